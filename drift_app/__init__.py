@@ -1,0 +1,1 @@
+"""Configuration, assembly, closed-loop runs, reports and the drift command."""

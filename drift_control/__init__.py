@@ -1,0 +1,1 @@
+"""Controllers, and the bridge that decides what reaches the car."""

@@ -1,0 +1,1 @@
+"""State, friction and residual estimation, and identification."""

@@ -1,0 +1,81 @@
+"""A cache of built artefacts, keyed by content and safe for concurrent starts."""
+
+import fcntl
+import hashlib
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from drift_model.errors import SetupError
+
+
+def cache_directory() -> Path:
+    """`DRIFT_CACHE_DIR`, or `drift_stack` in the user's cache."""
+    if chosen := os.environ.get("DRIFT_CACHE_DIR"):
+        return Path(chosen).expanduser().resolve()
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "drift_stack"
+
+
+def cached(name: str, content: Iterable[str | bytes], build: Callable[[Path], None]) -> Path:
+    """Return the folder that `build` fills, building it only if this content has none yet."""
+    digest = hashlib.sha256(platform.machine().encode())
+    for part in content:
+        digest.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
+    folder = cache_directory() / f"{name}-{digest.hexdigest()[:20]}"
+    if folder.is_dir():
+        return folder
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        lock = open(f"{folder}.lock", "w")  # noqa: SIM115
+    except OSError as error:
+        raise SetupError(
+            f"{folder.parent}: the cache cannot be written ({error.strerror}); "
+            "set DRIFT_CACHE_DIR to a writable folder"
+        ) from None
+    with lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not folder.is_dir():
+            partial = Path(f"{folder}.partial")
+            shutil.rmtree(partial, ignore_errors=True)  # Left by a build that was killed.
+            partial.mkdir()
+            try:
+                build(partial)
+                partial.rename(folder)
+            finally:
+                shutil.rmtree(partial, ignore_errors=True)
+    return folder
+
+
+def compiler() -> list[str]:
+    """The C compiler's command: `CC`, or `cc`."""
+    command = shlex.split(os.environ.get("CC") or "cc")
+    if not shutil.which(command[0]):
+        raise SetupError(
+            f"no C compiler '{command[0]}' found; install one (apt install build-essential) "
+            "or set CC"
+        )
+    return command
+
+
+def compile_library(sources: Iterable[Path], library: Path, flags: Iterable[str] = ()) -> None:
+    """Compile C sources into one shared library."""
+    command = [*compiler(), "-O2", "-fno-math-errno", "-fPIC", "-shared", "-o", str(library)]
+    result = subprocess.run(
+        [*command, *map(str, sources), *flags, "-lm"], capture_output=True, text=True
+    )
+    if result.returncode:
+        raise SetupError(f"compiling {library.name} failed:\n{result.stderr[-2000:]}")
+
+
+def cached_library(name: str, source: str) -> Path:
+    """Compile C source text once, and return the shared library."""
+
+    def build(folder: Path) -> None:
+        (folder / "source.c").write_text(source)
+        compile_library([folder / "source.c"], folder / "library.so")
+
+    return cached(name, [source], build) / "library.so"

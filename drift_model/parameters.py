@@ -1,0 +1,113 @@
+"""A vehicle as the equations see it: a structure that is compiled in, and numbers that are not."""
+
+from typing import Any, NamedTuple
+
+import casadi as ca
+
+from drift_model.vehicle import Vehicle
+
+Scalar = Any  # A float or a CasADi expression.
+
+
+class Structure(NamedTuple):
+    """The choices that change the equations, and so the generated code."""
+
+    tyre_model: str
+    four_wheel_drive: bool
+    speed_command: bool
+    load_from_torque: bool
+
+    @classmethod
+    def of(cls, vehicle: Vehicle) -> "Structure":
+        return cls(
+            vehicle.tyres.model,
+            vehicle.drive.layout != "rear",
+            vehicle.drive.command == "wheel_speed",
+            vehicle.load_transfer == "drive_torque",
+        )
+
+
+class Curve(NamedTuple):
+    stiffness: Scalar
+    grip: Scalar
+    shape: Scalar
+    curvature: Scalar
+
+
+class Weighting(NamedTuple):
+    slope: Scalar
+    fade: Scalar
+    shape: Scalar
+    curvature: Scalar
+
+
+class Parameters(NamedTuple):
+    """The numbers of a vehicle file, as floats or as symbols."""
+
+    mass: Scalar
+    yaw_inertia: Scalar
+    cg_to_front: Scalar
+    cg_to_rear: Scalar
+    cg_height: Scalar
+    wheel_radius: Scalar
+    axle_inertia: Scalar
+    drag: Scalar
+    rolling_resistance: Scalar
+    friction: Scalar
+    drive_gain: Scalar
+    drive_lag: Scalar
+    front_brake_share: Scalar
+    handbrake_torque: Scalar
+    speed_scale: Scalar
+    front: Curve
+    rear: Curve
+    longitudinal: Curve
+    longitudinal_weighting: Weighting
+    lateral_weighting: Weighting
+
+    @classmethod
+    def of(cls, vehicle: Vehicle) -> "Parameters":
+        tyres, drive = vehicle.tyres, vehicle.drive
+        return cls(
+            mass=vehicle.mass,
+            yaw_inertia=vehicle.yaw_inertia,
+            cg_to_front=vehicle.cg_to_front,
+            cg_to_rear=vehicle.cg_to_rear,
+            cg_height=vehicle.cg_height,
+            wheel_radius=vehicle.wheel_radius,
+            axle_inertia=vehicle.axle_inertia,
+            drag=vehicle.drag,
+            rolling_resistance=vehicle.rolling_resistance,
+            friction=vehicle.friction,
+            drive_gain=drive.gain,
+            drive_lag=drive.lag,
+            front_brake_share=drive.front_brake_share,
+            handbrake_torque=drive.handbrake_torque,
+            speed_scale=vehicle.speed_scale,
+            front=Curve(**dict(tyres.front)),
+            rear=Curve(**dict(tyres.rear)),
+            longitudinal=Curve(**dict(tyres.longitudinal)),
+            longitudinal_weighting=Weighting(**dict(tyres.longitudinal_weighting)),
+            lateral_weighting=Weighting(**dict(tyres.lateral_weighting)),
+        )
+
+    @classmethod
+    def symbols(cls) -> "Parameters":
+        values: dict[str, Any] = {}
+        for name, kind in cls.__annotations__.items():
+            if kind in (Curve, Weighting):
+                values[name] = kind(*(ca.SX.sym(f"{name}_{part}") for part in kind._fields))
+            else:
+                values[name] = ca.SX.sym(name)
+        return cls(**values)
+
+    def flat(self) -> list[Scalar]:
+        """Every number, in one fixed order."""
+        return [part for value in self for part in (value if isinstance(value, tuple) else [value])]
+
+    def vector(self) -> Any:
+        return ca.vertcat(*self.flat())
+
+    @property
+    def wheelbase(self) -> Scalar:
+        return self.cg_to_front + self.cg_to_rear

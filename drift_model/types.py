@@ -1,0 +1,186 @@
+"""The values that stages exchange.
+
+SI units, REP 103 frames. Velocities and accelerations are in the body frame at the centre of
+gravity. Wheel speed is the driven wheels' rim speed, in m/s. `t` is a stamp in seconds.
+"""
+
+import enum
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+class PoseSample(NamedTuple):
+    t: float
+    x: float
+    y: float
+    yaw: float
+
+
+class VelocitySample(NamedTuple):
+    t: float
+    vx: float
+    vy: float
+
+
+class ImuSample(NamedTuple):
+    t: float
+    ax: float
+    ay: float
+    yaw_rate: float
+
+
+class WheelSample(NamedTuple):
+    t: float
+    speed: float
+
+
+class SteeringSample(NamedTuple):
+    t: float
+    angle: float
+
+
+Sample = PoseSample | VelocitySample | ImuSample | WheelSample | SteeringSample
+
+
+class Command(NamedTuple):
+    """What the car is sent, before its own steering and drive gains.
+
+    `drive` is total wheel torque or rim speed, as the vehicle's `drive.command` says.
+    `handbrake` runs from 0 to 1. A four-motor car takes `wheel_torques` (front left, front
+    right, rear left, rear right), whose sum is `drive`; without them it shares `drive` equally.
+    """
+
+    t: float
+    steering: float
+    drive: float
+    handbrake: float = 0.0
+    wheel_torques: tuple[float, ...] = ()
+
+
+class Fault(enum.IntFlag):
+    """What is wrong with the estimator's inputs."""
+
+    NONE = 0
+    STARTING = enum.auto()
+    POSE_LOST = enum.auto()
+    POSE_JUMP = enum.auto()
+    IMU_LOST = enum.auto()
+    WHEEL_LOST = enum.auto()
+    STEERING_LOST = enum.auto()
+    NOT_FINITE = enum.auto()
+    OUTLIER = enum.auto()
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class State:
+    """The estimate of the car and of how it differs from its vehicle file."""
+
+    t: float
+    x: float = 0.0
+    y: float = 0.0
+    yaw: float = 0.0
+    vx: float = 0.0
+    vy: float = 0.0
+    yaw_rate: float = 0.0
+    ax: float = 0.0
+    ay: float = 0.0
+    wheel_speed: float = 0.0
+    steering: float = 0.0  # Road-wheel angle.
+    drive: float = 0.0  # The drive command after delay, rate limit and lag.
+    friction: float = 1.0
+    drive_gain: float = 1.0  # Multiplies the vehicle file's; a heavier car shows as less.
+    # Unmodelled rates of change of vx, vy, yaw rate and wheel speed.
+    residual: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
+    delay: float = 0.0
+    # Of x, y, yaw, vx, vy and yaw rate.
+    covariance: Array = field(default_factory=lambda: np.zeros((6, 6)))
+    valid: bool = True  # Good enough to drift on.
+    faults: Fault = Fault.NONE
+
+    @property
+    def speed(self) -> float:
+        return math.hypot(self.vx, self.vy)
+
+    @property
+    def sideslip(self) -> float:
+        return math.atan2(self.vy, self.vx)
+
+
+class Progress(NamedTuple):
+    """Where the car is on the path, with what the planner needs of the state."""
+
+    t: float
+    s: float  # Keeps growing over laps.
+    lateral: float
+    course_error: float
+    speed: float
+    friction: float
+
+
+class Column(enum.IntEnum):
+    """The columns of a reference. `HEADING` is the path's, unwrapped; `SPEED` is over ground."""
+
+    S = 0
+    X = enum.auto()
+    Y = enum.auto()
+    HEADING = enum.auto()
+    CURVATURE = enum.auto()
+    LEFT = enum.auto()  # Distance to the road's left edge, or to an obstacle on that side.
+    RIGHT = enum.auto()
+    SPEED = enum.auto()
+    SIDESLIP = enum.auto()
+    YAW_RATE = enum.auto()
+    WHEEL_SPEED = enum.auto()
+    STEERING = enum.auto()
+    DRIVE = enum.auto()
+    HANDBRAKE = enum.auto()
+    TIME = enum.auto()  # Since the first row of the whole route.
+
+
+@dataclass(frozen=True, slots=True)
+class Reference:
+    """The motion wanted along a stretch of path: rows of `Column`, by increasing arc length."""
+
+    t: float
+    s: float  # Where the car was at `t`.
+    table: Array
+
+    def __getitem__(self, column: Column) -> Array:
+        return self.table[:, column]
+
+    def at(self, s: float, column: Column) -> float:
+        return float(np.interp(s, self[Column.S], self[column]))
+
+
+class PlanColumn(enum.IntEnum):
+    """The columns of a plan. `TIME` says when to send a row, counted from the plan's stamp."""
+
+    TIME = 0
+    STEERING = enum.auto()  # The road-wheel angle to ask for.
+    DRIVE = enum.auto()
+    HANDBRAKE = enum.auto()
+    X = enum.auto()  # The predicted pose, for display.
+    Y = enum.auto()
+    YAW = enum.auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """A horizon of commands: rows of `PlanColumn`, stamped with the state it was solved from.
+
+    After a failed solve a controller returns its last good plan with the old stamp, so a run of
+    failures reaches the bridge as a stale plan.
+    """
+
+    t: float
+    table: Array
+    wheel_torques: Array | None = None  # A row of four for each row of the table.
+
+    def __getitem__(self, column: PlanColumn) -> Array:
+        return self.table[:, column]

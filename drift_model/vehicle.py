@@ -1,0 +1,168 @@
+"""The vehicle file: everything the stack knows about a car before it drives."""
+
+import math
+from pathlib import Path
+from typing import Literal
+
+from pydantic import model_validator
+
+from drift_model.files import check_version, locate, read_yaml
+from drift_model.schema import Section, setting, validate
+
+GRAVITY = 9.81
+VEHICLE_FORMAT = 1
+
+
+class TyreCurve(Section):
+    """Force per unit load against slip, for one axle."""
+
+    stiffness: float = setting(15.0, "1/rad", "Slope at zero slip, per unit load.", 0.5, 100)
+    grip: float = setting(1.0, "", "Peak force as a multiple of `friction`.", 0.2, 5)
+    shape: float = setting(1.3, "", "Magic Formula C.", 0.5, 2.0)
+    curvature: float = setting(0.0, "", "Magic Formula E.", -10, 1)
+
+
+class SlipWeighting(Section):
+    """Pacejka's cosine loss of force in one direction to slip in the other."""
+
+    slope: float = setting(10.0, "", "rB1: how soon the other slip takes force away.", 0, 100)
+    fade: float = setting(10.0, "", "rB2: how the slope falls with the force's own slip.", 0, 100)
+    shape: float = setting(1.0, "", "rC1.", 0.1, 2)
+    curvature: float = setting(0.0, "", "rE1.", -10, 1)
+
+
+class Tyres(Section):
+    model: Literal["fiala", "magic_formula", "weighted_magic_formula"] = setting(
+        "fiala", "", "Combined-slip law; the first two are isotropic."
+    )
+    front: TyreCurve = TyreCurve()
+    rear: TyreCurve = TyreCurve()
+    # Only `weighted_magic_formula` reads these three.
+    longitudinal: TyreCurve = TyreCurve()
+    longitudinal_weighting: SlipWeighting = SlipWeighting()
+    lateral_weighting: SlipWeighting = SlipWeighting()
+
+
+class Steering(Section):
+    min: float = setting(..., "rad", "Furthest command to the right.", -1.5, -0.01)
+    max: float = setting(..., "rad", "Furthest command to the left.", 0.01, 1.5)
+    rate: float = setting(..., "rad/s", "Fastest the road wheels turn.", 0.01, 100)
+    lag: float = setting(0.0, "s", "First-order time constant of the servo.", 0, 1)
+    gain: float = setting(1.0, "", "Road-wheel angle per unit command.", 0.2, 5)
+    offset: float = setting(0.0, "rad", "Road-wheel angle at zero command.", -0.3, 0.3)
+
+    def angle(self, command: float) -> float:
+        """The road-wheel angle at which a command settles."""
+        return self.gain * command + self.offset
+
+    def command(self, angle: float) -> float:
+        """The command that settles at a road-wheel angle."""
+        return (angle - self.offset) / self.gain
+
+    @property
+    def angle_range(self) -> tuple[float, float]:
+        return self.angle(self.min), self.angle(self.max)
+
+
+class Drive(Section):
+    layout: Literal["rear", "four_wheel", "four_motor"] = setting(
+        "rear", "", "Driven wheels: the rear, all four from one motor, or a motor each."
+    )
+    command: Literal["torque", "wheel_speed"] = setting(
+        "torque", "", "What the drive is sent: total wheel torque (N·m) or rim speed (m/s)."
+    )
+    max_torque: float = setting(..., "N·m", "Most driving torque, summed over the wheels.", 1e-3)
+    brake_torque: float = setting(..., "N·m", "Most braking torque, summed likewise.", 0)
+    torque_rate: float = setting(..., "N·m/s", "Fastest change of torque.", 1e-3)
+    max_power: float | None = setting(None, "W", "Power that caps the torque at speed.", 1)
+    max_wheel_speed: float = setting(..., "m/s", "Highest rim speed.", 0.1, 150)
+    min_wheel_speed: float = setting(0.0, "m/s", "Dead band of a speed command.", 0, 5)
+    ramp: float = setting(50.0, "m/s²", "Fastest change of a speed command.", 0.1, 1000)
+    lag: float = setting(0.0, "s", "Time constant from command to torque or rim speed.", 0, 1)
+    gain: float = setting(1.0, "", "Torque or rim speed delivered per unit command.", 0.2, 5)
+    front_brake_share: float = setting(0.0, "", "Braking share of undriven front wheels.", 0, 1)
+    handbrake_torque: float = setting(0.0, "N·m", "Rear torque at full handbrake; 0: none.", 0)
+
+    @property
+    def command_range(self) -> tuple[float, float]:
+        if self.command == "wheel_speed":
+            return 0.0, self.max_wheel_speed
+        return -self.brake_torque, self.max_torque
+
+    @property
+    def command_rate(self) -> float:
+        return self.ramp if self.command == "wheel_speed" else self.torque_rate
+
+    @property
+    def command_lag(self) -> float:
+        """Lag before the drive state. A speed loop's lag comes after it, in the wheel equation."""
+        return 0.0 if self.command == "wheel_speed" else self.lag
+
+
+class Vehicle(Section):
+    """A car's measurements, tyres and actuators, in SI units."""
+
+    version: int = setting(VEHICLE_FORMAT, "", "Format of the vehicle file.", 1, VEHICLE_FORMAT)
+    name: str = setting("vehicle", "", "Name shown in reports.")
+    description: str = setting("", "", "One line for `drift list`.")
+    mass: float = setting(..., "kg", "Mass, ready to drive.", 0.05, 5e4)
+    yaw_inertia: float = setting(..., "kg·m²", "About the centre of gravity.", 1e-5, 1e6)
+    cg_to_front: float = setting(..., "m", "Centre of gravity to the front axle.", 0.01, 10)
+    cg_to_rear: float = setting(..., "m", "Centre of gravity to the rear axle.", 0.01, 10)
+    cg_height: float = setting(0.0, "m", "Height of the centre of gravity; 0: static loads.", 0, 3)
+    load_transfer: Literal["acceleration", "drive_torque"] = setting(
+        "acceleration", "", "What moves load between the axles."
+    )
+    length: float = setting(..., "m", "Body length, centred between the axles.", 0.02, 30)
+    width: float = setting(..., "m", "Body width.", 0.01, 5)
+    track_width: float = setting(..., "m", "Between the left and right tyre centres.", 0.01, 5)
+    wheel_radius: float = setting(..., "m", "Rolling radius.", 0.005, 2)
+    axle_inertia: float = setting(..., "kg·m²", "Spin inertia of an axle and its drive.", 1e-7, 500)
+    drag: float = setting(0.0, "kg/m", "Air drag per squared speed.", 0, 50)
+    rolling_resistance: float = setting(0.0, "", "Rolling drag per unit weight.", 0, 0.5)
+    friction: float = setting(..., "", "Expected tyre-road friction.", 0.05, 3, live=True)
+    delay: float = setting(0.0, "s", "Dead time from a command to the actuators.", 0, 0.3)
+    tyres: Tyres = Tyres()
+    steering: Steering
+    drive: Drive
+
+    @model_validator(mode="after")
+    def _check_consistent(self) -> "Vehicle":
+        right, left = self.steering.angle_range
+        if not right < 0 < left:
+            raise ValueError("steering.offset puts straight ahead outside the steering range")
+        if self.drive.command == "wheel_speed":
+            if self.drive.lag <= 0:
+                raise ValueError("drive.lag must be above 0 when drive.command is wheel_speed")
+            if self.load_transfer == "drive_torque":
+                raise ValueError("load_transfer: drive_torque needs drive.command: torque")
+        return self
+
+    @property
+    def wheelbase(self) -> float:
+        return self.cg_to_front + self.cg_to_rear
+
+    @property
+    def speed_scale(self) -> float:
+        """√(g·wheelbase), m/s. Cars of any size move alike at equal multiples of it."""
+        return math.sqrt(GRAVITY * self.wheelbase)
+
+    @property
+    def time_scale(self) -> float:
+        """√(wheelbase/g), s: the time that goes with `speed_scale`."""
+        return math.sqrt(self.wheelbase / GRAVITY)
+
+    @property
+    def drive_scale(self) -> float:
+        """A natural size for the drive command: the torque for 1 g, or `speed_scale`."""
+        if self.drive.command == "wheel_speed":
+            return self.speed_scale
+        return self.mass * GRAVITY * self.wheel_radius
+
+
+def load_vehicle(name: str | Path) -> Vehicle:
+    """Load a shipped vehicle by name, or a vehicle file by path."""
+    file = locate(name, "vehicles")
+    data = read_yaml(file)
+    check_version(data, VEHICLE_FORMAT, file)
+    return validate(Vehicle, data, str(file))

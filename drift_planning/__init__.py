@@ -1,0 +1,1 @@
+"""Paths, equilibria and the references made from them."""

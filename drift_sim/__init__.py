@@ -1,0 +1,1 @@
+"""Simulated cars and sensors, with equations of their own."""

@@ -1,0 +1,42 @@
+"""What every simulated car offers the simulator."""
+
+from typing import NamedTuple, Protocol
+
+from drift_model.types import Command
+
+
+class Start(NamedTuple):
+    """The car starts here, rolling straight ahead without slip."""
+
+    x: float
+    y: float
+    yaw: float
+    speed: float
+
+
+class Truth(NamedTuple):
+    """The plant's own state at its centre of gravity. Yaw is not wrapped."""
+
+    x: float
+    y: float
+    yaw: float
+    vx: float
+    vy: float
+    yaw_rate: float
+    ax: float  # As an ideal accelerometer reads it.
+    ay: float
+    wheel_speed: float  # Mean rim speed of the driven wheels.
+    steering: float  # Road-wheel angle.
+
+
+class Plant(Protocol):
+    """A car with its actuators' gains, limits and lags. Dead time is the simulator's job.
+
+    A plant is built as `SomePlant(vehicle, settings, start, seed)`, from the true `Vehicle` and
+    the `PlantSettings`.
+    """
+
+    def advance(self, command: Command, duration: float) -> None:
+        """Hold a command for a whole number of milliseconds."""
+
+    def truth(self) -> Truth: ...
