@@ -1,0 +1,1 @@
+"""The bundled acados, and the adapter that owns its Python interface."""
