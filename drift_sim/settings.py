@@ -22,6 +22,13 @@ class HandbrakePulse(Section):
     strength: float = setting(1.0, "", "Share of the full handbrake.", 0, 1)
 
 
+class TorquePoint(Section):
+    """A point on the motors' torque curve."""
+
+    wheel_speed: float = setting(..., "m/s", "Rim speed.", 0)
+    torque: float = setting(..., "N·m", "Most driving torque there, summed over the wheels.", 0)
+
+
 class PlantSettings(Section):
     type: Literal["commonroad", "two_track", "mujoco"] = setting(
         "two_track", "", "The simulated car's physics."
@@ -37,4 +44,24 @@ class PlantSettings(Section):
     )
     handbrake_pulses: tuple[HandbrakePulse, ...] = setting(
         (), "", "Pulls of the handbrake: start, duration, strength."
+    )
+    # Only the two-track plant has the rest.
+    differential: Literal["limited_slip", "locked", "open"] = setting(
+        "limited_slip", "", "Between the wheels of each axle that one motor drives."
+    )
+    differential_locking: float = setting(
+        0.8, "", "Torque difference a limited slip holds, per unit axle torque.", 0, 1
+    )
+    front_roll_share: float = setting(0.6, "", "Front share of lateral load transfer.", 0, 1)
+    load_sensitivity: float = setting(
+        0.1, "", "Share of a tyre's grip lost at twice its static load.", 0, 0.3
+    )
+    slip_reference: Literal["road", "rim"] = setting(
+        "road", "", "Slip is sliding speed over the wheel's forward speed, or over its rim speed."
+    )
+    roughness: float = setting(0.0, "", "RMS change of wheel load from the road's bumps.", 0, 0.5)
+    added_mass_front: float = setting(0.0, "kg", "Extra mass over the front axle.", 0, 5e4)
+    added_mass_rear: float = setting(0.0, "kg", "Extra mass over the rear axle.", 0, 5e4)
+    torque_curve: tuple[TorquePoint, ...] = setting(
+        (), "", "Caps the driving torque, by straight lines between points: wheel_speed, torque."
     )
