@@ -1,0 +1,31 @@
+int32 FAULT_CODE_NONE=0
+int32 FAULT_CODE_OVER_VOLTAGE=1
+int32 FAULT_CODE_UNDER_VOLTAGE=2
+int32 FAULT_CODE_DRV8302=3
+int32 FAULT_CODE_ABS_OVER_CURRENT=4
+int32 FAULT_CODE_OVER_TEMP_FET=5
+int32 FAULT_CODE_OVER_TEMP_MOTOR=6
+
+float64 temp_fet
+float64 temp_motor
+float64 current_motor
+float64 current_input
+float64 avg_id
+float64 avg_iq
+float64 duty_cycle
+float64 speed  # ERPM
+float64 voltage_input
+float64 charge_drawn
+float64 charge_regen
+float64 energy_drawn
+float64 energy_regen
+int32 displacement
+int32 distance_traveled
+int32 fault_code
+float64 pid_pos_now
+int32 controller_id
+float64 ntc_temp_mos1
+float64 ntc_temp_mos2
+float64 ntc_temp_mos3
+float64 avg_vd
+float64 avg_vq
