@@ -95,8 +95,8 @@ def build(package: Path) -> None:
 def main() -> None:
     if sys.prefix == sys.base_prefix:
         sys.exit("run this with the Python of a virtual environment that has the ROS wheels")
-    if not shutil.which("cmake"):
-        sys.exit("cmake is missing; install it (apt install cmake)")
+    if not (PREFIX / "share" / "rosidl_default_generators").is_dir():
+        sys.exit("the generators are missing; pip install -r requirements/messages.txt")
     forget_wheel_builders_paths()
     for package in sorted({file.parent for file in MESSAGES.glob("*/*.msg")}):
         build(package)
