@@ -1,7 +1,9 @@
 """Settings of the simulated car and road. The controller is never told them."""
 
+from collections.abc import Collection
 from typing import Literal
 
+from drift_model.errors import InputError
 from drift_model.schema import Section, setting
 
 
@@ -65,3 +67,14 @@ class PlantSettings(Section):
     torque_curve: tuple[TorquePoint, ...] = setting(
         (), "", "Caps the driving torque, by straight lines between points: wheel_speed, torque."
     )
+
+
+def refuse_unsupported(settings: PlantSettings, supported: Collection[str] = ()) -> None:
+    """Refuse a changed setting that a plant would ignore; `supported` names its optional ones."""
+    honoured = {"type", "vehicle", "friction_scale", "mass_scale", "delay", *supported}
+    for name, field in PlantSettings.model_fields.items():
+        if name not in honoured and getattr(settings, name) != field.default:
+            raise InputError(
+                f"plant.{name}: the {settings.type} plant cannot simulate this; "
+                "remove it, or use plant.type: two_track"
+            )
