@@ -6,7 +6,7 @@ PYTEST_ARGS ?= --numprocesses auto --maxprocesses 4 --dist loadfile
 BIN := $(abspath $(VENV))/bin
 INSTALL := "$(BIN)/python" -m pip install --disable-pip-version-check --quiet \
 	--constraint requirements/pins.txt --requirement requirements/messages.txt --editable
-REQUIREMENTS := setup.py requirements/pins.txt requirements/messages.txt
+REQUIREMENTS := setup.py $(wildcard requirements/*.txt)
 
 # A sourced ROS, or another environment's ROS wheels, must not mix with the wheels in this one.
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
@@ -26,7 +26,7 @@ lint: $(VENV)/all.installed
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
-	"$(BIN)/lint-imports"
+	"$(BIN)/lint-imports" --no-logo
 
 packages: $(VENV)/all.installed
 	bash tools/check_packages.sh "$(BIN)/python"

@@ -12,9 +12,12 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from drift_control.acados.bundle import acados_directory
+from drift_control.acados.bundle import LIBRARIES, acados_directory
 from drift_model.cache import cache_directory, compile_library, compiler
 from drift_model.errors import SetupError
+
+# A name, a probe that describes what it found or raises, and the fix.
+_Trial = tuple[str, Callable[[], str], str]
 
 _PYTHON = shlex.quote(sys.executable)
 _CPU_INFO = Path("/proc/cpuinfo")
@@ -22,8 +25,8 @@ _PROBE_TIMEOUT = 60.0  # s
 
 _LOAD_ACADOS = """\
 import ctypes, sys
-for name in ("libblasfeo.so", "libhpipm.so", "libqpOASES_e.so.3.1", "libacados.so"):
-    ctypes.CDLL(f"{sys.argv[1]}/{name}")
+for library in sys.argv[1:]:
+    ctypes.CDLL(library)
 """
 _FIND_IPOPT = """\
 import casadi, sys
@@ -60,7 +63,7 @@ class Check:
 
 def checks() -> list[Check]:
     """Try each thing the stack needs. Nothing is installed and no ROS node is started."""
-    required = [
+    required: list[_Trial] = [
         ("compiler", _compiler, "apt install build-essential, or set CC to a C compiler"),
         ("processor", _processor, "use Linux on aarch64, or on x86_64 with AVX2 and FMA"),
         ("acados", _acados, f"{_PYTHON} -m drift_control.acados.bundle"),
@@ -71,7 +74,7 @@ def checks() -> list[Check]:
         ),
         ("cache", _cache, "set DRIFT_CACHE_DIR to a writable folder that may hold programs"),
     ]
-    optional = [
+    optional: list[_Trial] = [
         (
             "ROS 2",
             partial(_run_python, _FIND_ROS),
@@ -139,7 +142,7 @@ def _acados() -> str:
     install = acados_directory() / "install"
     if not os.access(install / "bin" / "t_renderer", os.X_OK):
         raise SetupError(f"{install / 'bin' / 't_renderer'} may not be executed")
-    _run_python(_LOAD_ACADOS, str(install / "lib"))
+    _run_python(_LOAD_ACADOS, *(str(install / "lib" / name) for name in LIBRARIES))
     return str(install.parent)
 
 

@@ -4,10 +4,10 @@ Each folder under `messages/` has the name and wire layout of the real package. 
 again only when its files change.
 """
 
+import argparse
 import hashlib
 import os
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -67,20 +67,30 @@ def cmake(*arguments: str | Path) -> None:
         sys.exit(f"cmake failed:\n{result.stdout[-3000:]}{result.stderr[-3000:]}")
 
 
-def build(package: Path) -> None:
-    name, files = package.name, sorted(package.glob("*.msg"))
-    cmake_lists = CMAKE_LISTS.format(name=name, files=" ".join(f"msg/{f.name}" for f in files))
-    content = [cmake_lists, *(file.read_text() for file in files)]
-    digest = hashlib.sha256("\0".join(content).encode()).hexdigest()
+def source_files(name: str) -> dict[str, str]:
+    """An ament_cmake interface package, as the text of each file."""
+    messages = {f"msg/{f.name}": f.read_text() for f in sorted((MESSAGES / name).glob("*.msg"))}
+    return messages | {
+        "CMakeLists.txt": CMAKE_LISTS.format(name=name, files=" ".join(messages)),
+        "package.xml": MANIFEST.format(name=name),
+    }
+
+
+def write_source(name: str, folder: Path) -> None:
+    (folder / "msg").mkdir(parents=True)
+    for file, text in source_files(name).items():
+        (folder / file).write_text(text)
+
+
+def build(name: str) -> None:
+    digest = hashlib.sha256(repr(source_files(name)).encode()).hexdigest()
     stamp = PREFIX / "share" / name / "built_from.sha256"
     if stamp.is_file() and stamp.read_text() == digest:
         return
     print(f"Building {name}", flush=True)
     with tempfile.TemporaryDirectory() as scratch:
         source, output = Path(scratch, name), Path(scratch, "build")
-        shutil.copytree(package, source / "msg")
-        (source / "CMakeLists.txt").write_text(cmake_lists)
-        (source / "package.xml").write_text(MANIFEST.format(name=name))
+        write_source(name, source)
         options = [
             "-DBUILD_TESTING=OFF",
             f"-DCMAKE_INSTALL_PREFIX={PREFIX}",
@@ -93,13 +103,23 @@ def build(package: Path) -> None:
 
 
 def main() -> None:
-    if sys.prefix == sys.base_prefix:
-        sys.exit("run this with the Python of a virtual environment that has the ROS wheels")
+    names = sorted({file.parent.name for file in MESSAGES.glob("*/*.msg")})
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=names, help="one package instead of all")
+    parser.add_argument("--workspace", type=Path, help="only write the sources here, for colcon")
+    arguments = parser.parse_args()
+    chosen = [arguments.only] if arguments.only else names
+    if arguments.workspace:
+        for name in chosen:
+            if (folder := arguments.workspace / name).exists():
+                sys.exit(f"{folder} already exists")
+            write_source(name, folder)
+        return
     if not (PREFIX / "share" / "rosidl_default_generators").is_dir():
-        sys.exit("the generators are missing; pip install -r requirements/messages.txt")
+        sys.exit("this Python needs the ros extra and requirements/messages.txt; run make setup")
     forget_wheel_builders_paths()
-    for package in sorted({file.parent for file in MESSAGES.glob("*/*.msg")}):
-        build(package)
+    for name in chosen:
+        build(name)
 
 
 if __name__ == "__main__":

@@ -15,9 +15,15 @@ from drift_model.errors import SetupError
 
 RELEASE = "0.2.2.post92"
 REQUIREMENT = f"comma-deps-acados=={RELEASE}"
+# They have no RPATH, so each must be loaded after those it needs.
+LIBRARIES = ("libblasfeo.so", "libhpipm.so", "libqpOASES_e.so.3.1", "libacados.so")
 
 _BUNDLED = Path(__file__).resolve().parent / "bundled"
-_PARTS = ("install/lib/libacados.so", "install/bin/t_renderer", "acados_template/__init__.py")
+_PARTS = (
+    *(f"install/lib/{library}" for library in LIBRARIES),
+    "install/bin/t_renderer",
+    "acados_template/__init__.py",
+)
 
 
 def acados_directory() -> Path:

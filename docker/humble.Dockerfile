@@ -1,0 +1,28 @@
+# For the car, on x86_64 or aarch64: docker build -f docker/humble.Dockerfile -t drift_stack:humble .
+FROM ros:humble-ros-base AS build
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends python3-dev python3-venv
+COPY . /src
+# ROS's binary packages were built against numpy 1.
+RUN python3 -m venv --system-site-packages /opt/drift_stack \
+    && /opt/drift_stack/bin/python -m pip install --no-cache-dir --upgrade pip \
+    && /opt/drift_stack/bin/python -m pip install --no-cache-dir /src "numpy<2"
+WORKDIR /messages
+RUN python3 /src/tools/build_messages.py --only vesc_msgs --workspace src \
+    && . /opt/ros/humble/setup.sh \
+    && colcon build --merge-install --install-base /opt/messages --cmake-args -DBUILD_TESTING=OFF
+
+FROM ros:humble-ros-core
+# The solver is compiled on its first start, so the compiler stays.
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends \
+        gcc libc6-dev make ros-humble-ackermann-msgs ros-humble-tf2-msgs \
+    && rm -rf /var/lib/apt/lists/*
+COPY --from=build /opt/drift_stack /opt/drift_stack
+COPY --from=build /opt/messages /opt/messages
+COPY docker/entrypoint.sh /entrypoint.sh
+ENV DRIFT_CACHE_DIR=/var/cache/drift_stack
+WORKDIR /data
+RUN /entrypoint.sh drift doctor
+ENTRYPOINT ["/entrypoint.sh"]
+CMD ["bash"]

@@ -1,0 +1,22 @@
+# For simulation: docker build -f docker/jazzy.Dockerfile -t drift_stack:jazzy .
+FROM ros:jazzy-ros-base
+# Jazzy's ros_gz brings Gazebo Harmonic.
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends \
+        build-essential python3-venv ros-jazzy-ackermann-msgs ros-jazzy-robot-state-publisher \
+        ros-jazzy-ros-gz ros-jazzy-rviz2 ros-jazzy-tf2-msgs ros-jazzy-xacro \
+    && rm -rf /var/lib/apt/lists/*
+COPY . /src
+# ROS's binary packages were built against numpy 1.
+RUN python3 -m venv --system-site-packages /opt/drift_stack \
+    && /opt/drift_stack/bin/python -m pip install --no-cache-dir "/src[sim]" "numpy<2"
+WORKDIR /messages
+RUN python3 /src/tools/build_messages.py --only vesc_msgs --workspace src \
+    && . /opt/ros/jazzy/setup.sh \
+    && colcon build --merge-install --install-base /opt/messages --cmake-args -DBUILD_TESTING=OFF
+COPY docker/entrypoint.sh /entrypoint.sh
+ENV DRIFT_CACHE_DIR=/var/cache/drift_stack
+WORKDIR /data
+RUN /entrypoint.sh drift doctor
+ENTRYPOINT ["/entrypoint.sh"]
+CMD ["bash"]
