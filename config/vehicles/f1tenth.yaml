@@ -1,13 +1,14 @@
-# Mass and geometry from f1tenth_gym, limits from the stock f1tenth_stack vesc.yaml, steering lag
-# from ForzaETH's race_stack. Tyres, torque, inertia of the drive and its lag are assumed.
+# Mass, geometry and steering lag are those of a car in ForzaETH's race_stack, limits are the stock
+# f1tenth_stack vesc.yaml's, and tyre stiffness is f1tenth_gym's. The rest is assumed.
+# Measure your own cg_height: a four-wheel-drive drift needs more steering as it rises.
 version: 1
 name: f1tenth
 description: Stock 1:10 F1TENTH car; one motor drives four wheels, commanded by wheel speed
-mass: 3.74
-yaw_inertia: 0.04712
-cg_to_front: 0.15875
-cg_to_rear: 0.17145
-cg_height: 0.074
+mass: 3.54
+yaw_inertia: 0.05797
+cg_to_front: 0.162
+cg_to_rear: 0.145
+cg_height: 0.014
 length: 0.55
 width: 0.3
 track_width: 0.25

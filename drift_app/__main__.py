@@ -1,0 +1,3 @@
+from drift_app.cli import main
+
+main()

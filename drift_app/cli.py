@@ -1,0 +1,57 @@
+"""The `drift` command."""
+
+import importlib
+import os
+import pkgutil
+import signal
+import sys
+from typing import Any
+
+import click
+
+from drift_app import commands
+from drift_model.errors import InfeasibleError, InputError, SetupError
+
+
+class _Commands(click.Group):
+    """Each public module of `drift_app.commands` is the subcommand of its name."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        modules = pkgutil.iter_modules(commands.__path__)
+        return sorted(module.name for module in modules if not module.name.startswith("_"))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = importlib.import_module(f"{commands.__name__}.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (InputError, SetupError) as error:
+            click.echo(f"error: {error}", err=True)
+            ctx.exit(2)
+        except InfeasibleError as error:
+            click.echo(f"infeasible: {error}", err=True)
+            ctx.exit(1)
+        except KeyboardInterrupt:
+            click.echo("interrupted", err=True)
+            ctx.exit(130)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+def drift() -> None:
+    """Make cars drift autonomously.
+
+    Exit status: 0 done; 1 the car spun, left the road or stopped short, or the plan is
+    infeasible; 2 bad input.
+    """
+
+
+def main() -> None:
+    # The matrices are small: threads would only fight the other nodes for cores.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # Runs clean-ups.
+    drift(prog_name="drift")

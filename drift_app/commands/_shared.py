@@ -1,0 +1,63 @@
+"""The options and the progress display that subcommands share."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+Decorated = TypeVar("Decorated", bound=Callable[..., Any])
+
+
+def common_options(function: Decorated) -> Decorated:
+    """Add `out`, `assignments` and `files`."""
+    options = (
+        click.option(
+            "--out",
+            type=click.Path(path_type=Path),
+            metavar="DIR",
+            help="Folder for the results; by default a new one under runs/.",
+        ),
+        click.option(
+            "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Change one setting."
+        ),
+        click.option(
+            "--with", "files", multiple=True, metavar="FILE", help="Apply a YAML file of settings."
+        ),
+    )
+    for option in reversed(options):
+        function = option(function)
+    return function
+
+
+@contextlib.contextmanager
+def progress_bar(first: str) -> Iterator[Callable[[float, str], None]]:
+    """Show progress on stderr. Yields `show(share done, text)`; off a terminal, prints tenths."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    columns = (BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    text = TextColumn("{task.description}", markup=False)
+    printed = 0
+
+    def print_tenths(share: float, text: str) -> None:
+        nonlocal printed
+        if int(10 * share) != printed:
+            printed = int(10 * share)
+            click.echo(f"{share:4.0%} {text}", err=True)
+
+    if not console.is_terminal:
+        click.echo(first, err=True)
+        yield print_tenths
+        return
+    with Progress(*columns, text, console=console, transient=True) as progress:
+        task = progress.add_task(first, total=1.0)
+        yield lambda share, text: progress.update(task, completed=share, description=text)
+
+
+def print_figures(figures: dict[str, float]) -> None:
+    width = max(map(len, figures), default=0)
+    for name, value in figures.items():
+        click.echo(f"  {name:<{width}}  {value:.4g}")

@@ -1,0 +1,129 @@
+"""Turning a scenario, override files and `--set` values into one checked configuration."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from drift_app.config import CONFIG_FORMAT, Config
+from drift_model.errors import InputError
+from drift_model.files import check_version, locate, parse_yaml, read_yaml
+from drift_model.resources import shipped
+from drift_model.schema import describe, flatten, nest, validate
+from drift_model.vehicle import VEHICLE_FORMAT
+
+_SETTINGS = {setting.key: setting for setting in describe(Config)}
+_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+
+
+def _is_text(key: str) -> bool:
+    return key == "vehicle" or (key in _SETTINGS and _SETTINGS[key].annotation in (str, str | None))
+
+
+def _without_ros_wrapping(data: dict[str, Any]) -> dict[str, Any]:
+    """Flatten a file, which may be a ROS parameter file or the output of `ros2 param dump`."""
+    flat = {}
+    for key, value in flatten(data).items():
+        if "ros__parameters." in key:
+            key = key.partition("ros__parameters.")[2]
+            if key.startswith(_ROS_OWN):
+                continue
+            # ROS has no null and no nested lists, so the nodes keep those as YAML text.
+            if value == "" and not (key in _SETTINGS and _SETTINGS[key].annotation is str):
+                value = None
+            elif isinstance(value, str) and not _is_text(key):
+                value = parse_yaml(value, key)
+        flat[key] = value
+    return flat
+
+
+class _Layers:
+    """Dotted keys, each with the source that set it last."""
+
+    def __init__(self) -> None:
+        self.values: dict[str, Any] = {}
+        self.origins: dict[str, str] = {}
+
+    def add_file(self, file: Path, ancestors: tuple[Path, ...] = ()) -> None:
+        if file.resolve() in ancestors:
+            raise InputError(f"{file}: extends: the file extends itself")
+        data = read_yaml(file)
+        check_version(data, CONFIG_FORMAT, file)
+        if (parent := data.pop("extends", None)) is not None:
+            found = self._locate(parent, "scenarios", file.parent, f"{file}: extends")
+            self.add_file(found, (*ancestors, file.resolve()))
+        self.add(_without_ros_wrapping(data), str(file), file.parent)
+
+    def add(self, values: Mapping[str, Any], source: str, folder: Path) -> None:
+        if "vehicle" in values:
+            self._add_vehicle(self._locate(values["vehicle"], "vehicles", folder, source))
+        for key, value in values.items():
+            if key == "vehicle":
+                continue
+            if key in _SETTINGS and _SETTINGS[key].file and isinstance(value, str):
+                named = key.endswith("vehicle") and value in shipped("vehicles")
+                value = value if named else os.path.abspath(folder / os.path.expanduser(value))
+            self._set(key, value, source)
+
+    def _set(self, key: str, value: Any, source: str) -> None:
+        if value is None and any(known.startswith(f"{key}.") for known in _SETTINGS):
+            return  # A heading whose lines are all commented out.
+        if _is_text(key) and isinstance(value, int | float) and not isinstance(value, bool):
+            value = str(value)
+        self.values.pop(key, None)
+        self.origins.pop(key, None)
+        self.values[key], self.origins[key] = value, source
+
+    def _add_vehicle(self, file: Path) -> None:
+        data = read_yaml(file)
+        check_version(data, VEHICLE_FORMAT, file)
+        for key in [key for key in self.values if key.startswith("vehicle.")]:
+            del self.values[key], self.origins[key]
+        self.origins["vehicle"] = str(file)
+        for key, value in flatten({"name": file.stem, **data}, "vehicle.").items():
+            self._set(key, value, str(file))
+
+    @staticmethod
+    def _locate(name: Any, kind: str, folder: Path, source: str) -> Path:
+        if not isinstance(name, str | Path):
+            raise InputError(f"{source}: expected one of the {kind} by name or path, not {name!r}")
+        try:
+            return locate(name, kind, folder)
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
+
+
+def _parse_assignment(assignment: str) -> dict[str, Any]:
+    key, equals, text = (part.strip() for part in assignment.partition("="))
+    if not equals or not key:
+        raise InputError(f"--set {assignment}: expected KEY=VALUE")
+    if _is_text(key) and text not in ("null", ""):
+        return {key: text}
+    return flatten({key: parse_yaml(text, f"--set {key}")})
+
+
+def load_config(
+    scenario: str | Path | None,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    files: Iterable[str | Path] = (),
+    assignments: Iterable[str] = (),
+) -> Config:
+    """Load a shipped scenario or a YAML file, then apply changes to it.
+
+    `files` apply first, then `overrides` (dotted keys), then `assignments` ("KEY=VALUE").
+    With no scenario, these must at least name a `vehicle`.
+    """
+    layers, source = _Layers(), "settings"
+    if scenario is not None:
+        file = locate(scenario, "scenarios")
+        layers.add_file(file)
+        source = str(file)
+        if layers.origins.get("name") != source:
+            layers.values["name"] = file.stem
+    for extra in files:
+        layers.add_file(Path(extra).expanduser())
+    layers.add(flatten(overrides or {}), "settings", Path())
+    for assignment in assignments:
+        layers.add(_parse_assignment(assignment), f"--set {assignment}", Path())
+    return validate(Config, nest(layers.values), source, layers.origins)

@@ -1,0 +1,1 @@
+"""Builders that put each method together from the configuration."""

@@ -1,0 +1,55 @@
+"""The five stages in one process, called in the order that the nodes' messages would."""
+
+import math
+import time
+from collections.abc import Iterable
+
+from drift_app.assembly import build_bridge, build_controller, build_estimator, build_planner
+from drift_app.config import Config
+from drift_model.types import Command, Plan, Reference, Sample, State
+from drift_planning.planner import PathReference
+
+
+class Stack:
+    """After each `step`, the attributes hold what the nodes would have published."""
+
+    def __init__(self, config: Config) -> None:
+        self.planner = build_planner(config)
+        self.path_reference = PathReference(self.planner.path)
+        self.estimator = build_estimator(config)
+        self.controller = build_controller(config)
+        self.bridge = build_bridge(config)
+        self.state = State(t=0.0, valid=False)
+        self.reference: Reference | None = None
+        self.plan: Plan | None = None
+        self.step_ms = math.nan  # State in to plan out, and the preparation of the next step.
+
+    def step(self, t: float, samples: Iterable[Sample], sent: Command | None = None) -> Command:
+        """One control period. In shadow, `sent` is what the car was really sent instead."""
+        for sample in samples:
+            self.estimator.add(sample)
+            self.bridge.receive_sample(sample)
+        self.state = state = self.estimator.estimate(t)
+        self.bridge.receive_state(state)
+        if self.reference is None:
+            self._update_reference()
+
+        started, self.step_ms = time.perf_counter(), math.nan
+        if state.valid and self.reference:
+            self.plan = self.controller.step(state, self.reference)
+            self.step_ms = 1000 * (time.perf_counter() - started)
+            if self.plan:
+                self.bridge.receive_plan(self.plan)
+        command = self.bridge.step(t)
+
+        self.estimator.add(sent or command)
+        started = time.perf_counter()
+        self.controller.record(sent or command)
+        self.controller.prepare()
+        self.step_ms += 1000 * (time.perf_counter() - started)
+        self._update_reference()  # Off the deadline: the controller sees it at its next step.
+        return command
+
+    def _update_reference(self) -> None:
+        if self.state.valid and (progress := self.path_reference.update(self.state)):
+            self.reference = self.planner.update(progress)

@@ -1,0 +1,101 @@
+"""The simulated side of a run: the car, its judge, and the record of what happened."""
+
+import array
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from drift_app.assembly import build_simulator, build_task
+from drift_app.config import Config
+from drift_app.tasks import COMPLETED, Task
+from drift_model.types import Array, Command, Reference, Sample, State
+from drift_planning.planner import Planner
+from drift_sim.plant import Truth
+
+_ESTIMATES = (
+    *("x", "y", "yaw", "vx", "vy", "yaw_rate", "wheel_speed", "steering", "drive"),
+    *("friction", "drive_gain", "delay", "valid"),
+)
+_RESIDUALS = ("residual_vx", "residual_vy", "residual_yaw_rate", "residual_wheel_speed")
+_CONTROL = ("t", *_ESTIMATES, *_RESIDUALS)
+_CONTROL += ("steering_command", "drive_command", "handbrake_command", "step_ms")
+_STOPPING_TIME = 30.0  # Seconds that a stopped stack gets to bring the car to rest.
+
+
+@dataclass(frozen=True)
+class Result:
+    """A finished run. `truth` and `control` map column names to a value for each period."""
+
+    config: Config
+    outcome: str
+    figures: dict[str, float]
+    truth: dict[str, Array]
+    control: dict[str, Array]  # The estimate, the commands and the time of each control step.
+    route: Reference
+
+    @property
+    def completed(self) -> bool:
+        return self.outcome == COMPLETED
+
+
+def _columns(names: tuple[str, ...], values: "array.array[float]") -> dict[str, Array]:
+    return dict(zip(names, np.array(values).reshape(-1, len(names)).T, strict=True))
+
+
+class Trial:
+    """Until there is an `outcome`: `sense`, let the stack answer, `note` it, and `advance`."""
+
+    def __init__(self, config: Config, planner: Planner) -> None:
+        self._config, self._route = config, planner.route
+        self.simulator = build_simulator(config, planner.route)
+        self.task: Task = build_task(config, planner)
+        self._truth, self._control = array.array("d"), array.array("d")
+        self._stopped: tuple[float, str] | None = None
+        self.outcome: str | None = None
+        self._judge()
+
+    @property
+    def t(self) -> float:
+        return self.simulator.t
+
+    def sense(self) -> list[Sample]:
+        return self.simulator.sense()
+
+    def note(self, state: State, command: Command, step_ms: float = math.nan) -> None:
+        self._control.append(state.t)
+        self._control.extend([getattr(state, name) for name in _ESTIMATES])
+        self._control.extend((*state.residual, *command[1:4], step_ms))
+
+    def note_stop(self, reason: str) -> None:
+        """The stack has given up; the run goes on until the car is at rest."""
+        self._stopped = self._stopped or (self.t, reason)
+
+    def advance(self, command: Command | None) -> None:
+        """Send a command, if there is a new one, and simulate a period."""
+        if command is not None:
+            self.simulator.send(command)
+        self.simulator.advance(self._config.controller.period)
+        self._judge()
+
+    def _judge(self) -> None:
+        truth = self.simulator.truth
+        self._truth.extend((self.t, *truth))
+        self.outcome = self.task.judge(self.t, truth)
+        if self._stopped:
+            when, reason = self._stopped
+            at_rest = math.hypot(truth.vx, truth.vy) < 0.05
+            if self.outcome or at_rest or self.t > when + _STOPPING_TIME:
+                then = f"; then {self.outcome}" if self.outcome not in (None, COMPLETED) else ""
+                self.outcome = f"stopped short at {when:.2f} s: {reason}{then}"
+
+    def result(self) -> Result:
+        truth = _columns(("t", *Truth._fields), self._truth)
+        control = _columns(_CONTROL, self._control)
+        figures = {**self.task.score(truth), "duration_s": self.t}
+        steps = control["step_ms"][np.isfinite(control["step_ms"])]
+        if len(steps):
+            median, high = np.percentile(steps, (50, 99)).tolist()
+            figures.update(step_ms_p50=median, step_ms_p99=high, step_ms_max=float(steps.max()))
+        outcome = self.outcome or f"interrupted at {self.t:.2f} s"
+        return Result(self._config, outcome, figures, truth, control, self._route)

@@ -1,0 +1,93 @@
+"""Turn a saved problem into C through acados_template.
+
+This runs as a process of its own, in the build folder: acados_template changes directory, prints,
+and imports matplotlib, none of which belongs in a controller. It is the only module that knows
+acados' Python interface, and it always uses the bundled release.
+"""
+
+import importlib
+import json
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+
+def _import_template(acados: Path) -> Any:
+    os.environ["ACADOS_SOURCE_DIR"] = str(acados / "install")
+    os.environ["ACADOS_PYTHON_INTERFACE_PATH"] = str(acados / "acados_template")
+    os.environ["TERA_PATH"] = str(acados / "install" / "bin" / "t_renderer")
+    sys.path.insert(0, str(acados))
+    return importlib.import_module("acados_template")
+
+
+def _set_model(ocp: Any, function: Any) -> None:
+    x, u, p = function.sx_in()
+    next_x, residual, terminal_residual, constraints = ca.cse(list(function(x, u, p)))
+    model = ocp.model
+    model.name, model.x, model.u, model.p = "ocp", x, u, p
+    model.disc_dyn_expr = next_x
+    model.cost_y_expr, model.cost_y_expr_e = residual, terminal_residual
+    if constraints.numel():
+        model.con_h_expr = constraints
+    ocp.parameter_values = np.zeros(p.numel())
+    cost = ocp.cost
+    cost.cost_type = cost.cost_type_e = "NONLINEAR_LS"
+    cost.W, cost.yref = np.eye(residual.numel()), np.zeros(residual.numel())
+    cost.W_e, cost.yref_e = np.eye(terminal_residual.numel()), np.zeros(terminal_residual.numel())
+
+
+def _set_bounds(ocp: Any, function: Any, options: dict[str, Any]) -> None:
+    """Declare which bounds exist. Their values are set at run time."""
+    bounds = ocp.constraints
+    bounds.x0 = np.zeros(function.numel_in(0))
+
+    def declare(name: str, count: int, indices: Any = None) -> None:
+        if count:
+            setattr(bounds, f"l{name}", np.zeros(count))
+            setattr(bounds, f"u{name}", np.zeros(count))
+            if indices is not None:
+                setattr(bounds, f"idx{name}", np.array(indices))
+
+    states, soft_states = options["bounded_states"], options["soft_states"]
+    soft_constraints = options["soft_constraints"]
+    declare("bu", function.numel_in(1), range(function.numel_in(1)))
+    declare("h", function.numel_out(3))
+    declare("sh", len(soft_constraints), soft_constraints)
+    for end, slacks in (("", len(soft_states) + len(soft_constraints)), ("_e", len(soft_states))):
+        declare(f"bx{end}", len(states), states)
+        declare(f"sbx{end}", len(soft_states), soft_states)
+        for penalty in ("zl", "zu", "Zl", "Zu"):
+            setattr(ocp.cost, penalty + end, np.ones(slacks))
+
+
+def _set_options(ocp: Any, options: dict[str, Any]) -> None:
+    ocp.dims.N = options["stages"]
+    solver = ocp.solver_options
+    solver.tf = 1.0  # The steps are set at run time.
+    solver.nlp_solver_type = "SQP_RTI"
+    solver.hessian_approx = "GAUSS_NEWTON"
+    solver.levenberg_marquardt = 1e-4  # Keeps the QP strictly convex when weights are zero.
+    solver.qp_solver = "PARTIAL_CONDENSING_HPIPM"
+    solver.qp_solver_iter_max = options["qp_iterations"]
+    solver.qp_tol = float(options["qp_tolerance"])
+    solver.integrator_type = "DISCRETE"
+
+
+def main(acados: Path) -> None:
+    template = _import_template(acados)
+    function = ca.Function.load("problem.casadi")
+    options = json.loads(Path("problem.json").read_text())
+    ocp = template.AcadosOcp()
+    _set_model(ocp, function)
+    _set_bounds(ocp, function, options)
+    _set_options(ocp, options)
+    ocp.code_export_directory = "code"
+    template.AcadosOcpSolver.generate(ocp, json_file="ocp.json")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

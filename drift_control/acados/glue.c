@@ -1,0 +1,117 @@
+/* Moves whole horizons in and out of a generated acados solver, one call a phase. */
+#include <math.h>
+#include <string.h>
+
+#include "acados_c/ocp_nlp_interface.h"
+#include "acados_solver_ocp.h"
+
+#define NB (OCP_NBU + OCP_NBX + OCP_NH)
+#define NOT_FINITE 100
+
+/* Row-major arrays owned by Python, a row a stage. */
+typedef struct {
+    ocp_solver_capsule *capsule;
+    double *x, *u, *p, *lower, *upper, *start, *steps, *seconds;
+} Horizon;
+
+#define UNPACK(h)                                    \
+    ocp_nlp_config *config = (h)->capsule->nlp_config; \
+    ocp_nlp_dims *dims = (h)->capsule->nlp_dims
+
+static void set_bounds(Horizon *h, int stage, const char *low, const char *high, int column)
+{
+    UNPACK(h);
+    ocp_nlp_in *in = h->capsule->nlp_in;
+    ocp_nlp_constraints_model_set(config, dims, in, stage, low, h->lower + stage * NB + column);
+    ocp_nlp_constraints_model_set(config, dims, in, stage, high, h->upper + stage * NB + column);
+}
+
+/* The problem's own parameters, then the guess at which the dynamics are linearised. */
+static void set_parameters(Horizon *h, int stage)
+{
+    enum { OWN = OCP_NP - 2 * OCP_NX - OCP_NU - 1 };
+    int interval = stage < OCP_N ? stage : OCP_N - 1;
+    double p[OCP_NP];
+    memcpy(p, h->p + stage * OWN, sizeof(double) * OWN);
+    memcpy(p + OWN, h->x + stage * OCP_NX, sizeof(double) * OCP_NX);
+    memcpy(p + OWN + OCP_NX, h->u + interval * OCP_NU, sizeof(double) * OCP_NU);
+    memcpy(p + OWN + OCP_NX + OCP_NU, h->x + (interval + 1) * OCP_NX, sizeof(double) * OCP_NX);
+    p[OCP_NP - 1] = h->steps[interval];
+    ocp_acados_update_params(h->capsule, stage, p, OCP_NP);
+}
+
+static int run_phase(Horizon *h, int phase)
+{
+    ocp_solver_capsule *capsule = h->capsule;
+    ocp_nlp_solver_opts_set(capsule->nlp_config, capsule->nlp_opts, "rti_phase", &phase);
+    int status = ocp_acados_solve(capsule);
+    ocp_nlp_get(capsule->nlp_config, capsule->nlp_solver, "time_tot", h->seconds + phase - 1);
+    return status;
+}
+
+int horizon_create(Horizon *h)
+{
+    h->capsule = ocp_acados_create_capsule();
+    return ocp_acados_create(h->capsule);
+}
+
+void horizon_free(Horizon *h)
+{
+    ocp_acados_free(h->capsule);
+    ocp_acados_free_capsule(h->capsule);
+}
+
+void horizon_reset(Horizon *h) { ocp_acados_reset(h->capsule, 1); }
+
+void horizon_set_steps(Horizon *h) { ocp_acados_update_time_steps(h->capsule, OCP_N, h->steps); }
+
+/* Soft states come first. The first stage has none, and the last has nothing else. */
+void horizon_set_penalties(Horizon *h, double *linear, double *quadratic)
+{
+    UNPACK(h);
+    ocp_nlp_in *in = h->capsule->nlp_in;
+    for (int stage = 0; stage <= OCP_N; stage++) {
+        int skip = stage == 0 ? OCP_NSBX : 0;
+        int count = ocp_nlp_dims_get_from_attr(config, dims, h->capsule->nlp_out, stage, "sl");
+        if (count == 0) continue;
+        if (count == OCP_NS) skip = 0;
+        ocp_nlp_cost_model_set(config, dims, in, stage, "zl", linear + skip);
+        ocp_nlp_cost_model_set(config, dims, in, stage, "zu", linear + skip);
+        ocp_nlp_cost_model_set(config, dims, in, stage, "Zl", quadratic + skip);
+        ocp_nlp_cost_model_set(config, dims, in, stage, "Zu", quadratic + skip);
+    }
+}
+
+void horizon_prepare(Horizon *h)
+{
+    UNPACK(h);
+    ocp_nlp_out *out = h->capsule->nlp_out;
+    for (int stage = 0; stage <= OCP_N; stage++) {
+        ocp_nlp_out_set(config, dims, out, stage, "x", h->x + stage * OCP_NX);
+        set_parameters(h, stage);
+        if (stage > 0 && OCP_NBX > 0) set_bounds(h, stage, "lbx", "ubx", OCP_NBU);
+        if (stage == OCP_N) break;
+        ocp_nlp_out_set(config, dims, out, stage, "u", h->u + stage * OCP_NU);
+        set_bounds(h, stage, "lbu", "ubu", 0);
+        if (OCP_NH > 0) set_bounds(h, stage, "lh", "uh", OCP_NBU + OCP_NBX);
+    }
+    run_phase(h, 1);
+}
+
+int horizon_feedback(Horizon *h)
+{
+    UNPACK(h);
+    ocp_nlp_out *out = h->capsule->nlp_out;
+    ocp_nlp_constraints_model_set(config, dims, h->capsule->nlp_in, 0, "lbx", h->start);
+    ocp_nlp_constraints_model_set(config, dims, h->capsule->nlp_in, 0, "ubx", h->start);
+    int status = run_phase(h, 2);
+    double sum = 0;
+    for (int stage = 0; stage <= OCP_N; stage++) {
+        ocp_nlp_out_get(config, dims, out, stage, "x", h->x + stage * OCP_NX);
+        if (stage < OCP_N) ocp_nlp_out_get(config, dims, out, stage, "u", h->u + stage * OCP_NU);
+    }
+    for (int i = 0; i < (OCP_N + 1) * OCP_NX; i++) sum += h->x[i];
+    for (int i = 0; i < OCP_N * OCP_NU; i++) sum += h->u[i];
+    /* acados can return NaN with status 0. */
+    return status == 0 && !isfinite(sum) ? NOT_FINITE : status;
+}

@@ -1,0 +1,110 @@
+"""acados SQP-RTI for a `Problem`: built once into the cache, driven through whole arrays."""
+
+import ctypes
+import functools
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+import weakref
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from drift_control.acados.bundle import LIBRARIES, acados_directory
+from drift_control.acados.problem import Problem
+from drift_model.cache import cached, compile_library
+from drift_model.errors import SetupError
+from drift_model.types import Array
+
+_GLUE = Path(__file__).with_name("glue.c")
+_GENERATOR = Path(__file__).with_name("generate.py")
+
+
+@functools.cache
+def _load_acados() -> Path:
+    acados = acados_directory()
+    for name in LIBRARIES:
+        ctypes.CDLL(str(acados / "install" / "lib" / name))
+    return acados
+
+
+def _build(problem: Problem, acados: Path) -> Path:
+    function, options = problem.lifted(), json.dumps(problem.options())
+
+    def build(folder: Path) -> None:
+        # acados_template passes paths through a shell, so keep them plain.
+        with tempfile.TemporaryDirectory(prefix="drift_acados_") as scratch:
+            work = Path(scratch)
+            function.save(str(work / "problem.casadi"))
+            (work / "problem.json").write_text(options)
+            shutil.copy(_GENERATOR, work)
+            command = [sys.executable, _GENERATOR.name, str(acados)]
+            result = subprocess.run(command, cwd=work, capture_output=True, text=True)
+            if result.returncode:
+                raise SetupError(f"acados could not generate code:\n{result.stderr[-2000:]}")
+            code, include = work / "code", acados / "install" / "include"
+            headers = (code, include, include / "blasfeo/include", include / "hpipm/include")
+            flags = [f"-I{path}" for path in headers] + [f"-L{acados}/install/lib", "-lacados"]
+            sources = [_GLUE, code / "acados_solver_ocp.c", *sorted(code.glob("ocp_*/*.c"))]
+            compile_library(sources, folder / "solver.so", flags)
+
+    release = str((acados / "install" / "lib" / "libacados.so").stat().st_size)
+    content = [function.serialize(), options, _GLUE.read_text(), _GENERATOR.read_text(), release]
+    return cached(problem.name, content, build) / "solver.so"
+
+
+def _pointer(array: Array) -> ctypes.c_void_p:
+    return ctypes.c_void_p(array.ctypes.data)
+
+
+class Solver:
+    """One real-time iteration is `prepare`, then `feedback`.
+
+    Fill the arrays in place, a row a stage: `x` and `u` hold the guess and then the solution, `p`
+    the parameters, and `lower` and `upper` the bounds in the order that `Problem` gives.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        nodes = problem.stages + 1
+        self.x = np.zeros((nodes, problem.x.numel()))
+        self.u = np.zeros((problem.stages, problem.u.numel()))
+        self.p = np.zeros((nodes, problem.p.numel()))
+        self.lower = np.zeros((nodes, problem.bound_count))
+        self.upper = np.zeros((nodes, problem.bound_count))
+        self.start = np.zeros(problem.x.numel())
+        self.steps = np.zeros(problem.stages)
+        self.seconds = np.zeros(2)  # acados' own times for the last preparation and feedback.
+        arrays = (self.x, self.u, self.p, self.lower, self.upper, self.start, self.steps)
+        self._horizon = (ctypes.c_void_p * 9)(None, *map(_pointer, (*arrays, self.seconds)))
+        self._library = ctypes.CDLL(str(_build(problem, _load_acados())))
+        if status := self._library.horizon_create(self._horizon):
+            raise SetupError(f"acados could not create the solver (status {status})")
+        weakref.finalize(self, self._library.horizon_free, self._horizon)
+
+    def set_steps(self, steps: ArrayLike) -> None:
+        """The length of each interval, which also weights its cost."""
+        self.steps[:] = steps
+        self._library.horizon_set_steps(self._horizon)
+
+    def set_penalties(self, linear: ArrayLike, quadratic: ArrayLike) -> None:
+        """Cost of breaking each soft bound by v, states first: linear·v + ½·quadratic·v²."""
+        count = len(self.problem.soft_states) + len(self.problem.soft_constraints)
+        self.penalties = np.array([np.broadcast_to(v, count) for v in (linear, quadratic)], float)
+        self._library.horizon_set_penalties(self._horizon, *map(_pointer, self.penalties))
+
+    def prepare(self) -> None:
+        """Linearise around the guess; this does not need the new state."""
+        self._library.horizon_prepare(self._horizon)
+
+    def feedback(self, start: ArrayLike) -> bool:
+        """Step from `start`. After False, `x` and `u` are unusable: reset, and seed them again."""
+        self.start[:] = start
+        return bool(self._library.horizon_feedback(self._horizon) == 0)
+
+    def reset(self) -> None:
+        """Clear acados' memory, where a failure would otherwise stick."""
+        self._library.horizon_reset(self._horizon)

@@ -1,0 +1,95 @@
+"""Delay compensation: where the car will be when a command sent now begins to act."""
+
+import math
+from typing import NamedTuple
+
+import casadi as ca
+
+from drift_model.compiled import CompiledFunction
+from drift_model.dynamics import Actuation, Motion, motion_rates, pose_rates
+from drift_model.history import CommandHistory
+from drift_model.parameters import Parameters, Scalar, Structure
+from drift_model.types import Command, State
+from drift_model.vehicle import Vehicle
+
+_STEPS = 6
+
+
+class Forecast(NamedTuple):
+    x: float
+    y: float
+    yaw: float
+    vx: float
+    vy: float
+    yaw_rate: float
+    wheel_speed: float
+    steering: float
+    drive: float
+
+
+def lead_time(lag: float, period: float) -> float:
+    """Command angle + lead·rate, held for a period, moves a lagging actuator at that rate."""
+    return period / (1 - math.exp(-period / lag)) if lag > 0 else period
+
+
+def _servo(value: Scalar, target: Scalar, rate: Scalar, lag: Scalar, dt: Scalar) -> Scalar:
+    step = (target - value) * (1 - ca.exp(-dt / ca.fmax(lag, 1e-9)))
+    return value + ca.fmin(ca.fmax(step, -rate * dt), rate * dt)
+
+
+def _roll_out(structure: Structure) -> CompiledFunction:
+    nominal, servos = Parameters.symbols(), ca.SX.sym("servos", 4)
+    start, learned = ca.SX.sym("start", len(Forecast._fields)), ca.SX.sym("learned", 7)
+    commands = ca.SX.sym("commands", 3 * _STEPS)
+    car = nominal._replace(friction=learned[0], drive_gain=nominal.drive_gain * learned[1])
+    residual, dt = Motion(*ca.vertsplit(learned[2:6])), learned[6] / _STEPS
+
+    moving, acting = ca.SX.sym("motion", 4), ca.SX.sym("actuation", 3)
+    motion, actuation = Motion(*ca.vertsplit(moving)), Actuation(*ca.vertsplit(acting))
+    rates = ca.vertcat(*motion_rates(structure, car, motion, actuation, residual))
+    # Each state's own damping is integrated exactly, which tames the stiff wheel equation.
+    damping = ca.fmax(-ca.diag(ca.jacobian(rates, moving)) * dt, 1e-6)
+    stepped = moving + dt * rates * (1 - ca.exp(-damping)) / damping
+
+    pose, velocity, steering, drive = start[:3], start[3:7], start[7], start[8]
+    for command in ca.vertsplit(commands, 3):
+        next_steering = _servo(steering, command[0], servos[0], servos[1], dt)
+        next_drive = _servo(drive, command[1], servos[2], servos[3], dt)
+        middle = ca.vertcat((steering + next_steering) / 2, (drive + next_drive) / 2, command[2])
+        after = ca.substitute(stepped, ca.vertcat(moving, acting), ca.vertcat(velocity, middle))
+        mean = Motion(*ca.vertsplit((velocity + after) / 2))
+        pose = pose + dt * ca.vertcat(*pose_rates(pose[2] + mean.yaw_rate * dt / 2, mean))
+        velocity, steering, drive = after, next_steering, next_drive
+    end = ca.vertcat(pose, velocity, steering, drive)
+    return CompiledFunction("roll_out", [start, learned, commands, servos, nominal.vector()], [end])
+
+
+class DelayCompensator:
+    """Rolls the state through the commands already on their way, over the estimated dead time."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        self._roll_out = _roll_out(Structure.of(vehicle))
+        self._history = CommandHistory(vehicle)
+        steering, drive = vehicle.steering, vehicle.drive
+        servos = steering.rate, steering.lag, drive.command_rate, drive.command_lag
+        self._roll_out.inputs[3][:] = servos
+        self._roll_out.inputs[4][:] = Parameters.of(vehicle).flat()
+
+    def record(self, command: Command) -> None:
+        self._history.add(command)
+
+    def forecast(self, state: State) -> Forecast:
+        history, step = self._history, state.delay / _STEPS
+        if not history:
+            history.assume_drive(state.drive)
+        commands: list[float] = []
+        for index in range(_STEPS):
+            start = state.t - state.delay + index * step
+            commands += history.mean(start, start + step)
+        pose, motion = (state.x, state.y, state.yaw), (state.vx, state.vy, state.yaw_rate)
+        (end,) = self._roll_out(
+            (*pose, *motion, state.wheel_speed, state.steering, state.drive),
+            (state.friction, state.drive_gain, *state.residual, state.delay),
+            commands,
+        )
+        return Forecast(*end.tolist())

@@ -1,0 +1,1 @@
+"""The stack's own controller: nonlinear MPC in path coordinates and time."""

@@ -1,0 +1,189 @@
+"""The NMPC's real-time loop: prepare, solve, validate, fall back."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from drift_control.acados.problem import Problem
+from drift_control.acados.solver import Solver
+from drift_control.delay import DelayCompensator, lead_time
+from drift_control.nmpc.horizon import NODES, Envelope, plan_data, stage_data
+from drift_control.nmpc.problem import STAGES, Gains, Servos, States, build_problem
+from drift_control.nmpc.settings import NmpcSettings
+from drift_model.frenet import Follower, sample_rows
+from drift_model.parameters import Parameters, Structure
+from drift_model.path import wrap_angle
+from drift_model.types import Array, Column, Command, Plan, Reference, State
+from drift_model.vehicle import Vehicle
+
+_SEED_ITERATIONS = 8
+_SEED_STEP = 0.6  # Full steps from a rough guess can overshoot the tyre's peak.
+_LONGEST_GAP = 5  # Periods without a step after which the last solution is no guide.
+_WHEEL_PENALTY, _FRONT_SLIP_PENALTY = 100.0, 2000.0
+
+
+def _interpolation(old: Array, new: Array) -> Array:
+    """The matrix that takes values at the `old` times to the `new` ones."""
+    return np.array([np.interp(new, old, unit) for unit in np.eye(len(old))]).T.copy()
+
+
+class Nmpc:
+    def __init__(
+        self,
+        vehicle: Vehicle,
+        settings: NmpcSettings,
+        period: float,
+        solver: Callable[[Problem], Solver] = Solver,
+    ) -> None:
+        self._period = period
+        self.solver = solver(build_problem(Structure.of(vehicle)))
+        self._delay = DelayCompensator(vehicle)
+        self._stage_data, self._plan_data = stage_data(), plan_data()
+        self._stations = np.zeros(NODES)
+        self.failures = 0
+        self.reset()
+        self.configure(vehicle, settings)
+
+    def configure(self, vehicle: Vehicle, settings: NmpcSettings) -> None:
+        self._vehicle, self._drive_scale = vehicle, vehicle.drive_scale
+        # Steps grow evenly from one period, to see both the next command and the next corner.
+        horizon = max(settings.horizon * vehicle.time_scale, STAGES * self._period)
+        steps = np.linspace(self._period, 2 * horizon / STAGES - self._period, STAGES)
+        self._times = times = np.append(0.0, np.cumsum(steps))
+        self._shift_states = _interpolation(times, times + self._period)
+        middles = times[:-1] + steps / 2
+        self._shift_inputs = _interpolation(middles, middles + self._period)
+        self.solver.set_steps(steps)
+
+        weights = dict(settings.weights)
+        weights["speed"] = weights["grip_speed"]
+        penalties = np.array(
+            [weights["road"] / vehicle.wheelbase**2, _WHEEL_PENALTY, _FRONT_SLIP_PENALTY]
+        )
+        self.solver.set_penalties(0.0, penalties / vehicle.time_scale)
+        servos = Servos(
+            vehicle.drive_scale,
+            lead_time(vehicle.steering.lag, self._period),
+            lead_time(vehicle.drive.command_lag, self._period),
+        )
+        self._limits = Envelope.of(vehicle, settings)
+        gains = [math.sqrt(weights[name]) for name in (*Gains._fields, "drift_speed")]
+        constants = [*steps, *gains, *servos, *self._limits, *Parameters.of(vehicle).flat()]
+        self._stage_data.inputs[-1][:] = constants
+        self._plan_data.inputs[-1][:] = [*steps, *servos]
+        if self._last and self._prepared:
+            self._linearise(*self._last)
+
+    def reset(self) -> None:
+        self._follower = Follower()
+        self._last: tuple[State, Reference] | None = None  # What the solution was solved from.
+        self._prepared = False
+        self._plan: Plan | None = None
+
+    def record(self, command: Command) -> None:
+        self._delay.record(command)
+
+    def prepare(self) -> None:
+        if self._last is None or self._prepared:
+            return
+        solver, stations = self.solver, self._stations
+        pace = (stations[-1] - stations[-2]) / solver.steps[-1]
+        solver.x[:] = self._shift_states @ solver.x
+        solver.u[:] = self._shift_inputs @ solver.u
+        self._stations = self._shift_states @ stations
+        self._stations[-1] += pace * self._period
+        self._linearise(*self._last)
+        self._prepared = True
+
+    def step(self, state: State, reference: Reference) -> Plan | None:
+        s, start = self._start(state, reference)
+        if not math.isfinite(s + sum(start)):
+            self.failures += 1
+            return self._plan
+        gap = state.t - self._last[0].t if self._last else math.inf
+        solved = False
+        if 0 <= gap <= _LONGEST_GAP * self._period:
+            self.prepare()
+            solved = self._solve(s, start)
+            self.failures += not solved
+        if not solved:
+            solved = self._solve_afresh(s, start, state, reference)
+        self._prepared = False
+        self._last = (state, reference) if solved else None
+        if solved:
+            self._plan = Plan(state.t, self._plan_data.outputs[0].reshape(NODES, -1).copy())
+        return self._plan
+
+    def _start(self, state: State, reference: Reference) -> tuple[float, States]:
+        """The state at which the next command takes effect, within the hard bounds."""
+        ahead, limits = self._delay.forecast(state), self._limits
+        if not math.isfinite(sum(ahead)):
+            return math.nan, States(*ahead[1:])
+        point = self._follower.project(reference, ahead.x, ahead.y)
+        return point.s, States(
+            point.lateral,
+            wrap_angle(ahead.yaw - point.heading),
+            *ahead[3:7],
+            min(max(ahead.steering, limits.steering_min), limits.steering_max),
+            min(
+                max(ahead.drive / self._drive_scale, limits.drive_min),
+                limits.drive_max,
+                limits.power / max(ahead.wheel_speed, 1e-2),
+            ),
+        )
+
+    def _linearise(self, state: State, reference: Reference) -> None:
+        solver = self.solver
+        self._rows = sample_rows(reference.table, self._stations).ravel()
+        estimates = (state.friction, state.drive_gain, *state.residual)
+        results = self._stage_data(self._rows, solver.x.ravel(), estimates)
+        solver.p.ravel()[:], solver.lower.ravel()[:], solver.upper.ravel()[:] = results
+        solver.prepare()
+
+    def _solve(self, s: float, start: States) -> bool:
+        solver = self.solver
+        if not solver.feedback(start):
+            return False
+        table, stations = self._plan_data(self._rows, solver.x.ravel(), solver.u.ravel(), s)
+        self._stations = stations
+        return math.isfinite(table.sum())
+
+    def _solve_afresh(self, s: float, start: States, state: State, reference: Reference) -> bool:
+        solver = self.solver
+        solver.reset()
+        self._seed(s, start, reference)
+        for iteration in range(_SEED_ITERATIONS):
+            x, u = solver.x.copy(), solver.u.copy()
+            self._linearise(state, reference)
+            if not self._solve(s, start):
+                self.failures += 1
+                return False
+            if iteration < _SEED_ITERATIONS - 2:
+                solver.x[:] = x + _SEED_STEP * (solver.x - x)
+                solver.u[:] = u + _SEED_STEP * (solver.u - u)
+        return True
+
+    def _seed(self, s: float, start: States, reference: Reference) -> None:
+        """Guess a path that leads to the reference, since gripping is a local minimum."""
+        now = math.hypot(start.vx, start.vy)
+        share = np.minimum(self._times / (2 * self._vehicle.time_scale), 1.0)
+        speed = np.full(NODES, now)
+        for _ in range(3):
+            steps = self.solver.steps * (speed[:-1] + speed[1:]) / 2
+            self._stations = s + np.append(0.0, np.cumsum(steps))
+            rows = sample_rows(reference.table, self._stations)
+            speed = now + share * (rows[:, Column.SPEED] - now)
+        speed, sideslip = rows[:, Column.SPEED], rows[:, Column.SIDESLIP]
+        wanted = States(
+            0 * speed,
+            -sideslip,
+            speed * np.cos(sideslip),
+            speed * np.sin(sideslip),
+            rows[:, Column.YAW_RATE],
+            rows[:, Column.WHEEL_SPEED],
+            rows[:, Column.STEERING],
+            rows[:, Column.DRIVE] / self._drive_scale,
+        )
+        self.solver.x[:] = start + share[:, None] * (np.transpose(wanted) - start)
+        self.solver.u[:] = np.diff(self.solver.x[:, -2:], axis=0) / self.solver.steps[:, None]

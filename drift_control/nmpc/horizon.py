@@ -1,0 +1,152 @@
+"""The compiled work on either side of the solver: stage data in, a plan out."""
+
+from typing import Any, NamedTuple
+
+import casadi as ca
+
+from drift_control.nmpc.problem import (
+    STAGES,
+    Gains,
+    Servos,
+    Stage,
+    States,
+    Target,
+    commands,
+    symbols,
+)
+from drift_control.nmpc.settings import NmpcSettings
+from drift_model.compiled import CompiledFunction
+from drift_model.dynamics import Motion, path_rates
+from drift_model.parameters import Parameters, Scalar
+from drift_model.types import Column
+from drift_model.vehicle import Vehicle
+
+NODES = STAGES + 1
+_DRIFTING = 0.15  # The reference sideslip, in rad, around which speed stops being tracked.
+_UNLIMITED = 1e4
+
+
+class Envelope(NamedTuple):
+    """The limits in force, with the drive in units of its scale."""
+
+    steering_min: Scalar
+    steering_max: Scalar
+    steering_rate: Scalar
+    drive_min: Scalar
+    drive_max: Scalar
+    drive_rate: Scalar
+    power: Scalar  # Drive times wheel speed.
+    wheel_speed: Scalar
+    front_slip: Scalar  # Per unit friction.
+    half_length: Scalar
+    half_width: Scalar
+    road_margin: Scalar
+
+    @classmethod
+    def of(cls, vehicle: Vehicle, settings: NmpcSettings) -> "Envelope":
+        limits, drive, scale = settings.limits, vehicle.drive, vehicle.drive_scale
+        right, left = vehicle.steering.angle_range
+        low, high = drive.command_range
+        power = _UNLIMITED
+        if drive.max_power and drive.command == "torque":
+            power = drive.max_power * vehicle.wheel_radius / (scale * drive.gain)
+        return cls(
+            steering_min=limits.steering * right,
+            steering_max=limits.steering * left,
+            steering_rate=limits.steering_rate * vehicle.steering.rate,
+            drive_min=low / scale,
+            drive_max=limits.drive * high / scale,
+            drive_rate=limits.drive_rate * drive.command_rate / scale,
+            power=power,
+            wheel_speed=drive.max_wheel_speed * max(drive.gain, 1.0),
+            front_slip=limits.front_slip / vehicle.tyres.front.stiffness,
+            half_length=vehicle.length / 2,
+            half_width=vehicle.width / 2,
+            road_margin=limits.road_margin,
+        )
+
+
+def _target(row: Any, after: Any, step: Scalar, servos: Servos, car: Parameters) -> Target:
+    speed, sideslip = ca.fmax(row[Column.SPEED], 1e-2), row[Column.SIDESLIP]
+    front_sideways = ca.sin(sideslip) + car.cg_to_front * row[Column.YAW_RATE] / speed
+    return Target(
+        curvature=(row[Column.CURVATURE] + after[Column.CURVATURE]) / 2,
+        speed=row[Column.SPEED],
+        sideslip=sideslip,
+        front_slip=ca.atan2(front_sideways, ca.cos(sideslip)) - row[Column.STEERING],
+        turning=row[Column.YAW_RATE] / speed,
+        spin=row[Column.WHEEL_SPEED] / speed,
+        steering_rate=(after[Column.STEERING] - row[Column.STEERING]) / step,
+        drive_rate=(after[Column.DRIVE] - row[Column.DRIVE]) / (step * servos.drive_scale),
+        handbrake=(row[Column.HANDBRAKE] + after[Column.HANDBRAKE]) / 2,
+    )
+
+
+def _bounds(
+    row: Any, x: States, target: Target, limits: Envelope, friction: Scalar
+) -> tuple[Any, Any]:
+    sideways, forwards = ca.fabs(ca.sin(x.heading_error)), ca.fabs(ca.cos(x.heading_error))
+    reach = limits.half_length * sideways + limits.half_width * forwards + limits.road_margin
+    left, right = row[Column.LEFT] - reach, reach - row[Column.RIGHT]
+    middle = (left + right) / 2  # Where the road is too narrow, aim for its middle.
+    drive_max = ca.fmin(limits.drive_max, limits.power / ca.fmax(x.wheel_speed, 1e-2))
+    # Some drifts exist only with the front past its peak too, so the bound follows the reference.
+    peak = limits.front_slip * friction
+    slip_min = ca.fmin(-peak, target.front_slip - peak / 3)
+    slip_max = ca.fmax(peak, target.front_slip + peak / 3)
+    rates = ca.vertcat(limits.steering_rate, limits.drive_rate)
+    low, high = (limits.steering_min, limits.drive_min), (limits.steering_max, drive_max)
+    return (
+        ca.vertcat(-rates, ca.fmin(right, middle), 0, *low, *low, slip_min),
+        ca.vertcat(rates, ca.fmax(left, middle), limits.wheel_speed, *high, *high, slip_max),
+    )
+
+
+def stage_data() -> CompiledFunction:
+    """(reference rows, guess, estimates, constants) -> each stage's parameters and bounds."""
+    rows, guess = ca.SX.sym("rows", len(Column), NODES), ca.SX.sym("x", len(States._fields), NODES)
+    estimates, steps = ca.SX.sym("estimates", 6), ca.SX.sym("steps", STAGES)
+    gains, drift_speed = symbols(Gains), ca.SX.sym("drift_speed")
+    servos, limits, nominal = symbols(Servos), symbols(Envelope), Parameters.symbols()
+    car = nominal._replace(friction=estimates[0], drive_gain=nominal.drive_gain * estimates[1])
+    residual = Motion(*ca.vertsplit(estimates[2:]))
+    parameters, bounds = [], []
+    for node in range(NODES):
+        row, after = rows[:, node], rows[:, min(node + 1, STAGES)]
+        gripping = ca.exp(-((row[Column.SIDESLIP] / _DRIFTING) ** 2))
+        speed_gain = drift_speed + gripping * (gains.speed - drift_speed)
+        target = _target(row, after, steps[min(node, STAGES - 1)], servos, car)
+        stage = Stage(target, gains._replace(speed=speed_gain), servos, residual, car)
+        parameters.append(stage.vector())
+        x = States(*ca.vertsplit(guess[:, node]))
+        bounds.append(_bounds(row, x, target, limits, car.friction))
+    constants = ca.vertcat(steps, *gains, drift_speed, *servos, *limits, nominal.vector())
+    outputs = [ca.vertcat(*parts) for parts in (parameters, *zip(*bounds, strict=True))]
+    inputs = [ca.vec(rows), ca.vec(guess), estimates, constants]
+    return CompiledFunction("nmpc_stages", inputs, outputs)
+
+
+def plan_data() -> CompiledFunction:
+    """(reference rows, states, slew rates, start, constants) -> the plan and its arc lengths."""
+    rows, path = ca.SX.sym("rows", len(Column), NODES), ca.SX.sym("x", len(States._fields), NODES)
+    slew, steps = ca.SX.sym("u", 2, STAGES), ca.SX.sym("steps", STAGES)
+    start, servos = ca.SX.sym("s"), symbols(Servos)
+    table, stations = [], []
+    time, s, last_rate = 0.0, start, 0.0
+    for node in range(NODES):
+        row, x = rows[:, node], States(*ca.vertsplit(path[:, node]))
+        rate = path_rates(x.lateral, x.heading_error, row[Column.CURVATURE], x.motion)[0]
+        if node:
+            time, s = time + steps[node - 1], s + steps[node - 1] * (last_rate + rate) / 2
+        last_rate = rate
+        steering, drive = commands(x, slew[:, node] if node < STAGES else ca.DM.zeros(2), servos)
+        heading = row[Column.HEADING]
+        table += [time, steering, drive * servos.drive_scale, row[Column.HANDBRAKE]]
+        table += [
+            row[Column.X] - x.lateral * ca.sin(heading),
+            row[Column.Y] + x.lateral * ca.cos(heading),
+            heading + x.heading_error,
+        ]
+        stations.append(s)
+    inputs = [ca.vec(rows), ca.vec(path), ca.vec(slew), start, ca.vertcat(steps, *servos)]
+    return CompiledFunction("nmpc_plan", inputs, [ca.vertcat(*table), ca.vertcat(*stations)])

@@ -1,0 +1,172 @@
+"""The NMPC's optimal control problem.
+
+It follows Goh, Thompson, Dallas and Balachandran, "Beyond the stable handling limits", but steps
+in time rather than distance, so that it can start from rest and stop.
+"""
+
+import os
+from typing import Any, NamedTuple
+
+import casadi as ca
+
+from drift_control.acados.problem import Problem
+from drift_model.dynamics import (
+    BLEND_RANGE,
+    Actuation,
+    Motion,
+    axle_forces,
+    motion_rates,
+    path_rates,
+)
+from drift_model.parameters import Parameters, Scalar, Structure
+from drift_model.vehicle import GRAVITY
+
+STAGES = int(os.environ.get("X_N", 24))
+TH, TW, TD = map(float, os.environ.get("X_TH", "0.6,1,1").split(","))
+_DECAY = 1.0  # The rate at which errors should fade past the horizon, per time scale.
+
+
+class States(NamedTuple):
+    lateral: Scalar
+    heading_error: Scalar  # Yaw minus the path's heading.
+    vx: Scalar
+    vy: Scalar
+    yaw_rate: Scalar
+    wheel_speed: Scalar
+    steering: Scalar
+    drive: Scalar  # In units of the vehicle's drive scale.
+
+    @property
+    def motion(self) -> Motion:
+        return Motion(self.vx, self.vy, self.yaw_rate, self.wheel_speed)
+
+
+class Target(NamedTuple):
+    """What one stage should do."""
+
+    curvature: Scalar
+    speed: Scalar
+    sideslip: Scalar
+    turning: Scalar  # Yaw per metre: the curvature less the change of sideslip.
+    front_slip: Scalar
+    spin: Scalar  # Wheel speed over ground speed.
+    steering_rate: Scalar
+    drive_rate: Scalar
+    handbrake: Scalar
+
+
+class Gains(NamedTuple):
+    """Square roots of the weights."""
+
+    lateral: Scalar
+    course: Scalar
+    sideslip: Scalar
+    yaw_rate: Scalar
+    speed: Scalar
+    wheel_slip: Scalar
+    front_slip: Scalar
+    steering_rate: Scalar
+    drive_rate: Scalar
+    terminal: Scalar
+    stability: Scalar
+    front_caution: Scalar
+    rear_caution: Scalar
+
+
+class Servos(NamedTuple):
+    drive_scale: Scalar
+    steering_lead: Scalar
+    drive_lead: Scalar
+
+
+class Stage(NamedTuple):
+    """The parameters of one stage."""
+
+    target: Target
+    gains: Gains
+    servos: Servos
+    residual: Motion
+    car: Parameters
+
+    def vector(self) -> Any:
+        return ca.vertcat(
+            *self.target, *self.gains, *self.servos, *self.residual, self.car.vector()
+        )
+
+
+def symbols(kind: Any) -> Any:
+    """A named tuple of scalar symbols."""
+    return kind(*(ca.SX.sym(name) for name in kind._fields))
+
+
+def commands(x: States, u: Any, servos: Servos) -> tuple[Scalar, Scalar]:
+    """What to send so that lagging actuators move at the slew rates `u`."""
+    return x.steering + servos.steering_lead * u[0], x.drive + servos.drive_lead * u[1]
+
+
+def build_problem(structure: Structure) -> Problem:
+    x, u = symbols(States), ca.SX.sym("slew", 2)
+    stage = Stage(*map(symbols, (Target, Gains, Servos, Motion)), Parameters.symbols())
+    target, gains, car = stage.target, stage.gains, stage.car
+    time_scale = car.speed_scale / GRAVITY
+
+    def rates(steering_rate: Scalar) -> tuple[Motion, Actuation]:
+        drive = x.drive * stage.servos.drive_scale
+        actuation = Actuation(x.steering, drive, target.handbrake, steering_rate)
+        return motion_rates(structure, car, x.motion, actuation, stage.residual), actuation
+
+    motion_rate, actuation = rates(u[0])
+    _, lateral_rate, heading_rate = path_rates(
+        x.lateral, x.heading_error, target.curvature, x.motion
+    )
+    front_slip = ca.atan(axle_forces(structure, car, x.motion, actuation).front_slip_y)
+
+    # Angles of the velocity fade out near rest, where they mean nothing.
+    speed = ca.sqrt(x.vx**2 + x.vy**2 + (BLEND_RANGE[0] * car.speed_scale) ** 2)
+    steady = ca.sqrt(speed**2 + (BLEND_RANGE[1] * car.speed_scale) ** 2 / 4)
+    cos, sin = ca.cos(target.sideslip), ca.sin(target.sideslip)
+    sideslip_error = (x.vy * cos - x.vx * sin) / steady
+    speed_error = x.vx * cos + x.vy * sin - target.speed
+    errors = ca.vertcat(
+        gains.lateral * x.lateral / car.wheelbase,
+        gains.course * lateral_rate / steady,
+        gains.sideslip * sideslip_error,
+        gains.yaw_rate * (x.yaw_rate - target.turning * speed) * time_scale,
+        gains.speed * speed_error / car.speed_scale,
+        gains.wheel_slip * (x.wheel_speed - target.spin * speed) / car.speed_scale,
+    )
+    efforts = ca.vertcat(
+        gains.front_slip * (front_slip - target.front_slip),
+        gains.steering_rate * (u[0] - target.steering_rate) * time_scale,
+        gains.drive_rate * (u[1] - target.drive_rate) * time_scale,
+    )
+
+    last = rates(0.0)[0]
+    sideslip_rate = (x.vx * last.vy - x.vy * last.vx) / steady**2
+    sideslip_rate -= (target.curvature - target.turning) * speed
+    stability = ca.vertcat(
+        sideslip_rate * time_scale + _DECAY * sideslip_error,
+        (lateral_rate * time_scale + _DECAY * x.lateral) / car.wheelbase,
+    )
+    cautious = ca.vertcat(
+        gains.front_caution * front_slip, gains.rear_caution * (x.wheel_speed - x.vx) / steady
+    )
+    bounded = ("lateral", "wheel_speed", "steering", "drive")
+    return Problem(
+        name="nmpc",
+        stages=STAGES,
+        x=ca.vertcat(*x),
+        u=u,
+        p=stage.vector(),
+        rates=ca.vertcat(lateral_rate, heading_rate, *motion_rate, u),
+        residual=ca.vertcat(errors, efforts) / ca.sqrt(time_scale),
+        terminal_residual=ca.vertcat(gains.terminal * errors, gains.stability * stability),
+        constraints=ca.vertcat(*commands(x, u, stage.servos), front_slip),
+        bounded_states=tuple(States._fields.index(name) for name in bounded),
+        soft_states=(0, 1),
+        soft_constraints=(2,),
+        implicitness=States(0.5, 0.5, TH, TH, TH, TW, 0.5, TD),
+        cautious=cautious / ca.sqrt(time_scale),
+        runaway_states=(States._fields.index("wheel_speed"),),
+        qp_tolerance=float(os.environ.get("X_T", 1e-3)),
+    )

@@ -1,0 +1,52 @@
+"""Settings of the NMPC.
+
+Errors are measured in the car's own units before they are weighted: lengths in wheelbases, speeds
+in √(g·L) and times in √(L/g). One set of weights therefore suits cars of any size.
+"""
+
+from typing import Any
+
+from drift_model.schema import Section, setting
+
+
+def _weight(default: float, description: str) -> Any:
+    return setting(default, "", description, 0, 1e6, live=True)
+
+
+def _share(default: float, description: str) -> Any:
+    return setting(default, "", description, 0.05, 1, live=True)
+
+
+class Weights(Section):
+    lateral: float = _weight(100.0, "Distance from the path.")
+    course: float = _weight(50.0, "Direction of travel against the path's.")
+    sideslip: float = _weight(50.0, "Sideslip error.")
+    yaw_rate: float = _weight(3.0, "Yaw-rate error.")
+    grip_speed: float = _weight(5.0, "Speed error while gripping.")
+    drift_speed: float = _weight(0.3, "Speed error while drifting, where the path sets the speed.")
+    wheel_slip: float = _weight(0.5, "Wheel speed against the reference's slip.")
+    front_slip: float = _weight(1.0, "Front slip; guides the solver where the tyre curve is flat.")
+    steering_rate: float = _weight(3.0, "Steering rate against the reference's.")
+    drive_rate: float = _weight(0.5, "Rate of torque or of commanded wheel speed, likewise.")
+    terminal: float = _weight(1.0, "Multiplies the state weights at the horizon's end.")
+    stability: float = _weight(10.0, "Sideslip and lateral error not decaying at the end.")
+    front_caution: float = _weight(30.0, "")
+    rear_caution: float = _weight(30.0, "")
+    road: float = _weight(1e4, "The body passing the road's edge.")
+
+
+class Limits(Section):
+    steering: float = _share(1.0, "Share of the steering range to use.")
+    steering_rate: float = _share(1.0, "Share of the steering rate to use.")
+    drive: float = _share(1.0, "Share of the torque, or of the wheel speed, to use.")
+    drive_rate: float = _share(1.0, "Share of the drive's rate to use.")
+    front_slip: float = setting(
+        3.0, "μ/stiffness", "Soft bound on front slip; the tyre peaks near 3.", 0.5, 100, live=True
+    )
+    road_margin: float = setting(0.0, "m", "Kept between body and road edge.", 0, 10, live=True)
+
+
+class NmpcSettings(Section):
+    horizon: float = setting(4.5, "√(L/g)", "Length of the horizon.", 1, 8, live=True)
+    weights: Weights = Weights()
+    limits: Limits = Limits()

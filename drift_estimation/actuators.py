@@ -1,0 +1,118 @@
+"""Where the actuators are, and how late they answer, from the commands sent to them."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from drift_model.history import CommandHistory
+from drift_model.types import Command
+from drift_model.vehicle import Vehicle
+
+_EXTRA_DELAYS = np.arange(-0.03, 0.1501, 0.005)  # Candidates, around the vehicle file's.
+_MEMORY = 20.0  # Seconds of evidence.
+_EVIDENCE = 25.0  # Squared deviations by which a candidate must beat the one in use.
+_STEERING, _DRIVE = 0, 1
+
+
+def _approach(gap: Any, rate: float, lag: float, dt: float) -> Any:
+    """How far a rate-limited first-order servo moves towards a target `gap` away."""
+    step = gap * (1 - math.exp(-dt / lag)) if lag > 0 else gap
+    if isinstance(step, float):
+        return min(max(step, -rate * dt), rate * dt)
+    return np.minimum(np.maximum(step, -rate * dt), rate * dt)
+
+
+class DelayEstimator:
+    """Runs one actuator's model at many dead times, and picks the one that fits its sensor."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        self._vehicle = vehicle
+        self._delays = np.unique(np.maximum(vehicle.delay + _EXTRA_DELAYS, 0.0))
+        self._chosen = int(np.abs(self._delays - vehicle.delay).argmin())
+        self._costs = np.zeros(len(self._delays))
+        self._setpoints = self._outputs = np.zeros(0)
+        self._channel = -1
+        self._spread = 0.0
+
+    @property
+    def delay(self) -> float:
+        return float(self._delays[self._chosen])
+
+    def update(
+        self, history: CommandHistory, t: float, dt: float, channel: int, value: float, noise: float
+    ) -> None:
+        if channel != self._channel:
+            self._channel = channel
+            self._setpoints = np.full(len(self._delays), value)
+            self._outputs = self._setpoints.copy()
+            return
+        targets = history.means(t - dt - self._delays, dt, channel)
+        if channel == _STEERING:
+            steering = self._vehicle.steering
+            self._outputs += _approach(targets - self._outputs, steering.rate, steering.lag, dt)
+        else:
+            drive = self._vehicle.drive
+            step = _approach(targets * drive.gain - self._setpoints, drive.ramp, 0.0, dt)
+            gap = self._setpoints + step / 2 - self._outputs
+            self._outputs += _approach(gap, math.inf, drive.lag, dt)
+            self._setpoints += step
+        errors = value - self._outputs
+        squares = errors * errors
+        # Judge by the best model's own scatter, so a poor actuator model is weak evidence.
+        self._spread += 0.05 * (float(squares[self._costs.argmin()]) - self._spread)
+        self._costs *= 1 - dt / _MEMORY
+        self._costs += squares / max(self._spread, noise * noise)
+        self._outputs += min(dt / 0.3, 1.0) * errors  # A steady offset says nothing of delay.
+        best = int(self._costs.argmin())
+        if self._costs[self._chosen] - self._costs[best] > _EVIDENCE:
+            self._chosen = best
+
+
+class ActuatorObserver:
+    """Follows steering and drive through dead time, rate limit and lag."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        self._vehicle = vehicle
+        self._history = CommandHistory(vehicle)
+        self._delay_estimator = DelayEstimator(vehicle)
+        self._t: float | None = None
+        self.delay = vehicle.delay
+        self.steering, self.drive = vehicle.steering.offset, 0.0
+        self.mean_drive = self.handbrake = 0.0  # Over the last step.
+
+    def add(self, command: Command) -> None:
+        self._history.add(command)
+
+    def advance(self, t: float, wheel_speed: float) -> None:
+        steering, drive = self._vehicle.steering, self._vehicle.drive
+        if not self._history and drive.command == "wheel_speed":
+            self.drive = self.mean_drive = wheel_speed / drive.gain
+            self._history.assume_drive(self.drive)
+        start, self._t = self._t, t
+        self._dt = dt = 0.0 if start is None else t - start
+        if dt <= 0:
+            return
+        before = self.drive
+        # Two halves, since a delayed command usually changes within the step.
+        for end in (t - self.delay - dt / 2, t - self.delay):
+            angle, target, self.handbrake = self._history.mean(end - dt / 2, end)
+            self.steering += _approach(angle - self.steering, steering.rate, steering.lag, dt / 2)
+            middle = self.drive
+            gap = float(target - self.drive)
+            self.drive += _approach(gap, drive.command_rate, drive.command_lag, dt / 2)
+        self.mean_drive = (before + 2 * middle + self.drive) / 4
+        if drive.command_lag == 0 and drive.command == "torque":
+            self.mean_drive = (middle + self.drive) / 2
+
+    def learn_delay(
+        self, t: float, steering: float | None, wheel_speed: float, noise: float
+    ) -> None:
+        """Compare with the measured steering, or else with a commanded wheel speed."""
+        if self._dt <= 0 or not self._history:
+            return
+        if steering is not None:
+            self._delay_estimator.update(self._history, t, self._dt, _STEERING, steering, noise)
+        elif self._vehicle.drive.command == "wheel_speed":
+            self._delay_estimator.update(self._history, t, self._dt, _DRIVE, wheel_speed, noise)
+        self.delay = self._delay_estimator.delay

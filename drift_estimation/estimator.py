@@ -1,0 +1,240 @@
+"""The state estimator: checks each sample, runs the filters, and says how far to trust them."""
+
+import collections
+import math
+
+from drift_estimation.actuators import ActuatorObserver
+from drift_estimation.force_filter import ForceFilter
+from drift_estimation.motion_filter import MotionFilter
+from drift_estimation.settings import EstimatorSettings
+from drift_model.types import (
+    Command,
+    Fault,
+    ImuSample,
+    PoseSample,
+    Sample,
+    State,
+    SteeringSample,
+    VelocitySample,
+    WheelSample,
+)
+from drift_model.vehicle import GRAVITY, Vehicle
+
+_OUTLIER_RUN = 3  # This many outliers in a row are a real change.
+_JUMP_ANGLE = 0.3  # rad
+_FLAG_TIME = 0.1  # Seconds for which a bad sample stays flagged.
+_JUMP_TIME = 0.5
+_FUTURE = 0.5  # Seconds. A stamp further ahead of the clock is wrong, not early.
+_RESTART = 0.5  # Seconds that the clock must go back for a fresh start.
+_WHEEL_DRIFT = 5.0  # m/s/√s
+_STEERING_DRIFT = 0.02  # rad/√s by which the servo may stray from its model.
+_NOT_FATAL = Fault.OUTLIER
+
+
+class StateEstimator:
+    """Takes samples and commands in any order through `add`, and gives the state at a time."""
+
+    def __init__(self, vehicle: Vehicle, settings: EstimatorSettings) -> None:
+        self._motion = MotionFilter(settings)
+        self._forces = ForceFilter(vehicle, settings)
+        self.configure(vehicle, settings)
+        self._inbox: collections.deque[Sample | Command] = collections.deque(maxlen=10_000)
+        self.reset()
+
+    def configure(self, vehicle: Vehicle, settings: EstimatorSettings) -> None:
+        self._vehicle, self._settings = vehicle, settings
+        self._motion.configure(settings)
+        self._forces.configure(vehicle, settings)
+
+    def reset(self) -> None:
+        self._motion.reset()
+        self._forces.reset()
+        self._actuators = ActuatorObserver(self._vehicle)
+        self._t = -math.inf
+        self._newest: dict[type, Sample] = {}  # The newest believed sample of each kind.
+        self._seen: dict[type, collections.deque[float]] = {}
+        self._outliers: collections.Counter[type] = collections.Counter()
+        self._flagged: dict[Fault, float] = {}  # Until when.
+        self._last_pose: PoseSample | None = None
+        self._moved_at = -math.inf
+        self._speed = self._wheel_speed = 0.0
+        self._wheel_variance = 1e4
+
+    def add(self, sample: Sample | Command) -> None:
+        self._inbox.append(sample)
+
+    def estimate(self, t: float) -> State:
+        if t < self._t - _RESTART:
+            self.reset()
+        dt, self._t = min(max(t - self._t, 0.0), 1.0), t
+        steered = self._newest.get(SteeringSample)
+        for sample in self._take_due(t):
+            if isinstance(sample, Command):
+                self._actuators.add(sample)
+            elif not self._is_repeat(sample):
+                self._fuse(sample)
+        self._follow_actuators(t, dt, self._newest.get(SteeringSample) is not steered)
+        return self._state(t)
+
+    def _take_due(self, t: float) -> list[Sample | Command]:
+        due, waiting = [], list(self._inbox)
+        self._inbox.clear()
+        for sample in waiting:
+            values = (*sample[:4], *sample.wheel_torques) if type(sample) is Command else sample
+            if not math.isfinite(sum(values)):  # type: ignore[arg-type]
+                self._flagged[Fault.NOT_FINITE] = t + _FLAG_TIME
+            elif sample.t <= t + 1e-6:
+                due.append(sample)
+            elif sample.t < t + _FUTURE:
+                self._inbox.append(sample)
+        # Poses go last among equal stamps, so that the first one finds the other sensors.
+        due.sort(key=lambda sample: (sample.t, type(sample) is PoseSample, type(sample).__name__))
+        return due
+
+    def _is_repeat(self, sample: Sample) -> bool:
+        seen = self._seen.setdefault(type(sample), collections.deque(maxlen=64))
+        if sample.t in seen:
+            return True
+        seen.append(sample.t)
+        return False
+
+    def _fuse(self, sample: Sample) -> None:
+        kind = type(sample)
+        insistent = self._outliers[kind] >= _OUTLIER_RUN - 1
+        if isinstance(sample, PoseSample):
+            frozen = self._last_pose is not None and sample[1:] == self._last_pose[1:]
+            self._last_pose = sample
+            if frozen and self._speed > 0.1 * self._vehicle.speed_scale:
+                return  # A tracker that has lost the car may repeat its last answer.
+            believed = self._fuse_pose(sample, insistent)
+        elif isinstance(sample, WheelSample):
+            believed = self._fuse_wheel(sample, insistent)
+        elif isinstance(sample, SteeringSample):
+            believed = self._steering_is_possible(sample, insistent)
+        elif isinstance(sample, ImuSample) and not _imu_is_possible(sample):
+            believed = False
+        else:
+            believed = not self._motion.started or self._motion.add(sample, gated=not insistent)
+        self._outliers[kind] = 0 if believed else self._outliers[kind] + 1
+        if not believed:
+            self._flagged[Fault.OUTLIER] = self._t + _FLAG_TIME
+        elif sample.t >= self._newest.get(kind, sample).t:
+            self._newest[kind] = sample
+
+    def _fuse_pose(self, pose: PoseSample, insistent: bool) -> bool:
+        if not self._motion.started:
+            self._start(pose)
+        elif not self._motion.add(pose):
+            if not insistent:
+                return False
+            distance, turn = self._motion.move_to(pose)
+            large = distance > self._settings.jump_distance or turn > _JUMP_ANGLE
+            if large or pose.t - self._moved_at < _JUMP_TIME:
+                self._flagged[Fault.POSE_JUMP] = self._t + _JUMP_TIME
+            self._moved_at = pose.t
+        return True
+
+    def _start(self, pose: PoseSample) -> None:
+        """Wheel speed is ground speed only while the tyres have little to do."""
+        imu, deviation = self._newest.get(ImuSample), 10 * self._vehicle.speed_scale
+        if isinstance(imu, ImuSample) and WheelSample in self._newest:
+            effort = math.hypot(imu.ax, imu.ay) / (self._vehicle.friction * GRAVITY)
+            deviation = self._settings.wheel_noise + abs(self._wheel_speed) * min(effort**2, 1)
+        self._motion.start(pose, self._wheel_speed, deviation)
+        for kind in (ImuSample, VelocitySample):
+            sample = self._newest.get(kind)
+            if isinstance(sample, ImuSample | VelocitySample):
+                self._motion.add(sample._replace(t=max(sample.t, pose.t)), gated=False)
+
+    def _fuse_wheel(self, sample: WheelSample, insistent: bool) -> bool:
+        newest = self._newest.get(WheelSample, sample)
+        if sample.t < newest.t:
+            return True
+        noise, error = self._settings.wheel_noise**2, sample.speed - self._wheel_speed
+        variance = self._wheel_variance + _WHEEL_DRIFT**2 * (sample.t - newest.t)
+        surprising = error * error > self._settings.gate**2 * (variance + noise)
+        if abs(sample.speed) > 3 * self._vehicle.drive.max_wheel_speed:
+            return False
+        if surprising and not insistent and not self._outliers[WheelSample]:
+            return False  # A wheel can lock within two samples, so doubt only the first.
+        gain = variance / (variance + noise)
+        self._wheel_speed += gain * error
+        self._wheel_variance = gain * noise
+        return True
+
+    def _steering_is_possible(self, sample: SteeringSample, insistent: bool) -> bool:
+        newest = self._newest.get(SteeringSample, sample)
+        assert isinstance(newest, SteeringSample)
+        reach = 2 * self._vehicle.steering.rate * abs(sample.t - newest.t)
+        reach += 2 * self._settings.gate * self._settings.steering_noise
+        return abs(sample.angle) < 2 and (insistent or abs(sample.angle - newest.angle) <= reach)
+
+    def _follow_actuators(self, t: float, dt: float, newly_steered: bool) -> None:
+        actuators, settings = self._actuators, self._settings
+        actuators.advance(t, self._wheel_speed)
+        measured = self._newest.get(SteeringSample)
+        angle = measured.angle if newly_steered and isinstance(measured, SteeringSample) else None
+        if angle is not None:
+            stray = _STEERING_DRIFT * math.sqrt(dt)
+            gain = stray / math.hypot(stray, settings.steering_noise)
+            actuators.steering += gain * (angle - actuators.steering)
+        if settings.estimate_delay and (angle is not None or measured is None):
+            noise = settings.wheel_noise if angle is None else settings.steering_noise
+            actuators.learn_delay(t, angle, self._wheel_speed, noise)
+
+    def _faults(self, t: float) -> Fault:
+        settings, faults = self._settings, 0
+        for fault, until in self._flagged.items():
+            if t < until:
+                faults |= fault.value
+        for kind, fault, timeout in (
+            (PoseSample, Fault.POSE_LOST, settings.pose_timeout),
+            (ImuSample, Fault.IMU_LOST, settings.sensor_timeout),
+            (WheelSample, Fault.WHEEL_LOST, settings.sensor_timeout),
+            (SteeringSample, Fault.STEERING_LOST, settings.sensor_timeout),
+        ):
+            newest = self._newest.get(kind)
+            # Many cars have no steering sensor, so only one that falls silent is a fault.
+            if t - newest.t > timeout if newest else kind is not SteeringSample:
+                faults |= fault.value
+        return Fault(faults)
+
+    def _state(self, t: float) -> State:
+        faults, actuators = self._faults(t), self._actuators
+        if not self._motion.started:
+            forces, faults = self._forces.forces, faults | Fault.STARTING
+            return State(t=t, friction=forces.friction, valid=False, faults=faults)
+        motion = self._motion.estimate(t)
+        self._speed = math.hypot(motion.vx, motion.vy)
+        variances = motion.covariance.diagonal()[3:].tolist()
+        if max(variances[:2]) > (0.3 + 0.05 * self._speed) ** 2 and not faults:
+            faults |= Fault.STARTING
+        if Fault.WHEEL_LOST in faults:
+            drive = self._vehicle.drive
+            commanded = drive.command == "wheel_speed" and WheelSample in self._newest
+            self._wheel_speed = drive.gain * actuators.drive if commanded else motion.vx
+        valid = faults in (Fault.NONE, _NOT_FATAL)
+        if valid:
+            self._forces.update(
+                t,
+                (*motion[3:6], self._wheel_speed, actuators.steering, actuators.drive),
+                (motion.ax, motion.ay, actuators.mean_drive, actuators.handbrake),
+                (*variances, self._wheel_variance),
+            )
+        else:
+            self._forces.pause()
+        return State(
+            t=t,
+            **motion._asdict(),
+            wheel_speed=self._wheel_speed,
+            steering=actuators.steering,
+            drive=actuators.drive,
+            **self._forces.forces._asdict(),
+            delay=actuators.delay,
+            valid=valid,
+            faults=faults,
+        )
+
+
+def _imu_is_possible(sample: ImuSample) -> bool:
+    return math.hypot(sample.ax, sample.ay) < 16 * GRAVITY and abs(sample.yaw_rate) < 35

@@ -1,0 +1,59 @@
+"""Settings of the path and of the reference along it."""
+
+from typing import Literal
+
+from pydantic import model_validator
+
+from drift_model.schema import Section, setting
+
+
+class PathSettings(Section):
+    type: Literal["circle", "clothoid"] = setting(
+        "circle", "", "Shape of the path, from the origin along +x. `path.file` replaces it."
+    )
+    curvature: float = setting(0.05, "1/m", "Curvature at the start; positive turns left.", -20, 20)
+    end_curvature: float = setting(0.05, "1/m", "A clothoid's curvature at its end.", -20, 20)
+    length: float = setting(100.0, "m", "A clothoid's length.", 0.1, 1e5)
+    file: str | None = setting(None, "", "A track file.", file=True)
+    columns: str | None = setting(None, "", "A headerless file's columns, such as x,y,right,left.")
+    closed: bool | None = setting(None, "", "Whether the file is a loop; by default detected.")
+    half_width: float | None = setting(
+        None, "m", "Road on each side, where no file gives it; by default two wheelbases.", 0.01
+    )
+    laps: float = setting(1.0, "", "Laps of a closed path.", 0.01, 1e4)
+
+    @model_validator(mode="after")
+    def _check_shape(self) -> "PathSettings":
+        if self.file is None and self.type == "circle" and abs(self.curvature) < 1e-4:
+            raise ValueError("a circle needs a curvature of at least 0.0001 1/m, of either sign")
+        if self.length * max(abs(self.curvature), abs(self.end_curvature)) > 1e4:
+            raise ValueError("length times curvature is over the limit of 10000 rad")
+        return self
+
+
+class ReferenceSettings(Section):
+    type: Literal["equilibrium", "manoeuvre", "yaw_rate", "parking", "taught"] = setting(
+        "equilibrium", "", "How the reference is made."
+    )
+    sideslip: float = setting(0.5, "rad", "Size of the sideslip; 0: grip.", 0, 1.3, live=True)
+    steering: float | None = setting(
+        None,
+        "rad",
+        "Hold this steering, signed as in a left turn, instead of `sideslip`.",
+        -1.5,
+        1.5,
+    )
+    drift_radius: float = setting(100.0, "m", "Drift only in turns tighter than this.", 0.1, 1e4)
+    max_speed: float | None = setting(
+        None, "m/s", "Highest speed while gripping; by default set by the car's size.", 0.1, 100
+    )
+    entry_time: float = setting(
+        3.0, "√(L/g)", "Time for the sideslip to build, in the car's time scale.", 0.5, 50
+    )
+
+
+class StartSettings(Section):
+    x: float | None = setting(None, "m", "Where the car starts; by default where the path does.")
+    y: float | None = setting(None, "m", "Where the car starts; by default where the path does.")
+    yaw: float | None = setting(None, "rad", "By default along the path.")
+    speed: float = setting(0.0, "m/s", "The car starts straight and gripping at this.", 0, 100)

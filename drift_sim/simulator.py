@@ -1,0 +1,56 @@
+"""A plant behind its dead time and its sensors, on a millisecond clock."""
+
+import collections
+
+from drift_model.types import Command, Sample
+from drift_model.vehicle import Vehicle
+from drift_sim.plant import Plant
+from drift_sim.sensors import Sensors
+from drift_sim.settings import PlantSettings
+
+_LONGEST_STEP = 10  # ms
+
+
+class Simulator:
+    def __init__(
+        self, plant: Plant, sensors: Sensors, vehicle: Vehicle, settings: PlantSettings
+    ) -> None:
+        self.plant, self._sensors = plant, sensors
+        self._delay = round(1000 * (vehicle.delay + settings.delay))
+        self._pulses = settings.handbrake_pulses
+        self._tick = 0
+        self._pending: collections.deque[tuple[int, Command]] = collections.deque()
+        self.truth = plant.truth()
+        rolling = self.truth.wheel_speed / vehicle.drive.gain
+        self._acting = Command(0.0, 0.0, rolling if vehicle.drive.command == "wheel_speed" else 0.0)
+        sensors.measure(0, self.truth)
+
+    @property
+    def t(self) -> float:
+        return self._tick / 1000
+
+    def sense(self) -> list[Sample]:
+        """The samples that have arrived since the last call."""
+        return self._sensors.deliver(self._tick)
+
+    def send(self, command: Command) -> None:
+        """Start a command on its way to the actuators."""
+        self._pending.append((self._tick + self._delay, command))
+
+    def _disturbed(self, command: Command) -> Command:
+        for pulse in self._pulses:
+            if 0 <= self.t - pulse.start < pulse.duration:
+                return command._replace(handbrake=max(command.handbrake, pulse.strength))
+        return command
+
+    def advance(self, duration: float) -> None:
+        end = self._tick + round(1000 * duration)
+        while self._tick < end:
+            while self._pending and self._pending[0][0] <= self._tick:
+                self._acting = self._pending.popleft()[1]
+            stop = self._sensors.next_tick(min(end, self._tick + _LONGEST_STEP))
+            if self._pending:
+                stop = min(stop, self._pending[0][0])
+            self.plant.advance(self._disturbed(self._acting), (stop - self._tick) / 1000)
+            self._tick, self.truth = stop, self.plant.truth()
+            self._sensors.measure(stop, self.truth)
