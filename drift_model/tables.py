@@ -120,7 +120,7 @@ class Table:
         ]
         self._decimal = _decimal_mark([cell for cells in body for cell in cells])
         self.width = sorted(map(_filled, body))[len(body) // 2]
-        self._only_integers = not any("." in cell for cells in body for cell in cells)
+        self._maybe_split_decimals = self._separator == "," and "." not in str(body)
         self._first_line = head[first][0]
         self.names: tuple[str, ...] = ()
         self._find_header(head[:first])
@@ -137,9 +137,8 @@ class Table:
             if _filled(cells) < self.width:
                 # A spreadsheet leaves a commented header in one cell, with its old separators.
                 cells = [cell.strip() for cell in re.split(r"[;,\t]", bare.replace('"', ""))]
-            if self._separator == "," and self._only_integers and _filled(cells) > 1:
-                if self.width == 2 * _filled(cells):  # Decimal commas between commas.
-                    self.width = _filled(cells)
+            if self._maybe_split_decimals and self.width == 2 * _filled(cells) > 2:
+                self.width = _filled(cells)  # The rows are then refused as too long.
             if _filled(cells) < self.width or (self._separator == " " and len(cells) > self.width):
                 continue
             if all(re.fullmatch(r"[(\[].*[)\]]|[mck]?m|m?s|rad|deg|.*/.*|-?", c) for c in cells):
@@ -191,9 +190,9 @@ class Table:
                     f"{self.file}, line {line}: has {_filled(cells)} cells where the table has "
                     f"{self.width} columns; decimal commas need semicolons between the columns"
                 )
-            if header and cells[-1].strip().lower() == header[-1]:
-                if [cell.strip().lower() for cell in cells] == header:  # Files joined end to end.
-                    continue
+            named = header and cells[-1].strip().lower() == header[-1]
+            if named and [cell.strip().lower() for cell in cells] == header:
+                continue  # Files joined end to end.
             yield line, cells
 
     def numbers(self, line: int, cells: Sequence[str], columns: Sequence[int]) -> list[float]:

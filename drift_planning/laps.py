@@ -97,10 +97,10 @@ def without_repeated_start(points: Points, tolerance: float) -> Points:
     if away[-1] < 0.3 * min(chords[0], chords[-1]):
         return points[:-1]
     outside = np.flatnonzero(away > tolerance)
-    if away[-1] < tolerance / 2 and len(outside):
-        if abs(turns(points[[outside[-1], 0, outside[0]]])[0]) < 0.6:
-            return points[: outside[-1] + 1]
-    return points
+    if away[-1] > tolerance / 2 or not len(outside):
+        return points
+    runs_on = abs(turns(points[[outside[-1], 0, outside[0]]])[0]) < 0.6
+    return points[: outside[-1] + 1] if runs_on else points
 
 
 def closes(points: Points) -> bool:

@@ -68,6 +68,8 @@ def _noise(points: Points) -> float:
     """
     if len(points) < _FEWEST_TO_SHOW_NOISE:
         return 0.0
+    if len(points) < 2 * _FEWEST_TO_SHOW_NOISE and np.median(abs(turns(points))) > 0.15:
+        return 0.0  # A sketch of the road, whose shape cannot be told from noise.
     noise, stride = _scatter(points), 1
     if (
         noise < 1e-11 * extent(points)

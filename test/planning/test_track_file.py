@@ -42,7 +42,7 @@ def errors(found, true, scale=1.0):
 @settings(derandomize=True, deadline=None, max_examples=60)
 @given(
     true=st.sampled_from([CLOTHOID, CIRCLE, EIGHT, Path.clothoid(-0.05, -0.05, 280, 3)]),
-    count=st.integers(60, 400) | st.integers(400, 3000),
+    count=st.integers(80, 400) | st.integers(400, 3000),
     scale=st.sampled_from([0.05, 1.0]),
     digits=st.sampled_from(["%.17g", "%.6f"]),
 )
@@ -62,6 +62,13 @@ def test_sparse_clean_points(tmp_path, true, count):
     found = read(tmp_path, [at.x, at.y])
     assert found.closed == true.closed
     assert np.less(errors(found, true), (0.1, 0.1)).all()
+
+
+@pytest.mark.parametrize("count", range(12, 80, 3))
+def test_a_coarse_shape_is_not_taken_for_noise(tmp_path, count):
+    at = spaced(EIGHT, count)
+    found = read(tmp_path, [at.x, at.y])
+    assert abs(found.project(at.x, at.y, at.s * found.length / EIGHT.length)[1]).max() < 1e-3
 
 
 @pytest.mark.parametrize("true", [CLOTHOID, CIRCLE, EIGHT, CIRCUIT])

@@ -1,0 +1,118 @@
+"""A bag that this stack recorded, read back as written with nothing estimated."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from drift_app.logs import messages
+from drift_app.logs.bag import Bag
+from drift_app.logs.log import Conclusion, Entry, Log, Truth
+from drift_app.logs.settings import OFF, LogSettings
+from drift_app.logs.storage import Channel
+from drift_model.errors import InputError
+from drift_model.types import (
+    Command,
+    ImuSample,
+    PoseSample,
+    SteeringSample,
+    VelocitySample,
+    WheelSample,
+)
+from drift_model.vehicle import Vehicle
+
+_JOINTS = "sensor_msgs/msg/JointState"
+_TYPES = {
+    "pose": "geometry_msgs/msg/PoseStamped",
+    "velocity": "geometry_msgs/msg/TwistStamped",
+    "imu": "sensor_msgs/msg/Imu",
+    "wheel_speed": _JOINTS,
+    "steering": _JOINTS,
+    "command": _JOINTS,
+    "truth": "nav_msgs/msg/Odometry",
+    "configuration": "std_msgs/msg/String",
+}
+_COMMAND_ROLES = ("steering_command", "drive_command")
+
+
+def own_topics(bag: Bag, settings: LogSettings) -> dict[str, str] | None:
+    """Our topics by name, if the bag is ours and no setting asks to read it another way."""
+    spaces: dict[str, dict[str, str]] = {}
+    for channel in bag.counts:
+        space, _, name = channel.topic.rpartition("/")
+        if _TYPES.get(name) == channel.type:
+            spaces.setdefault(space, {})[name] = channel.topic
+    ours = [
+        topics
+        for topics in spaces.values()
+        if len(topics) > 1 and ("configuration" in topics or "command" in topics)
+    ]
+    given = {name.strip("/") for _, name in settings.topics if name not in (None, OFF)}
+    ours = [topics for topics in ours if given <= {topic.strip("/") for topic in topics.values()}]
+    if len(ours) > 1:
+        raise InputError(f"{bag.path}: holds several cars; choose one with log.topics.pose")
+    return ours[0] if ours else None
+
+
+def _command(t: float, message: Any) -> Command:
+    values = dict(zip(message.name, message.position.tolist(), strict=False))
+    named = [values.pop(name, 0.0) for name in ("steering", "drive", "handbrake")]
+    return Command(t, named[0], named[1], named[2], tuple(values.values()))
+
+
+def _entry(name: str, channel: Channel, message: Any, wheel_radius: float) -> Entry | None:
+    row = messages.row(channel, message)
+    if row is None:
+        return None
+    t = messages.stamp(message)
+    if name == "imu":
+        return ImuSample(t, row[0], row[1], row[5])
+    if name == "pose":
+        return PoseSample(t, *row[:3])
+    if name == "velocity":
+        return VelocitySample(t, *row[:2])
+    if name == "wheel_speed":
+        return WheelSample(t, row[0] * wheel_radius)
+    if name == "steering":
+        return SteeringSample(t, row[1])
+    return _command(t, message) if name == "command" else Truth(t, *row)
+
+
+def read_own_bag(bag: Bag, topics: dict[str, str], settings: LogSettings, vehicle: Vehicle) -> Log:
+    configuration = ""
+    if "configuration" in topics:
+        channel, _, data = next(bag.as_written({topics["configuration"]}))
+        configuration = getattr(messages.decoder(channel)(data), "data", "")
+    roles = {}
+    for role, given in settings.topics:
+        name = "command" if role in _COMMAND_ROLES else role
+        if name in topics and given != OFF:
+            roles[role] = name
+    names = {topics[name]: name for name in roles.values()}
+
+    def entries() -> Iterator[Entry]:
+        for channel, _, data in bag.as_written(names):
+            name = names[channel.topic]
+            if channel.type == _TYPES[name]:
+                message = messages.decoder(channel)(data)
+                if entry := _entry(name, channel, message, vehicle.wheel_radius):
+                    yield entry
+
+    first = next(entries(), None)
+    if first is None:
+        raise InputError(f"{bag.path}: holds no sensor messages")
+    warnings = list(bag.warnings)
+    if ignored := sorted(settings.model_dump(exclude_defaults=True).keys() - {"topics"}):
+        keys = ", ".join(f"log.{key}" for key in ignored)
+        warnings.append(f"drift_stack's own bags are already calibrated, so {keys} has no effect")
+    return Log(
+        bag.path,
+        frozenset(roles),
+        tuple(
+            Conclusion(f"log.topics.{role}", topics[name], "recorded by drift_stack")
+            for role, name in roles.items()
+        ),
+        tuple(warnings),
+        first.t,
+        first.t + (bag.last - bag.first) / 1e9,
+        entries,
+        configuration,
+    )
