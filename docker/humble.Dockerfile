@@ -16,7 +16,7 @@ FROM ros:humble-ros-core
 # The solver is compiled on its first start, so the compiler stays.
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends \
-        gcc libc6-dev make ros-humble-ackermann-msgs ros-humble-tf2-msgs \
+        gcc libc6-dev ros-humble-ackermann-msgs ros-humble-tf2-msgs \
     && rm -rf /var/lib/apt/lists/*
 COPY --from=build /opt/drift_stack /opt/drift_stack
 COPY --from=build /opt/messages /opt/messages

@@ -14,7 +14,7 @@ cd "$scratch"
 export DRIFT_CACHE_DIR=$scratch/cache XDG_DATA_HOME=$scratch/data
 
 quietly() {
-  "$@" >"$scratch/log" 2>&1 || { tail -n 50 "$scratch/log"; return 1; }
+  "$@" >"$scratch/output.txt" 2>&1 || { tail -n 50 "$scratch/output.txt"; return 1; }
 }
 
 install() {
