@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import model_validator
 
-# from drift_app.logs.settings import LogSettings
+from drift_app.logs.settings import LogSettings
 from drift_app.methods.car_settings import F1tenthSettings
 from drift_app.methods.learning_settings import (
     AlmpcSettings,
@@ -78,7 +78,7 @@ class Config(Section):
     tune: TuneSettings = TuneSettings()
     supervisor: SupervisorSettings = SupervisorSettings()
     f1tenth: F1tenthSettings = F1tenthSettings()
-    #    log: LogSettings = LogSettings()
+        log: LogSettings = LogSettings()
     replay: ReplaySettings = ReplaySettings()
     identify: IdentifySettings = IdentifySettings()
     plant: PlantSettings = PlantSettings()

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from drift_app.config import Config
+from drift_app.report.run import run_report
 from drift_app.trial import Result
 from drift_model.errors import InputError
 from drift_model.files import write_whole, write_yaml
@@ -117,3 +118,4 @@ def write_results(folder: Path, result: Result) -> None:
     summary = {"scenario": config.name, "controller": config.controller.type}
     outcome = {"seed": config.run.seed, "completed": result.completed, "outcome": result.outcome}
     write_summary(folder, {**summary, **outcome, **result.figures})
+    run_report(result).write(folder / "report.html")

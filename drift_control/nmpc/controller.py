@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -28,18 +29,30 @@ def _interpolation(old: Array, new: Array) -> Array:
     return np.array([np.interp(new, old, unit) for unit in np.eye(len(old))]).T.copy()
 
 
+class ResidualModel(Protocol):
+    def evaluate(self, features: Array) -> tuple[Array, Array, Array]:
+        """Mean (N, 4), Jacobian (N, 4, 6) and variance (N, 4) of `State.residual`.
+
+        The features (N, 6) are vx, vy, yaw rate, wheel speed, steering and drive.
+        """
+
+
 class Nmpc:
+    """`residual_model` may be replaced between steps, if there was one to begin with."""
+
     def __init__(
         self,
         vehicle: Vehicle,
         settings: NmpcSettings,
         period: float,
+        residual_model: ResidualModel | None = None,
         solver: Callable[[Problem], Solver] = Solver,
     ) -> None:
         self._period = period
-        self.solver = solver(build_problem(Structure.of(vehicle)))
+        self.residual_model, learned = residual_model, residual_model is not None
+        self.solver = solver(build_problem(Structure.of(vehicle), learned))
         self._delay = DelayCompensator(vehicle)
-        self._stage_data, self._plan_data = stage_data(), plan_data()
+        self._stage_data, self._plan_data = stage_data(learned), plan_data()
         self._stations = np.zeros(NODES)
         self.failures = 0
         self.reset()
@@ -137,7 +150,11 @@ class Nmpc:
         solver = self.solver
         self._rows = sample_rows(reference.table, self._stations).ravel()
         estimates = (state.friction, state.drive_gain, *state.residual)
-        results = self._stage_data(self._rows, solver.x.ravel(), estimates)
+        learned: list[Array] = []
+        if self.residual_model:
+            features = solver.x[:, 2:] * (1, 1, 1, 1, 1, self._drive_scale)
+            learned = [part.ravel() for part in self.residual_model.evaluate(features)]
+        results = self._stage_data(self._rows, solver.x.ravel(), estimates, *learned)
         solver.p.ravel()[:], solver.lower.ravel()[:], solver.upper.ravel()[:] = results
         solver.prepare()
 

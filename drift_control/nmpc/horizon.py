@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from drift_control.nmpc.problem import (
+    FEATURES,
     STAGES,
     Gains,
     Servos,
@@ -12,6 +13,7 @@ from drift_control.nmpc.problem import (
     States,
     Target,
     commands,
+    features,
     symbols,
 )
 from drift_control.nmpc.settings import NmpcSettings
@@ -19,10 +21,12 @@ from drift_model.compiled import CompiledFunction
 from drift_model.dynamics import Motion, path_rates
 from drift_model.parameters import Parameters, Scalar
 from drift_model.types import Column
-from drift_model.vehicle import Vehicle
+from drift_model.vehicle import GRAVITY, Vehicle
 
 NODES = STAGES + 1
 _DRIFTING = 0.15  # The reference sideslip, in rad, around which speed stops being tracked.
+# A learned force may be this many deviations out, for one time scale, before feedback answers it.
+_CONFIDENCE = 1.96
 _UNLIMITED = 1e4
 
 
@@ -102,27 +106,39 @@ def _bounds(
     )
 
 
-def stage_data() -> CompiledFunction:
-    """(reference rows, guess, estimates, constants) -> each stage's parameters and bounds."""
+def stage_data(learned: bool) -> CompiledFunction:
+    """(reference rows, guess, estimates, learned, constants) -> each stage's parameters and bounds.
+
+    The learned residual comes as its mean, Jacobian and variance at each node of the guess.
+    """
+    widths = (4, 4 * FEATURES, 4)
+    means, slopes, variances = (ca.SX.sym("learned", learned * width, NODES) for width in widths)
     rows, guess = ca.SX.sym("rows", len(Column), NODES), ca.SX.sym("x", len(States._fields), NODES)
     estimates, steps = ca.SX.sym("estimates", 6), ca.SX.sym("steps", STAGES)
     gains, drift_speed = symbols(Gains), ca.SX.sym("drift_speed")
     servos, limits, nominal = symbols(Servos), symbols(Envelope), Parameters.symbols()
     car = nominal._replace(friction=estimates[0], drive_gain=nominal.drive_gain * estimates[1])
-    residual = Motion(*ca.vertsplit(estimates[2:]))
     parameters, bounds = [], []
     for node in range(NODES):
         row, after = rows[:, node], rows[:, min(node + 1, STAGES)]
         gripping = ca.exp(-((row[Column.SIDESLIP] / _DRIFTING) ** 2))
         speed_gain = drift_speed + gripping * (gains.speed - drift_speed)
         target = _target(row, after, steps[min(node, STAGES - 1)], servos, car)
-        stage = Stage(target, gains._replace(speed=speed_gain), servos, residual, car)
-        parameters.append(stage.vector())
-        x = States(*ca.vertsplit(guess[:, node]))
-        bounds.append(_bounds(row, x, target, limits, car.friction))
+        x, residual, margin = States(*ca.vertsplit(guess[:, node])), estimates[2:], 0.0
+        if learned:
+            # The observer has the residual here and now; the model adds how it will change.
+            linear = ca.reshape(slopes[:, node], FEATURES, 4).T @ features(x, servos)
+            residual = residual + means[:, node] - means[:, 0] - linear
+            unchecked = ca.fmin(ca.sum1(steps[:node]), car.speed_scale / GRAVITY) if node else 0
+            margin = _CONFIDENCE * ca.sqrt(ca.sum1(variances[:2, node])) * unchecked**2 / 2
+        local = gains._replace(speed=speed_gain), servos, Motion(*ca.vertsplit(residual))
+        parameters.append(Stage(target, *local, car, slopes[:, node]).vector())
+        tightened = limits._replace(road_margin=limits.road_margin + margin)
+        bounds.append(_bounds(row, x, target, tightened, car.friction))
     constants = ca.vertcat(steps, *gains, drift_speed, *servos, *limits, nominal.vector())
     outputs = [ca.vertcat(*parts) for parts in (parameters, *zip(*bounds, strict=True))]
-    inputs = [ca.vec(rows), ca.vec(guess), estimates, constants]
+    inputs = [ca.vec(rows), ca.vec(guess), estimates, *map(ca.vec, (means, slopes, variances))]
+    inputs.append(constants)
     return CompiledFunction("nmpc_stages", inputs, outputs)
 
 

@@ -23,6 +23,7 @@ from drift_model.vehicle import GRAVITY
 
 STAGES = int(os.environ.get("X_N", 24))
 TH, TW, TD = map(float, os.environ.get("X_TH", "0.6,1,1").split(","))
+FEATURES = 6
 _DECAY = 1.0  # The rate at which errors should fade past the horizon, per time scale.
 
 
@@ -87,10 +88,11 @@ class Stage(NamedTuple):
     servos: Servos
     residual: Motion
     car: Parameters
+    slopes: Any  # Of a learned residual in its features, row by row; empty without one.
 
     def vector(self) -> Any:
         return ca.vertcat(
-            *self.target, *self.gains, *self.servos, *self.residual, self.car.vector()
+            *self.target, *self.gains, *self.servos, *self.residual, self.car.vector(), self.slopes
         )
 
 
@@ -104,16 +106,26 @@ def commands(x: States, u: Any, servos: Servos) -> tuple[Scalar, Scalar]:
     return x.steering + servos.steering_lead * u[0], x.drive + servos.drive_lead * u[1]
 
 
-def build_problem(structure: Structure) -> Problem:
+def features(x: States, servos: Servos) -> Any:
+    """What a learned residual depends on, in SI units."""
+    return ca.vertcat(*x.motion, x.steering, x.drive * servos.drive_scale)
+
+
+def build_problem(structure: Structure, learned: bool = False) -> Problem:
     x, u = symbols(States), ca.SX.sym("slew", 2)
-    stage = Stage(*map(symbols, (Target, Gains, Servos, Motion)), Parameters.symbols())
+    slopes = ca.SX.sym("slopes", 4 * FEATURES * learned)
+    stage = Stage(*map(symbols, (Target, Gains, Servos, Motion)), Parameters.symbols(), slopes)
+    residual = stage.residual
+    if learned:
+        change = ca.reshape(slopes, FEATURES, 4).T @ features(x, stage.servos)
+        residual = Motion(*ca.vertsplit(ca.vertcat(*residual) + change))
     target, gains, car = stage.target, stage.gains, stage.car
     time_scale = car.speed_scale / GRAVITY
 
     def rates(steering_rate: Scalar) -> tuple[Motion, Actuation]:
         drive = x.drive * stage.servos.drive_scale
         actuation = Actuation(x.steering, drive, target.handbrake, steering_rate)
-        return motion_rates(structure, car, x.motion, actuation, stage.residual), actuation
+        return motion_rates(structure, car, x.motion, actuation, residual), actuation
 
     motion_rate, actuation = rates(u[0])
     _, lateral_rate, heading_rate = path_rates(

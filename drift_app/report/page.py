@@ -1,0 +1,78 @@
+"""A report page. Every text given to it stays text."""
+
+import base64
+import html
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from drift_app.report.chart import Series, line_chart
+from drift_model.files import write_whole
+
+_STYLE = Path(__file__).with_name("page.css")
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+
+
+def _text(value: object) -> str:
+    return html.escape(f"{value:.4g}" if isinstance(value, float) else str(value))
+
+
+class Page:
+    """Add content in reading order, then `write`. Charts flow two to a row."""
+
+    def __init__(self, title: str) -> None:
+        self._title = title
+        self._parts = [f"<h1>{_text(title)}</h1>"]
+
+    def add_markup(self, markup: str) -> None:
+        """HTML of our own making; never pass it anything from a user's file."""
+        self._parts.append(markup)
+
+    def add_heading(self, text: str) -> None:
+        self._parts.append(f"<h2>{_text(text)}</h2>")
+
+    def add_text(self, text: str, good: bool | None = None) -> None:
+        """A paragraph, coloured as a verdict if `good` is given."""
+        kind = "" if good is None else ' class="good"' if good else ' class="bad"'
+        self._parts.append(f"<p{kind}>{_text(text)}</p>")
+
+    def add_figures(self, figures: Mapping[str, object]) -> None:
+        """Headline numbers, named as in `summary.json`."""
+        cells = (f"<div><dt>{_text(k)}</dt><dd>{_text(v)}</dd></div>" for k, v in figures.items())
+        self._parts.append(f"<dl>{''.join(cells)}</dl>")
+
+    def add_table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        head = "".join(f"<th>{_text(name)}</th>" for name in header)
+        body = "".join(f"<tr>{''.join(f'<td>{_text(c)}</td>' for c in row)}</tr>" for row in rows)
+        self._parts.append(f'<div class="wide"><table><tr>{head}</tr>{body}</table></div>')
+
+    def add_chart(
+        self, title: str, x_label: str, series: Sequence[Series], limits: Sequence[float] = ()
+    ) -> None:
+        self._parts.append(line_chart(title, x_label, series, limits))
+
+    def add_figure(self, figure: Any, caption: str = "") -> None:
+        """A matplotlib figure, across the page. Use `plain_label` for users' text in it."""
+        image = io.BytesIO()
+        figure.savefig(image, format="png", dpi=110, bbox_inches="tight")
+        source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+        self._parts.append(
+            f'<figure class="wide"><img alt="{_text(caption)}" src="{source}">'
+            f"<figcaption>{_text(caption)}</figcaption></figure>"
+        )
+
+    def write(self, file: Path) -> None:
+        document = (
+            '<!doctype html><html lang="en"><meta charset="utf-8">'
+            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+            '<meta name="viewport" content="width=device-width, initial-scale=1">'
+            f"<title>{_text(self._title)}</title><style>{_STYLE.read_text()}</style>"
+            f"<main>{''.join(self._parts)}</main></html>\n"
+        )
+        write_whole(file, document.encode(errors="replace"))
+
+
+def plain_label(text: str) -> str:
+    """Keep matplotlib from reading a user's text as mathematics."""
+    return text.replace("$", r"\$")

@@ -1,0 +1,150 @@
+"""Many independent jobs, on all local cores or a Dask cluster, resumable after an interruption."""
+
+import concurrent.futures as futures
+import contextlib
+import ctypes
+import hashlib
+import json
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
+from typing import Any
+
+from drift_app.closed_loop import simulate
+from drift_app.config import Config
+from drift_model.errors import InfeasibleError, InputError, SetupError
+from drift_model.files import write_whole
+
+Record = dict[str, Any]  # Anything JSON can hold.
+
+_STORE_FORMAT = 1
+_PR_SET_PDEATHSIG = 1
+_POOL_RESTARTS = 2
+
+
+def scenario_job(config: Config) -> Record:
+    """A job for `run_scenario`."""
+    return config.model_dump(mode="json")
+
+
+def run_scenario(job: Record) -> Record:
+    """One closed-loop run: `completed`, `outcome` and its figures."""
+    try:
+        result = simulate(Config.model_validate(job))
+    except InfeasibleError as error:
+        return {"completed": False, "outcome": f"infeasible: {error}"}
+    return {"completed": result.completed, "outcome": result.outcome, **result.figures}
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides.
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def _load(file: Path) -> Record | None:
+    try:
+        stored = json.loads(file.read_text())
+        result: Record = stored["result"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    return result if stored.get("version") == _STORE_FORMAT else None
+
+
+class Workers(contextlib.AbstractContextManager["Workers"]):
+    """Local processes (`DRIFT_WORKERS` of them; by default one a core), or a Dask cluster."""
+
+    def __init__(self, scheduler: str | None = None) -> None:
+        self._pool: futures.ProcessPoolExecutor | None = None
+        self._client: Any = None
+        chosen = os.environ.get("DRIFT_WORKERS", "")
+        self.count = max(int(chosen), 1) if chosen.isdecimal() else len(os.sched_getaffinity(0))
+        if scheduler:
+            try:
+                from distributed import Client
+            except ImportError:
+                raise SetupError("--scheduler needs: pip install 'drift_stack[cluster]'") from None
+            try:
+                self._client = Client(scheduler, timeout=10)  # type: ignore[no-untyped-call]
+            except (OSError, ValueError) as error:
+                raise InputError(f"--scheduler {scheduler}: cannot connect: {error}") from None
+
+    def __exit__(self, *_: object) -> None:
+        if self._client:
+            self._client.close()
+        self._stop_pool()
+
+    def _stop_pool(self) -> None:
+        if self._pool:
+            for process in list(self._pool._processes.values()):
+                process.kill()  # Waiting for a job in hand would make Ctrl-C slow.
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
+
+    def _run_remotely(
+        self, function: Callable[[Record], Record], jobs: dict[int, Record]
+    ) -> Iterator[tuple[int, Record]]:
+        from distributed import as_completed
+
+        submit = self._client.submit
+        pending = {submit(function, job, pure=False): index for index, job in jobs.items()}
+        for future in as_completed(pending):  # type: ignore[no-untyped-call]
+            yield pending[future], future.result()
+
+    def _run_locally(
+        self, function: Callable[[Record], Record], jobs: dict[int, Record]
+    ) -> Iterator[tuple[int, Record]]:
+        if self.count == 1:
+            yield from ((index, function(job)) for index, job in jobs.items())
+            return
+        for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+            os.environ.setdefault(name, "1")
+        left = dict(jobs)
+        for _ in range(_POOL_RESTARTS + 1):
+            self._pool = self._pool or futures.ProcessPoolExecutor(
+                self.count, multiprocessing.get_context("spawn"), _start_worker
+            )
+            try:
+                pending = {self._pool.submit(function, job): index for index, job in left.items()}
+                for future in futures.as_completed(pending):
+                    yield pending[future], future.result()
+                    del left[pending[future]]
+            except BrokenProcessPool:
+                self._stop_pool()
+            else:
+                return
+        raise SetupError("worker processes keep dying; is the machine out of memory?")
+
+    def map(
+        self,
+        function: Callable[[Record], Record],
+        jobs: Sequence[Record],
+        store: Path | None = None,
+        progress: Callable[[float, str], None] | None = None,
+    ) -> list[Record]:
+        """Apply a module-level function to each job, and return the results in the jobs' order.
+
+        Each result is saved in the folder `store` as it comes, and a job found there is not rerun.
+        """
+
+        def file(index: int) -> Path:
+            text = json.dumps([function.__qualname__, jobs[index]], sort_keys=True)
+            return (store or Path()) / f"{hashlib.sha256(text.encode()).hexdigest()[:20]}.json"
+
+        results: dict[int, Record] = {}
+        if store:
+            store.mkdir(parents=True, exist_ok=True)
+            stored = ((index, _load(file(index))) for index in range(len(jobs)))
+            results = {index: result for index, result in stored if result is not None}
+        wanted = {index: job for index, job in enumerate(jobs) if index not in results}
+        run = self._run_remotely if self._client else self._run_locally
+        for index, result in run(function, wanted):
+            results[index] = result
+            if store:
+                record = {"version": _STORE_FORMAT, "job": jobs[index], "result": result}
+                write_whole(file(index), json.dumps(record))
+            if progress:
+                progress(len(results) / len(jobs), f"{len(results)} of {len(jobs)} runs")
+        return [results[index] for index in range(len(jobs))]
