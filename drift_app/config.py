@@ -78,7 +78,7 @@ class Config(Section):
     tune: TuneSettings = TuneSettings()
     supervisor: SupervisorSettings = SupervisorSettings()
     f1tenth: F1tenthSettings = F1tenthSettings()
-        log: LogSettings = LogSettings()
+    log: LogSettings = LogSettings()
     replay: ReplaySettings = ReplaySettings()
     identify: IdentifySettings = IdentifySettings()
     plant: PlantSettings = PlantSettings()
