@@ -42,7 +42,8 @@ class DelayEstimator:
     def update(
         self, history: CommandHistory, t: float, dt: float, channel: int, value: float, noise: float
     ) -> None:
-        if channel != self._channel:
+        dead_band = channel == _DRIVE and value < 3 * self._vehicle.drive.min_wheel_speed
+        if channel != self._channel or dead_band:
             self._channel = channel
             self._setpoints = np.full(len(self._delays), value)
             self._outputs = self._setpoints.copy()

@@ -16,11 +16,12 @@ from drift_model.compiled import CompiledFunction
 from drift_model.dynamics import BLEND_RANGE, Actuation, Motion, dynamic_rates
 from drift_model.parameters import Parameters, Structure
 from drift_model.types import Array
-from drift_model.vehicle import Vehicle
+from drift_model.vehicle import GRAVITY, Vehicle
 
 _SIZE = 6  # Friction and drive gain as multiples of the vehicle file's, then four residuals.
 _PRIOR = (0.12, 0.08)  # Their deviations at the start, and the most they grow back to.
 _RANGE = (0.3, 1.7)
+_SATURATION = (0.2, 0.5)  # Share of the force that scales with friction.
 _GAIN_DRIFT = 0.005
 _RESIDUAL_TIME = 3.0  # Seconds.
 _MODEL_NOISE = 0.1  # m/s² by which the model may miss from one step to the next.
@@ -65,7 +66,11 @@ def _step(structure: Structure) -> CompiledFunction:
     variances[:2] += acceleration_noise**2
     distance = kalman.correct(mean, covariance, innovation, variances)[2]
     variances *= ca.fmax(ca.sqrt(distance) / _HUBER, 1) ** 2
-    after, spread, _ = kalman.correct(mean, covariance, innovation, variances)
+    # Friction shows only near the limit; short of it, any other model error would pose as friction.
+    saturation = ca.norm_2(ca.jacobian(expected[:2], mean[0])) / (nominal.friction * GRAVITY)
+    shown = (saturation - _SATURATION[0]) / (_SATURATION[1] - _SATURATION[0])
+    freedom = ca.vertcat(ca.fmin(ca.fmax(shown, 0), 1), ca.DM.ones(_SIZE - 1))
+    after, spread, _ = kalman.correct(mean, covariance, innovation, variances, freedom)
 
     fade = ca.vertcat(1, 1, ca.repmat(ca.exp(-dt / _RESIDUAL_TIME), 4))
     room = ca.fmax(1 - ca.diag(spread)[:2] / ca.DM(_PRIOR) ** 2, 0)

@@ -27,11 +27,19 @@ def predict(mean: Any, covariance: Any, next_mean: Any, noise: Any, variances: A
     return pack(quiet, spread)
 
 
-def correct(mean: Any, covariance: Any, innovation: Any, variances: Any) -> tuple[Any, Any, Any]:
-    """The mean and covariance after a measurement, and its squared distance in deviations."""
+def correct(
+    mean: Any, covariance: Any, innovation: Any, variances: Any, freedom: Any = None
+) -> tuple[Any, Any, Any]:
+    """The mean and covariance after a measurement, and its squared distance in deviations.
+
+    `freedom` is the share of its correction that each state takes (Brink's partial update).
+    """
     observation = -ca.jacobian(innovation, mean)
     cross = covariance @ observation.T
     inverse = ca.inv(observation @ cross + ca.diag(variances))
     gain = cross @ inverse
     distance = innovation.T @ inverse @ innovation
-    return mean + gain @ innovation, covariance - gain @ cross.T, distance
+    step, shrink = gain @ innovation, gain @ cross.T
+    if freedom is not None:
+        step, shrink = freedom * step, (1 - (1 - freedom) @ (1 - freedom).T) * shrink
+    return mean + step, covariance - shrink, distance
