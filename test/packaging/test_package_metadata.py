@@ -13,6 +13,7 @@ from packaging.utils import canonicalize_name
 from drift_control.acados import bundle
 
 ROOT = Path(__file__).resolve().parents[2]
+COME_WITH_OTHERS = {"acados_template", "linear_operator", "markupsafe", "pydantic_core"}
 MANIFEST = ElementTree.parse(ROOT / "package.xml")
 SETUP = next(
     {keyword.arg: keyword.value for keyword in node.keywords}
@@ -67,7 +68,7 @@ def test_every_import_is_a_declared_dependency():
     providers = packages_distributions()
     undeclared = [
         module
-        for module in imported() - from_ros - {"acados_template"}
-        if module in providers and not from_pip & set(map(canonicalize_name, providers[module]))
+        for module in imported() - from_ros - COME_WITH_OTHERS
+        if from_pip.isdisjoint(map(canonicalize_name, [module, *providers.get(module, [])]))
     ]
-    assert undeclared == []
+    assert undeclared == [], "add them to requirements/runtime.txt, an extra or package.xml"
