@@ -95,10 +95,9 @@ class Bag:
         """The file itself, or a temporary copy where it must be unpacked or recovered."""
         if _start(file).startswith(_ZSTD):
             copy = self._scratch(file)
-            with open(file, "rb") as packed, open(copy, "wb") as plain:
-                # The storage reader reports the cut.
-                with contextlib.suppress(zstandard.ZstdError):
-                    zstandard.ZstdDecompressor().copy_stream(packed, plain)
+            cut = contextlib.suppress(zstandard.ZstdError)  # The storage reader reports it.
+            with open(file, "rb") as packed, open(copy, "wb") as plain, cut:
+                zstandard.ZstdDecompressor().copy_stream(packed, plain)
             return copy
         journal = Path(f"{file}-wal")
         if journal.exists() and journal.stat().st_size:

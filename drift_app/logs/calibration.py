@@ -64,7 +64,7 @@ class Calibration:
         velocity, self._yaw_rate = motion.velocity, motion.yaw_rate
         if "velocity" in tables and not size(velocity):
             t, vx, vy = tables["velocity"].T
-            velocity = grid.measured(t, vx) + 1j * grid.measured(t, vy)
+            velocity = np.asarray(grid.measured(t, vx) + 1j * grid.measured(t, vy), complex)
         self._velocity, self._force = velocity, motion.acceleration
         self._slow = 0.2 * vehicle.speed_scale
         self._check_heading()
@@ -216,6 +216,15 @@ class Calibration:
             reason += ", positive to the right" if reverse else ""
         elif fit:
             values, reason = fit, "against the curvature driven"
+            angles = (command[self._speed > self._slow] - fit[1]) / fit[0]
+            if (
+                settings.steering_offset is None
+                and min(np.nanmax(angles), -np.nanmin(angles)) < 0.03
+            ):
+                self.findings.doubts.append(
+                    "the car steers only one way, so the servo's calibration is rough; set "
+                    "log.steering_gain and log.steering_offset if they are known"
+                )
         else:
             gain, offset = _STOCK_SERVO
             factor, agreement = proportion(command - offset, self._yaw_rate * np.sign(self._speed))

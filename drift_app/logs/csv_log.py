@@ -25,7 +25,11 @@ _SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-
 _SCALES = _SECONDS | {
     **dict.fromkeys(["m", "rad", "m/s", "rad/s", "m/s2", "m/s^2", "m/s²", "a", "nm", "-"], 1.0),
     **dict.fromkeys(["deg", "°", "deg/s", "°/s"], math.pi / 180),
-    **{"mm": 1e-3, "cm": 0.01, "km/h": 1 / 3.6, "mph": 0.44704, "g": GRAVITY},
+    "mm": 1e-3,
+    "cm": 0.01,
+    "km/h": 1 / 3.6,
+    "mph": 0.44704,
+    "g": GRAVITY,
 }
 _SUFFIXES = {"mps": "m/s", "mps2": "m/s2", "radps": "rad/s", "rad_s": "rad/s", "dps": "deg/s"}
 _SUFFIXES |= {"deg_s": "deg/s", "m_s": "m/s", "m_s2": "m/s2", "kph": "km/h", "kmh": "km/h"}

@@ -66,7 +66,7 @@ class ImuStudy:
         self._given, self._findings, self._motion, self._ask = given, findings, motion, not trusted
         stamps = rows[:, 0] + (given.time_offset or 0)
         axes = [grid.measured(stamps, rows[:, column]) for column in range(1, 7)]
-        means = [float(np.nanmedian(axis)) if size(axis) else 0.0 for axis in axes[:3]]
+        means = np.median(np.nan_to_num(rows[:, 1:4]), axis=0).tolist() if len(rows) else [0.0] * 3
         self._turning = size(motion.yaw_rate) > _TURNING
         vertical, sign = self._find_up(means, axes[3:])
         offset = self._find_offset(sign * axes[3 + vertical])
@@ -78,10 +78,10 @@ class ImuStudy:
         rate_scale = _UNITS[self._find_rate_unit(sign * axes[3 + vertical], gravity)]
         self.yaw_rate = sign * axes[3 + vertical] * rate_scale
         force_scale = _UNITS[self._find_force_unit(force, gravity)]
-        self.force = force * force_scale
+        self.force: Complex = np.asarray(force * force_scale, complex)
         turn = cmath.exp(1j * self._find_yaw(wheel))
         turn = complex(round(turn.real, 15), round(turn.imag, 15))
-        self.force *= turn
+        self.force = self.force * turn
         self.calibration = ImuCalibration(vertical, sign, force_scale * turn, rate_scale, offset)
 
     def _find_up(self, means: list[float], rates: list[Array]) -> tuple[int, int]:

@@ -155,8 +155,8 @@ def _joints(message: Any) -> Row:
     return mean(rear or list(wheels.values())), mean(steering)
 
 
-# Each type's kind, and its row: pose and odometry x, y, yaw, vx, vy, yaw rate; twist the last three;
-# imu two vectors; vesc ERPM and current; ackermann angle and speed; joints wheel speed and angle.
+# Each type's kind, and its row: pose and odometry x, y, yaw, vx, vy, yaw rate; twist the last
+# three; imu two vectors; vesc ERPM, current; ackermann angle, speed; joints wheel speed, angle.
 KINDS: dict[str, tuple[str, Callable[[Any], Row]]] = {
     "geometry_msgs/msg/PoseStamped": ("pose", lambda m: _bare_pose(m.pose)),
     "geometry_msgs/msg/PoseWithCovarianceStamped": ("pose", lambda m: _bare_pose(m.pose.pose)),

@@ -117,7 +117,8 @@ class Grid:
 
     def motion(self, poses: Array | None) -> "Motion":
         """The motion shown by rows of t, x, y and yaw."""
-        poses = np.empty((0, 4)) if poses is None else poses[np.isfinite(poses).all(axis=1), :4]
+        poses = np.empty((0, 4)) if poses is None else poses[:, :4]
+        poses = poses[np.isfinite(poses).all(axis=1)]
         t, place = self._sorted(poses[:, 0], poses[:, 1] + 1j * poses[:, 2])
         yaw_t, yaw = self._sorted(poses[:, 0], poses[:, 3])
         yaw = smooth(self._bridge(yaw_t, np.unwrap(yaw)))

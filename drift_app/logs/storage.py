@@ -27,7 +27,7 @@ ROS1_MAGIC = b"#ROSBAG V2.0\n"
 
 _UNREADABLE = (
     *(EOFError, ValueError, KeyError, IndexError, RuntimeError, OSError, struct.error),
-    *(McapError, ReaderError, zstandard.ZstdError),
+    *(OverflowError, McapError, ReaderError, zstandard.ZstdError),
 )
 
 

@@ -187,6 +187,33 @@ def test_corrupt_bytes_never_give_a_traceback(tmp_path, container):
     assert opened or container == "mcap"
 
 
+def test_a_killed_sqlite_recorder_keeps_its_write_ahead_log(tmp_path, plain):
+    file = next(record(tmp_path / "bag", MESSAGES, "sqlite3").glob("*.db3"))
+    database = sqlite3.connect(file)
+    rows = database.execute("SELECT * FROM messages").fetchall()
+    database.executescript("DELETE FROM messages; PRAGMA journal_mode=WAL")
+    with database:
+        database.executemany("INSERT INTO messages VALUES (?, ?, ?, ?)", rows)
+    before = file.read_bytes()
+    assert list(read(file)) == plain
+    assert file.read_bytes() == before
+    database.close()
+
+
+def test_damaged_poses_do_not_spoil_the_calibration(tmp_path):
+    def damaged():
+        for topic, kind, t, values in messages(DRIVE, yaw=1.0, late=0.02):
+            if topic == "/mocap":
+                values["pose.position.x"] += 0.5 * (t > 7) + 3 * (t == 5)
+            if topic != "/mocap" or not 2 < t < 3:
+                yield topic, kind, t, values
+
+    found = concluded(read(record(tmp_path / "bag", damaged())))
+    assert found["imu.yaw"] == pytest.approx(1.0, abs=0.03)
+    assert found["imu.time_offset"] == pytest.approx(-0.02, abs=0.003)
+    assert found["wheel_gain"] == pytest.approx(4300, rel=0.01)
+
+
 def test_split_bags_are_joined_in_numeric_order(tmp_path, plain):
     (folder := tmp_path / "bag").mkdir()
     for part in range(12):
@@ -267,7 +294,7 @@ def test_a_standing_car_is_asked_about_and_settings_answer(tmp_path):
 
 def test_the_gyro_tells_our_car_from_another(tmp_path):
     path = record(tmp_path / "bag", messages(DRIVE, pose="/b", tag="/a"))
-    assert concluded(read(path))["topics.pose"] == "/b"
+    assert "log.topics.pose = /b (by type and content)" in map(str, read(path).conclusions)
     with pytest.raises(InputError, match=r"set log\.topics\.pose"):
         read(path, topics__imu="none")
 
