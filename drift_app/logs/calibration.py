@@ -153,10 +153,12 @@ class Calibration:
             return findings.assume(
                 key, sign, why, size(wheel) > self._vehicle.drive.max_wheel_speed
             )
-        if unit is None:
-            nearest = min(exact, key=lambda name: abs(math.log(gain / exact[name])))
-            if 0.8 < gain / exact[nearest] < 1.5:  # Wheels spin more often than they lock.
-                return findings.conclude(key, sign * exact[nearest], f"{nearest}, against {source}")
+        # A close match first. Then a loose one, since wheels spin; km/h is too near a full-size
+        # wheel's rad/s for that.
+        for names, low, high in ((exact, 0.96, 1.04), (("m/s", "rad/s", "rpm"), 0.7, 1.8)):
+            for name in names if unit is None else ():
+                if low < gain / exact[name] < high and (name != "km/h" or source != "the IMU"):
+                    return findings.conclude(key, sign * exact[name], f"{name}, against {source}")
         if source == "the IMU":
             findings.doubts.append(
                 "without a pose on gripping tyres, wheel spin inflates the scale of the wheel "

@@ -184,6 +184,9 @@ class ImuStudy:
                     square = round(yaw / (math.pi / 2)) * math.pi / 2
                     if abs(yaw - square) < math.radians(snap):
                         yaw = math.pi if square == -math.pi else square
+                    elif reference is rolling and (part is not varying or agreement < 0.95):
+                        why = "without a pose, a turned IMU cannot be told from a sliding car"
+                        return self._findings.assume("imu.yaw", square, why, self._ask)
                     elif reference is rolling:
                         self._findings.doubts.append(
                             "without a pose the IMU's yaw is rough; set log.imu.yaw if it is known"

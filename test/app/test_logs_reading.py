@@ -275,6 +275,16 @@ def test_without_a_pose_the_wheels_show_the_mounting(tmp_path):
     assert found["wheel_gain"] == pytest.approx(-4300, rel=0.03)
 
 
+def test_steady_sideslip_is_not_taken_for_a_turned_imu(tmp_path):
+    donut, one = Drive(moving=4), np.ones(400)
+    donut.speed, donut.rate, donut.yaw = 2.7 * one, 1.8 * one, 1.8 * donut.t
+    donut.place = -1.5j * np.exp(1j * (donut.yaw - 0.6))
+    donut.force = 4.86j * np.exp(-0.6j) * one
+    assert concluded(read(record(tmp_path / "seen", messages(donut))))["imu.yaw"] == 0
+    with pytest.raises(InputError, match=r"sliding car; set log\.imu\.yaw"):
+        read(record(tmp_path / "blind", messages(donut, pose=None)))
+
+
 def test_a_long_wait_before_driving_is_skipped(tmp_path):
     path = record(tmp_path / "bag", messages(Drive(standing=12), yaw=math.pi))
     assert concluded(read(path, stretch=6))["imu.yaw"] == math.pi
