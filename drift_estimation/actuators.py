@@ -104,7 +104,7 @@ class ActuatorObserver:
             self.drive += _approach(gap, drive.command_rate, drive.command_lag, dt / 2)
         self.mean_drive = (before + 2 * middle + self.drive) / 4
         if drive.command_lag == 0 and drive.command == "torque":
-            self.mean_drive = (middle + self.drive) / 2
+            self.mean_drive = self._history.mean(t - self.delay - dt, t - self.delay)[1]
 
     def learn_delay(
         self, t: float, steering: float | None, wheel_speed: float, noise: float

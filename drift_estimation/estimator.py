@@ -138,7 +138,7 @@ class StateEstimator:
         """Wheel speed is ground speed only while the tyres have little to do."""
         imu, deviation = self._newest.get(ImuSample), 10 * self._vehicle.speed_scale
         if isinstance(imu, ImuSample) and WheelSample in self._newest:
-            effort = math.hypot(imu.ax, imu.ay) / (self._vehicle.friction * GRAVITY)
+            effort = math.hypot(imu.ax, imu.ay) / (0.5 * GRAVITY)
             deviation = self._settings.wheel_noise + abs(self._wheel_speed) * min(effort**2, 1)
         self._motion.start(pose, self._wheel_speed, deviation)
         for kind in (ImuSample, VelocitySample):

@@ -41,6 +41,14 @@ class Weighting(NamedTuple):
     curvature: Scalar
 
 
+class Asymmetry(NamedTuple):
+    shift: Scalar
+    pull: Scalar
+    pull_fade: Scalar
+    pull_shape: Scalar
+    pull_slope: Scalar
+
+
 class Parameters(NamedTuple):
     """The numbers of a vehicle file, as floats or as symbols."""
 
@@ -64,6 +72,7 @@ class Parameters(NamedTuple):
     longitudinal: Curve
     longitudinal_weighting: Weighting
     lateral_weighting: Weighting
+    asymmetry: Asymmetry
 
     @classmethod
     def of(cls, vehicle: Vehicle) -> "Parameters":
@@ -89,13 +98,14 @@ class Parameters(NamedTuple):
             longitudinal=Curve(**dict(tyres.longitudinal)),
             longitudinal_weighting=Weighting(**dict(tyres.longitudinal_weighting)),
             lateral_weighting=Weighting(**dict(tyres.lateral_weighting)),
+            asymmetry=Asymmetry(**dict(tyres.asymmetry)),
         )
 
     @classmethod
     def symbols(cls) -> "Parameters":
         values: dict[str, Any] = {}
         for name, kind in cls.__annotations__.items():
-            if kind in (Curve, Weighting):
+            if kind in (Curve, Weighting, Asymmetry):
                 values[name] = kind(*(ca.SX.sym(f"{name}_{part}") for part in kind._fields))
             else:
                 values[name] = ca.SX.sym(name)

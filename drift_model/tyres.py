@@ -44,9 +44,12 @@ def tyre_force(
         if slip_x is None:
             return 0.0, lateral
         longitudinal = magic_formula(slip_x, car.longitudinal, car.friction)
+        skew = car.asymmetry
+        pull = skew.pull * ca.sin(skew.pull_shape * ca.atan(skew.pull_slope * slip_x))
+        pull *= car.friction * curve.grip / ca.sqrt(1 + (skew.pull_fade * angle) ** 2)
         return (
             longitudinal * _weight(slip_x, angle, car.longitudinal_weighting),
-            lateral * _weight(angle, slip_x, car.lateral_weighting),
+            lateral * _weight(angle - skew.shift, slip_x, car.lateral_weighting) + pull,
         )
     slip_x = 0.0 if slip_x is None else slip_x
     slip = ca.sqrt(slip_x**2 + slip_y**2 + _TINY_SLIP**2)

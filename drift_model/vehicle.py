@@ -31,16 +31,27 @@ class SlipWeighting(Section):
     curvature: float = setting(0.0, "", "rE1.", -10, 1)
 
 
+class TyreAsymmetry(Section):
+    """Pacejka's left-right asymmetry under combined slip, in this model's signs."""
+
+    shift: float = setting(0.0, "rad", "rBy3: slip angle at which wheelspin costs most.", -0.2, 0.2)
+    pull: float = setting(0.0, "", "rVy1: side force from wheelspin, per unit grip.", -0.2, 0.2)
+    pull_fade: float = setting(10.0, "", "rVy4: how slip angle reduces the pull.", 0, 100)
+    pull_shape: float = setting(1.9, "", "rVy5.", 0, 3)
+    pull_slope: float = setting(10.0, "", "rVy6.", 0, 100)
+
+
 class Tyres(Section):
     model: Literal["fiala", "magic_formula", "weighted_magic_formula"] = setting(
         "fiala", "", "Combined-slip law; the first two are isotropic."
     )
     front: TyreCurve = TyreCurve()
     rear: TyreCurve = TyreCurve()
-    # Only `weighted_magic_formula` reads these three.
+    # Only `weighted_magic_formula` reads the rest.
     longitudinal: TyreCurve = TyreCurve()
     longitudinal_weighting: SlipWeighting = SlipWeighting()
     lateral_weighting: SlipWeighting = SlipWeighting()
+    asymmetry: TyreAsymmetry = TyreAsymmetry()
 
 
 class Steering(Section):

@@ -1,5 +1,5 @@
-# Figures from commonroad-vehicle-models (BSD), vehicle 2. The tyre's small shifts and its
-# left-right asymmetry are left out; the estimator's residuals take them up.
+# Figures from commonroad-vehicle-models (BSD), vehicle 2. The tyre's smallest shifts and the
+# front wheels' spin are left out; the estimator's residuals take them up.
 version: 1
 name: bmw_320i
 description: CommonRoad's rear-drive BMW 320i, with the steering rate raised for drifting
@@ -23,6 +23,7 @@ tyres:
   longitudinal: {stiffness: 22.3, grip: 1.119, shape: 1.641, curvature: 0.464}
   longitudinal_weighting: {slope: 13.28, fade: 13.78, shape: 1.257, curvature: 0.652}
   lateral_weighting: {slope: 7.143, fade: 9.192, shape: 1.072, curvature: -0.276}
+  asymmetry: {shift: -0.0279, pull: -0.0278, pull_fade: 12.12, pull_shape: 1.9, pull_slope: 10.7}
 steering: {min: -1.066, max: 1.066, rate: 1.5, lag: 0.02}
 drive:
   layout: rear

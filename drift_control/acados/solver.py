@@ -1,5 +1,6 @@
 """acados SQP-RTI for a `Problem`: built once into the cache, driven through whole arrays."""
 
+import abc
 import ctypes
 import functools
 import json
@@ -60,11 +61,11 @@ def _pointer(array: Array) -> ctypes.c_void_p:
     return ctypes.c_void_p(array.ctypes.data)
 
 
-class Solver:
-    """One real-time iteration is `prepare`, then `feedback`.
+class Horizon(abc.ABC):
+    """A solver's arrays, filled in place, a row a stage. A step is `prepare`, then `feedback`.
 
-    Fill the arrays in place, a row a stage: `x` and `u` hold the guess and then the solution, `p`
-    the parameters, and `lower` and `upper` the bounds in the order that `Problem` gives.
+    `x` and `u` hold the guess and then the solution, `p` the parameters, and `lower` and `upper`
+    the bounds in the order that `Problem` gives.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -75,9 +76,37 @@ class Solver:
         self.p = np.zeros((nodes, problem.p.numel()))
         self.lower = np.zeros((nodes, problem.bound_count))
         self.upper = np.zeros((nodes, problem.bound_count))
-        self.start = np.zeros(problem.x.numel())
         self.steps = np.zeros(problem.stages)
-        self.seconds = np.zeros(2)  # acados' own times for the last preparation and feedback.
+        self.penalties = np.zeros((2, len(problem.soft_states) + len(problem.soft_constraints)))
+        self.seconds = np.zeros(2)  # The solver's own times for its last preparation and feedback.
+
+    def set_steps(self, steps: ArrayLike) -> None:
+        """The length of each interval, which also weights its cost."""
+        self.steps[:] = steps
+
+    def set_penalties(self, linear: ArrayLike, quadratic: ArrayLike) -> None:
+        """Cost of breaking each soft bound by v, states first: linear·v + ½·quadratic·v²."""
+        self.penalties[0], self.penalties[1] = linear, quadratic
+
+    @abc.abstractmethod
+    def prepare(self) -> None:
+        """Linearise around the guess; this does not need the new state."""
+
+    @abc.abstractmethod
+    def feedback(self, start: ArrayLike) -> bool:
+        """Step from `start`. After False, `x` and `u` are unusable: reset, and seed them again."""
+
+    @abc.abstractmethod
+    def reset(self) -> None:
+        """Clear the solver's memory, where a failure would otherwise stick."""
+
+
+class Solver(Horizon):
+    """acados, taking one real-time iteration a step."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.start = np.zeros(problem.x.numel())
         arrays = (self.x, self.u, self.p, self.lower, self.upper, self.start, self.steps)
         self._horizon = (ctypes.c_void_p * 9)(None, *map(_pointer, (*arrays, self.seconds)))
         self._library = ctypes.CDLL(str(_build(problem, _load_acados())))
@@ -86,25 +115,19 @@ class Solver:
         weakref.finalize(self, self._library.horizon_free, self._horizon)
 
     def set_steps(self, steps: ArrayLike) -> None:
-        """The length of each interval, which also weights its cost."""
-        self.steps[:] = steps
+        super().set_steps(steps)
         self._library.horizon_set_steps(self._horizon)
 
     def set_penalties(self, linear: ArrayLike, quadratic: ArrayLike) -> None:
-        """Cost of breaking each soft bound by v, states first: linear·v + ½·quadratic·v²."""
-        count = len(self.problem.soft_states) + len(self.problem.soft_constraints)
-        self.penalties = np.array([np.broadcast_to(v, count) for v in (linear, quadratic)], float)
+        super().set_penalties(linear, quadratic)
         self._library.horizon_set_penalties(self._horizon, *map(_pointer, self.penalties))
 
     def prepare(self) -> None:
-        """Linearise around the guess; this does not need the new state."""
         self._library.horizon_prepare(self._horizon)
 
     def feedback(self, start: ArrayLike) -> bool:
-        """Step from `start`. After False, `x` and `u` are unusable: reset, and seed them again."""
         self.start[:] = start
         return bool(self._library.horizon_feedback(self._horizon) == 0)
 
     def reset(self) -> None:
-        """Clear acados' memory, where a failure would otherwise stick."""
         self._library.horizon_reset(self._horizon)

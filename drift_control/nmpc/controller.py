@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from drift_control.acados.problem import Problem
-from drift_control.acados.solver import Solver
+from drift_control.acados.solver import Horizon, Solver
 from drift_control.delay import DelayCompensator, lead_time
 from drift_control.nmpc.horizon import NODES, Envelope, plan_data, stage_data
 from drift_control.nmpc.problem import STAGES, Gains, Servos, States, build_problem
@@ -18,8 +18,8 @@ from drift_model.path import wrap_angle
 from drift_model.types import Array, Column, Command, Plan, Reference, State
 from drift_model.vehicle import Vehicle
 
-_SEED_ITERATIONS = 8
-_SEED_STEP = 0.6  # Full steps from a rough guess can overshoot the tyre's peak.
+_SEED_ITERATIONS = 16
+_SEED_STEP = 0.5  # Full steps from a rough guess can overshoot the tyre's peak.
 _LONGEST_GAP = 5  # Periods without a step after which the last solution is no guide.
 _WHEEL_PENALTY, _FRONT_SLIP_PENALTY = 100.0, 2000.0
 
@@ -46,7 +46,7 @@ class Nmpc:
         settings: NmpcSettings,
         period: float,
         residual_model: ResidualModel | None = None,
-        solver: Callable[[Problem], Solver] = Solver,
+        solver: Callable[[Problem], Horizon] = Solver,
     ) -> None:
         self._period = period
         self.residual_model, learned = residual_model, residual_model is not None

@@ -30,8 +30,8 @@ class Weights(Section):
     drive_rate: float = _weight(0.5, "Rate of torque or of commanded wheel speed, likewise.")
     terminal: float = _weight(1.0, "Multiplies the state weights at the horizon's end.")
     stability: float = _weight(10.0, "Sideslip and lateral error not decaying at the end.")
-    front_caution: float = _weight(30.0, "")
-    rear_caution: float = _weight(30.0, "")
+    front_caution: float = _weight(500.0, "Change of planned front slip in one iteration.")
+    rear_caution: float = _weight(500.0, "Change of planned wheel slip in one iteration.")
     road: float = _weight(1e4, "The body passing the road's edge.")
 
 
