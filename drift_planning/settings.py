@@ -8,12 +8,19 @@ from drift_model.schema import Section, setting
 
 
 class PathSettings(Section):
-    type: Literal["circle", "clothoid"] = setting(
+    type: Literal["circle", "clothoid", "figure8", "slalom"] = setting(
         "circle", "", "Shape of the path, from the origin along +x. `path.file` replaces it."
     )
-    curvature: float = setting(0.05, "1/m", "Curvature at the start; positive turns left.", -20, 20)
+    curvature: float = setting(
+        0.05, "1/m", "Curvature at the start, or of the first bend; positive turns left.", -20, 20
+    )
     end_curvature: float = setting(0.05, "1/m", "A clothoid's curvature at its end.", -20, 20)
     length: float = setting(100.0, "m", "A clothoid's length.", 0.1, 1e5)
+    transition: float = setting(
+        1.5, "radii", "Length over which a figure8 or slalom changes direction.", 0.1, 4
+    )
+    bends: int = setting(4, "", "A slalom's bends, left and right in turn.", 2, 1000)
+    swing: float = setting(0.9, "rad", "Half the turn of each of a slalom's bends.", 0.1, 1.5)
     file: str | None = setting(None, "", "A track file.", file=True)
     columns: str | None = setting(None, "", "A headerless file's columns, such as x,y,right,left.")
     closed: bool | None = setting(None, "", "Whether the file is a loop; by default detected.")
@@ -24,8 +31,12 @@ class PathSettings(Section):
 
     @model_validator(mode="after")
     def _check_shape(self) -> "PathSettings":
-        if self.file is None and self.type == "circle" and abs(self.curvature) < 1e-4:
-            raise ValueError("a circle needs a curvature of at least 0.0001 1/m, of either sign")
+        if self.file is None and self.type != "clothoid" and abs(self.curvature) < 1e-4:
+            raise ValueError(
+                f"a {self.type} needs a curvature of at least 0.0001 1/m, of either sign"
+            )
+        if self.file is None and self.type == "slalom" and self.transition > 4 * self.swing:
+            raise ValueError("a slalom's transition can be at most four times its swing")
         if self.length * max(abs(self.curvature), abs(self.end_curvature)) > 1e4:
             raise ValueError("length times curvature is over the limit of 10000 rad")
         return self

@@ -1,7 +1,5 @@
 """Settings of the offline planner."""
 
-from drift_model.schema import Section
+from drift_planning.manoeuvre.settings import ManoeuvreSettings
 
-
-class ManoeuvreSettings(Section):
-    pass
+__all__ = ["ManoeuvreSettings"]

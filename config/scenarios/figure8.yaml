@@ -1,0 +1,8 @@
+version: 1
+description: CommonRoad's BMW drifts two laps of a figure of eight, sliding through each transition
+vehicle: bmw_320i
+path: {type: figure8, curvature: 0.0625, laps: 2}
+reference: {type: manoeuvre, sideslip: 0.6}
+manoeuvre: {keep_sliding: true, finish: drift}
+start: {speed: 10}
+plant: {type: commonroad}

@@ -1,0 +1,19 @@
+"""The offline planner."""
+
+from drift_app.assembly import build_path, route_length
+from drift_app.config import Config
+from drift_planning.manoeuvre.optimise import ShowProgress
+from drift_planning.manoeuvre.planner import ManoeuvrePlanner
+from drift_planning.manoeuvre.request import Request
+
+
+def make_request(config: Config) -> Request:
+    road = build_path(config)
+    distance = route_length(config, road)
+    return Request(
+        config.vehicle, config.reference, config.manoeuvre, road, distance, config.start.speed
+    )
+
+
+def build(config: Config, show: ShowProgress = lambda share, text: None) -> ManoeuvrePlanner:
+    return ManoeuvrePlanner(make_request(config), show)

@@ -1,0 +1,1 @@
+"""Manoeuvres optimised offline: grip, entry, drifts, transitions and exit."""

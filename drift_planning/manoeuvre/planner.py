@@ -1,0 +1,103 @@
+"""The planner that serves an optimised manoeuvre, and the cache that keeps it."""
+
+import json
+import math
+import pathlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import drift_model
+from drift_model.cache import cached
+from drift_model.errors import InputError
+from drift_model.frenet import sample_rows
+from drift_model.path import Path, PathPoints
+from drift_model.types import Array, Column, Progress, Reference
+from drift_model.vehicle import Vehicle
+from drift_planning.manoeuvre.corners import Corner
+from drift_planning.manoeuvre.corridor import least_between
+from drift_planning.manoeuvre.optimise import ShowProgress, optimise
+from drift_planning.manoeuvre.request import Request
+from drift_planning.manoeuvre.route import tabulate
+from drift_planning.manoeuvre.schedule import make_schedule
+from drift_planning.planner import fill_time, look_ahead
+from drift_planning.settings import ReferenceSettings
+
+PLAN_FORMAT = 1
+_WINDOW_ROWS = 128
+_PULL_AWAY = 0.3  # Speed scales. A reference of no speed would hold a standing car for ever.
+
+
+def _content(request: Request) -> Iterator[str | bytes]:
+    """What names a plan in the cache: the request, and the code that answers it."""
+    yield f"{PLAN_FORMAT} {request.distance!r} {request.start_speed!r} {request.road.closed}"
+    yield request.vehicle.model_dump_json(exclude={"name", "description", "delay"})
+    yield request.reference.model_dump_json()
+    yield request.settings.model_dump_json()
+    yield np.array(request.road.knots).tobytes()
+    here, model = pathlib.Path(__file__).parent, pathlib.Path(drift_model.__file__).parent
+    sources = [*sorted(here.glob("*.py")), here.parent / "equilibria.py"]
+    sources += [model / f"{name}.py" for name in ("dynamics", "tyres", "path")]
+    yield from (source.read_bytes() for source in sources)
+
+
+def _load_or_plan(request: Request, show: ShowProgress) -> tuple[Array, dict[str, Any]]:
+    def build(folder: pathlib.Path) -> None:
+        schedule = make_schedule(request)
+        nodes, corners = optimise(request, schedule, show)
+        table, end = tabulate(request, schedule, nodes)
+        np.save(folder / "table.npy", table, allow_pickle=False)
+        facts = {"version": PLAN_FORMAT, "end": end, "corners": corners}
+        (folder / "plan.json").write_text(json.dumps(facts))
+
+    folder = cached("manoeuvre", _content(request), build)
+    return np.load(folder / "table.npy"), json.loads((folder / "plan.json").read_text())
+
+
+class ManoeuvrePlanner:
+    """Serves a plan by arc length. Past the route's end it leaves any drift and stops.
+
+    On another friction the same curve and sideslip hold, with speeds in proportion to the
+    friction's root and torques to the friction itself.
+    """
+
+    def __init__(self, request: Request, show: ShowProgress = lambda share, text: None) -> None:
+        self._request = request
+        table, facts = _load_or_plan(request, show)
+        self.corners = [Corner(*corner) for corner in facts["corners"]]
+        self.path = Path(PathPoints(*np.ascontiguousarray(table.T[: len(PathPoints._fields)])))
+        s, vehicle = table[:, Column.S], request.vehicle
+        last_row = sample_rows(table, np.array([facts["end"]]))
+        self.route = Reference(0.0, 0.0, np.vstack([table[s < facts["end"] - 1e-6], last_row]))
+
+        self._served = served = table.copy()
+        # Controllers look up the room at the centre of gravity, and only at their own nodes.
+        for side in (Column.LEFT, Column.RIGHT):
+            half = vehicle.length / 2
+            served[:, side] = least_between(s, table[:, side], s - half, s + half)
+        crawl = min(_PULL_AWAY * vehicle.speed_scale, float(table[:, Column.SPEED].max()))
+        starting = int(np.argmax(table[:, Column.SPEED] >= crawl))
+        served[:starting, Column.SPEED :] = table[starting, Column.SPEED :]
+        self._most_pace = max(vehicle.drive.max_wheel_speed / table[:, Column.WHEEL_SPEED].max(), 1)
+
+    def configure(self, vehicle: Vehicle, settings: ReferenceSettings) -> None:
+        """A new friction needs no new plan, since each window follows the estimate."""
+        if settings != self._request.reference:
+            raise InputError(
+                "reference: a manoeuvre is optimised before the run; restart to change it"
+            )
+
+    def update(self, progress: Progress) -> Reference:
+        vehicle = self._request.vehicle
+        ahead = look_ahead(vehicle, progress.speed)
+        stations = progress.s + np.linspace(-0.03, 1.0, _WINDOW_ROWS) * ahead
+        table = sample_rows(self._served, stations)
+        table[:, : Column.LEFT] = np.transpose(self.path.sample(stations)[: Column.LEFT])
+        pace = min(math.sqrt(progress.friction / vehicle.friction), self._most_pace)
+        table[:, [Column.SPEED, Column.YAW_RATE, Column.WHEEL_SPEED]] *= pace
+        table[:, Column.DRIVE] *= pace if vehicle.drive.command == "wheel_speed" else pace**2
+        start = table[0, Column.TIME]
+        fill_time(table)
+        table[:, Column.TIME] += start
+        return Reference(progress.t, progress.s, table)

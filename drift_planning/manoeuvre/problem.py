@@ -1,0 +1,202 @@
+"""One step of a manoeuvre: its equations, limits and cost.
+
+After the offline planner of Goh, Thompson, Dallas and Balachandran, "Beyond the stable handling
+limits". Each node lies on one of the road's normals. The time between two nodes follows from their
+mean velocity, which stays finite when one of them is at rest.
+"""
+
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from drift_model.dynamics import (
+    CREEP_SPEED,
+    Actuation,
+    Motion,
+    axle_forces,
+    dynamic_rates,
+    pose_rates,
+)
+from drift_model.parameters import Parameters, Scalar, Structure
+from drift_model.types import Array
+from drift_model.vehicle import GRAVITY, Vehicle
+
+# Where in a step each rate is taken. The wheel equation is stiff, and so is the body's near rest.
+_IMPLICITNESS = (0.5, 0.5, 0.55, 0.55, 0.55, 1.0, 0.55, 1.0)
+# Slips in units of friction/stiffness, where tyres peak near 3.
+_FRONT_RESERVE, _SLIDING_SLIP = 1.5, 3.0
+
+
+class Node(NamedTuple):
+    lateral: Scalar
+    heading_error: Scalar  # Yaw minus the road's heading.
+    vx: Scalar
+    vy: Scalar
+    yaw_rate: Scalar
+    wheel_speed: Scalar
+    steering: Scalar
+    drive: Scalar
+
+    @property
+    def motion(self) -> Motion:
+        return Motion(self.vx, self.vy, self.yaw_rate, self.wheel_speed)
+
+
+class Stage(NamedTuple):
+    """The road over one step, and what is wanted at its end."""
+
+    ahead: Scalar  # The next point of the road and its heading, seen from the last.
+    aside: Scalar
+    turn: Scalar
+    duration: Scalar  # As guessed. Weighing costs by the true time would reward haste.
+    curvature: Scalar
+    front_left: Scalar  # How far from the road's line each corner of the body may be.
+    front_right: Scalar
+    rear_left: Scalar
+    rear_right: Scalar
+    speed: Scalar
+    sideslip: Scalar
+    spin: Scalar  # Wheel speed over ground speed.
+    sliding: Scalar  # From 0 in grip to 1 in drifts and the transitions between them.
+    firmness: Scalar  # How much the sideslip matters.
+    spinning: Scalar  # 1 where the rear wheels must spin.
+    handbrake: Scalar
+
+
+class _Weights(NamedTuple):
+    """For errors in the car's own units: wheelbases, √(g·L) and √(L/g)."""
+
+    lateral: float = 2.0
+    course: float = 2.0
+    sideslip: float = 100.0
+    changing_sideslip: float = 5.0
+    grip_speed: float = 3.0
+    drift_speed: float = 0.1
+    spin: float = 1.0
+    grip_slip: float = 0.1
+    front_slip: float = 0.03
+    front_reserve: float = 0.3
+    steering_rate: float = 1.0
+    drive_rate: float = 2.0
+    spinning: float = 300.0
+    limit: float = 3000.0
+
+
+def node_scales(vehicle: Vehicle) -> Array:
+    """Natural sizes of a node's values; the solver sees them divided by these."""
+    speed, rate = vehicle.speed_scale, 1 / vehicle.time_scale
+    return np.array([vehicle.wheelbase, 1, speed, speed, rate, speed, 1, vehicle.drive_scale])
+
+
+def overhangs(vehicle: Vehicle, node: Node, stage: Stage) -> list[Scalar]:
+    """How far each corner of the body is into the margin: left and right at the front, then rear."""
+    cos, sin = ca.cos(node.heading_error), ca.sin(node.heading_error)
+    centre = (vehicle.cg_to_front - vehicle.cg_to_rear) / 2
+    rooms = iter((stage.front_left, stage.front_right, stage.rear_left, stage.rear_right))
+    result = []
+    for forward in (centre + vehicle.length / 2, centre - vehicle.length / 2):
+        for side in (1, -1):
+            along = forward * cos - side * vehicle.width / 2 * sin
+            across = node.lateral + forward * sin + side * vehicle.width / 2 * cos
+            result.append(side * (across - stage.curvature * along**2 / 2) - next(rooms))
+    return result
+
+
+def sliding_slip(vehicle: Vehicle) -> float:
+    """The wheel slip from which the rear tyres slide even when pointing straight."""
+    rear = vehicle.tyres.rear
+    return _SLIDING_SLIP * vehicle.friction * rear.grip / rear.stiffness
+
+
+def _excess(value: Scalar, rounding: float) -> Scalar:
+    """max(value, 0), with its corner rounded for the solver."""
+    return (value + ca.sqrt(value**2 + rounding**2)) / 2
+
+
+def _cost(vehicle: Vehicle, node: Node, stage: Stage, slews: tuple[Scalar, Scalar]) -> Scalar:
+    weights, scale, drive, tyres = _Weights(), vehicle.speed_scale, vehicle.drive, vehicle.tyres
+    actuation = Actuation(node.steering, node.drive)
+    forces = axle_forces(Structure.of(vehicle), Parameters.of(vehicle), node.motion, actuation)
+    speed = ca.sqrt(node.vx**2 + node.vy**2 + (0.1 * CREEP_SPEED * scale) ** 2)
+    sideslip = ca.atan2(node.vy, ca.sqrt(node.vx**2 + (CREEP_SPEED * scale) ** 2))
+    front = ca.atan(forces.front_slip_y) * tyres.front.stiffness / vehicle.friction
+    rear = (forces.rear_slip_x**2 + ca.atan(forces.rear_slip_y) ** 2) * (
+        tyres.rear.stiffness / vehicle.friction
+    ) ** 2
+    gripping, released = (1 - stage.sliding) ** 8, 1 - stage.handbrake
+    speed_weight = weights.drift_speed + gripping * weights.grip_speed
+    sideslip_weight = stage.sliding * weights.changing_sideslip + stage.firmness * weights.sideslip
+    beyond = [_excess(value / vehicle.wheelbase, 0.01) for value in overhangs(vehicle, node, stage)]
+    force = forces.front_x + forces.rear_x
+    if drive.max_power:
+        beyond.append(_excess(force * node.wheel_speed / drive.max_power - 1, 0.01))
+    if drive.command == "wheel_speed":
+        beyond.append(_excess(force * vehicle.wheel_radius / drive.max_torque - 1, 0.01))
+    spin_lacking = _excess(sliding_slip(vehicle) - forces.rear_slip_x, 0.02)
+    return (
+        weights.lateral * (node.lateral / vehicle.wheelbase) ** 2
+        + weights.course * (node.heading_error + sideslip) ** 2
+        + sideslip_weight * (sideslip - stage.sideslip) ** 2
+        + speed_weight * ((speed - stage.speed) / scale) ** 2
+        + weights.spin * released * ((node.wheel_speed - stage.spin * speed) / scale) ** 2
+        + weights.grip_slip * gripping * released * rear
+        + weights.front_slip * front**2
+        + weights.front_reserve * _excess(ca.sqrt(front**2 + 0.01) - _FRONT_RESERVE, 0.3) ** 2
+        + weights.steering_rate * (slews[0] / vehicle.steering.rate) ** 2
+        + weights.drive_rate * (slews[1] * vehicle.time_scale / vehicle.drive_scale) ** 2
+        + weights.spinning * stage.spinning * spin_lacking**2
+        + weights.limit * ca.sumsqr(ca.vertcat(*beyond))
+    )
+
+
+class Step(NamedTuple):
+    """A step's cost and constraints, in terms of its two scaled nodes and its stage."""
+
+    nodes: Any
+    stage: Any
+    cost: Any
+    constraints: Any
+    lower: Array
+    upper: Array
+
+
+def build_step(vehicle: Vehicle) -> Step:
+    """`vehicle` has only the limits that the plan may use."""
+    scales, size = node_scales(vehicle), len(Node._fields)
+    nodes, given = ca.SX.sym("nodes", 2 * size), ca.SX.sym("stage", len(Stage._fields))
+    stage = Stage(*ca.vertsplit(given))
+    old, new = (Node(*ca.vertsplit(part * scales)) for part in ca.vertsplit(nodes, size))
+
+    leaving = pose_rates(old.heading_error, old.motion)
+    arriving = pose_rates(new.heading_error + stage.turn, new.motion)
+    forward, sideways, yaw_rate = ((a + b) / 2 for a, b in zip(leaving, arriving, strict=True))
+    time = (stage.ahead - new.lateral * ca.sin(stage.turn)) / forward
+    within = Node(
+        *(a + share * (b - a) for a, b, share in zip(old, new, _IMPLICITNESS, strict=True))
+    )
+    actuation = Actuation(within.steering, within.drive, stage.handbrake)
+    rates = dynamic_rates(Structure.of(vehicle), Parameters.of(vehicle), within.motion, actuation)
+    defects = ca.vertcat(
+        stage.aside + new.lateral * ca.cos(stage.turn) - old.lateral - time * sideways,
+        new.heading_error + stage.turn - old.heading_error - time * yaw_rate,
+        ca.vertcat(*new.motion) - ca.vertcat(*old.motion) - time * ca.vertcat(*rates),
+    )
+    steering, drive = vehicle.steering, vehicle.drive
+    defect_scales = scales[:6].copy()
+    if drive.command == "torque":  # Light wheels would make theirs the only equation that counts.
+        spin_up = vehicle.mass * GRAVITY * vehicle.wheel_radius**2 / vehicle.axle_inertia
+        defect_scales[-1] = spin_up * vehicle.time_scale / 4
+
+    slews = (new.steering - old.steering) / time, (new.drive - old.drive) / time
+    # A lagging actuator must be sent a command ahead of where it is.
+    limited = ca.vertcat(
+        slews[0] / steering.rate,
+        slews[1] / drive.command_rate,
+        new.steering + steering.lag * slews[0],
+        (new.drive + drive.command_lag * slews[1]) / vehicle.drive_scale,
+    )
+    ranges = [(-1, 1), (-1, 1), steering.angle_range, np.divide(drive.command_range, scales[-1])]
+    lower, upper = np.vstack([np.zeros((6, 2)), ranges]).T
+    cost = _cost(vehicle, new, stage, slews) * stage.duration / vehicle.time_scale
+    return Step(nodes, given, cost, ca.vertcat(defects / defect_scales, limited), lower, upper)

@@ -1,0 +1,79 @@
+"""Everything that a plan depends on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from drift_model.path import Path
+from drift_model.types import Array
+from drift_model.vehicle import GRAVITY, Vehicle
+from drift_planning.manoeuvre.settings import ManoeuvreSettings
+from drift_planning.settings import ReferenceSettings
+
+
+@dataclass(frozen=True)
+class Request:
+    """Drive `distance` metres along `road`, from its first point at `start_speed`."""
+
+    vehicle: Vehicle
+    reference: ReferenceSettings
+    settings: ManoeuvreSettings
+    road: Path
+    distance: float
+    start_speed: float
+
+    @cached_property
+    def derated(self) -> Vehicle:
+        """The car with only the plan's share of each limit."""
+        shares, steering, drive = self.settings.shares, self.vehicle.steering, self.vehicle.drive
+        right, left = (steering.command(shares.steering * end) for end in steering.angle_range)
+        return self.vehicle.model_copy(
+            update={
+                "steering": steering.model_copy(
+                    update={"min": right, "max": left, "rate": shares.steering_rate * steering.rate}
+                ),
+                "drive": drive.model_copy(
+                    update={
+                        "max_torque": shares.drive * drive.max_torque,
+                        "brake_torque": shares.drive * drive.brake_torque,
+                        "max_power": drive.max_power and shares.drive * drive.max_power,
+                        "torque_rate": shares.drive_rate * drive.torque_rate,
+                        "ramp": shares.drive_rate * drive.ramp,
+                        "max_wheel_speed": shares.wheel_speed * drive.max_wheel_speed,
+                    }
+                ),
+            }
+        )
+
+    @property
+    def margin(self) -> float:
+        return 0.4 * self.vehicle.width if self.settings.margin is None else self.settings.margin
+
+    @property
+    def grip(self) -> float:
+        """The acceleration that the weaker axle's tyres can give, m/s²."""
+        tyres = self.vehicle.tyres
+        return self.vehicle.friction * min(tyres.front.grip, tyres.rear.grip) * GRAVITY
+
+    @property
+    def max_speed(self) -> float:
+        """While gripping."""
+        wanted = self.reference.max_speed or 5 * self.vehicle.speed_scale
+        return min(wanted, 0.9 * self.derated.drive.max_wheel_speed)
+
+    @property
+    def ramp_time(self) -> float:
+        """Seconds for the sideslip to build, fade or change sides."""
+        return self.reference.entry_time * self.vehicle.time_scale + self.vehicle.steering.lag
+
+
+def runs(flags: Array) -> list[tuple[int, int]]:
+    """The first and last index of each stretch of true values."""
+    edges = np.flatnonzero(np.diff(np.asarray(flags, dtype=np.int8), prepend=0, append=0))
+    return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))
+
+
+def metres(s: float) -> str:
+    """A place along the road, in words."""
+    return f"{s:.0f} m" if s >= 20 else f"{s:.1f} m"

@@ -1,0 +1,115 @@
+"""A chain of identical steps as one sparse problem for IPOPT.
+
+Derivatives are formed for one step and then repeated, so setting up costs the same at any length.
+"""
+
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from drift_model.types import Array
+from drift_planning.manoeuvre.problem import Step
+
+_OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    "max_iter": 150,
+    "tol": 1e-3,
+    "constr_viol_tol": 1e-5,
+    "compl_inf_tol": 1e-3,
+    "mu_init": 1e-2,
+    "mumps_pivot_order": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "fast_step_computation": "yes",
+}
+
+
+class Solution(NamedTuple):
+    nodes: Array
+    defects: Array  # The worst broken constraint of each step.
+    iterations: int
+
+
+def _assembled(blocks: Any, pattern: Any, strides: tuple[int, int], shape: tuple[int, int]) -> Any:
+    """Add up a column of non-zeros for each step, each block `strides` further down the diagonal."""
+    steps = np.arange(blocks.shape[1])[:, None]
+    rows, columns = (
+        (np.array(indices) + stride * steps).ravel()
+        for indices, stride in zip(pattern.get_triplet(), strides, strict=True)
+    )
+    places, slots = np.unique(columns * shape[0] + rows, return_inverse=True)
+    whole = ca.Sparsity.triplet(*shape, (places % shape[0]).tolist(), (places // shape[0]).tolist())
+    gather = ca.Sparsity.triplet(len(places), len(slots), slots.tolist(), list(range(len(slots))))
+    return ca.sparsity_cast(ca.mtimes(ca.DM(gather, 1.0), ca.vec(blocks)), whole)
+
+
+class ChainSolver:
+    def __init__(self, step: Step) -> None:
+        self._step, self._size = step, step.nodes.numel() // 2
+        weight, prices = ca.SX.sym("weight"), ca.SX.sym("prices", step.constraints.numel())
+        lagrangian = weight * step.cost + ca.dot(prices, step.constraints)
+        jacobian = ca.jacobian(step.constraints, step.nodes)
+        hessian = ca.triu(ca.hessian(lagrangian, step.nodes)[0])
+        self._patterns = jacobian.sparsity(), hessian.sparsity()
+
+        def function(name: str, outputs: list[Any], *more: Any) -> Any:
+            return ca.Function(name, [step.nodes, step.stage, *more], outputs, {"cse": True})
+
+        self._cost = function("cost", [step.cost])
+        self._constraints = function("constraints", [step.constraints])
+        self._jacobian = function("jacobian", [step.constraints, jacobian.nz[:]])
+        self._hessian = function("hessian", [hessian.nz[:]], weight, prices)
+        self._solvers: dict[int, Any] = {}
+
+    def _build(self, count: int) -> Any:
+        size, height = self._size, len(self._step.lower)
+        x = ca.MX.sym("x", size * (count + 1))
+        p = ca.MX.sym("p", self._step.stage.numel() * count)
+        weight, prices = ca.MX.sym("weight"), ca.MX.sym("prices", height * count)
+        nodes = ca.reshape(x, size, -1)
+        given = ca.vertcat(nodes[:, :-1], nodes[:, 1:]), ca.reshape(p, -1, count)
+        values, slopes = self._jacobian.map(count)(*given)
+        bends = self._hessian.map(count)(*given, weight, ca.reshape(prices, height, count))
+        jacobian = _assembled(
+            slopes, self._patterns[0], (height, size), (prices.numel(), x.numel())
+        )
+        hessian = _assembled(bends, self._patterns[1], (size, size), (x.numel(), x.numel()))
+        problem = {
+            "x": x,
+            "p": p,
+            "f": ca.sum2(self._cost.map(count)(*given)),
+            "g": ca.vec(self._constraints.map(count)(*given)),
+        }
+        options = {
+            "jac_g": ca.Function("jac_g", [x, p], [ca.vec(values), jacobian]),
+            "hess_lag": ca.Function("hess_lag", [x, p, weight, prices], [hessian]),
+            "calc_lam_p": False,
+            "no_nlp_grad": True,
+            "print_time": False,
+            "show_eval_warnings": False,
+            "ipopt": _OPTIONS,
+        }
+        return ca.nlpsol("manoeuvre", "ipopt", problem, options)
+
+    def solve(self, guess: Array, lower: Array, upper: Array, stages: Array) -> Solution:
+        """Each argument has a row for each node, but `stages` has one fewer."""
+        count = len(stages)
+        if count not in self._solvers:
+            self._solvers[count] = self._build(count)
+        solver, step = self._solvers[count], self._step
+        result = solver(
+            x0=guess.ravel(),
+            lbx=lower.ravel(),
+            ubx=upper.ravel(),
+            p=stages.ravel(),
+            lbg=np.tile(step.lower, count),
+            ubg=np.tile(step.upper, count),
+        )
+        if solver.stats()["return_status"] == "NonIpopt_Exception_Thrown":
+            raise KeyboardInterrupt  # CasADi swallows it.
+        values = result["g"].full().reshape(count, -1)
+        defects = np.maximum(step.lower - values, values - step.upper).max(axis=1)
+        nodes = result["x"].full().reshape(guess.shape)
+        return Solution(nodes, np.nan_to_num(defects, nan=np.inf), solver.stats()["iter_count"])
