@@ -1,0 +1,58 @@
+"""How quickly the stack answers a simulated car that does not wait."""
+
+import array
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+
+class Deadlines:
+    """Times each period from its first sensor message to the command that answers it.
+
+    Periods count from the controller's first step. One is missed unless the controller has
+    finished its step, and the command has arrived, before the next period's sensors go out.
+    """
+
+    def __init__(self, period: float, clock: Callable[[], float] = time.perf_counter) -> None:
+        self._period, self._clock = period, clock
+        self._latencies = array.array("d")
+        self._t = self._began = self._first_began = self._latency = math.nan
+        self._stepped = self._counting = False
+
+    def begin(self, t: float) -> None:
+        """The sensors of time `t` are about to be sent."""
+        self._began = self._clock()
+        if self._counting:
+            answered = self._stepped and math.isfinite(self._latency)
+            self._latencies.append(self._latency if answered else math.inf)
+        else:
+            self._first_began = self._began
+        self._t, self._latency, self._stepped = t, math.nan, False
+
+    def note_command(self, t: float) -> float:
+        """Returns how far into the period the command has come."""
+        latency = self._clock() - self._began
+        if t == self._t:
+            self._latency = latency
+        return min(latency, self._period)
+
+    def note_step(self, t: float, step_ms: float) -> None:
+        self._stepped |= t == self._t
+        self._counting |= math.isfinite(step_ms)
+
+    def figures(self) -> dict[str, float]:
+        if not self._latencies:
+            return {}
+        latencies = np.array(self._latencies)
+        missed = latencies > self._period
+        # An unanswered period ranks last, so that missing deadlines cannot improve the figures.
+        ranked = 1000 * np.where(np.isinf(latencies), 2 * self._period, latencies)
+        median, high = np.percentile(ranked, (50, 99)).tolist()
+        return {
+            "latency_ms_p50": median,
+            "latency_ms_p99": high,
+            "deadlines_missed_share": float(missed.mean()),
+            "realtime_factor": len(latencies) * self._period / (self._began - self._first_began),
+        }

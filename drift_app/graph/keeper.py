@@ -1,0 +1,101 @@
+"""Ends a run's processes and removes what they leave, however their parent ends.
+
+It runs as a script, on the standard library alone: `keeper.py DOMAIN FOLDER`. The parent writes a
+process id on each line of its input, and the end of that input is the signal to clean up.
+"""
+
+import contextlib
+import os
+import re
+import select
+import shutil
+import signal
+import sys
+import time
+from pathlib import Path
+
+_SHARED_MEMORY = Path("/dev/shm")
+_GRACE = 5.0  # Seconds between SIGTERM and SIGKILL.
+
+
+def port_files(domain: int) -> list[Path]:
+    """Fast DDS's queues and locks for a domain, which RTPS gives 250 ports."""
+    first = 7400 + 250 * domain
+    found = (
+        (file, re.search(r"fast(?:rtps|dds)_port(\d+)", file.name))
+        for file in _SHARED_MEMORY.glob("*fast*_port*")
+    )
+    return [file for file, port in found if port and first <= int(port[1]) < first + 250]
+
+
+def _birth(pid: int) -> str | None:
+    """When a live process started, which tells it from a later one with its id."""
+    try:
+        fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    except OSError:
+        return None
+    return None if fields[0] in "ZX" else fields[19]
+
+
+def _segments(pid: int) -> set[str]:
+    """The Fast DDS segments that a process owns: it holds a lock file open for each."""
+    found = set()
+    with contextlib.suppress(OSError):
+        for descriptor in os.scandir(f"/proc/{pid}/fd"):
+            with contextlib.suppress(OSError):
+                target = os.readlink(descriptor)
+                if own := re.fullmatch(r"/dev/shm/(fast(?:rtps|dds)_[0-9a-f]+)_el", target):
+                    found.add(own[1])
+    return found
+
+
+class _Keeper:
+    def __init__(self) -> None:
+        self._births: dict[int, str | None] = {}
+        self._owned: dict[int, set[str]] = {}
+
+    def _living(self) -> list[int]:
+        return [pid for pid, birth in self._births.items() if birth and _birth(pid) == birth]
+
+    def _note_segments(self) -> bool:
+        """Whether those of every process are known now."""
+        unknown = [pid for pid in self._living() if not self._owned.get(pid)]
+        self._owned.update({pid: _segments(pid) for pid in unknown})
+        return not unknown
+
+    def watch(self) -> None:
+        pending = b""
+        while True:
+            if select.select([0], [], [], None if self._note_segments() else 0.1)[0]:
+                if not (data := os.read(0, 4096)):
+                    return
+                *lines, pending = (pending + data).split(b"\n")
+                self._births.update({int(line): _birth(int(line)) for line in lines})
+
+    def end_processes(self) -> None:
+        # SIGCONT lets a frozen process act on SIGTERM.
+        for numbers in ((signal.SIGTERM, signal.SIGCONT), (signal.SIGKILL,)):
+            self._note_segments()
+            for pid in self._living():
+                for number in numbers:
+                    with contextlib.suppress(ProcessLookupError):
+                        os.kill(pid, number)
+            deadline = time.monotonic() + _GRACE
+            while self._living() and time.monotonic() < deadline:
+                time.sleep(0.02)
+
+    def remove_shared_memory(self, domain: int) -> None:
+        names = [name + end for own in self._owned.values() for name in own for end in ("", "_el")]
+        for file in (*(_SHARED_MEMORY / name for name in names), *port_files(domain)):
+            with contextlib.suppress(OSError):
+                file.unlink()
+
+
+if __name__ == "__main__":
+    for ignored in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(ignored, signal.SIG_IGN)
+    keeper = _Keeper()
+    keeper.watch()
+    keeper.end_processes()
+    keeper.remove_shared_memory(int(sys.argv[1]))
+    shutil.rmtree(sys.argv[2], ignore_errors=True)

@@ -1,0 +1,55 @@
+"""The one list of nodes, from which `drift run --ros`, launch files and parameter files come."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+# The configuration sections that each node of the stack offers as parameters.
+STACK = {
+    "state_estimator": ("vehicle", "estimator"),
+    "path_reference": ("vehicle", "path"),
+    "equilibrium_planner": ("vehicle", "reference", "manoeuvre", "goal"),
+    "drift_controller": (
+        *("vehicle", "controller", "learning"),
+        *("nmpc", "spatial_nmpc", "fused_nmpc", "two_layer", "almpc", "taught"),
+    ),
+    "actuator_bridge": ("vehicle", "supervisor"),
+}
+SIMULATOR, RECORDER = "simulator", "recorder"
+SECTIONS = {**STACK, SIMULATOR: ("plant", "sensors", "start", "run")}
+
+
+class NodeSpec(NamedTuple):
+    """A module of `drift_ros`, which is also the node's name, and the options to give it."""
+
+    name: str
+    options: tuple[str, ...] = ()
+
+    def arguments(self, configuration: Path) -> list[str]:
+        """What to give Python to run the node."""
+        return ["-m", f"drift_ros.{self.name}", str(configuration), *self.options]
+
+    def command(self, configuration: Path, ros_arguments: Iterable[str] = ()) -> list[str]:
+        return [sys.executable, *self.arguments(configuration), "--ros-args", *ros_arguments]
+
+
+def stack_nodes(*, arm: bool = False, lockstep: bool = False) -> list[NodeSpec]:
+    """The five stages. Only with `arm` does the bridge drive without being asked."""
+    shared = ("--lockstep",) if lockstep else ()
+    armed = ("--arm",) if arm else ()
+    return [NodeSpec(name, shared + (armed if name == "actuator_bridge" else ())) for name in STACK]
+
+
+def recorder_node(folder: Path, *, lockstep: bool = False) -> NodeSpec:
+    """Writes `folder`/bag."""
+    return NodeSpec(RECORDER, ("--out", str(folder), *(("--lockstep",) if lockstep else ())))
+
+
+def simulation_nodes(folder: Path, *, lockstep: bool, record: bool = False) -> list[NodeSpec]:
+    """A whole simulated run that leaves its results in `folder`. It ends with the last node."""
+    nodes = stack_nodes(arm=True, lockstep=lockstep)
+    if record:
+        nodes.append(recorder_node(folder, lockstep=lockstep))
+    options = ("--out", str(folder), "--wait-for", ",".join(node.name for node in nodes))
+    return [*nodes, NodeSpec(SIMULATOR, options + (("--lockstep",) if lockstep else ()))]

@@ -1,0 +1,131 @@
+"""Nodes as child processes, on a DDS domain of their own that never leaves this machine."""
+
+import contextlib
+import fcntl
+import os
+import random
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from drift_app.config import Config
+from drift_app.graph import keeper
+from drift_app.graph.nodes import NodeSpec
+from drift_model.errors import SetupError
+from drift_model.files import write_yaml
+
+# Only the first two together open no network socket.
+SHARED_MEMORY_ONLY = {
+    "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
+    "FASTDDS_BUILTIN_TRANSPORTS": "SHM",
+    "RMW_IMPLEMENTATION": "rmw_fastrtps_cpp",
+}
+# Each of these would bring the network back.
+_NETWORK_SETTINGS = (
+    *("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"),
+    *("ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY", "ROS_STATIC_PEERS"),
+)
+_DOMAINS = range(102, 215)  # Above those that ROS recommends, and so away from users' cars.
+
+
+def _claim_domain() -> tuple[int, int]:
+    """A domain that nothing on this machine uses, and the descriptor of the lock on it."""
+    for domain in random.sample(_DOMAINS, len(_DOMAINS)):
+        file = Path(tempfile.gettempdir(), f".drift_stack_domain_{domain}")
+        with contextlib.suppress(OSError), contextlib.ExitStack() as failed:
+            lock = os.open(file, os.O_RDONLY | os.O_CREAT | os.O_NOFOLLOW, 0o644)
+            failed.callback(os.close, lock)
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if not keeper.port_files(domain):
+                failed.pop_all()
+                return domain, lock
+    raise SetupError("no DDS domain is free; `fastdds shm clean` frees those of dead programs")
+
+
+def node_environment() -> dict[str, str]:
+    """What a node needs besides ROS: this copy of the code, and no idle BLAS threads."""
+    root = Path(__file__).resolve().parents[2]
+    settings = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    if root.name not in ("site-packages", "dist-packages"):
+        paths = filter(None, (str(root), os.environ.get("PYTHONPATH")))
+        settings["PYTHONPATH"] = os.pathsep.join(paths)
+    return settings
+
+
+class Graph:
+    """A context in which to start nodes. None outlives it, even if this process is killed."""
+
+    def __init__(self, config: Config) -> None:
+        self.domain, lock = _claim_domain()
+        self._folder = Path(tempfile.mkdtemp(prefix="drift_stack_"))
+        self._keeper = subprocess.Popen(
+            [sys.executable, "-I", "-S", keeper.__file__, str(self.domain), str(self._folder)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            bufsize=0,
+            pass_fds=[lock],
+            start_new_session=True,
+        )
+        os.close(lock)
+        self.processes: dict[str, subprocess.Popen[bytes]] = {}
+        self.configuration = self._folder / "config.yaml"
+        write_yaml(self.configuration, config.model_dump(mode="json"))
+        self.dds_settings = {**SHARED_MEMORY_ONLY, "ROS_DOMAIN_ID": str(self.domain)}
+        self.environment = {
+            **{key: value for key, value in os.environ.items() if key not in _NETWORK_SETTINGS},
+            **node_environment(),
+            **self.dds_settings,
+            "SKIP_DEFAULT_XML_FILE": "1",
+            "ROS_LOG_DIR": str(self._folder),
+        }
+
+    def start(
+        self, nodes: Iterable[NodeSpec], ros_arguments: Sequence[str] = (), sim_time: bool = True
+    ) -> None:
+        arguments = ["-p", f"use_sim_time:={str(sim_time).lower()}", *ros_arguments]
+        for node in nodes:
+            self.spawn(node.name, node.command(self.configuration, arguments))
+
+    def spawn(self, name: str, command: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
+        """Start any program on the graph's domain. Its output goes to `log(name)`."""
+        assert self._keeper.stdin
+        with open(self._folder / f"{name}.log", "ab") as log:
+            # In a session of its own, Ctrl-C reaches only this process, which ends it in order.
+            process = self.processes[name] = subprocess.Popen(
+                command,
+                **{"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log, **options},
+                env=self.environment,
+                start_new_session=True,
+            )
+        self._keeper.stdin.write(b"%d\n" % process.pid)
+        return process
+
+    def log(self, name: str) -> str:
+        return (self._folder / f"{name}.log").read_text(errors="replace")
+
+    def ended(self) -> list[str]:
+        return [name for name, process in self.processes.items() if process.poll() is not None]
+
+    def describe_end(self, name: str) -> str:
+        """How a process ended, with the last of its output."""
+        code = self.processes[name].returncode
+        how = f"exited with status {code}"
+        if code < 0:
+            how = f"was killed by signal {-code} ({signal.strsignal(-code)})"
+        last = [f"  {line}" for line in self.log(name).splitlines()[-12:]]
+        return "\n".join([f"the node {name} {how}", *last])
+
+    def close(self) -> None:
+        self._keeper.communicate()
+        for process in self.processes.values():
+            process.communicate()
+
+    def __enter__(self) -> "Graph":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

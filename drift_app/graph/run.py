@@ -1,0 +1,65 @@
+"""A closed-loop run with each node in its own process."""
+
+import importlib.util
+import os
+import select
+import subprocess
+from collections.abc import Callable
+from pathlib import Path
+
+from drift_app.config import Config
+from drift_app.graph.nodes import simulation_nodes
+from drift_app.graph.processes import Graph
+from drift_app.stack import Stack
+from drift_app.trial import Trial
+from drift_model.errors import SetupError
+
+
+class NodeError(RuntimeError):
+    """A node ended before the run did. The message says which, and why."""
+
+
+def warm_up(config: Config, *, simulated: bool = True) -> None:
+    """Build every stage once: faults show here, and the nodes find their solvers in the cache."""
+    stack = Stack(config)
+    if simulated:
+        Trial(config, stack.planner)
+
+
+def simulate_with_nodes(
+    config: Config,
+    folder: Path,
+    show: Callable[[float, str], None],
+    announce: Callable[[str], None],
+    *,
+    realtime: bool = False,
+    record: bool = False,
+) -> None:
+    """Run a scenario. The simulator node writes the results into `folder`."""
+    if not importlib.util.find_spec("rclpy"):
+        raise SetupError(
+            "--ros needs ROS 2: source your ROS installation, or pip install 'drift_stack[ros]'"
+        )
+    warm_up(config)
+    *others, last = simulation_nodes(folder.resolve(), lockstep=not realtime, record=record)
+    with Graph(config) as graph:
+        settings = " ".join(f"{key}={value}" for key, value in graph.dds_settings.items())
+        announce(f"To reach the nodes: export {settings}")
+        show(0.0, "starting the nodes")
+        graph.start(others)
+        command = last._replace(options=(*last.options, "--progress")).command(graph.configuration)
+        simulator = graph.spawn(last.name, command, stdout=subprocess.PIPE)
+        assert simulator.stdout
+        while not (ended := graph.ended()):
+            if select.select([simulator.stdout], [], [], 0.2)[0]:
+                _show_newest(os.read(simulator.stdout.fileno(), 65536), show)
+        if ended != [last.name] or simulator.returncode or not (folder / "summary.json").exists():
+            raise NodeError("\n".join(map(graph.describe_end, ended)))
+
+
+def _show_newest(output: bytes, show: Callable[[float, str], None]) -> None:
+    for line in output.decode(errors="replace").splitlines():
+        word, _, rest = line.partition(" ")
+        if word == "progress":  # Solvers print too.
+            share, _, text = rest.partition(" ")
+            show(float(share), text)

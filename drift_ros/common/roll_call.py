@@ -1,0 +1,43 @@
+"""Which nodes are connected, and what they cost, from their reports on /diagnostics."""
+
+from collections.abc import Callable, Iterable
+
+from drift_app.graph.nodes import STACK
+from drift_app.topics.stages import DIAGNOSTICS
+from drift_app.topics.topic import Report
+from drift_ros.common.node import StackNode
+
+_WARM_UP = 2  # Reports of each node to leave out, since they cover its start.
+
+
+class RollCall:
+    """Calls `ready` once, when all of the named nodes in this namespace have their inputs."""
+
+    def __init__(self, node: StackNode, names: Iterable[str], ready: Callable[[], None]) -> None:
+        self.missing, self._ready = set(names), ready
+        self._namespace = node.get_namespace().rstrip("/")
+        self._usage: dict[str, list[tuple[float, ...]]] = {name: [] for name in STACK}
+        node.listen(DIAGNOSTICS, self._receive)
+
+    def _receive(self, report: Report) -> None:
+        ours = report.source.rpartition("/")[0] == self._namespace
+        if not ours or report.values.get("connected") != "true":
+            return
+        if report.name in self.missing:
+            self.missing.remove(report.name)
+            if not self.missing:
+                self._ready()
+        elif not self.missing and report.name in self._usage:
+            usage = (float(report.values[key]) for key in ("monotonic_s", "cpu_s", "memory_mb"))
+            self._usage[report.name].append(tuple(usage))
+
+    def figures(self) -> dict[str, float]:
+        """The five nodes together: share of one core, peak resident memory, and its growth."""
+        histories = [history[_WARM_UP:] for history in self._usage.values()]
+        if any(len(history) < 2 for history in histories):
+            return {}
+        return {
+            "nodes_cpu_share": sum((h[-1][1] - h[0][1]) / (h[-1][0] - h[0][0]) for h in histories),
+            "nodes_memory_mb": sum(max(usage[2] for usage in h) for h in histories),
+            "nodes_memory_growth_mb": sum(h[-1][2] - h[len(h) // 10][2] for h in histories),
+        }

@@ -1,0 +1,103 @@
+"""The controller as a node, whichever `controller.type` is chosen."""
+
+import argparse
+import math
+import sys
+import time
+from typing import get_args
+
+from drift_app.assembly import build_controller
+from drift_app.config import Config, ControllerSettings
+from drift_app.topics.display import PREDICTION
+from drift_app.topics.stages import COMMAND, ESTIMATE, PLAN, REFERENCE, TIMING, NoPlan
+from drift_app.topics.topic import OK, WARN, Values
+from drift_model.types import Command, Plan, Reference, State
+from drift_planning.planner import is_due
+from drift_ros.common.node import Script, StackNode
+from drift_ros.common.spin import run_node
+
+_TYPES = get_args(ControllerSettings.model_fields["type"].annotation)
+
+
+class ControllerNode(StackNode):
+    """Answers each state with a plan, and prepares the next step once the command has gone."""
+
+    NAME = "drift_controller"
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        super().__init__(options)
+        self._controller = build_controller(self.config)
+        self._reference: Reference | None = None
+        self._answer: Plan | NoPlan | None = None
+        self._unprepared: float | None = None  # The stamp of the state just answered.
+        self._step_ms = math.nan
+        self._plan, self._timing = self.output(PLAN), self.output(TIMING)
+        self._prediction = self.output(PREDICTION)
+        if self.lockstep:
+            self.follow(self._in_lockstep(), (ESTIMATE, REFERENCE, COMMAND))
+            return
+        self.listen(REFERENCE, self._note_reference, depth=1, needed=True)
+        self.listen(COMMAND, self._record, needed=True)
+        self.listen(ESTIMATE, self._step, depth=1, needed=True)
+
+    def sections(self) -> tuple[str, ...]:
+        unused = set(_TYPES) - {self.config.controller.type}
+        return tuple(section for section in super().sections() if section not in unused)
+
+    def tunable(self) -> tuple[str, ...]:
+        return "vehicle", self.config.controller.type
+
+    def configure(self, config: Config) -> None:
+        self._controller.configure(config.vehicle, getattr(config, config.controller.type))
+
+    def health(self) -> tuple[int, str, dict[str, str]]:
+        values = {"type": self.config.controller.type, "step_ms": f"{self._step_ms:.3f}"}
+        if isinstance(self._answer, Plan):
+            return OK, "planning", values
+        return WARN, "no plan" if self._reference else "waiting for a reference", values
+
+    def _in_lockstep(self) -> Script:
+        """As in `Stack.step`: the first reference is used at once, later ones a period on."""
+        planned_at = None
+        while True:
+            state = yield ESTIMATE.name
+            due = state.valid and is_due(state.t, planned_at)
+            if due:
+                planned_at = state.t
+            if due and self._reference is None:
+                self._reference, due = (yield REFERENCE.name), False
+            self._step(state)
+            self._record((yield COMMAND.name))
+            if due:
+                self._reference = yield REFERENCE.name
+
+    def _note_reference(self, reference: Reference) -> None:
+        self._reference = reference
+
+    def _step(self, state: State) -> None:
+        plan, self._step_ms, started = None, math.nan, time.perf_counter()
+        if state.valid and self._reference:
+            plan = self._controller.step(state, self._reference)
+            self._step_ms = 1000 * (time.perf_counter() - started)
+        self._answer, self._unprepared = plan or NoPlan(state.t), state.t
+        self._plan(self._answer)
+
+    def _record(self, command: Command) -> None:
+        started = time.perf_counter()
+        self._controller.record(command)
+        if self._unprepared is None:
+            return
+        self._controller.prepare()
+        self._step_ms += 1000 * (time.perf_counter() - started)
+        self._timing(Values(self._unprepared, {"step_ms": self._step_ms}))
+        self._unprepared = None
+        if isinstance(self._answer, Plan):
+            self._prediction.if_watched(self._answer)
+
+
+def main() -> int:
+    return run_node(ControllerNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

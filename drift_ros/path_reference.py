@@ -1,0 +1,47 @@
+"""The path reference as a node."""
+
+import argparse
+import sys
+
+from drift_app.assembly import build_planner
+from drift_app.topics.display import CAR, EDGES, PATH, car_markers, edge_markers, first_lap
+from drift_app.topics.stages import ESTIMATE, PROGRESS, STATUS, Status
+from drift_model.types import State
+from drift_planning.planner import PathReference
+from drift_ros.common.node import StackNode
+from drift_ros.common.spin import run_node
+
+
+class PathReferenceNode(StackNode):
+    """Says where the car is along the path, and draws both."""
+
+    NAME = "path_reference"
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        super().__init__(options)
+        planner = build_planner(self.config)  # Some planners make their own path.
+        self._reference = PathReference(planner.path)
+        self._status = Status(0.0, "unknown", "no word from the bridge")
+        self._progress, self._car = self.output(PROGRESS), self.output(CAR)
+        road = first_lap(planner.path, planner.route)
+        self.output(PATH)(road)
+        self.output(EDGES)(edge_markers(road, self.config.vehicle))
+        self.listen(ESTIMATE, self._step, depth=1, needed=True)
+        self.listen(STATUS, self._note_status)
+
+    def _note_status(self, status: Status) -> None:
+        self._status = status
+
+    def _step(self, state: State) -> None:
+        if state.valid and (progress := self._reference.update(state)):
+            self._progress(progress)
+        if self._car.watched:
+            self._car(car_markers(state, self._status, self.config.vehicle))
+
+
+def main() -> int:
+    return run_node(PathReferenceNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

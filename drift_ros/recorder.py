@@ -1,0 +1,110 @@
+"""A node that records the stack's topics and its configuration."""
+
+import argparse
+import contextlib
+import dataclasses
+import functools
+import sys
+from pathlib import Path
+
+from drift_app.logs.writer import BagWriter
+from drift_app.topics import display, stages
+from drift_app.topics.cdr import Reader
+from drift_app.topics.sensors import sensor_topics
+from drift_app.topics.topic import ERROR, OK, Topic
+from drift_ros.common.node import Script, StackNode
+from drift_ros.common.spin import run_node
+
+_DEPTH = 10_000
+_NEEDED = (stages.ESTIMATE, stages.PROGRESS, stages.REFERENCE, stages.PLAN, stages.COMMAND)
+_OTHERS = (
+    *(stages.STATE, stages.TIMING, stages.STATUS, stages.DIAGNOSTICS, stages.CHANGES, stages.TRUTH),
+    *(display.PATH, display.EDGES, display.PREDICTION, display.CAR, display.TF),
+)
+
+
+def _undecoded(topic: Topic) -> Topic:
+    return dataclasses.replace(topic, decode=bytes)
+
+
+class RecorderNode(StackNode):
+    """Writes every message as it came into OUT/bag, a ROS 2 MCAP bag."""
+
+    NAME = "recorder"
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        super().__init__(options)
+        self._bag = BagWriter(options.out / "bag")
+        self._t = 0.0
+        self._warned = False
+        self._write(stages.CONFIGURATION, stages.CONFIGURATION.encode(self._settings()))
+        sensors = {topic.name: topic for topic in sensor_topics(self.config.vehicle).values()}
+        ordered = (stages.TICK, stages.ESTIMATE, stages.COMMAND) if self.lockstep else ()
+        if self.lockstep:
+            self.follow(self._in_lockstep(sensors), map(_undecoded, (*ordered, *sensors.values())))
+        else:
+            for topic in sensors.values():
+                self._record(topic, lossy=True)
+            if self.sim_time:
+                self.listen(_undecoded(stages.CLOCK), self._note_clock, lossy=True)
+        for topic in (*_NEEDED, *_OTHERS):
+            if topic not in ordered:
+                self._record(topic, needed=topic in _NEEDED)
+        for name, kind in options.also:
+            self._record(Topic(name, kind, bytes), lossy=True)
+
+    @classmethod
+    def add_options(cls, parser: argparse.ArgumentParser) -> None:
+        parser.add_argument("--out", type=Path, required=True, help="the folder to put bag/ in")
+        parser.add_argument(
+            "--also", nargs=2, action="append", default=[], metavar=("TOPIC", "PACKAGE/msg/TYPE")
+        )
+
+    def _settings(self) -> dict[str, object]:
+        return self.config.model_dump(mode="json")
+
+    def health(self) -> tuple[int, str, dict[str, str]]:
+        if self._bag.error and not self._warned:
+            self._warned = True
+            self.get_logger().error(self._bag.error)
+        return (ERROR, self._bag.error, {}) if self._bag.error else (OK, "recording", {})
+
+    def now(self) -> float:
+        return self._t if self.sim_time or self.lockstep else super().now()
+
+    def _record(self, topic: Topic, **options: bool) -> None:
+        write = functools.partial(self._write, topic)
+        with contextlib.suppress(ImportError):  # Nothing here can publish that type either.
+            self.listen(_undecoded(topic), write, depth=_DEPTH, **options)
+
+    def _write(self, topic: Topic, data: bytes) -> None:
+        name = topic.name
+        if not name.startswith("/"):
+            name = f"{self.get_namespace().rstrip('/')}/{name}"
+        self._bag.write(name, self.now(), data, topic.kind)
+
+    def _note_clock(self, data: bytes) -> None:
+        self._t = Reader(data).time()
+        self._write(stages.CLOCK, data)
+
+    def _in_lockstep(self, sensors: dict[str, Topic]) -> Script:
+        """Keeps the estimator's inputs in the order it took them, so that a replay is exact."""
+        while True:
+            tick = stages.TICK.decode((yield stages.TICK.name))
+            self._t = tick.t
+            for name in tick.topics:
+                self._write(sensors[name], (yield name))
+            self._write(stages.CLOCK, stages.CLOCK.encode(tick.t))
+            for topic in (stages.ESTIMATE, stages.COMMAND):
+                self._write(topic, (yield topic.name))
+
+    def close(self) -> None:
+        self._bag.close()
+
+
+def main() -> int:
+    return run_node(RecorderNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

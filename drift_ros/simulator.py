@@ -1,0 +1,149 @@
+"""The simulated car as a node."""
+
+import argparse
+import dataclasses
+import math
+import sys
+import time
+from pathlib import Path
+
+from drift_app.assembly import build_planner
+from drift_app.graph.deadlines import Deadlines
+from drift_app.graph.nodes import STACK
+from drift_app.results import write_results
+from drift_app.topics import stages
+from drift_app.topics.sensors import sensor_topics
+from drift_app.topics.topic import Odometry, Values
+from drift_app.trial import Trial
+from drift_model.errors import SetupError
+from drift_model.types import Command, State
+from drift_ros.common.node import Script, StackNode
+from drift_ros.common.roll_call import RollCall
+from drift_ros.common.spin import run_node
+
+_START_TIMEOUT = 300.0  # Seconds for every node to appear.
+_PROGRESS_PERIOD = 0.2
+
+
+class SimulatorNode(StackNode):
+    """Publishes the sensors and /clock, takes the commands, and judges the run."""
+
+    NAME = "simulator"
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        super().__init__(options)
+        self._trial = Trial(self.config, build_planner(self.config))
+        self._topics = sensor_topics(self.config.vehicle)
+        self._sensors = {kind: self.output(topic) for kind, topic in self._topics.items()}
+        self._time, self._truth = self.output(stages.CLOCK), self.output(stages.TRUTH)
+        self.output(stages.CONFIGURATION)(self.config.model_dump(mode="json"))
+        self._deadlines = Deadlines(self.config.controller.period)
+        self._state, self._command = State(t=0.0, valid=False), Command(0.0, 0.0, 0.0)
+        self._step_ms, self._created_at = math.nan, time.monotonic()
+        if self.lockstep:
+            self._tick = self.output(stages.TICK)
+            answers = (stages.COMMAND, stages.STATUS, stages.ESTIMATE, stages.TIMING)
+            self.follow(self._in_lockstep(), answers)
+        else:
+            self.listen(stages.COMMAND, self._receive_command)
+            self.listen(stages.STATUS, self._receive_status)
+            self.listen(stages.TIMING, self._receive_timing)
+            # Decoded later: until the command is out, the stack needs the processor.
+            self.listen(dataclasses.replace(stages.ESTIMATE, decode=bytes), self._receive_estimate)
+        self._estimate = b""
+        self._roll_call = RollCall(self, options.wait_for.split(","), self._start)
+        self.every_wall(_PROGRESS_PERIOD, self._show_progress)
+
+    @classmethod
+    def add_options(cls, parser: argparse.ArgumentParser) -> None:
+        parser.add_argument("--out", type=Path, help="an existing folder for the results")
+        parser.add_argument("--wait-for", default=",".join(STACK), metavar="NODE,...")
+        parser.add_argument("--progress", action="store_true", help="print lines of progress")
+
+    def now(self) -> float:
+        return self._trial.t
+
+    def _start(self) -> None:
+        if not self.lockstep:
+            self.every_wall(self.config.controller.period, self._end_period)
+        self._begin_period()
+
+    def _begin_period(self) -> None:
+        t, samples = self._trial.t, self._trial.sense()
+        self._deadlines.begin(t)
+        for sample in samples:
+            self._sensors[type(sample)](sample)
+        self._time(t)
+        if self.lockstep:
+            self._tick(stages.Tick(t, tuple(self._topics[type(each)].name for each in samples)))
+        if self._truth.watched:
+            self._truth(Odometry(t, *self._trial.simulator.truth[:6]))
+
+    def _in_lockstep(self) -> Script:
+        while not self.finished:
+            command = yield stages.COMMAND.name
+            self._receive_status((yield stages.STATUS.name))
+            state, timing = (yield stages.ESTIMATE.name), (yield stages.TIMING.name)
+            self._trial.note(state, command, timing.values["step_ms"])
+            self._advance(command)
+
+    def _receive_command(self, command: Command) -> None:
+        """The time that the stack took is added to the car's own delay."""
+        if not self._roll_call.missing:
+            self._command = command
+            self._deadlines.note_command(command.t)
+            self._trial.simulator.send(command)
+
+    def _receive_status(self, status: stages.Status) -> None:
+        if status.mode in ("recovering", "stopped"):
+            self._trial.note_stop(status.reason)
+
+    def _receive_timing(self, timing: Values) -> None:
+        self._step_ms = timing.values.get("step_ms", math.nan)
+        self._deadlines.note_step(timing.t, self._step_ms)
+
+    def _receive_estimate(self, data: bytes) -> None:
+        self._estimate = data
+
+    def _end_period(self) -> None:
+        if self._estimate:
+            self._state = stages.ESTIMATE.decode(self._estimate)
+        state = dataclasses.replace(self._state, t=self._trial.t)
+        self._trial.note(state, self._command, self._step_ms)
+        self._step_ms = math.nan
+        self._advance(None)
+
+    def _advance(self, command: Command | None) -> None:
+        self._trial.advance(command)
+        if self._trial.outcome is None:
+            self._begin_period()
+        else:
+            self.finished = True
+
+    def _show_progress(self) -> None:
+        share, text = self._trial.task.progress, f"driving, {self._trial.t:.1f} s"
+        if missing := ", ".join(sorted(self._roll_call.missing)):
+            share, text = 0.0, f"waiting for {missing}"
+            if time.monotonic() - self._created_at > _START_TIMEOUT:
+                raise SetupError(f"heard nothing from {missing} in {_START_TIMEOUT:.0f} s")
+        if self.options.progress:
+            print(f"progress {share:.4f} {text}", flush=True)
+
+    def close(self) -> None:
+        if not self.finished:
+            return
+        result = self._trial.result()
+        if not self.lockstep:
+            result.figures.update({**self._deadlines.figures(), **self._roll_call.figures()})
+        self.get_logger().info(f"{self.config.name}: {result.outcome}")
+        if self.options.out:
+            write_results(self.options.out, result)
+            self.get_logger().info(f"Report: {self.options.out / 'report.html'}")
+
+
+def main() -> int:
+    return run_node(SimulatorNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,75 @@
+"""The state estimator as a node."""
+
+import argparse
+import contextlib
+import sys
+
+from drift_app.assembly import build_estimator
+from drift_app.config import Config
+from drift_app.topics.display import TF
+from drift_app.topics.sensors import sensor_topics
+from drift_app.topics.stages import COMMAND, ESTIMATE, STATE, TICK
+from drift_app.topics.topic import ERROR, OK, WARN
+from drift_model.types import Fault, State
+from drift_ros.common.node import Output, Script, StackNode
+from drift_ros.common.spin import run_node
+
+
+class StateEstimatorNode(StackNode):
+    """Fuses the sensors and the commands into a state, once each control period."""
+
+    NAME = "state_estimator"
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        super().__init__(options)
+        self._estimator = build_estimator(self.config)
+        self._state = State(t=0.0, valid=False, faults=Fault.STARTING)
+        self._estimate = self.output(ESTIMATE)
+        self._displays: list[Output] = [self.output(STATE)]
+        with contextlib.suppress(ImportError):  # The ROS wheels lack tf2_msgs.
+            self._displays.append(self.output(TF))
+        sensors = sensor_topics(self.config.vehicle).values()
+        if self.lockstep:
+            self.follow(self._in_lockstep(), (TICK, COMMAND, *sensors))
+            return
+        for topic in sensors:
+            self.listen(topic, self._estimator.add, lossy=True)
+        self.listen(COMMAND, self._estimator.add, needed=True)
+        self.every(self.config.controller.period, self._step)
+
+    def tunable(self) -> tuple[str, ...]:
+        return "vehicle", "estimator"
+
+    def configure(self, config: Config) -> None:
+        self._estimator.configure(config.vehicle, config.estimator)
+
+    def health(self) -> tuple[int, str, dict[str, str]]:
+        state = self._state
+        faults = [str(fault.name).lower() for fault in Fault if fault and fault in state.faults]
+        level = WARN if state.valid or Fault.STARTING in state.faults else ERROR
+        values = {"friction": f"{state.friction:.3f}", "delay_s": f"{state.delay:.3f}"}
+        return level if faults else OK, ", ".join(faults) or "valid", values
+
+    def _in_lockstep(self) -> Script:
+        while True:
+            tick = yield TICK.name
+            for name in tick.topics:
+                self._estimator.add((yield name))
+            self._step(tick.t)
+            self._estimator.add((yield COMMAND.name))
+
+    def _step(self, t: float) -> None:
+        before, self._state = self._state, self._estimator.estimate(t)
+        self._estimate(self._state)
+        for display in self._displays:
+            display.if_watched(self._state)
+        if self._state.valid != before.valid:
+            self.report()
+
+
+def main() -> int:
+    return run_node(StateEstimatorNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
