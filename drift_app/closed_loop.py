@@ -5,6 +5,7 @@ from collections.abc import Callable
 from drift_app.config import Config
 from drift_app.stack import Stack
 from drift_app.trial import Result, Trial
+from drift_control.controller import status_of
 from drift_model.types import Command, Sample
 
 Observer = Callable[[Trial, Stack, list[Sample], Command], None]
@@ -24,4 +25,4 @@ def simulate(config: Config, observer: Observer | None = None) -> Result:
         if observer:
             observer(trial, stack, samples, command)
         trial.advance(command)
-    return trial.result()
+    return trial.result(status_of(stack.controller))

@@ -20,7 +20,7 @@ def _is_text(key: str) -> bool:
     return key == "vehicle" or (key in _SETTINGS and _SETTINGS[key].annotation in (str, str | None))
 
 
-def _without_ros_wrapping(data: dict[str, Any]) -> dict[str, Any]:
+def without_ros_wrapping(data: dict[str, Any]) -> dict[str, Any]:
     """Flatten a file, which may be a ROS parameter file or the output of `ros2 param dump`."""
     flat = {}
     for key, value in flatten(data).items():
@@ -52,7 +52,7 @@ class _Layers:
         if (parent := data.pop("extends", None)) is not None:
             found = self._locate(parent, "scenarios", file.parent, f"{file}: extends")
             self.add_file(found, (*ancestors, file.resolve()))
-        self.add(_without_ros_wrapping(data), str(file), file.parent)
+        self.add(without_ros_wrapping(data), str(file), file.parent)
 
     def add(self, values: Mapping[str, Any], source: str, folder: Path) -> None:
         if "vehicle" in values:
@@ -106,13 +106,14 @@ def load_config(
     scenario: str | Path | None,
     overrides: Mapping[str, Any] | None = None,
     *,
+    vehicle: str | Path | None = None,
     files: Iterable[str | Path] = (),
     assignments: Iterable[str] = (),
 ) -> Config:
     """Load a shipped scenario or a YAML file, then apply changes to it.
 
-    `files` apply first, then `overrides` (dotted keys), then `assignments` ("KEY=VALUE").
-    With no scenario, these must at least name a `vehicle`.
+    In order: `vehicle`, `files`, `overrides` (dotted keys), `assignments` ("KEY=VALUE").
+    With no scenario, one of these must name a vehicle.
     """
     layers, source = _Layers(), "settings"
     if scenario is not None:
@@ -121,6 +122,8 @@ def load_config(
         source = str(file)
         if layers.origins.get("name") != source:
             layers.values["name"] = file.stem
+    if vehicle is not None:
+        layers.add({"vehicle": vehicle}, "vehicle", Path())
     for extra in files:
         layers.add_file(Path(extra).expanduser())
     layers.add(flatten(overrides or {}), "settings", Path())

@@ -117,5 +117,5 @@ def write_results(folder: Path, result: Result) -> None:
     write_reference(folder, result.route)
     summary = {"scenario": config.name, "controller": config.controller.type}
     outcome = {"seed": config.run.seed, "completed": result.completed, "outcome": result.outcome}
-    write_summary(folder, {**summary, **outcome, **result.figures})
+    write_summary(folder, {**summary, **outcome, **result.figures, **result.status})
     run_report(result).write(folder / "report.html")

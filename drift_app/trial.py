@@ -2,7 +2,7 @@
 
 import array
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class Result:
     truth: dict[str, Array]
     control: dict[str, Array]  # The estimate, the commands and the time of each control step.
     route: Reference
+    status: dict[str, float | str] = field(default_factory=dict)  # The controller's own word.
 
     @property
     def completed(self) -> bool:
@@ -89,7 +90,7 @@ class Trial:
                 then = f"; then {self.outcome}" if self.outcome not in (None, COMPLETED) else ""
                 self.outcome = f"stopped short at {when:.2f} s: {reason}{then}"
 
-    def result(self) -> Result:
+    def result(self, status: dict[str, float | str] | None = None) -> Result:
         truth = _columns(("t", *Truth._fields), self._truth)
         control = _columns(_CONTROL, self._control)
         figures = {**self.task.score(truth), "duration_s": self.t}
@@ -98,4 +99,4 @@ class Trial:
             median, high = np.percentile(steps, (50, 99)).tolist()
             figures.update(step_ms_p50=median, step_ms_p99=high, step_ms_max=float(steps.max()))
         outcome = self.outcome or f"interrupted at {self.t:.2f} s"
-        return Result(self._config, outcome, figures, truth, control, self._route)
+        return Result(self._config, outcome, figures, truth, control, self._route, status or {})

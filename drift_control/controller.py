@@ -23,3 +23,8 @@ class Controller(Protocol):
 
     def reset(self) -> None:
         """Forget the last solution."""
+
+
+def status_of(controller: Controller) -> dict[str, float | str]:
+    """What a controller says of itself through its optional `status` method."""
+    return dict(getattr(controller, "status", dict)())

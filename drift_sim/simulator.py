@@ -33,9 +33,9 @@ class Simulator:
         """The samples that have arrived since the last call."""
         return self._sensors.deliver(self._tick)
 
-    def send(self, command: Command) -> None:
-        """Start a command on its way to the actuators."""
-        self._pending.append((self._tick + self._delay, command))
+    def send(self, command: Command, late: float = 0.0) -> None:
+        """Start a command on its way to the actuators, `late` seconds from now."""
+        self._pending.append((self._tick + self._delay + round(1000 * late), command))
 
     def _disturbed(self, command: Command) -> Command:
         for pulse in self._pulses:

@@ -1,7 +1,7 @@
 """The options and the progress display that subcommands share."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -57,7 +57,8 @@ def progress_bar(first: str) -> Iterator[Callable[[float, str], None]]:
         yield lambda share, text: progress.update(task, completed=share, description=text)
 
 
-def print_figures(figures: dict[str, float]) -> None:
+def print_figures(figures: Mapping[str, object]) -> None:
     width = max(map(len, figures), default=0)
     for name, value in figures.items():
-        click.echo(f"  {name:<{width}}  {value:.4g}")
+        shown = f"{value:.4g}" if isinstance(value, float) else value
+        click.echo(f"  {name:<{width}}  {shown}")

@@ -70,7 +70,7 @@ def run_report(result: Result) -> Page:
         f"{config.vehicle.name} on the {config.plant.type} plant, under {config.controller.type} "
         f"at {config.controller.rate:g} Hz, seed {config.run.seed}. Scored from the plant's truth."
     )
-    page.add_figures(result.figures)
+    page.add_figures({**result.figures, **result.status})
     add_road(page, config.vehicle, result.route, result.truth)
     _add_states(page, result)
     _add_inputs(page, result)

@@ -94,6 +94,9 @@ class Nmpc:
         self._prepared = False
         self._plan: Plan | None = None
 
+    def status(self) -> dict[str, float | str]:
+        return {"solver_failures": self.failures}
+
     def record(self, command: Command) -> None:
         self._delay.record(command)
 
