@@ -13,7 +13,7 @@ from packaging.utils import canonicalize_name
 from drift_control.acados import bundle
 
 ROOT = Path(__file__).resolve().parents[2]
-COME_WITH_OTHERS = {"acados_template", "linear_operator", "markupsafe", "pydantic_core"}
+COME_WITH_OTHERS = {"acados_template", "linear_operator", "pydantic_core"}
 MANIFEST = ElementTree.parse(ROOT / "package.xml")
 SETUP = next(
     {keyword.arg: keyword.value for keyword in node.keywords}
