@@ -91,8 +91,7 @@ class SimulatorNode(StackNode):
         """The time that the stack took is added to the car's own delay."""
         if not self._roll_call.missing:
             self._command = command
-            self._deadlines.note_command(command.t)
-            self._trial.simulator.send(command)
+            self._trial.simulator.send(command, self._deadlines.note_command(command.t))
 
     def _receive_status(self, status: stages.Status) -> None:
         if status.mode in ("recovering", "stopped"):

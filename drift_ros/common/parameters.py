@@ -15,7 +15,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from drift_app.config import Config
-from drift_app.loading import _without_ros_wrapping
+from drift_app.loading import without_ros_wrapping
 from drift_model.errors import InfeasibleError, InputError
 from drift_model.schema import Setting, describe, flatten, updated
 
@@ -29,7 +29,7 @@ def settings_from(parameters: Iterable[Parameter]) -> dict[str, Any]:
     for name, value in given.items():
         if not isinstance(value, str | float | int | None):
             given[name] = list(value)
-    return _without_ros_wrapping({"ros__parameters": given})
+    return without_ros_wrapping({"ros__parameters": given})
 
 
 def _as_parameter(value: Any) -> bool | int | float | str:
