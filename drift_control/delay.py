@@ -41,7 +41,7 @@ def _roll_out(structure: Structure) -> CompiledFunction:
     nominal, servos = Parameters.symbols(), ca.SX.sym("servos", 4)
     start, learned = ca.SX.sym("start", len(Forecast._fields)), ca.SX.sym("learned", 7)
     commands = ca.SX.sym("commands", 3 * _STEPS)
-    car = nominal._replace(friction=learned[0], drive_gain=nominal.drive_gain * learned[1])
+    car = nominal.adapted(learned[0], learned[1])
     residual, dt = Motion(*ca.vertsplit(learned[2:6])), learned[6] / _STEPS
 
     moving, acting = ca.SX.sym("motion", 4), ca.SX.sym("actuation", 3)

@@ -22,6 +22,7 @@ _SIZE = 6  # Friction and drive gain as multiples of the vehicle file's, then fo
 _PRIOR = (0.12, 0.08)  # Their deviations at the start, and the most they grow back to.
 _RANGE = (0.3, 1.7)
 _SATURATION = (0.2, 0.5)  # Share of the force that scales with friction.
+_SLOWEST_SLIDE = 0.55  # Speed scales.
 _GAIN_DRIFT = 0.005
 _RESIDUAL_TIME = 3.0  # Seconds.
 _MODEL_NOISE = 0.1  # m/s² by which the model may miss from one step to the next.
@@ -41,9 +42,7 @@ def _step(structure: Structure) -> CompiledFunction:
     measured = ca.SX.sym("measured", 4)  # ax, ay, and the interval's mean drive and handbrake.
     motion_variances, tuning = ca.SX.sym("motion_variances", 4), ca.SX.sym("tuning", 3)
     acceleration_noise, friction_drift, residual_drift = ca.vertsplit(tuning)
-    car = nominal._replace(
-        friction=nominal.friction * mean[0], drive_gain=nominal.drive_gain * mean[1]
-    )
+    car = nominal.adapted(nominal.friction * mean[0], mean[1])
     # What a force of one m/s² at an axle does to each of the four rates.
     wheel = 10.0 if structure.speed_command else car.mass * car.wheel_radius**2 / car.axle_inertia
     scales = ca.vertcat(1, 1, car.mass * car.wheelbase / (2 * car.yaw_inertia), wheel)
@@ -69,7 +68,10 @@ def _step(structure: Structure) -> CompiledFunction:
     # Friction shows only near the limit; short of it, any other model error would pose as friction.
     saturation = ca.norm_2(ca.jacobian(expected[:2], mean[0])) / (nominal.friction * GRAVITY)
     shown = (saturation - _SATURATION[0]) / (_SATURATION[1] - _SATURATION[0])
-    freedom = ca.vertcat(ca.fmin(ca.fmax(shown, 0), 1), ca.DM.ones(_SIZE - 1))
+    # When slow, the noise on the speeds alone looks like sliding.
+    fast = ca.norm_2(now[:2]) / (_SLOWEST_SLIDE * nominal.speed_scale) - 1
+    shown = ca.fmin(ca.fmax(shown, 0), 1) * ca.fmin(ca.fmax(fast, 0), 1)
+    freedom = ca.vertcat(shown, ca.DM.ones(_SIZE - 1))
     after, spread, _ = kalman.correct(mean, covariance, innovation, variances, freedom)
 
     fade = ca.vertcat(1, 1, ca.repmat(ca.exp(-dt / _RESIDUAL_TIME), 4))

@@ -21,6 +21,7 @@ from drift_model.types import Array, ImuSample, PoseSample, VelocitySample
 MotionSample = PoseSample | ImuSample | VelocitySample
 
 _BIAS_TIME = 600.0  # Seconds in which a bias may wander by its own likely size.
+_NOISE_ADAPTATION, _NOISE_TOLERANCE, _MOST_INFLATION = 0.02, 1.2, 8.0
 _YAW_DRIFT = 1e-3  # rad/√s that the gyro misses.
 
 
@@ -124,16 +125,18 @@ class MotionFilter:
             *(s.velocity_drift, s.velocity_drift, _YAW_DRIFT),
             *biases / math.sqrt(_BIAS_TIME),
         ]
-        self._correct[PoseSample].inputs[2][:] = s.position_noise, s.position_noise, s.yaw_noise
-        self._correct[VelocitySample].inputs[2][:] = s.velocity_noise
-        imu = self._correct[ImuSample].inputs[2]
-        imu[:] = s.acceleration_noise, s.acceleration_noise, s.gyro_noise
+        self._noise: dict[type, Array] = {
+            PoseSample: np.array([s.position_noise, s.position_noise, s.yaw_noise]),
+            ImuSample: np.array([s.acceleration_noise, s.acceleration_noise, s.gyro_noise]),
+            VelocitySample: np.full(2, s.velocity_noise),
+        }
 
     def reset(self) -> None:
         # Each fused sample, with its stamp and the belief after it.
         self._times: list[float] = []
         self._samples: list[MotionSample] = []
         self._beliefs: list[Array] = []
+        self._inflation: dict[type, float] = dict.fromkeys(self._correct, 1.0)
 
     @property
     def started(self) -> bool:
@@ -155,7 +158,9 @@ class MotionFilter:
 
     def _fuse(self, index: int, sample: MotionSample) -> tuple[Array, float]:
         prior = self._advanced(self._beliefs[index - 1], sample.t - self._times[index - 1])
-        belief, distance = self._correct[type(sample)](prior, sample[1:])
+        kind = type(sample)
+        noise = self._noise[kind] * self._inflation[kind]
+        belief, distance = self._correct[kind](prior, sample[1:], noise)
         return belief.copy(), float(distance[0])
 
     def _insert(self, index: int, sample: MotionSample, belief: Array) -> None:
@@ -174,10 +179,19 @@ class MotionFilter:
         if index == 0:
             return True
         belief, distance = self._fuse(index, sample)
-        if not math.isfinite(distance) or (gated and distance > self._settings.gate**2):
+        if not math.isfinite(distance):
+            return False
+        self._adapt_noise(sample, distance)
+        if gated and distance > self._settings.gate**2:
             return False
         self._insert(index, sample, belief)
         return True
+
+    def _adapt_noise(self, sample: MotionSample, distance: float) -> None:
+        """A sensor noisier than its setting would otherwise be chased, and then gated out."""
+        surprise = min(distance / (len(sample) - 1), 5.0) - _NOISE_TOLERANCE
+        inflation = self._inflation[type(sample)] * (1 + _NOISE_ADAPTATION * surprise)
+        self._inflation[type(sample)] = min(max(inflation, 1.0), _MOST_INFLATION)
 
     def move_to(self, pose: PoseSample) -> tuple[float, float]:
         """Accept a lasting step in the pose, keeping the body's velocity. Returns its size."""

@@ -111,6 +111,15 @@ class Parameters(NamedTuple):
                 values[name] = ca.SX.sym(name)
         return cls(**values)
 
+    def adapted(self, friction: Scalar, drive_gain: Scalar) -> "Parameters":
+        """With the estimator's findings. A torque that does less means a heavier car, in which
+        the wheels' inertia also counts for less."""
+        return self._replace(
+            friction=friction,
+            drive_gain=self.drive_gain * drive_gain,
+            axle_inertia=self.axle_inertia * drive_gain,
+        )
+
     def flat(self) -> list[Scalar]:
         """Every number, in one fixed order."""
         return [part for value in self for part in (value if isinstance(value, tuple) else [value])]

@@ -71,6 +71,10 @@ class Nmpc:
 
         weights = dict(settings.weights)
         weights["speed"] = weights["grip_speed"]
+        by_torque = vehicle.drive.command == "torque"
+        weights["drive_rate"] = weights["torque_rate" if by_torque else "wheel_acceleration"]
+        # Hurrying a slow servo takes large swings of its command, which noise should not cause.
+        weights["steering_rate"] *= (1 + 2 * vehicle.steering.lag / vehicle.time_scale) ** 2
         penalties = np.array(
             [weights["road"] / vehicle.wheelbase**2, _WHEEL_PENALTY, _FRONT_SLIP_PENALTY]
         )

@@ -117,7 +117,7 @@ def stage_data(learned: bool) -> CompiledFunction:
     estimates, steps = ca.SX.sym("estimates", 6), ca.SX.sym("steps", STAGES)
     gains, drift_speed = symbols(Gains), ca.SX.sym("drift_speed")
     servos, limits, nominal = symbols(Servos), symbols(Envelope), Parameters.symbols()
-    car = nominal._replace(friction=estimates[0], drive_gain=nominal.drive_gain * estimates[1])
+    car = nominal.adapted(estimates[0], estimates[1])
     parameters, bounds = [], []
     for node in range(NODES):
         row, after = rows[:, node], rows[:, min(node + 1, STAGES)]
