@@ -1,15 +1,7 @@
 """Settings of the two published NMPCs and of goals."""
 
-from drift_model.schema import Section
+from drift_control.fused_nmpc.settings import FusedNmpcSettings
+from drift_control.spatial_nmpc.settings import SpatialSettings
+from drift_planning.goal_settings import GoalSettings
 
-
-class FusedNmpcSettings(Section):
-    pass
-
-
-class GoalSettings(Section):
-    pass
-
-
-class SpatialSettings(Section):
-    pass
+__all__ = ["FusedNmpcSettings", "GoalSettings", "SpatialSettings"]

@@ -1,0 +1,1 @@
+"""Bellegarda and Nguyen's NMPC: Cartesian, on the fused kinematic-dynamic model."""

@@ -1,0 +1,130 @@
+"""The fused NMPC's control step."""
+
+import math
+
+import numpy as np
+
+from drift_control.acados.solver import Solver
+from drift_control.delay import Forecast, lead_time
+from drift_control.fused_nmpc.objectives import Objective
+from drift_control.fused_nmpc.problem import STAGES, build_problem, compile_rates
+from drift_control.fused_nmpc.settings import FusedNmpcSettings
+from drift_control.iterated import IteratedController, ModelError, resample
+from drift_model.fused_model import FusedState, Fusion, force_range, wheel_torques
+from drift_model.parameters import Parameters
+from drift_model.types import Array, Command, Plan, Reference, State
+from drift_model.vehicle import GRAVITY, Vehicle
+
+_TRACTION = 0.95  # Of the friction; at 1 the friction circle's slope is infinite.
+_ANYWHERE = 1e3  # Wheelbases; further than any horizon reaches.
+_BOUND_PENALTY = 1e3
+
+
+def fusion_of(vehicle: Vehicle, settings: FusedNmpcSettings) -> Fusion:
+    blend = settings.blend_min, settings.blend_max
+    return Fusion.of(vehicle, blend, settings.coupled, settings.rear_share)
+
+
+class FusedNmpc(IteratedController):
+    def __init__(
+        self, vehicle: Vehicle, settings: FusedNmpcSettings, period: float, objective: Objective
+    ) -> None:
+        self._objective, self._rates = objective, compile_rates(vehicle.tyres.model)
+        super().__init__(vehicle, period, Solver(build_problem(vehicle.tyres.model)))
+        self.solver.set_penalties(0.0, _BOUND_PENALTY)
+        self.configure(vehicle, settings)
+
+    def configure(self, vehicle: Vehicle, settings: FusedNmpcSettings) -> None:
+        self._vehicle, self._settings, self._iterations = vehicle, settings, settings.iterations
+        self._car, self._fusion = Parameters.of(vehicle), fusion_of(vehicle, settings)
+        self._objective.configure(vehicle, settings)
+        self._times = np.linspace(0.0, settings.horizon, STAGES + 1)
+        self.solver.set_steps(np.diff(self._times))
+
+    def reset(self) -> None:
+        super().reset()
+        self._objective.reset()
+        self._error = ModelError(3)
+
+    def record(self, command: Command) -> None:
+        super().record(command)
+        self._objective.record(command)
+
+    def _observe(self, state: State, ahead: Forecast, reference: Reference) -> bool:
+        vehicle, settings = self._vehicle, self._settings
+        right, left = vehicle.steering.angle_range
+        # The estimate's yaw wraps; the guess's must not.
+        yaw = ahead.yaw
+        if self._plan:
+            yaw += math.tau * round((self._start.yaw - yaw) / math.tau)
+        steering = min(max(ahead.steering, right), left)
+        self._start: FusedState = FusedState(ahead.x, ahead.y, yaw, *ahead[3:6], steering)
+        self._objective.observe(state, self._start, reference)
+
+        friction = state.friction if settings.adapt else vehicle.friction
+        self._torque_per_g = vehicle.drive_scale / vehicle.drive.gain
+        if not settings.adapt:
+            self._error = ModelError(3)
+        car = self._car._replace(friction=friction).flat()
+        self._model = np.array([*self._error.value, *self._fusion, *car])
+        measured = np.array([state.vx, state.vy, state.yaw_rate])
+        inputs = state.drive / self._torque_per_g, 0.0
+        (rates,) = self._rates((0, 0, 0, *measured, state.steering), inputs, self._model)
+        lag = settings.observer_lag * vehicle.time_scale
+        self._error.update(state.t, measured, rates.copy(), lag)
+        self._set_bounds(friction, ahead)
+        return True
+
+    def _set_bounds(self, friction: float, ahead: Forecast) -> None:
+        vehicle, area = self._vehicle, self._settings.area
+        braking, driving = force_range(vehicle, self._fusion, _TRACTION * friction)
+        if vehicle.drive.max_power:
+            driving = min(driving, vehicle.drive.max_power / max(ahead.wheel_speed, 0.1))
+        weight, rate = vehicle.mass * GRAVITY, vehicle.steering.rate
+        x, y, reach = (0.0, 0.0, area) if area else (*ahead[:2], _ANYWHERE * vehicle.wheelbase)
+        fastest, (right, left) = vehicle.drive.max_wheel_speed, vehicle.steering.angle_range
+        self.solver.lower[:] = braking / weight, -rate, x - reach, y - reach, -fastest, right
+        self.solver.upper[:] = driving / weight, rate, x + reach, y + reach, fastest, left
+
+    def _shift(self, elapsed: float) -> None:
+        solver, times = self.solver, self._times
+        overrun = np.maximum(times + elapsed - times[-1], 0.0)[:, None]
+        pace = (solver.x[-1, :3] - solver.x[-2, :3]) / solver.steps[-1]
+        solver.x[:] = resample(solver.x, times, times + elapsed)
+        solver.x[:, :3] += overrun * pace
+        solver.u[:] = resample(solver.u, times[:-1], times[:-1] + elapsed)
+
+    def _seed(self) -> None:
+        """Lead from the car to the reference; held at rest, steering would seem to do nothing."""
+        solver, start = self.solver, np.array(self._start)
+        share = np.minimum(self._times / (2 * self._vehicle.time_scale), 1.0)[:, None]
+        solver.x[:] = start
+        for _ in range(2):
+            wanted, drive, _, _ = self._objective.targets(self._times, solver.x)
+            solver.x[:] = wanted + (1 - share) * (start - wanted[0])
+            solver.x[:, 2] += share[:, 0] * self._turns(wanted)
+        solver.u[:, 0] = drive[:-1] / self._torque_per_g
+        solver.u[:, 1] = np.diff(solver.x[:, -1]) / solver.steps
+
+    def _turns(self, wanted: Array) -> float:
+        """The whole turns by which the car's yaw differs from the reference's."""
+        return math.tau * round((self._start.yaw - wanted[0, 2]) / math.tau)
+
+    def _fill(self) -> Array:
+        solver = self.solver
+        wanted, drive, sideslip, gains = self._objective.targets(self._times, solver.x)
+        steering_rate = np.append(np.diff(wanted[:, -1]) / solver.steps, 0.0)
+        own = np.column_stack([wanted, drive / self._torque_per_g, steering_rate, sideslip])
+        own[:, 2] += self._turns(wanted)
+        # Caution keeps its proportion to the other weights through that on the force.
+        caution = math.sqrt(self._settings.caution) * gains.force
+        solver.p[:, : own.shape[1]] = own
+        solver.p[:, own.shape[1] :] = np.concatenate([gains, [caution], self._model])
+        return np.array(self._start)
+
+    def _make_plan(self, state: State) -> Plan:
+        vehicle, x, u = self._vehicle, self.solver.x[:-1], self.solver.u
+        steering = x[:, -1] + lead_time(vehicle.steering.lag, self._period) * u[:, 1]
+        drive = u[:, 0] * self._torque_per_g
+        table = np.column_stack([self._times[:-1], steering, drive, 0 * drive, x[:, :3]])
+        return Plan(state.t, table, wheel_torques(vehicle, self._fusion, drive, state.ay))

@@ -1,0 +1,93 @@
+"""The fused NMPC's optimal control problem: backward Euler, and no terminal cost."""
+
+from typing import Any, NamedTuple
+
+import casadi as ca
+
+from drift_control.acados.problem import Problem
+from drift_model.compiled import CompiledFunction
+from drift_model.fused_model import FusedState, Fusion, fused_rates, slips
+from drift_model.parameters import Parameters, Scalar
+from drift_model.vehicle import GRAVITY
+
+STAGES = 50
+BOUNDED = tuple(FusedState._fields.index(name) for name in ("x", "y", "vx", "steering"))
+
+
+class Gains(NamedTuple):
+    """Square roots of the weights, on errors in SI units and force in g.
+
+    Position errors are taken along and across the target's direction of travel, and so are
+    velocity errors. With equal gains on each pair the cost is the paper's diagonal one.
+    """
+
+    along: Scalar = 0.0
+    across: Scalar = 0.0
+    yaw: Scalar = 0.0
+    speed: Scalar = 0.0
+    sideways: Scalar = 0.0
+    yaw_rate: Scalar = 0.0
+    steering: Scalar = 0.0
+    force: Scalar = 0.0
+    steering_rate: Scalar = 0.0
+
+
+def _symbols(kind: Any) -> Any:
+    return kind(*(ca.SX.sym(name) for name in kind._fields))
+
+
+def _model(tyres: str) -> tuple[FusedState, Any, Any, Any, Parameters]:
+    x, u, error = _symbols(FusedState), ca.SX.sym("u", 2), ca.SX.sym("error", 3)
+    fusion, car = _symbols(Fusion), Parameters.symbols()
+    force = u[0] * car.mass * GRAVITY
+    rates = fused_rates(tyres, car, fusion, x, force, u[1], tuple(ca.vertsplit(error)))
+    return x, u, ca.vertcat(error, *fusion, car.vector()), ca.vertcat(*rates), car
+
+
+def compile_rates(tyres: str) -> CompiledFunction:
+    """(state, inputs, [model error, fusion, car]) -> the rates of vx, vy and yaw rate."""
+    x, u, model, rates, _ = _model(tyres)
+    return CompiledFunction("fused_rates", [ca.vertcat(*x), u, model], [rates[3:6]])
+
+
+def build_problem(tyres: str) -> Problem:
+    """The inputs are force, in g, and steering rate.
+
+    A stage's parameters are its target state, inputs and sideslip, the `Gains`, the caution, and
+    the model's numbers as `compile_rates` takes them.
+    """
+    x, u, model, rates, car = _model(tyres)
+    target, planned, sideslip = _symbols(FusedState), ca.SX.sym("planned", 2), ca.SX.sym("sideslip")
+    gains, caution = _symbols(Gains), ca.SX.sym("caution")
+
+    def turned(angle: Scalar, first: Scalar, second: Scalar) -> Any:
+        cos, sin = ca.cos(angle), ca.sin(angle)
+        return ca.vertcat(first * cos + second * sin, second * cos - first * sin)
+
+    errors = ca.vertcat(
+        turned(target.yaw + sideslip, x.x - target.x, x.y - target.y),
+        x.yaw - target.yaw,
+        turned(sideslip, x.vx - target.vx, x.vy - target.vy),
+        x.yaw_rate - target.yaw_rate,
+        x.steering - target.steering,
+        u - planned,
+    )
+    residual = ca.vertcat(*gains) * errors
+    front_slip, rear_slip = slips(car, x)
+    return Problem(
+        name="fused_nmpc",
+        stages=STAGES,
+        x=ca.vertcat(*x),
+        u=u,
+        p=ca.vertcat(*target, planned, sideslip, *gains, caution, model),
+        rates=rates,
+        residual=residual,
+        # The last state's own running cost, for a step of one fiftieth of a second.
+        terminal_residual=residual[:-2] / STAGES**0.5,
+        constraints=ca.SX(0, 1),
+        implicitness=(1.0,) * len(x),
+        bounded_states=BOUNDED,
+        soft_states=(0, 1, 2),
+        cautious=caution * ca.vertcat(ca.atan(front_slip), ca.atan(rear_slip), u[0]),
+        qp_tolerance=1e-5,
+    )

@@ -1,0 +1,75 @@
+"""Settings of the fused NMPC."""
+
+from typing import Any
+
+from pydantic import model_validator
+
+from drift_model.schema import Section, setting
+
+
+def _weight(default: float, description: str) -> Any:
+    return setting(default, "", description, 0, 1e6, live=True)
+
+
+class GoalWeights(Section):
+    """For a yaw-rate goal, on errors in SI units."""
+
+    speed: float = _weight(1.0, "Forward speed, when the goal has one.")
+    yaw_rate: float = _weight(1.0, "Yaw rate.")
+    force: float = _weight(0.3, "Force, in g, against the steady turn's.")
+    steering_rate: float = _weight(0.01, "Steering rate.")
+
+
+class TrajectoryWeights(Section):
+    """For a timed trajectory such as a parking plan, on errors in SI units."""
+
+    position: float = _weight(1.0, "Each of x and y.")
+    yaw: float = _weight(1.0, "Yaw.")
+    velocity: float = _weight(0.1, "Each of vx and vy.")
+    yaw_rate: float = _weight(0.1, "Yaw rate.")
+    steering: float = _weight(0.1, "Steering angle.")
+    force: float = _weight(0.05, "Force, in g, against the plan's.")
+    steering_rate: float = _weight(0.001, "Steering rate against the plan's.")
+
+
+class PathWeights(Section):
+    """For a path, on errors in wheelbases, √(g·L) and √(L/g), so that they suit any car."""
+
+    position: float = _weight(50.0, "Distance from the path.")
+    yaw: float = _weight(30.0, "Yaw.")
+    speed: float = _weight(0.3, "Velocity along the reference's.")
+    sideways: float = _weight(3.0, "Velocity across the reference's, which is sideslip error.")
+    yaw_rate: float = _weight(3.0, "Yaw rate.")
+    steering: float = _weight(1.0, "Steering angle.")
+    force: float = _weight(3.0, "Force, in g, against the reference's.")
+    steering_rate: float = _weight(3.0, "Steering rate against the reference's.")
+
+
+class FusedNmpcSettings(Section):
+    horizon: float = setting(1.0, "s", "Length of the horizon, in 50 steps.", 0.2, 5, live=True)
+    iterations: int = setting(1, "", "SQP iterations a step.", 1, 50, live=True)
+    blend_min: float = setting(0.05, "√(g·L)", "Below this speed the model is kinematic.", 0.01, 2)
+    blend_max: float = setting(0.3, "√(g·L)", "Above this speed it is dynamic.", 0.02, 3)
+    coupled: bool = setting(
+        True, "", "Let force use up lateral grip and move load; the published model does not."
+    )
+    rear_share: float = setting(0.5, "", "Rear share of the force, with four motors.", 0, 1)
+    area: float | None = setting(
+        None, "m", "Keep x and y within this of the origin; by default anywhere.", 0.1, 1e5
+    )
+    adapt: bool = setting(
+        True, "", "Use the estimated friction and observe the model's error.", live=True
+    )
+    observer_lag: float = setting(
+        2.0, "√(L/g)", "Time constant of the model-error observer.", 0.5, 100, live=True
+    )
+    caution: float = _weight(1.0, "Damps each iteration's change of slip and force.")
+    goal_weights: GoalWeights = GoalWeights()
+    trajectory_weights: TrajectoryWeights = TrajectoryWeights()
+    path_weights: PathWeights = PathWeights()
+
+    @model_validator(mode="after")
+    def _check_blend(self) -> "FusedNmpcSettings":
+        if self.blend_max <= self.blend_min:
+            raise ValueError("blend_max must be above blend_min")
+        return self

@@ -1,0 +1,118 @@
+"""The loop that the two published NMPCs share: forecast, iterate, validate, fall back."""
+
+import abc
+import math
+
+import numpy as np
+
+from drift_control.acados.solver import Solver
+from drift_control.delay import DelayCompensator, Forecast
+from drift_model.types import Array, Command, Plan, Reference, State
+from drift_model.vehicle import Vehicle
+
+_LONGEST_GAP = 5  # Periods without a solution after which the last one is no guide.
+_SEED_STEPS = (0.4, 0.4, 0.6, 0.6, 0.6, 0.6, 0.8, 0.8, 1.0, 1.0)  # Full steps overshoot at first.
+
+
+def resample(values: Array, old: Array, new: Array) -> Array:
+    """Rows given at the `old` places, at the `new` ones; past either end, the end row."""
+    position = np.interp(new, old, np.arange(len(old), dtype=float))
+    before = position.astype(np.intp)
+    rows = values.take(before, axis=0)
+    rise = values.take(before + 1, axis=0, mode="clip") - rows
+    return np.asarray(rows + (position - before)[:, None] * rise)
+
+
+class ModelError:
+    """A disturbance observer: the rates that a model misses, through a first-order filter."""
+
+    def __init__(self, size: int) -> None:
+        self.value = np.zeros(size)
+        self._last: tuple[float, Array, Array] | None = None
+
+    def update(self, t: float, measured: Array, modelled: Array, lag: float) -> None:
+        """Take the velocities at `t` and the model's rates for them, with `value` included."""
+        if not math.isfinite(measured.sum() + modelled.sum()):
+            self._last = None
+            return
+        last, self._last = self._last, (t, measured, modelled)
+        if last and 0 < (dt := t - last[0]) < lag / 2:
+            self.value = self.value + (measured - last[1] - dt * (modelled + last[2]) / 2) / lag
+
+
+class IteratedController(abc.ABC):
+    """Takes a few SQP iterations from the last solution, and starts afresh when they fail."""
+
+    _iterations: int
+
+    def __init__(self, vehicle: Vehicle, period: float, solver: Solver) -> None:
+        self.solver, self._period = solver, period
+        self._delay = DelayCompensator(vehicle)
+        self.failures = 0
+        self.reset()
+
+    def reset(self) -> None:
+        self._plan: Plan | None = None
+        self._warm = False
+
+    def record(self, command: Command) -> None:
+        self._delay.record(command)
+
+    def prepare(self) -> None:  # noqa: B027
+        """Nothing: both formulations place their horizon by the new state."""
+
+    def step(self, state: State, reference: Reference) -> Plan | None:
+        ahead = self._delay.forecast(state)
+        gap = state.t - self._plan.t if self._plan and self._warm else math.inf
+        self._warm = False
+        usable = math.isfinite(sum(ahead) + reference.s + reference.table.sum())
+        if not (usable and self._observe(state, ahead, reference)):
+            self.failures += 1
+            return self._plan
+        plan = None
+        if 0 <= gap <= _LONGEST_GAP * self._period:
+            self._shift(gap)
+            plan = self._iterate(state, (1.0,) * self._iterations)
+        if plan is None:
+            self.solver.reset()
+            self._seed()
+            plan = self._iterate(state, _SEED_STEPS)
+        self._plan, self._warm = plan or self._plan, plan is not None
+        return self._plan
+
+    def _iterate(self, state: State, step_sizes: tuple[float, ...]) -> Plan | None:
+        solver = self.solver
+        for size in step_sizes:
+            x, u = solver.x.copy(), solver.u.copy()
+            start = self._fill()
+            solver.prepare()
+            if not solver.feedback(start):
+                self.failures += 1
+                return None
+            solver.x[:] = x + size * (solver.x - x)
+            solver.u[:] = u + size * (solver.u - u)
+        plan = self._make_plan(state)
+        if not math.isfinite(plan.table.sum()):
+            self.failures += 1
+            return None
+        return plan
+
+    @abc.abstractmethod
+    def _observe(self, state: State, ahead: Forecast, reference: Reference) -> bool:
+        """Take in this step's inputs; False if the formulation cannot start from them."""
+
+    @abc.abstractmethod
+    def _shift(self, elapsed: float) -> None:
+        """Turn the last solution into this step's guess."""
+
+    @abc.abstractmethod
+    def _seed(self) -> None:
+        """Make a guess from nothing."""
+
+    @abc.abstractmethod
+    def _fill(self) -> Array:
+        """Set the parameters and bounds that go with the guess, and return the first state."""
+
+    @abc.abstractmethod
+    def _make_plan(self, state: State) -> Plan:
+        """The solution as commands."""

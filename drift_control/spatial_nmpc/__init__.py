@@ -1,0 +1,1 @@
+"""Goh, Thompson, Dallas and Balachandran's NMPC: in path coordinates, by distance."""

@@ -1,0 +1,183 @@
+"""The spatial NMPC's control step."""
+
+import math
+
+import numpy as np
+
+from drift_control.acados.solver import Solver
+from drift_control.delay import Forecast, lead_time
+from drift_control.iterated import IteratedController, ModelError, resample
+from drift_control.spatial_nmpc.problem import (
+    LONG_STAGES,
+    SHORT_STAGES,
+    SLOWEST,
+    States,
+    Target,
+    Tuning,
+    build_problem,
+    compile_rates,
+)
+from drift_control.spatial_nmpc.settings import SpatialSettings
+from drift_model.frenet import Follower, sample_rows
+from drift_model.parameters import Parameters, Structure
+from drift_model.path import wrap_angle
+from drift_model.types import Array, Column, Command, Plan, Reference, State
+from drift_model.vehicle import Vehicle
+
+_SHORT_STEP, _LONG_STEP, _FULL_SIZE = 0.75, 3.0, 2.5  # m; the last is a wheelbase.
+_WHEEL_PENALTY, _SPEED_PENALTY = 100.0, 1000.0
+
+
+class SpatialNmpc(IteratedController):
+    def __init__(self, vehicle: Vehicle, settings: SpatialSettings, period: float) -> None:
+        structure = Structure.of(vehicle)
+        if settings.tyres == "fiala":
+            structure = structure._replace(tyre_model="fiala")
+        self._rates, self._handbrake = compile_rates(structure), 0.0
+        super().__init__(vehicle, period, Solver(build_problem(structure)))
+        self.configure(vehicle, settings)
+
+    def configure(self, vehicle: Vehicle, settings: SpatialSettings) -> None:
+        self._vehicle, self._settings, self._iterations = vehicle, settings, settings.iterations
+        height = vehicle.cg_height if settings.load_transfer else 0.0
+        self._nominal = Parameters.of(vehicle)._replace(cg_height=height)
+        size = min(vehicle.wheelbase / _FULL_SIZE, 1.0)
+        short, long = settings.short_step, settings.long_step
+        steps = [short or _SHORT_STEP * size] * SHORT_STAGES
+        steps += [long or _LONG_STEP * size] * LONG_STAGES
+        self._offsets = np.append(0.0, np.cumsum(steps))
+        self.solver.set_steps(steps)
+        weights = dict(settings.weights)
+        gains = [math.sqrt(weights[name]) for name in Tuning._fields[:-2]]
+        self._tuning = Tuning(*gains, settings.sideslip_decay, settings.lateral_decay)
+        penalties = np.array([weights["road"], _WHEEL_PENALTY, _SPEED_PENALTY])
+        scales = np.array([vehicle.wheelbase, vehicle.speed_scale, vehicle.speed_scale])
+        self.solver.set_penalties(0.0, penalties / scales**2 / vehicle.wheelbase)
+
+    def reset(self) -> None:
+        super().reset()
+        self._follower, self._error = Follower(), ModelError(4)
+        self._stations = np.zeros(0)
+
+    def record(self, command: Command) -> None:
+        super().record(command)
+        self._handbrake = command.handbrake
+
+    def _observe(self, state: State, ahead: Forecast, reference: Reference) -> bool:
+        vehicle = self._vehicle
+        point = self._follower.project(reference, ahead.x, ahead.y)
+        speed, sideslip = math.hypot(ahead.vx, ahead.vy), math.atan2(ahead.vy, ahead.vx)
+        course_error = wrap_angle(ahead.yaw + sideslip - point.heading)
+        if speed * math.cos(course_error) < SLOWEST * vehicle.speed_scale:
+            return False
+        self._solved_at, self._stations = self._stations, point.s + self._offsets
+        self._rows = sample_rows(reference.table, self._stations)
+        self._set_parameters(self._learn(state))
+        self._set_bounds(ahead.wheel_speed)
+        actuators = ahead.wheel_speed, ahead.steering, ahead.drive / vehicle.drive_scale
+        columns = [3, 5, 6]  # Their bounds.
+        within = np.clip(actuators, self.solver.lower[0, columns], self.solver.upper[0, columns])
+        body = ahead.yaw_rate, speed, sideslip, point.lateral, course_error
+        self._start = np.array([*body, *within, 0.0])
+        return True
+
+    def _learn(self, state: State) -> list[float]:
+        """Update the model's error, and return the car's numbers."""
+        settings, car = self._settings, self._nominal
+        if not settings.adapt:
+            self._error = ModelError(4)
+            return car.flat()
+        car = car._replace(friction=state.friction, drive_gain=car.drive_gain * state.drive_gain)
+        motion, numbers = np.array([state.vx, state.vy, state.yaw_rate, state.wheel_speed]), car.flat()
+        (rates,) = self._rates(motion, (state.steering, state.drive, self._handbrake), numbers)
+        lag = settings.observer_lag * self._vehicle.time_scale
+        self._error.update(state.t, motion, rates + self._error.value, lag)
+        return numbers
+
+    def _set_parameters(self, car: list[float]) -> None:
+        rows, scale = self._rows, self._vehicle.drive_scale
+        after = np.vstack([rows[1:], rows[-1]])
+        mean, steps = (rows + after) / 2, np.append(self.solver.steps, 1.0)
+        slopes = (after - rows) * (mean[:, Column.SPEED] / steps)[:, None]
+        steering_rate = np.gradient(rows[:, Column.STEERING], self._offsets) * rows[:, Column.SPEED]
+        target = Target(
+            curvature=(after - rows)[:, Column.HEADING] / steps,
+            handbrake=mean[:, Column.HANDBRAKE],
+            sideslip=rows[:, Column.SIDESLIP],
+            wheel_speed=rows[:, Column.WHEEL_SPEED],
+            steering_rate=steering_rate,
+            drive_rate=slopes[:, Column.DRIVE] / scale,
+        )
+        target.curvature[-1] = rows[-1, Column.CURVATURE]
+        self.solver.p[:, : len(target)] = np.transpose(target)
+        self.solver.p[:, len(target) :] = [*self._tuning, scale, *self._error.value, *car]
+
+    def _set_bounds(self, wheel_speed: float) -> None:
+        vehicle, rows, solver = self._vehicle, self._rows, self.solver
+        drive, steering, scale = vehicle.drive, vehicle.steering, vehicle.drive_scale
+        (low, high), (right, left) = drive.command_range, steering.angle_range
+        if drive.max_power and drive.command == "torque":
+            power = drive.max_power * vehicle.wheel_radius / drive.gain
+            high = min(high, power / max(wheel_speed, 0.1))
+        acceleration = self._settings.steering_acceleration / vehicle.time_scale**2
+        inputs = np.array([acceleration, drive.command_rate / scale])
+        slowest, fastest = SLOWEST * vehicle.speed_scale, drive.max_wheel_speed
+        solver.lower[:] = *-inputs, 0, 0, slowest, right, low / scale, -steering.rate
+        solver.upper[:] = *inputs, 0, fastest, 2 * fastest, left, high / scale, steering.rate
+        sideslip = rows[:, Column.SIDESLIP]
+        reach = (vehicle.length * np.abs(np.sin(sideslip)) + vehicle.width * np.cos(sideslip)) / 2
+        lowest, highest = reach - rows[:, Column.RIGHT], rows[:, Column.LEFT] - reach
+        middle = (lowest + highest) / 2  # Where the road is too narrow, aim for its middle.
+        solver.lower[:, 2] = np.minimum(lowest, middle)
+        solver.upper[:, 2] = np.maximum(highest, middle)
+
+    def _shift(self, elapsed: float) -> None:
+        solver, old, new = self.solver, self._solved_at, self._stations
+        limit = self._vehicle.steering.rate
+        rate = min(max(solver.x[0, -1] + elapsed * solver.u[0, 0], -limit), limit)
+        self._start[-1] = self._stoppable(rate)
+        solver.x[:] = resample(solver.x, old, new)
+        solver.u[:] = resample(solver.u, old[:-1], new[:-1])
+
+    def _stoppable(self, rate: float) -> float:
+        """The steering rate, cut to one from which the first step can keep within the lock."""
+        start, (right, left) = States(*self._start), self._vehicle.steering.angle_range
+        room = left - start.steering if rate > 0 else start.steering - right
+        most = min(math.sqrt(self.solver.upper[0, 0] * room), room * start.speed / self._offsets[1])
+        return min(max(rate, -most), most)
+
+    def _seed(self) -> None:
+        """Lead from the car to the reference, since gripping is a local minimum."""
+        rows, solver, vehicle = self._rows, self.solver, self._vehicle
+        self._start[-1] = 0.0
+        wanted = np.zeros_like(solver.x)
+        wanted[:, :3] = rows[:, [Column.YAW_RATE, Column.SPEED, Column.SIDESLIP]]
+        wanted[:, 5:8] = rows[:, [Column.WHEEL_SPEED, Column.STEERING, Column.DRIVE]]
+        wanted[:, 7] /= vehicle.drive_scale
+        share = np.minimum(self._offsets / (2 * vehicle.time_scale * self._start[1]), 1.0)
+        solver.x[:] = wanted + (1 - share[:, None]) * (self._start - wanted[0])
+        solver.u[:] = 0.0
+
+    def _fill(self) -> Array:
+        return self._start
+
+    def _make_plan(self, state: State) -> Plan:
+        vehicle, rows, period = self._vehicle, self._rows, self._period
+        x, u = States(*self.solver.x.T), np.vstack([self.solver.u, (0.0, 0.0)])
+        along = np.maximum(x.speed * np.cos(x.course_error), SLOWEST * vehicle.speed_scale / 2)
+        pace = np.maximum(1 - rows[:, Column.CURVATURE] * x.lateral, 0.1) / along
+        times = np.append(0.0, np.cumsum(self.solver.steps * (pace[:-1] + pace[1:]) / 2))
+        steering_rate = x.steering_rate + u[:, 0] * period / 2
+        steering = x.steering + lead_time(vehicle.steering.lag, period) * steering_rate
+        drive = x.drive + lead_time(vehicle.drive.command_lag, period) * u[:, 1]
+        heading = rows[:, Column.HEADING]
+        columns = (
+            times,
+            np.clip(steering, *vehicle.steering.angle_range),
+            np.clip(drive * vehicle.drive_scale, *vehicle.drive.command_range),
+            rows[:, Column.HANDBRAKE],
+            rows[:, Column.X] - x.lateral * np.sin(heading),
+            rows[:, Column.Y] + x.lateral * np.cos(heading),
+            heading + x.course_error - x.sideslip,
+        )
+        return Plan(state.t, np.column_stack(columns))
