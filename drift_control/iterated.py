@@ -31,12 +31,15 @@ class ModelError:
         self._last: tuple[float, Array, Array] | None = None
 
     def update(self, t: float, measured: Array, modelled: Array, lag: float) -> None:
-        """Take the velocities at `t` and the model's rates for them, with `value` included."""
-        if not math.isfinite(measured.sum() + modelled.sum()):
-            self._last = None
+        """Take the velocities at `t` and the model's rates for them, with `value` included.
+
+        A `lag` of 0 turns the observer off.
+        """
+        if not (lag and math.isfinite(measured.sum() + modelled.sum())):
+            self.value, self._last = np.zeros_like(self.value), None
             return
         last, self._last = self._last, (t, measured, modelled)
-        if last and 0 < (dt := t - last[0]) < lag / 2:
+        if last and 0 < (dt := t - last[0]) < lag:
             self.value = self.value + (measured - last[1] - dt * (modelled + last[2]) / 2) / lag
 
 

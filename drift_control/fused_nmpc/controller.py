@@ -61,16 +61,14 @@ class FusedNmpc(IteratedController):
         self._start: FusedState = FusedState(ahead.x, ahead.y, yaw, *ahead[3:6], steering)
         self._objective.observe(state, self._start, reference)
 
-        friction = state.friction if settings.adapt else vehicle.friction
+        friction = state.friction if settings.estimated_friction else vehicle.friction
         self._torque_per_g = vehicle.drive_scale / vehicle.drive.gain
-        if not settings.adapt:
-            self._error = ModelError(3)
         car = self._car._replace(friction=friction).flat()
         self._model = np.array([*self._error.value, *self._fusion, *car])
         measured = np.array([state.vx, state.vy, state.yaw_rate])
         inputs = state.drive / self._torque_per_g, 0.0
         (rates,) = self._rates((0, 0, 0, *measured, state.steering), inputs, self._model)
-        lag = settings.observer_lag * vehicle.time_scale
+        lag = (settings.observer_lag or 0.0) * vehicle.time_scale
         self._error.update(state.t, measured, rates.copy(), lag)
         self._set_bounds(friction, ahead)
         return True

@@ -57,11 +57,11 @@ class FusedNmpcSettings(Section):
     area: float | None = setting(
         None, "m", "Keep x and y within this of the origin; by default anywhere.", 0.1, 1e5
     )
-    adapt: bool = setting(
-        True, "", "Use the estimated friction and observe the model's error.", live=True
+    estimated_friction: bool = setting(
+        True, "", "Use the estimator's friction instead of the vehicle file's.", live=True
     )
-    observer_lag: float = setting(
-        2.0, "√(L/g)", "Time constant of the model-error observer.", 0.5, 100, live=True
+    observer_lag: float | None = setting(
+        2.0, "√(L/g)", "Lag of the model-error observer; null: none.", 0.5, 100, live=True
     )
     caution: float = _weight(1.0, "Damps each iteration's change of slip and force.")
     goal_weights: GoalWeights = GoalWeights()

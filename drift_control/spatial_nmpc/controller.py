@@ -84,13 +84,11 @@ class SpatialNmpc(IteratedController):
     def _learn(self, state: State) -> list[float]:
         """Update the model's error, and return the car's numbers."""
         settings, car = self._settings, self._nominal
-        if not settings.adapt:
-            self._error = ModelError(4)
-            return car.flat()
-        car = car._replace(friction=state.friction, drive_gain=car.drive_gain * state.drive_gain)
+        if settings.estimated_friction:
+            car = car._replace(friction=state.friction)
         motion, numbers = np.array([state.vx, state.vy, state.yaw_rate, state.wheel_speed]), car.flat()
         (rates,) = self._rates(motion, (state.steering, state.drive, self._handbrake), numbers)
-        lag = settings.observer_lag * self._vehicle.time_scale
+        lag = (settings.observer_lag or 0.0) * self._vehicle.time_scale
         self._error.update(state.t, motion, rates + self._error.value, lag)
         return numbers
 

@@ -48,10 +48,10 @@ class SpatialSettings(Section):
         "fiala", "", "The published isotropic brush tyre, or the vehicle file's own law."
     )
     load_transfer: bool = setting(True, "", "Move load between the axles; the paper does not.")
-    adapt: bool = setting(
-        True, "", "Use the estimated friction and observe the model's error.", live=True
+    estimated_friction: bool = setting(
+        True, "", "Use the estimator's friction instead of the vehicle file's.", live=True
     )
-    observer_lag: float = setting(
-        1.0, "√(L/g)", "Time constant of the model-error observer.", 0.5, 100, live=True
+    observer_lag: float | None = setting(
+        1.0, "√(L/g)", "Lag of the model-error observer; null: none.", 0.5, 100, live=True
     )
     weights: SpatialWeights = SpatialWeights()
