@@ -79,10 +79,13 @@ def _dynamic_rates(
     tyres: str, car: Parameters, fusion: Fusion, state: FusedState, force: Scalar
 ) -> tuple[Scalar, Scalar, Scalar]:
     weight, coupling = car.mass * GRAVITY, fusion.coupling
+    wheels = coupling * 2 * car.axle_inertia / car.wheel_radius**2  # As a mass.
+    on_road = force * car.mass / (car.mass + wheels)  # The rest spins the wheels up.
     driving = (force + ca.sqrt(force**2 + (0.02 * weight) ** 2)) / 2
     rear_x = fusion.rear_driving * driving + fusion.rear_braking * (force - driving)
-    front_x = force - rear_x
-    rear_load = (weight * car.cg_to_front + coupling * car.cg_height * force) / car.wheelbase
+    rear_x -= (force - on_road) / 2
+    front_x = on_road - rear_x
+    rear_load = (weight * car.cg_to_front + coupling * car.cg_height * on_road) / car.wheelbase
     rear_load = ca.fmin(ca.fmax(rear_load, 0.05 * weight), 0.95 * weight)
 
     def lateral(slip: Scalar, curve: Any, push: Scalar, load: Scalar) -> Scalar:
@@ -102,7 +105,6 @@ def _dynamic_rates(
     forward -= coupling * (car.drag * speed + car.rolling_resistance * weight / speed) * state.vx
     moment = car.cg_to_front * front_side - car.cg_to_rear * rear_y
     moment += fusion.vectoring * force * car.cg_height * (front_side + rear_y) / weight
-    wheels = coupling * 2 * car.axle_inertia / car.wheel_radius**2
     return (
         (forward + car.mass * state.vy * state.yaw_rate) / (car.mass + wheels),
         (front_side + rear_y) / car.mass - state.vx * state.yaw_rate,

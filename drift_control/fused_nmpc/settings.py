@@ -63,7 +63,7 @@ class FusedNmpcSettings(Section):
     observer_lag: float | None = setting(
         2.0, "√(L/g)", "Lag of the model-error observer; null: none.", 0.5, 100, live=True
     )
-    caution: float = _weight(1.0, "Damps each iteration's change of slip and force.")
+    caution: float = _weight(30.0, "Damps each iteration's change of slip and force.")
     goal_weights: GoalWeights = GoalWeights()
     trajectory_weights: TrajectoryWeights = TrajectoryWeights()
     path_weights: PathWeights = PathWeights()
