@@ -1,7 +1,5 @@
 """Settings of the taught controller."""
 
-from drift_model.schema import Section
+from drift_control.taught.settings import TaughtSettings
 
-
-class TaughtSettings(Section):
-    pass
+__all__ = ["TaughtSettings"]

@@ -1,0 +1,9 @@
+# Section 5.3.1 of Acosta and Kanarachos. The clothoid is gravel_clothoid's, begun from straight.
+version: 1
+extends: gravel_clothoid
+description: Expecting gravel, the taught car brakes, recognises a slippery road and drifts on it
+path: {curvature: 0, length: 750}
+taught: {recognise_terrain: true, brake_test: true}
+start: {speed: 18}
+run: {settling_time: 20}
+plant: {vehicle: electric_1580_low_friction}

@@ -1,0 +1,71 @@
+"""The taught controller, its planner and its task."""
+
+import math
+from pathlib import Path
+
+from drift_app.assembly import build_path, route_length
+from drift_app.config import Config
+from drift_app.tasks import Task
+from drift_app.teaching import simulated
+from drift_app.teaching.store import Networks, read_networks
+from drift_app.teaching.task import OpenLoopTask, TaughtPathTask
+from drift_control.taught.controller import TaughtController
+from drift_estimation.terrain import TerrainRecogniser
+from drift_model.errors import InputError
+from drift_planning.planner import Planner
+from drift_planning.taught_planner import Swing, TaughtPlanner, radius_ramp
+
+
+def load_networks(config: Config) -> Networks:
+    """Those of `taught.networks`, or as many of the simulated driver's as this run can need."""
+    settings = config.taught
+    simulated.check_car(config.vehicle)
+    if settings.networks is None:
+        others = simulated.DRIFT_TERRAINS if settings.recognise_terrain else ()
+        names = dict.fromkeys((settings.terrain, *others))
+        networks = Networks({name: simulated.simulated_lesson(config, name) for name in names})
+    else:
+        networks = read_networks(Path(settings.networks))
+        if settings.terrain not in networks.lessons:
+            raise InputError(
+                f"{settings.networks}: taught.terrain: has no networks for {settings.terrain!r}, "
+                f"only for {list(networks.lessons)}"
+            )
+    if settings.recognise_terrain and networks.classifier is None:
+        return networks._replace(classifier=simulated.simulated_classifier(config.vehicle))
+    return networks
+
+
+def build_taught(config: Config) -> TaughtController:
+    lessons, classifier = load_networks(config)
+    watch = None
+    if config.taught.recognise_terrain and classifier:
+        watch = TerrainRecogniser(config.vehicle, classifier)
+    top_speed = config.reference.max_speed or math.inf
+    return TaughtController(
+        config.vehicle, config.taught, config.controller.period, lessons, watch, top_speed
+    )
+
+
+def build_planner(config: Config) -> TaughtPlanner:
+    settings, shape, path = config.taught, config.path, build_path(config)
+    if settings.radius_ramp:
+        if shape.file or shape.type != "clothoid" or shape.curvature * shape.end_curvature <= 0:
+            raise InputError(
+                "taught.radius_ramp: needs path.type: clothoid, with curvatures of one sign"
+            )
+        width = float(path.knots.left[0])
+        path = radius_ramp(shape.curvature, shape.end_curvature, shape.length, width)
+    return TaughtPlanner(
+        config.vehicle,
+        config.reference,
+        load_networks(config).lessons[settings.terrain],
+        path,
+        route_length(config, path),
+        Swing(settings.sideslip_swing, settings.swing_frequency),
+        settings.follow_path,
+    )
+
+
+def build_task(config: Config, planner: Planner) -> Task:
+    return (TaughtPathTask if config.taught.follow_path else OpenLoopTask)(config, planner)

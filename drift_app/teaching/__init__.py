@@ -1,0 +1,1 @@
+"""Teaching the taught controller: demonstrations in, networks out."""

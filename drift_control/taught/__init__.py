@@ -1,0 +1,1 @@
+"""Drifting from a driver's demonstrations, with no tyre model."""

@@ -1,0 +1,46 @@
+"""Settings of the taught controller, its reference and its teaching."""
+
+from typing import Any
+
+from drift_model.schema import Section, setting
+
+
+def _weight(default: float, description: str) -> Any:
+    return setting(default, "", description, 1e-6, 1e6, live=True)
+
+
+class TaughtWeights(Section):
+    """Of squared errors. Speeds are in √(g·wheelbase), and torques in a wheel's torque for 1 g."""
+
+    course: float = _weight(1000.0, "On straying from the corrected curvature.")
+    sideslip: float = _weight(1000.0, "On sideslip.")
+    speed: float = _weight(200.0, "On speed.")
+    yaw_rate: float = _weight(500.0, "On yaw rate.")
+    wheel_speed: float = _weight(0.1, "On each wheel's speed.")
+    steering: float = _weight(5.0, "On steering other than the driver's.")
+    torque: float = _weight(30.0, "On each torque other than the driver's.")
+    steering_change: float = _weight(100.0, "On the change of steering between stages.")
+    torque_change: float = _weight(30.0, "On the change of each torque between stages.")
+
+
+class TaughtSettings(Section):
+    networks: str | None = setting(
+        None, "", "The file from `drift teach`; by default a simulated driver teaches.", file=True
+    )
+    terrain: str = setting("gravel", "", "Whose networks to start with, and what logs teach.")
+    recognise_terrain: bool = setting(False, "", "Switch networks after a hard braking event.")
+    brake_test: bool = setting(False, "", "Begin by braking hard in a straight line.")
+    ensemble: int = setting(50, "", "Networks trained, of which the most typical is kept.", 1, 500)
+    follow_path: bool = setting(True, "", "False: drive the curvature with no correction.")
+    radius_ramp: bool = setting(False, "", "Make a clothoid's radius linear, not its curvature.")
+    sideslip_swing: float = setting(
+        0.0, "rad", "The sideslip falls by this and returns, as a sinusoid.", 0, 1.3
+    )
+    swing_frequency: float = setting(0.05, "Hz", "Of that sinusoid.", 0.001, 1)
+    # The PID asks for a lateral acceleration, so that one tuning serves every speed.
+    proportional: float = setting(0.4, "1/s²", "PID gain on lateral error.", 0, 100, live=True)
+    derivative: float = setting(0.9, "1/s", "PID gain on its rate.", 0, 100, live=True)
+    integral: float = setting(0.04, "1/s³", "PID gain on its integral.", 0, 100, live=True)
+    stages: int = setting(12, "", "Of the MPC's horizon, each about 0.15·√(wheelbase/g).", 2, 100)
+    control_stages: int = setting(6, "", "Free moves; the last is held.", 1, 100)
+    weights: TaughtWeights = TaughtWeights()
