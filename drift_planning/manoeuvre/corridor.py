@@ -66,8 +66,6 @@ def measure_room(
             s, lateral = road.project(x, y, s)
             at = road.sample(s)
             distance = distance + (at.left if side > 0 else at.right) - side * lateral
-            # Past the turn's centre a distance from the curve no longer names one place.
-            distance = np.minimum(distance, 0.95 / np.maximum(side * curve.curvature, 1e-9))
         room.append(distance)
     left, right = room
     for _, rows, low, high in _passes(

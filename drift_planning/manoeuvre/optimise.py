@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from drift_model.dynamics import Motion
 from drift_model.errors import InfeasibleError
 from drift_model.types import Array
 from drift_planning.manoeuvre.corners import Corner
@@ -20,8 +21,8 @@ _DEFECT = 1e-3
 
 
 def _bounds(request: Request, schedule: Schedule) -> tuple[Array, Array]:
-    vehicle, stages, guess = request.derated, schedule.stages, schedule.guess
-    scale, ones = vehicle.speed_scale, np.ones_like(stages.speed)
+    vehicle, stages = request.derated, schedule.stages
+    ones = np.ones_like(stages.speed)
     # The road's normals cross at the centre of each turn.
     bend = stages.turn[1:] / np.diff(schedule.road.s)
     bends = np.append(bend, 0.0), np.append(0.0, bend)
@@ -30,7 +31,11 @@ def _bounds(request: Request, schedule: Schedule) -> tuple[Array, Array]:
     right, left = vehicle.steering.angle_range
     low, high = vehicle.drive.command_range
     top = max(vehicle.drive.max_wheel_speed, 1.02 * request.start_speed)
-    lower = Node(-inside_right, -1.5, 0.15 * stages.speed, -np.inf, -np.inf, 0.0, right, low)
+    # Time costs nothing, so a slow start would otherwise dawdle to gain a turn of the wheel.
+    slowest = np.maximum(
+        0.15 * stages.speed, np.minimum(0.7 * stages.speed, 0.3 * vehicle.speed_scale)
+    )
+    lower = Node(-inside_right, -1.5, slowest, -np.inf, -np.inf, 0.0, right, low)
     # Nobody drives against the handbrake.
     high = np.where(stages.handbrake > 0, 0.02 * high, high) if low < 0 else high
     upper = Node(inside_left, 1.5, np.inf, np.inf, np.inf, top, left, high)
@@ -40,7 +45,7 @@ def _bounds(request: Request, schedule: Schedule) -> tuple[Array, Array]:
     )
     for bound in bounds:
         bound[0] = Node(0, 0, request.start_speed, 0, 0, request.start_speed, 0, rolling)
-        bound[-1, Node._fields.index("vx")] = 0.0
+    bounds[1][-2, Node._fields.index("vx")] = 1.2 * stages.speed[-2]
     return bounds[0], bounds[1]
 
 
@@ -52,7 +57,7 @@ def optimise(request: Request, schedule: Schedule, show: ShowProgress) -> tuple[
     guess = np.clip(np.column_stack(schedule.guess) / scales, lower, upper)
     values, stages = guess * scales, np.column_stack(schedule.stages)
     nodes, corners = Node(*values.T), []
-    first, end = 0, len(s) - 1
+    first, end = 0, len(s) - 2
     while first < end:
         done = metres(min(s[first], request.distance))
         show(first / end, f"planning, {done} of {metres(request.distance)}")
@@ -72,4 +77,12 @@ def optimise(request: Request, schedule: Schedule, show: ShowProgress) -> tuple[
                 break
             corners.append(review_corner(request, schedule, nodes, corner))
         first = kept
+    # At a crawl the car rolls where it points, and the equations in distance turn singular.
+    last_node = Node(*values[end])
+    course = last_node.heading_error + np.arctan2(last_node.vy, last_node.vx)
+    values[-1] = last_node._replace(
+        lateral=last_node.lateral + (s[-1] - s[end]) * np.tan(course),
+        drive=min(last_node.drive, 0.0),
+        **dict.fromkeys(Motion._fields, 0.0),
+    )
     return nodes, corners

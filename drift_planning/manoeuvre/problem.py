@@ -67,18 +67,19 @@ class Stage(NamedTuple):
 class _Weights(NamedTuple):
     """For errors in the car's own units: wheelbases, √(g·L) and √(L/g)."""
 
-    lateral: float = 2.0
+    lateral: float = 1.0
     course: float = 2.0
+    turning: float = 100.0
     sideslip: float = 100.0
-    changing_sideslip: float = 5.0
+    changing_sideslip: float = 15.0
     grip_speed: float = 3.0
-    drift_speed: float = 0.1
+    drift_speed: float = 0.5
     spin: float = 1.0
-    grip_slip: float = 0.1
+    grip_slip: float = 0.3
     front_slip: float = 0.03
     front_reserve: float = 0.3
     steering_rate: float = 1.0
-    drive_rate: float = 2.0
+    drive_rate: float = 4.0
     spinning: float = 300.0
     limit: float = 3000.0
 
@@ -126,25 +127,32 @@ def _cost(vehicle: Vehicle, node: Node, stage: Stage, slews: tuple[Scalar, Scala
     ) ** 2
     gripping, released = (1 - stage.sliding) ** 8, 1 - stage.handbrake
     speed_weight = weights.drift_speed + gripping * weights.grip_speed
-    sideslip_weight = stage.sliding * weights.changing_sideslip + stage.firmness * weights.sideslip
+    sideslip_weight = weights.changing_sideslip + stage.firmness * weights.sideslip
     beyond = [_excess(value / vehicle.wheelbase, 0.01) for value in overhangs(vehicle, node, stage)]
     force = forces.front_x + forces.rear_x
     if drive.max_power:
         beyond.append(_excess(force * node.wheel_speed / drive.max_power - 1, 0.01))
     if drive.command == "wheel_speed":
         beyond.append(_excess(force * vehicle.wheel_radius / drive.max_torque - 1, 0.01))
+    steering, time_scale = vehicle.steering, vehicle.time_scale
+    # Rates are weighed against what the actuator can do, or the car can use if that is less.
+    steering_rate = min(steering.rate, steering.angle_range[1] / (steering.lag + time_scale / 2))
+    drive_rate = min(drive.command_rate, 1.5 * vehicle.drive_scale / time_scale)
     spin_lacking = _excess(sliding_slip(vehicle) - forces.rear_slip_x, 0.02)
     return (
         weights.lateral * (node.lateral / vehicle.wheelbase) ** 2
         + weights.course * (node.heading_error + sideslip) ** 2
+        + weights.turning
+        * gripping
+        * ((node.yaw_rate / speed - stage.curvature) * vehicle.wheelbase) ** 2
         + sideslip_weight * (sideslip - stage.sideslip) ** 2
         + speed_weight * ((speed - stage.speed) / scale) ** 2
         + weights.spin * released * ((node.wheel_speed - stage.spin * speed) / scale) ** 2
         + weights.grip_slip * gripping * released * rear
         + weights.front_slip * front**2
         + weights.front_reserve * _excess(ca.sqrt(front**2 + 0.01) - _FRONT_RESERVE, 0.3) ** 2
-        + weights.steering_rate * (slews[0] / vehicle.steering.rate) ** 2
-        + weights.drive_rate * (slews[1] * vehicle.time_scale / vehicle.drive_scale) ** 2
+        + weights.steering_rate * (slews[0] / steering_rate) ** 2
+        + weights.drive_rate * (slews[1] / drive_rate) ** 2
         + weights.spinning * stage.spinning * spin_lacking**2
         + weights.limit * ca.sumsqr(ca.vertcat(*beyond))
     )

@@ -65,7 +65,10 @@ class Request:
     @property
     def ramp_time(self) -> float:
         """Seconds for the sideslip to build, fade or change sides."""
-        return self.reference.entry_time * self.vehicle.time_scale + self.vehicle.steering.lag
+        vehicle = self.vehicle
+        # Driven front wheels slide with the rear, which leaves less moment to turn the body.
+        slowness = 1 if vehicle.drive.layout == "rear" else 2
+        return slowness * self.reference.entry_time * vehicle.time_scale + vehicle.steering.lag
 
 
 def runs(flags: Array) -> list[tuple[int, int]]:

@@ -22,8 +22,9 @@ _ENTRY_SPEED = 0.7  # The share of a drift's own speed from which it can be star
 _LEAST_LOAD = 0.45  # Below this share of its sideways acceleration, a drift is let go.
 # Times, in the car's time scale.
 _DRIFT_STEP, _GRIP_STEP = 0.25, 0.6
-_SHORTEST_DRIFT = 2.0
 _HANDBRAKE_TIME = 0.9
+_CRAWL = 0.25  # Speed scales.
+_SHORTEST_DRIFT = 0.9  # Ramp times.
 _LINK = 1.5  # Drifts closer than this many ramp times are joined.
 
 
@@ -103,14 +104,14 @@ def _fit_drifts(request: Request, s: Array, size: Array, drifts: list[Drift]) ->
     """Keep of each drift what the car's speed allows, and lengthen those too brief to build."""
     speed = _speeds(request, s, size, drifts)
     time, fitted = _times(s, speed), []
-    ramp, shortest = request.ramp_time, _SHORTEST_DRIFT * request.vehicle.time_scale
+    ramp, shortest = request.ramp_time, _SHORTEST_DRIFT * request.ramp_time
     latest = float(np.interp(request.distance, s, time))
     latest += ramp if request.settings.finish == "drift" else -ramp
     for drift in drifts:
         rows, steady = _rows(s, drift), drift.steady
         load = speed[rows] ** 2 * size[rows] / (steady.speed**2 * abs(steady.curvature))
         run_up = max((_ENTRY_SPEED * steady.speed) ** 2 - request.start_speed**2, 0.0)
-        earliest = max(float(np.interp(run_up / (2 * _pulling(request)), s, time)), 0.6 * ramp)
+        earliest = float(np.interp(run_up / (2 * _pulling(request)), s, time)) + 0.6 * ramp
         stopping = s[-1] - (_ENTRY_SPEED * steady.speed) ** 2 / (2 * _braking(request))
         last = min(latest, float(np.interp(stopping, s, time)) - ramp / 2)
         for low, high in runs(load >= _LEAST_LOAD * load.max()):
@@ -177,7 +178,13 @@ def _node_times(request: Request, time: Array, near_drift: Array, speed: Array) 
     step = np.where(near_drift, _DRIFT_STEP, _GRIP_STEP) * request.vehicle.time_scale
     step = _smoothed_in_time(time, step, request.ramp_time)
     count = np.append(0.0, np.cumsum(np.diff(time) / step[1:]))
-    return np.interp(np.linspace(0, count[-1], max(math.ceil(count[-1]), 8) + 1), count, time)
+    times = np.interp(np.linspace(0, count[-1], max(math.ceil(count[-1]), 8) + 1), count, time)
+    # One step covers the last crawl to or from rest, where nodes would be all but on top of each other.
+    keep = np.interp(times, time, speed) > min(
+        _CRAWL * request.vehicle.speed_scale, speed.max() / 2
+    )
+    keep[[0, -1]] = True
+    return times[keep]
 
 
 def make_schedule(request: Request) -> Schedule:
