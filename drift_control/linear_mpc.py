@@ -28,7 +28,7 @@ class LinearModel(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """Input limits are hard. State bounds are soft, and may have a row for each of x[1] to x[N]."""
+    """Input limits are hard and state bounds, on x[1] to x[N], soft. Any may vary by stage."""
 
     input_low: ArrayLike = -np.inf
     input_high: ArrayLike = np.inf
@@ -101,9 +101,10 @@ class LinearMpc:
         stages, (size, inputs) = self.stages, model.b.shape[-2:]
         state_target = _filled(state_target, stages, size)
         input_target = _filled(input_target, stages, inputs)
-        low, high = _filled(limits.input_low, inputs), _filled(limits.input_high, inputs)
+        low = _filled(limits.input_low, stages, inputs)
+        high = _filled(limits.input_high, stages, inputs)
         # From outside the limits no move might be allowed at all.
-        previous = np.clip(previous_input, low, high)
+        previous = np.clip(previous_input, low[0], high[0])
         increment = _filled(limits.increment, stages, inputs)
         if limits.first_increment is not None:
             increment[0] = limits.first_increment
@@ -179,7 +180,7 @@ class LinearMpc:
             return None
         reached = rows @ free
         if ((low <= reached) & (reached <= high)).all():
-            return free
+            return np.asarray(free, float)
 
         # Each state has one slack, which widens its two bounds at every stage.
         slack = np.zeros((stages, rows.shape[1], size))
@@ -198,6 +199,7 @@ class LinearMpc:
         solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-6
         solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-7
         solver.settings.max_iter = 60
+        solver.settings.preconditioner_scale_cost = True
         solver.setup(
             np.asfortranarray(widened),
             np.append(gradient, np.full(size, self.violation_weight / 2)),
@@ -220,6 +222,6 @@ def _filled(value: ArrayLike, *shape: int) -> Array:
 def _squares(values: Array, target: ArrayLike, weight: Array) -> Array:
     """The quadratic form of a weighted sum of squared errors."""
     errors = values.copy()
-    errors[:, :, -1] -= target
+    errors[:, :, -1] -= np.asarray(target, float)
     rows = (errors * np.sqrt(weight)[:, None]).reshape(-1, values.shape[-1])
     return rows.T @ rows

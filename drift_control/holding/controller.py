@@ -1,0 +1,332 @@
+"""Holds the drift equilibrium of whichever circle a curvature law asks for."""
+
+import contextlib
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from drift_control.delay import DelayCompensator, Forecast
+from drift_control.holding.model import (
+    MIRROR,
+    SIDESLIP,
+    SPEED,
+    STEERING,
+    THRUST,
+    YAW_RATE,
+    DriftModel,
+    EquilibriumTracker,
+)
+from drift_control.holding.settings import HoldingSettings
+from drift_control.holding.wheel_loop import WheelLoop
+from drift_control.linear_mpc import Limits, LinearModel, LinearMpc, Regulator, Solution, lqr
+from drift_model.dynamics import BLEND_RANGE
+from drift_model.frenet import Follower, Frenet, sample_rows
+from drift_model.types import Array, Column, Command, Plan, PlanColumn, Reference, State
+from drift_model.vehicle import GRAVITY, Vehicle
+
+_COURSE = 5  # The MPC's last state.
+_LEAST_SIDESLIP = 0.2  # rad. A smaller reference is a blend of this drift and gripping.
+_LAUNCH = 0.25  # The share of the friction with which the car moves off.
+# Time scales in which the car is expected to close on its targets.
+_SETTLING, _SPEED_SETTLING = 1.0, 4.0
+# The slip ratio stays within these multiples of its target, plus what gripping tyres can have.
+_SLIP_SHARES, _GRIPPING_SLIP = (0.45, 3.0), (-0.015, 0.03)
+_FORCE_RANGE = (-0.3, 1.2)
+
+
+class Demand(NamedTuple):
+    """What the upper layer asks for. Steering is signed as in a left-hand drift."""
+
+    extra_curvature: float  # On top of the path's.
+    steering: float | None = None  # Of the equilibrium; by default the reference's sideslip rules.
+    extra_steering: float = 0.0
+
+
+class Caution(NamedTuple):
+    """Bounds on the size of speed, sideslip and yaw rate, each to be passed with at most `risk`."""
+
+    bounds: tuple[float, float, float]
+    risk: float
+
+
+UpperLayer = Callable[[Forecast, Frenet, Reference], Demand]
+
+
+def tightening(closed_loop: Array, variance: Array, risk: float) -> Array:
+    """How far inside its bounds each state's mean must stay, given the variance a stage adds."""
+    spread, deviations = np.zeros(closed_loop.shape[1:]), np.empty_like(variance)
+    for stage, a in enumerate(closed_loop):
+        spread = a @ spread @ a.T + np.diag(variance[stage])
+        deviations[stage] = spread.diagonal()
+    return np.asarray(-ndtri(risk / 2) * np.sqrt(deviations))
+
+
+class HoldingMpc:
+    """With `caution`, it is pre-stabilised by LQR and keeps chance constraints on the states.
+
+    The MPC's states are the columns of a model point, with steering and thrust lagging their
+    commands, and then the course gained on the circle asked for.
+    """
+
+    def __init__(self, vehicle: Vehicle, settings: HoldingSettings, period: float) -> None:
+        self._period = period
+        self.model = DriftModel(vehicle, settings.model)
+        self._delay, self._wheels = DelayCompensator(vehicle), WheelLoop(vehicle, period)
+        self.failures = 0
+        self.reset()
+
+    def set_up(
+        self,
+        vehicle: Vehicle,
+        settings: HoldingSettings,
+        upper_layer: UpperLayer,
+        caution: Caution | None = None,
+    ) -> None:
+        self._vehicle, self._upper_layer, self._caution = vehicle, upper_layer, caution
+        self.model.configure(vehicle)
+        self._step = max(settings.step * vehicle.time_scale, self._period)
+        self._times = self._step * np.arange(settings.stages + 1)
+        w = settings.weights
+        speed, yaw_rate = w.speed / vehicle.speed_scale**2, w.yaw_rate * vehicle.time_scale**2
+        self._mpc = LinearMpc(
+            settings.stages,
+            (speed, w.sideslip, yaw_rate, 0.0, 0.0, w.course),
+            (w.steering, w.thrust),
+            (w.steering_change, w.thrust_change),
+        )
+        self._regulator: Regulator | None = None
+        self._regulated_at = -math.inf
+
+        drive = vehicle.drive
+        (low, high), rate = drive.command_range, drive.command_rate
+        per_newton = vehicle.wheel_radius / drive.gain
+        if drive.command == "torque":
+            low = low if settings.min_force is None else max(low, settings.min_force * per_newton)
+            high = min(high, (settings.max_force or math.inf) * per_newton)
+        self._drive_limits = low, high
+        least, most = _FORCE_RANGE
+        thrust_rate = math.inf
+        if settings.model == "force":
+            rate = min(rate, (settings.force_rate or math.inf) * per_newton)
+            unit = self._drive_per_thrust = self.model.features(np.ones(5))[-1]
+            least, most, thrust_rate = max(least, low / unit), min(most, high / unit), rate / unit
+        self._lags = np.maximum([vehicle.steering.lag, drive.lag], self._step / 10)
+        right, left = vehicle.steering.angle_range
+        # A slow servo reaches its full rate only when the command leads it by its lag.
+        stride = vehicle.steering.rate * max(self._step, vehicle.steering.lag)
+        self._limits = Limits((right, least), (left, most), (stride, thrust_rate * self._step))
+        if settings.model == "force":  # Its last force is what was asked for, a period ago.
+            first = stride, thrust_rate * self._period
+            self._limits = self._limits._replace(first_increment=first)
+
+    def reset(self) -> None:
+        self._follower = Follower()
+        self._tracker = EquilibriumTracker(self.model)
+        self._thrust: float | None = None
+        self._acting = 0.0  # The thrust after its lag.
+        self._plan: Plan | None = None
+
+    def record(self, command: Command) -> None:
+        self._delay.record(command)
+
+    def prepare(self) -> None:
+        """Everything depends on the next state."""
+
+    def step(self, state: State, reference: Reference) -> Plan | None:
+        ahead, table = self._delay.forecast(state), None
+        if math.isfinite(sum(ahead) + reference.table.sum()):
+            point = self._follower.project(reference, ahead.x, ahead.y)
+            if math.hypot(ahead.vx, ahead.vy) < BLEND_RANGE[1] * self._vehicle.speed_scale:
+                table = self._move_off(ahead, point, reference)
+            else:
+                with contextlib.suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+                    table = self._hold(state, ahead, point, reference)
+        if table is not None and math.isfinite(table.sum()):
+            self._plan = Plan(state.t, table)
+        else:
+            self.failures += 1
+        return self._plan
+
+    def _move_off(self, ahead: Forecast, point: Frenet, reference: Reference) -> Array:
+        """Sideslip means nothing near rest, so there the car is driven as if it cannot slip."""
+        vehicle, self._thrust = self._vehicle, None
+        speed = reference.at(point.s + vehicle.wheelbase, Column.SPEED)
+        most = _LAUNCH * vehicle.friction * GRAVITY
+        push = min(max(3 * (speed - ahead.vx) / vehicle.time_scale, -most), most)
+        drive = vehicle.mass * push * vehicle.wheel_radius
+        if vehicle.drive.command == "wheel_speed":
+            drive = max(ahead.vx + push * vehicle.time_scale, 0.0)
+        table = np.zeros((2, len(PlanColumn)))
+        table[:, PlanColumn.TIME] = 0.0, self._times[-1]
+        table[:, PlanColumn.STEERING] = math.atan(vehicle.wheelbase * point.curvature)
+        table[:, PlanColumn.DRIVE] = np.clip(drive / vehicle.drive.gain, *self._drive_limits)
+        table[:, PlanColumn.X :] = ahead[:3]
+        return table
+
+    def _hold(
+        self, state: State, ahead: Forecast, point: Frenet, reference: Reference
+    ) -> Array | None:
+        speed, sideslip = math.hypot(ahead.vx, ahead.vy), math.atan2(ahead.vy, ahead.vx)
+        if self._thrust is None:
+            self._thrust = self._acting = ahead.wheel_speed / max(ahead.vx, 0.2 * speed) - 1
+            if self.model.kind == "force":
+                self._thrust = self._acting = ahead.drive / self._drive_per_thrust
+        # Modelled rather than measured, which would close a second loop around the wheels.
+        self._acting += (self._thrust - self._acting) * -math.expm1(-self._period / self._lags[1])
+        thrust = self._acting
+        now = np.array([speed, sideslip, ahead.yaw_rate, ahead.steering, thrust])
+        demand = self._upper_layer(ahead, point, reference)
+        rows = sample_rows(reference.table, point.s + speed * self._times)
+        curvature = rows[:, Column.CURVATURE] + demand.extra_curvature
+        targets = self._targets(rows, curvature, demand, reference)
+        points = self._approach(now, targets, curvature)
+        limits = self._input_limits(points, targets, ahead.steering)
+        model, variance = self._discretised(points, curvature)
+
+        state_targets = np.column_stack([targets[1:], np.zeros(len(variance))])
+        regulator = self._regulate(state.t, model)
+        gain = regulator.gain if regulator and self._caution else None
+        if self._caution and gain is not None:
+            margin = tightening(model.a + model.b @ gain, variance, self._caution.risk)
+            bounds = np.maximum(np.append(self._caution.bounds, [np.inf] * 3) - margin, 0.0)
+            limits = limits._replace(state_low=-bounds, state_high=bounds)
+        solution = self._mpc.solve(
+            model,
+            np.append(now, 0.0),
+            state_targets,
+            targets[1:, STEERING:],
+            (ahead.steering, self._thrust),
+            limits,
+            gain=gain,
+            terminal_cost=regulator.cost if regulator else None,
+        )
+        return None if solution is None else self._table(state, ahead, solution, curvature)
+
+    def _equilibrium(self, size: float, sideslip: float, demand: Demand) -> Array | None:
+        if demand.steering is None:  # In a steady drift, sideslip and steering move together.
+            return self._tracker.solve(size, SIDESLIP, min(demand.extra_steering - sideslip, -0.1))
+        return self._tracker.solve(size, STEERING, demand.steering + demand.extra_steering)
+
+    def _targets(
+        self, rows: Array, curvature: Array, demand: Demand, reference: Reference
+    ) -> Array:
+        """A point for each node: gripping, the equilibrium, or between as the reference is."""
+        vehicle = self._vehicle
+        targets = np.zeros((len(rows), 5))
+        targets[:, SPEED] = np.maximum(rows[:, Column.SPEED], BLEND_RANGE[1] * vehicle.speed_scale)
+        targets[:, YAW_RATE] = curvature * targets[:, SPEED]
+        effort = np.clip(
+            curvature * targets[:, SPEED] ** 2 / GRAVITY, -vehicle.friction, vehicle.friction
+        )
+        targets[:, SIDESLIP] = (
+            vehicle.cg_to_rear * curvature - effort / vehicle.tyres.rear.stiffness
+        )
+        targets[:, STEERING] = (
+            self.model.front_course(targets) + effort / vehicle.tyres.front.stiffness
+        )
+        full = max(float(np.abs(reference[Column.SIDESLIP]).max()), _LEAST_SIDESLIP)
+        share = np.abs(rows[:, Column.SIDESLIP]) / full
+        if not share.any():
+            return targets
+        size = np.maximum(np.abs(curvature), 0.3 * np.abs(rows[:, Column.CURVATURE]) + 1e-6)
+        first = float(size[np.argmax(share >= share.max() / 2)])
+        equilibrium = self._equilibrium(first, full, demand)
+        if equilibrium is None:
+            return targets
+        # Along the horizon the equilibrium keeps its forces, so speed goes with √radius.
+        drift = np.tile(equilibrium, (len(rows), 1))
+        drift[:, SPEED] = np.sqrt(equilibrium[SPEED] * equilibrium[YAW_RATE] / size)
+        drift[:, YAW_RATE] = size * drift[:, SPEED]
+        drift[:, STEERING] += self.model.front_course(drift) - self.model.front_course(equilibrium)
+        drift[rows[:, Column.SIDESLIP] > 0] *= MIRROR
+        return np.asarray(targets + share[:, None] * (drift - targets))
+
+    def _approach(self, now: Array, targets: Array, curvature: Array) -> Array:
+        """The points to linearise about: from the car's state, closing on the targets.
+
+        The targets' yaw rate is set to what follows the circle at the speed the car will have.
+        """
+        model, points = self.model, targets.copy()
+        front_slip = targets[:, STEERING] - model.front_course(targets)
+        times = self._times / self._vehicle.time_scale
+        points[:, SPEED] += (now[SPEED] - targets[0, SPEED]) * np.exp(-times / _SPEED_SETTLING)
+        points[:, SPEED] = np.maximum(points[:, SPEED], now[SPEED] / 2)
+        turning = np.gradient(targets[:, SIDESLIP], self._step)
+        points[:, YAW_RATE] = targets[:, YAW_RATE] = curvature * points[:, SPEED] - turning
+        # The friction circle says nothing of a car that still grips.
+        fade = np.exp(-times / _SETTLING) * (model.kind == "slip")
+        points[:, 1:3] += fade[:, None] * (now[1:3] - targets[0, 1:3])
+        points[:, THRUST] += fade * (now[THRUST] - targets[0, THRUST])
+        points[:, STEERING] = targets[:, STEERING] = model.front_course(points) + front_slip
+        return points
+
+    def _input_limits(self, points: Array, targets: Array, steering: float) -> Limits:
+        """Keep both tyres where the linear model holds: it knows nothing of their peaks."""
+        limits, peak = self._limits, self.model.peak_slip
+        slip = np.abs(points[1:, STEERING] - self.model.front_course(points[1:]))
+        reach = slip + 0.7 * peak
+        (right, least), (left, most) = np.array(limits.input_low), np.array(limits.input_high)
+        middle = self.model.front_course((points[:-1] + points[1:]) / 2)
+        lows, highs = np.clip(middle - reach, right, left), np.clip(middle + reach, right, left)
+        # Where the steering cannot get between these in time, they give way.
+        stride, steering = (
+            0.9 * self._vehicle.steering.rate * self._step,
+            min(max(steering, right), left),
+        )
+        for stage, wanted in enumerate(middle.clip(right, left).tolist()):
+            steering = min(max(wanted, steering - stride), steering + stride)
+            lows[stage], highs[stage] = min(lows[stage], steering), max(highs[stage], steering)
+        if self.model.kind == "slip":
+            least = _SLIP_SHARES[0] * targets[1:, THRUST] + _GRIPPING_SLIP[0]
+            most = _SLIP_SHARES[1] * targets[1:, THRUST] + _GRIPPING_SLIP[1]
+        return limits._replace(
+            input_low=np.column_stack([lows, np.full_like(lows, least)]),
+            input_high=np.column_stack([highs, np.full_like(lows, most)]),
+        )
+
+    def _discretised(self, points: Array, curvature: Array) -> tuple[LinearModel, Array]:
+        """Each stage by the trapezoidal rule, and the variance that it adds to each state."""
+        middles, step = (points[:-1] + points[1:]) / 2, self._step
+        rates, slopes, variance = self.model.linearise(middles)
+        joint = np.zeros((len(middles), 6, 9))  # By the six states, the two inputs, and one.
+        joint[:, :3, :5] = slopes
+        joint[:, :3, 8] = rates - (slopes @ middles[:, :, None])[:, :, 0]
+        joint[:, 3:5, 3:5], joint[:, 3:5, 6:8] = np.diag(-1 / self._lags), np.diag(1 / self._lags)
+        joint[:, _COURSE] = joint[:, SIDESLIP]
+        joint[:, _COURSE, YAW_RATE] += 1
+        joint[:, _COURSE, SPEED] -= (curvature[:-1] + curvature[1:]) / 2
+        moved = np.linalg.solve(np.eye(6) - step / 2 * joint[:, :, :6], step * joint)
+        model = LinearModel(np.eye(6) + moved[:, :, :6], moved[:, :, 6:8], moved[:, :, 8])
+        return model, step**2 * np.hstack([variance, 0 * variance])
+
+    def _regulate(self, t: float, model: LinearModel) -> Regulator | None:
+        """The LQR of the last stage, which changes slowly enough to solve once a stage."""
+        if not 0 <= t - self._regulated_at < self._step:
+            mpc, self._regulated_at = self._mpc, t
+            self._regulator = lqr(model.a[-1], model.b[-1], mpc.state_weight, mpc.input_weight)
+        return self._regulator
+
+    def _table(self, state: State, ahead: Forecast, solution: Solution, curvature: Array) -> Array:
+        states, inputs = solution.states[:-1], solution.inputs
+        times, (low, high) = self._times[:-1], self._drive_limits
+        self._thrust = float(inputs[0, 1])
+        features = self.model.features(np.append(states[0, :3], inputs[0]))
+        drive = features[5]
+        if self.model.kind == "slip":
+            drive = self._wheels.command(state, ahead, features[3])
+
+        table = np.zeros((len(inputs), len(PlanColumn)))
+        table[:, PlanColumn.TIME] = times
+        table[:, PlanColumn.STEERING] = inputs[:, 0]
+        table[:, PlanColumn.DRIVE] = min(max(drive, low), high)
+        lengths = self._step * states[:, SPEED]
+        turns = curvature[:-1] * lengths
+        course = ahead.yaw + states[0, SIDESLIP] + np.cumsum(turns) - turns + states[:, _COURSE]
+        moves = lengths * np.exp(1j * (course + turns / 2))
+        places = complex(ahead.x, ahead.y) + np.cumsum(moves) - moves
+        table[:, PlanColumn.X], table[:, PlanColumn.Y] = places.real, places.imag
+        table[:, PlanColumn.YAW] = course - states[:, SIDESLIP]
+        return table

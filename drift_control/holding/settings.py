@@ -1,0 +1,39 @@
+"""Settings of the linear MPC that holds a drift.
+
+Speeds are weighted in units of √(g·L) and yaw rates in √(g/L), so one set suits cars of any size.
+"""
+
+from typing import Any, Literal
+
+from drift_model.schema import Section, setting
+
+
+def _weight(default: float, description: str) -> Any:
+    return setting(default, "", description, 1e-6, 1e6, live=True)
+
+
+class HoldingWeights(Section):
+    speed: float = _weight(0.1, "Speed against the equilibrium's.")
+    sideslip: float = _weight(30.0, "Sideslip error.")
+    yaw_rate: float = _weight(10.0, "Yaw-rate error.")
+    course: float = _weight(500.0, "Direction of travel against that of the circle asked for.")
+    steering: float = _weight(1.0, "Steering against the equilibrium's.")
+    thrust: float = _weight(0.3, "Slip ratio, or drive force per unit load, likewise.")
+    steering_change: float = _weight(3.0, "Change of steering from stage to stage.")
+    thrust_change: float = _weight(1.0, "Change of thrust from stage to stage.")
+
+
+class HoldingSettings(Section):
+    model: Literal["slip", "force"] = setting(
+        "slip", "", "The vehicle file's tyres under a wheel slip, or the papers' friction circle."
+    )
+    stages: int = setting(20, "", "Stages of the linear MPC.", 5, 60)
+    step: float = setting(0.18, "√(L/g)", "Length of a stage; 0.1 s for the papers' car.", 0.05, 1)
+    weights: HoldingWeights = HoldingWeights()
+    min_force: float | None = setting(None, "N", "Least drive force, if not the car's.", None, 0)
+    max_force: float | None = setting(None, "N", "Most drive force, if not the car's.", 1e-3)
+    force_rate: float | None = setting(
+        None, "N/s", "Fastest change of it, in the `force` model.", 1e-3
+    )
+    min_radius: float | None = setting(None, "m", "Tightest circle to correct an error with.", 0.1)
+    max_radius: float | None = setting(None, "m", "Widest circle to correct an error with.", 0.1)

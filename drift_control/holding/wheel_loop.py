@@ -1,0 +1,39 @@
+"""The drive command that brings the driven wheels to a rim speed."""
+
+import casadi as ca
+
+from drift_control.delay import Forecast
+from drift_model.compiled import CompiledFunction
+from drift_model.dynamics import Actuation, Motion, axle_forces
+from drift_model.parameters import Parameters, Structure
+from drift_model.types import State
+from drift_model.vehicle import Vehicle
+
+_RESPONSE = 2.0  # The loop's time constant, in multiples of the drive's lag plus a period.
+
+
+class WheelLoop:
+    """The torque that the tyres would take at the speed wanted, plus a pull towards that speed."""
+
+    def __init__(self, vehicle: Vehicle, period: float) -> None:
+        structure, nominal = Structure.of(vehicle), Parameters.symbols()
+        point, friction = ca.SX.sym("point", 6), ca.SX.sym("friction")
+        motion, actuation = Motion(*ca.vertsplit(point[:4])), Actuation(point[4], point[5])
+        forces = axle_forces(structure, nominal._replace(friction=friction), motion, actuation)
+        self._force = CompiledFunction(
+            "wheel_force", [point, friction, nominal.vector()], [forces.rear_x + forces.front_x]
+        )
+        self._force.inputs[-1][:] = Parameters.of(vehicle).flat()
+        self._vehicle, self._time = vehicle, _RESPONSE * (vehicle.drive.lag + period)
+        axles = 2 if structure.four_wheel_drive else 1
+        self._mass = axles * vehicle.axle_inertia / vehicle.wheel_radius**2
+
+    def command(self, state: State, ahead: Forecast, wheel_speed: float) -> float:
+        vehicle = self._vehicle
+        gain = vehicle.drive.gain * state.drive_gain
+        if vehicle.drive.command == "wheel_speed":
+            return wheel_speed / gain
+        point = (*ahead[3:6], wheel_speed, ahead.steering, ahead.drive)
+        force = float(self._force(point, state.friction)[0][0])
+        force += self._mass * ((wheel_speed - ahead.wheel_speed) / self._time - state.residual[3])
+        return force * vehicle.wheel_radius / gain
