@@ -1,73 +1,316 @@
 """The last stage before the car: it alone decides what is sent."""
 
+import cmath
 import math
 
 import numpy as np
 
+from drift_control import recovery
 from drift_control.bridge_settings import SupervisorSettings
-from drift_model.types import Command, Plan, PlanColumn, Sample, State
+from drift_control.geofence import Road, crosses, inside
+from drift_control.limits import Limiter
+from drift_control.reckoning import Reckoning
+from drift_control.supervisor import Change, Deadman, Mode, Supervisor
+from drift_model.types import Command, Fault, Plan, PlanColumn, Sample, State
 from drift_model.vehicle import Vehicle
+
+_CLOCK_SLACK = 0.03  # Seconds by which another node's stamp may be ahead of this clock.
+_LONGEST_STEP = 0.5  # Seconds. A longer one is a jump of the clock, not time that has passed.
+_AT_REST = 0.03  # Speed scales.
+_STRAIGHTENING_TIME = 8.0  # Time scales allowed for a recovery, besides its braking.
+_CORNERING = 0.9  # Share of the grip with which a recovery follows the road.
+_BLIND_SHARE = 0.5  # Of its cornering and braking, when no sensor could show a new slide.
+_FAULTS = {
+    Fault.NOT_FINITE: "a sensor gave a value that is not finite",
+    Fault.POSE_JUMP: "the pose jumped",
+    Fault.POSE_LOST: "the pose is lost or frozen",
+    Fault.IMU_LOST: "the IMU is lost",
+    Fault.WHEEL_LOST: "the wheel speed is lost",
+    Fault.STEERING_LOST: "the steering angle is lost",
+    Fault.STARTING: "the estimate is too uncertain",
+}
+_NO_VELOCITY = Fault.POSE_JUMP | Fault.POSE_LOST | Fault.STARTING
 
 
 class ActuatorBridge:
-    """Interpolates the newest plan within the car's limits, and stops the car when it is stale.
+    """Follows the newest plan within the car's limits, and stops the car when it cannot.
 
-    `mode` is idle, armed (waiting for a first plan), driving, recovering or stopped, and `reason`
-    says why it last changed.
+    `mode` is idle, armed (waiting to set off), driving, recovering (straightening and braking) or
+    stopped (drive cut), and `reason` says why it last changed. `step` may be called at any times,
+    but at least once a `period`.
     """
 
-    def __init__(self, vehicle: Vehicle, settings: SupervisorSettings) -> None:
+    def __init__(
+        self,
+        vehicle: Vehicle,
+        settings: SupervisorSettings,
+        period: float = 0.02,
+        road: Road | None = None,
+    ) -> None:
         self.configure(vehicle, settings)
-        self.mode, self.reason = "idle", "not armed"
+        self._period, self._road = period, road
+        self._supervisor = Supervisor()
+        self._deadman: Deadman | None = None
+        self._limiter, self._reckoning = Limiter(vehicle, period), Reckoning(vehicle)
         self._plan: Plan | None = None
         self._state: State | None = None
+        self._state_is_new = False
+        self._t: float | None = None
+        self._clock = 0.0  # Never jumps.
+        self._time_is_sound = True
+        self._under_way = False  # From setting off until at rest again.
+        self._give_up_at = self._ceiling = math.inf
+        self._last = Command(0.0, 0.0, 0.0)
+        self._interlock: str | None = None
+        self.waiting_for = ""  # Why an armed car has not set off.
+
+    @property
+    def mode(self) -> Mode:
+        return self._supervisor.mode
+
+    @property
+    def reason(self) -> str:
+        return self._supervisor.reason
+
+    @property
+    def at_rest(self) -> bool:
+        speed = max(abs(self._reckoning.now.velocity), abs(self._reckoning.wheel_speed or 0) / 3)
+        return speed < _AT_REST * self._vehicle.speed_scale
+
+    def take_changes(self) -> list[Change]:
+        """Each change of mode since the last call."""
+        changes = list(self._supervisor.changes)
+        self._supervisor.changes.clear()
+        return changes
 
     def configure(self, vehicle: Vehicle, settings: SupervisorSettings) -> None:
         self._vehicle, self._settings = vehicle, settings
 
-    def arm(self, t: float) -> None:
-        self.mode, self.reason = "armed", "armed"
+    def require_deadman(self) -> None:
+        self._deadman = Deadman()
+
+    def arm(self, t: float) -> str | None:
+        """Let the car set off on the next fresh plan. Returns why not, if it is refused."""
+        if self.mode != "idle":
+            advice = "; call reset first" if self.mode == "stopped" else ""
+            return f"the supervisor is {self.mode} ({self.reason}){advice}"
+        if refusal := self._interlock or self._joystick_trouble():
+            return refusal
+        self._plan, self._time_is_sound = None, True
+        self._move("armed", "armed")
+        return None
+
+    def stop(self, reason: str) -> None:
+        """Cut the drive from the next step on. The car still steers and brakes."""
+        if self.mode == "recovering":
+            reason = f"{self.reason}; then {reason}"
+        self._move("stopped", reason)
+
+    def recover(self, reason: str) -> None:
+        """End the run by straightening the car and stopping it."""
+        if self._move("recovering", reason):
+            slowing = self._deceleration()
+            allowed = abs(self._reckoning.now.velocity) / (_BLIND_SHARE * slowing)
+            self._give_up_at = (
+                self._clock + allowed + _STRAIGHTENING_TIME * self._vehicle.time_scale
+            )
+            self._ceiling = max(self._last.drive, 0.0)
+        elif self.mode == "armed":
+            self.stop(reason)
+
+    def reset(self) -> str | None:
+        """Go back to idle. Returns why not, if it is refused."""
+        if self.mode in ("driving", "recovering"):
+            return f"the supervisor is {self.mode}; call stop first"
+        if self.mode == "stopped" and not self.at_rest:
+            return "the car is still moving"
+        self._move("idle", "reset")
+        return None
+
+    def interlock(self, reason: str | None) -> None:
+        """Name something outside the stack that forbids driving, or None once it is cleared."""
+        self._interlock = reason
+        if reason:
+            self.recover(reason)
+
+    def receive_deadman(self, held: bool) -> None:
+        if self._deadman:
+            self._deadman.report(held, self._clock, self._settings.deadman_timeout)
+            if not held and self.mode in ("driving", "recovering"):
+                self.stop("the deadman was released")
 
     def receive_sample(self, sample: Sample) -> None:
         """Raw sensors, for when the estimator itself is lost."""
+        self._reckoning.add(sample)
 
     def receive_state(self, state: State) -> None:
+        values = [state.t, state.x, state.y, state.yaw, state.vx, state.vy, state.yaw_rate]
+        values += state.ax, state.ay, state.wheel_speed, state.steering, state.friction, state.delay
+        if not sum(map(abs, values)) < 1e12:
+            t = self._t or 0.0
+            state = State(t=t, valid=False, faults=Fault.NOT_FINITE | Fault.STARTING)
+        self._state_is_new |= self._state is None or state.t != self._state.t
         self._state = state
 
     def receive_plan(self, plan: Plan) -> None:
-        if math.isfinite(plan.table.sum()):
+        """A malformed plan is dropped, so that the last good one goes stale."""
+        table, torques = plan.table, plan.wheel_torques
+        if table.ndim != 2 or len(table) == 0 or table.shape[1] <= PlanColumn.HANDBRAKE:
+            return
+        if torques is not None and (torques.shape != (len(table), 4) or not _finite(torques)):
+            return
+        times = plan[PlanColumn.TIME]
+        if math.isfinite(plan.t) and _finite(table) and (times[1:] >= times[:-1]).all():
             self._plan = plan
 
     def step(self, t: float) -> Command:
-        plan, vehicle = self._plan, self._vehicle
-        fresh = plan is not None and 0 <= t - plan.t <= self._settings.plan_timeout
-        if self.mode == "armed" and fresh:
-            self.mode, self.reason = "driving", "first plan received"
-        if self.mode == "driving" and not fresh:
-            self.mode, self.reason = "stopped", "the plan is stale"
-        low, high = vehicle.drive.command_range
-        if self.mode != "driving" or plan is None:
-            moving = self._state is not None and self._state.vx > 0.1
-            return Command(t, 0.0, 0.3 * low if self.mode == "stopped" and moving else 0.0)
-        steering, drive, handbrake = (
-            float(np.interp(t - plan.t, plan[PlanColumn.TIME], plan[column]))
-            for column in (PlanColumn.STEERING, PlanColumn.DRIVE, PlanColumn.HANDBRAKE)
-        )
-        steering = vehicle.steering.command(steering)
-        torques: tuple[float, ...] = ()
-        if plan.wheel_torques is not None:
-            torques = tuple(
-                min(
-                    max(float(np.interp(t - plan.t, plan[PlanColumn.TIME], each)), low / 4),
-                    high / 4,
-                )
-                for each in plan.wheel_torques.T
-            )
-            drive = sum(torques)
-        return Command(
-            t,
-            min(max(steering, vehicle.steering.min), vehicle.steering.max),
-            min(max(drive, low), high),
-            min(max(handbrake, 0.0), 1.0),
-            torques,
-        )
+        dt = self._tick(t)
+        self._limiter.advance(dt)
+        self._follow_car(t, dt)
+        self._supervise(t)
+        if self.mode == "driving":
+            assert self._plan is not None
+            command = self._follow_plan(t, self._plan)
+        elif self.mode in ("recovering", "stopped"):
+            command = self._bring_to_rest(t)
+        else:
+            self._limiter.cut_drive()
+            command = self._limiter.command(t, 0.0, 0.0)
+        self._reckoning.record(command)
+        self._last = command
+        return command
+
+    def _move(self, mode: Mode, reason: str) -> bool:
+        return self._supervisor.move(mode, reason, self._clock)
+
+    def _tick(self, t: float) -> float:
+        dt, self._t = 0.0 if self._t is None else t - self._t, t
+        if not -1e-6 <= dt <= _LONGEST_STEP:
+            # An armed car may wait through a simulator's start, but not through its reset.
+            if dt < 0 or self.mode != "armed":
+                self.recover(f"the clock jumped by {dt:+.3g} s")
+            self._time_is_sound = not self._under_way
+            self._plan, dt = None, self._period
+        dt = max(dt, 0.0)
+        self._clock += dt
+        return dt
+
+    def _is_fresh(self, t: float, stamp: float) -> bool:
+        return -_CLOCK_SLACK <= t - stamp <= self._settings.plan_timeout
+
+    def _follow_car(self, t: float, dt: float) -> None:
+        state, is_new, self._state_is_new = self._state, self._state_is_new, False
+        if self.mode != "driving" and self.at_rest:
+            self._under_way = False
+        on_trust = self.mode == "driving" or not self._under_way
+        usable = is_new and (self._time_is_sound or on_trust)
+        if usable and state and self._is_fresh(t, state.t) and not state.faults & _NO_VELOCITY:
+            self._reckoning.copy(state, dt, anywhere=on_trust)
+        else:
+            self._reckoning.advance(dt)
+        if self._road and self._under_way:
+            position = self._reckoning.now.position
+            self._road.follow(position.real, position.imag)
+
+    def _supervise(self, t: float) -> None:
+        settings, elapsed = self._settings, self._clock - self._supervisor.since
+        if self.mode in ("armed", "driving", "recovering") and (lost := self._joystick_trouble()):
+            self.stop(lost)
+        elif self.mode == "armed":
+            self.waiting_for = self._obstacle_to_starting(t) or ""
+            if self._deadman and elapsed > settings.arm_timeout:
+                self._move("idle", f"did not set off in {elapsed:.0f} s: {self.waiting_for}")
+            elif not self.waiting_for:
+                self._limiter.assume_rolling(self._reckoning.now.wheel_speed)
+                self._under_way = self._move("driving", "first plan received")
+        elif self.mode == "driving":
+            if trouble := self._input_trouble(t) or self._bound_trouble():
+                self.recover(trouble)
+            elif settings.time_limit and elapsed >= settings.time_limit:
+                self.recover("finished: the time limit is reached")
+        elif self.mode == "recovering":
+            if self.at_rest:
+                self._move("stopped", self.reason)
+            elif self._clock > self._give_up_at:
+                self.stop("the recovery took too long")
+
+    def _joystick_trouble(self) -> str | None:
+        silent = self._deadman and self._deadman.silent(self._clock, self._settings.deadman_timeout)
+        return "the joystick is silent" if silent else None
+
+    def _obstacle_to_starting(self, t: float) -> str | None:
+        if self._deadman and not self._deadman.settled(self._clock):
+            return "the deadman is not held"
+        if trouble := self._input_trouble(t):
+            return trouble
+        if self._road:
+            now = self._reckoning.now
+            self._road.begin(now.position.real, now.position.imag, now.yaw)
+        return self._bound_trouble()
+
+    def _input_trouble(self, t: float) -> str | None:
+        state, plan = self._state, self._plan
+        if state is None or not self._is_fresh(t, state.t):
+            return "the estimator is silent"
+        if not state.valid:
+            named = (text for fault, text in _FAULTS.items() if fault in state.faults)
+            return next(named, "the estimate is not valid")
+        if plan is None or not self._is_fresh(t, plan.t):
+            return "the plan is stale: the controller is silent or cannot solve"
+        return None
+
+    def _bound_trouble(self) -> str | None:
+        vehicle, settings, now = self._vehicle, self._settings, self._reckoning.now
+        speed, cap = abs(now.velocity), settings.max_speed or 1.1 * vehicle.drive.max_wheel_speed
+        if speed > cap:
+            return f"{speed:.2f} m/s is above the speed cap of {cap:.2f} m/s"
+        if settings.fence:
+            reaction = vehicle.delay + settings.plan_timeout + vehicle.time_scale
+            reach = vehicle.length / 2 + speed * (reaction + speed / (2 * self._deceleration()))
+            course = now.yaw + (0.0 if self.at_rest else cmath.phase(now.velocity))
+            if not inside(settings.fence, now.position.real, now.position.imag):
+                return "the car is outside the geofence"
+            if crosses(settings.fence, now.position, now.position + cmath.rect(reach, course)):
+                return "the geofence is within stopping distance"
+        if self._road:
+            margin = vehicle.wheelbase / 2 if settings.road_margin is None else settings.road_margin
+            if self._road.past_finish > vehicle.wheelbase:
+                return "finished: the end of the path is reached"
+            if self._road.past_edge > margin:
+                return "the car is off the road"
+        return None
+
+    def _deceleration(self) -> float:
+        friction = self._reckoning.friction
+        return recovery.deceleration(self._vehicle, friction, self._settings.braking)
+
+    def _follow_plan(self, t: float, plan: Plan) -> Command:
+        def now(values: np.ndarray) -> float:
+            return float(np.interp(t - plan.t, plan[PlanColumn.TIME], values))
+
+        torques = () if plan.wheel_torques is None else tuple(map(now, plan.wheel_torques.T))
+        angle, drive = now(plan[PlanColumn.STEERING]), now(plan[PlanColumn.DRIVE])
+        return self._limiter.command(t, angle, drive, now(plan[PlanColumn.HANDBRAKE]), torques)
+
+    def _bring_to_rest(self, t: float) -> Command:
+        vehicle, settings, friction = self._vehicle, self._settings, self._reckoning.friction
+        motion, recovering = self._reckoning.ahead(), self.mode == "recovering"
+        road = self._road.point if self._road and self._under_way else None
+        share = _BLIND_SHARE if self._reckoning.blind else 1.0
+        angle = recovery.steering_angle(vehicle, motion, friction, road, share * _CORNERING)
+        hold = settings.hold_brake
+        hold = vehicle.drive.layout != "four_motor" if hold is None else hold
+        drive = recovery.drive_command(vehicle, motion, friction, share * settings.braking, hold)
+        if vehicle.drive.command == "wheel_speed" and recovering:
+            # However wrong the reckoning, the wheels only ever slow down.
+            drive = min(drive, self._ceiling)
+        else:
+            drive = min(drive, 0.0)
+            self._limiter.cut_drive()
+        command = self._limiter.command(t, angle, drive)
+        self._ceiling = min(self._ceiling, command.drive)
+        return command
+
+
+def _finite(values: np.ndarray) -> bool:
+    return bool(np.isfinite(values).all())

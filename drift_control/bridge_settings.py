@@ -1,7 +1,58 @@
 """Settings of the actuator bridge and its supervisor."""
 
+from pydantic import field_validator
+
 from drift_model.schema import Section, setting
+
+Corners = tuple[tuple[float, float], ...]
+
+_MOST_CORNERS = 200
 
 
 class SupervisorSettings(Section):
-    plan_timeout: float = setting(0.09, "s", "An older plan is stale.", 0.02, 2, live=True)
+    plan_timeout: float = setting(0.09, "s", "An older plan or state is stale.", 0.02, 2, live=True)
+    max_speed: float | None = setting(
+        None,
+        "m/s",
+        "A higher ground speed ends the run; by default a tenth above the top wheel speed.",
+        0.1,
+        200,
+        live=True,
+    )
+    fence: Corners = setting(
+        (), "m", "Corners [x, y] of the area in which the car must be able to stop.", live=True
+    )
+    road_margin: float | None = setting(
+        None,
+        "m",
+        "How far the car's centre may pass the road's edge; by default half a wheelbase.",
+        -100,
+        1e6,
+        live=True,
+    )
+    time_limit: float | None = setting(
+        None, "s", "End the run after driving for this long.", 0.1, 86_400, live=True
+    )
+    braking: float = setting(
+        0.6, "", "Share of the tyres' grip that a controlled stop uses.", 0.1, 1, live=True
+    )
+    hold_brake: bool | None = setting(
+        None,
+        "",
+        "Keep braking at rest. False where negative torque reverses the car; by default false "
+        "only with a motor for each wheel.",
+    )
+    deadman_timeout: float = setting(0.12, "s", "A joystick silent for longer is lost.", 0.02, 1)
+    arm_timeout: float = setting(
+        30.0, "s", "A car with a deadman disarms if it has not set off by then.", 1, 600
+    )
+
+    @field_validator("fence")
+    @classmethod
+    def _check_fence(cls, corners: Corners) -> Corners:
+        if len(corners) > _MOST_CORNERS:
+            raise ValueError(f"has more than {_MOST_CORNERS} corners")
+        edges = zip(corners, corners[1:] + corners[:1], strict=True)
+        if corners and abs(sum(a[0] * b[1] - a[1] * b[0] for a, b in edges)) < 1e-6:
+            raise ValueError("encloses no area; give three or more corners in order around it")
+        return corners

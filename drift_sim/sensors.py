@@ -15,6 +15,7 @@ from drift_model.types import (
     VelocitySample,
     WheelSample,
 )
+from drift_sim.faults import FaultInjector, SensorFault
 from drift_sim.plant import Truth
 
 
@@ -38,6 +39,9 @@ class SensorSettings(Section):
     steering_noise: float = setting(0.002, "rad", "On the road-wheel angle.", 0, 1)
     noise_scale: float = setting(1.0, "", "Multiplies every noise and bias above.", 0, 100)
     uniform_noise: float = setting(0.0, "SI", "Adds ± this, uniformly, to every value.", 0, 10)
+    faults: tuple[SensorFault, ...] = setting(
+        (), "", "Failures to simulate: sensor, kind, start, duration, size."
+    )
 
 
 class _Sensor:
@@ -83,6 +87,7 @@ class Sensors:
             if sensor.rate > 0:
                 self._sensors.append((sensor, random))
         self._in_flight: list[tuple[int, int, int, Sample]] = []
+        self.injector = FaultInjector(s.faults)
 
     def next_tick(self, otherwise: int) -> int:
         """The millisecond of the next sample, unless `otherwise` comes first."""
@@ -101,8 +106,8 @@ class Sensors:
             values = [truth[i] + e for i, e in zip(sensor.indices, errors.tolist(), strict=True)]
             if sensor.kind is PoseSample:
                 values[2] = math.remainder(values[2], math.tau)
-            sample = sensor.kind(tick / 1000, *values)
-            heapq.heappush(self._in_flight, (tick + sensor.latency, order, tick, sample))
+            if sample := self.injector.apply(sensor.kind(tick / 1000, *values)):
+                heapq.heappush(self._in_flight, (tick + sensor.latency, order, tick, sample))
 
     def deliver(self, tick: int) -> list[Sample]:
         """The samples that have arrived by this millisecond, in order of arrival."""

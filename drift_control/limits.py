@@ -1,0 +1,92 @@
+"""Keeping every command finite, in range, and no faster than the actuators can follow."""
+
+import math
+
+from drift_model.types import Command
+from drift_model.vehicle import Vehicle
+
+
+def clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+class _Servo:
+    """A rate-limited lag, followed from its commands.
+
+    A controller leads a lagging actuator by asking for more than it wants, so the rate limit is
+    on the motion that a command would cause, not on the command itself.
+    """
+
+    def __init__(self, rate: float, lag: float, period: float) -> None:
+        self._rate, self._lag = rate, lag
+        self._reach = rate * period / self._settled(period)
+        self.position = self.target = 0.0
+
+    def _settled(self, dt: float) -> float:
+        return 1 - math.exp(-dt / self._lag) if self._lag > 0 else 1.0
+
+    def advance(self, dt: float) -> None:
+        step = (self.target - self.position) * self._settled(dt)
+        self.position += clip(step, -self._rate * dt, self._rate * dt)
+
+    def ask(self, target: float) -> float:
+        self.target = clip(target, self.position - self._reach, self.position + self._reach)
+        return self.target
+
+
+class Limiter:
+    """Turns what is wanted into a command that this car may be sent."""
+
+    def __init__(self, vehicle: Vehicle, period: float) -> None:
+        steering, drive = self._steering, self._drive = vehicle.steering, vehicle.drive
+        self._wheels = _Servo(steering.rate / steering.gain, steering.lag, period)
+        self._motor = _Servo(drive.command_rate, drive.command_lag, period)
+
+    def advance(self, dt: float) -> None:
+        self._wheels.advance(dt)
+        self._motor.advance(dt)
+
+    def assume_rolling(self, wheel_speed: float) -> None:
+        """Take over a car that may be moving, without first ramping up from nothing."""
+        if self._drive.command == "wheel_speed":
+            command = clip(wheel_speed / self._drive.gain, *self._drive.command_range)
+            self._motor.position = self._motor.target = command
+
+    def cut_drive(self) -> None:
+        """Taking drive away is never held back by the rate limit."""
+        self._motor.position = min(self._motor.position, 0.0)
+
+    def command(
+        self,
+        t: float,
+        angle: float,
+        drive: float,
+        handbrake: float = 0.0,
+        wheel_torques: tuple[float, ...] = (),
+    ) -> Command:
+        """`angle` is at the road wheels. Anything not finite becomes straight ahead, no drive."""
+        if not math.isfinite(angle + drive + handbrake + sum(wheel_torques)):
+            angle, drive, handbrake, wheel_torques = 0.0, 0.0, 0.0, ()
+        steering, (low, high) = self._steering, self._drive.command_range
+        steer = self._wheels.ask(clip(steering.command(angle), steering.min, steering.max))
+        if wheel_torques:
+            wheel_torques = tuple(clip(each, low / 4, high / 4) for each in wheel_torques)
+            drive = sum(wheel_torques)
+        allowed = self._motor.ask(clip(drive, low, high))
+        if wheel_torques:
+            wheel_torques = _with_sum(wheel_torques, allowed, low / 4, high / 4)
+        dead_band = self._drive.min_wheel_speed
+        if self._drive.command == "wheel_speed" and allowed < dead_band:
+            # The motor ignores slower speeds, so send the nearer of the two that it obeys.
+            allowed = min(dead_band, high) if allowed > dead_band / 2 else 0.0
+        return Command(t, steer, allowed, clip(handbrake, 0.0, 1.0), wheel_torques)
+
+
+def _with_sum(
+    values: tuple[float, ...], total: float, low: float, high: float
+) -> tuple[float, ...]:
+    """Move each value towards one bound, by the same share of its room, to reach a total."""
+    change = total - sum(values)
+    rooms = [(high if change > 0 else low) - value for value in values]
+    share = change / sum(rooms) if sum(rooms) else 0.0
+    return tuple(clip(v + share * room, low, high) for v, room in zip(values, rooms, strict=True))

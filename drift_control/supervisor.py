@@ -1,0 +1,60 @@
+"""The supervisor's states, the moves between them, and the deadman."""
+
+import collections
+import math
+from typing import Literal, NamedTuple
+
+Mode = Literal["idle", "armed", "driving", "recovering", "stopped"]
+
+_NEXT: dict[Mode, tuple[Mode, ...]] = {
+    "idle": ("armed", "stopped"),
+    "armed": ("driving", "idle", "stopped"),
+    "driving": ("recovering", "stopped"),
+    "recovering": ("stopped",),
+    "stopped": ("idle",),
+}
+# The stock mux goes on masking commands for 0.2 s after the button is pressed.
+_DEADMAN_SETTLING = 0.25
+
+
+class Change(NamedTuple):
+    mode: Mode
+    reason: str
+
+
+class Supervisor:
+    """The only way back to driving is through idle and armed. `changes` is for a node to drain."""
+
+    def __init__(self) -> None:
+        self.mode: Mode = "idle"
+        self.reason = "not armed"
+        self.since = 0.0
+        self.changes: collections.deque[Change] = collections.deque(maxlen=32)
+
+    def move(self, mode: Mode, reason: str, clock: float) -> bool:
+        """Make a move if it is allowed from the present mode."""
+        if mode not in _NEXT[self.mode]:
+            return False
+        self.mode, self.reason, self.since = mode, reason, clock
+        self.changes.append(Change(mode, reason))
+        return True
+
+
+class Deadman:
+    """A button that must be held, on a joystick that must keep reporting it."""
+
+    def __init__(self) -> None:
+        self._heard_at, self._held_since = -math.inf, math.inf
+
+    def report(self, held: bool, clock: float, timeout: float) -> None:
+        if self.silent(clock, timeout) or not held:
+            self._held_since = math.inf
+        if held:
+            self._held_since = min(self._held_since, clock)
+        self._heard_at = clock
+
+    def silent(self, clock: float, timeout: float) -> bool:
+        return clock - self._heard_at > timeout + 1e-6
+
+    def settled(self, clock: float) -> bool:
+        return clock - self._held_since >= _DEADMAN_SETTLING

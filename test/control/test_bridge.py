@@ -1,0 +1,266 @@
+"""The supervisor's states and the bridge's limits, on hand-made states and plans."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from drift_control.bridge import ActuatorBridge
+from drift_control.bridge_settings import SupervisorSettings
+from drift_control.geofence import Road
+from drift_control.limits import Limiter
+from drift_model.errors import InputError
+from drift_model.path import Path
+from drift_model.resources import shipped
+from drift_model.schema import validate
+from drift_model.types import Fault, ImuSample, Plan, State, WheelSample
+from drift_model.vehicle import load_vehicle
+
+CARS = {name: load_vehicle(name) for name in shipped("vehicles")}
+SQUARE = ((-5, -5), (5, -5), (5, 5), (-5, 5))
+
+
+def plan(t, steering=0.1, drive=1.0, torques=None):
+    return Plan(t, np.array([[0.0, steering, drive, 0, 0, 0, 0]]), torques)
+
+
+class Bench:
+    def __init__(self, car="f1tenth", road=None, deadman=False, **settings):
+        self.bridge = ActuatorBridge(CARS[car], SupervisorSettings(**settings), road=road)
+        self.t = 0.0
+        if deadman:
+            self.bridge.require_deadman()
+            self.bridge.receive_deadman(False)
+
+    def run(self, steps=1, held=None, planning=True, drive=1.0, **state):
+        for _ in range(steps):
+            self.t += 0.02
+            if held is not None:
+                self.bridge.receive_deadman(held)
+            self.bridge.receive_state(State(t=self.t, **state))
+            if planning:
+                self.bridge.receive_plan(plan(self.t, drive=drive))
+            command = self.bridge.step(self.t)
+        return command
+
+    def drive(self, **inputs):
+        assert self.bridge.arm(self.t) is None
+        command = self.run(30, **inputs)
+        assert self.bridge.mode == "driving", self.bridge.waiting_for
+        assert command.drive > 0
+        return self
+
+
+def test_nothing_moves_until_armed():
+    bench = Bench()
+    assert bench.run(10)[1:3] == (0.0, 0.0)
+    assert bench.bridge.mode == "idle"
+
+
+def test_a_plan_from_before_arming_is_not_followed():
+    bench = Bench()
+    bench.run()
+    bench.bridge.arm(bench.t)
+    assert bench.run(planning=False).drive == 0
+    assert bench.bridge.mode == "armed"
+
+
+def test_only_reset_and_arm_restart_a_stopped_car():
+    bench = Bench().drive(vx=1.0)
+    bridge = bench.bridge
+    assert "stop first" in bridge.reset()
+    bridge.stop("asked")
+    assert bench.run(50, vx=1.0).drive == 0
+    assert "reset first" in bridge.arm(bench.t)
+    assert "still moving" in bridge.reset()
+    bench.run()
+    assert bridge.reset() is None
+    assert bench.run(50).drive == 0
+    bench.drive()
+    modes = [change.mode for change in bridge.take_changes()]
+    assert modes == ["armed", "driving", "stopped", "idle", "armed", "driving"]
+
+
+@pytest.mark.parametrize("car", CARS)
+def test_stop_cuts_full_drive_in_one_step(car):
+    full = CARS[car].drive.command_range[1]
+    bench = Bench(car).drive(drive=full, vx=3.0, vy=-1.5, wheel_speed=4.0)
+    bench.bridge.stop("asked")
+    assert bench.run(drive=full, vx=3.0, vy=-1.5, wheel_speed=4.0).drive <= 0
+
+
+def test_a_stale_plan_is_acted_on_within_100_ms():
+    bench = Bench().drive(vx=2.0)
+    bench.run(4, planning=False, vx=2.0)
+    assert bench.bridge.mode == "driving"
+    bench.run(planning=False, vx=2.0)
+    assert bench.bridge.mode == "recovering"
+    assert "stale" in bench.bridge.reason
+
+
+def test_recovery_never_speeds_the_wheels_up():
+    bench = Bench().drive(vx=1.0)
+    assert bench.run(5, vx=4.0, valid=False, faults=Fault.IMU_LOST).drive <= 1.0
+    assert bench.bridge.reason == "the IMU is lost"
+
+
+def test_a_recovery_that_does_not_end_gives_way_to_a_stop():
+    bench = Bench().drive(vx=1.0)
+    assert bench.run(300, planning=False, vx=1.0).drive == 0
+    assert bench.bridge.reason.endswith("then the recovery took too long")
+
+
+@pytest.mark.parametrize("jump", [-100.0, -0.03, 100.0])
+def test_a_jump_of_the_clock_ends_the_run(jump):
+    bench = Bench().drive(vx=2.0)
+    bench.t += jump
+    bench.run(vx=2.0)
+    assert bench.bridge.mode == "recovering"
+    assert "clock" in bench.bridge.reason
+
+
+def test_the_deadman_must_be_held_before_and_while_driving():
+    bench = Bench(deadman=True)
+    bench.bridge.arm(0.0)
+    assert bench.run(50, held=False).drive == 0
+    assert bench.run(12, held=True).drive == 0  # The mux still masks commands.
+    assert bench.run(10, held=True).drive > 0
+    assert bench.run(held=False, vx=1.0).drive == 0
+    assert bench.run(50, held=True).drive == 0
+    assert bench.bridge.reason == "the deadman was released"
+
+
+def test_a_silent_joystick_stops_the_car_and_forbids_arming():
+    bench = Bench(deadman=True).drive(held=True, vx=1.0)
+    assert bench.run(6, vx=1.0).drive == 0
+    bench.run()
+    bench.bridge.reset()
+    assert bench.bridge.arm(bench.t) == "the joystick is silent"
+
+
+def test_a_forgotten_car_disarms():
+    bench = Bench(deadman=True, arm_timeout=1.0)
+    bench.bridge.arm(0.0)
+    bench.run(60, held=False)
+    assert bench.bridge.mode == "idle"
+
+
+def test_an_interlock_forbids_arming_and_ends_a_run():
+    bench = Bench()
+    bench.bridge.interlock("unchecked")
+    assert bench.bridge.arm(0.0) == "unchecked"
+    bench.bridge.interlock(None)
+    bench.drive(vx=1.0).bridge.interlock("overheated")
+    assert (bench.bridge.mode, bench.bridge.reason) == ("recovering", "overheated")
+
+
+@pytest.mark.parametrize(
+    ("settings", "state", "reason"),
+    [
+        ({"max_speed": 2.0}, {"vx": 1.8, "vy": 1.0}, "speed cap"),
+        ({"fence": SQUARE}, {"x": 3.5, "vx": 2.5}, "stopping distance"),
+        ({"fence": SQUARE}, {"y": -4.0, "vx": 0.5, "vy": -2.0}, "stopping distance"),
+        ({"fence": SQUARE}, {"x": 6.0, "vx": 1.0}, "outside"),
+        ({"time_limit": 0.6}, {"vx": 1.0}, "time limit"),
+        ({}, {"vx": math.nan}, "not finite"),
+    ],
+)
+def test_each_bound_ends_the_run(settings, state, reason):
+    bench = Bench(**settings).drive(vx=1.0)
+    bench.run(3, **state)
+    assert bench.bridge.mode == "recovering"
+    assert reason in bench.bridge.reason
+
+
+def test_driving_away_from_the_fence_is_allowed():
+    Bench(fence=SQUARE).drive(x=4.5, yaw=math.pi, vx=2.5)
+
+
+def test_a_fence_must_enclose_something():
+    with pytest.raises(InputError, match="fence: encloses no area"):
+        validate(SupervisorSettings, {"fence": [[0, 0], [1, 1], [1, 0], [0, 1]]}, "site.yaml")
+
+
+def test_the_whole_road_may_be_used_but_not_left():
+    road = Road(Path.clothoid(0, 0, 10, 1.0), 10)
+    bench = Bench(road=road).drive(y=1.0, vx=1.0)
+    bench.run(y=1.2, vx=1.0)
+    assert bench.bridge.reason == "the car is off the road"
+
+
+def test_a_car_off_the_road_does_not_set_off():
+    bench = Bench(road=Road(Path.clothoid(0, 0, 10, 1.0), 10))
+    bench.bridge.arm(0.0)
+    assert bench.run(10, y=3.0).drive == 0
+    assert bench.bridge.waiting_for == "the car is off the road"
+
+
+@pytest.mark.parametrize(("closed", "start"), [(False, 0.0), (True, 0.0), (True, 4.0)])
+def test_the_run_ends_with_the_route(closed, start):
+    path = Path.circle(0.5, 1.0) if closed else Path.clothoid(0.1, 0.3, 20, 1.0)
+    distance = path.length * (2 if closed else 1)
+    bench = Bench(road=Road(path, distance))
+    bench.bridge.arm(0.0)
+    for s in np.arange(start, 40, 0.1):
+        at = path.sample(s)
+        bench.run(x=float(at.x), y=float(at.y), yaw=float(at.heading), vx=5.0)
+        if bench.bridge.mode != "driving":
+            break
+    assert bench.bridge.reason.startswith("finished")
+    assert s == pytest.approx(start + distance + 0.35, abs=0.1)
+
+
+def test_the_dead_band_is_never_asked_for():
+    sent = [Bench().drive().run(20, drive=speed).drive for speed in (0.05, 0.15, 0.25)]
+    assert sent == [0.0, 0.2, 0.25]
+
+
+def test_a_rolling_start_is_not_braked():
+    bench = Bench()
+    bench.bridge.arm(0.0)
+    assert bench.run(drive=3.0, vx=3.0, wheel_speed=3.0).drive == 3.0
+
+
+def test_commands_move_no_faster_than_the_actuators():
+    car = CARS["electric_1580"]
+    limiter, before = Limiter(car, 0.02), 0.0
+    for _ in range(10):
+        limiter.advance(0.02)
+        command = limiter.command(0.0, 0.5, 0.0, 0.0, (650.0, 650.0, 0.0, -100.0))
+        assert command.steering - before == pytest.approx(0.02 * car.steering.rate)
+        assert sum(command.wheel_torques) == pytest.approx(command.drive)
+        before = command.steering
+    assert command.wheel_torques == (650.0, 650.0, 0.0, -100.0)
+
+
+ANYTHING = st.floats() | st.floats(-5, 5)
+
+
+@given(
+    st.sampled_from(sorted(CARS)),
+    st.lists(st.tuples(st.integers(0, 5), ANYTHING, ANYTHING, ANYTHING), max_size=25),
+)
+def test_no_input_gets_a_bad_command_out(name, events):
+    car = CARS[name]
+    bench = Bench(name, road=Road(Path.circle(0.1, 5.0), 1e3), fence=SQUARE).drive(vx=1.0)
+    bridge, (low, high) = bench.bridge, car.drive.command_range
+    for kind, a, b, c in events:
+        bench.t += 0.02
+        if kind == 0:
+            bridge.receive_state(State(t=bench.t, x=a, vx=b, yaw_rate=c, friction=a, delay=b))
+        elif kind == 1:
+            bridge.receive_plan(plan(bench.t, a, b))
+        elif kind == 2:
+            bridge.receive_plan(plan(bench.t, a, b, np.array([[a, b, c, 0.0]])))
+        elif kind == 3:
+            bridge.receive_sample(ImuSample(bench.t, a, b, c))
+        elif kind == 4:
+            bridge.receive_sample(WheelSample(a, b))
+        else:
+            bridge.receive_plan(Plan(a, np.array([b, c])))
+        command = bridge.step(bench.t)
+        assert car.steering.min <= command.steering <= car.steering.max
+        assert low <= command.drive <= high
+        assert all(low / 4 <= torque <= high / 4 for torque in command.wheel_torques)
