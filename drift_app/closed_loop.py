@@ -5,15 +5,17 @@ from collections.abc import Callable
 from drift_app.config import Config
 from drift_app.stack import Stack
 from drift_app.trial import Result, Trial
-from drift_control.controller import status_of
+from drift_control.controller import Controller, status_of
 from drift_model.types import Command, Sample
 
 Observer = Callable[[Trial, Stack, list[Sample], Command], None]
 
 
-def simulate(config: Config, observer: Observer | None = None) -> Result:
+def simulate(
+    config: Config, observer: Observer | None = None, controller: Controller | None = None
+) -> Result:
     """Run a scenario. `observer` sees each period after the stack has answered it."""
-    stack = Stack(config)
+    stack = Stack(config, controller)
     trial = Trial(config, stack.planner)
     stack.bridge.arm(trial.t)
     while trial.outcome is None:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from drift_app.assembly import build_bridge, build_controller, build_estimator, build_planner
 from drift_app.config import Config
+from drift_control.controller import Controller
 from drift_model.types import Command, Plan, Reference, Sample, State
 from drift_planning.planner import PathReference
 
@@ -13,11 +14,11 @@ from drift_planning.planner import PathReference
 class Stack:
     """After each `step`, the attributes hold what the nodes would have published."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, controller: Controller | None = None) -> None:
         self.planner = build_planner(config)
         self.path_reference = PathReference(self.planner.path)
         self.estimator = build_estimator(config)
-        self.controller = build_controller(config)
+        self.controller = controller or build_controller(config)
         self.bridge = build_bridge(config)
         self.state = State(t=0.0, valid=False)
         self.reference: Reference | None = None

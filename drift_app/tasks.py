@@ -15,6 +15,7 @@ from drift_sim.plant import Truth
 
 COMPLETED = "completed"
 _SPIN = 1.45  # rad of sideslip, unless the reference asks for nearly that.
+_DRIFT = 0.2  # rad. Where more is asked, at least half of it counts as drifting.
 _STALL_TIME = 5.0  # Seconds without progress.
 
 
@@ -94,11 +95,21 @@ class PathTask:
         error = np.array([wrap_angle(value) for value in sideslip - wanted])
         truth.update(s=s, lateral_error=lateral, sideslip=sideslip, sideslip_error=error)
         settled = truth["t"] >= min(self._settings.settling_time, truth["t"][-1])
+        # A small lateral error with no sideslip is not a drift.
+        asked = settled & (np.abs(wanted) > _DRIFT)
+        held = (sideslip * np.sign(wanted) > np.abs(wanted) / 2)[asked]
+        ending = held[-math.ceil(len(held) / 10) :]
+        drifting = (
+            {"drifting_share": held.mean(), "final_drifting_share": ending.mean()}
+            if asked.any()
+            else {}
+        )
         return {
             "lateral_mean_m": float(np.abs(lateral).mean()),
             "lateral_rms_m": _rms(lateral),
             "lateral_max_m": float(np.abs(lateral).max()),
             "sideslip_rms_error_rad": _rms(error[settled]),
+            **{name: float(share) for name, share in drifting.items()},
             "sideslip_mean_rad": float(np.abs(sideslip[settled]).mean()),
             "sideslip_peak_rad": float(np.abs(sideslip).max()),
             "yaw_rate_peak_rad_s": float(np.abs(truth["yaw_rate"]).max()),

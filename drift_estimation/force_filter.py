@@ -38,7 +38,8 @@ class Forces(NamedTuple):
 def _step(structure: Structure) -> CompiledFunction:
     belief, mean, covariance = kalman.symbolic_belief(_SIZE)
     nominal, dt = Parameters.symbols(), ca.SX.sym("dt")
-    before, now = ca.SX.sym("before", 6), ca.SX.sym("now", 6)  # A Motion, steering and drive.
+    # Three steps' Motion, steering and drive.
+    earlier, before, now = (ca.SX.sym(name, 6) for name in ("earlier", "before", "now"))
     measured = ca.SX.sym("measured", 4)  # ax, ay, and the interval's mean drive and handbrake.
     motion_variances, tuning = ca.SX.sym("motion_variances", 4), ca.SX.sym("tuning", 3)
     acceleration_noise, friction_drift, residual_drift = ca.vertsplit(tuning)
@@ -61,18 +62,24 @@ def _step(structure: Structure) -> CompiledFunction:
     innovation = ca.vertcat(measured[:2], (now[2:4] - before[2:4]) / dt) - expected
     # While the tyres grip, small errors of speed are large errors of force: trust it less.
     sensitivity = ca.jacobian(innovation, ca.vertcat(before[:4], now[:4]))
+    # Slopes are taken at an earlier point. Sharing noise with the innovation, they would bias it.
+    observation, sensitivity = ca.substitute(
+        [ca.jacobian(expected, mean), sensitivity],
+        [before, now, measured[2]],
+        [earlier, earlier, earlier[5]],
+    )
     variances = sensitivity**2 @ ca.repmat(motion_variances, 2) + (_MODEL_NOISE * scales) ** 2
     variances[:2] += acceleration_noise**2
-    distance = kalman.correct(mean, covariance, innovation, variances)[2]
+    distance = kalman.correct(mean, covariance, innovation, variances, None, observation)[2]
     variances *= ca.fmax(ca.sqrt(distance) / _HUBER, 1) ** 2
     # Friction shows only near the limit; short of it, any other model error would pose as friction.
-    saturation = ca.norm_2(ca.jacobian(expected[:2], mean[0])) / (nominal.friction * GRAVITY)
+    saturation = ca.norm_2(observation[:2, 0]) / (nominal.friction * GRAVITY)
     shown = (saturation - _SATURATION[0]) / (_SATURATION[1] - _SATURATION[0])
     # When slow, the noise on the speeds alone looks like sliding.
     fast = ca.norm_2(now[:2]) / (_SLOWEST_SLIDE * nominal.speed_scale) - 1
     shown = ca.fmin(ca.fmax(shown, 0), 1) * ca.fmin(ca.fmax(fast, 0), 1)
     freedom = ca.vertcat(shown, ca.DM.ones(_SIZE - 1))
-    after, spread, _ = kalman.correct(mean, covariance, innovation, variances, freedom)
+    after, spread, _ = kalman.correct(mean, covariance, innovation, variances, freedom, observation)
 
     fade = ca.vertcat(1, 1, ca.repmat(ca.exp(-dt / _RESIDUAL_TIME), 4))
     room = ca.fmax(1 - ca.diag(spread)[:2] / ca.DM(_PRIOR) ** 2, 0)
@@ -81,7 +88,8 @@ def _step(structure: Structure) -> CompiledFunction:
     after[:2] = ca.fmin(ca.fmax(after[:2], _RANGE[0]), _RANGE[1])
     result = ca.vertcat(nominal.friction * after[0], after[1], scales * after[2:])
     spread = ca.diag(fade) @ spread @ ca.diag(fade) + ca.diag(growth)
-    inputs = [belief, dt, before, now, measured, motion_variances, tuning, nominal.vector()]
+    inputs = [belief, dt, earlier, before, now, measured, motion_variances]
+    inputs += [tuning, nominal.vector()]
     return CompiledFunction("force_step", inputs, [kalman.pack(fade * after, spread), result])
 
 
@@ -95,20 +103,21 @@ class ForceFilter:
     def configure(self, vehicle: Vehicle, settings: EstimatorSettings) -> None:
         changed, self._vehicle = vehicle != self._vehicle, vehicle
         tuning = settings.acceleration_noise, settings.friction_drift, settings.residual_drift
-        self._step.inputs[6][:] = tuning
-        self._step.inputs[7][:] = Parameters.of(vehicle).flat()
+        self._step.inputs[-2][:] = tuning
+        self._step.inputs[-1][:] = Parameters.of(vehicle).flat()
         if changed:
             self.reset()
 
     def reset(self) -> None:
         deviations = np.array([*_PRIOR, 0.1, 0.1, 0.1, 0.1])
         self._belief: Array = np.append([1.0, 1.0, 0, 0, 0, 0], np.diag(deviations**2))
-        self._before: tuple[float, tuple[float, ...]] | None = None
+        self._points: list[tuple[float, ...]] = []
+        self._t = 0.0
         self.forces = Forces(self._vehicle.friction, 1.0, (0.0,) * 4)
 
     def pause(self) -> None:
         """Hold the estimate while the inputs cannot be trusted."""
-        self._before = None
+        self._points = []
 
     def update(
         self,
@@ -118,13 +127,12 @@ class ForceFilter:
         motion_variances: tuple[float, ...],
     ) -> None:
         """Learn from one step. `now` is a `Motion` followed by steering and drive."""
-        before, self._before = self._before, (t, now)
+        dt, self._t = t - self._t, t
+        self._points = [*self._points[-2:], now] if 0 < dt < 0.2 else [now]
         slowest = BLEND_RANGE[1] * self._vehicle.speed_scale
-        if before is None or not 0 < t - before[0] < 0.2 or now[0] ** 2 + now[1] ** 2 < slowest**2:
+        if len(self._points) < 3 or now[0] ** 2 + now[1] ** 2 < slowest**2:
             return
-        belief, result = self._step(
-            self._belief, t - before[0], before[1], now, measured, motion_variances
-        )
+        belief, result = self._step(self._belief, dt, *self._points, measured, motion_variances)
         if np.isfinite(belief.sum()):
             self._belief[:] = belief
             friction, drive_gain, *residual = result.tolist()

@@ -28,13 +28,20 @@ def predict(mean: Any, covariance: Any, next_mean: Any, noise: Any, variances: A
 
 
 def correct(
-    mean: Any, covariance: Any, innovation: Any, variances: Any, freedom: Any = None
+    mean: Any,
+    covariance: Any,
+    innovation: Any,
+    variances: Any,
+    freedom: Any = None,
+    observation: Any = None,
 ) -> tuple[Any, Any, Any]:
     """The mean and covariance after a measurement, and its squared distance in deviations.
 
     `freedom` is the share of its correction that each state takes (Brink's partial update).
+    `observation` replaces the measurement's own Jacobian.
     """
-    observation = -ca.jacobian(innovation, mean)
+    if observation is None:
+        observation = -ca.jacobian(innovation, mean)
     cross = covariance @ observation.T
     inverse = ca.inv(observation @ cross + ca.diag(variances))
     gain = cross @ inverse

@@ -52,7 +52,12 @@ class NlpSolver(Horizon):
         nlp = self._transcribe()
         self._equalities = nx * (1 + self._explicit)
         equality = [True] * self._equalities + [False] * len(self._hard_constraints)
-        options = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+        options = {
+            "print_time": False,
+            "record_time": True,
+            "show_eval_warnings": False,
+            "calc_lam_p": False,
+        }
         options |= {"equality": equality * problem.stages, "oracle_options": {"cse": True}}
         self._solver = ca.nlpsol(method, method, nlp, options | _OPTIONS[method])
         self.reset()
@@ -101,6 +106,11 @@ class NlpSolver(Horizon):
 
     def reset(self) -> None:
         self._multipliers: dict[str, Any] = {}
+
+    def evaluation_seconds(self) -> float:
+        """The part of the last solve spent in CasADi, which compiled code could at best remove."""
+        stats = self._solver.stats()
+        return float(sum(value for name, value in stats.items() if name.startswith("t_wall_nlp")))
 
     def prepare(self) -> None:
         """Nothing can be done before the state is known."""

@@ -24,7 +24,7 @@ from drift_model.types import Column
 from drift_model.vehicle import GRAVITY, Vehicle
 
 NODES = STAGES + 1
-_DRIFTING = 0.15  # The reference sideslip, in rad, around which speed stops being tracked.
+_DRIFTING = 0.15  # The sideslip, in rad, around which speed stops being tracked.
 # A learned force may be this many deviations out, for one time scale, before feedback answers it.
 _CONFIDENCE = 1.96
 _UNLIMITED = 1e4
@@ -121,10 +121,13 @@ def stage_data(learned: bool) -> CompiledFunction:
     parameters, bounds = [], []
     for node in range(NODES):
         row, after = rows[:, node], rows[:, min(node + 1, STAGES)]
-        gripping = ca.exp(-((row[Column.SIDESLIP] / _DRIFTING) ** 2))
+        x = States(*ca.vertsplit(guess[:, node]))
+        sliding = -x.heading_error * ca.sign(row[Column.SIDESLIP])
+        sideslip = ca.fmin(ca.fabs(row[Column.SIDESLIP]), ca.fmax(sliding, 0))
+        gripping = ca.exp(-((sideslip / _DRIFTING) ** 2))
         speed_gain = drift_speed + gripping * (gains.speed - drift_speed)
         target = _target(row, after, steps[min(node, STAGES - 1)], servos, car)
-        x, residual, margin = States(*ca.vertsplit(guess[:, node])), estimates[2:], 0.0
+        residual, margin = estimates[2:], 0.0
         if learned:
             # The observer has the residual here and now; the model adds how it will change.
             linear = ca.reshape(slopes[:, node], FEATURES, 4).T @ features(x, servos)

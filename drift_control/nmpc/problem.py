@@ -133,11 +133,14 @@ def build_problem(structure: Structure, learned: bool = False) -> Problem:
     )
     front_slip = ca.atan(axle_forces(structure, car, x.motion, actuation).front_slip_y)
 
-    # Angles of the velocity fade out near rest, where they mean nothing.
+    # The direction of travel fades out near rest, where it means nothing.
     speed = ca.sqrt(x.vx**2 + x.vy**2 + (BLEND_RANGE[0] * car.speed_scale) ** 2)
     steady = ca.sqrt(speed**2 + (BLEND_RANGE[1] * car.speed_scale) ** 2 / 4)
     cos, sin = ca.cos(target.sideslip), ca.sin(target.sideslip)
-    sideslip_error = (x.vy * cos - x.vx * sin) / steady
+    # At rest the sideslip is taken as a slowly rolling car's, or stopping would hide its error.
+    forward = (x.vx**4 + (BLEND_RANGE[1] * car.speed_scale) ** 4) ** 0.25
+    sideways = x.vy + (forward - x.vx) * car.cg_to_rear * target.curvature
+    sideslip_error = ca.atan(sideways / forward) - target.sideslip
     speed_error = x.vx * cos + x.vy * sin - target.speed
     errors = ca.vertcat(
         gains.lateral * x.lateral / car.wheelbase,
