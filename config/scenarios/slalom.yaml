@@ -9,8 +9,8 @@ manoeuvre:
   waypoints:
     - {s: 64, sideslip: -0.7}
     - {s: 72, sideslip: -0.7}
-    - {s: 104, sideslip: 1.0}
-    - {s: 142, sideslip: -1.0}
+    - {s: 104, sideslip: 0.98}
+    - {s: 142, sideslip: -0.98}
     - {s: 176, sideslip: 0.7}
     - {s: 184, sideslip: 0.7}
   obstacles:
