@@ -29,7 +29,7 @@ _GOAL_WEIGHT = 1e4  # Against the running cost, which only chooses among plans t
 _ARRIVED = 0.03  # The root of the goal's cost, in the car's own units.
 _SIZE = len(FusedState._fields)
 import os
-W = [float(v) for v in os.environ.get("XW", "1,0.3,1,3").split(",")]
+_STEERING_WEIGHT, _FRONT_SLIP_WEIGHT = 0.3, 3.0  # Against force and its rate.
 
 
 def _collocation(vehicle: Vehicle, fusion: Fusion, steps: int, step: float) -> Any:
@@ -41,9 +41,10 @@ def _collocation(vehicle: Vehicle, fusion: Fusion, steps: int, step: float) -> A
         vehicle.tyres.model, car, fusion, state, force * vehicle.mass * GRAVITY, steering_rate
     )
     defect = node[:_SIZE] - before[:_SIZE] - step * ca.vertcat(*rates)
-    effort = W[0] * force**2 + W[1] * (steering_rate * time_scale) ** 2
-    effort += W[2] * ((force - before[-2]) * time_scale / step) ** 2
-    effort += W[3] * ca.atan(slips(car, state)[0]) ** 2  # A sliding front axle cannot correct.
+    effort = force**2 + ((force - before[-2]) * time_scale / step) ** 2
+    effort += _STEERING_WEIGHT * (steering_rate * time_scale) ** 2
+    # A sliding front axle would leave the controller nothing to correct with.
+    effort += _FRONT_SLIP_WEIGHT * ca.atan(slips(car, state)[0]) ** 2
     stage = ca.Function("stage", [before, node], [defect, effort * step / time_scale])
 
     nodes, goal = ca.MX.sym("nodes", _SIZE + 2, steps), ca.MX.sym("goal", 3)
@@ -119,7 +120,7 @@ def _cached_nodes(vehicle: Vehicle, goal: GoalSettings, fusion: Fusion, area: fl
     asked = goal.model_dump(include={"x", "y", "yaw", "time", "reverse", "effort"})
     content = [
         ca.Function("model", [node], [ca.vertcat(*rates)]).serialize(),
-        json.dumps([asked, area, force_range(vehicle, fusion, vehicle.friction), W]),
+        json.dumps([asked, area, force_range(vehicle, fusion, vehicle.friction)]),
         vehicle.steering.model_dump_json() + vehicle.drive.model_dump_json(),
         pathlib.Path(__file__).read_bytes(),
     ]

@@ -4,6 +4,10 @@ vehicle: racecar
 reference: {type: parking}
 goal: {x: 4.0, y: 2.0, yaw: 3.141592653589793, time: 2.25, reverse: true}
 controller: {type: fused_nmpc}
-fused_nmpc: {estimated_friction: false}
+fused_nmpc:
+  rear_share: 0.7
+  estimated_friction: false  # The estimator takes all four wheels to turn together; these do not.
+  observer_lag: null  # The model's error changes faster than an observer could follow.
+  trajectory_weights: {position: 30, yaw: 3}
 start: {yaw: 0}
 plant: {type: mujoco}

@@ -1,5 +1,6 @@
 """The fused NMPC's control step."""
 
+import cmath
 import math
 
 import numpy as np
@@ -58,7 +59,10 @@ class FusedNmpc(IteratedController):
         if self._plan:
             yaw += math.tau * round((self._start.yaw - yaw) / math.tau)
         steering = min(max(ahead.steering, right), left)
-        self._start: FusedState = FusedState(ahead.x, ahead.y, yaw, *ahead[3:6], steering)
+        # Backward Euler moves at each step's last velocity, so its positions run half a step early.
+        lead = complex(ahead.vx, ahead.vy) * cmath.exp(1j * yaw) * self._times[1] / 2
+        x, y = ahead.x + lead.real, ahead.y + lead.imag
+        self._start: FusedState = FusedState(x, y, yaw, *ahead[3:6], steering)
         self._objective.observe(state, self._start, reference)
 
         friction = state.friction if settings.estimated_friction else vehicle.friction
@@ -114,10 +118,8 @@ class FusedNmpc(IteratedController):
         steering_rate = np.append(np.diff(wanted[:, -1]) / solver.steps, 0.0)
         own = np.column_stack([wanted, drive / self._torque_per_g, steering_rate, sideslip])
         own[:, 2] += self._turns(wanted)
-        # Caution keeps its proportion to the other weights through that on the force.
-        caution = math.sqrt(self._settings.caution) * gains.force
         solver.p[:, : own.shape[1]] = own
-        solver.p[:, own.shape[1] :] = np.concatenate([gains, [caution], self._model])
+        solver.p[:, own.shape[1] :] = np.concatenate([gains, self._model])
         return np.array(self._start)
 
     def _make_plan(self, state: State) -> Plan:

@@ -63,6 +63,7 @@ class YawRateGoal(Objective):
             yaw_rate=math.sqrt(weights.yaw_rate),
             force=math.sqrt(weights.force),
             steering_rate=math.sqrt(weights.steering_rate),
+            caution=math.sqrt(weights.caution),
         )
         return Targets(states, rows[:, Column.DRIVE], 0 * times, gains)
 
@@ -95,7 +96,8 @@ class Trajectory(Objective):
         over = self._now > self._times[-1] + _LAST_CORRECTIONS * self._vehicle.time_scale
         position, yaw = (0.0, 0.0) if over else (weights.position, weights.yaw)
         squares = (position, position, yaw, weights.velocity, weights.velocity, weights.yaw_rate)
-        gains = Gains(*np.sqrt([*squares, weights.steering, weights.force, weights.steering_rate]))
+        efforts = weights.force, weights.steering_rate, weights.caution
+        gains = Gains(*np.sqrt([*squares, weights.steering, *efforts]))
         return Targets(rows[:, :-1], rows[:, -1], 0 * times, gains)
 
 
@@ -126,5 +128,6 @@ class PathFollowing(Objective):
             steering=math.sqrt(weights.steering),
             force=math.sqrt(weights.force),
             steering_rate=math.sqrt(weights.steering_rate) * vehicle.time_scale,
+            caution=math.sqrt(weights.caution),
         )
         return Targets(states_of(rows), rows[:, Column.DRIVE], rows[:, Column.SIDESLIP], gains)

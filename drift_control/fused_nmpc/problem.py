@@ -30,6 +30,7 @@ class Gains(NamedTuple):
     steering: Scalar = 0.0
     force: Scalar = 0.0
     steering_rate: Scalar = 0.0
+    caution: Scalar = 0.0
 
 
 def _symbols(kind: Any) -> Any:
@@ -53,12 +54,12 @@ def compile_rates(tyres: str) -> CompiledFunction:
 def build_problem(tyres: str) -> Problem:
     """The inputs are force, in g, and steering rate.
 
-    A stage's parameters are its target state, inputs and sideslip, the `Gains`, the caution, and
-    the model's numbers as `compile_rates` takes them.
+    A stage's parameters are its target state, inputs and sideslip, the `Gains`, and the model's
+    numbers as `compile_rates` takes them.
     """
     x, u, model, rates, car = _model(tyres)
     target, planned, sideslip = _symbols(FusedState), ca.SX.sym("planned", 2), ca.SX.sym("sideslip")
-    gains, caution = _symbols(Gains), ca.SX.sym("caution")
+    gains = _symbols(Gains)
 
     def turned(angle: Scalar, first: Scalar, second: Scalar) -> Any:
         cos, sin = ca.cos(angle), ca.sin(angle)
@@ -72,14 +73,14 @@ def build_problem(tyres: str) -> Problem:
         x.steering - target.steering,
         u - planned,
     )
-    residual = ca.vertcat(*gains) * errors
+    residual = ca.vertcat(*gains[:-1]) * errors
     front_slip, rear_slip = slips(car, x)
     return Problem(
         name="fused_nmpc",
         stages=STAGES,
         x=ca.vertcat(*x),
         u=u,
-        p=ca.vertcat(*target, planned, sideslip, *gains, caution, model),
+        p=ca.vertcat(*target, planned, sideslip, *gains, model),
         rates=rates,
         residual=residual,
         # The last state's own running cost, for a step of one fiftieth of a second.
@@ -88,6 +89,6 @@ def build_problem(tyres: str) -> Problem:
         implicitness=(1.0,) * len(x),
         bounded_states=BOUNDED,
         soft_states=(0, 1, 2),
-        cautious=caution * ca.vertcat(ca.atan(front_slip), ca.atan(rear_slip), u[0]),
+        cautious=gains.caution * ca.vertcat(ca.atan(front_slip), ca.atan(rear_slip), u[0]),
         qp_tolerance=1e-5,
     )

@@ -11,6 +11,10 @@ def _weight(default: float, description: str) -> Any:
     return setting(default, "", description, 0, 1e6, live=True)
 
 
+def _caution(default: float) -> Any:
+    return _weight(default, "Damps each iteration's change of slip and force.")
+
+
 class GoalWeights(Section):
     """For a yaw-rate goal, on errors in SI units."""
 
@@ -18,6 +22,7 @@ class GoalWeights(Section):
     yaw_rate: float = _weight(1.0, "Yaw rate.")
     force: float = _weight(0.3, "Force, in g, against the steady turn's.")
     steering_rate: float = _weight(0.01, "Steering rate.")
+    caution: float = _caution(5.0)
 
 
 class TrajectoryWeights(Section):
@@ -30,6 +35,7 @@ class TrajectoryWeights(Section):
     steering: float = _weight(0.1, "Steering angle.")
     force: float = _weight(0.05, "Force, in g, against the plan's.")
     steering_rate: float = _weight(0.001, "Steering rate against the plan's.")
+    caution: float = _caution(5.0)
 
 
 class PathWeights(Section):
@@ -43,6 +49,7 @@ class PathWeights(Section):
     steering: float = _weight(1.0, "Steering angle.")
     force: float = _weight(3.0, "Force, in g, against the reference's.")
     steering_rate: float = _weight(3.0, "Steering rate against the reference's.")
+    caution: float = _caution(100.0)
 
 
 class FusedNmpcSettings(Section):
@@ -63,7 +70,6 @@ class FusedNmpcSettings(Section):
     observer_lag: float | None = setting(
         2.0, "√(L/g)", "Lag of the model-error observer; null: none.", 0.5, 100, live=True
     )
-    caution: float = _weight(30.0, "Damps each iteration's change of slip and force.")
     goal_weights: GoalWeights = GoalWeights()
     trajectory_weights: TrajectoryWeights = TrajectoryWeights()
     path_weights: PathWeights = PathWeights()
