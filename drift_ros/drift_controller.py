@@ -11,9 +11,11 @@ from drift_app.config import Config, ControllerSettings
 from drift_app.topics.display import PREDICTION
 from drift_app.topics.stages import COMMAND, ESTIMATE, PLAN, REFERENCE, TIMING, NoPlan
 from drift_app.topics.topic import OK, WARN, Values
+from drift_control.controller import status_of
 from drift_model.types import Command, Plan, Reference, State
 from drift_planning.planner import is_due
 from drift_ros.common.node import Script, StackNode
+from drift_ros.common.roll_call import CONTROLLER_PREFIX
 from drift_ros.common.spin import run_node
 
 _TYPES = get_args(ControllerSettings.model_fields["type"].annotation)
@@ -52,6 +54,8 @@ class ControllerNode(StackNode):
 
     def health(self) -> tuple[int, str, dict[str, str]]:
         values = {"type": self.config.controller.type, "step_ms": f"{self._step_ms:.3f}"}
+        for name, value in status_of(self._controller).items():
+            values[CONTROLLER_PREFIX + name] = str(value)
         if isinstance(self._answer, Plan):
             return OK, "planning", values
         return WARN, "no plan" if self._reference else "waiting for a reference", values

@@ -5,6 +5,7 @@ import contextlib
 import dataclasses
 import functools
 import sys
+import time
 from pathlib import Path
 
 from drift_app.logs.writer import BagWriter
@@ -16,6 +17,7 @@ from drift_ros.common.node import Script, StackNode
 from drift_ros.common.spin import run_node
 
 _DEPTH = 10_000
+_DRAIN_TIME = 1.0  # Seconds at most, at the end, for messages that still wait.
 _NEEDED = (stages.ESTIMATE, stages.PROGRESS, stages.REFERENCE, stages.PLAN, stages.COMMAND)
 _OTHERS = (
     *(stages.STATE, stages.TIMING, stages.STATUS, stages.DIAGNOSTICS, stages.CHANGES, stages.TRUTH),
@@ -35,9 +37,10 @@ class RecorderNode(StackNode):
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)
         self._bag = BagWriter(options.out / "bag")
-        self._t = 0.0
+        self._t, self._written = 0.0, 0
         self._warned = False
-        self._write(stages.CONFIGURATION, stages.CONFIGURATION.encode(self._settings()))
+        settings = self.config.model_dump(mode="json")
+        self._write(stages.CONFIGURATION, stages.CONFIGURATION.encode(settings))
         sensors = {topic.name: topic for topic in sensor_topics(self.config.vehicle).values()}
         ordered = (stages.TICK, stages.ESTIMATE, stages.COMMAND) if self.lockstep else ()
         if self.lockstep:
@@ -60,9 +63,6 @@ class RecorderNode(StackNode):
             "--also", nargs=2, action="append", default=[], metavar=("TOPIC", "PACKAGE/msg/TYPE")
         )
 
-    def _settings(self) -> dict[str, object]:
-        return self.config.model_dump(mode="json")
-
     def health(self) -> tuple[int, str, dict[str, str]]:
         if self._bag.error and not self._warned:
             self._warned = True
@@ -82,6 +82,7 @@ class RecorderNode(StackNode):
         if not name.startswith("/"):
             name = f"{self.get_namespace().rstrip('/')}/{name}"
         self._bag.write(name, self.now(), data, topic.kind)
+        self._written += 1
 
     def _note_clock(self, data: bytes) -> None:
         self._t = Reader(data).time()
@@ -99,7 +100,13 @@ class RecorderNode(StackNode):
                 self._write(topic, (yield topic.name))
 
     def close(self) -> None:
+        deadline, written = time.monotonic() + _DRAIN_TIME, -1
+        while written != self._written and time.monotonic() < deadline:
+            written = self._written
+            for _ in range(3):  # A timer may take a turn.
+                self.executor.spin_once(timeout_sec=0.02)
         self._bag.close()
+        self.health()
 
 
 def main() -> int:

@@ -50,7 +50,7 @@ class SimulatorNode(StackNode):
             self.listen(stages.TIMING, self._receive_timing)
             # Decoded later: until the command is out, the stack needs the processor.
             self.listen(dataclasses.replace(stages.ESTIMATE, decode=bytes), self._receive_estimate)
-        self._estimate = b""
+        self._estimate, self._ended_at = b"", math.inf
         self._roll_call = RollCall(self, options.wait_for.split(","), self._start)
         self.every_wall(_PROGRESS_PERIOD, self._show_progress)
 
@@ -80,7 +80,7 @@ class SimulatorNode(StackNode):
             self._truth(Odometry(t, *self._trial.simulator.truth[:6]))
 
     def _in_lockstep(self) -> Script:
-        while not self.finished:
+        while self._trial.outcome is None:
             command = yield stages.COMMAND.name
             self._receive_status((yield stages.STATUS.name))
             state, timing = (yield stages.ESTIMATE.name), (yield stages.TIMING.name)
@@ -105,6 +105,8 @@ class SimulatorNode(StackNode):
         self._estimate = data
 
     def _end_period(self) -> None:
+        if self._trial.outcome:
+            return
         if self._estimate:
             self._state = stages.ESTIMATE.decode(self._estimate)
         state = dataclasses.replace(self._state, t=self._trial.t)
@@ -117,9 +119,17 @@ class SimulatorNode(StackNode):
         if self._trial.outcome is None:
             self._begin_period()
         else:
-            self.finished = True
+            self._ended_at = time.monotonic()
+            self._finish()
+
+    def _finish(self) -> None:
+        """In lockstep the controller's last word is waited for, as everything else is."""
+        status = self._roll_call.controller_status(self._ended_at if self.lockstep else 0.0)
+        self.finished = status is not None
 
     def _show_progress(self) -> None:
+        if self._trial.outcome:
+            self._finish()
         share, text = self._trial.task.progress, f"driving, {self._trial.t:.1f} s"
         if missing := ", ".join(sorted(self._roll_call.missing)):
             share, text = 0.0, f"waiting for {missing}"
@@ -131,7 +141,7 @@ class SimulatorNode(StackNode):
     def close(self) -> None:
         if not self.finished:
             return
-        result = self._trial.result()
+        result = self._trial.result(self._roll_call.controller_status())
         if not self.lockstep:
             result.figures.update({**self._deadlines.figures(), **self._roll_call.figures()})
         self.get_logger().info(f"{self.config.name}: {result.outcome}")

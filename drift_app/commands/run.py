@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from drift_app.config import Config
 
 Show = Callable[[float, str], None]
+_HEADING = ("version", "scenario", "controller", "seed", "completed", "outcome")
 
 
 def _announce(text: str) -> None:
@@ -88,7 +89,11 @@ def command(
             _run_here(config, folder, show, record)
     summary = json.loads((folder / "summary.json").read_text())
     click.echo(f"{config.name}: {summary['outcome']}")
-    print_figures({name: value for name, value in summary.items() if isinstance(value, float)})
+    rest = {name: value for name, value in summary.items() if name not in _HEADING}
+    print_figures({name: value for name, value in rest.items() if isinstance(value, int | float)})
+    for name, value in rest.items():
+        if isinstance(value, str):
+            click.echo(f"  {name}: {value}")
     if record:
         click.echo(f"Bag: {folder / 'bag'}")
     click.echo(f"Report: {folder / 'report.html'}")

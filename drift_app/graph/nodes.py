@@ -8,7 +8,7 @@ from typing import NamedTuple
 # The configuration sections that each node of the stack offers as parameters.
 STACK = {
     "state_estimator": ("vehicle", "estimator"),
-    "path_reference": ("vehicle", "path"),
+    "path_reference": ("path",),
     "equilibrium_planner": ("vehicle", "reference", "manoeuvre", "goal"),
     "drift_controller": (
         *("vehicle", "controller", "learning"),
@@ -16,7 +16,7 @@ STACK = {
     ),
     "actuator_bridge": ("vehicle", "supervisor"),
 }
-SIMULATOR, RECORDER = "simulator", "recorder"
+SIMULATOR, RECORDER, GAZEBO_ADAPTER = "simulator", "recorder", "gazebo_adapter"
 SECTIONS = {**STACK, SIMULATOR: ("plant", "sensors", "start", "run")}
 
 
@@ -44,6 +44,10 @@ def stack_nodes(*, arm: bool = False, lockstep: bool = False) -> list[NodeSpec]:
 def recorder_node(folder: Path, *, lockstep: bool = False) -> NodeSpec:
     """Writes `folder`/bag."""
     return NodeSpec(RECORDER, ("--out", str(folder), *(("--lockstep",) if lockstep else ())))
+
+
+def gazebo_nodes() -> list[NodeSpec]:
+    return [*stack_nodes(arm=True), NodeSpec(GAZEBO_ADAPTER)]
 
 
 def simulation_nodes(folder: Path, *, lockstep: bool, record: bool = False) -> list[NodeSpec]:

@@ -10,7 +10,7 @@ import sys
 import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from drift_app.config import Config
 from drift_app.graph import keeper
@@ -72,6 +72,7 @@ class Graph:
         )
         os.close(lock)
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
+        self._logs: dict[str, IO[bytes]] = {}
         self.configuration = self._folder / "config.yaml"
         write_yaml(self.configuration, config.model_dump(mode="json"))
         self.dds_settings = {**SHARED_MEMORY_ONLY, "ROS_DOMAIN_ID": str(self.domain)}
@@ -93,19 +94,22 @@ class Graph:
     def spawn(self, name: str, command: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
         """Start any program on the graph's domain. Its output goes to `log(name)`."""
         assert self._keeper.stdin
-        with open(self._folder / f"{name}.log", "ab") as log:
-            # In a session of its own, Ctrl-C reaches only this process, which ends it in order.
-            process = self.processes[name] = subprocess.Popen(
-                command,
-                **{"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log, **options},
-                env=self.environment,
-                start_new_session=True,
-            )
+        if name not in self._logs:
+            self._logs[name] = tempfile.TemporaryFile("a+b")  # noqa: SIM115
+        log = self._logs[name]
+        # In a session of its own, Ctrl-C reaches only this process, which ends it in order.
+        process = self.processes[name] = subprocess.Popen(
+            command,
+            **{"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log, **options},
+            env=self.environment,
+            start_new_session=True,
+        )
         self._keeper.stdin.write(b"%d\n" % process.pid)
         return process
 
     def log(self, name: str) -> str:
-        return (self._folder / f"{name}.log").read_text(errors="replace")
+        log = self._logs[name].fileno()
+        return os.pread(log, os.fstat(log).st_size, 0).decode(errors="replace")
 
     def ended(self) -> list[str]:
         return [name for name, process in self.processes.items() if process.poll() is not None]
@@ -119,13 +123,16 @@ class Graph:
         last = [f"  {line}" for line in self.log(name).splitlines()[-12:]]
         return "\n".join([f"the node {name} {how}", *last])
 
-    def close(self) -> None:
-        self._keeper.communicate()
-        for process in self.processes.values():
-            process.communicate()
+    def stop(self) -> None:
+        """End every process: SIGTERM first, and SIGKILL for any that ignores it."""
+        for process in (self._keeper, *self.processes.values()):
+            with process:  # Closes its pipes, then waits.
+                pass
 
     def __enter__(self) -> "Graph":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.close()
+        self.stop()
+        for log in self._logs.values():
+            log.close()

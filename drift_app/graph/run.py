@@ -2,17 +2,18 @@
 
 import importlib.util
 import os
+import re
 import select
 import subprocess
 from collections.abc import Callable
 from pathlib import Path
 
 from drift_app.config import Config
-from drift_app.graph.nodes import simulation_nodes
+from drift_app.graph.nodes import RECORDER, simulation_nodes
 from drift_app.graph.processes import Graph
 from drift_app.stack import Stack
 from drift_app.trial import Trial
-from drift_model.errors import SetupError
+from drift_model.errors import InputError, SetupError
 
 
 class NodeError(RuntimeError):
@@ -54,7 +55,12 @@ def simulate_with_nodes(
             if select.select([simulator.stdout], [], [], 0.2)[0]:
                 _show_newest(os.read(simulator.stdout.fileno(), 65536), show)
         if ended != [last.name] or simulator.returncode or not (folder / "summary.json").exists():
-            raise NodeError("\n".join(map(graph.describe_end, ended)))
+            refused = all(graph.processes[name].returncode == 2 for name in ended)
+            raise (InputError if refused else NodeError)("\n".join(map(graph.describe_end, ended)))
+        graph.stop()
+        if record:
+            for error in re.findall(r"^\[ERROR\].*?\]: (.*)", graph.log(RECORDER), re.MULTILINE):
+                announce(f"warning: {error}")
 
 
 def _show_newest(output: bytes, show: Callable[[float, str], None]) -> None:

@@ -13,6 +13,7 @@ from typing import Any, ClassVar
 
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -55,6 +56,10 @@ class Output:
     def if_watched(self, value: Any) -> None:
         if self.watched:
             self(value)
+
+    def flush(self, timeout: float = 0.2) -> None:
+        """Before the process ends: wait for subscribers to confirm the last message."""
+        self._publisher.wait_for_all_acked(Duration(seconds=timeout))
 
 
 class StackNode(Node):

@@ -15,6 +15,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from drift_app.config import Config
+from drift_app.graph.nodes import SECTIONS
 from drift_app.loading import without_ros_wrapping
 from drift_model.errors import InfeasibleError, InputError
 from drift_model.schema import Setting, describe, flatten, updated
@@ -114,7 +115,11 @@ class Tuning:
             if node.get_parameter(name).value != parameter.value:
                 raise InputError(f"{name}: cannot change while the node runs")
         elif name in _SETTINGS:
-            raise InputError(f"{name}: is not a parameter of {node.get_name()}")
+            section = name.partition(".")[0]
+            owners = [other for other, held in SECTIONS.items() if section in held]
+            elsewhere = owners and node.get_name() not in owners
+            why = f"belongs to {owners[0]}" if elsewhere else "is not in use"
+            raise InputError(f"{name}: {why}, so it cannot be set on {node.get_name()}")
 
     def change(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         """Take all of these or none. Returns the ones that differ from before."""

@@ -1,0 +1,46 @@
+# The parameters of equilibrium_planner, with their defaults, generated from the schema.
+# Copy this file and uncomment what you change: a line that stays a comment leaves the scenario's
+# value alone. Give the copy to `with:=`, `--with`, `--params-file` or `ros2 param load`.
+/**/equilibrium_planner:
+  ros__parameters:
+    version: 1
+    ## Expected tyre-road friction. (0.05 to 3; live)
+    # vehicle.friction: <from the vehicle file>
+    ## How the reference is made. (read at start)
+    # reference.type: "equilibrium"
+    ## Size of the sideslip; 0: grip. (rad; 0 to 1.3; live)
+    # reference.sideslip: 0.5
+    ## Hold this steering, signed as in a left turn, instead of `sideslip`. (rad; -1.5 to 1.5; read at start)
+    # reference.steering: ""
+    ## Drift only in turns tighter than this. (m; 0.1 to 10000; read at start)
+    # reference.drift_radius: 100.0
+    ## Highest speed while gripping; by default set by the car's size. (m/s; 0.1 to 100; read at start)
+    # reference.max_speed: ""
+    ## Time for the sideslip to build, in the car's time scale. (√(L/g); 0.5 to 50; read at start)
+    # reference.entry_time: 3.0
+    ## How each drift is started. (read at start)
+    # manoeuvre.entry: "power"
+    ## What the car may still be doing where the path ends. (read at start)
+    # manoeuvre.finish: "grip"
+    ## Keep the rear wheels spinning through each transition between drifts. (read at start)
+    # manoeuvre.keep_sliding: false
+    ## A corner the car cannot drift as asked: no plan, or another angle or grip. (read at start)
+    # manoeuvre.hard_corners: "refuse"
+    ## Sideslips to reach, in place of one for each corner: s, sideslip. (read at start)
+    # manoeuvre.waypoints: "[]"
+    ## Discs to avoid: x, y, radius, pass_on. (read at start)
+    # manoeuvre.obstacles: "[]"
+    ## Between the body and any edge; by default 0.4 of the car's width. (m; 0 to 100; read at start)
+    # manoeuvre.margin: ""
+    ## Share of the steering range that a plan may use. (0.05 to 1; read at start)
+    # manoeuvre.shares.steering: 0.9
+    ## Share of the steering rate, likewise. (0.05 to 1; read at start)
+    # manoeuvre.shares.steering_rate: 0.6
+    ## Share of the torque and power, likewise. (0.05 to 1; read at start)
+    # manoeuvre.shares.drive: 0.8
+    ## Share of the drive's rate, likewise. (0.05 to 1; read at start)
+    # manoeuvre.shares.drive_rate: 0.5
+    ## Share of the highest wheel speed, likewise. (0.05 to 1; read at start)
+    # manoeuvre.shares.wheel_speed: 0.9
+    ## Share of the friction to corner with while gripping. (0.05 to 1; read at start)
+    # manoeuvre.shares.friction: 0.6

@@ -1,0 +1,86 @@
+# The parameters of simulator, with their defaults, generated from the schema.
+# Copy this file and uncomment what you change: a line that stays a comment leaves the scenario's
+# value alone. Give the copy to `with:=`, `--with`, `--params-file` or `ros2 param load`.
+/**/simulator:
+  ros__parameters:
+    version: 1
+    ## Where the car starts; by default where the path does. (m; read at start)
+    # start.x: ""
+    ## Where the car starts; by default where the path does. (m; read at start)
+    # start.y: ""
+    ## By default along the path. (rad; read at start)
+    # start.yaw: ""
+    ## The car starts straight and gripping at this. (m/s; 0 to 100; read at start)
+    # start.speed: 0.0
+    ## Seed of the simulated noise. (0 to 4.29497e+09; read at start)
+    # run.seed: 0
+    ## End the run here; by default it ends with the path. (s; 0.1 to 86400; read at start)
+    # run.duration: ""
+    ## Sideslip is scored from this time on. (s; 0 to 86400; read at start)
+    # run.settling_time: 3.0
+    ## The simulated car's physics. (read at start)
+    # plant.type: "two_track"
+    ## The true car, as a name or a file; by default `vehicle`. (read at start)
+    # plant.vehicle: ""
+    ## Multiplies the road's friction. (0.05 to 3; read at start)
+    # plant.friction_scale: 1.0
+    ## Multiplies mass and yaw inertia. (0.3 to 3; read at start)
+    # plant.mass_scale: 1.0
+    ## Dead time added to the vehicle file's. (s; 0 to 1; read at start)
+    # plant.delay: 0.0
+    ## Discs of other friction: x, y, radius, friction_scale. (read at start)
+    # plant.patches: "[]"
+    ## Pulls of the handbrake: start, duration, strength. (read at start)
+    # plant.handbrake_pulses: "[]"
+    ## Between the wheels of each axle that one motor drives. (read at start)
+    # plant.differential: "limited_slip"
+    ## Torque difference a limited slip holds, per unit axle torque. (0 to 1; read at start)
+    # plant.differential_locking: 0.8
+    ## Front share of lateral load transfer. (0 to 1; read at start)
+    # plant.front_roll_share: 0.6
+    ## Share of a tyre's grip lost at twice its static load. (0 to 0.3; read at start)
+    # plant.load_sensitivity: 0.1
+    ## Slip is sliding speed over the wheel's forward speed, or over its rim speed. (read at start)
+    # plant.slip_reference: "road"
+    ## RMS change of wheel load from the road's bumps. (0 to 0.5; read at start)
+    # plant.roughness: 0.0
+    ## Extra mass over the front axle. (kg; 0 to 50000; read at start)
+    # plant.added_mass_front: 0.0
+    ## Extra mass over the rear axle. (kg; 0 to 50000; read at start)
+    # plant.added_mass_rear: 0.0
+    ## Caps the driving torque, by straight lines between points: wheel_speed, torque. (read at start)
+    # plant.torque_curve: "[]"
+    ## Pose samples. (Hz; 0 to 1000; read at start)
+    # sensors.pose_rate: 50.0
+    ## From a pose's stamp to its arrival. (s; 0 to 2; read at start)
+    # sensors.pose_latency: 0.0
+    ## On x and y. (m; 0 to 10; read at start)
+    # sensors.position_noise: 0.02
+    ## On yaw; 0.3°. (rad; 0 to 1; read at start)
+    # sensors.yaw_noise: 0.005236
+    ## Ground-velocity samples. (Hz; 0 to 1000; read at start)
+    # sensors.velocity_rate: 0.0
+    ## On vx and vy. (m/s; 0 to 10; read at start)
+    # sensors.velocity_noise: 0.05
+    ## IMU samples. (Hz; 0 to 1000; read at start)
+    # sensors.imu_rate: 100.0
+    ## On ax and ay. (m/s²; 0 to 10; read at start)
+    # sensors.acceleration_noise: 0.1
+    ## Drawn once a run for each axis. (m/s²; 0 to 10; read at start)
+    # sensors.acceleration_bias: 0.1
+    ## On yaw rate. (rad/s; 0 to 1; read at start)
+    # sensors.gyro_noise: 0.005
+    ## Drawn once a run. (rad/s; 0 to 1; read at start)
+    # sensors.gyro_bias: 0.01
+    ## Wheel-speed samples. (Hz; 0 to 1000; read at start)
+    # sensors.wheel_rate: 100.0
+    ## On rim speed. (m/s; 0 to 10; read at start)
+    # sensors.wheel_noise: 0.05
+    ## Steering-angle samples. (Hz; 0 to 1000; read at start)
+    # sensors.steering_rate: 100.0
+    ## On the road-wheel angle. (rad; 0 to 1; read at start)
+    # sensors.steering_noise: 0.002
+    ## Multiplies every noise and bias above. (0 to 100; read at start)
+    # sensors.noise_scale: 1.0
+    ## Adds ± this, uniformly, to every value. (SI; 0 to 10; read at start)
+    # sensors.uniform_noise: 0.0

@@ -1,0 +1,48 @@
+# The parameters of state_estimator, with their defaults, generated from the schema.
+# Copy this file and uncomment what you change: a line that stays a comment leaves the scenario's
+# value alone. Give the copy to `with:=`, `--with`, `--params-file` or `ros2 param load`.
+/**/state_estimator:
+  ros__parameters:
+    version: 1
+    ## Expected tyre-road friction. (0.05 to 3; live)
+    # vehicle.friction: <from the vehicle file>
+    ## Of each pose sample. (m; 1e-06 to 1000; live)
+    # estimator.position_noise: 0.02
+    ## Of each pose sample. (rad; 1e-06 to 1000; live)
+    # estimator.yaw_noise: 0.0052
+    ## Of each ground-velocity sample, if there are any. (m/s; 1e-06 to 1000; live)
+    # estimator.velocity_noise: 0.05
+    ## Of each accelerometer sample. (m/s²; 1e-06 to 1000; live)
+    # estimator.acceleration_noise: 0.1
+    ## Of each gyro sample. (rad/s; 1e-06 to 1000; live)
+    # estimator.gyro_noise: 0.005
+    ## Of each wheel-speed sample. (m/s; 1e-06 to 1000; live)
+    # estimator.wheel_noise: 0.05
+    ## Of each steering sample, if there are any. (rad; 1e-06 to 1000; live)
+    # estimator.steering_noise: 0.002
+    ## Likely size of the accelerometer's bias. (m/s²; 1e-06 to 1000; live)
+    # estimator.acceleration_bias: 0.2
+    ## Likely size of the gyro's bias. (rad/s; 1e-06 to 1000; live)
+    # estimator.gyro_bias: 0.02
+    ## Velocity change that the accelerometer misses, as when the body rolls. (m/s/√s; 1e-06 to 1000; live)
+    # estimator.velocity_drift: 0.02
+    ## How quickly acceleration may change. (m/s²/√s; 1e-06 to 1000; live)
+    # estimator.jerk_noise: 8.0
+    ## How quickly yaw rate may change. (rad/s/√s; 1e-06 to 1000; live)
+    # estimator.yaw_acceleration_noise: 1.5
+    ## How quickly friction may change, as a share. (1/√s; 1e-06 to 1000; live)
+    # estimator.friction_drift: 0.05
+    ## How quickly unmodelled forces may change. (m/s²/√s; 1e-06 to 1000; live)
+    # estimator.residual_drift: 0.3
+    ## A sample further out is an outlier. (σ; 2 to 1000; live)
+    # estimator.gate: 6.0
+    ## A lasting pose step above this is a fault. (m; 0.01 to 100; live)
+    # estimator.jump_distance: 0.3
+    ## The longest pose gap to ride through. (s; 0.02 to 10; live)
+    # estimator.pose_timeout: 0.36
+    ## The longest gap in the IMU, wheel speed or steering. (s; 0.01 to 10; live)
+    # estimator.sensor_timeout: 0.08
+    ## Older samples are dropped. (s; 0 to 2; read at start)
+    # estimator.max_lateness: 0.3
+    ## Learn the dead time from how the actuators answer. (live)
+    # estimator.estimate_delay: true

@@ -1,0 +1,38 @@
+import math
+
+import pytest
+
+from drift_app.graph.deadlines import Deadlines
+
+
+def figures(latencies):
+    """None stands for a period in which only the bridge's fallback command came."""
+    now = 0.0
+    deadlines = Deadlines(0.01, lambda: now)
+    deadlines.begin(-0.01)
+    deadlines.note_step(-0.01, math.nan)  # No valid state yet.
+    for index, latency in enumerate([*latencies, None]):
+        now = t = index / 100
+        deadlines.begin(t)
+        now += latency or 0.0001
+        deadlines.note_command(t)
+        if latency:
+            deadlines.note_step(t, 1.0)
+    return deadlines.figures()
+
+
+def test_periods_count_from_the_first_step():
+    assert figures([0.002, 0.003, 0.004]) == pytest.approx(
+        {
+            "latency_ms_p50": 3.0,
+            "latency_ms_p99": 3.98,
+            "deadlines_missed_share": 0.0,
+            "realtime_factor": 1.0,
+        }
+    )
+
+
+def test_a_quick_fallback_command_is_a_miss():
+    result = figures([0.002, None, 0.002, 0.002])
+    assert result["deadlines_missed_share"] == 0.25
+    assert result["latency_ms_p99"] > 10
