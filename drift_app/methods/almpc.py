@@ -4,6 +4,7 @@ import math
 
 from drift_app.config import Config
 from drift_app.methods.learning_settings import AlmpcSettings
+from drift_app.methods.residual import build_residual
 from drift_app.methods.two_layer import radius_range, travel
 from drift_control.delay import Forecast
 from drift_control.holding.controller import Demand, HoldingMpc
@@ -42,4 +43,5 @@ class Almpc(HoldingMpc):
 def build_almpc(config: Config) -> Almpc:
     controller = Almpc(config.vehicle, config.almpc, config.controller.period)
     controller.configure(config.vehicle, config.almpc)
+    controller.model.residual_model = build_residual(config)
     return controller

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from drift_control.holding.settings import HoldingSettings
+from drift_estimation.residual.settings import LearningSettings as LearningSettings
 from drift_model.schema import Section, setting
 
 
@@ -48,10 +49,6 @@ class AlmpcSettings(HoldingSettings):
         10,
         live=True,
     )
-
-
-class LearningSettings(Section):
-    pass
 
 
 class TuneSettings(Section):

@@ -4,6 +4,7 @@ import math
 
 from drift_app.config import Config
 from drift_app.methods.learning_settings import TwoLayerSettings
+from drift_app.methods.residual import build_residual
 from drift_control.delay import Forecast
 from drift_control.holding.controller import Caution, Demand, HoldingMpc
 from drift_control.holding.settings import HoldingSettings
@@ -40,4 +41,5 @@ class TwoLayerMpc(HoldingMpc):
 def build_two_layer(config: Config) -> TwoLayerMpc:
     controller = TwoLayerMpc(config.vehicle, config.two_layer, config.controller.period)
     controller.configure(config.vehicle, config.two_layer)
+    controller.model.residual_model = build_residual(config)
     return controller

@@ -3,10 +3,10 @@
 import contextlib
 import math
 from collections.abc import Callable
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from drift_control.delay import DelayCompensator, Forecast
 from drift_control.holding.model import (
@@ -61,7 +61,7 @@ def tightening(closed_loop: Array, variance: Array, risk: float) -> Array:
     for stage, a in enumerate(closed_loop):
         spread = a @ spread @ a.T + np.diag(variance[stage])
         deviations[stage] = spread.diagonal()
-    return np.asarray(-ndtri(risk / 2) * np.sqrt(deviations))
+    return np.asarray(NormalDist().inv_cdf(1 - risk / 2) * np.sqrt(deviations))
 
 
 class HoldingMpc:

@@ -1,0 +1,1 @@
+"""`drift learn`: laps or logs in, a residual model out."""

@@ -1,0 +1,74 @@
+"""Turning the estimator's states into samples of what the nominal model misses."""
+
+import casadi as ca
+import numpy as np
+
+from drift_app.config import Config
+from drift_app.methods.residual import baseline
+from drift_control.holding.model import body_rates
+from drift_estimation.residual.model import FEATURES, Samples
+from drift_model.compiled import CompiledFunction
+from drift_model.dynamics import BLEND_RANGE, Actuation, Motion, dynamic_rates
+from drift_model.parameters import Parameters, Structure
+from drift_model.types import Command, Fault, State
+
+_WINDOW = 0.18  # Time scales that a sample averages over; 0.1 s for a full-size car.
+
+
+class Sampler:
+    """`add` each period's state, in order. It uses only what the car itself can know."""
+
+    def __init__(self, config: Config) -> None:
+        vehicle, kind = config.vehicle, baseline(config)
+        features, learned = ca.SX.sym("features", FEATURES), ca.SX.sym("learned", 2)
+        structure, nominal = Structure.of(vehicle), Parameters.symbols()
+        if kind == "nmpc":  # Its model runs on the estimated friction and drive gain.
+            car = nominal._replace(friction=learned[0], drive_gain=nominal.drive_gain * learned[1])
+            motion, actuation = (
+                Motion(*ca.vertsplit(features[:4])),
+                Actuation(features[4], features[5]),
+            )
+            rates = ca.vertcat(*dynamic_rates(structure, car, motion, actuation))
+        else:
+            rates = body_rates("force" if kind == "force" else "slip", structure, nominal, features)
+        self._rates = CompiledFunction(
+            "nominal_rates", [features, learned, nominal.vector()], [rates]
+        )
+        self._rates.inputs[-1][:] = Parameters.of(vehicle).flat()
+        self._period = config.controller.period
+        self._steps = max(round(_WINDOW * vehicle.time_scale / self._period), 3)
+        self._slowest = 1.5 * BLEND_RANGE[1] * vehicle.speed_scale
+        self._window: list[State] = []
+        self._rows: list[list[float]] = []
+
+    def add(self, state: State, command: Command | None) -> None:
+        usable = state.faults == Fault.NONE and state.valid and state.vx > self._slowest
+        if not usable or (command and command.handbrake):
+            self._window = []
+            return
+        if self._window and not 0 < state.t - self._window[-1].t < 1.5 * self._period:
+            self._window = []
+        self._window.append(state)
+        if len(self._window) > self._steps:
+            self._rows.append(self._sample(self._window))
+            self._window = [state]
+
+    def _sample(self, window: list[State]) -> list[float]:
+        features = np.array(
+            [(s.vx, s.vy, s.yaw_rate, s.wheel_speed, s.steering, s.drive) for s in window]
+        )
+        modelled = [
+            self._rates(row, (s.friction, s.drive_gain))[0].copy()
+            for row, s in zip(features, window, strict=True)
+        ]
+        # The IMU gives the body's accelerations; yaw rate and wheel speed are differenced.
+        body = [(s.ax + s.yaw_rate * s.vy, s.ay - s.yaw_rate * s.vx) for s in window]
+        changes = (features[-1, 2:4] - features[0, 2:4]) / (window[-1].t - window[0].t)
+        trapezoid = np.r_[0.5, np.ones(self._steps - 1), 0.5] / self._steps
+        measured = np.append(trapezoid @ body, changes)[: len(modelled[0])]
+        return [*(trapezoid @ features), *(measured - trapezoid @ modelled)]
+
+    def samples(self) -> Samples:
+        rows = np.array(self._rows).reshape(-1, FEATURES + len(self._rates.outputs[0]))
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        return Samples(rows[:, :FEATURES], rows[:, FEATURES:], np.zeros(len(rows)))

@@ -1,0 +1,1 @@
+"""`drift tune`: Bayesian optimisation of settings."""

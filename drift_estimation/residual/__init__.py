@@ -1,0 +1,1 @@
+"""What the vehicle model misses, learned as Gaussian processes. Only training needs torch."""

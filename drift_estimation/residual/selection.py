@@ -1,0 +1,44 @@
+"""Which samples to keep: no outliers, and then the most informative."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drift_estimation.residual.model import Samples
+from drift_model.types import Array
+
+_NEIGHBOURS = 9
+_OUTLIER = 6.0  # Robust deviations from the neighbours' median.
+_NOISE = 0.05  # Of a sample, as a share of the prior variance.
+_AGEING = 0.6  # What a sample's information is worth one update later, since roads change.
+
+
+def _distances(points: Array, others: Array) -> Array:
+    """Squared distances."""
+    return np.asarray((points**2).sum(1)[:, None] + (others**2).sum(1) - 2 * points @ others.T)
+
+
+def without_outliers(samples: Samples, inverse_lengths: Array) -> Samples:
+    """Drop samples that disagree with those nearest them."""
+    if samples.size <= _NEIGHBOURS:
+        return samples
+    points = samples.features * inverse_lengths
+    nearest = np.argpartition(_distances(points, points), _NEIGHBOURS, axis=1)[:, :_NEIGHBOURS]
+    misses = np.abs(samples.residuals - np.median(samples.residuals[nearest], axis=1))
+    deviation = 1.4826 * np.median(misses, axis=0) + 1e-12
+    return samples.take((misses <= _OUTLIER * deviation).all(axis=1))
+
+
+def most_informative(samples: Samples, inverse_lengths: Array, count: int) -> NDArray[np.intp]:
+    """Choose greedily by information gain, which grows with the variance left at a sample."""
+    points = samples.features * inverse_lengths
+    variance, worth = np.ones(len(points)), _AGEING**samples.age
+    factors, chosen = np.zeros((min(count, len(points)), len(points))), []
+    for row in factors:
+        gain = worth * np.log1p(variance / _NOISE)
+        gain[chosen] = -1.0
+        best = int(gain.argmax())
+        chosen.append(best)
+        covariance = np.exp(-_distances(points[[best]], points)[0] / 2) - factors[:, best] @ factors
+        row[:] = covariance / np.sqrt(variance[best] + _NOISE)
+        variance = np.maximum(variance - row**2, 0.0)
+    return np.array(chosen, np.intp)

@@ -1,0 +1,111 @@
+"""One round of learning: choose samples, train, and keep the result only if it predicts better."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from drift_estimation.residual.model import Process, ResidualGp, Samples, joined
+from drift_estimation.residual.selection import most_informative, without_outliers
+from drift_estimation.residual.settings import LearningSettings
+from drift_estimation.residual.training import TrainedProcess
+from drift_model.types import Array
+from drift_model.vehicle import Vehicle
+
+FEWEST_SAMPLES = 40
+_FEWEST_LOCAL = 8
+_MOST_NEW = 3000  # Outlier removal is quadratic, so longer logs are thinned.
+_BLOCK, _HELD_OUT = 3, 4  # Every fourth block of three is held out; neighbours share their noise.
+_Z95 = 1.96
+
+
+class Update(NamedTuple):
+    """Errors are on the held-out samples, in m/s² at an axle."""
+
+    model: ResidualGp  # The new one if it was accepted, or else the last.
+    accepted: bool
+    error: float
+    last_error: float
+
+
+class Prediction(NamedTuple):
+    """How well a model foresaw some samples, for each output."""
+
+    rms: Array
+    coverage: Array  # The share inside the 95% interval.
+
+
+def _misses(model: ResidualGp, samples: Samples) -> tuple[Array, Array]:
+    outputs = samples.residuals.shape[1]
+    mean, _, variance = model.evaluate(samples.features)
+    return samples.residuals - mean[:, :outputs], variance[:, :outputs]
+
+
+def assess(model: ResidualGp, samples: Samples) -> Prediction:
+    misses, variance = _misses(model, samples)
+    return Prediction(np.sqrt((misses**2).mean(0)), (misses**2 <= _Z95**2 * variance).mean(0))
+
+
+class Learner:
+    def __init__(self, vehicle: Vehicle, settings: LearningSettings, baseline: str) -> None:
+        self._settings = settings
+        speed = vehicle.speed_scale
+        # Over about this much of each feature, the tyres' forces change character.
+        scales = [speed, speed, 0.5 / vehicle.time_scale, speed, 0.3, 0.2 * vehicle.drive_scale]
+        self._inverse_scales = 1 / np.array(scales)
+        if baseline != "nmpc":  # Each three-state model has only one of wheel speed and drive.
+            self._inverse_scales[3 if baseline == "force" else 5] = 0.0
+        lever = 2 * vehicle.yaw_inertia / (vehicle.mass * vehicle.wheelbase)
+        wheels = vehicle.axle_inertia / (vehicle.mass * vehicle.wheel_radius**2)
+        self._to_force = np.array([1.0, 1.0, lever, wheels])
+
+    def update(self, last: ResidualGp, new: Samples) -> Update:
+        """Learn from at least `FEWEST_SAMPLES` new samples, and from those the last model kept."""
+        new = last.regions.left_handed(new.take(np.arange(0, new.size, 1 + new.size // _MOST_NEW)))
+        is_held = np.arange(new.size) // _BLOCK % _HELD_OUT == _HELD_OUT // 2
+        held, pool = new.take(is_held), new.take(~is_held)
+        if last.samples is not None:
+            pool = joined([Samples(*last.samples[:2], last.samples.age + 1), pool])
+        last_error = self._error(last, held)
+        try:
+            candidate = self._train(last, pool)
+        except np.linalg.LinAlgError:
+            return Update(last, False, np.nan, last_error)
+        error = self._error(candidate, held)
+        if not error <= last_error:
+            return Update(last, False, error, last_error)
+        return Update(_calibrated(candidate, held), True, error, last_error)
+
+    def _error(self, model: ResidualGp, held: Samples) -> float:
+        """The mean size of the miss: unlike a mean square, one glitch cannot decide it."""
+        misses = _misses(model, held)[0]
+        return float(np.linalg.norm(misses * self._to_force[: misses.shape[1]], axis=1).mean())
+
+    def _train(self, last: ResidualGp, pool: Samples) -> ResidualGp:
+        settings, scales = self._settings, self._inverse_scales
+        groups, deep = [pool], last.regions.is_deep(pool.features)
+        if settings.gp == "local_vfe" and min(deep.sum(), (~deep).sum()) >= _FEWEST_LOCAL:
+            groups = [pool.take(~deep), pool.take(deep)]
+        kept, processes = [], []
+        for group in groups:
+            clean = without_outliers(group, scales)
+            kept.append(
+                clean.take(most_informative(clean, scales, settings.max_samples // len(groups)))
+            )
+            method = "vfe" if settings.gp == "local_vfe" else settings.gp
+            process = TrainedProcess(kept[-1], scales, method, settings.inducing_points)
+            process.fit()
+            processes.append(process.export())
+        return ResidualGp(last.regions, tuple(processes), joined(kept))
+
+
+def _calibrated(model: ResidualGp, held: Samples) -> ResidualGp:
+    """Add noise until the interval holds the held-out samples. The fit alone is too sure, since
+    it has seen neither the outliers nor another lap's sensor biases."""
+    misses, variance = _misses(model, held)
+    owners, processes = model.owners(held.features), list[Process]()
+    for index, process in enumerate(model.processes):
+        lacking = ((misses / _Z95) ** 2 - variance)[owners == index]
+        extra = np.quantile(lacking, 0.97, axis=0, method="higher") if len(lacking) else 0.0
+        processes.append(process._replace(noise=process.noise + np.maximum(extra, 0.0)))
+    return dataclasses.replace(model, processes=tuple(processes))
