@@ -25,6 +25,7 @@ from drift_model.tyres import tyre_force
 from drift_model.vehicle import GRAVITY, Vehicle
 
 _LEAST_GRIP = 0.15  # The share of its lateral grip that a spinning or locked tyre keeps.
+_SPINNING = 1.0  # Longitudinal slip.
 
 
 class FusedState(NamedTuple):
@@ -46,6 +47,8 @@ class Fusion(NamedTuple):
     rear_driving: Scalar  # The rear axle's share of a positive force.
     rear_braking: Scalar
     vectoring: Scalar  # 1: left and right wheels share the force as they share the load.
+    front_sliding: Scalar  # Force on a spinning wheel, per unit load and friction.
+    rear_sliding: Scalar
 
     @classmethod
     def of(
@@ -60,7 +63,12 @@ class Fusion(NamedTuple):
         }[layout]
         low, high = (speed * vehicle.speed_scale for speed in blend)
         vectoring = coupled and layout == "four_motor"
-        return cls(low, high, float(coupled), shares[0], shares[1], float(vectoring))
+        car = Parameters.of(vehicle)
+        sliding = (
+            float(tyre_force(vehicle.tyres.model, _SPINNING, 0.0, curve, car)[0]) / car.friction
+            for curve in (car.front, car.rear)
+        )
+        return cls(low, high, float(coupled), *shares, float(vectoring), *sliding)
 
 
 def slips(car: Parameters, state: FusedState) -> tuple[Scalar, Scalar]:
@@ -89,8 +97,7 @@ def _dynamic_rates(
     rear_load = ca.fmin(ca.fmax(rear_load, 0.05 * weight), 0.95 * weight)
 
     def lateral(slip: Scalar, curve: Any, push: Scalar, load: Scalar) -> Scalar:
-        grip = car.longitudinal.grip if tyres == "weighted_magic_formula" else curve.grip
-        spare = 1 - coupling * (push / (car.friction * grip * load)) ** 2
+        spare = 1 - coupling * (push / (car.friction * curve.grip * load)) ** 2
         spare = ca.sqrt(ca.fmax(spare, _LEAST_GRIP**2))
         left_over = car._replace(friction=car.friction * spare)
         return load * tyre_force(tyres, None, slip, curve, left_over)[1]
@@ -135,20 +142,29 @@ def fused_rates(
     return FusedState(*pose_rates(state.yaw, motion), vx, vy, yaw_rate, steering_rate)
 
 
-def force_range(vehicle: Vehicle, fusion: Fusion, friction: float) -> tuple[float, float]:
-    """The most braking and driving force, in N, that the motors give and both axles can carry."""
-    drive, tyres, weight = vehicle.drive, vehicle.tyres, vehicle.mass * GRAVITY
-    front_grip, rear_grip = tyres.front.grip, tyres.rear.grip
-    if tyres.model == "weighted_magic_formula":
-        front_grip = rear_grip = tyres.longitudinal.grip
+def force_range(
+    vehicle: Vehicle, fusion: Fusion, friction: float, sliding: float = 1.0
+) -> tuple[float, float]:
+    """The most braking and driving force, in N, that the motors give and both axles can carry.
+
+    `sliding` runs from 0, for tyres at their peak, to 1, for wheels that spin or are locked.
+    """
+    drive, weight = vehicle.drive, vehicle.mass * GRAVITY
+    front_grip, rear_grip = (
+        friction * (curve.grip + sliding * (spinning - curve.grip))
+        for curve, spinning in (
+            (vehicle.tyres.front, fusion.front_sliding),
+            (vehicle.tyres.rear, fusion.rear_sliding),
+        )
+    )
 
     def most(sign: int, rear: float, torque: float) -> float:
         limits = [torque * drive.gain / vehicle.wheel_radius]
         if drive.layout == "four_motor":
             limits[0] /= 2 * max(rear, 1 - rear)
         for share, grip, lever, transfer in (
-            (rear, friction * rear_grip, vehicle.cg_to_front, sign * vehicle.cg_height),
-            (1 - rear, friction * front_grip, vehicle.cg_to_rear, -sign * vehicle.cg_height),
+            (rear, rear_grip, vehicle.cg_to_front, sign * vehicle.cg_height),
+            (1 - rear, front_grip, vehicle.cg_to_rear, -sign * vehicle.cg_height),
         ):
             if (demand := share * vehicle.wheelbase - grip * transfer) > 0:
                 limits.append(grip * weight * lever / demand)

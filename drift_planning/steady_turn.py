@@ -39,10 +39,14 @@ def _steady_turn(vehicle: Vehicle, fusion: Fusion, yaw_rate: float, speed: float
     }
     hand, gripping = math.copysign(1, yaw_rate), speed or abs(yaw_rate) * 2 * vehicle.wheelbase
     sliding = 0.5 * vehicle.friction * GRAVITY / abs(yaw_rate)
+    lock = left if yaw_rate > 0 else right
+    tightest = vehicle.wheelbase * yaw_rate / math.tan(_RESERVE * lock)
     turns = []
     for guess in (
         (gripping, vehicle.cg_to_rear * yaw_rate, vehicle.wheelbase * yaw_rate / gripping, 0.0),
-        (sliding, -hand * sliding / 2, 0.0, most / 2),
+        (tightest, vehicle.cg_to_rear * yaw_rate, _RESERVE * lock, 0.0),
+        (sliding, -hand * sliding / 2, lock / 2, most / 2),
+        (sliding, -hand * sliding, 0.0, 0.8 * most),
     ):
         result = solver(x0=guess, lbg=0, ubg=0, **bounds)
         if solver.stats()["success"]:
@@ -53,7 +57,7 @@ def _steady_turn(vehicle: Vehicle, fusion: Fusion, yaw_rate: float, speed: float
     if speed and abs(turn[0] - speed) > 0.01 * speed:
         raise InfeasibleError(
             f"'{vehicle.name}' cannot hold {yaw_rate:g} rad/s at {speed:g} m/s; the nearest speed "
-            f"that it can is {turn[0]:.2f} m/s. Change goal.speed, or set it to null"
+            f"found is {turn[0]:.2f} m/s. Change goal.speed, or set it to null"
         )
     return turn
 

@@ -5,6 +5,6 @@ reference: {type: yaw_rate}
 goal: {yaw_rate: 3.0, speed: 2.0}
 controller: {type: fused_nmpc}
 # With four equal torques this car understeers before it reaches 5 rad/s.
-fused_nmpc: {rear_share: 0.8, estimated_friction: false}
+fused_nmpc: {rear_share: 0.9, estimated_friction: false}
 start: {yaw: 0}
 plant: {type: mujoco}

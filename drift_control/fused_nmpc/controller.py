@@ -79,7 +79,9 @@ class FusedNmpc(IteratedController):
 
     def _set_bounds(self, friction: float, ahead: Forecast) -> None:
         vehicle, area = self._vehicle, self._settings.area
-        braking, driving = force_range(vehicle, self._fusion, _TRACTION * friction)
+        # The model has no wheel speed, so only this bound keeps a spinning wheel from running away.
+        slip = abs(ahead.wheel_speed - ahead.vx) / max(abs(ahead.vx), vehicle.speed_scale / 2)
+        braking, driving = force_range(vehicle, self._fusion, _TRACTION * friction, min(slip, 1.0))
         if vehicle.drive.max_power:
             driving = min(driving, vehicle.drive.max_power / max(ahead.wheel_speed, 0.1))
         weight, rate = vehicle.mass * GRAVITY, vehicle.steering.rate

@@ -61,6 +61,7 @@ class YawRateGoal(Objective):
         gains = Gains(
             speed=0.0 if self._free_speed else math.sqrt(weights.speed),
             yaw_rate=math.sqrt(weights.yaw_rate),
+            steering=0.0 if self._free_speed else math.sqrt(weights.steering),
             force=math.sqrt(weights.force),
             steering_rate=math.sqrt(weights.steering_rate),
             caution=math.sqrt(weights.caution),

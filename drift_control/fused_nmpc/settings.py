@@ -20,6 +20,7 @@ class GoalWeights(Section):
 
     speed: float = _weight(1.0, "Forward speed, when the goal has one.")
     yaw_rate: float = _weight(1.0, "Yaw rate.")
+    steering: float = _weight(0.3, "Steering against the steady turn's, when the goal has a speed.")
     force: float = _weight(0.3, "Force, in g, against the steady turn's.")
     steering_rate: float = _weight(0.01, "Steering rate.")
     caution: float = _caution(5.0)
