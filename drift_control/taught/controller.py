@@ -34,7 +34,8 @@ _LOG = logging.getLogger(__name__)
 
 _COURSE = STATES  # The MPC's eighth state: the course gained over the corrected curvature.
 _STAGE = 0.15  # Time scales.
-_DISTURBANCE_TIME = 0.6  # Time scales in which the observer takes up a model error.
+# Time scales in which the observer takes up each state's model error. The gyro is the cleanest.
+_DISTURBANCE_TIME = np.array([0.8, 0.8, 0.15, *[0.8] * 4])
 _REGULATOR_AGE = 5  # Steps for which one solution of the Riccati equation serves.
 _LONGEST_DELAY = 0.5
 _TRUST = 0.55  # Of the most lateral force shown: how far a wheel's push may be from the driver's.
@@ -219,7 +220,7 @@ class TaughtController:
             return None
         goal = np.zeros((self._mpc.stages, STATES + 1))
         goal[:, SPEED], goal[:, SIDESLIP] = targets.speed[1:], targets.sideslip[1:]
-        goal[:, YAW_RATE] = local.state[SPEED] * targets.curvature[1:]
+        goal[:, YAW_RATE] = targets.speed[1:] * targets.curvature[1:]
         goal[:, YAW_RATE] -= np.diff(targets.sideslip) / self._times[1]
         goal[:, RIMS] = np.outer(targets.speed[1:] / local.state[SPEED], local.state[RIMS])
         goal[:, :STATES] -= local.state

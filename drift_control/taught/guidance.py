@@ -15,8 +15,11 @@ SLOWEST = 0.3  # Speed scales; the model is not linearised below this.
 
 # Steering and torque vectoring can change the lateral force by about this factor at one sideslip.
 _LEEWAY = 1.15
+_MOST_HURRY = 1.04  # Speed gained to run wide is slow to lose again, and the car would overshoot.
 _APPROACH = 0.4  # Of the most lateral acceleration: the limit of the P and of the I term.
-_SIDESLIP_RATE = 0.35  # rad per time scale.
+_SIDESLIP_RATE = 0.4  # rad per time scale.
+_SETTLING = 0.8  # Time scales in which the sideslip closes on its goal.
+_LEAD = 0.04  # rad by which the planned sideslip may run ahead of the car's.
 
 
 class CurvaturePid:
@@ -51,7 +54,7 @@ class Guidance:
     def __init__(self, vehicle: Vehicle, times: Array, period: float, max_speed: float) -> None:
         self._times, self._period, self._max_speed = times, period, max_speed
         self._slowest = SLOWEST * vehicle.speed_scale
-        self._sideslip_rate = _SIDESLIP_RATE / vehicle.time_scale
+        self._time_scale = vehicle.time_scale
         self._follower, self._pid = Follower(), CurvaturePid()
         self._sideslip: float | None = None
 
@@ -74,7 +77,8 @@ class Guidance:
         along = (reference[column] for column in (Column.S, Column.CURVATURE, Column.SIDESLIP))
         wanted = np.interp(stations, reference[Column.S], lesson.speed_profile(*along))
         # The paper's correction acts through the speed: slower on a tighter circle.
-        wanted *= lesson.speed(curvature, asked) / lesson.speed(rows[:, Column.CURVATURE], asked)
+        hurry = lesson.speed(curvature, asked) / lesson.speed(rows[:, Column.CURVATURE], asked)
+        wanted *= np.minimum(hurry, _MOST_HURRY)
         reach = lesson.speed_change * (self._times + self._times[-1] / 2)
         speeds = np.clip(np.minimum(wanted, self._max_speed), speed - reach, speed + reach)
 
@@ -85,12 +89,18 @@ class Guidance:
         least = np.interp(np.abs(needed) / _LEEWAY, cornering, sideslips)
         most = np.interp(np.abs(needed) * _LEEWAY, cornering, sideslips)
         target = hand * np.clip(hand * asked, least, most)
-        last = sideslip if self._sideslip is None else self._sideslip
-        swing = self._sideslip_rate * (self._times + self._period)
-        target = np.clip(target, last - swing, last + swing)
-        self._sideslip = float(target[0])
+        target = self._approach(sideslip, target)
         shown = -math.copysign(np.interp(abs(target[0]), sideslips, cornering), target[0])
         return Targets(speeds, target, curvature, shown, clamped)
+
+    def _approach(self, sideslip: float, goal: Array) -> Array:
+        """A way from near the car's sideslip to the goal, so the yaw rate can be planned for it."""
+        start = sideslip if self._sideslip is None else self._sideslip
+        gap = min(max(start, sideslip - _LEAD), sideslip + _LEAD) - goal[0]
+        pace = min(1 / _SETTLING, _SIDESLIP_RATE / max(abs(gap), 1e-9)) / self._time_scale
+        way = goal + gap * np.exp(-pace * self._times)
+        self._sideslip = float(np.interp(self._period, self._times, way))
+        return np.asarray(way)
 
 
 def moving_sideslip(state: State, slowest: float) -> float:

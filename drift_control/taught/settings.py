@@ -13,14 +13,14 @@ class TaughtWeights(Section):
     """Of squared errors. Speeds are in √(g·wheelbase), and torques in a wheel's torque for 1 g."""
 
     course: float = _weight(1000.0, "On straying from the corrected curvature.")
-    sideslip: float = _weight(1000.0, "On sideslip.")
+    sideslip: float = _weight(1500.0, "On sideslip.")
     speed: float = _weight(200.0, "On speed.")
-    yaw_rate: float = _weight(500.0, "On yaw rate.")
+    yaw_rate: float = _weight(8000.0, "On yaw rate.")
     wheel_speed: float = _weight(0.1, "On each wheel's speed.")
     steering: float = _weight(5.0, "On steering other than the driver's.")
     torque: float = _weight(30.0, "On each torque other than the driver's.")
-    steering_change: float = _weight(100.0, "On the change of steering between stages.")
-    torque_change: float = _weight(30.0, "On the change of each torque between stages.")
+    steering_change: float = _weight(30.0, "On the change of steering between stages.")
+    torque_change: float = _weight(10.0, "On the change of each torque between stages.")
 
 
 class TaughtSettings(Section):
@@ -41,6 +41,6 @@ class TaughtSettings(Section):
     proportional: float = setting(0.4, "1/s²", "PID gain on lateral error.", 0, 100, live=True)
     derivative: float = setting(0.9, "1/s", "PID gain on its rate.", 0, 100, live=True)
     integral: float = setting(0.04, "1/s³", "PID gain on its integral.", 0, 100, live=True)
-    stages: int = setting(12, "", "Of the MPC's horizon, each about 0.15·√(wheelbase/g).", 2, 100)
-    control_stages: int = setting(6, "", "Free moves; the last is held.", 1, 100)
+    stages: int = setting(8, "", "Of the MPC's horizon, each about 0.15·√(wheelbase/g).", 2, 100)
+    control_stages: int = setting(4, "", "Free moves; the last is held.", 1, 100)
     weights: TaughtWeights = TaughtWeights()
