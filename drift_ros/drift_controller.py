@@ -10,6 +10,7 @@ from drift_app.assembly import build_controller
 from drift_app.config import Config, ControllerSettings
 from drift_app.topics.display import PREDICTION
 from drift_app.topics.stages import COMMAND, ESTIMATE, PLAN, REFERENCE, TIMING, NoPlan
+from drift_app.topics.supervision import RESTART
 from drift_app.topics.topic import OK, WARN, Values
 from drift_control.controller import status_of
 from drift_model.types import Command, Plan, Reference, State
@@ -38,6 +39,7 @@ class ControllerNode(StackNode):
         if self.lockstep:
             self.follow(self._in_lockstep(), (ESTIMATE, REFERENCE, COMMAND))
             return
+        self.listen(RESTART, lambda _: self._controller.reset())
         self.listen(REFERENCE, self._note_reference, depth=1, needed=True)
         self.listen(COMMAND, self._record, needed=True)
         self.listen(ESTIMATE, self._step, depth=1, needed=True)

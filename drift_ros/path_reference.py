@@ -6,6 +6,7 @@ import sys
 from drift_app.assembly import build_planner
 from drift_app.topics.display import CAR, EDGES, PATH, car_markers, edge_markers, first_lap
 from drift_app.topics.stages import ESTIMATE, PROGRESS, STATUS, Status
+from drift_app.topics.supervision import RESTART
 from drift_model.types import State
 from drift_planning.planner import PathReference
 from drift_ros.common.node import StackNode
@@ -28,6 +29,8 @@ class PathReferenceNode(StackNode):
         self.output(EDGES)(edge_markers(road, self.config.vehicle))
         self.listen(ESTIMATE, self._step, depth=1, needed=True)
         self.listen(STATUS, self._note_status)
+        if not self.lockstep:
+            self.listen(RESTART, lambda _: self._reference.reset())
 
     def _note_status(self, status: Status) -> None:
         self._status = status

@@ -9,6 +9,7 @@ from drift_app.config import Config
 from drift_app.topics.display import TF
 from drift_app.topics.sensors import sensor_topics
 from drift_app.topics.stages import COMMAND, ESTIMATE, STATE, TICK
+from drift_app.topics.supervision import RESTART
 from drift_app.topics.topic import ERROR, OK, WARN
 from drift_model.types import Fault, State
 from drift_ros.common.node import Output, Script, StackNode
@@ -35,6 +36,7 @@ class StateEstimatorNode(StackNode):
         for topic in sensors:
             self.listen(topic, self._estimator.add, lossy=True)
         self.listen(COMMAND, self._estimator.add, needed=True)
+        self.listen(RESTART, lambda _: self._estimator.reset())
         self.every(self.config.controller.period, self._step)
 
     def tunable(self) -> tuple[str, ...]:

@@ -63,7 +63,7 @@ def _actions(launcher: Launcher) -> list[Any]:
 
 def generate_launch_description() -> LaunchDescription:
     return describe_launch(
-        "racecar_donut",
+        "racecar_drift",
         _actions,
         flag("gui", True, "Open Gazebo's window."),
         flag("gazebo", True, "If false, Gazebo, the car and ros_gz_bridge are already running."),

@@ -6,5 +6,21 @@
     version: 1
     ## Expected tyre-road friction. (0.05 to 3; live)
     # vehicle.friction: <from the vehicle file>
-    ## An older plan is stale. (s; 0.02 to 2; live)
+    ## An older plan or state is stale. (s; 0.02 to 2; live)
     # supervisor.plan_timeout: 0.09
+    ## A higher ground speed ends the run; by default a tenth above the top wheel speed. (m/s; 0.1 to 200; live)
+    # supervisor.max_speed: ""
+    ## Corners [x, y] of the area in which the car must be able to stop. (m; live)
+    # supervisor.fence: "[]"
+    ## How far the car's centre may pass the road's edge; by default half a wheelbase. (m; -100 to 1e+06; live)
+    # supervisor.road_margin: ""
+    ## End the run after driving for this long. (s; 0.1 to 86400; live)
+    # supervisor.time_limit: ""
+    ## Share of the tyres' grip that a controlled stop uses. (0.1 to 1; live)
+    # supervisor.braking: 0.6
+    ## Keep braking at rest. False where negative torque reverses the car; by default false only with a motor for each wheel. (read at start)
+    # supervisor.hold_brake: ""
+    ## A joystick silent for longer is lost. (s; 0.02 to 1; read at start)
+    # supervisor.deadman_timeout: 0.12
+    ## A car with a deadman disarms if it has not set off by then. (s; 1 to 600; read at start)
+    # supervisor.arm_timeout: 30.0

@@ -17,21 +17,23 @@
     ## Direction of travel against the path's. (0 to 1e+06; live)
     # nmpc.weights.course: 50.0
     ## Sideslip error. (0 to 1e+06; live)
-    # nmpc.weights.sideslip: 50.0
+    # nmpc.weights.sideslip: 100.0
     ## Yaw-rate error. (0 to 1e+06; live)
-    # nmpc.weights.yaw_rate: 3.0
+    # nmpc.weights.yaw_rate: 10.0
     ## Speed error while gripping. (0 to 1e+06; live)
     # nmpc.weights.grip_speed: 5.0
     ## Speed error while drifting, where the path sets the speed. (0 to 1e+06; live)
-    # nmpc.weights.drift_speed: 0.3
+    # nmpc.weights.drift_speed: 2.0
     ## Wheel speed against the reference's slip. (0 to 1e+06; live)
     # nmpc.weights.wheel_slip: 0.5
     ## Front slip; guides the solver where the tyre curve is flat. (0 to 1e+06; live)
     # nmpc.weights.front_slip: 1.0
     ## Steering rate against the reference's. (0 to 1e+06; live)
     # nmpc.weights.steering_rate: 3.0
-    ## Rate of torque or of commanded wheel speed, likewise. (0 to 1e+06; live)
-    # nmpc.weights.drive_rate: 0.5
+    ## Torque rate against the reference's, on a torque drive. (0 to 1e+06; live)
+    # nmpc.weights.torque_rate: 0.5
+    ## Likewise for the rate of a commanded wheel speed. (0 to 1e+06; live)
+    # nmpc.weights.wheel_acceleration: 3.0
     ## Multiplies the state weights at the horizon's end. (0 to 1e+06; live)
     # nmpc.weights.terminal: 1.0
     ## Sideslip and lateral error not decaying at the end. (0 to 1e+06; live)
@@ -54,3 +56,255 @@
     # nmpc.limits.front_slip: 3.0
     ## Kept between body and road edge. (m; 0 to 10; live)
     # nmpc.limits.road_margin: 0.0
+    ## Each of the first 5 steps; by default 0.75 m, less below a 2.5 m wheelbase. (m; 0.005 to 20; live)
+    # spatial_nmpc.short_step: ""
+    ## Each of the other 15; by default 3 m, less below a 2.5 m wheelbase. (m; 0.005 to 20; live)
+    # spatial_nmpc.long_step: ""
+    ## SQP iterations a step. (1 to 50; live)
+    # spatial_nmpc.iterations: 2
+    ## Bound on steering acceleration, in rad per time scale² (g/L; 0.1 to 1000; live)
+    # spatial_nmpc.steering_acceleration: 10.0
+    ## Rate at which sideslip error should fade at the end. (√(g/L); 0 to 100; live)
+    # spatial_nmpc.sideslip_decay: 1.0
+    ## Rate at which lateral error should fade at the end. (√(g/L); 0 to 100; live)
+    # spatial_nmpc.lateral_decay: 1.0
+    ## The published isotropic brush tyre, or the vehicle file's own law. (read at start)
+    # spatial_nmpc.tyres: "fiala"
+    ## Move load between the axles; the paper does not. (read at start)
+    # spatial_nmpc.load_transfer: true
+    ## Use the estimator's friction instead of the vehicle file's. (live)
+    # spatial_nmpc.estimated_friction: true
+    ## Lag of the model-error observer; null: none. (√(L/g); 0.5 to 100; live)
+    # spatial_nmpc.observer_lag: 1.0
+    ## Distance from the path. (0 to 1e+06; live)
+    # spatial_nmpc.weights.lateral: 30.0
+    ## Sideslip error. (0 to 1e+06; live)
+    # spatial_nmpc.weights.sideslip: 100.0
+    ## Direction of travel against the path's. (0 to 1e+06; live)
+    # spatial_nmpc.weights.course: 100.0
+    ## Torque rate against the reference's. (0 to 1e+06; live)
+    # spatial_nmpc.weights.drive_rate: 0.5
+    ## Steering rate against the reference's. (0 to 1e+06; live)
+    # spatial_nmpc.weights.steering_rate: 5.0
+    ## Wheel speed against the reference's. (0 to 1e+06; live)
+    # spatial_nmpc.weights.wheel_speed: 0.5
+    ## Front slip; guides the solver where the tyre curve is flat. (0 to 1e+06; live)
+    # spatial_nmpc.weights.front_slip: 3.0
+    ## The body passing the road's edge. (0 to 1e+06; live)
+    # spatial_nmpc.weights.road: 10000.0
+    ## Sideslip error not decaying at the end. (0 to 1e+06; live)
+    # spatial_nmpc.weights.sideslip_stability: 10.0
+    ## Lateral error not decaying at the end. (0 to 1e+06; live)
+    # spatial_nmpc.weights.lateral_stability: 10.0
+    ## Damps each iteration's change of tyre slip. (0 to 1e+06; live)
+    # spatial_nmpc.weights.caution: 30.0
+    ## Length of the horizon, in 50 steps. (s; 0.2 to 5; live)
+    # fused_nmpc.horizon: 1.0
+    ## SQP iterations a step. (1 to 50; live)
+    # fused_nmpc.iterations: 1
+    ## Below this speed the model is kinematic. (√(g·L); 0.01 to 2; read at start)
+    # fused_nmpc.blend_min: 0.05
+    ## Above this speed it is dynamic. (√(g·L); 0.02 to 3; read at start)
+    # fused_nmpc.blend_max: 0.3
+    ## Let force use up lateral grip and move load; the published model does not. (read at start)
+    # fused_nmpc.coupled: true
+    ## Rear share of the force, with four motors. (0 to 1; read at start)
+    # fused_nmpc.rear_share: 0.5
+    ## Keep x and y within this of the origin; by default anywhere. (m; 0.1 to 100000; read at start)
+    # fused_nmpc.area: ""
+    ## Use the estimator's friction instead of the vehicle file's. (live)
+    # fused_nmpc.estimated_friction: true
+    ## Lag of the model-error observer; null: none. (√(L/g); 0.5 to 100; live)
+    # fused_nmpc.observer_lag: 2.0
+    ## Forward speed, when the goal has one. (0 to 1e+06; live)
+    # fused_nmpc.goal_weights.speed: 1.0
+    ## Yaw rate. (0 to 1e+06; live)
+    # fused_nmpc.goal_weights.yaw_rate: 1.0
+    ## Force, in g, against the steady turn's. (0 to 1e+06; live)
+    # fused_nmpc.goal_weights.force: 0.3
+    ## Steering rate. (0 to 1e+06; live)
+    # fused_nmpc.goal_weights.steering_rate: 0.01
+    ## Damps each iteration's change of slip and force. (0 to 1e+06; live)
+    # fused_nmpc.goal_weights.caution: 5.0
+    ## Each of x and y. (0 to 1e+06; live)
+    # fused_nmpc.trajectory_weights.position: 1.0
+    ## Yaw. (0 to 1e+06; live)
+    # fused_nmpc.trajectory_weights.yaw: 1.0
+    ## Each of vx and vy. (0 to 1e+06; live)
+    # fused_nmpc.trajectory_weights.velocity: 0.1
+    ## Yaw rate. (0 to 1e+06; live)
+    # fused_nmpc.trajectory_weights.yaw_rate: 0.1
+    ## Steering angle. (0 to 1e+06; live)
+    # fused_nmpc.trajectory_weights.steering: 0.1
+    ## Force, in g, against the plan's. (0 to 1e+06; live)
+    # fused_nmpc.trajectory_weights.force: 0.05
+    ## Steering rate against the plan's. (0 to 1e+06; live)
+    # fused_nmpc.trajectory_weights.steering_rate: 0.001
+    ## Damps each iteration's change of slip and force. (0 to 1e+06; live)
+    # fused_nmpc.trajectory_weights.caution: 5.0
+    ## Distance from the path. (0 to 1e+06; live)
+    # fused_nmpc.path_weights.position: 50.0
+    ## Yaw. (0 to 1e+06; live)
+    # fused_nmpc.path_weights.yaw: 30.0
+    ## Velocity along the reference's. (0 to 1e+06; live)
+    # fused_nmpc.path_weights.speed: 0.3
+    ## Velocity across the reference's, which is sideslip error. (0 to 1e+06; live)
+    # fused_nmpc.path_weights.sideways: 3.0
+    ## Yaw rate. (0 to 1e+06; live)
+    # fused_nmpc.path_weights.yaw_rate: 3.0
+    ## Steering angle. (0 to 1e+06; live)
+    # fused_nmpc.path_weights.steering: 1.0
+    ## Force, in g, against the reference's. (0 to 1e+06; live)
+    # fused_nmpc.path_weights.force: 3.0
+    ## Steering rate against the reference's. (0 to 1e+06; live)
+    # fused_nmpc.path_weights.steering_rate: 3.0
+    ## Damps each iteration's change of slip and force. (0 to 1e+06; live)
+    # fused_nmpc.path_weights.caution: 100.0
+    ## The vehicle file's tyres under a wheel slip, or the papers' friction circle. (read at start)
+    # two_layer.model: "slip"
+    ## Stages of the linear MPC. (5 to 60; read at start)
+    # two_layer.stages: 20
+    ## Length of a stage; 0.1 s for the papers' car. (√(L/g); 0.05 to 1; read at start)
+    # two_layer.step: 0.18
+    ## Speed against the equilibrium's. (1e-06 to 1e+06; live)
+    # two_layer.weights.speed: 0.1
+    ## Sideslip error. (1e-06 to 1e+06; live)
+    # two_layer.weights.sideslip: 30.0
+    ## Yaw-rate error. (1e-06 to 1e+06; live)
+    # two_layer.weights.yaw_rate: 10.0
+    ## Direction of travel against that of the circle asked for. (1e-06 to 1e+06; live)
+    # two_layer.weights.course: 500.0
+    ## Steering against the equilibrium's. (1e-06 to 1e+06; live)
+    # two_layer.weights.steering: 1.0
+    ## Slip ratio, or drive force per unit load, likewise. (1e-06 to 1e+06; live)
+    # two_layer.weights.thrust: 0.3
+    ## Change of steering from stage to stage. (1e-06 to 1e+06; live)
+    # two_layer.weights.steering_change: 3.0
+    ## Change of thrust from stage to stage. (1e-06 to 1e+06; live)
+    # two_layer.weights.thrust_change: 1.0
+    ## Least drive force, if not the car's. (N; read at start)
+    # two_layer.min_force: ""
+    ## Most drive force, if not the car's. (N; read at start)
+    # two_layer.max_force: ""
+    ## Fastest change of it, in the `force` model. (N/s; read at start)
+    # two_layer.force_rate: ""
+    ## Tightest circle to correct an error with. (m; read at start)
+    # two_layer.min_radius: ""
+    ## Widest circle to correct an error with. (m; read at start)
+    # two_layer.max_radius: ""
+    ## Arcs in the upper MPC's horizon. (5 to 60; read at start)
+    # two_layer.upper.stages: 40
+    ## Distance from the path. (0.001 to 1e+06; live)
+    # two_layer.upper.position_weight: 10.0
+    ## Change of radius. (0.001 to 1e+06; live)
+    # two_layer.upper.radius_weight: 20.0
+    ## Change of arc length. (0.001 to 1e+06; live)
+    # two_layer.upper.length_weight: 20.0
+    ## Chance constraint on speed. (m/s; live)
+    # two_layer.max_speed: ""
+    ## Chance constraint on sideslip. (rad; 0.1 to 1.5; live)
+    # two_layer.max_sideslip: 1.5
+    ## And on yaw rate. (rad/s; live)
+    # two_layer.max_yaw_rate: ""
+    ## Chance of passing each of these. (1e-06 to 0.5; live)
+    # two_layer.risk: 0.05
+    ## The vehicle file's tyres under a wheel slip, or the papers' friction circle. (read at start)
+    # almpc.model: "slip"
+    ## Stages of the linear MPC. (5 to 60; read at start)
+    # almpc.stages: 20
+    ## Length of a stage; 0.1 s for the papers' car. (√(L/g); 0.05 to 1; read at start)
+    # almpc.step: 0.18
+    ## Speed against the equilibrium's. (1e-06 to 1e+06; live)
+    # almpc.weights.speed: 0.1
+    ## Sideslip error. (1e-06 to 1e+06; live)
+    # almpc.weights.sideslip: 30.0
+    ## Yaw-rate error. (1e-06 to 1e+06; live)
+    # almpc.weights.yaw_rate: 10.0
+    ## Direction of travel against that of the circle asked for. (1e-06 to 1e+06; live)
+    # almpc.weights.course: 500.0
+    ## Steering against the equilibrium's. (1e-06 to 1e+06; live)
+    # almpc.weights.steering: 1.0
+    ## Slip ratio, or drive force per unit load, likewise. (1e-06 to 1e+06; live)
+    # almpc.weights.thrust: 0.3
+    ## Change of steering from stage to stage. (1e-06 to 1e+06; live)
+    # almpc.weights.steering_change: 3.0
+    ## Change of thrust from stage to stage. (1e-06 to 1e+06; live)
+    # almpc.weights.thrust_change: 1.0
+    ## Least drive force, if not the car's. (N; read at start)
+    # almpc.min_force: ""
+    ## Most drive force, if not the car's. (N; read at start)
+    # almpc.max_force: ""
+    ## Fastest change of it, in the `force` model. (N/s; read at start)
+    # almpc.force_rate: ""
+    ## Tightest circle to correct an error with. (m; read at start)
+    # almpc.min_radius: ""
+    ## Widest circle to correct an error with. (m; read at start)
+    # almpc.max_radius: ""
+    ## How the radius is chosen; the circle fit is the paper's baseline. (read at start)
+    # almpc.law: "look_ahead"
+    ## The equilibrium's steering, signed as in a left turn; by default the reference's. (rad; -1.5 to 1.5; live)
+    # almpc.steering: ""
+    ## Multiplies the path's radius. (0 to 2; live)
+    # almpc.radius_weight: 1.0
+    ## Radius added for look-ahead error inwards. (m/m; -20 to 20; live)
+    # almpc.error_weight: 3.0
+    ## Where the error is measured; by default four wheelbases. (m; 0 to 100; live)
+    # almpc.look_ahead: ""
+    ## Countersteer added for look-ahead error inwards; by default 0.75 rad a wheelbase. (rad/m; -10 to 10; live)
+    # almpc.steering_gain: ""
+    ## The file from `drift teach`; by default a simulated driver teaches. (read at start)
+    # taught.networks: ""
+    ## Whose networks to start with, and what logs teach. (read at start)
+    # taught.terrain: "gravel"
+    ## Switch networks after a hard braking event. (read at start)
+    # taught.recognise_terrain: false
+    ## Begin by braking hard in a straight line. (read at start)
+    # taught.brake_test: false
+    ## Networks trained, of which the most typical is kept. (1 to 500; read at start)
+    # taught.ensemble: 50
+    ## False: drive the curvature with no correction. (read at start)
+    # taught.follow_path: true
+    ## Make a clothoid's radius linear, not its curvature. (read at start)
+    # taught.radius_ramp: false
+    ## The sideslip falls by this and returns, as a sinusoid. (rad; 0 to 1.3; read at start)
+    # taught.sideslip_swing: 0.0
+    ## Of that sinusoid. (Hz; 0.001 to 1; read at start)
+    # taught.swing_frequency: 0.05
+    ## PID gain on lateral error. (1/s²; 0 to 100; live)
+    # taught.proportional: 0.4
+    ## PID gain on its rate. (1/s; 0 to 100; live)
+    # taught.derivative: 0.9
+    ## PID gain on its integral. (1/s³; 0 to 100; live)
+    # taught.integral: 0.04
+    ## Of the MPC's horizon, each about 0.15·√(wheelbase/g). (2 to 100; read at start)
+    # taught.stages: 12
+    ## Free moves; the last is held. (1 to 100; read at start)
+    # taught.control_stages: 6
+    ## On straying from the corrected curvature. (1e-06 to 1e+06; live)
+    # taught.weights.course: 1000.0
+    ## On sideslip. (1e-06 to 1e+06; live)
+    # taught.weights.sideslip: 1000.0
+    ## On speed. (1e-06 to 1e+06; live)
+    # taught.weights.speed: 200.0
+    ## On yaw rate. (1e-06 to 1e+06; live)
+    # taught.weights.yaw_rate: 500.0
+    ## On each wheel's speed. (1e-06 to 1e+06; live)
+    # taught.weights.wheel_speed: 0.1
+    ## On steering other than the driver's. (1e-06 to 1e+06; live)
+    # taught.weights.steering: 5.0
+    ## On each torque other than the driver's. (1e-06 to 1e+06; live)
+    # taught.weights.torque: 30.0
+    ## On the change of steering between stages. (1e-06 to 1e+06; live)
+    # taught.weights.steering_change: 100.0
+    ## On the change of each torque between stages. (1e-06 to 1e+06; live)
+    # taught.weights.torque_change: 30.0
+    ## A residual model from `drift learn`. (read at start)
+    # learning.model: ""
+    ## Take up a new model whenever that file is replaced. (read at start)
+    # learning.watch: false
+    ## Two VFE processes, for deep drift and transition, or one of a kind. (read at start)
+    # learning.gp: "local_vfe"
+    ## Of each sparse process. (2 to 100; read at start)
+    # learning.inducing_points: 15
+    ## Kept for training, over all processes. (40 to 600; read at start)
+    # learning.max_samples: 200

@@ -44,3 +44,25 @@
     # manoeuvre.shares.wheel_speed: 0.9
     ## Share of the friction to corner with while gripping. (0.05 to 1; read at start)
     # manoeuvre.shares.friction: 0.6
+    ## To hold; positive turns left. (rad/s; -20 to 20; live)
+    # goal.yaw_rate: 3.0
+    ## Forward speed to hold with it; by default any. (m/s; 0.05 to 100; read at start)
+    # goal.speed: ""
+    ## Share by which their means may miss. (0.001 to 1; read at start)
+    # goal.tolerance: 0.05
+    ## Where to park; the plan starts at the origin. (m; -1000 to 1000; read at start)
+    # goal.x: 4.0
+    ## Where to park. (m; -1000 to 1000; read at start)
+    # goal.y: 2.0
+    ## Heading when parked; the plan starts at 0. (rad; -7 to 7; read at start)
+    # goal.yaw: 3.141592653589793
+    ## From rest to rest. (s; 0.2 to 30; read at start)
+    # goal.time: 2.25
+    ## Whether negative torque drives this car backwards. (read at start)
+    # goal.reverse: false
+    ## Share of traction and steering to plan with. (0.1 to 1; read at start)
+    # goal.effort: 0.75
+    ## How near counts as parked, in wheelbases. (L; 0.001 to 100; read at start)
+    # goal.position_tolerance: 0.5
+    ## How straight counts as parked. (rad; 0.001 to 3.14159; read at start)
+    # goal.yaw_tolerance: 0.3

@@ -84,3 +84,5 @@
     # sensors.noise_scale: 1.0
     ## Adds ± this, uniformly, to every value. (SI; 0 to 10; read at start)
     # sensors.uniform_noise: 0.0
+    ## Failures to simulate: sensor, kind, start, duration, size. (read at start)
+    # sensors.faults: "[]"
