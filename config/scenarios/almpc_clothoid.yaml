@@ -19,3 +19,4 @@ almpc:
   min_force: 0
   max_force: 9000
   force_rate: 10000
+tune: {sideslip_weight: 0}

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from drift_app.tuning.settings import TuneSettings as TuneSettings
 from drift_control.holding.settings import HoldingSettings
 from drift_estimation.residual.settings import LearningSettings as LearningSettings
 from drift_model.schema import Section, setting
@@ -49,7 +50,3 @@ class AlmpcSettings(HoldingSettings):
         10,
         live=True,
     )
-
-
-class TuneSettings(Section):
-    pass

@@ -85,7 +85,7 @@ def _check_owner(file: Path, header: dict[str, Any], vehicle: Vehicle, baseline:
     if header.get("baseline") != baseline:
         other = _BASELINES.get(str(header.get("baseline")), "another model")
         raise InputError(
-            f"{file}: corrects {other}, not {_BASELINES[baseline]}; learn again with this controller"
+            f"{file}: corrects {other}, not {_BASELINES[baseline]}; learn again for that"
         )
 
 
