@@ -25,6 +25,7 @@ from drift_model.tyres import tyre_force
 from drift_model.vehicle import GRAVITY, Vehicle
 
 _LEAST_GRIP = 0.15  # The share of its lateral grip that a spinning or locked tyre keeps.
+_BREAKAWAY = 1.15
 _SPINNING = 1.0  # Longitudinal slip.
 
 
@@ -150,12 +151,14 @@ def force_range(
     `sliding` runs from 0, for tyres at their peak, to 1, for wheels that spin or are locked.
     """
     drive, weight = vehicle.drive, vehicle.mass * GRAVITY
+    tyres = vehicle.tyres
+    peaks = tyres.front.grip, tyres.rear.grip
+    if tyres.model == "weighted_magic_formula":
+        # This tyre keeps its side grip right up to its peak force, so only more breaks it loose.
+        peaks = (_BREAKAWAY * tyres.longitudinal.grip,) * 2
     front_grip, rear_grip = (
-        friction * (curve.grip + sliding * (spinning - curve.grip))
-        for curve, spinning in (
-            (vehicle.tyres.front, fusion.front_sliding),
-            (vehicle.tyres.rear, fusion.rear_sliding),
-        )
+        friction * (peak + sliding * (spinning - peak))
+        for peak, spinning in zip(peaks, (fusion.front_sliding, fusion.rear_sliding), strict=True)
     )
 
     def most(sign: int, rear: float, torque: float) -> float:

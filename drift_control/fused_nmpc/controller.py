@@ -17,6 +17,7 @@ from drift_model.types import Array, Command, Plan, Reference, State
 from drift_model.vehicle import GRAVITY, Vehicle
 
 _TRACTION = 0.95  # Of the friction; at 1 the friction circle's slope is infinite.
+_HORIZON, _LEAST_HORIZON = 1.0, 4.0  # In seconds, and in time scales.
 _ANYWHERE = 1e3  # Wheelbases; further than any horizon reaches.
 _BOUND_PENALTY = 1e3
 
@@ -39,7 +40,8 @@ class FusedNmpc(IteratedController):
         self._vehicle, self._settings, self._iterations = vehicle, settings, settings.iterations
         self._car, self._fusion = Parameters.of(vehicle), fusion_of(vehicle, settings)
         self._objective.configure(vehicle, settings)
-        self._times = np.linspace(0.0, settings.horizon, STAGES + 1)
+        horizon = settings.horizon or max(_HORIZON, _LEAST_HORIZON * vehicle.time_scale)
+        self._times = np.linspace(0.0, horizon, STAGES + 1)
         self.solver.set_steps(np.diff(self._times))
 
     def reset(self) -> None:

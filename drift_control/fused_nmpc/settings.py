@@ -43,18 +43,20 @@ class PathWeights(Section):
     """For a path, on errors in wheelbases, √(g·L) and √(L/g), so that they suit any car."""
 
     position: float = _weight(50.0, "Distance from the path.")
-    yaw: float = _weight(30.0, "Yaw.")
-    speed: float = _weight(0.3, "Velocity along the reference's.")
+    yaw: float = _weight(300.0, "Yaw.")
+    speed: float = _weight(10.0, "Velocity along the reference's.")
     sideways: float = _weight(3.0, "Velocity across the reference's, which is sideslip error.")
     yaw_rate: float = _weight(3.0, "Yaw rate.")
-    steering: float = _weight(1.0, "Steering angle.")
-    force: float = _weight(3.0, "Force, in g, against the reference's.")
-    steering_rate: float = _weight(3.0, "Steering rate against the reference's.")
-    caution: float = _caution(100.0)
+    steering: float = _weight(10.0, "Steering angle.")
+    force: float = _weight(100.0, "Force, in g, against the reference's.")
+    steering_rate: float = _weight(10.0, "Steering rate against the reference's.")
+    caution: float = _caution(1000.0)
 
 
 class FusedNmpcSettings(Section):
-    horizon: float = setting(1.0, "s", "Length of the horizon, in 50 steps.", 0.2, 5, live=True)
+    horizon: float | None = setting(
+        None, "s", "Of 50 steps; by default 1 s, or 4·√(L/g) if that is more.", 0.2, 4, live=True
+    )
     iterations: int = setting(1, "", "SQP iterations a step.", 1, 50, live=True)
     blend_min: float = setting(0.05, "√(g·L)", "Below this speed the model is kinematic.", 0.01, 2)
     blend_max: float = setting(0.3, "√(g·L)", "Above this speed it is dynamic.", 0.02, 3)
