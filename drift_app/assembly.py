@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from drift_app.config import Config
 from drift_control.bridge import ActuatorBridge
 from drift_control.controller import Controller
+from drift_control.geofence import Road
 from drift_estimation.estimator import StateEstimator
 from drift_model.path import Path
 from drift_model.types import Column, Reference
@@ -82,7 +83,11 @@ def build_controller(config: Config) -> Controller:
 
 
 def build_bridge(config: Config) -> ActuatorBridge:
-    return ActuatorBridge(config.vehicle, config.supervisor)
+    road = None
+    if _REFERENCES[config.reference.type].task == _PATH_TASK:
+        path = build_path(config)
+        road = Road(path, route_length(config, path))
+    return ActuatorBridge(config.vehicle, config.supervisor, config.controller.period, road)
 
 
 def planner_section(config: Config) -> str:

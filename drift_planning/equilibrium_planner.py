@@ -160,9 +160,14 @@ class EquilibriumPlanner:
         # Brake in time for what lies ahead, and gather speed no faster than the tyres allow.
         reach = speed**2 + 2 * _BRAKING * grip * stations
         speed = np.sqrt(np.minimum.accumulate(reach[::-1])[::-1] - 2 * _BRAKING * grip * stations)
-        first = max(self._start_speed, 0.3 * vehicle.speed_scale)
+        first = max(self._start_speed, 0.5 * vehicle.speed_scale)
         run_up = np.sqrt(first**2 + 2 * _SPEEDING_UP * grip * np.maximum(stations, 0.0))
         speed = np.minimum(speed, run_up)
+        # A gripping car points outwards when slow, and inwards as its rear tyres load up.
+        rear_slip = speed**2 * size / (GRAVITY * vehicle.tyres.rear.stiffness)
+        sideslip += (1 - share) * (vehicle.cg_to_rear * size - rear_slip)
+        push = vehicle.mass * speed * np.gradient(speed, stations)
+        torque += (1 - share) * push * vehicle.wheel_radius / vehicle.drive.gain
 
         table = np.zeros((len(stations), len(Column)))
         table[:, : len(points)] = np.transpose(points)

@@ -48,8 +48,8 @@ class PlantSettings(Section):
         (), "", "Pulls of the handbrake: start, duration, strength."
     )
     # Only the two-track plant has the rest.
-    differential: Literal["limited_slip", "locked", "open"] = setting(
-        "limited_slip", "", "Between the wheels of each axle that one motor drives."
+    differential: Literal["limited_slip", "locked", "open"] | None = setting(
+        None, "", "On each driven axle; by default limited slip, or open with four-wheel drive."
     )
     differential_locking: float = setting(
         0.8, "", "Torque difference a limited slip holds, per unit axle torque.", 0, 1

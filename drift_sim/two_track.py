@@ -106,7 +106,7 @@ def _car(vehicle: Vehicle, settings: PlantSettings, seed: int) -> _Car:
         "open": (0.0, 0.0),
         "limited_slip": (_PRELOAD * weight / 2, settings.differential_locking),
         "locked": (math.inf, 0.0),
-    }[settings.differential]
+    }[settings.differential or ("limited_slip" if vehicle.drive.layout == "rear" else "open")]
     return _Car(
         **_body(vehicle, settings),
         **{f"steering_{name}": value for name, value in vehicle.steering},

@@ -6,4 +6,3 @@ reference: {sideslip: 0.5}
 run: {duration: 65, settling_time: 5}
 sensors: {pose_rate: 100, position_noise: 0.002, yaw_noise: 0.005, wheel_rate: 50, steering_rate: 0, imu_rate: 50}
 estimator: {position_noise: 0.002, yaw_noise: 0.005}
-plant: {differential: open}

@@ -2,8 +2,9 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +59,11 @@ def _ground(route: Reference | None, driven: np.ndarray) -> tuple[str, np.ndarra
 
 
 def add_road(
-    page: Page, vehicle: Vehicle, route: Reference | None, motion: Mapping[str, Array]
+    page: Page,
+    vehicle: Vehicle,
+    route: Reference | None,
+    motion: Mapping[str, Array],
+    obstacles: Iterable[Any] = (),
 ) -> None:
     """`motion` has evenly spaced t, x, y, yaw, vx and vy, and perhaps steering."""
     names = ("t", "x", "y", "yaw", "steering", "vx", "vy")
@@ -68,6 +73,8 @@ def add_road(
         return
     t, x, y, yaw, steering, vx, vy = table.T
     ground, shown = _ground(route, x + 1j * y)
+    for each in obstacles:
+        ground += f'<circle class="obstacle" cx="{each.x}" cy="{each.y}" r="{each.radius}"/>'
     speed = np.hypot(vx, vy)
 
     travelled = np.append(0.0, np.cumsum(np.hypot(np.diff(x), np.diff(y))))

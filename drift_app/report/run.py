@@ -71,7 +71,7 @@ def run_report(result: Result) -> Page:
         f"at {config.controller.rate:g} Hz, seed {config.run.seed}. Scored from the plant's truth."
     )
     page.add_figures({**result.figures, **result.status})
-    add_road(page, config.vehicle, result.route, result.truth)
+    add_road(page, config.vehicle, result.route, result.truth, config.manoeuvre.obstacles)
     _add_states(page, result)
     _add_inputs(page, result)
     page.add_heading("Estimates and solve times")

@@ -89,6 +89,7 @@ class Problem:
             [x, u],
         )
         residual = ca.vertcat(residual, cautious - self.cautious)
+        terminal = ca.vertcat(terminal, ca.sqrt(step) * (cautious - self.cautious))
         inputs = [x, u, ca.vertcat(self.p, self.x, self.u, after, step)]
         return ca.Function(self.name, inputs, [next_x, residual, terminal, constraints])
 

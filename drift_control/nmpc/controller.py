@@ -18,8 +18,11 @@ from drift_model.path import wrap_angle
 from drift_model.types import Array, Column, Command, Plan, Reference, State
 from drift_model.vehicle import Vehicle
 
-_SEED_ITERATIONS = 16
-_SEED_STEP = 0.5  # Full steps from a rough guess can overshoot the tyre's peak.
+_SEED_ITERATIONS = 20
+# A stride of 1 is as far as the linearisation holds. Damping multiplies the caution weights.
+_AIMED_STRIDE, _WILD_STRIDE = 0.25, 4.0
+_SEED_DAMPING, _MOST_DAMPING = 200.0, 1000.0
+_BODY_CAUTION = 10.0
 _LONGEST_GAP = 5  # Periods without a step after which the last solution is no guide.
 _WHEEL_PENALTY, _FRONT_SLIP_PENALTY = 100.0, 2000.0
 
@@ -70,6 +73,7 @@ class Nmpc:
         self.solver.set_steps(steps)
 
         weights = dict(settings.weights)
+        weights["body_caution"] = _BODY_CAUTION
         weights["speed"] = weights["grip_speed"]
         by_torque = vehicle.drive.command == "torque"
         weights["drive_rate"] = weights["torque_rate" if by_torque else "wheel_acceleration"]
@@ -88,13 +92,14 @@ class Nmpc:
         gains = [math.sqrt(weights[name]) for name in (*Gains._fields, "drift_speed")]
         constants = [*steps, *gains, *servos, *self._limits, *Parameters.of(vehicle).flat()]
         self._stage_data.inputs[-1][:] = constants
-        self._plan_data.inputs[-1][:] = [*steps, *servos]
+        self._plan_data.inputs[-1][:] = [*steps, *servos, vehicle.speed_scale]
         if self._last and self._prepared:
             self._linearise(*self._last)
 
     def reset(self) -> None:
         self._follower = Follower()
         self._last: tuple[State, Reference] | None = None  # What the solution was solved from.
+        self._damping = 1.0
         self._prepared = False
         self._plan: Plan | None = None
 
@@ -156,7 +161,7 @@ class Nmpc:
     def _linearise(self, state: State, reference: Reference) -> None:
         solver = self.solver
         self._rows = sample_rows(reference.table, self._stations).ravel()
-        estimates = (state.friction, state.drive_gain, *state.residual)
+        estimates = (state.friction, state.drive_gain, *state.residual, self._damping)
         learned: list[Array] = []
         if self.residual_model:
             features = solver.x[:, 2:] * (1, 1, 1, 1, 1, self._drive_scale)
@@ -166,26 +171,35 @@ class Nmpc:
         solver.prepare()
 
     def _solve(self, s: float, start: States) -> bool:
-        solver = self.solver
+        """One iteration, inside a Levenberg-Marquardt trust region."""
+        solver, guess = self.solver, self._stage_data.inputs[1]
         if not solver.feedback(start):
             return False
-        table, stations = self._plan_data(self._rows, solver.x.ravel(), solver.u.ravel(), s)
-        self._stations = stations
-        return math.isfinite(table.sum())
+        _, stations, strides = self._plan_data(
+            self._rows, guess, solver.x.ravel(), solver.u.ravel(), s
+        )
+        stride = float(strides[0])
+        if not stride < _WILD_STRIDE and (self._damping == _MOST_DAMPING or math.isinf(stride)):
+            return False
+        growth = min(max(stride / _AIMED_STRIDE, 0.5), 4.0)
+        self._damping = min(max(self._damping * growth, 1.0), _MOST_DAMPING)
+        if stride > 1:
+            solver.x.ravel()[:] = guess + (solver.x.ravel() - guess) / stride
+            stations = self._stations + (stations - self._stations) / stride
+        self._stations = stations.copy()
+        return True
 
     def _solve_afresh(self, s: float, start: States, state: State, reference: Reference) -> bool:
-        solver = self.solver
-        solver.reset()
+        self.solver.reset()
         self._seed(s, start, reference)
-        for iteration in range(_SEED_ITERATIONS):
-            x, u = solver.x.copy(), solver.u.copy()
+        self._damping = _SEED_DAMPING
+        for _ in range(_SEED_ITERATIONS):
             self._linearise(state, reference)
             if not self._solve(s, start):
                 self.failures += 1
                 return False
-            if iteration < _SEED_ITERATIONS - 2:
-                solver.x[:] = x + _SEED_STEP * (solver.x - x)
-                solver.u[:] = u + _SEED_STEP * (solver.u - u)
+            if self._damping == 1.0:
+                break
         return True
 
     def _seed(self, s: float, start: States, reference: Reference) -> None:

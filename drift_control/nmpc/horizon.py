@@ -1,5 +1,6 @@
 """The compiled work on either side of the solver: stage data in, a plan out."""
 
+import math
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -18,7 +19,7 @@ from drift_control.nmpc.problem import (
 )
 from drift_control.nmpc.settings import NmpcSettings
 from drift_model.compiled import CompiledFunction
-from drift_model.dynamics import Motion, path_rates
+from drift_model.dynamics import BLEND_RANGE, Motion, path_rates
 from drift_model.parameters import Parameters, Scalar
 from drift_model.types import Column
 from drift_model.vehicle import GRAVITY, Vehicle
@@ -77,6 +78,7 @@ def _target(row: Any, after: Any, step: Scalar, servos: Servos, car: Parameters)
         curvature=(row[Column.CURVATURE] + after[Column.CURVATURE]) / 2,
         speed=row[Column.SPEED],
         sideslip=sideslip,
+        steering=row[Column.STEERING],
         front_slip=ca.atan2(front_sideways, ca.cos(sideslip)) - row[Column.STEERING],
         turning=row[Column.YAW_RATE] / speed,
         spin=row[Column.WHEEL_SPEED] / speed,
@@ -87,13 +89,18 @@ def _target(row: Any, after: Any, step: Scalar, servos: Servos, car: Parameters)
 
 
 def _bounds(
-    row: Any, x: States, target: Target, limits: Envelope, friction: Scalar
+    row: Any, x: States, target: Target, limits: Envelope, friction: Scalar, step: Scalar
 ) -> tuple[Any, Any]:
     sideways, forwards = ca.fabs(ca.sin(x.heading_error)), ca.fabs(ca.cos(x.heading_error))
     reach = limits.half_length * sideways + limits.half_width * forwards + limits.road_margin
     left, right = row[Column.LEFT] - reach, reach - row[Column.RIGHT]
     middle = (left + right) / 2  # Where the road is too narrow, aim for its middle.
     drive_max = ca.fmin(limits.drive_max, limits.power / ca.fmax(x.wheel_speed, 1e-2))
+    # Do not fight the handbrake, but always leave time to lift off.
+    lifted = ca.fmax(
+        drive_max * (1 - 0.9 * target.handbrake), x.drive - limits.drive_rate * step / 2
+    )
+    drive_max = ca.fmin(drive_max, lifted)
     # Some drifts exist only with the front past its peak too, so the bound follows the reference.
     peak = limits.front_slip * friction
     slip_min = ca.fmin(-peak, target.front_slip - peak / 3)
@@ -118,6 +125,12 @@ def stage_data(learned: bool) -> CompiledFunction:
     gains, drift_speed = symbols(Gains), ca.SX.sym("drift_speed")
     servos, limits, nominal = symbols(Servos), symbols(Envelope), Parameters.symbols()
     car = nominal.adapted(estimates[0], estimates[1])
+    damping = ca.SX.sym("damping")
+    damped = gains._replace(
+        front_caution=gains.front_caution * ca.sqrt(damping),
+        rear_caution=gains.rear_caution * ca.sqrt(damping),
+        body_caution=gains.body_caution * ca.sqrt(damping - 1),
+    )
     parameters, bounds = [], []
     for node in range(NODES):
         row, after = rows[:, node], rows[:, min(node + 1, STAGES)]
@@ -134,26 +147,42 @@ def stage_data(learned: bool) -> CompiledFunction:
             residual = residual + means[:, node] - means[:, 0] - linear
             unchecked = ca.fmin(ca.sum1(steps[:node]), car.speed_scale / GRAVITY) if node else 0
             margin = _CONFIDENCE * ca.sqrt(ca.sum1(variances[:2, node])) * unchecked**2 / 2
-        local = gains._replace(speed=speed_gain), servos, Motion(*ca.vertsplit(residual))
+        local = damped._replace(speed=speed_gain), servos, Motion(*ca.vertsplit(residual))
         parameters.append(Stage(target, *local, car, slopes[:, node]).vector())
         tightened = limits._replace(road_margin=limits.road_margin + margin)
-        bounds.append(_bounds(row, x, target, tightened, car.friction))
+        bounds.append(_bounds(row, x, target, tightened, car.friction, steps[0]))
     constants = ca.vertcat(steps, *gains, drift_speed, *servos, *limits, nominal.vector())
     outputs = [ca.vertcat(*parts) for parts in (parameters, *zip(*bounds, strict=True))]
-    inputs = [ca.vec(rows), ca.vec(guess), estimates, *map(ca.vec, (means, slopes, variances))]
+    inputs = [
+        ca.vec(rows),
+        ca.vec(guess),
+        ca.vertcat(estimates, damping),
+        *map(ca.vec, (means, slopes, variances)),
+    ]
     inputs.append(constants)
     return CompiledFunction("nmpc_stages", inputs, outputs)
 
 
+def _stride(old: States, new: States, speed_scale: Scalar) -> Scalar:
+    """How far an iteration moved one node; at 1, the linearisation is no longer to be trusted."""
+    speed = ca.sqrt(old.vx**2 + old.vy**2 + (BLEND_RANGE[1] * speed_scale) ** 2)
+    turn = speed * GRAVITY / speed_scale**2
+    radius = States(math.inf, 0.3, 0.2 * speed, 0.2 * speed, 0.2 * turn, 0.4 * speed, 0.2, math.inf)
+    moves = (ca.fabs(b - a) / most for a, b, most in zip(old, new, radius, strict=True))
+    return ca.mmax(ca.vertcat(*moves))
+
+
 def plan_data() -> CompiledFunction:
-    """(reference rows, states, slew rates, start, constants) -> the plan and its arc lengths."""
-    rows, path = ca.SX.sym("rows", len(Column), NODES), ca.SX.sym("x", len(States._fields), NODES)
+    """(reference rows, guess, solution, slew rates, s, constants) -> plan, arc lengths, stride."""
+    rows = ca.SX.sym("rows", len(Column), NODES)
+    guess, solution = (ca.SX.sym(name, len(States._fields), NODES) for name in ("guess", "x"))
     slew, steps = ca.SX.sym("u", 2, STAGES), ca.SX.sym("steps", STAGES)
-    start, servos = ca.SX.sym("s"), symbols(Servos)
+    start, servos, speed_scale = ca.SX.sym("s"), symbols(Servos), ca.SX.sym("speed_scale")
     table, stations = [], []
-    time, s, last_rate = 0.0, start, 0.0
+    time, s, last_rate, stride = 0.0, start, 0.0, 0.0
     for node in range(NODES):
-        row, x = rows[:, node], States(*ca.vertsplit(path[:, node]))
+        row, x = rows[:, node], States(*ca.vertsplit(solution[:, node]))
+        stride = ca.fmax(stride, _stride(States(*ca.vertsplit(guess[:, node])), x, speed_scale))
         rate = path_rates(x.lateral, x.heading_error, row[Column.CURVATURE], x.motion)[0]
         if node:
             time, s = time + steps[node - 1], s + steps[node - 1] * (last_rate + rate) / 2
@@ -167,5 +196,8 @@ def plan_data() -> CompiledFunction:
             heading + x.heading_error,
         ]
         stations.append(s)
-    inputs = [ca.vec(rows), ca.vec(path), ca.vec(slew), start, ca.vertcat(steps, *servos)]
-    return CompiledFunction("nmpc_plan", inputs, [ca.vertcat(*table), ca.vertcat(*stations)])
+    plan = ca.vertcat(*table)
+    stride += ca.if_else(ca.fabs(ca.sum1(plan)) < math.inf, 0, math.inf)
+    inputs = [*map(ca.vec, (rows, guess, solution, slew)), start]
+    inputs.append(ca.vertcat(steps, *servos, speed_scale))
+    return CompiledFunction("nmpc_plan", inputs, [plan, ca.vertcat(*stations), stride])

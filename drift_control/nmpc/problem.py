@@ -49,6 +49,7 @@ class Target(NamedTuple):
     speed: Scalar
     sideslip: Scalar
     turning: Scalar  # Yaw per metre: the curvature less the change of sideslip.
+    steering: Scalar
     front_slip: Scalar
     spin: Scalar  # Wheel speed over ground speed.
     steering_rate: Scalar
@@ -72,6 +73,7 @@ class Gains(NamedTuple):
     stability: Scalar
     front_caution: Scalar
     rear_caution: Scalar
+    body_caution: Scalar
 
 
 class Servos(NamedTuple):
@@ -150,8 +152,11 @@ def build_problem(structure: Structure, learned: bool = False) -> Problem:
         gains.speed * speed_error / car.speed_scale,
         gains.wheel_slip * (x.wheel_speed - target.spin * speed) / car.speed_scale,
     )
+    at_rest = 3 * (1 - speed / steady)
     efforts = ca.vertcat(
-        gains.front_slip * (front_slip - target.front_slip),
+        # At rest the front has no slip to show that the steering is wrong.
+        gains.front_slip
+        * (front_slip - target.front_slip - at_rest * (x.steering - target.steering)),
         gains.steering_rate * (u[0] - target.steering_rate) * time_scale,
         gains.drive_rate * (u[1] - target.drive_rate) * time_scale,
     )
@@ -163,8 +168,11 @@ def build_problem(structure: Structure, learned: bool = False) -> Problem:
         sideslip_rate * time_scale + _DECAY * sideslip_error,
         (lateral_rate * time_scale + _DECAY * x.lateral) / car.wheelbase,
     )
+    body = ca.vertcat(x.vx, x.vy, x.yaw_rate * car.wheelbase) / car.speed_scale
     cautious = ca.vertcat(
-        gains.front_caution * front_slip, gains.rear_caution * (x.wheel_speed - x.vx) / steady
+        gains.front_caution * front_slip,
+        gains.rear_caution * (x.wheel_speed - x.vx) / steady,
+        gains.body_caution * ca.vertcat(body, x.steering, x.drive),
     )
     bounded = ("lateral", "wheel_speed", "steering", "drive")
     return Problem(

@@ -22,7 +22,7 @@ class Weights(Section):
     course: float = _weight(50.0, "Direction of travel against the path's.")
     sideslip: float = _weight(100.0, "Sideslip error.")
     yaw_rate: float = _weight(10.0, "Yaw-rate error.")
-    grip_speed: float = _weight(5.0, "Speed error while gripping.")
+    grip_speed: float = _weight(20.0, "Speed error while gripping.")
     drift_speed: float = _weight(2.0, "Speed error while drifting, where the path sets the speed.")
     wheel_slip: float = _weight(0.5, "Wheel speed against the reference's slip.")
     front_slip: float = _weight(1.0, "Front slip; guides the solver where the tyre curve is flat.")
@@ -31,8 +31,8 @@ class Weights(Section):
     wheel_acceleration: float = _weight(3.0, "Likewise for the rate of a commanded wheel speed.")
     terminal: float = _weight(1.0, "Multiplies the state weights at the horizon's end.")
     stability: float = _weight(10.0, "Sideslip and lateral error not decaying at the end.")
-    front_caution: float = _weight(500.0, "Change of planned front slip in one iteration.")
-    rear_caution: float = _weight(500.0, "Change of planned wheel slip in one iteration.")
+    front_caution: float = _weight(60.0, "Change of planned front slip in one iteration.")
+    rear_caution: float = _weight(60.0, "Change of planned wheel slip in one iteration.")
     road: float = _weight(1e4, "The body passing the road's edge.")
 
 
