@@ -110,6 +110,21 @@ class Drive(Section):
         return 0.0 if self.command == "wheel_speed" else self.lag
 
 
+class Uncertainty(Section):
+    """How well a log showed one of the file's numbers."""
+
+    key: str = setting(..., "", "The number's dotted key.")
+    deviation: float = setting(..., "", "Its standard deviation, in its own unit.", 0)
+
+
+class Unidentified(Section):
+    """A number that a log could not show, and which is therefore still a starting value."""
+
+    key: str = setting(..., "", "The number's dotted key.")
+    reason: str = setting("", "", "Why the log could not show it.")
+    manoeuvre: str = setting("", "", "The driving that would.")
+
+
 class Vehicle(Section):
     """A car's measurements, tyres and actuators, in SI units."""
 
@@ -136,6 +151,12 @@ class Vehicle(Section):
     tyres: Tyres = Tyres()
     steering: Steering
     drive: Drive
+    uncertainty: tuple[Uncertainty, ...] = setting(
+        (), "", "From `drift identify`, for each fitted number: key, deviation."
+    )
+    unidentified: tuple[Unidentified, ...] = setting(
+        (), "", "From `drift identify`, for each number not shown: key, reason, manoeuvre."
+    )
 
     @model_validator(mode="after")
     def _check_consistent(self) -> "Vehicle":

@@ -1,5 +1,6 @@
 """A log in a CSV file: one row for each instant, and an empty cell where a sensor had no sample."""
 
+import contextlib
 import dataclasses
 import itertools
 import math
@@ -136,17 +137,42 @@ class _Reader:
         self.table, self.settings, self.vehicle = Table(file), settings, vehicle
         self.findings = Findings()
         self.columns = _find_columns(self.table, settings)
+        commanded = self._steering_is_a_command()
+        if commanded:
+            self.columns["steering_command"] = self.columns.pop("steering")
         self.roles = {role: row for role, row in _ROLES.items() if self._has(role, row)}
         self.signals = ["t", *(s for row in self.roles.values() for s in row if s in self.columns)]
         self.units: dict[str, str] = {}
         for signal in (*self.signals, *(["run"] if "run" in self.columns else [])):
             reason = "by its name" if getattr(settings.columns, signal) is None else "given"
+            if commanded and signal == "steering_command":
+                reason = "it settles with no noise, as no sensor does"
             name = self._header(signal) or str(self.columns[signal] + 1)
             self.findings.conclude(f"columns.{signal}", name, reason)
         self.scales = [self._time_scale(), *map(self._scale, self.signals[1:])]
 
     def _header(self, signal: str) -> str:
         return self.table.names[self.columns[signal]] if self.table.names else ""
+
+    def _steering_is_a_command(self) -> bool:
+        """A filtered command creeps up to its level in steps finer than any sensor's."""
+        given = self.settings.columns.steering, self.settings.columns.steering_command
+        if "steering" not in self.columns or "steering_command" in self.columns or any(given):
+            return False
+        angles: list[float] = []
+        with contextlib.suppress(InputError):  # `scan` reports it.
+            for _, row in itertools.islice(self.table.rows([self.columns["steering"]]), 20_000):
+                angles += filter(math.isfinite, row)
+        steps = np.abs(np.diff(angles))
+        moves = steps[steps > 0]
+        if len(moves) < 100 or np.mean(moves < 1e-5 * np.ptp(angles)) < 0.1:
+            return False
+        self.findings.doubts.append(
+            f"{self._header('steering')} looks like a command that was smoothed before it was "
+            "logged, so lag and delay count from the smoothed signal; if it is a measured angle, "
+            "name it with log.columns.steering"
+        )
+        return True
 
     def _has(self, role: str, signals: tuple[str, ...]) -> bool:
         present = [signal for signal in signals if signal in self.columns]

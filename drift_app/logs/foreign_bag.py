@@ -2,7 +2,7 @@
 
 import collections
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +10,11 @@ import numpy as np
 from drift_app.logs import messages
 from drift_app.logs.bag import Bag
 from drift_app.logs.calibration import Calibration, best_stretch
-from drift_app.logs.log import Log
+from drift_app.logs.log import Feed, Log
 from drift_app.logs.messages import KINDS, Row
 from drift_app.logs.settings import OFF, LogSettings
 from drift_app.logs.signals import Findings
+from drift_app.logs.storage import Record
 from drift_app.logs.topics import Candidate, Casting, Tap, can_play
 from drift_model.errors import InputError
 from drift_model.types import Array
@@ -60,9 +61,9 @@ class _Reader:
         self.frames: dict[str, str] = {}
         self.undecodable: set[str] = set()
 
-    def rows(self, topics: Collection[str]) -> Iterator[tuple[str, float, Row]]:
+    def rows(self, records: Iterable[Record]) -> Iterator[tuple[str, float, Row]]:
         """Each message's topic, time of arrival, and its stamp followed by its values."""
-        for channel, time, data in self.bag.as_received(topics):
+        for channel, time, data in records:
             if channel.type not in KINDS:
                 continue
             message = messages.decoder(channel)(data)
@@ -77,7 +78,7 @@ class _Reader:
     def stretches(self) -> Iterator[dict[str, Array]]:
         gathered: dict[str, list[Row]] = collections.defaultdict(list)
         end, count = -math.inf, 0
-        for topic, arrival, row in self.rows(self.kinds):
+        for topic, arrival, row in self.rows(self.bag.as_received(self.kinds)):
             if arrival > end or count >= _MOST_ROWS:
                 if gathered:
                     yield {name: np.array(rows) for name, rows in gathered.items()}
@@ -172,13 +173,15 @@ def read_foreign_bag(bag: Bag, settings: LogSettings, vehicle: Vehicle) -> Log:
     for role, tap in taps.items():
         by_topic[tap.topic].append((role, tap))
 
-    def rows() -> Iterator[tuple[str, Row]]:
-        for topic, arrival, row in reader.rows(set(by_topic)):
+    def rows(records: Iterable[Record]) -> Iterator[tuple[str, Row]]:
+        for topic, arrival, row in reader.rows(records):
             t = clocks[topic](arrival, row[0])
             for role, tap in by_topic[topic]:
                 yield role, (t, *(row[column] for column in tap.columns))
 
-    start = next(rows())[1][0]
+    start = next(rows(bag.as_received(by_topic)))[1][0]
+    channels = tuple(c for c in bag.counts if c.topic in by_topic and c.type in KINDS)
+    feed = Feed(channels, lambda records: calibration.convert(rows(records)))
     conclusions = [
         found._replace(value=found.value + clocks[taps["imu"].topic].shift)
         if found.setting == "log.imu.time_offset" and isinstance(found.value, float)
@@ -196,5 +199,6 @@ def read_foreign_bag(bag: Bag, settings: LogSettings, vehicle: Vehicle) -> Log:
         (*bag.warnings, *undecodable, *calibration.findings.doubts),
         start,
         start + (bag.last - bag.first) / 1e9,
-        lambda: calibration.convert(rows()),
+        lambda: feed.convert(bag.as_received(by_topic)),
+        feed=feed,
     )

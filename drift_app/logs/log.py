@@ -1,11 +1,12 @@
 """What a bag or CSV file becomes once it is understood. `reader.open_log` makes one."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from drift_model.types import Command, Sample
+from drift_app.logs.storage import Channel, Record
+from drift_model.types import Command, Sample, State
 
 
 class Truth(NamedTuple):
@@ -25,8 +26,22 @@ class MotorCurrent(NamedTuple):
     amperes: float  # Positive drives the car forwards.
 
 
+class Change(NamedTuple):
+    """Settings that were changed while the car drove, by dotted key."""
+
+    settings: dict[str, Any]
+
+
 Event = Sample | Command
-Entry = Event | Truth | MotorCurrent
+# Only our own bags hold the last two: a `State` is what the estimator gave at the time.
+Entry = Event | Truth | MotorCurrent | State | Change
+
+
+class Feed(NamedTuple):
+    """The channels of a bag that are used, and how to read them if they arrive some other way."""
+
+    channels: tuple[Channel, ...]
+    convert: Callable[[Iterable[Record]], Iterator[Entry]]
 
 
 class Conclusion(NamedTuple):
@@ -36,9 +51,12 @@ class Conclusion(NamedTuple):
     value: str | float
     reason: str
 
+    @property
+    def shown(self) -> str:
+        return self.value if isinstance(self.value, str) else f"{round(self.value, 4):.15g}"
+
     def __str__(self) -> str:
-        value = self.value if isinstance(self.value, str) else f"{round(self.value, 4):.15g}"
-        return printable(f"{self.setting} = {value} ({self.reason})")
+        return printable(f"{self.setting} = {self.shown} ({self.reason})")
 
 
 def printable(text: str) -> str:
@@ -52,7 +70,8 @@ class Log:
     memory, so it may be run through any number of times.
 
     `sensors` names what the log holds, out of "pose", "velocity", "imu", "wheel_speed",
-    "steering" (measured), "steering_command", "drive_command", "truth" and "motor_current".
+    "steering" (measured), "steering_command", "drive_command", "truth", "motor_current" and
+    "estimate".
     A `Command` comes whenever either command changes. **Where one of the two is not in
     `sensors`, its field is a stand-in**, not to be fitted to: the measured steering angle, the
     measured wheel speed for a car commanded by speed, or else 0.
@@ -69,17 +88,18 @@ class Log:
     warnings: tuple[str, ...]
     start: float
     end: float
-    entries: Callable[[], Iterator[Entry]] = field(repr=False)  # All three streams in one pass.
+    entries: Callable[[], Iterator[Entry]] = field(repr=False)  # Every stream in one pass.
     configuration: str | None = None
     name: str = ""  # Of the run, in a file of several.
     parts: tuple["Log", ...] = field(default=(), repr=False)
+    feed: Feed | None = field(default=None, repr=False)  # None for a CSV file.
 
     def __iter__(self) -> Iterator[Event]:
         """Samples and commands in order of arrival, so stamps may step back a little.
 
         Stamps are the log's own; only a sensor on another clock is shifted to the pose's.
         """
-        return (entry for entry in self.entries() if not isinstance(entry, Truth | MotorCurrent))
+        return (entry for entry in self.entries() if isinstance(entry, Event))
 
     def truth(self) -> Iterator[Truth]:
         """A simulator's state, or a CSV's velocities. Motion capture in a bag is the pose."""

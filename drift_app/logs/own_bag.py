@@ -1,13 +1,15 @@
 """A bag that this stack recorded, read back as written with nothing estimated."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from drift_app.logs import messages
 from drift_app.logs.bag import Bag
-from drift_app.logs.log import Conclusion, Entry, Log, Truth
+from drift_app.logs.log import Change, Conclusion, Entry, Feed, Log, Truth
 from drift_app.logs.settings import OFF, LogSettings
-from drift_app.logs.storage import Channel
+from drift_app.logs.storage import Channel, Record
+from drift_app.topics.cdr import MALFORMED
+from drift_app.topics.stages import CHANGES, ESTIMATE
 from drift_model.errors import InputError
 from drift_model.types import (
     Command,
@@ -29,6 +31,8 @@ _TYPES = {
     "command": _JOINTS,
     "truth": "nav_msgs/msg/Odometry",
     "configuration": "std_msgs/msg/String",
+    ESTIMATE.name: ESTIMATE.kind,
+    CHANGES.name: CHANGES.kind,
 }
 _COMMAND_ROLES = ("steering_command", "drive_command")
 
@@ -58,7 +62,13 @@ def _command(t: float, message: Any) -> Command:
     return Command(t, named[0], named[1], named[2], tuple(values.values()))
 
 
-def _entry(name: str, channel: Channel, message: Any, wheel_radius: float) -> Entry | None:
+def _entry(name: str, channel: Channel, data: bytes, wheel_radius: float) -> Entry | None:
+    if name in (ESTIMATE.name, CHANGES.name):
+        try:
+            return Change(CHANGES.decode(data)) if name == CHANGES.name else ESTIMATE.decode(data)
+        except MALFORMED:
+            return None
+    message = messages.decoder(channel)(data)
     row = messages.row(channel, message)
     if row is None:
         return None
@@ -76,27 +86,34 @@ def _entry(name: str, channel: Channel, message: Any, wheel_radius: float) -> En
     return _command(t, message) if name == "command" else Truth(t, *row)
 
 
+def configuration_of(bag: Bag, topics: dict[str, str]) -> str:
+    if "configuration" not in topics:
+        return ""
+    channel, _, data = next(bag.as_written({topics["configuration"]}))
+    return getattr(messages.decoder(channel)(data), "data", "")
+
+
 def read_own_bag(bag: Bag, topics: dict[str, str], settings: LogSettings, vehicle: Vehicle) -> Log:
-    configuration = ""
-    if "configuration" in topics:
-        channel, _, data = next(bag.as_written({topics["configuration"]}))
-        configuration = getattr(messages.decoder(channel)(data), "data", "")
     roles = {}
     for role, given in settings.topics:
         name = "command" if role in _COMMAND_ROLES else role
         if name in topics and given != OFF:
             roles[role] = name
-    names = {topics[name]: name for name in roles.values()}
+    extras = topics.keys() & {ESTIMATE.name, CHANGES.name}
+    names = {topics[name]: name for name in (*roles.values(), *extras)}
+
+    def convert(records: Iterable[Record]) -> Iterator[Entry]:
+        for channel, _, data in records:
+            name = names[channel.topic]
+            if channel.type != _TYPES[name]:
+                continue
+            if entry := _entry(name, channel, data, vehicle.wheel_radius):
+                yield entry
 
     def entries() -> Iterator[Entry]:
-        for channel, _, data in bag.as_written(names):
-            name = names[channel.topic]
-            if channel.type == _TYPES[name]:
-                message = messages.decoder(channel)(data)
-                if entry := _entry(name, channel, message, vehicle.wheel_radius):
-                    yield entry
+        return convert(bag.as_written(names))
 
-    first = next(entries(), None)
+    first = next((entry for entry in entries() if not isinstance(entry, Change)), None)
     if first is None:
         raise InputError(f"{bag.path}: holds no sensor messages")
     warnings = list(bag.warnings)
@@ -105,7 +122,7 @@ def read_own_bag(bag: Bag, topics: dict[str, str], settings: LogSettings, vehicl
         warnings.append(f"drift_stack's own bags are already calibrated, so {keys} has no effect")
     return Log(
         bag.path,
-        frozenset(roles),
+        frozenset({*roles, *extras} - {CHANGES.name}),
         tuple(
             Conclusion(f"log.topics.{role}", topics[name], "recorded by drift_stack")
             for role, name in roles.items()
@@ -114,5 +131,6 @@ def read_own_bag(bag: Bag, topics: dict[str, str], settings: LogSettings, vehicl
         first.t,
         first.t + (bag.last - bag.first) / 1e9,
         entries,
-        configuration,
+        configuration_of(bag, topics),
+        feed=Feed(tuple(channel for channel in bag.counts if channel.topic in names), convert),
     )

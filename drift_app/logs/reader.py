@@ -7,12 +7,22 @@ from drift_app.logs.bag import Bag, is_bag
 from drift_app.logs.csv_log import read_csv_log
 from drift_app.logs.foreign_bag import check_given_topics, read_foreign_bag
 from drift_app.logs.log import Log, printable
-from drift_app.logs.own_bag import own_topics, read_own_bag
+from drift_app.logs.own_bag import configuration_of, own_topics, read_own_bag
 from drift_app.logs.settings import LogSettings
 from drift_model.errors import InputError
 from drift_model.vehicle import Vehicle
 
 _EXPECTED = {"pose": "pose", "imu": "IMU", "wheel_speed": "wheel speed"}
+
+
+def recorded_configuration(path: Path) -> str:
+    """The YAML text in one of our own bags, or nothing for any other log."""
+    try:
+        if is_bag(path) and (topics := own_topics(bag := Bag(path), LogSettings())):
+            return configuration_of(bag, topics)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    return ""
 
 
 def open_log(path: Path, settings: LogSettings, vehicle: Vehicle) -> Log:

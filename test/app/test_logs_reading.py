@@ -378,6 +378,6 @@ def test_real_bags_whose_imu_faces_backwards(bag, imu):
 @needs_data
 def test_a_real_csv_needs_no_settings():
     log = read(DATA / "hoons_all_test.csv")
-    assert log.sensors == {"imu", "wheel_speed", "steering", "truth", "motor_current"}
+    assert log.sensors == {"imu", "wheel_speed", "steering_command", "truth", "motor_current"}
     assert [run.name for run in log.runs()] == ["4", "21", "22"]
     assert table(log, WheelSample)[0].tolist() == [28.13, 0.728257718051656]
