@@ -57,8 +57,9 @@ class ActuatorBridge:
         self._state_is_new = False
         self._t: float | None = None
         self._clock = 0.0  # Never jumps.
+        self._earliest = 0.0
         self._time_is_sound = True
-        self._under_way = False  # From setting off until at rest again.
+        self.under_way = False  # From setting off until at rest again.
         self._give_up_at = self._ceiling = math.inf
         self._last = Command(0.0, 0.0, 0.0)
         self._interlock: str | None = None
@@ -89,14 +90,15 @@ class ActuatorBridge:
     def require_deadman(self) -> None:
         self._deadman = Deadman()
 
-    def arm(self, t: float) -> str | None:
-        """Let the car set off on the next fresh plan. Returns why not, if it is refused."""
+    def arm(self, t: float, wait: float = 0.0) -> str | None:
+        """Let the car set off, `wait` seconds on at the earliest. Returns why not, if refused."""
         if self.mode != "idle":
             advice = "; call reset first" if self.mode == "stopped" else ""
             return f"the supervisor is {self.mode} ({self.reason}){advice}"
         if refusal := self._interlock or self._joystick_trouble():
             return refusal
         self._plan, self._time_is_sound = None, True
+        self._earliest = self._clock + wait
         self._move("armed", "armed")
         return None
 
@@ -180,6 +182,19 @@ class ActuatorBridge:
         self._last = command
         return command
 
+    def last_word(self, t: float) -> Command:
+        """A command that is safe to hold for ever: no drive, and no brake that could reverse."""
+        braking = self._holds_brake() and self._vehicle.drive.command == "torque"
+        torque = (
+            _BLIND_SHARE * self._deceleration() * self._vehicle.mass * self._vehicle.wheel_radius
+        )
+        steering = self._vehicle.steering.command(0.0)
+        return Command(t, steering, -torque if braking else 0.0)
+
+    def _holds_brake(self) -> bool:
+        hold = self._settings.hold_brake
+        return self._vehicle.drive.layout != "four_motor" if hold is None else hold
+
     def _move(self, mode: Mode, reason: str) -> bool:
         return self._supervisor.move(mode, reason, self._clock)
 
@@ -189,7 +204,7 @@ class ActuatorBridge:
             # An armed car may wait through a simulator's start, but not through its reset.
             if dt < 0 or self.mode != "armed":
                 self.recover(f"the clock jumped by {dt:+.3g} s")
-            self._time_is_sound = not self._under_way
+            self._time_is_sound = not self.under_way
             self._plan, dt = None, self._period
         dt = max(dt, 0.0)
         self._clock += dt
@@ -201,14 +216,14 @@ class ActuatorBridge:
     def _follow_car(self, t: float, dt: float) -> None:
         state, is_new, self._state_is_new = self._state, self._state_is_new, False
         if self.mode != "driving" and self.at_rest:
-            self._under_way = False
-        on_trust = self.mode == "driving" or not self._under_way
+            self.under_way = False
+        on_trust = self.mode == "driving" or not self.under_way
         usable = is_new and (self._time_is_sound or on_trust)
         if usable and state and self._is_fresh(t, state.t) and not state.faults & _NO_VELOCITY:
-            self._reckoning.copy(state, dt, anywhere=on_trust)
+            self._reckoning.copy(state, dt, t - state.t, anywhere=on_trust)
         else:
             self._reckoning.advance(dt)
-        if self._road and self._under_way:
+        if self._road and self.under_way:
             position = self._reckoning.now.position
             self._road.follow(position.real, position.imag)
 
@@ -222,7 +237,7 @@ class ActuatorBridge:
                 self._move("idle", f"did not set off in {elapsed:.0f} s: {self.waiting_for}")
             elif not self.waiting_for:
                 self._limiter.assume_rolling(self._reckoning.now.wheel_speed)
-                self._under_way = self._move("driving", "first plan received")
+                self.under_way = self._move("driving", "first plan received")
         elif self.mode == "driving":
             if trouble := self._input_trouble(t) or self._bound_trouble():
                 self.recover(trouble)
@@ -239,6 +254,8 @@ class ActuatorBridge:
         return "the joystick is silent" if silent else None
 
     def _obstacle_to_starting(self, t: float) -> str | None:
+        if self._clock < self._earliest:
+            return "the stages are restarting"
         if self._deadman and not self._deadman.settled(self._clock):
             return "the deadman is not held"
         if trouble := self._input_trouble(t):
@@ -295,11 +312,10 @@ class ActuatorBridge:
     def _bring_to_rest(self, t: float) -> Command:
         vehicle, settings, friction = self._vehicle, self._settings, self._reckoning.friction
         motion, recovering = self._reckoning.ahead(), self.mode == "recovering"
-        road = self._road.point if self._road and self._under_way else None
+        road = self._road.point if self._road and self.under_way else None
         share = _BLIND_SHARE if self._reckoning.blind else 1.0
         angle = recovery.steering_angle(vehicle, motion, friction, road, share * _CORNERING)
-        hold = settings.hold_brake
-        hold = vehicle.drive.layout != "four_motor" if hold is None else hold
+        hold = self._holds_brake()
         drive = recovery.drive_command(vehicle, motion, friction, share * settings.braking, hold)
         if vehicle.drive.command == "wheel_speed" and recovering:
             # However wrong the reckoning, the wheels only ever slow down.

@@ -43,6 +43,14 @@ class SupervisorSettings(Section):
         "only with a motor for each wheel.",
     )
     deadman_timeout: float = setting(0.12, "s", "A joystick silent for longer is lost.", 0.02, 1)
+    clock_timeout: float = setting(
+        1.0,
+        "s",
+        "Simulated time that stands still for longer stops the car.",
+        0.05,
+        3600,
+        live=True,
+    )
     arm_timeout: float = setting(
         30.0, "s", "A car with a deadman disarms if it has not set off by then.", 1, 600
     )

@@ -78,16 +78,18 @@ class Reckoning:
     def record(self, command: Command) -> None:
         self._sent.append((self._clock, command))
 
-    def copy(self, state: State, dt: float, anywhere: bool) -> None:
+    def copy(self, state: State, dt: float, age: float, anywhere: bool) -> None:
         """Step by believing a state. Unless `anywhere`, a pose that has jumped is left out."""
-        now, position = self.now, complex(state.x, state.y)
         self._clock = self._state_at = self._clock + dt
-        self._travel(now, dt)
-        near = abs(position - now.position) < self._vehicle.wheelbase / 2
-        if anywhere or (near and abs(wrap_angle(state.yaw - now.yaw)) < 0.15):
-            now.position, now.yaw = position, state.yaw
-        now.velocity, now.yaw_rate = complex(state.vx, state.vy), state.yaw_rate
-        now.wheel_speed, now.steering = state.wheel_speed, state.steering
+        own, position, velocity = self.now, complex(state.x, state.y), complex(state.vx, state.vy)
+        self._travel(own, dt)
+        self.now = now = Motion(
+            position, state.yaw, velocity, state.yaw_rate, state.wheel_speed, state.steering
+        )
+        self._simulate(now, self._clock - self._delay - age, age)
+        near = abs(own.position - now.position) < self._vehicle.wheelbase / 2
+        if not anywhere and not (near and abs(wrap_angle(own.yaw - now.yaw)) < 0.15):
+            now.position, now.yaw = own.position, own.yaw
         if state.valid:
             nominal = self._vehicle.friction
             self.friction = clip(state.friction, nominal / 3, 1.5 * nominal)

@@ -3,14 +3,24 @@
 import argparse
 import math
 import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+from std_srvs.srv import Trigger
 
 from drift_app.assembly import build_bridge
 from drift_app.config import Config
 from drift_app.topics.sensors import sensor_topics
 from drift_app.topics.stages import COMMAND, ESTIMATE, PLAN, STATUS, TICK, NoPlan, Status
+from drift_app.topics.supervision import RESTART
 from drift_model.types import Command, Plan
 from drift_ros.common.node import Script, StackNode
 from drift_ros.common.spin import run_node
+
+_RESTART_TIME = 0.5  # Seconds that the stages get to start afresh after arming.
+_PARTING_TIME = 4.0  # Seconds; `ros2 launch` follows SIGINT with SIGTERM after five.
+_WATCHDOG_PERIOD = 0.05
 
 
 class ActuatorBridgeNode(StackNode):
@@ -21,24 +31,36 @@ class ActuatorBridgeNode(StackNode):
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)
         self._bridge = build_bridge(self.config)
-        self._arm_at_start = options.arm
-        self._stepped_at = -math.inf
-        self._command, self._status = self.output(COMMAND), self.output(STATUS)
+        self._arm_at_start, self._parting = options.arm, False
+        self._t = self._answered_at = -math.inf
+        self._moved_at = time.monotonic()  # When the node's clock was last seen to move.
+        self._outputs: list[Callable[[Command], None]] = [self.output(COMMAND)]
+        self._status, self._restart = self.output(STATUS), self.output(RESTART)
         self._last_status = Status(0.0, self._bridge.mode, self._bridge.reason)
+        for name, action in (("arm", self._arm), ("stop", self._stop), ("reset", self._reset)):
+            self._serve(name, action)
         sensors = sensor_topics(self.config.vehicle).values()
         if self.lockstep:
             self.follow(self._in_lockstep(), (TICK, ESTIMATE, PLAN, *sensors))
             return
+        if options.f1tenth:
+            from drift_ros.f1tenth_link import F1tenthLink  # Only this needs ackermann_msgs.
+
+            self._outputs.insert(0, F1tenthLink(self, self._bridge, self._act_on_change).send)
         self._status(self._last_status)
         for topic in sensors:
             self.listen(topic, self._bridge.receive_sample, lossy=True)
         self.listen(ESTIMATE, self._bridge.receive_state, depth=1, needed=True)
         self.listen(PLAN, self._answer, depth=1, needed=True)
         self.every(self.config.controller.period, self._watch)
+        if self.sim_time:
+            self.every_wall(_WATCHDOG_PERIOD, self._watch_clock)
 
     @classmethod
     def add_options(cls, parser: argparse.ArgumentParser) -> None:
-        parser.add_argument("--arm", action="store_true", help="start armed, as in simulation")
+        either = parser.add_mutually_exclusive_group()
+        either.add_argument("--arm", action="store_true", help="start armed, as in simulation")
+        either.add_argument("--f1tenth", action="store_true", help="command an F1TENTH car")
 
     def tunable(self) -> tuple[str, ...]:
         return "vehicle", "supervisor"
@@ -48,11 +70,56 @@ class ActuatorBridgeNode(StackNode):
 
     def health(self) -> tuple[int, str, dict[str, str]]:
         status = self._last_status
-        return status.level, status.reason, {"mode": status.mode}
+        values = {"mode": status.mode}
+        if status.mode == "armed":
+            values["waiting_for"] = self._bridge.waiting_for
+        return status.level, status.reason, values
 
     def close(self) -> None:
-        if not self.lockstep:
-            self._command(Command(self.now(), 0.0, 0.0))
+        """Cut the drive, and stay to steer and brake while the car still moves."""
+        if self.lockstep:
+            return
+        bridge, self._parting = self._bridge, True
+        moving = bridge.mode != "idle" and not bridge.at_rest
+        try:
+            bridge.stop("the bridge is shutting down")
+            self._step(self._now())
+            start = self._t
+            while moving and not (bridge.at_rest or self._clock_is_stuck()):
+                self.executor.spin_once(timeout_sec=_WATCHDOG_PERIOD)
+                moving = abs(self._t - start) < _PARTING_TIME
+        finally:
+            self._send(bridge.last_word(self._now()))
+            time.sleep(_WATCHDOG_PERIOD)  # The middleware may still have to repeat it.
+
+    def _serve(self, name: str, action: Callable[[], str | None]) -> None:
+        def serve(_: Any, response: Any) -> Any:
+            refusal = action()
+            self._act_on_change()
+            response.success, response.message = refusal is None, refusal or self._bridge.mode
+            return response
+
+        self.create_service(Trigger, name, serve)
+
+    def _arm(self) -> str | None:
+        if self._parting:
+            return "the bridge is shutting down"
+        if refusal := self._bridge.arm(self._now(), _RESTART_TIME):
+            return refusal
+        self._restart(self._now())
+        return None
+
+    def _stop(self) -> None:
+        self._arm_at_start = False
+        self._bridge.stop("the stop service was called")
+
+    def _reset(self) -> str | None:
+        return self._bridge.reset()
+
+    def _act_on_change(self) -> None:
+        """A stop does not wait for the next period. In lockstep no time passes until then."""
+        if not self.lockstep and self._bridge.mode != self._last_status.mode:
+            self._step(self._now())
 
     def _in_lockstep(self) -> Script:
         """The same calls, in the same order, as `Stack.step`."""
@@ -71,32 +138,47 @@ class ActuatorBridgeNode(StackNode):
             self._arm_at_start = False
             self._bridge.arm(t)
 
+    def _now(self, *stamps: float) -> float:
+        """A message may overtake /clock, which must then not seem to go backwards."""
+        t, slack = self.now(), 1.5 * self.config.controller.period * self.sim_time
+        return max([t, *(stamp for stamp in (self._t, *stamps) if stamp - t <= slack)])
+
     def _answer(self, plan: Plan | NoPlan) -> None:
-        t = self.now()
-        if 0 < plan.t - t <= 1.5 * self.config.controller.period:  # It overtook /clock.
-            t = plan.t
+        self._answered_at = t = self._now(plan.t)
         self._arm_once(t)
         if isinstance(plan, Plan):
             self._bridge.receive_plan(plan)
         self._step(t)
 
     def _watch(self, t: float) -> None:
-        if abs(t - self._stepped_at) > 1.5 * self.config.controller.period:
-            self._step(t, answering=False)
+        if abs(t - self._answered_at) > 1.5 * self.config.controller.period:
+            self._step(self._now())
 
-    def _step(self, t: float, answering: bool = True) -> None:
-        self._command(self._bridge.step(t))
-        if answering:
-            self._stepped_at = t
-        before, self._last_status = (
-            self._last_status,
-            Status(t, self._bridge.mode, self._bridge.reason),
-        )
-        changed = before[1:] != self._last_status[1:]
-        if changed or self.lockstep:  # In lockstep the simulator waits for one each period.
-            self._status(self._last_status)
-        if changed:
+    def _clock_is_stuck(self) -> bool:
+        return time.monotonic() - self._moved_at > self.config.supervisor.clock_timeout
+
+    def _watch_clock(self) -> None:
+        if self._clock_is_stuck() and self._bridge.mode in ("driving", "recovering"):
+            self._bridge.stop("the clock stands still")
+            self._step(self._now())
+            self._send(self._bridge.last_word(self._t))
+
+    def _send(self, command: Command) -> None:
+        for output in self._outputs:
+            output(command)
+
+    def _step(self, t: float) -> None:
+        if t != self._t:
+            self._t, self._moved_at = t, time.monotonic()
+        self._send(self._bridge.step(t))
+        for mode, reason in self._bridge.take_changes():
+            self._last_status = Status(t, mode, reason)
+            self.get_logger().info(f"{mode}: {reason}")
             self.report()
+            if not self.lockstep:
+                self._status(self._last_status)
+        if self.lockstep:  # The simulator waits for one each period.
+            self._status(self._last_status._replace(t=t))
 
 
 def main() -> int:

@@ -1,0 +1,32 @@
+"""The nodes that drive an F1TENTH car."""
+
+from pathlib import Path
+
+from drift_app.config import Config
+from drift_app.graph.nodes import NodeSpec, recorder_node, stack_nodes
+
+BRIDGE, SENSORS, SIMULATED_CAR = "actuator_bridge", "f1tenth_sensors", "f1tenth_car"
+
+
+def car_nodes() -> list[NodeSpec]:
+    """The five stages, disarmed, and the adapter for the car's sensors."""
+    stages = [
+        node._replace(options=(*node.options, "--f1tenth")) if node.name == BRIDGE else node
+        for node in stack_nodes()
+    ]
+    return [*stages, NodeSpec(SENSORS)]
+
+
+def car_recorder(config: Config, folder: Path) -> NodeSpec:
+    """Records the car's own topics as well as the stack's."""
+    pose, recorder = config.f1tenth.pose, recorder_node(folder)
+    package = "nav_msgs" if pose.type == "Odometry" else "geometry_msgs"
+    topics = {
+        pose.topic: f"{package}/msg/{pose.type}",
+        config.f1tenth.imu.topic: "sensor_msgs/msg/Imu",
+        "sensors/core": "vesc_msgs/msg/VescStateStamped",
+        "ackermann_cmd": "ackermann_msgs/msg/AckermannDriveStamped",
+        "joy": "sensor_msgs/msg/Joy",
+    }
+    also = (word for topic, kind in topics.items() for word in ("--also", topic, kind))
+    return recorder._replace(options=(*recorder.options, *also))

@@ -1,0 +1,193 @@
+"""A simulated F1TENTH car and its operator, for rehearsing a run without the real one."""
+
+import argparse
+import dataclasses
+import math
+import sys
+import time
+from collections.abc import Callable, Generator, Iterator
+from pathlib import Path
+from typing import Any
+
+from std_srvs.srv import Trigger
+
+from drift_app.assembly import build_planner
+from drift_app.f1tenth.simulated import build_stock_car, weave
+from drift_app.graph.nodes import SECTIONS, SIMULATOR, STACK
+from drift_app.results import write_results
+from drift_app.topics import stages
+from drift_app.topics.sensors import sensor_topics
+from drift_app.topics.supervision import SENSOR_CHECK
+from drift_app.topics.topic import OK, Report
+from drift_app.trial import Result, Trial
+from drift_model.errors import InfeasibleError
+from drift_model.types import Command, State, WheelSample
+from drift_ros.common.node import StackNode
+from drift_ros.common.roll_call import RollCall
+from drift_ros.common.spin import run_node
+from drift_ros.f1tenth_topics import CarTopics
+from drift_sim.f1tenth import DEADMAN_BUTTON, Core, StockCar
+
+_CHECK_TIME, _START_TIME = 20.0, 10.0  # Seconds that the operator gives each.
+_FIRST_STAMP = 1000.0
+
+
+class F1tenthCarNode(StackNode):
+    """Speaks the stock car's topics, passes the sensor check by hand, arms, and judges the run.
+
+    With simulated time it publishes /clock, and ends a period once the `awaited` topics have
+    answered it, or after `patience` seconds. Otherwise it keeps to the wall clock.
+    """
+
+    NAME = "f1tenth_car"
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        super().__init__(options)
+        self.planner, self.period = build_planner(self.config), self.config.controller.period
+        by_laser = self.config.f1tenth.simulated.pose_source == "particle_filter"
+        self.topics = CarTopics(self, build_stock_car(self.config, self.planner.route), by_laser)
+        self.status = stages.Status(0.0, "idle", "")
+        self.check = Report(0.0, -1, "", "the sensor check is silent", "", {})
+        self.command, self.state = Command(0.0, 0.0, 0.0), State(t=0.0, valid=False)
+        self._wheel, self._wheel_due = sensor_topics(self.config.vehicle)[WheelSample], False
+        self._answers = {topic.name: -math.inf for topic in (stages.COMMAND, stages.ESTIMATE)}
+        self.awaited, self.patience = {*self._answers, self._wheel.name}, 2.0
+        self._answers[self._wheel.name] = -math.inf
+        self._began_at, self._script = math.inf, self.script()
+        self._trial: Trial | None = None
+        self._result: Result | None = None
+        self._time = self.output(stages.CLOCK) if self.sim_time else None
+        self.listen(stages.STATUS, self._keep("status"))
+        self.listen(SENSOR_CHECK, self._keep("check"))
+        self.listen(stages.COMMAND, self._keep("command", stages.COMMAND.name))
+        self.listen(stages.ESTIMATE, self._keep("state", stages.ESTIMATE.name))
+        self.listen(self._wheel, self._keep("wheel", self._wheel.name))
+        self.bridge = {name: self.create_client(Trigger, name) for name in ("arm", "stop", "reset")}
+        RollCall(self, [*STACK, "f1tenth_sensors"], self._start)
+
+    @classmethod
+    def add_options(cls, parser: argparse.ArgumentParser) -> None:
+        parser.add_argument("--out", type=Path, help="an existing folder for the results")
+
+    def sections(self) -> tuple[str, ...]:
+        return SECTIONS[SIMULATOR]
+
+    @property
+    def car(self) -> StockCar:
+        return self.topics.car
+
+    def now(self) -> float:
+        return self.topics.epoch + self.car.t
+
+    def script(self) -> Iterator[None]:
+        """What the operator does. Each yield lets a period pass."""
+        yield from self.pass_check()
+        yield from self.set_off()
+        self._trial = trial = Trial(self.config, self.planner)
+        trial.simulator = self.car
+        while trial.outcome is None:
+            if self.status.mode in ("recovering", "stopped"):
+                trial.note_stop(self.status.reason)
+            state = dataclasses.replace(self.state, t=trial.t)
+            trial.note(state, self.command)
+            yield
+        self._result = trial.result()
+
+    def pass_check(self) -> Iterator[None]:
+        for _ in weave(self.car, _CHECK_TIME):
+            if self.check.level == OK:
+                return
+            yield
+        raise InfeasibleError(f"the sensor check did not pass: {self.check.message}")
+
+    def set_off(self, seed: int | None = None) -> Iterator[None]:
+        """Carry the car to the start, arm it and hold the deadman. `car.t` is then 0."""
+        self._replace_car(seed)
+        yield from self.wait(0.2)
+        self.car.press(DEADMAN_BUTTON)
+        if not (answer := (yield from self.call("arm"))).success:
+            raise InfeasibleError(f"arming was refused: {answer.message}")
+        yield from self.wait(_START_TIME, until=lambda: self.status.mode == "driving")
+        if self.status.mode != "driving":
+            raise InfeasibleError(f"the car did not set off: {self.status.reason}")
+        self._replace_car(seed)
+        self.car.press(DEADMAN_BUTTON)
+        self.car.sense()  # This instant's samples have already gone out.
+
+    def wait(self, duration: float, until: Callable[[], bool] = bool) -> Iterator[None]:
+        for _ in range(round(duration / self.period)):
+            if until():
+                return
+            yield
+
+    def call(self, service: str) -> Generator[None, None, Any]:
+        client = self.bridge[service]
+        yield from self.wait(_START_TIME, until=client.service_is_ready)
+        future = client.call_async(Trigger.Request())
+        yield from self.wait(_START_TIME, until=future.done)
+        if not future.done():
+            raise InfeasibleError(f"the service {service} did not answer")
+        return future.result()
+
+    def _replace_car(self, seed: int | None) -> None:
+        self.topics.epoch = self.now()
+        self.topics.car = build_stock_car(self.config, self.planner.route, seed)
+
+    def _keep(self, attribute: str, topic: str = "") -> Callable[[Any], None]:
+        def keep(value: Any) -> None:
+            setattr(self, attribute, value)
+            if topic:
+                self._answers[topic] = value.t
+                self._end_period_if_due()
+
+        return keep
+
+    def _start(self) -> None:
+        self.topics.refuse_company()
+        self.topics.epoch = _FIRST_STAMP if self.sim_time else time.time()
+        self.every_wall(1.0, self.topics.refuse_company)
+        self.every_wall(self.period, self._end_period_if_due)
+        self._begin_period()
+
+    def _begin_period(self) -> None:
+        self._wheel_due = any(isinstance(each, Core) for each in self.topics.publish())
+        self._began_at = time.monotonic()
+        if self._time:
+            self._time(self.now())
+
+    def _is_due(self) -> bool:
+        if self.finished or self._began_at == math.inf:
+            return False
+        if not self.sim_time:
+            return time.time() >= self.now() + self.period
+        awaited = self.awaited if self._wheel_due else self.awaited - {self._wheel.name}
+        answered = all(
+            abs(self._answers[name] - self.now()) < self.period - 1e-6 for name in awaited
+        )
+        return (answered and bool(awaited)) or time.monotonic() - self._began_at > self.patience
+
+    def _end_period_if_due(self) -> None:
+        while self._is_due():
+            if next(self._script, True):
+                self.finished = True
+                return
+            if self._trial:
+                self._trial.advance(None)
+            else:
+                self.car.advance(self.period)
+            self._begin_period()
+
+    def close(self) -> None:
+        if self._result:
+            self.get_logger().info(f"{self.config.name}: {self._result.outcome}")
+            if self.options.out:
+                write_results(self.options.out, self._result)
+                self.get_logger().info(f"Report: {self.options.out / 'report.html'}")
+
+
+def main() -> int:
+    return run_node(F1tenthCarNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

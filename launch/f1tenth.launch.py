@@ -1,0 +1,39 @@
+"""The stack on an F1TENTH car: `ros2 launch drift_stack f1tenth.launch.py`."""
+
+from pathlib import Path
+from typing import Any
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument
+
+from drift_app.f1tenth.nodes import BRIDGE, SIMULATED_CAR, car_nodes, car_recorder
+from drift_app.f1tenth.vesc import fitted_to_car, installed_vesc_file
+from drift_app.graph.nodes import NodeSpec
+from drift_model.schema import updated
+from drift_ros.common.launching import Launcher, describe_launch, flag
+
+
+def _actions(launcher: Launcher) -> list[Any]:
+    simulated, config = launcher.flag("simulated"), launcher.config
+    vesc = launcher.text("vesc") or config.f1tenth.vesc
+    if vesc or not simulated:
+        file = Path(vesc).expanduser().absolute() if vesc else installed_vesc_file()
+        config = updated(config, {"f1tenth.vesc": str(file)})
+    launcher.config = fitted_to_car(config)
+    nodes = car_nodes()
+    if simulated or launcher.flag("record"):
+        folder = launcher.results_folder()
+        if launcher.flag("record"):
+            nodes.append(car_recorder(config, folder))
+        if simulated:
+            nodes.append(NodeSpec(SIMULATED_CAR, ("--out", str(folder))))
+    # Any other node may die: the bridge has to outlive it to stop the car.
+    return launcher.actions(nodes, sim_time=simulated, essential=[BRIDGE, SIMULATED_CAR])
+
+
+def generate_launch_description() -> LaunchDescription:
+    vesc = DeclareLaunchArgument(
+        "vesc", default_value="", description="The car's vesc.yaml; by default f1tenth_stack's."
+    )
+    simulated = flag("simulated", False, "Rehearse with a simulated car and operator.")
+    return describe_launch("f1tenth_donut", _actions, vesc, simulated)
