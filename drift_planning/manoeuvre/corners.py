@@ -21,7 +21,6 @@ class Drift(NamedTuple):
 
     start: float
     end: float
-    apex: float
     sideslip: float
     steady: Equilibrium
 
@@ -100,8 +99,7 @@ def corner_drifts(request: Request, s: Array, curvature: Array) -> tuple[list[Dr
         )
         if steady:
             for low, high in runs(size * _widest_radius(request, steady) >= 0.999):
-                peak = along[low + int(size[low : high + 1].argmax())]
-                drifts.append(Drift(along[low], along[high], peak, steady.sideslip, steady))
+                drifts.append(Drift(along[low], along[high], steady.sideslip, steady))
     if corners and not drifts:
         tightest = min(corners, key=lambda corner: abs(corner.radius))
         raise InfeasibleError(f"at {metres(tightest.start)} {tightest.remark}")
@@ -126,7 +124,7 @@ def waypoint_drifts(
             steady = solver.solve(-side * size, sideslip=_TYPICAL_SIDESLIP)
         except InfeasibleError as error:
             raise InfeasibleError(f"at {metres(deepest.s)} {error}") from None
-        drifts.append(Drift(points[0].s, points[-1].s, deepest.s, deepest.sideslip, steady))
+        drifts.append(Drift(points[0].s, points[-1].s, deepest.sideslip, steady))
         corners.append(
             Corner(points[0].s, points[-1].s, -side / max(bend, 1e-6), abs(deepest.sideslip))
         )

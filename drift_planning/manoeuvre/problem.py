@@ -22,8 +22,8 @@ from drift_model.parameters import Parameters, Scalar, Structure
 from drift_model.types import Array
 from drift_model.vehicle import GRAVITY, Vehicle
 
-# Where in a step each rate is taken. The wheel equation is stiff, and so is the body's near rest.
-_IMPLICITNESS = (0.5, 0.5, 0.55, 0.55, 0.55, 1.0, 0.55, 1.0)
+# Where in a step the forces are taken. Past its middle damps the stiff tyres, most so wheel slip.
+_BODY_PHASE, _WHEEL_PHASE = 0.55, 0.7
 # Slips in units of friction/stiffness, where tyres peak near 3.
 _FRONT_RESERVE, _SLIDING_SLIP = 1.5, 3.0
 
@@ -58,6 +58,7 @@ class Stage(NamedTuple):
     speed: Scalar
     sideslip: Scalar
     spin: Scalar  # Wheel speed over ground speed.
+    front_limit: Scalar  # Of the front slip, in friction/stiffness.
     sliding: Scalar  # From 0 in grip to 1 in drifts and the transitions between them.
     firmness: Scalar  # How much the sideslip matters.
     spinning: Scalar  # 1 where the rear wheels must spin.
@@ -78,6 +79,7 @@ class _Weights(NamedTuple):
     grip_slip: float = 0.3
     front_slip: float = 0.03
     front_reserve: float = 0.3
+    front_limit: float = 100.0
     steering_rate: float = 1.0
     drive_rate: float = 4.0
     spinning: float = 300.0
@@ -122,6 +124,7 @@ def _cost(vehicle: Vehicle, node: Node, stage: Stage, slews: tuple[Scalar, Scala
     speed = ca.sqrt(node.vx**2 + node.vy**2 + (0.1 * CREEP_SPEED * scale) ** 2)
     sideslip = ca.atan2(node.vy, ca.sqrt(node.vx**2 + (CREEP_SPEED * scale) ** 2))
     front = ca.atan(forces.front_slip_y) * tyres.front.stiffness / vehicle.friction
+    front = ca.sqrt(front**2 + 0.1**2)
     rear = (forces.rear_slip_x**2 + ca.atan(forces.rear_slip_y) ** 2) * (
         tyres.rear.stiffness / vehicle.friction
     ) ** 2
@@ -139,18 +142,18 @@ def _cost(vehicle: Vehicle, node: Node, stage: Stage, slews: tuple[Scalar, Scala
     steering_rate = min(steering.rate, steering.angle_range[1] / (steering.lag + time_scale / 2))
     drive_rate = min(drive.command_rate, 1.5 * vehicle.drive_scale / time_scale)
     spin_lacking = _excess(sliding_slip(vehicle) - forces.rear_slip_x, 0.02)
+    turning = (node.yaw_rate / speed - stage.curvature) * vehicle.wheelbase
     return (
         weights.lateral * (node.lateral / vehicle.wheelbase) ** 2
         + weights.course * (node.heading_error + sideslip) ** 2
-        + weights.turning
-        * gripping
-        * ((node.yaw_rate / speed - stage.curvature) * vehicle.wheelbase) ** 2
+        + weights.turning * gripping * turning**2
         + sideslip_weight * (sideslip - stage.sideslip) ** 2
         + speed_weight * ((speed - stage.speed) / scale) ** 2
         + weights.spin * released * ((node.wheel_speed - stage.spin * speed) / scale) ** 2
         + weights.grip_slip * gripping * released * rear
         + weights.front_slip * front**2
-        + weights.front_reserve * _excess(ca.sqrt(front**2 + 0.01) - _FRONT_RESERVE, 0.3) ** 2
+        + weights.front_reserve * _excess(front - _FRONT_RESERVE, 0.3) ** 2
+        + weights.front_limit * _excess(front - stage.front_limit, 0.1) ** 2
         + weights.steering_rate * (slews[0] / steering_rate) ** 2
         + weights.drive_rate * (slews[1] / drive_rate) ** 2
         + weights.spinning * stage.spinning * spin_lacking**2
@@ -169,6 +172,21 @@ class Step(NamedTuple):
     upper: Array
 
 
+def _within(vehicle: Vehicle, old: Node, new: Node, handbrake: Scalar) -> Node:
+    """The state whose forces act over a step."""
+    body, wheel = (
+        Node(*(a + phase * (b - a) for a, b in zip(old, new, strict=True)))
+        for phase in (_BODY_PHASE, _WHEEL_PHASE)
+    )
+    if vehicle.drive.command == "wheel_speed":
+        return body
+    # The slip is taken later, not the wheel speed, or a change of speed would pass for slip.
+    turning = body.vx + wheel.wheel_speed - wheel.vx
+    # Wheels lock within a step, and anything short of its end would have them overshoot to reverse.
+    wheel_speed = turning + handbrake * (new.wheel_speed - turning)
+    return body._replace(wheel_speed=wheel_speed, drive=wheel.drive)
+
+
 def build_step(vehicle: Vehicle) -> Step:
     """`vehicle` has only the limits that the plan may use."""
     scales, size = node_scales(vehicle), len(Node._fields)
@@ -180,9 +198,7 @@ def build_step(vehicle: Vehicle) -> Step:
     arriving = pose_rates(new.heading_error + stage.turn, new.motion)
     forward, sideways, yaw_rate = ((a + b) / 2 for a, b in zip(leaving, arriving, strict=True))
     time = (stage.ahead - new.lateral * ca.sin(stage.turn)) / forward
-    within = Node(
-        *(a + share * (b - a) for a, b, share in zip(old, new, _IMPLICITNESS, strict=True))
-    )
+    within = _within(vehicle, old, new, stage.handbrake)
     actuation = Actuation(within.steering, within.drive, stage.handbrake)
     rates = dynamic_rates(Structure.of(vehicle), Parameters.of(vehicle), within.motion, actuation)
     defects = ca.vertcat(

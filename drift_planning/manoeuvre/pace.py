@@ -1,0 +1,118 @@
+"""A rough speed along the road, and the drifts that fit it. The optimiser refines both."""
+
+import itertools
+import math
+
+import numpy as np
+
+from drift_model.errors import InfeasibleError
+from drift_model.types import Array
+from drift_planning.manoeuvre.corners import Drift
+from drift_planning.manoeuvre.request import Request, metres, runs
+
+# Shares of the friction.
+_SPEEDING_UP, _BRAKING, _SLOWING_IN_DRIFT = 0.25, 0.3, 0.1
+_HARD_BRAKING = 2.0  # Times the usual, for a car that starts too fast.
+_ENTRY_SPEED = 0.7  # The share of a drift's own speed from which it can be started.
+_LEAST_LOAD = 0.45  # Below this share of its greatest sideways acceleration, a drift is let go.
+# In ramp times.
+_SHORTEST_DRIFT = 0.9
+_LINK = 1.5  # Drifts closer than this are joined.
+_LEAD_IN, _RUN_OUT = 0.6, 3.0
+
+
+def rows_of(s: Array, start: float, end: float) -> slice:
+    return slice(int(s.searchsorted(start)), int(s.searchsorted(end, "right")))
+
+
+def _pulling(request: Request) -> float:
+    """The acceleration to gather speed with."""
+    vehicle = request.derated
+    engine = vehicle.drive.max_torque / (vehicle.wheel_radius * vehicle.mass)
+    return min(_SPEEDING_UP * request.grip, 0.8 * engine)
+
+
+def _braking(request: Request) -> float:
+    vehicle = request.derated
+    brakes = vehicle.drive.brake_torque / (vehicle.wheel_radius * vehicle.mass)
+    # Brakes on the rear wheels alone would lock them at the usual share.
+    on_both = vehicle.drive.layout != "rear" or vehicle.drive.front_brake_share > 0.3
+    return max(min(_BRAKING * request.grip * (1 if on_both else 0.6), 0.8 * brakes), 0.1)
+
+
+def planned_length(request: Request) -> float:
+    """Every plan ends at rest: at the path's end if asked, or else on the road beyond it."""
+    stopping = request.start_speed**2 / (2 * _HARD_BRAKING * _braking(request))
+    if request.settings.finish == "rest":
+        if stopping >= request.distance:
+            raise InfeasibleError(
+                f"at {metres(request.distance)} it is still moving: it needs {metres(stopping)} "
+                f"to stop from a start.speed of {request.start_speed:.3g} m/s"
+            )
+        return request.distance
+    ahead = request.road.sample(request.distance + request.vehicle.wheelbase * np.arange(20))
+    speed = math.sqrt(request.grip / max(float(np.abs(ahead.curvature).min()), 1e-9))
+    speed = min(speed, max(request.max_speed, request.start_speed))
+    run_out = _RUN_OUT * request.ramp_time * speed + speed**2 / (2 * _braking(request))
+    return max(request.distance, stopping) + run_out
+
+
+def grip_speeds(request: Request, curvature: Array) -> Array:
+    cornering = request.settings.shares.friction * request.grip
+    return np.minimum(np.sqrt(cornering / np.maximum(np.abs(curvature), 1e-9)), request.max_speed)
+
+
+def speeds(request: Request, s: Array, curvature: Array, drifts: list[Drift]) -> Array:
+    """A speed for each corner, braking and speeding up between them, and rest at the end."""
+    limit, braking = grip_speeds(request, curvature), np.full_like(s, _braking(request))
+    for drift in drifts:
+        steady = drift.steady
+        # The ramps are driven at the drift's speed too, and leave little grip for the brakes.
+        ramp = request.ramp_time * steady.speed / 2
+        rows = rows_of(s, drift.start - ramp, drift.end + ramp)
+        widening = abs(steady.curvature) / np.maximum(np.abs(curvature[rows]), 1e-9)
+        fastest = max(steady.speed, 0 if request.settings.waypoints else request.max_speed)
+        limit[rows] = np.minimum(steady.speed * np.sqrt(widening), fastest)
+        braking[rows] = np.minimum(braking[rows], _SLOWING_IN_DRIFT * request.grip)
+    limit[-1] = 0.0
+    shed = 2 * np.append(0.0, np.cumsum(braking[1:] * np.diff(s)))
+    squared = np.minimum.accumulate((limit**2 + shed)[::-1])[::-1] - shed
+    squared[0] = request.start_speed**2
+    gained = 2 * _pulling(request) * s
+    squared = np.minimum.accumulate(squared - gained) + gained
+    too_fast = request.start_speed**2 - 2 * _HARD_BRAKING * _braking(request) * s
+    return np.sqrt(np.maximum(np.maximum(squared, too_fast), 0.0))
+
+
+def times(s: Array, speed: Array) -> Array:
+    return np.append(0.0, np.cumsum(2 * np.diff(s) / np.maximum(speed[:-1] + speed[1:], 1e-3)))
+
+
+def fit_drifts(request: Request, s: Array, curvature: Array, drifts: list[Drift]) -> list[Drift]:
+    """Keep of each drift what the car's speed allows, and lengthen those too brief to build."""
+    speed = speeds(request, s, curvature, drifts)
+    time, fitted = times(s, speed), []
+    ramp, shortest = request.ramp_time, _SHORTEST_DRIFT * request.ramp_time
+    finish = float(np.interp(request.distance, s, time))
+    finish += ramp if request.settings.finish == "drift" else -ramp
+    for drift in drifts:
+        rows, slowest = rows_of(s, drift.start, drift.end), _ENTRY_SPEED * drift.steady.speed
+        run_up = max(slowest**2 - request.start_speed**2, 0.0) / (2 * _pulling(request))
+        run_down = s[-1] - slowest**2 / (2 * _braking(request))
+        earliest, latest = np.interp([run_up, run_down], s, time)
+        earliest, latest = earliest + _LEAD_IN * ramp, min(latest - _LEAD_IN * ramp, finish)
+        load = speed[rows] ** 2 * np.abs(curvature[rows])
+        for low, high in runs(load >= _LEAST_LOAD * load.max()):
+            start, end = time[rows][[low, high]]
+            spare = max(shortest - (end - start), 0.0) / 2
+            start, end = max(start - spare, earliest), min(end + spare, latest)
+            if end - start > shortest / 2:
+                start, end = np.interp([start, end], time, s)
+                fitted.append(drift._replace(start=start, end=end))
+    for index, (before, after) in enumerate(itertools.pairwise(list(fitted))):
+        leaving, entering = np.interp([before.end, after.start], s, time)
+        if entering - leaving < _LINK * ramp:
+            middle = (before.end + after.start) / 2
+            fitted[index] = fitted[index]._replace(end=middle)
+            fitted[index + 1] = after._replace(start=middle)
+    return fitted
