@@ -77,7 +77,7 @@ def _report(
         f"{vehicle.friction:g}. Nothing was driven: the car shown is the one planned."
     )
     page.add_figures(figures)
-    add_road(page, vehicle, route, _motion(config, route))
+    add_road(page, vehicle, route, _motion(config, route), config.manoeuvre.obstacles)
     if corners:
         page.add_heading("Corners")
         header = ("from (m)", "to (m)", "radius (m)", "asked (rad)", "planned (rad)", "limit")
