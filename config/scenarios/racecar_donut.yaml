@@ -4,7 +4,9 @@ vehicle: racecar
 reference: {type: yaw_rate}
 goal: {yaw_rate: 3.0, speed: 2.0}
 controller: {type: fused_nmpc}
-# With four equal torques this car understeers before it reaches 5 rad/s.
-fused_nmpc: {rear_share: 0.9, estimated_friction: false}
+fused_nmpc:
+  rear_share: 0.9  # With four equal torques this car understeers before it reaches 5 rad/s.
+  estimated_friction: false  # The estimator takes all four wheels to turn together; these do not.
+  observer_lag: 2
 start: {yaw: 0}
 plant: {type: mujoco}

@@ -42,11 +42,11 @@ class TrajectoryWeights(Section):
 class PathWeights(Section):
     """For a path, on errors in wheelbases, √(g·L) and √(L/g), so that they suit any car."""
 
-    position: float = _weight(50.0, "Distance from the path.")
-    yaw: float = _weight(300.0, "Yaw.")
+    position: float = _weight(100.0, "Distance from the path.")
+    yaw: float = _weight(500.0, "Yaw.")
     speed: float = _weight(10.0, "Velocity along the reference's.")
     sideways: float = _weight(3.0, "Velocity across the reference's, which is sideslip error.")
-    yaw_rate: float = _weight(3.0, "Yaw rate.")
+    yaw_rate: float = _weight(15.0, "Yaw rate.")
     steering: float = _weight(10.0, "Steering angle.")
     force: float = _weight(100.0, "Force, in g, against the reference's.")
     steering_rate: float = _weight(10.0, "Steering rate against the reference's.")
@@ -71,7 +71,7 @@ class FusedNmpcSettings(Section):
         True, "", "Use the estimator's friction instead of the vehicle file's.", live=True
     )
     observer_lag: float | None = setting(
-        2.0, "√(L/g)", "Lag of the model-error observer; null: none.", 0.5, 100, live=True
+        1.0, "√(L/g)", "Lag of the model-error observer; null: none.", 0.5, 100, live=True
     )
     goal_weights: GoalWeights = GoalWeights()
     trajectory_weights: TrajectoryWeights = TrajectoryWeights()

@@ -18,12 +18,12 @@ def _step(description: str) -> Any:
 
 
 class SpatialWeights(Section):
-    lateral: float = _weight(30.0, "Distance from the path.")
-    sideslip: float = _weight(100.0, "Sideslip error.")
+    lateral: float = _weight(100.0, "Distance from the path.")
+    sideslip: float = _weight(150.0, "Sideslip error.")
     course: float = _weight(100.0, "Direction of travel against the path's.")
     drive_rate: float = _weight(0.5, "Torque rate against the reference's.")
     steering_rate: float = _weight(5.0, "Steering rate against the reference's.")
-    wheel_speed: float = _weight(0.5, "Wheel speed against the reference's.")
+    wheel_speed: float = _weight(1.0, "Wheel speed against the reference's.")
     front_slip: float = _weight(3.0, "Front slip; guides the solver where the tyre curve is flat.")
     road: float = _weight(1e4, "The body passing the road's edge.")
     sideslip_stability: float = _weight(10.0, "Sideslip error not decaying at the end.")
