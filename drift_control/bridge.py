@@ -15,8 +15,8 @@ from drift_model.types import Command, Fault, Plan, PlanColumn, Sample, State
 from drift_model.vehicle import Vehicle
 
 _CLOCK_SLACK = 0.03  # Seconds by which another node's stamp may be ahead of this clock.
-_LONGEST_STEP = 0.5  # Seconds. A longer one is a jump of the clock, not time that has passed.
-_AT_REST = 0.03  # Speed scales.
+_LONGEST_STEP = 0.5  # Seconds. Nothing that was known of the car outlasts a longer one.
+_AT_REST, _MAY_RESET = 0.03, 0.1  # Speed scales; the second is clear of the sensors' noise.
 _STRAIGHTENING_TIME = 8.0  # Time scales allowed for a recovery, besides its braking.
 _CORNERING = 0.9  # Share of the grip with which a recovery follows the road.
 _BLIND_SHARE = 0.5  # Of its cornering and braking, when no sensor could show a new slide.
@@ -75,8 +75,7 @@ class ActuatorBridge:
 
     @property
     def at_rest(self) -> bool:
-        speed = max(abs(self._reckoning.now.velocity), abs(self._reckoning.wheel_speed or 0) / 3)
-        return speed < _AT_REST * self._vehicle.speed_scale
+        return self._slower_than(_AT_REST)
 
     def take_changes(self) -> list[Change]:
         """Each change of mode since the last call."""
@@ -124,7 +123,7 @@ class ActuatorBridge:
         """Go back to idle. Returns why not, if it is refused."""
         if self.mode in ("driving", "recovering"):
             return f"the supervisor is {self.mode}; call stop first"
-        if self.mode == "stopped" and not self.at_rest:
+        if self.mode == "stopped" and not self._slower_than(_MAY_RESET):
             return "the car is still moving"
         self._move("idle", "reset")
         return None
@@ -191,6 +190,10 @@ class ActuatorBridge:
         steering = self._vehicle.steering.command(0.0)
         return Command(t, steering, -torque if braking else 0.0)
 
+    def _slower_than(self, speed_scales: float) -> bool:
+        speed = max(abs(self._reckoning.now.velocity), abs(self._reckoning.wheel_speed or 0) / 3)
+        return speed < speed_scales * self._vehicle.speed_scale
+
     def _holds_brake(self) -> bool:
         hold = self._settings.hold_brake
         return self._vehicle.drive.layout != "four_motor" if hold is None else hold
@@ -201,9 +204,11 @@ class ActuatorBridge:
     def _tick(self, t: float) -> float:
         dt, self._t = 0.0 if self._t is None else t - self._t, t
         if not -1e-6 <= dt <= _LONGEST_STEP:
-            # An armed car may wait through a simulator's start, but not through its reset.
-            if dt < 0 or self.mode != "armed":
+            if dt < 0:
                 self.recover(f"the clock jumped by {dt:+.3g} s")
+            elif self.under_way:
+                # This process may have hung, and the car have stopped meanwhile: no more drive.
+                self.stop(f"the clock jumped by {dt:+.3g} s, or the bridge hung")
             self._time_is_sound = not self.under_way
             self._plan, dt = None, self._period
         dt = max(dt, 0.0)

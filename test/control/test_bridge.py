@@ -112,12 +112,14 @@ def test_a_recovery_that_does_not_end_gives_way_to_a_stop():
     assert bench.bridge.reason.endswith("then the recovery took too long")
 
 
-@pytest.mark.parametrize("jump", [-100.0, -0.03, 100.0])
-def test_a_jump_of_the_clock_ends_the_run(jump):
+@pytest.mark.parametrize(
+    ("jump", "mode"), [(-100, "recovering"), (-0.03, "recovering"), (2, "stopped")]
+)
+def test_a_jump_of_the_clock_ends_the_run(jump, mode):
     bench = Bench().drive(vx=2.0)
     bench.t += jump
     bench.run(vx=2.0)
-    assert bench.bridge.mode == "recovering"
+    assert bench.bridge.mode == mode
     assert "clock" in bench.bridge.reason
 
 
