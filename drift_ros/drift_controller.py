@@ -14,7 +14,7 @@ from drift_app.topics.supervision import RESTART
 from drift_app.topics.topic import OK, WARN, Values
 from drift_control.controller import status_of
 from drift_model.types import Command, Plan, Reference, State
-from drift_planning.planner import is_due
+from drift_planning.planner import is_due, look_ahead
 from drift_ros.common.node import Script, StackNode
 from drift_ros.common.roll_call import CONTROLLER_PREFIX
 from drift_ros.common.spin import run_node
@@ -31,6 +31,8 @@ class ControllerNode(StackNode):
         super().__init__(options)
         self._controller = build_controller(self.config)
         self._reference: Reference | None = None
+        vehicle = self.config.vehicle
+        self._reference_time = look_ahead(vehicle, 0.0) / vehicle.speed_scale  # At any speed.
         self._answer: Plan | NoPlan | None = None
         self._unprepared: float | None = None  # The stamp of the state just answered.
         self._step_ms = math.nan
@@ -80,8 +82,14 @@ class ControllerNode(StackNode):
     def _note_reference(self, reference: Reference) -> None:
         self._reference = reference
 
+    def _has_run_out(self, reference: Reference, state: State) -> bool:
+        """Whether the planner has been silent for half of what its last reference covers."""
+        return not self.lockstep and abs(state.t - reference.t) > self._reference_time / 2
+
     def _step(self, state: State) -> None:
         plan, self._step_ms, started = None, math.nan, time.perf_counter()
+        if self._reference and self._has_run_out(self._reference, state):
+            self._reference = None  # With no plans, the bridge stops the car.
         if state.valid and self._reference:
             plan = self._controller.step(state, self._reference)
             self._step_ms = 1000 * (time.perf_counter() - started)

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from drift_app.logs.writer import BagWriter
-from drift_app.topics import display, stages
+from drift_app.topics import display, stages, supervision
 from drift_app.topics.cdr import Reader
 from drift_app.topics.sensors import sensor_topics
 from drift_app.topics.topic import ERROR, OK, Topic
@@ -21,6 +21,7 @@ _DRAIN_TIME = 1.0  # Seconds at most, at the end, for messages that still wait.
 _NEEDED = (stages.ESTIMATE, stages.PROGRESS, stages.REFERENCE, stages.PLAN, stages.COMMAND)
 _OTHERS = (
     *(stages.STATE, stages.TIMING, stages.STATUS, stages.DIAGNOSTICS, stages.CHANGES, stages.TRUTH),
+    *(supervision.RESTART, supervision.SENSOR_CHECK),
     *(display.PATH, display.EDGES, display.PREDICTION, display.CAR, display.TF),
 )
 
@@ -33,6 +34,7 @@ class RecorderNode(StackNode):
     """Writes every message as it came into OUT/bag, a ROS 2 MCAP bag."""
 
     NAME = "recorder"
+    ON_DEADLINE = False
 
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)

@@ -22,5 +22,7 @@
     # supervisor.hold_brake: ""
     ## A joystick silent for longer is lost. (s; 0.02 to 1; read at start)
     # supervisor.deadman_timeout: 0.12
+    ## Simulated time that stands still for longer stops the car. (s; 0.05 to 3600; live)
+    # supervisor.clock_timeout: 1.0
     ## A car with a deadman disarms if it has not set off by then. (s; 1 to 600; read at start)
     # supervisor.arm_timeout: 30.0

@@ -21,7 +21,7 @@
     ## Yaw-rate error. (0 to 1e+06; live)
     # nmpc.weights.yaw_rate: 10.0
     ## Speed error while gripping. (0 to 1e+06; live)
-    # nmpc.weights.grip_speed: 5.0
+    # nmpc.weights.grip_speed: 20.0
     ## Speed error while drifting, where the path sets the speed. (0 to 1e+06; live)
     # nmpc.weights.drift_speed: 2.0
     ## Wheel speed against the reference's slip. (0 to 1e+06; live)
@@ -39,9 +39,9 @@
     ## Sideslip and lateral error not decaying at the end. (0 to 1e+06; live)
     # nmpc.weights.stability: 10.0
     ## Change of planned front slip in one iteration. (0 to 1e+06; live)
-    # nmpc.weights.front_caution: 500.0
+    # nmpc.weights.front_caution: 60.0
     ## Change of planned wheel slip in one iteration. (0 to 1e+06; live)
-    # nmpc.weights.rear_caution: 500.0
+    # nmpc.weights.rear_caution: 60.0
     ## The body passing the road's edge. (0 to 1e+06; live)
     # nmpc.weights.road: 10000.0
     ## Share of the steering range to use. (0.05 to 1; live)
@@ -98,8 +98,8 @@
     # spatial_nmpc.weights.lateral_stability: 10.0
     ## Damps each iteration's change of tyre slip. (0 to 1e+06; live)
     # spatial_nmpc.weights.caution: 30.0
-    ## Length of the horizon, in 50 steps. (s; 0.2 to 5; live)
-    # fused_nmpc.horizon: 1.0
+    ## Of 50 steps; by default 1 s, or 4·√(L/g) if that is more. (s; 0.2 to 4; live)
+    # fused_nmpc.horizon: ""
     ## SQP iterations a step. (1 to 50; live)
     # fused_nmpc.iterations: 1
     ## Below this speed the model is kinematic. (√(g·L); 0.01 to 2; read at start)
@@ -120,6 +120,8 @@
     # fused_nmpc.goal_weights.speed: 1.0
     ## Yaw rate. (0 to 1e+06; live)
     # fused_nmpc.goal_weights.yaw_rate: 1.0
+    ## Steering against the steady turn's, when the goal has a speed. (0 to 1e+06; live)
+    # fused_nmpc.goal_weights.steering: 0.3
     ## Force, in g, against the steady turn's. (0 to 1e+06; live)
     # fused_nmpc.goal_weights.force: 0.3
     ## Steering rate. (0 to 1e+06; live)
@@ -145,21 +147,21 @@
     ## Distance from the path. (0 to 1e+06; live)
     # fused_nmpc.path_weights.position: 50.0
     ## Yaw. (0 to 1e+06; live)
-    # fused_nmpc.path_weights.yaw: 30.0
+    # fused_nmpc.path_weights.yaw: 300.0
     ## Velocity along the reference's. (0 to 1e+06; live)
-    # fused_nmpc.path_weights.speed: 0.3
+    # fused_nmpc.path_weights.speed: 10.0
     ## Velocity across the reference's, which is sideslip error. (0 to 1e+06; live)
     # fused_nmpc.path_weights.sideways: 3.0
     ## Yaw rate. (0 to 1e+06; live)
     # fused_nmpc.path_weights.yaw_rate: 3.0
     ## Steering angle. (0 to 1e+06; live)
-    # fused_nmpc.path_weights.steering: 1.0
+    # fused_nmpc.path_weights.steering: 10.0
     ## Force, in g, against the reference's. (0 to 1e+06; live)
-    # fused_nmpc.path_weights.force: 3.0
+    # fused_nmpc.path_weights.force: 100.0
     ## Steering rate against the reference's. (0 to 1e+06; live)
-    # fused_nmpc.path_weights.steering_rate: 3.0
+    # fused_nmpc.path_weights.steering_rate: 10.0
     ## Damps each iteration's change of slip and force. (0 to 1e+06; live)
-    # fused_nmpc.path_weights.caution: 100.0
+    # fused_nmpc.path_weights.caution: 1000.0
     ## The vehicle file's tyres under a wheel slip, or the papers' friction circle. (read at start)
     # two_layer.model: "slip"
     ## Stages of the linear MPC. (5 to 60; read at start)
@@ -277,17 +279,17 @@
     ## PID gain on its integral. (1/s³; 0 to 100; live)
     # taught.integral: 0.04
     ## Of the MPC's horizon, each about 0.15·√(wheelbase/g). (2 to 100; read at start)
-    # taught.stages: 12
+    # taught.stages: 8
     ## Free moves; the last is held. (1 to 100; read at start)
-    # taught.control_stages: 6
+    # taught.control_stages: 4
     ## On straying from the corrected curvature. (1e-06 to 1e+06; live)
     # taught.weights.course: 1000.0
     ## On sideslip. (1e-06 to 1e+06; live)
-    # taught.weights.sideslip: 1000.0
+    # taught.weights.sideslip: 1500.0
     ## On speed. (1e-06 to 1e+06; live)
     # taught.weights.speed: 200.0
     ## On yaw rate. (1e-06 to 1e+06; live)
-    # taught.weights.yaw_rate: 500.0
+    # taught.weights.yaw_rate: 8000.0
     ## On each wheel's speed. (1e-06 to 1e+06; live)
     # taught.weights.wheel_speed: 0.1
     ## On steering other than the driver's. (1e-06 to 1e+06; live)
@@ -295,9 +297,9 @@
     ## On each torque other than the driver's. (1e-06 to 1e+06; live)
     # taught.weights.torque: 30.0
     ## On the change of steering between stages. (1e-06 to 1e+06; live)
-    # taught.weights.steering_change: 100.0
+    # taught.weights.steering_change: 30.0
     ## On the change of each torque between stages. (1e-06 to 1e+06; live)
-    # taught.weights.torque_change: 30.0
+    # taught.weights.torque_change: 10.0
     ## A residual model from `drift learn`. (read at start)
     # learning.model: ""
     ## Take up a new model whenever that file is replaced. (read at start)

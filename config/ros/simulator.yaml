@@ -32,8 +32,8 @@
     # plant.patches: "[]"
     ## Pulls of the handbrake: start, duration, strength. (read at start)
     # plant.handbrake_pulses: "[]"
-    ## Between the wheels of each axle that one motor drives. (read at start)
-    # plant.differential: "limited_slip"
+    ## On each driven axle; by default limited slip, or open with four-wheel drive. (read at start)
+    # plant.differential: ""
     ## Torque difference a limited slip holds, per unit axle torque. (0 to 1; read at start)
     # plant.differential_locking: 0.8
     ## Front share of lateral load transfer. (0 to 1; read at start)

@@ -83,6 +83,10 @@ def command(
         results_folder(out, config.name) as folder,
         progress_bar("Preparing; the first run of a car compiles its solver") as show,
     ):
+        if config.reference.type == "manoeuvre":
+            from drift_app.methods.manoeuvre import build
+
+            build(config, show)  # It takes a while, and every stage then finds it in the cache.
         if ros:
             _run_nodes(config, folder, show, realtime, record)
         else:

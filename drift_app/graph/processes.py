@@ -76,6 +76,8 @@ class Graph:
         self.configuration = self._folder / "config.yaml"
         write_yaml(self.configuration, config.model_dump(mode="json"))
         self.dds_settings = {**SHARED_MEMORY_ONLY, "ROS_DOMAIN_ID": str(self.domain)}
+        if os.environ.get("ROS_DISTRO") == "humble":  # Its Fast DDS may not know that switch.
+            self.dds_settings["ROS_LOCALHOST_ONLY"] = "1"
         self.environment = {
             **{key: value for key, value in os.environ.items() if key not in _NETWORK_SETTINGS},
             **node_environment(),

@@ -66,6 +66,7 @@ class StackNode(Node):
     """A subclass sets `NAME`, builds its stage from `config`, and connects it to topics."""
 
     NAME: ClassVar[str]
+    ON_DEADLINE: ClassVar[bool] = True  # Between the sensors and the command.
 
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(self.NAME, automatically_declare_parameters_from_overrides=True)

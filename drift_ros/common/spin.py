@@ -1,7 +1,9 @@
 """The life of a node's process."""
 
 import argparse
+import contextlib
 import gc
+import os
 import signal
 import sys
 from typing import Any
@@ -40,6 +42,9 @@ def _executor() -> Any:
 def run_node(kind: type[StackNode]) -> int:
     """Run a node until it finishes or is sent SIGINT or SIGTERM. Returns the exit status."""
     options, signals = _parse(kind), []
+    if not kind.ON_DEADLINE:  # It keeps its share of the processor, but never interrupts others.
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     # rclpy's own handlers would end the context before the node could send a last command.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _: signals.append(received))

@@ -1,0 +1,56 @@
+"""The nodes in real time, measured beside asked: `python -m benchmarks.ros_realtime`.
+
+Run it on an otherwise idle machine. `--minutes 30` lengthens the 100 Hz run into the memory test.
+"""
+
+import argparse
+import json
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from drift_app.graph.run import simulate_with_nodes
+from drift_app.loading import load_config
+
+_FIGURES = (
+    ("Sensor to command, median", "latency_ms_p50", "{:.2f} ms", "at most 5 ms"),
+    ("Sensor to command, 99th percentile", "latency_ms_p99", "{:.2f} ms", "at most 10 ms"),
+    ("Deadlines missed", "deadlines_missed_share", "{:.3%}", "under 0.1% at 100 Hz"),
+    ("Five nodes, share of one core", "nodes_cpu_share", "{:.0%}", "at most 70%"),
+    ("Five nodes, resident memory", "nodes_memory_mb", "{:.0f} MB", "at most 600 MB"),
+    ("Its growth after the first tenth", "nodes_memory_growth_mb", "{:.2f} MB", "flat over 30 min"),
+    ("Simulated time over wall time", "realtime_factor", "{:.3f}", "1"),
+    ("Mean lateral error", "lateral_mean_m", "{:.3f} m", ""),
+    ("Length", "duration_s", "{:.0f} s", ""),
+    ("Outcome", "outcome", "{}", "completed"),
+)
+
+
+def _run(scenario: str, changes: dict[str, Any]) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as name:
+        folder, config = Path(name), load_config(scenario, changes)
+        simulate_with_nodes(config, folder, lambda *_: None, lambda _: None, realtime=True)
+        summary: dict[str, Any] = json.loads((folder / "summary.json").read_text())
+    return summary
+
+
+def _row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=float, default=1.0, help="length of the 100 Hz run")
+    seconds = 60 * parser.parse_args().minutes
+    print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} before the runs\n", flush=True)
+    endless = {"controller.rate": 100, "run.duration": seconds, "path.laps": 1 + seconds / 4}
+    runs = {"clothoid, 50 Hz": _run("clothoid", {}), "donut, 100 Hz": _run("donut", endless)}
+    _row("Figure", *runs, "Asked")
+    _row(*["---"] * (len(runs) + 2))
+    for title, key, form, asked in _FIGURES:
+        _row(title, *(form.format(run[key]) if key in run else "" for run in runs.values()), asked)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,76 @@
+"""Nodes on their own and on the wall clock, as on a car, with the test at the other end."""
+
+import dataclasses
+import time
+
+import pytest
+from ros_probe import Probe
+
+from drift_app.graph.nodes import NodeSpec
+from drift_app.graph.processes import Graph
+from drift_app.loading import load_config
+from drift_app.stack import Stack
+from drift_app.topics import sensors, stages
+from drift_app.topics.topic import Values
+from drift_model.types import ImuSample, Plan, PoseSample, Progress, State, WheelSample
+
+CONFIG = load_config("clothoid", {"estimator.sensor_timeout": 2, "estimator.pose_timeout": 2})
+
+
+@pytest.fixture
+def graph():
+    with Graph(CONFIG) as graph:
+        yield graph
+
+
+def test_the_estimator_runs_on_the_wall_clock_and_survives_a_wrong_message(graph):
+    graph.start([NodeSpec("state_estimator")], sim_time=False)
+    topics = sensors.sensor_topics(CONFIG.vehicle)
+    with Probe(graph.domain) as probe:
+        states = probe.watch(stages.STATE)
+        pose, imu, wheel = (
+            probe.publisher(topics[k]) for k in (PoseSample, ImuSample, WheelSample)
+        )
+        wrong = probe.publisher(stages.TIMING, "wheel_speed")
+
+        def located():
+            t = time.time()
+            wrong(Values(t, {"elbow": 1.0}))
+            imu(ImuSample(t, 0.0, 0.0, 0.0))
+            wheel(WheelSample(t, 0.0))
+            pose(PoseSample(t, 3.0, -2.0, 1.0))
+            return states and states[-1].x and "dropped" in graph.log("state_estimator")
+
+        probe.wait_until(located)
+    assert states[-1][1:4] == pytest.approx((3.0, -2.0, 1.0), abs=0.01)
+    assert states[-1].t == pytest.approx(time.time(), abs=30)
+
+
+def test_the_controller_stops_planning_when_the_planner_has_gone(graph):
+    reference = Stack(CONFIG).planner.update(Progress(100.0, 0.0, 0.0, 0.0, 14.0, 1.0))
+    state = State(t=100.0, vx=14.0, wheel_speed=14.0)
+    graph.start([NodeSpec("drift_controller")], sim_time=False)
+    with Probe(graph.domain) as probe:
+        answers = probe.watch(stages.PLAN)
+        send_state, send_reference = map(probe.publisher, (stages.ESTIMATE, stages.REFERENCE))
+
+        def planning():
+            send_reference(reference)
+            send_state(state)
+            return answers and isinstance(answers[-1], Plan)
+
+        def answer_at(t):
+            later = dataclasses.replace(state, t=t)
+            probe.wait_until(lambda: send_state(later) or answers[-1].t == t)
+            return answers[-1]
+
+        probe.wait_until(planning)
+        assert isinstance(answer_at(101.0), Plan)
+        assert answer_at(103.0) == stages.NoPlan(103.0)
+
+
+def test_a_bad_parameter_ends_a_node_with_its_reason(graph):
+    graph.start([NodeSpec("drift_controller")], ["-p", "nmpc.horizon:=99"])
+    assert graph.processes["drift_controller"].wait(120) == 2
+    ending = graph.describe_end("drift_controller")
+    assert "nmpc.horizon: should be less than" in ending and "Traceback" not in ending
