@@ -120,7 +120,8 @@ class FusedNmpc(IteratedController):
         solver = self.solver
         wanted, drive, sideslip, gains = self._objective.targets(self._times, solver.x)
         steering_rate = np.append(np.diff(wanted[:, -1]) / solver.steps, 0.0)
-        own = np.column_stack([wanted, drive / self._torque_per_g, steering_rate, sideslip])
+        inputs = drive / self._torque_per_g, steering_rate
+        own = np.column_stack([wanted, *inputs, sideslip, np.append(solver.u[:, 0], 0.0)])
         own[:, 2] += self._turns(wanted)
         solver.p[:, : own.shape[1]] = own
         solver.p[:, own.shape[1] :] = np.concatenate([gains, self._model])

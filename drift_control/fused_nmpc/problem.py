@@ -54,12 +54,12 @@ def compile_rates(tyres: str) -> CompiledFunction:
 def build_problem(tyres: str) -> Problem:
     """The inputs are force, in g, and steering rate.
 
-    A stage's parameters are its target state, inputs and sideslip, the `Gains`, and the model's
-    numbers as `compile_rates` takes them.
+    A stage's parameters are its target state, inputs and sideslip, the guess's force, the `Gains`,
+    and the model's numbers as `compile_rates` takes them.
     """
     x, u, model, rates, car = _model(tyres)
     target, planned, sideslip = _symbols(FusedState), ca.SX.sym("planned", 2), ca.SX.sym("sideslip")
-    gains = _symbols(Gains)
+    gains, guessed_force = _symbols(Gains), ca.SX.sym("guessed_force")
 
     def turned(angle: Scalar, first: Scalar, second: Scalar) -> Any:
         cos, sin = ca.cos(angle), ca.sin(angle)
@@ -80,15 +80,15 @@ def build_problem(tyres: str) -> Problem:
         stages=STAGES,
         x=ca.vertcat(*x),
         u=u,
-        p=ca.vertcat(*target, planned, sideslip, *gains, model),
+        p=ca.vertcat(*target, planned, sideslip, guessed_force, *gains, model),
         rates=rates,
-        residual=residual,
+        residual=ca.vertcat(residual, gains.caution * (u[0] - guessed_force)),
         # The last state's own running cost, for a step of one fiftieth of a second.
         terminal_residual=residual[:-2] / STAGES**0.5,
         constraints=ca.SX(0, 1),
         implicitness=(1.0,) * len(x),
         bounded_states=BOUNDED,
         soft_states=(0, 1, 2),
-        cautious=gains.caution * ca.vertcat(ca.atan(front_slip), ca.atan(rear_slip), u[0]),
+        cautious=gains.caution * ca.vertcat(ca.atan(front_slip), ca.atan(rear_slip)),
         qp_tolerance=1e-5,
     )
