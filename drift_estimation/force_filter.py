@@ -22,7 +22,8 @@ _SIZE = 6  # Friction and drive gain as multiples of the vehicle file's, then fo
 _PRIOR = (0.12, 0.08)  # Their deviations at the start, and the most they grow back to.
 _RANGE = (0.3, 1.7)
 _SATURATION = (0.2, 0.5)  # Share of the force that scales with friction.
-_SLOWEST_SLIDE = 0.55  # Speed scales.
+_SLIDING_SPEED = (0.55, 1.1)  # Speed scales.
+_DISTURBANCE = 1.0  # m/s² of unexplained force at the wheels, at which the gain stops learning.
 _GAIN_DRIFT = 0.005
 _RESIDUAL_TIME = 3.0  # Seconds.
 _MODEL_NOISE = 0.1  # m/s² by which the model may miss from one step to the next.
@@ -35,6 +36,27 @@ class Forces(NamedTuple):
     residual: tuple[float, ...]
 
 
+def _ramp(value: Any, low: float, high: float) -> Any:
+    return ca.fmin(ca.fmax((value - low) / (high - low), 0), 1)
+
+
+def _friction_shows(observation: Any, point: Any, car: Parameters) -> Any:
+    """Only near the limit, and at speed. Otherwise model errors and noise would pose as it."""
+    saturation = ca.norm_2(observation[:2, 0]) / (car.friction * GRAVITY)
+    speed = ca.norm_2(point[:2]) / car.speed_scale
+    return _ramp(saturation, *_SATURATION) * _ramp(speed, *_SLIDING_SPEED)
+
+
+def _gain_shows(
+    mean: Any, covariance: Any, change: Any, structure: Structure, car: Parameters
+) -> Any:
+    """Only with the wheels undisturbed and the torque steady, where errors of lag do not count."""
+    doubt = (mean[-1] / _DISTURBANCE) ** 4 + covariance[-1, -1] / _DISTURBANCE**2
+    if not structure.speed_command:
+        doubt += (change / (car.mass * car.wheel_radius * _DISTURBANCE / 2)) ** 2
+    return 1 / (1 + doubt)
+
+
 def _step(structure: Structure) -> CompiledFunction:
     belief, mean, covariance = kalman.symbolic_belief(_SIZE)
     nominal, dt = Parameters.symbols(), ca.SX.sym("dt")
@@ -45,7 +67,8 @@ def _step(structure: Structure) -> CompiledFunction:
     acceleration_noise, friction_drift, residual_drift = ca.vertsplit(tuning)
     car = nominal.adapted(nominal.friction * mean[0], mean[1])
     # What a force of one m/s² at an axle does to each of the four rates.
-    wheel = 10.0 if structure.speed_command else car.mass * car.wheel_radius**2 / car.axle_inertia
+    wheel = nominal.mass * nominal.wheel_radius**2 / nominal.axle_inertia
+    wheel = 10.0 if structure.speed_command else wheel
     scales = ca.vertcat(1, 1, car.mass * car.wheelbase / (2 * car.yaw_inertia), wheel)
 
     def rates(point: Any, drive: Any) -> Any:
@@ -70,15 +93,16 @@ def _step(structure: Structure) -> CompiledFunction:
     )
     variances = sensitivity**2 @ ca.repmat(motion_variances, 2) + (_MODEL_NOISE * scales) ** 2
     variances[:2] += acceleration_noise**2
+    # A sudden torque at the wheels, as from a handbrake, is no news about the road or the mass.
+    usual = variances[3] + observation[3, :] @ covariance @ observation[3, :].T
+    covariance[-1, -1] += ca.fmax(innovation[3] ** 2 - _HUBER**2 * usual, 0) / wheel**2
     distance = kalman.correct(mean, covariance, innovation, variances, None, observation)[2]
     variances *= ca.fmax(ca.sqrt(distance) / _HUBER, 1) ** 2
-    # Friction shows only near the limit; short of it, any other model error would pose as friction.
-    saturation = ca.norm_2(observation[:2, 0]) / (nominal.friction * GRAVITY)
-    shown = (saturation - _SATURATION[0]) / (_SATURATION[1] - _SATURATION[0])
-    # When slow, the noise on the speeds alone looks like sliding.
-    fast = ca.norm_2(now[:2]) / (_SLOWEST_SLIDE * nominal.speed_scale) - 1
-    shown = ca.fmin(ca.fmax(shown, 0), 1) * ca.fmin(ca.fmax(fast, 0), 1)
-    freedom = ca.vertcat(shown, ca.DM.ones(_SIZE - 1))
+    freedom = ca.vertcat(
+        _friction_shows(observation, now, nominal),
+        _gain_shows(mean, covariance, now[5] - earlier[5], structure, nominal),
+        ca.DM.ones(_SIZE - 2),
+    )
     after, spread, _ = kalman.correct(mean, covariance, innovation, variances, freedom, observation)
 
     fade = ca.vertcat(1, 1, ca.repmat(ca.exp(-dt / _RESIDUAL_TIME), 4))

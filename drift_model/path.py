@@ -148,7 +148,7 @@ class Path:
 
         The search is local, so it keeps to its own lap and its own branch of a crossing.
         """
-        s = np.asarray(near, dtype=float)
+        s, x, y = (np.asarray(values, dtype=float) for values in (near, x, y))
         for _ in range(50):
             at = self.sample(s)
             offset = (x - at.x + 1j * (y - at.y)) * np.exp(-1j * at.heading)

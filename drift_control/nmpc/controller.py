@@ -57,7 +57,7 @@ class Nmpc:
         self._delay = DelayCompensator(vehicle)
         self._stage_data, self._plan_data = stage_data(learned), plan_data()
         self._stations = np.zeros(NODES)
-        self.failures = 0
+        self.failures, self._last_drive = 0, 0.0
         self.reset()
         self.configure(vehicle, settings)
 
@@ -108,6 +108,7 @@ class Nmpc:
 
     def record(self, command: Command) -> None:
         self._delay.record(command)
+        self._last_drive = command.drive / self._drive_scale
 
     def prepare(self) -> None:
         if self._last is None or self._prepared:
@@ -161,7 +162,13 @@ class Nmpc:
     def _linearise(self, state: State, reference: Reference) -> None:
         solver = self.solver
         self._rows = sample_rows(reference.table, self._stations).ravel()
-        estimates = (state.friction, state.drive_gain, *state.residual, self._damping)
+        estimates = (
+            state.friction,
+            state.drive_gain,
+            *state.residual,
+            self._damping,
+            self._last_drive,
+        )
         learned: list[Array] = []
         if self.residual_model:
             features = solver.x[:, 2:] * (1, 1, 1, 1, 1, self._drive_scale)
@@ -192,7 +199,7 @@ class Nmpc:
     def _solve_afresh(self, s: float, start: States, state: State, reference: Reference) -> bool:
         self.solver.reset()
         self._seed(s, start, reference)
-        self._damping = _SEED_DAMPING
+        self._damping, self._last_drive = _SEED_DAMPING, start.drive
         for _ in range(_SEED_ITERATIONS):
             self._linearise(state, reference)
             if not self._solve(s, start):

@@ -28,6 +28,8 @@ NODES = STAGES + 1
 _DRIFTING = 0.15  # The sideslip, in rad, around which speed stops being tracked.
 # A learned force may be this many deviations out, for one time scale, before feedback answers it.
 _CONFIDENCE = 1.96
+_LASTING_FORCE, _PASSING_TIME = 0.1, 1.5  # In weights and time scales.
+_DRIVE_COMMAND = -2  # Its place among the bounds.
 _UNLIMITED = 1e4
 
 
@@ -113,6 +115,14 @@ def _bounds(
     )
 
 
+def _lasting(residual: Any, elapsed: Scalar, car: Parameters) -> Any:
+    """The residual some time on. A large one at the wheels is a passing disturbance."""
+    most = _LASTING_FORCE * GRAVITY * car.mass * car.wheel_radius**2 / car.axle_inertia
+    lasting = ca.fmin(ca.fmax(residual[3], -most), most)
+    fade = ca.exp(-elapsed * GRAVITY / (_PASSING_TIME * car.speed_scale))
+    return ca.vertcat(residual[:3], lasting + fade * (residual[3] - lasting))
+
+
 def stage_data(learned: bool) -> CompiledFunction:
     """(reference rows, guess, estimates, learned, constants) -> each stage's parameters and bounds.
 
@@ -125,7 +135,7 @@ def stage_data(learned: bool) -> CompiledFunction:
     gains, drift_speed = symbols(Gains), ca.SX.sym("drift_speed")
     servos, limits, nominal = symbols(Servos), symbols(Envelope), Parameters.symbols()
     car = nominal.adapted(estimates[0], estimates[1])
-    damping = ca.SX.sym("damping")
+    damping, last_drive = ca.SX.sym("damping"), ca.SX.sym("last_drive")
     damped = gains._replace(
         front_caution=gains.front_caution * ca.sqrt(damping),
         rear_caution=gains.rear_caution * ca.sqrt(damping),
@@ -140,23 +150,36 @@ def stage_data(learned: bool) -> CompiledFunction:
         gripping = ca.exp(-((sideslip / _DRIFTING) ** 2))
         speed_gain = drift_speed + gripping * (gains.speed - drift_speed)
         target = _target(row, after, steps[min(node, STAGES - 1)], servos, car)
-        residual, margin = estimates[2:], 0.0
+        elapsed = ca.sum1(steps[:node]) if node else 0.0
+        residual, margin = _lasting(estimates[2:], elapsed, car), 0.0
         if learned:
             # The observer has the residual here and now; the model adds how it will change.
             linear = ca.reshape(slopes[:, node], FEATURES, 4).T @ features(x, servos)
             residual = residual + means[:, node] - means[:, 0] - linear
-            unchecked = ca.fmin(ca.sum1(steps[:node]), car.speed_scale / GRAVITY) if node else 0
+            unchecked = ca.fmin(elapsed, car.speed_scale / GRAVITY)
             margin = _CONFIDENCE * ca.sqrt(ca.sum1(variances[:2, node])) * unchecked**2 / 2
         local = damped._replace(speed=speed_gain), servos, Motion(*ca.vertsplit(residual))
         parameters.append(Stage(target, *local, car, slopes[:, node]).vector())
         tightened = limits._replace(road_margin=limits.road_margin + margin)
-        bounds.append(_bounds(row, x, target, tightened, car.friction, steps[0]))
+        lower, upper = _bounds(row, x, target, tightened, car.friction, steps[0])
+        if node == 0:
+            # A drive may slew its command before it lags, and then cannot be hurried by a jump.
+            reach = limits.drive_rate * steps[0]
+            most = limits.drive_rate * servos.drive_lead / 2
+            sent = ca.fmin(ca.fmax(last_drive, x.drive - most), x.drive + most)
+            lower[_DRIVE_COMMAND] = ca.fmin(
+                ca.fmax(lower[_DRIVE_COMMAND], sent - reach), x.drive + most
+            )
+            upper[_DRIVE_COMMAND] = ca.fmax(
+                ca.fmin(upper[_DRIVE_COMMAND], sent + reach), lower[_DRIVE_COMMAND]
+            )
+        bounds.append((lower, upper))
     constants = ca.vertcat(steps, *gains, drift_speed, *servos, *limits, nominal.vector())
     outputs = [ca.vertcat(*parts) for parts in (parameters, *zip(*bounds, strict=True))]
     inputs = [
         ca.vec(rows),
         ca.vec(guess),
-        ca.vertcat(estimates, damping),
+        ca.vertcat(estimates, damping, last_drive),
         *map(ca.vec, (means, slopes, variances)),
     ]
     inputs.append(constants)

@@ -4,7 +4,6 @@ It follows Goh, Thompson, Dallas and Balachandran, "Beyond the stable handling l
 in time rather than distance, so that it can start from rest and stop.
 """
 
-import os
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -21,8 +20,7 @@ from drift_model.dynamics import (
 from drift_model.parameters import Parameters, Scalar, Structure
 from drift_model.vehicle import GRAVITY
 
-STAGES = int(os.environ.get("X_N", 24))
-TH, TW, TD = map(float, os.environ.get("X_TH", "0.6,1,1").split(","))
+STAGES = 24
 FEATURES = 6
 _DECAY = 1.0  # The rate at which errors should fade past the horizon, per time scale.
 
@@ -188,8 +186,8 @@ def build_problem(structure: Structure, learned: bool = False) -> Problem:
         bounded_states=tuple(States._fields.index(name) for name in bounded),
         soft_states=(0, 1),
         soft_constraints=(2,),
-        implicitness=States(0.5, 0.5, TH, TH, TH, TW, 0.5, TD),
+        # Near the midpoint rule, leaning late to damp grip at low speed; the wheel is stiff.
+        implicitness=States(0.5, 0.5, 0.6, 0.6, 0.6, 1.0, 0.5, 1.0),
         cautious=cautious / ca.sqrt(time_scale),
         runaway_states=(States._fields.index("wheel_speed"),),
-        qp_tolerance=float(os.environ.get("X_T", 1e-3)),
     )

@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+
+from drift_app.closed_loop import simulate
+from drift_app.loading import load_config
+from drift_model.path import Path
+
+
+def assert_drifts(result, mean, most, sideslip):
+    assert result.outcome == "completed"
+    assert result.figures["drifting_share"] == 1
+    assert result.figures["lateral_mean_m"] <= mean
+    assert result.figures["lateral_max_m"] <= most
+    assert result.figures["sideslip_rms_error_rad"] <= sideslip
+    assert result.status["solver_failures"] == 0
+
+
+def test_clothoid():
+    result = simulate(load_config("clothoid"))
+    assert_drifts(result, 0.05, 0.35, 0.02)
+    first = {name: column[0] for name, column in result.truth.items()}
+    assert (first["vx"], first["vy"], first["yaw_rate"]) == pytest.approx(
+        (50 / 3.6, 0, 0), abs=1e-3
+    )
+    assert result.truth["s"][-1] >= 265
+
+
+def test_clothoid_on_a_road_and_car_that_it_was_not_told_of():
+    undeclared = {"plant.friction_scale": 0.8, "plant.mass_scale": 1.15, "plant.delay": 0.08}
+    config = load_config("clothoid", {**undeclared, "sensors.noise_scale": 2, "run.duration": 8})
+    assert_drifts(simulate(config), 0.15, 0.7, 0.05)
+
+
+def test_a_right_hand_path_from_a_file_away_from_the_origin(tmp_path):
+    points = Path.clothoid(-1 / 25, -1 / 35, 130, 5).sample(np.arange(130.0))
+    moved = (points.x + 1j * points.y) * np.exp(2j) + 500 - 300j
+    np.savetxt(tmp_path / "path.csv", np.c_[moved.real, moved.imag], delimiter=",")
+    changes = {"path.file": str(tmp_path / "path.csv"), "reference.sideslip": 0.5}
+    result = simulate(load_config("clothoid", changes))
+    assert_drifts(result, 0.15, 0.7, 0.05)
+    assert result.truth["sideslip"][-1] > 0.4
+    assert (result.truth["x"][0], result.truth["y"][0]) == pytest.approx((500, -300), abs=0.01)
+
+
+def test_donut_from_standstill():
+    result = simulate(load_config("donut", {"path.laps": 1}))
+    assert result.truth["vx"][0] == 0
+    assert_drifts(result, 0.1, 0.35, 0.04)
+
+
+@pytest.mark.parametrize("vehicle", ["f1tenth", "f1tenth_rwd"])
+def test_f1tenth_donut(vehicle):
+    config = load_config("f1tenth_donut", {"vehicle": vehicle, "run.duration": 10})
+    assert_drifts(simulate(config), 0.05, 0.2, 0.08)
+
+
+def test_a_seed_repeats_a_run_exactly():
+    first, again, other = (
+        simulate(load_config("clothoid", {"run.seed": seed, "run.duration": 1})).truth["y"]
+        for seed in (4, 4, 5)
+    )
+    assert first.tolist() == again.tolist() != other.tolist()
+
+
+def test_a_car_on_ice_is_reported_as_failed():
+    result = simulate(load_config("clothoid", {"plant.friction_scale": 0.1}))
+    assert not result.completed
+    assert "left the road" in result.outcome or "spun" in result.outcome

@@ -1,0 +1,126 @@
+import dataclasses
+import math
+
+import casadi as ca
+import numpy as np
+import pytest
+
+from drift_app.assembly import build_planner
+from drift_app.bench.nlp_solver import NlpSolver
+from drift_app.closed_loop import simulate
+from drift_app.loading import load_config
+from drift_control.acados.problem import Problem
+from drift_control.acados.solver import Solver
+from drift_control.delay import DelayCompensator
+from drift_control.nmpc.controller import Nmpc
+from drift_model.cache import cache_directory
+from drift_model.schema import updated
+from drift_model.types import PlanColumn, Progress, State
+
+CONFIG = load_config("clothoid")
+START = State(t=0.0, vx=13.9, wheel_speed=13.9, friction=CONFIG.vehicle.friction, delay=0.02)
+REFERENCE = build_planner(CONFIG).update(Progress(0, 0, 0, 0, 13.9, START.friction))
+
+
+def controller(**keywords):
+    return Nmpc(CONFIG.vehicle, CONFIG.nmpc, 0.02, **keywords)
+
+
+@pytest.mark.parametrize("implicitness", [None, (0.5, 1.0)])
+def test_real_time_iterations_converge_to_what_ipopt_finds(implicitness):
+    x, u, p = ca.SX.sym("x", 2), ca.SX.sym("u"), ca.SX.sym("p")
+    problem = Problem(
+        name="pendulum",
+        stages=10,
+        x=x,
+        u=u,
+        p=p,
+        rates=ca.vertcat(x[1], u - 4 * ca.sin(x[0])),
+        residual=ca.vertcat(3 * (x[0] - p), 0.3 * u),
+        terminal_residual=x[1],
+        constraints=u * x[1],
+        implicitness=implicitness,
+        bounded_states=(1,),
+        soft_states=(0,),
+        soft_constraints=(0,),
+        cautious=0.3 * x,
+        qp_tolerance=1e-7,
+    )
+    solvers = Solver(problem), NlpSolver(problem, "ipopt"), NlpSolver(problem, "fatrop")
+    for solver in solvers:
+        solver.set_steps(np.linspace(0.05, 0.2, 10))
+        solver.set_penalties(0, (50, 20))
+        solver.p[:], solver.lower[:], solver.upper[:] = 1, (-3, -0.7, -1), (3, 0.7, 1)
+        for _ in range(30):
+            solver.prepare()
+            assert solver.feedback([0, 0])
+    assert solvers[0].x[:, 1].max() > 0.7  # The soft bound is in play.
+    for other in solvers[1:]:
+        assert solvers[0].x == pytest.approx(other.x, abs=5e-3)
+
+
+def test_the_first_plan_leads_into_the_drift_within_the_limits():
+    plan = controller().step(START, REFERENCE)
+    assert plan[PlanColumn.STEERING][1] > 0 > plan[PlanColumn.STEERING][-1] + 0.3
+    assert plan[PlanColumn.DRIVE].max() <= CONFIG.vehicle.drive.max_torque + 1
+
+
+@pytest.mark.parametrize(
+    "damage", [{"vx": math.nan}, {"x": math.inf}, {"friction": math.nan}, {"yaw_rate": 1e12}]
+)
+def test_a_failed_solve_returns_the_last_good_plan_and_the_next_recovers(damage):
+    nmpc = controller()
+    good = nmpc.step(START, REFERENCE)
+    assert nmpc.step(dataclasses.replace(START, t=0.02, **damage), REFERENCE) is good
+    assert nmpc.failures
+    again = nmpc.step(dataclasses.replace(START, t=0.04), REFERENCE)
+    assert again.t == 0.04
+    assert again.table == pytest.approx(good.table, rel=0.05, abs=0.02)
+
+
+def test_an_all_zero_state_gives_a_plan_that_moves_off():
+    config = load_config("donut")
+    reference = build_planner(config).update(Progress(0, 0, 0, 0, 0, 1.0))
+    plan = controller().step(State(t=0.0), reference)
+    assert plan[PlanColumn.DRIVE][0] > 0
+    assert plan[PlanColumn.X][-1] > 2
+
+
+def test_limits_change_by_the_next_step_with_nothing_compiled():
+    nmpc = controller()
+    assert nmpc.step(START, REFERENCE)[PlanColumn.DRIVE].max() > 2200
+    nmpc.prepare()
+    built = set(cache_directory().glob("nmpc-*"))
+    nmpc.configure(CONFIG.vehicle, updated(CONFIG.nmpc, {"limits.drive": 0.5}))
+    plan = nmpc.step(dataclasses.replace(START, t=0.02, x=0.28), REFERENCE)
+    assert plan.t == 0.02
+    assert plan[PlanColumn.DRIVE].max() <= 2151
+    assert nmpc.solver._library._name.startswith(tuple(map(str, built)))
+
+
+def test_an_uncertain_learned_residual_tightens_the_road_bounds():
+    class Doubtful:
+        def evaluate(self, features):
+            count = len(features)
+            return np.zeros((count, 4)), np.zeros((count, 4, 6)), np.full((count, 4), 2.0)
+
+    plain, learned = controller(), controller(residual_model=Doubtful())
+    for nmpc in (plain, learned):
+        nmpc.step(START, REFERENCE)
+    narrowing = (plain.solver.upper - learned.solver.upper)[:, 2]
+    assert narrowing[0] == pytest.approx(0, abs=1e-6)
+    assert narrowing[-1] == pytest.approx(1.96 * 2 * CONFIG.vehicle.time_scale**2 / 2, abs=0.02)
+
+
+def test_the_forecast_is_where_the_car_is_one_dead_time_later():
+    config = load_config("clothoid", {"plant.delay": 0.08, "run.duration": 4})
+    compensator, forecasts = DelayCompensator(config.vehicle), []
+
+    def record(trial, stack, samples, command):
+        forecasts.append(compensator.forecast(stack.state))
+        compensator.record(command)
+
+    truth = simulate(config, record).truth
+    for name, tolerance in (("x", 0.04), ("yaw", 0.01), ("yaw_rate", 0.05), ("steering", 0.015)):
+        ahead = [getattr(forecast, name) for forecast in forecasts[50:-5]]
+        assert ahead == pytest.approx(truth[name][55:-1], abs=tolerance)

@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from drift_model.errors import InfeasibleError
+from drift_model.path import Path
+from drift_model.schema import updated
+from drift_model.types import Column, Progress, State
+from drift_model.vehicle import load_vehicle
+from drift_planning.equilibria import EquilibriumSolver
+from drift_planning.equilibrium_planner import EquilibriumPlanner
+from drift_planning.planner import PathReference
+from drift_planning.settings import ReferenceSettings
+
+BMW = load_vehicle("bmw_320i")
+PAPER = EquilibriumSolver(load_vehicle("coupe_1830"), force_model=True)
+COUPE = EquilibriumSolver(load_vehicle("drift_coupe"))
+
+
+# Zhou et al.'s model and car, solved independently.
+@pytest.mark.parametrize(
+    ("radius", "given", "expected", "eigenvalues"),
+    [
+        (40, {"steering": -0.52}, (18.897, -0.6343, -0.52, 5606), None),
+        (40, {"sideslip": 0.61}, (18.922, -0.61, -0.4942, 5470), (3.12, 0.028, -5.58)),
+        (21, {"sideslip": 0.61}, (13.595, -0.61, -0.4715, 5585), (2.85, 0.077, -6.82)),
+    ],
+)
+def test_reference_values(radius, given, expected, eigenvalues):
+    point = PAPER.solve(1 / radius, **given)
+    assert (point.speed, point.sideslip, point.steering, point.drive) == pytest.approx(
+        expected, rel=2e-4
+    )
+    if eigenvalues:
+        assert PAPER.eigenvalues(point) == pytest.approx(eigenvalues, rel=0.01)
+
+
+def test_four_wheel_drive_steers_into_the_turn():
+    vehicle = updated(load_vehicle("f1tenth"), {"cg_height": 0})
+    point = EquilibriumSolver(vehicle).solve(1 / 1.5, sideslip=0.5)
+    assert point.steering == pytest.approx(0.16, abs=0.03)
+    assert (point.speed, point.wheel_speed) == pytest.approx((2.7, 3.3), abs=0.08)
+
+
+@settings(max_examples=20)
+@given(st.floats(10, 60), st.floats(0.5, 0.9))
+def test_hands_mirror_and_steering_gives_the_sideslip_back(radius, sideslip):
+    left = COUPE.solve(1 / radius, sideslip=sideslip)
+    assert COUPE.solve(-1 / radius, sideslip=sideslip) == pytest.approx(left.mirrored())
+    again = COUPE.solve(-1 / radius, steering=-left.steering)
+    assert again.sideslip == pytest.approx(sideslip, abs=1e-5)
+
+
+def test_a_sweep_stays_on_one_branch():
+    solver, point, steering = EquilibriumSolver(BMW), None, []
+    for radius in np.linspace(60, 8, 50):
+        point = solver.solve(1 / radius, sideslip=0.61, near=point)
+        steering.append(point.steering)
+    assert np.abs(np.diff(steering)).max() < 0.01
+
+
+def planner(vehicle=BMW, curvature=0.04, speed=14.0, **reference):
+    path = Path.clothoid(curvature, 1.5 * curvature, 200, 5)
+    return EquilibriumPlanner(vehicle, ReferenceSettings(**reference), path, 200, speed)
+
+
+def test_speed_follows_the_root_of_estimated_friction_and_sideslip_does_not():
+    dry, wet = (
+        planner(sideslip=0.6).update(Progress(0, 100, 0, 0, 14, share * BMW.friction))
+        for share in (1, 0.81)
+    )
+    assert wet.at(110, Column.SPEED) / dry.at(110, Column.SPEED) == pytest.approx(0.9, abs=0.01)
+    assert wet.at(110, Column.SIDESLIP) == pytest.approx(-0.6)
+
+
+def test_from_rest_the_drift_waits_for_speed():
+    route = planner(curvature=-0.04, speed=0.0, sideslip=0.6).route
+    assert abs(route.at(10, Column.SIDESLIP)) < 0.06
+    assert route.at(80, Column.SIDESLIP) == pytest.approx(0.6)
+
+
+def test_a_path_that_cannot_be_drifted_is_refused_with_place_and_cause():
+    with pytest.raises(InfeasibleError, match=r"at 0 m it needs 0\.4\d rad of steering.*has 0\.31"):
+        planner(updated(BMW, {"steering.min": -0.31}), sideslip=0.6)
+
+
+def test_a_refused_change_leaves_the_reference_as_it_was():
+    unchanged = planner(sideslip=0.6)
+    with pytest.raises(InfeasibleError):
+        unchanged.configure(BMW, ReferenceSettings(sideslip=1.3))
+    reference = unchanged.update(Progress(0, 100, 0, 0, 14, BMW.friction))
+    assert reference.at(110, Column.SIDESLIP) == pytest.approx(-0.6)
+
+
+def test_progress_counts_laps():
+    path = Path.circle(0.1, 3)
+    stage = PathReference(path)
+    for t in np.arange(0, 20, 0.1):
+        x, y = path.to_world(10 * t, 0.5)
+        progress = stage.update(State(t=t, x=float(x), y=float(y), yaw=t, vx=10))
+        assert (progress.s, progress.lateral) == pytest.approx((10 * t, 0.5), abs=1e-3)
