@@ -22,9 +22,11 @@ _FEWEST_SAMPLES, _MOST_SAMPLES = 10, 2000
 _SLOWEST = 0.5  # Speed scales.
 _STRAIGHT = 0.1  # rad of sideslip.
 _PAUSE = 0.1  # Seconds without braking that end an event.
-_LEAST_CONFIDENCE = 0.8
+_LEAST_CONFIDENCE = 0.7
 _STRANGENESS = 1.5  # Times as far from its class's mean curve as any training event was.
-_HIDDEN, _STARTS, _DECAY = 2, 8, 1e-4
+_NOISE_FLOOR = 0.003  # Of friction.
+_CLASS_SPACING = 10.0  # In scatters; keeps the first neurons from starting saturated.
+_HIDDEN, _STARTS, _DECAY = 2, 6, 3e-5
 
 
 class BrakingEvent(NamedTuple):
@@ -104,8 +106,11 @@ class TerrainClassifier:
 
 
 def _fit_softmax(features: Array, classes: Array) -> Network:
-    centre, spread = features.mean(axis=0), features.std(axis=0)
-    inputs = (features - centre) / spread
+    # Scale by the scatter within a terrain, so that a curve's shape counts as much as its height.
+    scatter = features - classes @ np.linalg.lstsq(classes, features, rcond=None)[0]
+    sizes, axes = np.linalg.eigh(np.cov(scatter.T) + _NOISE_FLOOR**2 * np.eye(features.shape[1]))
+    centre, whitening = features.mean(axis=0), axes / np.sqrt(sizes) / _CLASS_SPACING
+    inputs = (features - centre) @ whitening
     ends = np.cumsum([inputs.shape[1] * _HIDDEN, _HIDDEN, _HIDDEN * classes.shape[1]])
 
     def unpacked(weights: Array) -> Network:
@@ -125,10 +130,8 @@ def _fit_softmax(features: Array, classes: Array) -> Network:
     starts = np.random.default_rng(0).normal(0.0, 0.3, (_STARTS, ends[-1] + classes.shape[1]))
     fits = (minimize(cross_entropy, start, jac=True, method="L-BFGS-B") for start in starts)
     best = unpacked(min(fits, key=lambda fit: fit.fun).x)
-    return best._replace(
-        hidden_weights=best.hidden_weights / spread[:, None],
-        hidden_bias=best.hidden_bias - (centre / spread) @ best.hidden_weights,
-    )
+    weights = whitening @ best.hidden_weights
+    return best._replace(hidden_weights=weights, hidden_bias=best.hidden_bias - centre @ weights)
 
 
 def train_classifier(

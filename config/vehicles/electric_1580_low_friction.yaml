@@ -25,7 +25,7 @@ drive:
   layout: four_motor
   command: torque
   max_torque: 2600
-  brake_torque: 4000
+  brake_torque: 9000  # Enough to lock a front wheel on dry asphalt.
   torque_rate: 26000
   max_power: 213000
   max_wheel_speed: 58.6

@@ -99,12 +99,12 @@ def braking_events(
         car = on_terrain(vehicle, TERRAINS[name]._replace(d=peak))
         front, rear = random.uniform(0.0, 0.1 * vehicle.mass, 2).tolist()
         road = _ROAD.model_copy(update={"added_mass_front": front, "added_mass_rear": rear})
-        start = Start(0.0, 0.0, 0.0, random.uniform(3.0, 6.0) * vehicle.speed_scale)
+        start = Start(0.0, 0.0, 0.0, random.uniform(3.4, 6.0) * vehicle.speed_scale)
         noise = int(random.integers(2**32))
         sensors = Sensors(SensorSettings(velocity_rate=100, **_NOISE), noise)
         simulator = Simulator(TwoTrackPlant(car, road, start, noise), sensors, car, road)
         estimator.reset()
-        yield brake_once(simulator, estimator, known, BrakeTest(known, random.uniform(1.6, 3.0)))
+        yield brake_once(simulator, estimator, known, BrakeTest(known, random.uniform(2.2, 3.4)))
 
 
 def _teach_lesson(config: Config, name: str) -> Networks:

@@ -6,7 +6,9 @@ from drift_model.types import Array, State
 from drift_model.vehicle import GRAVITY, Vehicle
 
 _DEEPEST = 0.3  # Slip.
-_RAMP = 2.4  # Time scales to reach it.
+_RAMP = 2.8  # Time scales to ask for it.
+_ENOUGH = 0.27  # The measured slip that ends the test.
+_PATIENCE = 1.5  # Ramps after which it ends anyway.
 _RELEASE = 1.0  # Time scales for the wheels to spin up again.
 _SLOWEST = 0.6  # Speed scales.
 _RESPONSE = 0.1  # Time scales in which a wheel's slip error is taken out.
@@ -27,7 +29,8 @@ class BrakeTest:
         car = self._vehicle
         self._began = state.t if self._began is None else self._began
         share = (state.t - self._began) / self._ramp
-        if self._released is None and (share > 1 or state.vx < _SLOWEST * car.speed_scale):
+        done = state.wheel_speed < (1 - _ENOUGH) * state.vx or share > _PATIENCE
+        if self._released is None and (done or state.vx < _SLOWEST * car.speed_scale):
             self._released = state.t
         if self._released is not None:
             return np.zeros(4) if state.t - self._released < _RELEASE * car.time_scale else None
