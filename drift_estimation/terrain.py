@@ -23,10 +23,10 @@ _SLOWEST = 0.5  # Speed scales.
 _STRAIGHT = 0.1  # rad of sideslip.
 _PAUSE = 0.1  # Seconds without braking that end an event.
 _LEAST_CONFIDENCE = 0.7
-_STRANGENESS = 1.5  # Times as far from its class's mean curve as any training event was.
+_STRANGENESS = 2.0  # Times as far from its class's mean curve as any training event was.
 _NOISE_FLOOR = 0.003  # Of friction.
 _CLASS_SPACING = 10.0  # In scatters; keeps the first neurons from starting saturated.
-_HIDDEN, _STARTS, _DECAY = 2, 6, 3e-5
+_HIDDEN, _STARTS, _DECAY = 4, 4, 1e-4
 
 
 class BrakingEvent(NamedTuple):

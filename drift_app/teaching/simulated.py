@@ -7,7 +7,7 @@ scenario's road come into it.
 import inspect
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -107,13 +107,19 @@ def braking_events(
         yield brake_once(simulator, estimator, known, BrakeTest(known, random.uniform(2.2, 3.4)))
 
 
-def _teach_lesson(config: Config, name: str) -> Networks:
-    vehicle = config.vehicle
-    drives = demonstrations(config, name)
+def usable_stretches(
+    drives: Iterable[Demonstration], vehicle: Vehicle, name: str
+) -> list[steady.Stretch]:
     stretches = [each for drive in drives for each in steady.steady_stretches(drive, vehicle)]
     if reason := teaching.too_little(stretches) if stretches else "no steady stretch":
-        raise InfeasibleError(f"the simulated driver on {name} managed {reason}")
-    return Networks({name: teaching.learn_lesson(stretches, vehicle, config.taught.ensemble)})
+        raise InfeasibleError(f"in {vehicle.name} on {name}, the simulated driver managed {reason}")
+    return stretches
+
+
+def _teach_lesson(config: Config, name: str) -> Networks:
+    stretches = usable_stretches(demonstrations(config, name), config.vehicle, name)
+    lesson = teaching.learn_lesson(stretches, config.vehicle, config.taught.ensemble)
+    return Networks({name: lesson})
 
 
 def _teach_classifier(vehicle: Vehicle) -> Networks:

@@ -11,6 +11,7 @@ _ENOUGH = 0.27  # The measured slip that ends the test.
 _PATIENCE = 1.5  # Ramps after which it ends anyway.
 _RELEASE = 1.0  # Time scales for the wheels to spin up again.
 _SLOWEST = 0.6  # Speed scales.
+_FRONT_BIAS = 0.95  # A tyre grips less per unit load when loaded, and no axle should lock first.
 _RESPONSE = 0.1  # Time scales in which a wheel's slip error is taken out.
 
 
@@ -38,6 +39,7 @@ class BrakeTest:
         too_fast = state.wheel_speed - state.vx * (1 - _DEEPEST * share**1.5)
         slowing = max(-state.ax - car.drag * state.vx**2 / car.mass, 0.0)
         front = (car.cg_to_rear + car.cg_height * slowing / GRAVITY) / car.wheelbase
+        front *= _FRONT_BIAS
         holding = car.mass * slowing * car.wheel_radius * np.repeat([front, 1 - front], 2) / 2
         spin_down = slowing + too_fast / (_RESPONSE * car.time_scale)
         torques = holding + car.axle_inertia / 2 / car.wheel_radius * spin_down
