@@ -33,7 +33,7 @@ def _with_best_lines(bells: Array, x: Array, y: Array) -> Anfis:
     shares = _shares(_memberships(bells, x))
     terms = np.hstack([shares * x[:, None], shares])
     lines = np.linalg.solve(terms.T @ terms + _RIDGE * np.eye(terms.shape[1]), terms.T @ y)
-    return Anfis(bells, lines.reshape(2, -1))
+    return Anfis(bells, np.asarray(lines, float).reshape(2, -1))
 
 
 def bell_gradient(model: Anfis, x: Array, y: Array) -> Array:

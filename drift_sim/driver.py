@@ -85,8 +85,8 @@ def demonstrate(
     seen = collections.deque([body.truth()], maxlen=1 + round(REACTION_TIME / PERIOD))
     rows = []
     for step in range(count):
-        steering, torque = driver.act(step * PERIOD, seen[0])
-        body.advance(Command(step * PERIOD, steering + hand[step], torque * foot[step]), PERIOD)
+        angle, pedal = driver.act(step * PERIOD, seen[0])
+        body.advance(Command(step * PERIOD, angle + hand[step], pedal * foot[step]), PERIOD)
         seen.append(now := body.truth())
         rows.append((now.vx, now.vy, now.yaw_rate, now.steering, *sum(body.wheels()[:4], ())))
 
@@ -99,7 +99,7 @@ def demonstrate(
         t=PERIOD * np.arange(1.0, count + 1),
         vx=speed * np.cos(slip),
         vy=speed * np.sin(slip),
-        yaw_rate=random.normal(yaw_rate, _YAW_RATE_NOISE),
+        yaw_rate=random.normal(yaw_rate, _YAW_RATE_NOISE, count),
         steering=steering,
         wheel_speed=random.normal(wheel_speed, _WHEEL_NOISE * car.wheel_radius),
         torque=torque,

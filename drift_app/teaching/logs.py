@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 from drift_app.assembly import build_estimator
 from drift_app.config import Config
 from drift_app.logs.bag import is_bag
-from drift_app.logs.log import Log, MotorCurrent, Truth
+from drift_app.logs.log import Log, Truth
 from drift_app.logs.reader import open_log
 from drift_app.teaching.instrumented import is_instrumented, read_demonstrations
 from drift_estimation.terrain import BrakingDetector, BrakingEvent
@@ -23,6 +23,7 @@ from drift_model.types import (
     Array,
     Command,
     ImuSample,
+    Sample,
     State,
     SteeringSample,
     VelocitySample,
@@ -103,7 +104,7 @@ def _states(log: Log, config: Config) -> Iterator[tuple[State, Command | None]]:
     source = build_estimator(config) if estimated else _Readings()
     command, due = None, -math.inf
     for entry in log.entries():
-        if not math.isfinite(entry.t) or isinstance(entry, MotorCurrent):
+        if not isinstance(entry, Sample | Command | Truth) or not math.isfinite(entry.t):
             continue
         if abs(entry.t - due) > _LONGEST_GAP:
             due = entry.t

@@ -18,6 +18,7 @@ from drift_estimation.teaching import learn_lesson, too_little
 from drift_estimation.terrain import UNKNOWN, BrakingEvent
 from drift_model.errors import InfeasibleError, InputError
 from drift_model.files import write_yaml
+from drift_model.lesson import Demonstration
 from drift_sim.plant import Start
 from drift_sim.sensors import Sensors
 from drift_sim.simulator import Simulator
@@ -59,7 +60,7 @@ def _logged_stretches(
 
 def _simulated_stretches(config: Config, folder: Path, show: Show) -> dict[str, list[Stretch]]:
     total = len(simulated.DRIFT_TERRAINS) * len(simulated.RADII) * len(simulated.SIDESLIPS)
-    drives, stretches = {}, {}
+    drives, stretches = dict[str, Demonstration](), {}
     for name in simulated.DRIFT_TERRAINS:
         shown = []
         for count, drive in enumerate(simulated.demonstrations(config, name), 1):

@@ -211,7 +211,8 @@ class TaughtController:
         # The slopes hold only near the driver's torques: further off, a wheel locks or spins up.
         trusted = np.append(np.inf, [_TRUST * self._lessons[self.terrain].grip / GRAVITY] * 4)
         reach = np.clip([local.input - trusted * scale, local.input + trusted * scale], low, high)
-        return Limits(*(reach - local.input) / scale, rate * self._times[1], rate * self._period)
+        least, most = (reach - local.input) / scale
+        return Limits(least, most, rate * self._times[1], rate * self._period)
 
     def _solve(self, local: Local, start: Array, targets: Targets) -> Solution | None:
         self._model = model = self._stage_model(local, targets)
