@@ -30,7 +30,7 @@ def command(
     from drift_app.logs.reader import open_log
     from drift_app.results import results_folder
 
-    config, notes = load_for_log(paths[0], vehicle, None, files, assignments)
+    config, notes, assumed = load_for_log(paths[0], vehicle, None, files, assignments)
     with results_folder(out, f"identify-{config.vehicle.name}", IDENTIFY_FILES) as folder:
         logs, warnings = [], list(notes)
         for path in paths:
@@ -42,7 +42,7 @@ def command(
         for warning in warnings:
             click.echo(f"warning: {printable(warning)}", err=True)
         with progress_bar("Smoothing the logs") as show:
-            result = identify(config, logs, show)
+            result = identify(config, logs, assumed, show)
             show(0.9, "drawing the report")
             write_identified(folder, config, result, logs, [*warnings, *result.warnings])
     click.echo("Fitted:")

@@ -104,7 +104,8 @@ def _page(result: Identified, logs: Sequence[Log], warnings: Sequence[str]) -> P
     page.add_heading("Drift envelope")
     hands = both_hands(vehicle)
     if all(point.shortfall for grid in hands.values() for row in grid for point in row):
-        page.add_text("Within its limits this car can hold no steady drift.", good=False)
+        reason = hands["left"][len(hands["left"]) // 3][len(hands["left"][0]) // 3].shortfall
+        page.add_text(f"This car can hold no steady drift. For a typical one, {reason}.", False)
     caption = f"Steady drifts at friction {vehicle.friction:g}. The car cannot hold the grey ones."
     page.add_figure(envelope_figure(vehicle, hands), caption)
     for log in logs:

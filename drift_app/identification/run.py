@@ -1,7 +1,7 @@
 """Which driving is fitted, which judges the fit, and the verdict."""
 
 import collections
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from drift_estimation.identification.tracks import Track
 from drift_estimation.identification.unknowns import unknowns_of, values_of
 from drift_model.dynamics import BLEND_RANGE
 from drift_model.errors import InputError
+from drift_model.schema import updated
 from drift_model.vehicle import Vehicle
 
 ERRORS = {"vx": "m_s", "vy": "m_s", "yaw_rate": "rad_s"}  # With their units, in channel order.
@@ -78,6 +79,12 @@ def _hold_out(
     return [w for i, w in enumerate(windows) if i // block % 4 == 2], "every fourth stretch"
 
 
+def _steering_used(tracks: Sequence[Track]) -> tuple[float, float]:
+    commands = [t.steering_command[:, 1] for t in tracks if t.steering_command is not None]
+    right, left = np.quantile(np.concatenate(commands or [[0.0]]), (0.005, 0.995)).tolist()
+    return round(right, 3), round(left, 3)
+
+
 def _cautions(result: Identified) -> list[str]:
     vehicle, values, cautions = result.vehicle, values_of(result.vehicle), []
     fitted = {entry.key for entry in vehicle.uncertainty}
@@ -90,14 +97,12 @@ def _cautions(result: Identified) -> list[str]:
                 f"{unknown.key} ran to the end of its range, {value:g}; check the mass, the "
                 "wheelbase, drive.layout and the log's calibration"
             )
-    commands = [t.steering_command for t in result.fitted.tracks if t.steering_command is not None]
-    if commands:
-        right, left = np.quantile(np.concatenate(commands)[:, 1], (0.005, 0.995)).tolist()
-        if right < 1.05 * vehicle.steering.min or left > 1.05 * vehicle.steering.max:
-            cautions.append(
-                f"the log steers from {right:.3f} to {left:.3f} rad, past steering.min or "
-                "steering.max; limits are never fitted, so widen them if the car allows it"
-            )
+    right, left = _steering_used(result.fitted.tracks)
+    if right < 1.05 * vehicle.steering.min or left > 1.05 * vehicle.steering.max:
+        cautions.append(
+            f"the log steers from {right:.3f} to {left:.3f} rad, past steering.min or "
+            "steering.max; limits are never fitted, so widen them if the car allows it"
+        )
     worse = [
         name
         for name, unit in ERRORS.items()
@@ -124,10 +129,17 @@ def _figures(start: Vehicle, fitted: Predictor, validation: Validation | None) -
 
 
 def identify(
-    config: Config, logs: Sequence[Log], show: Callable[[float, str], None] = lambda *_: None
+    config: Config,
+    logs: Sequence[Log],
+    assumed: Collection[str] = (),
+    show: Callable[[float, str], None] = lambda *_: None,
 ) -> Identified:
+    """Steering limits among the vehicle's `assumed` keys become the furthest the logs go."""
     start, settings, source = config.vehicle, config.identify, logs[0].path
     tracks, steps = gather_tracks(logs), round(settings.horizon / STEP)
+    used = zip(("steering.min", "steering.max"), (-1, 1), _steering_used(tracks), strict=True)
+    limits = {key: lock for key, side, lock in used if key in assumed and 0.2 < side * lock < 1.5}
+    start = updated(start, limits, str(source))
     windows = find_windows(tracks, start, steps)
     names = list(dict.fromkeys(tracks[window.track].run for window in windows))
     if unknown := [name for name in settings.leave_out if name not in names]:

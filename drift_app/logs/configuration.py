@@ -35,7 +35,8 @@ class _Measured(Section):
 
 class Loaded(NamedTuple):
     config: Config
-    notes: tuple[str, ...]  # What was assumed of the car.
+    notes: tuple[str, ...] = ()
+    assumed: frozenset[str] = frozenset()  # The vehicle's keys that a short file left out.
 
 
 def _axles(values: dict[str, Any], wheelbase: float, like: Vehicle) -> dict[str, Any]:
@@ -47,7 +48,7 @@ def _axles(values: dict[str, Any], wheelbase: float, like: Vehicle) -> dict[str,
     return {"cg_to_front": round(front, 6), "cg_to_rear": round(wheelbase - front, 6)}
 
 
-def _complete(file: Path) -> tuple[Vehicle, str] | None:
+def _complete(file: Path) -> tuple[Vehicle, str, set[str]] | None:
     """Fill in a file that gives a `wheelbase` from the shipped car nearest in size."""
     data = read_yaml(file)
     check_version(data, VEHICLE_FORMAT, file)
@@ -75,9 +76,9 @@ def _complete(file: Path) -> tuple[Vehicle, str] | None:
     note = (
         f"{file.name} leaves numbers out, which are taken from {like.name}; check that the car "
         f"has drive.layout {vehicle.drive.layout}, drive.command {vehicle.drive.command}, "
-        f"wheel_radius {vehicle.wheel_radius:g} m, and that its steering and drive limits are right"
+        f"wheel_radius {vehicle.wheel_radius:g} m, and the limits in the result"
     )
-    return vehicle, note
+    return vehicle, note, values.keys() - given.keys()
 
 
 def recorded_settings(text: str | None, log: Path) -> dict[str, Any]:
@@ -108,10 +109,10 @@ def load_for_log(
 
     `vehicle.wheelbase` may be assigned; it moves both axles.
     """
-    car, notes = None, []
+    car, notes, left_out = None, [], set[str]()
     if vehicle and (completed := _complete(locate(vehicle, "vehicles"))):
-        car = completed[0]
-        notes.append(completed[1])
+        car, note, left_out = completed
+        notes.append(note)
     elif not vehicle and not scenario:
         car = _recorded_vehicle(log)
     parts = [(text, *map(str.strip, text.partition("="))) for text in assignments]
@@ -121,6 +122,7 @@ def load_for_log(
             vehicle = f"{folder}/vehicle.yaml"
             write_yaml(Path(vehicle), car.model_dump(mode="json"))
         config = load_config(scenario, vehicle=vehicle, files=files, assignments=others)
+    before, after = (flatten((each or config.vehicle).model_dump()) for each in (car, None))
     for text, key, _, value in parts:
         if key == "vehicle.wheelbase":
             source, car = f"--set {text}", config.vehicle
@@ -128,4 +130,4 @@ def load_for_log(
             placed = {k[8:]: getattr(car, k[8:]) for _, k, _, _ in parts if "vehicle.cg_to" in k}
             axles = _axles(placed, validate(_Measured, known, source).wheelbase, car)
             config = config.model_copy(update={"vehicle": updated(car, axles, source)})
-    return Loaded(config, tuple(notes))
+    return Loaded(config, tuple(notes), frozenset(k for k in left_out if before[k] == after[k]))
