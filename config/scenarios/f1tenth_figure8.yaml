@@ -3,5 +3,5 @@ description: The stock F1TENTH car starts from rest and drifts five laps of a fi
 extends: f1tenth_donut
 path: {type: figure8, curvature: 0.666666666667, laps: 5}
 reference: {type: manoeuvre, sideslip: 0.5}
-manoeuvre: {keep_sliding: true, finish: drift}
+manoeuvre: {finish: drift}
 run: {duration: null, settling_time: 3}

@@ -82,7 +82,7 @@ class _Weights(NamedTuple):
     front_limit: float = 100.0
     steering_rate: float = 1.0
     drive_rate: float = 4.0
-    spinning: float = 300.0
+    spinning: float = 100.0
     limit: float = 3000.0
 
 
@@ -141,7 +141,7 @@ def _cost(vehicle: Vehicle, node: Node, stage: Stage, slews: tuple[Scalar, Scala
     # Rates are weighed against what the actuator can do, or the car can use if that is less.
     steering_rate = min(steering.rate, steering.angle_range[1] / (steering.lag + time_scale / 2))
     drive_rate = min(drive.command_rate, 1.5 * vehicle.drive_scale / time_scale)
-    spin_lacking = _excess(sliding_slip(vehicle) - forces.rear_slip_x, 0.02)
+    spin_lacking = _excess(1 - forces.rear_slip_x / sliding_slip(vehicle), 0.1)
     turning = (node.yaw_rate / speed - stage.curvature) * vehicle.wheelbase
     return (
         weights.lateral * (node.lateral / vehicle.wheelbase) ** 2
