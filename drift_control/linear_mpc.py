@@ -13,10 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 import piqp
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import expm, solve_discrete_are
 
 from drift_model.types import Array
+
+Mask = NDArray[np.bool_]
 
 
 class LinearModel(NamedTuple):
@@ -78,7 +80,7 @@ class LinearMpc:
     input_weight: ArrayLike
     increment_weight: ArrayLike = 0.0
     control_stages: int | None = None  # Free moves; the last is held to the horizon's end.
-    violation_weight: float = 1e4  # Of each state's worst excess over its bounds, and its square.
+    violation_weight: float = 1e4  # Of each excess over a state bound, and of its square.
 
     def solve(
         self,
@@ -175,25 +177,36 @@ class LinearMpc:
         # Limits are usually idle, and then one linear solve is the answer.
         hessian, gradient = cost[:-1, :-1] + 1e-10 * np.eye(count), cost[:-1, -1]
         try:
-            free = np.linalg.solve(hessian, -gradient)
+            best: Array | None = np.asarray(np.linalg.solve(hessian, -gradient), float)
         except np.linalg.LinAlgError:
             return None
-        reached = rows @ free
-        if ((low <= reached) & (reached <= high)).all():
-            return np.asarray(free, float)
+        # A column joins the programme once a solution breaks its limits; the hard ones together.
+        soft = np.arange(rows.shape[1]) >= rows.shape[1] - size
+        joined = np.zeros_like(soft)
+        while best is not None:
+            reached = rows @ best
+            broken = ((reached < low) | (reached > high)).any(axis=0) & ~joined
+            if not broken.any():
+                break
+            joined |= broken | ~soft
+            used = joined & (np.isfinite(low) | np.isfinite(high))
+            is_soft = np.broadcast_to(soft, used.shape)[used]
+            best = self._programme(hessian, gradient, rows[used], low[used], high[used], is_soft)
+        return best
 
-        # Each state has one slack, which widens its two bounds at every stage.
-        slack = np.zeros((stages, rows.shape[1], size))
-        slack[:, -size:] = np.eye(size)
-        is_hard = ~slack.any(axis=2)
-        unbounded = np.full_like(low, np.inf)
+    def _programme(
+        self, hessian: Array, gradient: Array, rows: Array, low: Array, high: Array, soft: Mask
+    ) -> Array | None:
+        """Each soft row has a slack of its own, so one that must yield does not loosen the rest."""
+        count, slacks = len(gradient), int(soft.sum())
+        slack, unbounded = np.eye(len(rows))[:, soft], np.full(len(rows), np.inf)
         groups = [
-            (is_hard & (np.isfinite(low) | np.isfinite(high)), slack, low, high),
-            (~is_hard & np.isfinite(low), slack, low, unbounded),
-            (~is_hard & np.isfinite(high), -slack, -unbounded, high),
+            (~soft, slack, low, high),
+            (soft & np.isfinite(low), slack, low, unbounded),
+            (soft & np.isfinite(high), -slack, -unbounded, high),
         ]
         matrix = np.vstack([np.hstack([rows[used], by[used]]) for used, by, _, _ in groups])
-        widened = self.violation_weight * np.eye(count + size)
+        widened = self.violation_weight * np.eye(count + slacks)
         widened[:count, :count] = hessian
         solver = piqp.DenseSolver()
         solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-6
@@ -202,11 +215,11 @@ class LinearMpc:
         solver.settings.preconditioner_scale_cost = True
         solver.setup(
             np.asfortranarray(widened),
-            np.append(gradient, np.full(size, self.violation_weight / 2)),
+            np.append(gradient, np.full(slacks, self.violation_weight / 2)),
             G=np.asfortranarray(matrix),
             h_l=np.concatenate([bound[used] for used, _, bound, _ in groups]),
             h_u=np.concatenate([bound[used] for used, _, _, bound in groups]),
-            x_l=np.append(np.full(count, -np.inf), np.zeros(size)),
+            x_l=np.append(np.full(count, -np.inf), np.zeros(slacks)),
         )
         if solver.solve() != piqp.PIQP_SOLVED or not np.isfinite(solver.result.x).all():
             return None

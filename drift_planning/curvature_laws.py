@@ -104,7 +104,7 @@ class ArcMpc:
     length_weight: float
 
     def plan(self, car: Travel, reference: Reference) -> tuple[Array, Array]:
-        """The curvature and the length of every arc."""
+        """For every arc, its curvature beyond the path's, and its length."""
         stages, start = self.stages, complex(car.x, car.y)
         wanted, curvature, length = _path_ahead(car, reference, stages, self.step)
         low, high = self.radii.around(curvature)
@@ -128,12 +128,11 @@ class ArcMpc:
             pull = self.position_weight * rows.T @ np.append(miss.real, miss.imag)
             unknown = _minimise_within(hessian, pull, lowest, highest)
             bend, reach = curvature + per_metre * unknown[:stages], length + unknown[stages:]
-        return bend, reach
+        return bend - curvature, reach
 
     def __call__(self, car: Travel, reference: Reference) -> float:
         """How much more curvature than the path's to drive."""
-        path = _path_ahead(car, reference, self.stages, self.step)[1]
-        return float(self.plan(car, reference)[0][0] - path[0])
+        return float(self.plan(car, reference)[0][0])
 
 
 def _minimise_within(hessian: Array, pull: Array, lowest: Array, highest: Array) -> Array:
@@ -141,6 +140,7 @@ def _minimise_within(hessian: Array, pull: Array, lowest: Array, highest: Array)
     if ((lowest <= best) & (best <= highest)).all():
         return np.asarray(best, float)
     root = np.linalg.cholesky(hessian).T
+    # Stopping early leaves an answer within the bounds, in a time that suits a control step.
     return np.asarray(lsq_linear(root, root @ best, (lowest, highest), "bvls", max_iter=5).x)
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drift_control.delay import DelayCompensator, Forecast
+from drift_control.holding.limits import InputLimits
 from drift_control.holding.model import (
     MIRROR,
     SIDESLIP,
@@ -21,20 +22,18 @@ from drift_control.holding.model import (
 )
 from drift_control.holding.settings import HoldingSettings
 from drift_control.holding.wheel_loop import WheelLoop
-from drift_control.linear_mpc import Limits, LinearModel, LinearMpc, Regulator, Solution, lqr
+from drift_control.linear_mpc import LinearModel, LinearMpc, Regulator, Solution, lqr
 from drift_model.dynamics import BLEND_RANGE
 from drift_model.frenet import Follower, Frenet, sample_rows
 from drift_model.types import Array, Column, Command, Plan, PlanColumn, Reference, State
 from drift_model.vehicle import GRAVITY, Vehicle
 
+_VIOLATION_WEIGHT = 100.0  # Higher would saturate the inputs at every small excess.
 _COURSE = 5  # The MPC's last state.
 _LEAST_SIDESLIP = 0.2  # rad. A smaller reference is a blend of this drift and gripping.
 _LAUNCH = 0.25  # The share of the friction with which the car moves off.
 # Time scales in which the car is expected to close on its targets.
 _SETTLING, _SPEED_SETTLING = 1.0, 4.0
-# The slip ratio stays within these multiples of its target, plus what gripping tyres can have.
-_SLIP_SHARES, _GRIPPING_SLIP = (0.45, 3.0), (-0.015, 0.03)
-_FORCE_RANGE = (-0.3, 1.2)
 
 
 class Demand(NamedTuple):
@@ -96,31 +95,12 @@ class HoldingMpc:
             (speed, w.sideslip, yaw_rate, 0.0, 0.0, w.course),
             (w.steering, w.thrust),
             (w.steering_change, w.thrust_change),
+            violation_weight=_VIOLATION_WEIGHT,
         )
         self._regulator: Regulator | None = None
         self._regulated_at = -math.inf
-
-        drive = vehicle.drive
-        (low, high), rate = drive.command_range, drive.command_rate
-        per_newton = vehicle.wheel_radius / drive.gain
-        if drive.command == "torque":
-            low = low if settings.min_force is None else max(low, settings.min_force * per_newton)
-            high = min(high, (settings.max_force or math.inf) * per_newton)
-        self._drive_limits = low, high
-        least, most = _FORCE_RANGE
-        thrust_rate = math.inf
-        if settings.model == "force":
-            rate = min(rate, (settings.force_rate or math.inf) * per_newton)
-            unit = self._drive_per_thrust = self.model.features(np.ones(5))[-1]
-            least, most, thrust_rate = max(least, low / unit), min(most, high / unit), rate / unit
-        self._lags = np.maximum([vehicle.steering.lag, drive.lag], self._step / 10)
-        right, left = vehicle.steering.angle_range
-        # A slow servo reaches its full rate only when the command leads it by its lag.
-        stride = vehicle.steering.rate * max(self._step, vehicle.steering.lag)
-        self._limits = Limits((right, least), (left, most), (stride, thrust_rate * self._step))
-        if settings.model == "force":  # Its last force is what was asked for, a period ago.
-            first = stride, thrust_rate * self._period
-            self._limits = self._limits._replace(first_increment=first)
+        self._limits = InputLimits(self.model, settings, self._step, self._period)
+        self._lags = np.maximum([vehicle.steering.lag, vehicle.drive.lag], self._step / 10)
 
     def reset(self) -> None:
         self._follower = Follower()
@@ -128,6 +108,9 @@ class HoldingMpc:
         self._thrust: float | None = None
         self._acting = 0.0  # The thrust after its lag.
         self._plan: Plan | None = None
+
+    def status(self) -> dict[str, float | str]:
+        return {"solver_failures": self.failures, "equilibrium_failures": self._tracker.failures}
 
     def record(self, command: Command) -> None:
         self._delay.record(command)
@@ -162,7 +145,7 @@ class HoldingMpc:
         table = np.zeros((2, len(PlanColumn)))
         table[:, PlanColumn.TIME] = 0.0, self._times[-1]
         table[:, PlanColumn.STEERING] = math.atan(vehicle.wheelbase * point.curvature)
-        table[:, PlanColumn.DRIVE] = np.clip(drive / vehicle.drive.gain, *self._drive_limits)
+        table[:, PlanColumn.DRIVE] = np.clip(drive / vehicle.drive.gain, *self._limits.drive_range)
         table[:, PlanColumn.X :] = ahead[:3]
         return table
 
@@ -170,20 +153,13 @@ class HoldingMpc:
         self, state: State, ahead: Forecast, point: Frenet, reference: Reference
     ) -> Array | None:
         speed, sideslip = math.hypot(ahead.vx, ahead.vy), math.atan2(ahead.vy, ahead.vx)
-        if self._thrust is None:
-            self._thrust = self._acting = ahead.wheel_speed / max(ahead.vx, 0.2 * speed) - 1
-            if self.model.kind == "force":
-                self._thrust = self._acting = ahead.drive / self._drive_per_thrust
-        # Modelled rather than measured, which would close a second loop around the wheels.
-        self._acting += (self._thrust - self._acting) * -math.expm1(-self._period / self._lags[1])
-        thrust = self._acting
-        now = np.array([speed, sideslip, ahead.yaw_rate, ahead.steering, thrust])
+        now = np.array([speed, sideslip, ahead.yaw_rate, ahead.steering, self._lagged(ahead)])
         demand = self._upper_layer(ahead, point, reference)
         rows = sample_rows(reference.table, point.s + speed * self._times)
         curvature = rows[:, Column.CURVATURE] + demand.extra_curvature
         targets = self._targets(rows, curvature, demand, reference)
         points = self._approach(now, targets, curvature)
-        limits = self._input_limits(points, targets, ahead.steering)
+        limits = self._limits.along(points, targets, ahead.steering)
         model, variance = self._discretised(points, curvature)
 
         state_targets = np.column_stack([targets[1:], np.zeros(len(variance))])
@@ -198,12 +174,21 @@ class HoldingMpc:
             np.append(now, 0.0),
             state_targets,
             targets[1:, STEERING:],
-            (ahead.steering, self._thrust),
+            (ahead.steering, self._thrust or 0.0),
             limits,
             gain=gain,
             terminal_cost=regulator.cost if regulator else None,
         )
         return None if solution is None else self._table(state, ahead, solution, curvature)
+
+    def _lagged(self, ahead: Forecast) -> float:
+        """The thrust now. It is modelled: measuring it would close a second loop on the wheels."""
+        if self._thrust is None:
+            self._thrust = self._acting = ahead.wheel_speed / math.hypot(ahead.vx, ahead.vy) - 1
+            if self.model.kind == "force":
+                self._thrust = self._acting = ahead.drive / self.model.drive_per_thrust
+        self._acting += (self._thrust - self._acting) * -math.expm1(-self._period / self._lags[1])
+        return self._acting
 
     def _equilibrium(self, size: float, sideslip: float, demand: Demand) -> Array | None:
         if demand.steering is None:  # In a steady drift, sideslip and steering move together.
@@ -263,30 +248,6 @@ class HoldingMpc:
         points[:, STEERING] = targets[:, STEERING] = model.front_course(points) + front_slip
         return points
 
-    def _input_limits(self, points: Array, targets: Array, steering: float) -> Limits:
-        """Keep both tyres where the linear model holds: it knows nothing of their peaks."""
-        limits, peak = self._limits, self.model.peak_slip
-        slip = np.abs(points[1:, STEERING] - self.model.front_course(points[1:]))
-        reach = slip + 0.7 * peak
-        (right, least), (left, most) = np.array(limits.input_low), np.array(limits.input_high)
-        middle = self.model.front_course((points[:-1] + points[1:]) / 2)
-        lows, highs = np.clip(middle - reach, right, left), np.clip(middle + reach, right, left)
-        # Where the steering cannot get between these in time, they give way.
-        stride, steering = (
-            0.9 * self._vehicle.steering.rate * self._step,
-            min(max(steering, right), left),
-        )
-        for stage, wanted in enumerate(middle.clip(right, left).tolist()):
-            steering = min(max(wanted, steering - stride), steering + stride)
-            lows[stage], highs[stage] = min(lows[stage], steering), max(highs[stage], steering)
-        if self.model.kind == "slip":
-            least = _SLIP_SHARES[0] * targets[1:, THRUST] + _GRIPPING_SLIP[0]
-            most = _SLIP_SHARES[1] * targets[1:, THRUST] + _GRIPPING_SLIP[1]
-        return limits._replace(
-            input_low=np.column_stack([lows, np.full_like(lows, least)]),
-            input_high=np.column_stack([highs, np.full_like(lows, most)]),
-        )
-
     def _discretised(self, points: Array, curvature: Array) -> tuple[LinearModel, Array]:
         """Each stage by the trapezoidal rule, and the variance that it adds to each state."""
         middles, step = (points[:-1] + points[1:]) / 2, self._step
@@ -311,7 +272,7 @@ class HoldingMpc:
 
     def _table(self, state: State, ahead: Forecast, solution: Solution, curvature: Array) -> Array:
         states, inputs = solution.states[:-1], solution.inputs
-        times, (low, high) = self._times[:-1], self._drive_limits
+        times, (low, high) = self._times[:-1], self._limits.drive_range
         self._thrust = float(inputs[0, 1])
         features = self.model.features(np.append(states[0, :3], inputs[0]))
         drive = features[5]

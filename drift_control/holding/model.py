@@ -13,6 +13,7 @@ import numpy as np
 from drift_control.nmpc.controller import ResidualModel
 from drift_model.compiled import CompiledFunction
 from drift_model.dynamics import Actuation, Motion, axle_forces, dynamic_rates
+from drift_model.errors import InputError
 from drift_model.force_model import force_model_rates
 from drift_model.parameters import Parameters, Structure
 from drift_model.types import Array
@@ -82,6 +83,11 @@ class DriftModel:
     """The nominal model plus the `residual_model`, which may be replaced between steps."""
 
     def __init__(self, vehicle: Vehicle, kind: ModelKind) -> None:
+        if kind == "force" and (vehicle.drive.layout, vehicle.drive.command) != ("rear", "torque"):
+            raise InputError(
+                f"model: force needs a rear-drive car commanded by torque, which {vehicle.name} "
+                "is not; use model: slip"
+            )
         self.kind = kind
         self.residual_model: ResidualModel | None = None
         self._features, self._rates = _compile(kind, Structure.of(vehicle))
@@ -90,6 +96,7 @@ class DriftModel:
     def configure(self, vehicle: Vehicle) -> None:
         self.vehicle = vehicle
         self._features.inputs[-1][:] = self._rates.inputs[-1][:] = Parameters.of(vehicle).flat()
+        self.drive_per_thrust = float(self.features(np.ones(5))[-1])  # Of the force model.
         # About where the front tyre peaks.
         self.peak_slip = 2.3 * vehicle.friction / vehicle.tyres.front.stiffness
 
@@ -126,6 +133,7 @@ class EquilibriumTracker:
     def __init__(self, model: DriftModel) -> None:
         self._model = model
         self._last: Array | None = None
+        self.failures = 0
 
     def solve(self, curvature: float, given: int, value: float) -> Array | None:
         """The equilibrium whose `SIDESLIP` or `STEERING` has a value, or else the last found."""
@@ -133,7 +141,8 @@ class EquilibriumTracker:
             point = self._guess(curvature, given, value, guess)
             if self._refine(point, curvature, given):
                 self._last = point
-                break
+                return point
+        self.failures += 1
         return self._last
 
     def _guess(self, curvature: float, given: int, value: float, near: Array | None) -> Array:

@@ -72,7 +72,9 @@ def test_state_bounds_hold_stage_by_stage_and_yield_when_they_cannot():
     mpc, limits = LinearMpc(20, [10, 0], 0.01), Limits(-3, 3, state_high=high)
     speeds = mpc.solve(CART, [0, 0], [5, 0], 0, 0, limits).states[1:, 1]
     assert speeds[5:15] == pytest.approx(high[5:15, 1], abs=1e-4)
-    assert mpc.solve(CART, [0, 4], [5, 0], 0, 0, limits).inputs[0, 0] == pytest.approx(-3)
+    states, inputs = mpc.solve(CART, [0, 2], [5, 0], 0, 0, limits)
+    assert inputs[0, 0] == pytest.approx(-3)
+    assert (states[7:, 1] <= high[6:, 1] + 1e-4).all()
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, 1e200])
