@@ -37,7 +37,7 @@ class StateEstimatorNode(StackNode):
             self.listen(topic, self._estimator.add, lossy=True)
         self.listen(COMMAND, self._estimator.add, needed=True)
         self.listen(RESTART, lambda _: self._estimator.reset())
-        self.every(self.config.controller.period, self._step)
+        self.every(self.config.controller.period, self._queue_step)
 
     def tunable(self) -> tuple[str, ...]:
         return "vehicle", "estimator"
@@ -59,6 +59,10 @@ class StateEstimatorNode(StackNode):
                 self._estimator.add((yield name))
             self._step(tick.t)
             self._estimator.add((yield COMMAND.name))
+
+    def _queue_step(self, t: float) -> None:
+        """Behind the samples that already wait, which after a hiccup would seem to be missing."""
+        self.executor.create_task(self._step, t)
 
     def _step(self, t: float) -> None:
         before, self._state = self._state, self._estimator.estimate(t)

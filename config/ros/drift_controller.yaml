@@ -77,9 +77,9 @@
     ## Lag of the model-error observer; null: none. (√(L/g); 0.5 to 100; live)
     # spatial_nmpc.observer_lag: 1.0
     ## Distance from the path. (0 to 1e+06; live)
-    # spatial_nmpc.weights.lateral: 30.0
+    # spatial_nmpc.weights.lateral: 100.0
     ## Sideslip error. (0 to 1e+06; live)
-    # spatial_nmpc.weights.sideslip: 100.0
+    # spatial_nmpc.weights.sideslip: 150.0
     ## Direction of travel against the path's. (0 to 1e+06; live)
     # spatial_nmpc.weights.course: 100.0
     ## Torque rate against the reference's. (0 to 1e+06; live)
@@ -87,7 +87,7 @@
     ## Steering rate against the reference's. (0 to 1e+06; live)
     # spatial_nmpc.weights.steering_rate: 5.0
     ## Wheel speed against the reference's. (0 to 1e+06; live)
-    # spatial_nmpc.weights.wheel_speed: 0.5
+    # spatial_nmpc.weights.wheel_speed: 1.0
     ## Front slip; guides the solver where the tyre curve is flat. (0 to 1e+06; live)
     # spatial_nmpc.weights.front_slip: 3.0
     ## The body passing the road's edge. (0 to 1e+06; live)
@@ -115,7 +115,7 @@
     ## Use the estimator's friction instead of the vehicle file's. (live)
     # fused_nmpc.estimated_friction: true
     ## Lag of the model-error observer; null: none. (√(L/g); 0.5 to 100; live)
-    # fused_nmpc.observer_lag: 2.0
+    # fused_nmpc.observer_lag: 1.0
     ## Forward speed, when the goal has one. (0 to 1e+06; live)
     # fused_nmpc.goal_weights.speed: 1.0
     ## Yaw rate. (0 to 1e+06; live)
@@ -145,15 +145,15 @@
     ## Damps each iteration's change of slip and force. (0 to 1e+06; live)
     # fused_nmpc.trajectory_weights.caution: 5.0
     ## Distance from the path. (0 to 1e+06; live)
-    # fused_nmpc.path_weights.position: 50.0
+    # fused_nmpc.path_weights.position: 100.0
     ## Yaw. (0 to 1e+06; live)
-    # fused_nmpc.path_weights.yaw: 300.0
+    # fused_nmpc.path_weights.yaw: 500.0
     ## Velocity along the reference's. (0 to 1e+06; live)
     # fused_nmpc.path_weights.speed: 10.0
     ## Velocity across the reference's, which is sideslip error. (0 to 1e+06; live)
     # fused_nmpc.path_weights.sideways: 3.0
     ## Yaw rate. (0 to 1e+06; live)
-    # fused_nmpc.path_weights.yaw_rate: 3.0
+    # fused_nmpc.path_weights.yaw_rate: 15.0
     ## Steering angle. (0 to 1e+06; live)
     # fused_nmpc.path_weights.steering: 10.0
     ## Force, in g, against the reference's. (0 to 1e+06; live)

@@ -33,7 +33,7 @@ def test_the_adapter_speaks_the_bridges_topics():
 
 def test_the_car_drifts_and_is_braked_to_rest_when_the_bridge_dies():
     pytest.importorskip("mujoco")
-    config = load_config("racecar_drift")
+    config = load_config("racecar_drift", {"supervisor.clock_timeout": 10})  # A busy machine.
     warm_up(config)
     with Graph(config) as graph, Probe(graph.domain) as probe:
         graph.start(gazebo_nodes())

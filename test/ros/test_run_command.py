@@ -21,6 +21,7 @@ from drift_app.graph.processes import node_environment
 from drift_app.logs.bag import Bag
 from drift_app.topics import stages
 
+ENVIRONMENT = {**os.environ, **node_environment()}
 SHORT = ("clothoid", "--set", "run.duration=3.5", "--set", "sensors.pose_latency=0.03")
 
 
@@ -30,7 +31,7 @@ def drift_run(*arguments):
         pytest.importorskip("rclpy", reason="ROS 2 is not installed")
     with subprocess.Popen(
         [sys.executable, "-m", "drift_app", "run", *map(str, arguments)],
-        env={**os.environ, **node_environment()},
+        env=ENVIRONMENT,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
@@ -141,6 +142,20 @@ def test_the_nodes_record_the_same_bag(in_process, with_nodes):
         "clock",
     ):
         assert len(there[f"/{name}"]) == len(here[f"/{name}"]), name
+
+
+def test_replaying_the_nodes_bag_gives_their_estimates(with_nodes, tmp_path):
+    replay = [sys.executable, "-m", "drift_app", "replay", with_nodes / "bag", "--out", tmp_path]
+    subprocess.run([*replay, "--vehicle", "bmw_320i"], env=ENVIRONMENT, check=True)
+    live, again = (
+        np.genfromtxt(file, delimiter=",", names=True)
+        for file in (with_nodes / "control.csv", tmp_path / "estimate.csv")
+    )
+    live = live[np.isin(live["t"], again["t"])]
+    assert len(live) > 150
+    for column in ("x", "yaw", "vy"):
+        replayed = np.interp(live["t"], again["t"], again[column])
+        np.testing.assert_allclose(replayed, live[column], atol=1e-6)
 
 
 def test_a_run_that_is_killed_leaves_its_bag(tmp_path):
