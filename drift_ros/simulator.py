@@ -131,10 +131,10 @@ class SimulatorNode(StackNode):
         if self._trial.outcome:
             self._finish()
         share, text = self._trial.task.progress, f"driving, {self._trial.t:.1f} s"
-        if missing := ", ".join(sorted(self._roll_call.missing)):
-            share, text = 0.0, f"waiting for {missing}"
+        if missing := sorted(self._roll_call.missing):
+            share, text = 0.0, f"waiting for {missing[0]}"
             if time.monotonic() - self._created_at > _START_TIMEOUT:
-                raise SetupError(f"heard nothing from {missing} in {_START_TIMEOUT:.0f} s")
+                raise SetupError(f"not connected in {_START_TIMEOUT:.0f} s: {', '.join(missing)}")
         if self.options.progress:
             print(f"progress {share:.4f} {text}", flush=True)
 

@@ -44,8 +44,7 @@ def simulate_with_nodes(
     warm_up(config)
     *others, last = simulation_nodes(folder.resolve(), lockstep=not realtime, record=record)
     with Graph(config) as graph:
-        settings = " ".join(f"{key}={value}" for key, value in graph.dds_settings.items())
-        announce(f"To reach the nodes: export {settings}")
+        announce(f"The nodes run on ROS_DOMAIN_ID={graph.domain}, over shared memory")
         show(0.0, "starting the nodes")
         graph.start(others)
         command = last._replace(options=(*last.options, "--progress")).command(graph.configuration)
