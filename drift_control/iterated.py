@@ -7,6 +7,7 @@ import numpy as np
 
 from drift_control.acados.solver import Solver
 from drift_control.delay import DelayCompensator, Forecast
+from drift_model.frenet import sample_rows
 from drift_model.types import Array, Command, Plan, Reference, State
 from drift_model.vehicle import Vehicle
 
@@ -16,11 +17,7 @@ _SEED_STEPS = (0.4, 0.4, 0.6, 0.6, 0.6, 0.6, 0.8, 0.8, 1.0, 1.0)  # Full steps o
 
 def resample(values: Array, old: Array, new: Array) -> Array:
     """Rows given at the `old` places, at the `new` ones; past either end, the end row."""
-    position = np.interp(new, old, np.arange(len(old), dtype=float))
-    before = position.astype(np.intp)
-    rows = values.take(before, axis=0)
-    rise = values.take(before + 1, axis=0, mode="clip") - rows
-    return np.asarray(rows + (position - before)[:, None] * rise)
+    return sample_rows(np.column_stack([old, values]), new)[:, 1:]
 
 
 class ModelError:
@@ -57,6 +54,9 @@ class IteratedController(abc.ABC):
     def reset(self) -> None:
         self._plan: Plan | None = None
         self._warm = False
+
+    def status(self) -> dict[str, float | str]:
+        return {"solver_failures": self.failures}
 
     def record(self, command: Command) -> None:
         self._delay.record(command)
@@ -95,7 +95,8 @@ class IteratedController(abc.ABC):
             solver.x[:] = x + size * (solver.x - x)
             solver.u[:] = u + size * (solver.u - u)
         plan = self._make_plan(state)
-        if not math.isfinite(plan.table.sum()):
+        torques = 0.0 if plan.wheel_torques is None else plan.wheel_torques.sum()
+        if not math.isfinite(plan.table.sum() + torques):
             self.failures += 1
             return None
         return plan

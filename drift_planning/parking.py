@@ -28,7 +28,6 @@ _STEP, _MOST_STEPS = 0.02, 150  # Longer manoeuvres take longer steps.
 _GOAL_WEIGHT = 1e4  # Against the running cost, which only chooses among plans that arrive.
 _ARRIVED = 0.03  # The root of the goal's cost, in the car's own units.
 _SIZE = len(FusedState._fields)
-import os
 _STEERING_WEIGHT, _FRONT_SLIP_WEIGHT = 0.3, 3.0  # Against force and its rate.
 
 
@@ -61,20 +60,22 @@ def _units(vehicle: Vehicle) -> Array:
 
 
 def _guesses(vehicle: Vehicle, goal: GoalSettings, steps: int) -> Iterator[tuple[float, Array]]:
-    """Smooth curves to the goal, forwards and then backwards, each with the yaw that it ends on."""
+    """Smooth curves to the goal, forwards and backwards, each with the yaw that it ends on."""
     phase = np.arange(steps + 1) / steps
     u = phase**2 * (3 - 2 * phase)
     end, turned = complex(goal.x, goal.y), np.exp(1j * goal.yaw)
-    for bulge in (1.0, 3.0):
-        for way in (1, -1) if goal.reverse else (1,):
+    ways = ((-1, 1) if goal.x < 0 else (1, -1)) if goal.reverse else (1,)
+    for bulge, bend in ((1, 0), (3, 32)):
+        for way in ways:
             reach = way * bulge * max(abs(end), 4 * vehicle.wheelbase)
-            # The slight bend to the left keeps a curve along the x axis from folding onto itself.
             curve = end * u**2 * (3 - 2 * u) + reach * u * (1 - u) * (1 - u - turned * u)
-            curve += 4j * vehicle.wheelbase * (bulge - 1) * (u * (1 - u)) ** 2 * 4
+            # A bend to the left keeps a curve along the x axis from folding onto itself.
+            curve += 1j * bend * vehicle.wheelbase * (u * (1 - u)) ** 2
             velocity = np.diff(curve) * steps / goal.time
             yaw = np.unwrap(np.angle(way * velocity))
             nodes = np.zeros((steps, _SIZE + 2))
-            nodes[:, :4] = np.column_stack([curve[1:].real, curve[1:].imag, yaw, way * abs(velocity)])
+            nodes[:, :3] = np.column_stack([curve[1:].real, curve[1:].imag, yaw])
+            nodes[:, 3] = way * abs(velocity)
             nodes[:, 5] = np.diff(yaw, prepend=0.0) * steps / goal.time
             yield yaw[-1] + wrap_angle(goal.yaw - yaw[-1]), nodes
 
@@ -85,17 +86,19 @@ def _optimise(vehicle: Vehicle, goal: GoalSettings, fusion: Fusion, area: float 
     solver = _collocation(vehicle, fusion, steps, goal.time / steps)
     forces = np.array(force_range(vehicle, fusion, vehicle.friction)) / (vehicle.mass * GRAVITY)
     steering, fastest = vehicle.steering, 0.9 * vehicle.drive.max_wheel_speed
-    actuators = goal.effort * np.array([steering.angle_range, forces, (-steering.rate, steering.rate)])
+    rates = -steering.rate, steering.rate
+    actuators = goal.effort * np.array([steering.angle_range, forces, rates])
     free, floor = (-math.inf, math.inf), (-(area or math.inf), area or math.inf)
     speeds = (-fastest if goal.reverse else -1e-3, fastest)
     lower, upper = np.tile(np.array([floor, floor, free, speeds, free, free, *actuators]).T, steps)
     best, nearest = np.zeros((steps, _SIZE + 2)), math.inf
+    if _miss(vehicle, goal, best[-1]) < _ARRIVED:
+        return best
     for yaw, guess in _guesses(vehicle, goal, steps):
         target = (goal.x, goal.y, yaw)
         result = solver(x0=guess.ravel(), p=target, lbx=lower, ubx=upper, lbg=0, ubg=0)
         nodes = np.array(result["x"]).reshape(steps, -1)
         miss = _miss(vehicle, goal, nodes[-1])
-        if os.environ.get("XV"): print(yaw, miss, solver.stats()["iter_count"], solver.stats()["return_status"], result["f"])
         if float(ca.norm_inf(result["g"])) < 1e-4 and miss < nearest:
             best, nearest = nodes, miss
         if nearest < _ARRIVED:
@@ -108,7 +111,9 @@ def _miss(vehicle: Vehicle, goal: GoalSettings, last: Array) -> float:
     return float(np.linalg.norm(errors / _units(vehicle)))
 
 
-def _cached_nodes(vehicle: Vehicle, goal: GoalSettings, fusion: Fusion, area: float | None) -> Array:
+def _cached_nodes(
+    vehicle: Vehicle, goal: GoalSettings, fusion: Fusion, area: float | None
+) -> Array:
     def build(folder: pathlib.Path) -> None:
         np.save(folder / "nodes.npy", _optimise(vehicle, goal, fusion, area))
 
@@ -139,6 +144,7 @@ def _table(vehicle: Vehicle, nodes: Array, duration: float, half_width: float) -
     moving = np.flatnonzero(speed >= min(0.02 * vehicle.speed_scale, speed.max()))
     nearest = moving[np.abs(moving - np.arange(len(speed))[:, None]).argmin(axis=1)]
     sideslip = np.unwrap(np.arctan2(x.vy, x.vx)[nearest])
+    sideslip[0] = 0.0  # So that the first heading is the car's own, also if it backs away.
     s = np.append(0.0, np.cumsum(np.hypot(np.diff(x.x), np.diff(x.y)) + 1e-6))
     heading, tightest = x.yaw + sideslip, 3 / vehicle.wheelbase
     curvature = np.clip(np.gradient(heading, s), -tightest, tightest)

@@ -8,5 +8,4 @@ fused_nmpc:
   rear_share: 0.9  # With four equal torques this car understeers before it reaches 5 rad/s.
   estimated_friction: false  # The estimator takes all four wheels to turn together; these do not.
   observer_lag: 2
-start: {yaw: 0}
 plant: {type: mujoco}

@@ -9,5 +9,4 @@ fused_nmpc:
   estimated_friction: false  # The estimator takes all four wheels to turn together; these do not.
   observer_lag: null  # The model's error changes faster than an observer could follow.
   trajectory_weights: {position: 30, yaw: 3}
-start: {yaw: 0}
 plant: {type: mujoco}

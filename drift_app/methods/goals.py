@@ -72,7 +72,8 @@ class YawRateTask:
         if moving and abs(math.atan2(truth.vy, truth.vx)) > _SPIN:
             return f"spun at {t:.2f} s"
         if t >= self._settled:
-            self._sums, self._count = self._sums + (truth.yaw_rate, truth.vx), self._count + 1
+            self._sums += truth.yaw_rate, truth.vx
+            self._count += 1
         if t < self._duration - 1e-9:
             return None
         goal = self._goal
@@ -144,7 +145,9 @@ class ParkingTask:
         goal, vehicle = self._goal, self._config.vehicle
         self.progress = min(t / goal.time, 1.0)
         speed = math.hypot(truth.vx, truth.vy)
-        still = max(speed, abs(truth.yaw_rate) * vehicle.wheelbase / 2) < _REST * vehicle.speed_scale
+        still = (
+            max(speed, abs(truth.yaw_rate) * vehicle.wheelbase / 2) < _REST * vehicle.speed_scale
+        )
         # Two periods running, so that a change of direction does not pass for rest.
         at_rest, self._was_still = still and self._was_still, still
         distance, turn = self._errors(truth.x, truth.y, truth.yaw)

@@ -13,7 +13,7 @@ from drift_control.fused_nmpc.settings import FusedNmpcSettings
 from drift_control.iterated import IteratedController, ModelError, resample
 from drift_model.fused_model import FusedState, Fusion, force_range, wheel_torques
 from drift_model.parameters import Parameters
-from drift_model.types import Array, Command, Plan, Reference, State
+from drift_model.types import Array, Command, Plan, PlanColumn, Reference, State
 from drift_model.vehicle import GRAVITY, Vehicle
 
 _TRACTION = 0.95  # Of the friction; at 1 the friction circle's slope is infinite.
@@ -39,6 +39,7 @@ class FusedNmpc(IteratedController):
     def configure(self, vehicle: Vehicle, settings: FusedNmpcSettings) -> None:
         self._vehicle, self._settings, self._iterations = vehicle, settings, settings.iterations
         self._car, self._fusion = Parameters.of(vehicle), fusion_of(vehicle, settings)
+        self._torque_per_g = vehicle.drive_scale / vehicle.drive.gain
         self._objective.configure(vehicle, settings)
         horizon = settings.horizon or max(_HORIZON, _LEAST_HORIZON * vehicle.time_scale)
         self._times = np.linspace(0.0, horizon, STAGES + 1)
@@ -51,7 +52,9 @@ class FusedNmpc(IteratedController):
 
     def record(self, command: Command) -> None:
         super().record(command)
-        self._objective.record(command)
+        # Until it drives, the bridge sends nothing or holds the brake.
+        if self._plan and command.drive * self._plan[PlanColumn.DRIVE][0] > 0:
+            self._objective.set_off(command.t)
 
     def _observe(self, state: State, ahead: Forecast, reference: Reference) -> bool:
         vehicle, settings = self._vehicle, self._settings
@@ -68,7 +71,6 @@ class FusedNmpc(IteratedController):
         self._objective.observe(state, self._start, reference)
 
         friction = state.friction if settings.estimated_friction else vehicle.friction
-        self._torque_per_g = vehicle.drive_scale / vehicle.drive.gain
         car = self._car._replace(friction=friction).flat()
         self._model = np.array([*self._error.value, *self._fusion, *car])
         measured = np.array([state.vx, state.vy, state.yaw_rate])

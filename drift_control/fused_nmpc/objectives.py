@@ -1,4 +1,4 @@
-"""What the fused NMPC is asked to do at each stage: hold a goal, keep to a plan, or follow a path."""
+"""What the fused NMPC aims at in each stage: a steady turn, a timed plan, or a path."""
 
 import abc
 import math
@@ -11,7 +11,7 @@ from drift_control.fused_nmpc.settings import FusedNmpcSettings
 from drift_control.iterated import resample
 from drift_model.frenet import Follower, sample_rows
 from drift_model.fused_model import FusedState, states_of
-from drift_model.types import Array, Column, Command, Reference, State
+from drift_model.types import Array, Column, Reference, State
 from drift_model.vehicle import Vehicle
 
 _LAST_CORRECTIONS = 2.0  # Time scales past a plan's end, after which the car only stops.
@@ -33,8 +33,8 @@ class Objective(abc.ABC):
     def reset(self) -> None:  # noqa: B027
         """Forget how far the car has come."""
 
-    def record(self, command: Command) -> None:  # noqa: B027
-        """Note a command that went to the car."""
+    def set_off(self, t: float) -> None:  # noqa: B027
+        """Note that the car was sent this controller's drive at `t`."""
 
     @abc.abstractmethod
     def observe(self, state: State, start: FusedState, reference: Reference) -> None:
@@ -74,14 +74,14 @@ class Trajectory(Objective):
 
     def reset(self) -> None:
         self._began: float | None = None  # The stamp at which the reference's time was zero.
-        self._now, self._stamp = 0.0, math.nan
+        self._now = 0.0
 
-    def record(self, command: Command) -> None:
-        if self._began is None and command.drive != 0 and math.isfinite(self._stamp):
-            self._began = self._stamp - self._now
+    def set_off(self, t: float) -> None:
+        if self._began is None:
+            self._began = t - self._now
 
     def observe(self, state: State, start: FusedState, reference: Reference) -> None:
-        self._times, self._stamp = reference[Column.TIME], state.t
+        self._times = reference[Column.TIME]
         self._rows = np.column_stack([states_of(reference.table), reference[Column.DRIVE]])
         if self._began is not None and state.t >= self._began:
             self._now = state.t - self._began

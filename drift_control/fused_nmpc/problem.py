@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from drift_control.acados.problem import Problem
+from drift_control.nmpc.problem import symbols
 from drift_model.compiled import CompiledFunction
 from drift_model.fused_model import FusedState, Fusion, fused_rates, slips
 from drift_model.parameters import Parameters, Scalar
@@ -33,13 +34,9 @@ class Gains(NamedTuple):
     caution: Scalar = 0.0
 
 
-def _symbols(kind: Any) -> Any:
-    return kind(*(ca.SX.sym(name) for name in kind._fields))
-
-
 def _model(tyres: str) -> tuple[FusedState, Any, Any, Any, Parameters]:
-    x, u, error = _symbols(FusedState), ca.SX.sym("u", 2), ca.SX.sym("error", 3)
-    fusion, car = _symbols(Fusion), Parameters.symbols()
+    x, u, error = symbols(FusedState), ca.SX.sym("u", 2), ca.SX.sym("error", 3)
+    fusion, car = symbols(Fusion), Parameters.symbols()
     force = u[0] * car.mass * GRAVITY
     rates = fused_rates(tyres, car, fusion, x, force, u[1], tuple(ca.vertsplit(error)))
     return x, u, ca.vertcat(error, *fusion, car.vector()), ca.vertcat(*rates), car
@@ -58,8 +55,8 @@ def build_problem(tyres: str) -> Problem:
     and the model's numbers as `compile_rates` takes them.
     """
     x, u, model, rates, car = _model(tyres)
-    target, planned, sideslip = _symbols(FusedState), ca.SX.sym("planned", 2), ca.SX.sym("sideslip")
-    gains, guessed_force = _symbols(Gains), ca.SX.sym("guessed_force")
+    target, planned, sideslip = symbols(FusedState), ca.SX.sym("planned", 2), ca.SX.sym("sideslip")
+    gains, guessed_force = symbols(Gains), ca.SX.sym("guessed_force")
 
     def turned(angle: Scalar, first: Scalar, second: Scalar) -> Any:
         cos, sin = ca.cos(angle), ca.sin(angle)

@@ -8,6 +8,7 @@ from drift_control.acados.solver import Solver
 from drift_control.delay import Forecast, lead_time
 from drift_control.iterated import IteratedController, ModelError, resample
 from drift_control.spatial_nmpc.problem import (
+    BOUNDED,
     LONG_STAGES,
     SHORT_STAGES,
     SLOWEST,
@@ -26,6 +27,10 @@ from drift_model.vehicle import Vehicle
 
 _SHORT_STEP, _LONG_STEP, _FULL_SIZE = 0.75, 3.0, 2.5  # m; the last is a wheelbase.
 _WHEEL_PENALTY, _SPEED_PENALTY = 100.0, 1000.0
+# Columns of the bounds, which begin with the two inputs.
+_LATERAL, *_ACTUATORS = (
+    2 + BOUNDED.index(name) for name in ("lateral", "wheel_speed", "steering", "drive")
+)
 
 
 class SpatialNmpc(IteratedController):
@@ -75,8 +80,8 @@ class SpatialNmpc(IteratedController):
         self._set_parameters(self._learn(state))
         self._set_bounds(ahead.wheel_speed)
         actuators = ahead.wheel_speed, ahead.steering, ahead.drive / vehicle.drive_scale
-        columns = [3, 5, 6]  # Their bounds.
-        within = np.clip(actuators, self.solver.lower[0, columns], self.solver.upper[0, columns])
+        lower, upper = self.solver.lower[0, _ACTUATORS], self.solver.upper[0, _ACTUATORS]
+        within = np.clip(actuators, lower, upper)
         body = ahead.yaw_rate, speed, sideslip, point.lateral, course_error
         self._start = np.array([*body, *within, 0.0])
         return True
@@ -86,7 +91,8 @@ class SpatialNmpc(IteratedController):
         settings, car = self._settings, self._nominal
         if settings.estimated_friction:
             car = car._replace(friction=state.friction)
-        motion, numbers = np.array([state.vx, state.vy, state.yaw_rate, state.wheel_speed]), car.flat()
+        motion = np.array([state.vx, state.vy, state.yaw_rate, state.wheel_speed])
+        numbers = car.flat()
         (rates,) = self._rates(motion, (state.steering, state.drive, self._handbrake), numbers)
         lag = (settings.observer_lag or 0.0) * self._vehicle.time_scale
         self._error.update(state.t, motion, rates + self._error.value, lag)
@@ -126,8 +132,8 @@ class SpatialNmpc(IteratedController):
         reach = (vehicle.length * np.abs(np.sin(sideslip)) + vehicle.width * np.cos(sideslip)) / 2
         lowest, highest = reach - rows[:, Column.RIGHT], rows[:, Column.LEFT] - reach
         middle = (lowest + highest) / 2  # Where the road is too narrow, aim for its middle.
-        solver.lower[:, 2] = np.minimum(lowest, middle)
-        solver.upper[:, 2] = np.maximum(highest, middle)
+        solver.lower[:, _LATERAL] = np.minimum(lowest, middle)
+        solver.upper[:, _LATERAL] = np.maximum(highest, middle)
 
     def _shift(self, elapsed: float) -> None:
         solver, old, new = self.solver, self._solved_at, self._stations
@@ -148,11 +154,22 @@ class SpatialNmpc(IteratedController):
         """Lead from the car to the reference, since gripping is a local minimum."""
         rows, solver, vehicle = self._rows, self.solver, self._vehicle
         self._start[-1] = 0.0
-        wanted = np.zeros_like(solver.x)
-        wanted[:, :3] = rows[:, [Column.YAW_RATE, Column.SPEED, Column.SIDESLIP]]
-        wanted[:, 5:8] = rows[:, [Column.WHEEL_SPEED, Column.STEERING, Column.DRIVE]]
-        wanted[:, 7] /= vehicle.drive_scale
-        share = np.minimum(self._offsets / (2 * vehicle.time_scale * self._start[1]), 1.0)
+        zeros = np.zeros(len(rows))
+        wanted = np.column_stack(
+            States(
+                yaw_rate=rows[:, Column.YAW_RATE],
+                speed=rows[:, Column.SPEED],
+                sideslip=rows[:, Column.SIDESLIP],
+                lateral=zeros,
+                course_error=zeros,
+                wheel_speed=rows[:, Column.WHEEL_SPEED],
+                steering=rows[:, Column.STEERING],
+                drive=rows[:, Column.DRIVE] / vehicle.drive_scale,
+                steering_rate=zeros,
+            )
+        )
+        joined = 2 * vehicle.time_scale * States(*self._start).speed
+        share = np.minimum(self._offsets / joined, 1.0)
         solver.x[:] = wanted + (1 - share[:, None]) * (self._start - wanted[0])
         solver.u[:] = 0.0
 

@@ -4,11 +4,12 @@ The paper bounds the change of steering rate from one stage to the next. A stage
 only its own variables, so the steering rate is a state here, and that change is the input.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 
 from drift_control.acados.problem import Problem
+from drift_control.nmpc.problem import symbols
 from drift_model.compiled import CompiledFunction
 from drift_model.dynamics import Actuation, Motion, axle_forces, dynamic_rates
 from drift_model.parameters import Parameters, Scalar, Structure
@@ -62,13 +63,9 @@ class Tuning(NamedTuple):
 BOUNDED = ("lateral", "wheel_speed", "speed", "steering", "drive", "steering_rate")
 
 
-def _symbols(kind: Any) -> Any:
-    return kind(*(ca.SX.sym(name) for name in kind._fields))
-
-
 def compile_rates(structure: Structure) -> CompiledFunction:
     """(`Motion`, steering, drive and handbrake, car) -> the rates of the motion in time."""
-    motion, actuation, car = _symbols(Motion), ca.SX.sym("actuation", 3), Parameters.symbols()
+    motion, actuation, car = symbols(Motion), ca.SX.sym("actuation", 3), Parameters.symbols()
     rates = dynamic_rates(structure, car, motion, Actuation(*ca.vertsplit(actuation)))
     inputs = [ca.vertcat(*motion), actuation, car.vector()]
     return CompiledFunction("spatial_rates", inputs, [ca.vertcat(*rates)])
@@ -80,7 +77,7 @@ def build_problem(structure: Structure) -> Problem:
     A stage's parameters are its `Target`, the `Tuning`, the drive scale, the model's error in the
     rates of a `Motion`, and the car.
     """
-    x, u, target, tuning = _symbols(States), ca.SX.sym("u", 2), _symbols(Target), _symbols(Tuning)
+    x, u, target, tuning = symbols(States), ca.SX.sym("u", 2), symbols(Target), symbols(Tuning)
     drive_scale, error, car = ca.SX.sym("drive_scale"), ca.SX.sym("error", 4), Parameters.symbols()
     time_scale = car.speed_scale / GRAVITY
 
@@ -88,7 +85,8 @@ def build_problem(structure: Structure) -> Problem:
     cos, sin = ca.cos(x.sideslip), ca.sin(x.sideslip)
     motion = Motion(speed * cos, speed * sin, x.yaw_rate, x.wheel_speed)
     actuation = Actuation(x.steering, x.drive * drive_scale, target.handbrake)
-    body = Motion(*ca.vertsplit(ca.vertcat(*dynamic_rates(structure, car, motion, actuation)) + error))
+    modelled = ca.vertcat(*dynamic_rates(structure, car, motion, actuation))
+    body = Motion(*ca.vertsplit(modelled + error))
     sideslip_rate = (body.vy * cos - body.vx * sin) / speed
     progress = speed * ca.fmax(ca.cos(x.course_error), 0.2)
     progress /= ca.fmax(1 - target.curvature * x.lateral, 0.1)

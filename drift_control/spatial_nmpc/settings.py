@@ -36,7 +36,7 @@ class SpatialSettings(Section):
     long_step: float | None = _step("Each of the other 15; by default 3 m")
     iterations: int = setting(2, "", "SQP iterations a step.", 1, 50, live=True)
     steering_acceleration: float = setting(
-        10.0, "g/L", "Bound on steering acceleration, in rad per time scale²", 0.1, 1e3, live=True
+        10.0, "rad·g/L", "Bound on steering acceleration.", 0.1, 1e3, live=True
     )
     sideslip_decay: float = setting(
         1.0, "√(g/L)", "Rate at which sideslip error should fade at the end.", 0, 100, live=True
