@@ -1,0 +1,151 @@
+"""The supervisor and the F1TENTH interface with real nodes."""
+
+# ruff: noqa: E402
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from ros_probe import Probe
+
+for package in ("ackermann_msgs", "vesc_msgs"):
+    pytest.importorskip(package, reason="`make test` builds the F1TENTH message packages")
+
+from ackermann_msgs.msg import AckermannDriveStamped
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import Joy
+from std_msgs.msg import Float64
+from std_srvs.srv import Trigger
+
+from benchmarks.faults import CASES
+from drift_app.f1tenth.nodes import BRIDGE, SIMULATED_CAR, car_nodes
+from drift_app.graph.nodes import NodeSpec
+from drift_app.graph.processes import Graph
+from drift_app.loading import load_config
+from drift_app.topics import stages
+from drift_app.topics.supervision import SENSOR_CHECK
+from drift_app.topics.topic import ERROR, OK, Report
+from drift_model.types import Plan, State
+from drift_ros.common.node import message_type
+
+CURRENT = {"f1tenth.command": "current", "f1tenth.torque_per_amp": 0.02}
+CURRENT["vehicle.drive.command"] = "torque"
+
+
+def test_each_fault_in_mid_drift():
+    command = [sys.executable, "-m", "benchmarks.faults", "--moments", "1"]
+    root = Path(__file__).resolve().parents[2]
+    done = subprocess.run(command, cwd=root, capture_output=True, text=True, timeout=900)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("| 1 of 1 |") == len(CASES)
+
+
+class Stand:
+    """The bridge alone, with the test as its clock, its stack and its car."""
+
+    def __init__(self, probe):
+        self.probe, self.t, self.buttons = probe, 100.0, []
+        self.statuses, self.commands = probe.watch(stages.STATUS), probe.watch(stages.COMMAND)
+        self.sent = []
+        for topic in ("motor/current", "motor/brake", "servo/position"):
+            self._note(Float64, f"commands/{topic}", lambda message: message.data)
+        self._note(AckermannDriveStamped, "drive", lambda message: message.drive.speed)
+        self._joy = probe.node.create_publisher(Joy, "joy", 10)
+        self._clock, self._state, self._plan = map(
+            probe.publisher, (stages.CLOCK, stages.ESTIMATE, stages.PLAN)
+        )
+        kept = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self._check = probe.node.create_publisher(
+            message_type(SENSOR_CHECK.kind), "sensor_check", kept
+        )
+        probe.wait_until(self._joy.get_subscription_count)
+        probe.wait_until(self._check.get_subscription_count)
+        probe.wait_until(lambda: self._tick() or (self.commands and self.sent and self.statuses))
+
+    def _note(self, kind, topic, value):
+        def note(message):
+            self.sent.append((topic.rpartition("/")[2], value(message)))
+
+        self.probe.node.create_subscription(kind, topic, note, 100)
+
+    def check(self, level, message):
+        self._check.publish(SENSOR_CHECK.encode(Report(self.t, level, "", message, "", {})))
+        self.run(3)
+
+    def _tick(self, vx=0.0):
+        self.t = round(self.t + 0.02, 3)
+        if self.buttons is not None:
+            self._joy.publish(Joy(buttons=[int(each in self.buttons) for each in range(8)]))
+        self._clock(self.t)
+        self._state(State(t=self.t, vx=vx, wheel_speed=vx))
+        self._plan(Plan(self.t, np.array([[0.0, 0.1, 0.5, 0, 0, 0, 0]])))
+
+    def run(self, steps, vx=0.0):
+        for _ in range(steps):
+            self._tick(vx)
+            self.probe.wait_until(lambda: self.commands and self.commands[-1].t > self.t - 0.021)
+        return True
+
+    def set_off(self):
+        self.buttons = [5]
+        self.run(3)
+        self.probe.call(Trigger, "stop")
+        self.probe.wait_until(lambda: self.run(2) and self.probe.call(Trigger, "reset").success)
+        assert self.probe.call(Trigger, "arm").success
+        self.sent.clear()
+        self.probe.wait_until(lambda: self.run(1, 1.0) and ("current", 25.0) in self.sent)
+
+    def stopped_for(self, reason):
+        self.probe.wait_until(lambda: self.statuses[-1].mode == "stopped", what=reason)
+        assert reason in self.statuses[-1].reason
+        self.probe.wait_until(lambda: self.motor()[0] == "brake", what="the brake")
+
+    def motor(self):
+        return next(each for each in reversed(self.sent) if each[0] != "position")
+
+
+def test_the_motor_current_path_in_a_namespace():
+    config = load_config("f1tenth_donut", {**CURRENT, "supervisor.clock_timeout": 60})
+    with Graph(config) as graph, Probe(graph.domain, "/blue") as probe:
+        graph.start([node for node in car_nodes() if node.name == BRIDGE], ["-r", "__ns:=/blue"])
+        stand = Stand(probe)
+        assert "sensor check has not reported" in probe.call(Trigger, "arm").message
+        stand.check(ERROR, "the gyro is backwards")
+        assert probe.call(Trigger, "arm").message == "sensor check: the gyro is backwards"
+        stand.check(OK, "agree")
+        assert set(stand.sent) == {("drive", 0.0)}, "an idle bridge leaves the motor alone"
+
+        stand.set_off()
+        probe.wait_until(lambda: ("position", pytest.approx(0.5304 - 0.12135)) in stand.sent)
+        stand.buttons = []
+        stand.run(2, 1.0)
+        stand.stopped_for("deadman was released")
+
+        stand.set_off()
+        stand.buttons = None
+        stand.run(10, 1.0)
+        stand.stopped_for("joystick is silent")
+
+        stand.set_off()
+        assert probe.set(BRIDGE, {"supervisor.clock_timeout": 0.2}).successful
+        stand.stopped_for("clock stands still")
+
+        graph.processes[BRIDGE].send_signal(signal.SIGTERM)
+        assert probe.wait_until(graph.ended) == [BRIDGE]
+        assert graph.processes[BRIDGE].returncode == 0
+        assert stand.motor()[0] == "brake"
+
+
+def test_on_the_wall_clock_the_bridge_starts_disarmed_and_the_simulated_car_shuns_a_real_one():
+    with Graph(load_config("f1tenth_donut")) as graph, Probe(graph.domain) as probe:
+        statuses, drives = probe.watch(stages.STATUS), []
+        probe.node.create_subscription(AckermannDriveStamped, "drive", drives.append, 10)
+        probe.node.create_publisher(Joy, "joy", 10)
+        graph.start([*car_nodes(), NodeSpec(SIMULATED_CAR)], sim_time=False)
+        assert probe.wait_until(graph.ended) == [SIMULATED_CAR]
+        assert "something else publishes /joy" in graph.log(SIMULATED_CAR)
+        probe.wait_until(lambda: len(drives) > 10 and statuses)
+        assert {status.mode for status in statuses} == {"idle"}
+        assert {message.drive.speed for message in drives} == {0.0}
