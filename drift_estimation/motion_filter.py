@@ -202,7 +202,7 @@ class MotionFilter:
         belief[:5] = pose.x, pose.y, now.yaw + turn, *_rotate(turn, now.east, now.north)
         # The step may also mean that the velocity was wrong.
         doubt = [self._settings.position_noise] * 2 + [self._settings.yaw_noise]
-        doubt += [0.1 + 0.05 * math.hypot(now.east, now.north)] * 2 + [0] * (_SIZE - 5)
+        doubt += [0.1 + 0.01 * math.hypot(now.east, now.north)] * 2 + [0] * (_SIZE - 5)
         belief[_SIZE:] += np.diag(np.square(doubt)).ravel()
         del self._times[:index], self._samples[:index], self._beliefs[:index]
         self._insert(0, pose, belief)

@@ -1,12 +1,13 @@
-# The f1tenth car with its front drive shaft taken out. See f1tenth.yaml for the figures' sources.
+# An F1TENTH car with its front drive shaft taken out. Mass and geometry are f1tenth_gym's;
+# see f1tenth.yaml for the rest.
 version: 1
 name: f1tenth_rwd
 description: 1:10 F1TENTH car converted to rear drive, with the stock limits
-mass: 3.54
-yaw_inertia: 0.05797
-cg_to_front: 0.162
-cg_to_rear: 0.145
-cg_height: 0.014
+mass: 3.74
+yaw_inertia: 0.04712
+cg_to_front: 0.15875
+cg_to_rear: 0.17145
+cg_height: 0.074
 length: 0.55
 width: 0.3
 track_width: 0.25

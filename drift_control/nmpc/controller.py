@@ -98,6 +98,7 @@ class Nmpc:
 
     def reset(self) -> None:
         self._follower = Follower()
+        self._checked: Reference | None = None
         self._last: tuple[State, Reference] | None = None  # What the solution was solved from.
         self._damping = 1.0
         self._prepared = False
@@ -123,8 +124,10 @@ class Nmpc:
         self._prepared = True
 
     def step(self, state: State, reference: Reference) -> Plan | None:
+        if reference is not self._checked and math.isfinite(reference.table.sum()):
+            self._checked = reference
         s, start = self._start(state, reference)
-        if not math.isfinite(s + sum(start)):
+        if reference is not self._checked or not math.isfinite(s + sum(start)):
             self.failures += 1
             return self._plan
         gap = state.t - self._last[0].t if self._last else math.inf

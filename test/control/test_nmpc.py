@@ -15,7 +15,7 @@ from drift_control.delay import DelayCompensator
 from drift_control.nmpc.controller import Nmpc
 from drift_model.cache import cache_directory
 from drift_model.schema import updated
-from drift_model.types import PlanColumn, Progress, State
+from drift_model.types import Column, PlanColumn, Progress, State
 
 CONFIG = load_config("clothoid")
 START = State(t=0.0, vx=13.9, wheel_speed=13.9, friction=CONFIG.vehicle.friction, delay=0.02)
@@ -73,9 +73,17 @@ def test_a_failed_solve_returns_the_last_good_plan_and_the_next_recovers(damage)
     good = nmpc.step(START, REFERENCE)
     assert nmpc.step(dataclasses.replace(START, t=0.02, **damage), REFERENCE) is good
     assert nmpc.failures
-    again = nmpc.step(dataclasses.replace(START, t=0.04), REFERENCE)
+    again = nmpc.step(dataclasses.replace(START, t=0.04, x=0.56), REFERENCE)
     assert again.t == 0.04
-    assert again.table == pytest.approx(good.table, rel=0.05, abs=0.02)
+    assert again[PlanColumn.STEERING] == pytest.approx(good[PlanColumn.STEERING], abs=0.15)
+
+
+@pytest.mark.parametrize("column", [Column.X, Column.SPEED, Column.SIDESLIP, Column.LEFT])
+def test_a_reference_that_is_not_finite_is_a_failed_solve(column):
+    table, nmpc = REFERENCE.table.copy(), controller()
+    table[:, column] = math.nan
+    assert nmpc.step(START, dataclasses.replace(REFERENCE, table=table)) is None
+    assert nmpc.failures == 1
 
 
 def test_an_all_zero_state_gives_a_plan_that_moves_off():

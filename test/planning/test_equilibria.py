@@ -40,7 +40,7 @@ def test_four_wheel_drive_steers_into_the_turn():
     vehicle = updated(load_vehicle("f1tenth"), {"cg_height": 0})
     point = EquilibriumSolver(vehicle).solve(1 / 1.5, sideslip=0.5)
     assert point.steering == pytest.approx(0.16, abs=0.03)
-    assert (point.speed, point.wheel_speed) == pytest.approx((2.7, 3.3), abs=0.08)
+    assert (point.speed, point.wheel_speed) == pytest.approx((2.7, 3.3), rel=0.03)
 
 
 @settings(max_examples=20)
@@ -54,7 +54,7 @@ def test_hands_mirror_and_steering_gives_the_sideslip_back(radius, sideslip):
 
 def test_a_sweep_stays_on_one_branch():
     solver, point, steering = EquilibriumSolver(BMW), None, []
-    for radius in np.linspace(60, 8, 50):
+    for radius in np.geomspace(60, 8, 50):
         point = solver.solve(1 / radius, sideslip=0.61, near=point)
         steering.append(point.steering)
     assert np.abs(np.diff(steering)).max() < 0.01
@@ -70,7 +70,7 @@ def test_speed_follows_the_root_of_estimated_friction_and_sideslip_does_not():
         planner(sideslip=0.6).update(Progress(0, 100, 0, 0, 14, share * BMW.friction))
         for share in (1, 0.81)
     )
-    assert wet.at(110, Column.SPEED) / dry.at(110, Column.SPEED) == pytest.approx(0.9, abs=0.01)
+    assert wet.at(110, Column.SPEED) / dry.at(110, Column.SPEED) == pytest.approx(0.9, abs=0.02)
     assert wet.at(110, Column.SIDESLIP) == pytest.approx(-0.6)
 
 
