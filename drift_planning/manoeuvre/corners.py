@@ -36,7 +36,7 @@ class Corner(NamedTuple):
     remark: str = ""
 
 
-def _obstacle_to(request: Request, steady: Equilibrium) -> str | None:
+def _hindrance(request: Request, steady: Equilibrium) -> str | None:
     """What stops the car holding a drift with its reserves intact."""
     if reason := shortfall(request.vehicle, steady):
         return reason
@@ -56,7 +56,7 @@ def _steady_drift(
             else:
                 steering = easing * reference.steering * math.copysign(1, curvature)
                 steady = solver.solve(curvature, steering=steering)
-            reason = _obstacle_to(request, steady)
+            reason = _hindrance(request, steady)
         except InfeasibleError as error:
             reason = str(error)
         if not reason:
@@ -85,9 +85,7 @@ def corner_drifts(request: Request, s: Array, curvature: Array) -> tuple[list[Dr
         if s[first] >= request.distance:
             break
         along, size = s[first : last + 1], np.abs(curvature[first : last + 1])
-        size = np.where(
-            along <= request.distance, size, np.minimum(size, size[along <= request.distance].max())
-        )
+        size = np.minimum(size, size[along <= request.distance].max())  # The run-out is not asked.
         apex = int(np.argmax(size >= 0.999 * size.max()))
         steady, remark = _steady_drift(request, solver, math.copysign(size.max(), tight[first]))
         if not steady and request.settings.hard_corners == "refuse":
@@ -109,7 +107,7 @@ def corner_drifts(request: Request, s: Array, curvature: Array) -> tuple[list[Dr
 def waypoint_drifts(
     request: Request, s: Array, curvature: Array
 ) -> tuple[list[Drift], list[Corner]]:
-    """A drift for each run of waypoints to one side. These need not be steady, so none is refused."""
+    """A drift for each run of waypoints to one side. None is refused: it need not be steady."""
     solver, drifts, corners = EquilibriumSolver(request.vehicle), [], []
     waypoints = request.settings.waypoints
     for side, group in itertools.groupby(waypoints, lambda point: np.sign(point.sideslip)):

@@ -3,8 +3,10 @@
 import json
 import math
 import pathlib
+import shutil
+import zlib
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,21 +40,41 @@ def _content(request: Request) -> Iterator[str | bytes]:
     yield np.array(request.road.knots).tobytes()
     here, model = pathlib.Path(__file__).parent, pathlib.Path(drift_model.__file__).parent
     sources = [*sorted(here.glob("*.py")), here.parent / "equilibria.py"]
-    sources += [model / f"{name}.py" for name in ("dynamics", "tyres", "path")]
+    sources += [
+        model / f"{name}.py" for name in ("dynamics", "parameters", "path", "types", "tyres")
+    ]
     yield from (source.read_bytes() for source in sources)
 
 
-def _load_or_plan(request: Request, show: ShowProgress) -> tuple[Array, dict[str, Any]]:
+class _Stored(NamedTuple):
+    table: Array  # Rows of `Column`, on past the path's end.
+    end: float
+    corners: list[Corner]
+
+
+def _read(folder: pathlib.Path) -> _Stored:
+    facts = json.loads((folder / "plan.json").read_text())
+    table = np.load(folder / "table.npy", allow_pickle=False)
+    if facts["version"] != PLAN_FORMAT or facts["checksum"] != zlib.crc32(table.tobytes()):
+        raise ValueError(f"{folder}: not the plan that was stored")
+    return _Stored(table, facts["end"], [Corner(*corner) for corner in facts["corners"]])
+
+
+def _load_or_plan(request: Request, show: ShowProgress) -> _Stored:
     def build(folder: pathlib.Path) -> None:
         schedule = make_schedule(request)
         nodes, corners = optimise(request, schedule, show)
         table, end = tabulate(request, schedule, nodes)
         np.save(folder / "table.npy", table, allow_pickle=False)
-        facts = {"version": PLAN_FORMAT, "end": end, "corners": corners}
-        (folder / "plan.json").write_text(json.dumps(facts))
+        facts = {"version": PLAN_FORMAT, "checksum": zlib.crc32(table.tobytes()), "end": end}
+        (folder / "plan.json").write_text(json.dumps({**facts, "corners": corners}))
 
     folder = cached("manoeuvre", _content(request), build)
-    return np.load(folder / "table.npy"), json.loads((folder / "plan.json").read_text())
+    try:
+        return _read(folder)
+    except (OSError, EOFError, ValueError, KeyError, TypeError):
+        shutil.rmtree(folder, ignore_errors=True)  # A damaged plan must not reach a car.
+        return _read(cached("manoeuvre", _content(request), build))
 
 
 class ManoeuvrePlanner:
@@ -64,12 +86,11 @@ class ManoeuvrePlanner:
 
     def __init__(self, request: Request, show: ShowProgress = lambda share, text: None) -> None:
         self._request = request
-        table, facts = _load_or_plan(request, show)
-        self.corners = [Corner(*corner) for corner in facts["corners"]]
+        table, end, self.corners = _load_or_plan(request, show)
         self.path = Path(PathPoints(*np.ascontiguousarray(table.T[: len(PathPoints._fields)])))
         s, vehicle = table[:, Column.S], request.vehicle
-        last_row = sample_rows(table, np.array([facts["end"]]))
-        self.route = Reference(0.0, 0.0, np.vstack([table[s < facts["end"] - 1e-6], last_row]))
+        last_row = sample_rows(table, np.array([end]))
+        self.route = Reference(0.0, 0.0, np.vstack([table[s < end - 1e-6], last_row]))
 
         self._served = served = table.copy()
         # Controllers look up the room at the centre of gravity, and only at their own nodes.
@@ -92,7 +113,8 @@ class ManoeuvrePlanner:
         vehicle = self._request.vehicle
         ahead = look_ahead(vehicle, progress.speed)
         stations = progress.s + np.linspace(-0.03, 1.0, _WINDOW_ROWS) * ahead
-        table = sample_rows(self._served, stations)
+        first, last = self.path.knots.s.searchsorted(stations[[0, -1]])
+        table = sample_rows(self._served[max(first - 1, 0) : last + 1], stations)
         table[:, : Column.LEFT] = np.transpose(self.path.sample(stations)[: Column.LEFT])
         pace = min(math.sqrt(progress.friction / vehicle.friction), self._most_pace)
         table[:, [Column.SPEED, Column.YAW_RATE, Column.WHEEL_SPEED]] *= pace

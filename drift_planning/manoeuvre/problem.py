@@ -93,7 +93,7 @@ def node_scales(vehicle: Vehicle) -> Array:
 
 
 def overhangs(vehicle: Vehicle, node: Node, stage: Stage) -> list[Scalar]:
-    """How far each corner of the body is into the margin: left and right at the front, then rear."""
+    """How far the body's corners are into the margin: front left and right, then the rear."""
     cos, sin = ca.cos(node.heading_error), ca.sin(node.heading_error)
     centre = (vehicle.cg_to_front - vehicle.cg_to_rear) / 2
     rooms = iter((stage.front_left, stage.front_right, stage.rear_left, stage.rear_right))

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from drift_model.dynamics import CREEP_SPEED
 from drift_model.path import Path, PathPoints
 from drift_model.types import Array, Column
 from drift_planning.manoeuvre.corridor import measure_room
@@ -19,18 +18,17 @@ def tabulate(request: Request, schedule: Schedule, nodes: Node) -> tuple[Array, 
     vehicle, road = request.vehicle, schedule.road
     position = road.x + 1j * road.y + 1j * nodes.lateral * np.exp(1j * road.heading)
     speed = np.hypot(nodes.vx, nodes.vy)
-    moving = speed > CREEP_SPEED * vehicle.speed_scale / 10
-    moving[-1] = False
-    speed[-1] = 0.0
-    sideslip = np.arctan2(nodes.vy, nodes.vx) * moving
-    sideslip[-1] = sideslip[-2]
+    sideslip = np.arctan2(nodes.vy, nodes.vx)
+    sideslip[-1] = sideslip[-2]  # At rest there is none to measure.
     course = road.heading + nodes.heading_error + sideslip
     arcs = np.abs(np.diff(position)) / np.sinc(np.diff(course) / (2 * np.pi))
     s = np.append(0.0, np.cumsum(arcs))
-    knots = PathPoints(s, position.real, position.imag, course, np.gradient(course, s), s, s)
+    knots = PathPoints(
+        s, position.real, position.imag, course, np.gradient(course, s), road.left, road.right
+    )
 
     splits = np.ceil(arcs / (_SPACING * vehicle.wheelbase)).astype(int)
-    index = np.append(0.0, np.cumsum(np.repeat(1 / splits, splits)))
+    index = np.interp(np.arange(splits.sum() + 1), np.append(0, splits.cumsum()), np.arange(len(s)))
 
     def between(values: Array) -> Array:
         return np.interp(index, np.arange(len(s)), values)
@@ -45,8 +43,6 @@ def tabulate(request: Request, schedule: Schedule, nodes: Node) -> tuple[Array, 
     table[:, Column.WHEEL_SPEED] = np.sqrt(between(nodes.wheel_speed**2))
     table[:, Column.STEERING] = between(nodes.steering)
     table[:, Column.DRIVE] = between(nodes.drive)
-    table[:, Column.HANDBRAKE] = schedule.stages.handbrake[
-        np.append(0, np.repeat(np.arange(1, len(s)), splits))
-    ]
+    table[1:, Column.HANDBRAKE] = np.repeat(schedule.stages.handbrake[1:], splits)
     fill_time(table)
     return table, float(np.interp(request.distance, road.s, s))

@@ -86,9 +86,7 @@ def _check(request: Request) -> None:
 
 def _wanted_sideslip(request: Request, s: Array, time: Array, drifts: list[Drift]) -> Array:
     if waypoints := request.settings.waypoints:
-        from scipy.interpolate import (
-            PchipInterpolator,
-        )  # Slow to import; cached plans never need it.
+        from scipy.interpolate import PchipInterpolator  # Slow to import.
 
         when = np.interp([point.s for point in waypoints], s, time)
         before, after = when[0] - request.ramp_time, when[-1] + request.ramp_time

@@ -33,7 +33,7 @@ class Solution(NamedTuple):
 
 
 def _assembled(blocks: Any, pattern: Any, strides: tuple[int, int], shape: tuple[int, int]) -> Any:
-    """Add up a column of non-zeros for each step, each block `strides` further down the diagonal."""
+    """Add up each step's column of non-zeros, as blocks `strides` apart down the diagonal."""
     steps = np.arange(blocks.shape[1])[:, None]
     rows, columns = (
         (np.array(indices) + stride * steps).ravel()
