@@ -13,7 +13,7 @@ unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPL
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint packages pins setup setup-all
+.PHONY: demo test lint generated packages pins setup setup-all
 .NOTPARALLEL:
 
 demo: setup
@@ -27,6 +27,11 @@ lint: $(VENV)/all.installed
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports" --no-logo
+
+# The files that follow from the settings schema.
+generated: $(VENV)/demo.installed
+	"$(BIN)/python" -m drift_app.settings_page
+	"$(BIN)/python" -m drift_app.graph.parameter_files
 
 packages: $(VENV)/all.installed
 	bash tools/check_packages.sh "$(BIN)/python"

@@ -24,6 +24,7 @@ _RANGE = (0.3, 1.7)
 _SATURATION = (0.2, 0.5)  # Share of the force that scales with friction.
 _SLIDING_SPEED = (0.55, 1.1)  # Speed scales.
 _DISTURBANCE = 1.0  # m/s² of unexplained force at the wheels, at which the gain stops learning.
+_SURELY_USED = 0.9
 _GAIN_DRIFT = 0.005
 _RESIDUAL_TIME = 3.0  # Seconds.
 _MODEL_NOISE = 0.1  # m/s² by which the model may miss from one step to the next.
@@ -109,6 +110,11 @@ def _step(structure: Structure) -> CompiledFunction:
     room = ca.fmax(1 - ca.diag(spread)[:2] / ca.DM(_PRIOR) ** 2, 0)
     growth = ca.vertcat(friction_drift, _GAIN_DRIFT) ** 2 * room
     growth = dt * ca.vertcat(growth, ca.repmat(residual_drift**2, 4))
+    # The road has at least the friction that the car is using.
+    best_grip = ca.fmax(ca.fmax(nominal.front.grip, nominal.rear.grip), nominal.longitudinal.grip)
+    used = ca.norm_2(measured[:2]) - 3 * acceleration_noise
+    used *= _SURELY_USED / (nominal.friction * best_grip * GRAVITY)
+    after[0] += ca.fmin(ca.fmax(used - after[0], 0), dt)
     after[:2] = ca.fmin(ca.fmax(after[:2], _RANGE[0]), _RANGE[1])
     result = ca.vertcat(nominal.friction * after[0], after[1], scales * after[2:])
     spread = ca.diag(fade) @ spread @ ca.diag(fade) + ca.diag(growth)

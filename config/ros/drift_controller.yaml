@@ -23,7 +23,7 @@
     ## Speed error while gripping. (0 to 1e+06; live)
     # nmpc.weights.grip_speed: 20.0
     ## Speed error while drifting, where the path sets the speed. (0 to 1e+06; live)
-    # nmpc.weights.drift_speed: 2.0
+    # nmpc.weights.drift_speed: 8.0
     ## Wheel speed against the reference's slip. (0 to 1e+06; live)
     # nmpc.weights.wheel_slip: 0.5
     ## Front slip; guides the solver where the tyre curve is flat. (0 to 1e+06; live)
@@ -31,9 +31,9 @@
     ## Steering rate against the reference's. (0 to 1e+06; live)
     # nmpc.weights.steering_rate: 3.0
     ## Torque rate against the reference's, on a torque drive. (0 to 1e+06; live)
-    # nmpc.weights.torque_rate: 0.5
+    # nmpc.weights.torque_rate: 1.0
     ## Likewise for the rate of a commanded wheel speed. (0 to 1e+06; live)
-    # nmpc.weights.wheel_acceleration: 3.0
+    # nmpc.weights.wheel_acceleration: 8.0
     ## Multiplies the state weights at the horizon's end. (0 to 1e+06; live)
     # nmpc.weights.terminal: 1.0
     ## Sideslip and lateral error not decaying at the end. (0 to 1e+06; live)
@@ -62,7 +62,7 @@
     # spatial_nmpc.long_step: ""
     ## SQP iterations a step. (1 to 50; live)
     # spatial_nmpc.iterations: 2
-    ## Bound on steering acceleration, in rad per time scale² (g/L; 0.1 to 1000; live)
+    ## Bound on steering acceleration. (rad·g/L; 0.1 to 1000; live)
     # spatial_nmpc.steering_acceleration: 10.0
     ## Rate at which sideslip error should fade at the end. (√(g/L); 0 to 100; live)
     # spatial_nmpc.sideslip_decay: 1.0

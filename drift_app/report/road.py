@@ -73,6 +73,8 @@ def add_road(
         return
     t, x, y, yaw, steering, vx, vy = table.T
     ground, shown = _ground(route, x + 1j * y)
+    if "open_loop_x" in motion:
+        ground += _line("edge dashed", motion["open_loop_x"] + 1j * motion["open_loop_y"])
     for each in obstacles:
         ground += f'<circle class="obstacle" cx="{each.x}" cy="{each.y}" r="{each.radius}"/>'
     speed = np.hypot(vx, vy)

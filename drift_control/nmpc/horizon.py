@@ -115,6 +115,15 @@ def _bounds(
     )
 
 
+def _gripping(row: Any, x: States) -> Scalar:
+    """1 where speed must be tracked: no drift is asked for, or none is under way."""
+    sliding = -x.heading_error * ca.sign(row[Column.SIDESLIP])
+    sideslip = ca.fmin(ca.fabs(row[Column.SIDESLIP]), ca.fmax(sliding, 0))
+    pace = ca.sqrt(x.vx**2 + x.vy**2) / ca.fmax(row[Column.SPEED], 1e-2)
+    slow = ca.fmin(ca.fmax((0.8 - pace) / 0.3, 0), 1)
+    return ca.fmax(ca.exp(-((sideslip / _DRIFTING) ** 2)), slow)
+
+
 def _lasting(residual: Any, elapsed: Scalar, car: Parameters) -> Any:
     """The residual some time on. A large one at the wheels is a passing disturbance."""
     most = _LASTING_FORCE * GRAVITY * car.mass * car.wheel_radius**2 / car.axle_inertia
@@ -145,10 +154,7 @@ def stage_data(learned: bool) -> CompiledFunction:
     for node in range(NODES):
         row, after = rows[:, node], rows[:, min(node + 1, STAGES)]
         x = States(*ca.vertsplit(guess[:, node]))
-        sliding = -x.heading_error * ca.sign(row[Column.SIDESLIP])
-        sideslip = ca.fmin(ca.fabs(row[Column.SIDESLIP]), ca.fmax(sliding, 0))
-        gripping = ca.exp(-((sideslip / _DRIFTING) ** 2))
-        speed_gain = drift_speed + gripping * (gains.speed - drift_speed)
+        speed_gain = drift_speed + _gripping(row, x) * (gains.speed - drift_speed)
         target = _target(row, after, steps[min(node, STAGES - 1)], servos, car)
         elapsed = ca.sum1(steps[:node]) if node else 0.0
         residual, margin = _lasting(estimates[2:], elapsed, car), 0.0

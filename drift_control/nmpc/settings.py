@@ -23,7 +23,7 @@ class Weights(Section):
     sideslip: float = _weight(100.0, "Sideslip error.")
     yaw_rate: float = _weight(10.0, "Yaw-rate error.")
     grip_speed: float = _weight(20.0, "Speed error while gripping.")
-    drift_speed: float = _weight(2.0, "Speed error while drifting, where the path sets the speed.")
+    drift_speed: float = _weight(8.0, "Speed error while drifting, where the path sets the speed.")
     wheel_slip: float = _weight(0.5, "Wheel speed against the reference's slip.")
     front_slip: float = _weight(1.0, "Front slip; guides the solver where the tyre curve is flat.")
     steering_rate: float = _weight(3.0, "Steering rate against the reference's.")

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from drift_app.closed_loop import simulate
-from drift_app.loading import load_config
+from drift_app import load_config, simulate
 from drift_model.path import Path
 
 

@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 from drift_app.config import Config
 from drift_app.loading import load_config
 from drift_app.results import write_config
+from drift_app.settings_page import settings_page
 from drift_model.errors import InputError
 from drift_model.files import parse_yaml
-from drift_model.resources import shipped
+from drift_model.resources import resource, shipped
 from drift_model.schema import describe
 from drift_model.vehicle import load_vehicle
 
@@ -29,7 +30,8 @@ def test_shipped_vehicles_load(name):
     assert load_vehicle(name).name == name
 
 
-def test_every_setting_is_described():
+def test_every_setting_is_described_and_on_the_reference_page():
+    assert resource("docs", "settings.md").read_text() == settings_page(), "run: make generated"
     assert [setting.key for setting in describe(Config) if not setting.description] == []
 
 
