@@ -43,7 +43,7 @@ def _exchange(study: "Study", asking: bool, log: Path | None, failed: bool) -> b
 
 @click.command("tune")
 @click.argument("scenario")
-@click.option("--budget", type=int, metavar="N", help="Trials in the search; by default 60.")
+@click.option("--budget", type=int, metavar="N", help="Trials in the search; by default 40.")
 @click.option(
     "--parameter",
     "parameters",

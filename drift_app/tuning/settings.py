@@ -29,7 +29,7 @@ class TuneSettings(Section):
     parameters: tuple[Parameter, ...] = setting(
         (), "", "What to tune: key, low, high, log. By default the controller's main settings."
     )
-    budget: int = setting(60, "", "Trials in the search.", 2, MAX_BUDGET)
+    budget: int = setting(40, "", "Trials in the search.", 2, MAX_BUDGET)
     batch: int = setting(2, "", "Trials proposed at once, to run in parallel.", 1, 64)
     compare: bool = setting(True, "", "Also run a random search with the same budget.")
     fresh_seeds: int = setting(3, "", "New seeds on which the result is checked.", 1, 100)
