@@ -14,7 +14,7 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,7 @@ from drift_app.loading import load_config
 from drift_app.topics import stages
 from drift_app.topics.topic import Report
 from drift_model.errors import InfeasibleError
-from drift_model.types import Column, Reference
+from drift_model.types import Column, Plan, Reference
 from drift_ros.common.spin import run_node
 from drift_ros.f1tenth_car import F1tenthCarNode
 from drift_sim.f1tenth import DEADMAN_BUTTON
@@ -42,7 +42,7 @@ class Case(NamedTuple):
     reason: str  # What the supervisor must say; empty if it must drive on.
     node: str = ""
     signal: int = 0
-    sensor: tuple[str, str] | None = None
+    sensor: tuple[Any, Any] | None = None
     hidden_for: float = 0.0  # How long the fault cannot be told from normal running.
     cuts: bool = False  # Drive must go at once.
 
@@ -95,6 +95,8 @@ class Saboteur(F1tenthCarNode):
         self.topics.on_command = self._inspect
         self.listen(stages.DIAGNOSTICS, self._note_report)
         self.listen(stages.STATUS, self._statuses.append)
+        self._solved_at = -math.inf
+        self.listen(stages.PLAN, self._note_plan)
 
     def script(self) -> Iterator[None]:
         yield from self.pass_check()
@@ -146,9 +148,11 @@ class Saboteur(F1tenthCarNode):
             if case.node == ESTIMATOR:
                 self.awaited.remove(stages.ESTIMATE.name)
         if case.sensor:
-            fault = dict(zip(("sensor", "kind"), case.sensor, strict=True), start=self.car.t + 1e-3)
-            duration = None if case.reason else _RIDDEN_GAP
-            self.car.injector.faults.append(SensorFault(**fault, duration=duration))
+            (sensor, kind), duration = case.sensor, None if case.reason else _RIDDEN_GAP
+            fault = SensorFault(
+                sensor=sensor, kind=kind, start=self.car.t + 1e-3, duration=duration
+            )
+            self.car.injector.faults.append(fault)
         elif name == "solver fails":
             table = self.planner.route.table[:400].copy()
             table[:, Column.YAW_RATE] = np.nan
@@ -170,6 +174,8 @@ class Saboteur(F1tenthCarNode):
             return
         # A fault shows in the next period, unless it is an order to stop or has to be tolerated.
         first, hidden = self._statuses[0], case.hidden_for or (0.0 if case.cuts else self.period)
+        if case.node == PLANNER:  # Steps that were already prepared still succeed.
+            start = self._solved_at - self.topics.epoch
         self._run.reaction = first.t - (self.topics.epoch + start + hidden)
         self._expect(self._run.reaction <= 0.1001, f"took {self._run.reaction:.3f} s")
         self._expect(case.reason in first.reason, f"said '{first.reason}'")
@@ -195,7 +201,7 @@ class Saboteur(F1tenthCarNode):
         run, path = self._run, self.planner.path
         for _ in self.wait(duration, until=lambda: self._speed() < _AT_REST):
             truth = self.car.truth
-            lateral = abs(path.project(truth.x, truth.y, path.locate(*truth[:3]))[1])
+            lateral = abs(float(path.project(truth.x, truth.y, path.locate(*truth[:3]))[1]))
             run.peak, run.lateral = max(run.peak, self._sideslip()), max(run.lateral, lateral)
             if self.graph.processes[BRIDGE].poll() is not None:
                 self.awaited, self.patience = set(), self.period
@@ -213,6 +219,10 @@ class Saboteur(F1tenthCarNode):
             self._expect(low - slack <= value <= high + slack, f"sent {value} on {topic}")
         if topic in ("drive", "commands/motor/current") and values[-1] > 0:
             self._driven_at = self.now()
+
+    def _note_plan(self, plan: Plan | stages.NoPlan) -> None:
+        if isinstance(plan, Plan):
+            self._solved_at = plan.t
 
     def _note_report(self, report: Report) -> None:
         if report.values.get("connected") == "true":

@@ -47,7 +47,10 @@ class F1tenthLink:
     def _receive_joy(self, joy: Joy) -> None:
         held = {index for index, value in enumerate(joy.buttons) if value}
         self._by_hand = self._settings.manual_button in held
-        self._bridge.receive_deadman(self._settings.deadman_button in held and not self._by_hand)
+        if self._by_hand and self._bridge.mode != "idle":
+            # Also when only armed: the estimator would learn from commands that it never saw.
+            self._bridge.stop("the car was taken over by hand")
+        self._bridge.receive_deadman(self._settings.deadman_button in held)
         self._changed()
 
     def send(self, command: Command) -> None:

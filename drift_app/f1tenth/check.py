@@ -77,7 +77,7 @@ class SensorCheck:
             return finding
         start = max(table[0, 0] for table in tables.values())
         t = np.arange(start, min(table[-1, 0] for table in tables.values()), _STEP)
-        turned = (0.0, 0.0)
+        turned: tuple[float, ...] = (0.0, 0.0)
         if len(t) > 4 * _WINDOW:
             drive = _Drive(self._vehicle, tables, t)
             if min(turned := drive.turned) >= _TURNING_TIME:

@@ -124,6 +124,12 @@ def test_the_motor_current_path_in_a_namespace():
         stand.stopped_for("deadman was released")
 
         stand.set_off()
+        stand.buttons = [4, 5]
+        stand.run(2, 1.0)
+        probe.wait_until(lambda: "by hand" in stand.statuses[-1].reason)
+        probe.wait_until(lambda: stand.run(1, 1.0) and stand.motor() == ("drive", 0.0))
+
+        stand.set_off()
         stand.buttons = None
         stand.run(10, 1.0)
         stand.stopped_for("joystick is silent")
