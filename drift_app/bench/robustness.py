@@ -49,13 +49,17 @@ def random_plant(config: Config, route: Reference, run: int) -> dict[str, Any]:
     }
 
 
+def is_drifting(result: Record) -> bool:
+    """Completed, with the drift held for nearly all of the run and of its end."""
+    held = min(result.get("drifting_share", 0), result.get("final_drifting_share", 0))
+    return bool(result["completed"] and held >= 0.9)
+
+
 def verdict(result: Record) -> str:
-    """Drifting means completed, with the drift held for nearly all of the run and of its end."""
     for failure in ("left the road", "spun"):
         if failure in result["outcome"]:
             return failure
-    held = min(result.get("drifting_share", 0), result.get("final_drifting_share", 0)) >= 0.9
-    return _VERDICTS[0] if result["completed"] and held else _VERDICTS[1]
+    return _VERDICTS[0] if is_drifting(result) else _VERDICTS[1]
 
 
 def _summarise(results: Sequence[Record]) -> dict[str, Any]:
@@ -133,8 +137,8 @@ def measure_robustness(
 
     page = Page("Robustness")
     page.add_text(
-        f"Each run draws friction from {FRICTION}, mass from {MASS} and added delay from {DELAY} s. "
-        f"Sensor noise is doubled, and a patch {PATCH_DIAMETER} wheelbases across has "
+        f"Each run draws friction from {FRICTION}, mass from {MASS} and added delay from {DELAY} s."
+        f" Sensor noise is doubled, and a patch {PATCH_DIAMETER} wheelbases across has "
         f"{PATCH_FRICTION} of the friction."
     )
     names = list(next(iter(summary.values())))

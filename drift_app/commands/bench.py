@@ -80,3 +80,28 @@ def robustness(runs: int, scheduler: str | None, **options: Any) -> None:
     for name, figures in _measure("robustness", measure, **options)["scenarios"].items():
         click.echo(name)
         print_figures(figures)
+
+
+@command.command()
+@_scenarios("clothoid", "figure8", "two_layer_clothoid", "gravel_clothoid")
+@click.option("--budget", type=click.IntRange(0, 1000), default=16, help="Tuning trials; 0: none.")
+@click.option("--seeds", type=click.IntRange(1, 1000), default=3, help="For each friction.")
+@_scheduler
+@common_options
+def methods(budget: int, seeds: int, scheduler: str | None, **options: Any) -> None:
+    """Tune and compare every controller. The same --out resumes an interrupted comparison."""
+    from drift_app.bench.methods import compare_methods
+    from drift_app.sweep import Workers
+
+    if budget == 1:
+        raise click.UsageError("--budget must be 0, or 2 or more")
+
+    def measure(configs: Any, folder: Path, show: Any) -> dict[str, Any]:
+        with Workers(scheduler) as workers:
+            return compare_methods(configs, budget, seeds, workers, folder, show)
+
+    for row in _measure("methods", measure, **options)["methods"]:
+        click.echo(
+            "  {scenario:<20}{controller:<14}{lateral_rms_m:7.3f} m{sideslip_rms_error_rad:7.3f} rad"
+            "{completed_share:6.0%}{step_ms_p50:7.2f} ms".format(**row)
+        )

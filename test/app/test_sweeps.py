@@ -94,3 +94,14 @@ def test_bench_speed_compares_three_solvers_on_one_problem(tmp_path):
     assert all(summary[name] > 0 for name in names)
     errors = [row["lateral_max_m"] for row in summary["closed_loop"]]
     assert errors == pytest.approx([errors[0]] * 3, abs=0.02)
+
+
+def test_bench_methods_runs_each_controller_that_applies(tmp_path, monkeypatch):
+    monkeypatch.setenv("DRIFT_WORKERS", "1")
+    arguments = ["--scenario", "clothoid", "--set", "run.duration=0.4", "--out", str(tmp_path)]
+    result = CliRunner().invoke(drift, ["bench", "methods", "--budget=0", "--seeds=1", *arguments])
+    assert result.exit_code == 0, result.output
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert [row["controller"] for row in summary["left_out"]] == ["taught"]
+    assert len(summary["methods"]) == 5
+    assert all(0 < row["lateral_rms_m"] < 0.5 for row in summary["methods"])
