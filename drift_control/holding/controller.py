@@ -110,7 +110,11 @@ class HoldingMpc:
         self._plan: Plan | None = None
 
     def status(self) -> dict[str, float | str]:
-        return {"solver_failures": self.failures, "equilibrium_failures": self._tracker.failures}
+        failures = {
+            "solver_failures": self.failures,
+            "equilibrium_failures": self._tracker.failures,
+        }
+        return {**failures, **getattr(self.model.residual_model, "status", dict)()}
 
     def record(self, command: Command) -> None:
         self._delay.record(command)

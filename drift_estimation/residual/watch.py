@@ -35,10 +35,14 @@ class WatchedResidual:
         if not file.parent.is_dir():
             raise InputError(f"{file}: cannot be watched: there is no folder {file.parent}")
         self.model = load_residual(*self._source) if self._seen else ResidualGp(Regions.of(vehicle))
+        self._swaps = self._refusals = 0
         threading.Thread(target=_watch, args=(weakref.ref(self),), daemon=True).start()
 
     def evaluate(self, features: Array) -> tuple[Array, Array, Array]:
         return self.model.evaluate(features)
+
+    def status(self) -> dict[str, float | str]:
+        return {"residual_swaps": self._swaps, "residual_refusals": self._refusals}
 
     def poll(self) -> None:
         file = self._source[0]
@@ -49,8 +53,10 @@ class WatchedResidual:
         try:
             self.model = load_residual(*self._source)
         except InputError as error:
+            self._refusals += 1
             _log.warning("keeping the last residual model: %s", error)
         else:
+            self._swaps += 1
             _log.warning("now driving with the new residual model in %s", file)
 
 

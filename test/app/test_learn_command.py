@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -80,9 +81,10 @@ def test_a_model_trained_in_another_process_is_swapped_into_the_running_nodes(re
         text=True,
     ) as process:
         for line in process.stderr:
-            if "30%" in line:
+            if re.match(r" *[3-9]\d%", line) and trained.exists():
                 trained.replace(watched)
     assert process.returncode == 0
+    assert summary(tmp_path / "run")["residual_swaps"] == 1
     truth, control = (
         np.genfromtxt(tmp_path / "run" / name, delimiter=",", names=True)
         for name in ("truth.csv", "control.csv")
