@@ -124,7 +124,7 @@ class TaughtController:
 
     def step(self, state: State, reference: Reference) -> Plan | None:
         motion = (state.x, state.y, state.yaw, state.vx, state.vy, state.yaw_rate)
-        if not math.isfinite(sum(motion) + state.wheel_speed + state.ax + state.delay):
+        if not math.isfinite(sum(motion) + state.wheel_speed + state.ax + state.ay + state.delay):
             self.failures += 1
             return self._plan
         if self._watch:

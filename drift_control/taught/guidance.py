@@ -14,8 +14,12 @@ from drift_model.vehicle import Vehicle
 SLOWEST = 0.3  # Speed scales; the model is not linearised below this.
 
 # Steering and torque vectoring can change the lateral force by about this factor at one sideslip.
-_LEEWAY = 1.15
-_MOST_HURRY = 1.04  # Speed gained to run wide is slow to lose again, and the car would overshoot.
+_LEEWAY = 1.1
+_SPEED_SHARE = 0.6  # Of the correction; the four motors and the steering make up the rest.
+_MOST_HURRY = 1.02  # Speed gained to run wide is slow to lose again, and the car would overshoot.
+_TRIM = (0.88, 1.06)  # Of the grip that was shown. Grip to spare need not be used.
+_TRIM_TIME = 3.0  # Time scales.
+_NEARLY_THERE = 0.1  # rad from the sideslip asked for.
 _APPROACH = 0.4  # Of the most lateral acceleration: the limit of the P and of the I term.
 _SIDESLIP_RATE = 0.4  # rad per time scale.
 _SETTLING = 0.8  # Time scales in which the sideslip closes on its goal.
@@ -57,6 +61,7 @@ class Guidance:
         self._time_scale = vehicle.time_scale
         self._follower, self._pid = Follower(), CurvaturePid()
         self._sideslip: float | None = None
+        self._grip = 1.0
 
     def update(
         self, state: State, reference: Reference, lesson: Lesson, settings: TaughtSettings
@@ -70,6 +75,8 @@ class Guidance:
         clamped = not lesson.covers(curvature[0], asked[0])
         sideslips, cornering = lesson.cornering_curve(curvature[0])
         if settings.follow_path:
+            if not clamped and abs(sideslip - asked[0]) < _NEARLY_THERE:
+                self._trim_grip(state, float(np.interp(abs(sideslip), sideslips, cornering)))
             rate = speed * math.sin(state.yaw + sideslip - here.heading)
             push = self._pid.correction(settings, here.lateral, rate, cornering[-1], self._period)
             curvature = curvature / max(1 - here.curvature * here.lateral, 0.5) + push / speed**2
@@ -78,13 +85,13 @@ class Guidance:
         wanted = np.interp(stations, reference[Column.S], lesson.speed_profile(*along))
         # The paper's correction acts through the speed: slower on a tighter circle.
         hurry = lesson.speed(curvature, asked) / lesson.speed(rows[:, Column.CURVATURE], asked)
-        wanted *= np.minimum(hurry, _MOST_HURRY)
+        wanted *= math.sqrt(self._grip) * np.minimum(hurry**_SPEED_SHARE, _MOST_HURRY)
         reach = lesson.speed_change * (self._times + self._times[-1] / 2)
         speeds = np.clip(np.minimum(wanted, self._max_speed), speed - reach, speed + reach)
 
         # At the wrong speed the sideslip gives way, since the path cannot.
         passing = np.clip(speeds, speed - reach + reach[0], speed + reach - reach[0])
-        needed = passing**2 * curvature
+        needed = passing**2 * curvature / self._grip
         hand = np.where(needed >= 0, -1.0, 1.0)
         least = np.interp(np.abs(needed) / _LEEWAY, cornering, sideslips)
         most = np.interp(np.abs(needed) * _LEEWAY, cornering, sideslips)
@@ -92,6 +99,13 @@ class Guidance:
         target = self._approach(sideslip, target)
         shown = -math.copysign(np.interp(abs(target[0]), sideslips, cornering), target[0])
         return Targets(speeds, target, curvature, shown, clamped)
+
+    def _trim_grip(self, state: State, shown: float) -> None:
+        """Follow how much harder the car corners than it did for the driver at this sideslip."""
+        felt = abs(state.vx * state.ay - state.vy * state.ax) / max(state.speed, self._slowest)
+        pace = self._period / (_TRIM_TIME * self._time_scale)
+        self._grip += pace * (felt / max(shown, 1e-3) - self._grip)
+        self._grip = min(max(self._grip, _TRIM[0]), _TRIM[1])
 
     def _approach(self, sideslip: float, goal: Array) -> Array:
         """A way from near the car's sideslip to the goal, so the yaw rate can be planned for it."""

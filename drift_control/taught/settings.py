@@ -12,8 +12,8 @@ def _weight(default: float, description: str) -> Any:
 class TaughtWeights(Section):
     """Of squared errors. Speeds are in √(g·wheelbase), and torques in a wheel's torque for 1 g."""
 
-    course: float = _weight(1000.0, "On straying from the corrected curvature.")
-    sideslip: float = _weight(1500.0, "On sideslip.")
+    course: float = _weight(1500.0, "On straying from the corrected curvature.")
+    sideslip: float = _weight(2500.0, "On sideslip.")
     speed: float = _weight(200.0, "On speed.")
     yaw_rate: float = _weight(8000.0, "On yaw rate.")
     wheel_speed: float = _weight(0.1, "On each wheel's speed.")
@@ -38,9 +38,9 @@ class TaughtSettings(Section):
     )
     swing_frequency: float = setting(0.05, "Hz", "Of that sinusoid.", 0.001, 1)
     # The PID asks for a lateral acceleration, so that one tuning serves every speed.
-    proportional: float = setting(0.4, "1/s²", "PID gain on lateral error.", 0, 100, live=True)
-    derivative: float = setting(0.9, "1/s", "PID gain on its rate.", 0, 100, live=True)
-    integral: float = setting(0.04, "1/s³", "PID gain on its integral.", 0, 100, live=True)
+    proportional: float = setting(0.45, "1/s²", "PID gain on lateral error.", 0, 100, live=True)
+    derivative: float = setting(1.05, "1/s", "PID gain on its rate.", 0, 100, live=True)
+    integral: float = setting(0.03, "1/s³", "PID gain on its integral.", 0, 100, live=True)
     stages: int = setting(8, "", "Of the MPC's horizon, each about 0.15·√(wheelbase/g).", 2, 100)
     control_stages: int = setting(4, "", "Free moves; the last is held.", 1, 100)
     weights: TaughtWeights = TaughtWeights()
