@@ -16,7 +16,7 @@ from drift_planning.manoeuvre.solver import ChainSolver
 
 ShowProgress = Callable[[float, str], None]
 
-_WINDOW, _OVERLAP = 160, 40  # Steps.
+_WINDOW, _OVERLAP = 200, 50  # Steps.
 _DEFECT = 1e-3  # The most by which a scaled equation may be broken.
 _AMBITIONS = (1.0, 0.7, 0.0)  # Shares of the drifts to ask for, until a window has a solution.
 

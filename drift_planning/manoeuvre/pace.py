@@ -25,19 +25,25 @@ def rows_of(s: Array, start: float, end: float) -> slice:
     return slice(int(s.searchsorted(start)), int(s.searchsorted(end, "right")))
 
 
+def _drive_allows(request: Request, torque: float) -> float:
+    """The change of speed that most of a torque gives, within the ramp of a speed command."""
+    vehicle = request.derated
+    ramp = vehicle.drive.ramp if vehicle.drive.command == "wheel_speed" else math.inf
+    return 0.8 * min(torque / (vehicle.wheel_radius * vehicle.mass), ramp)
+
+
 def _pulling(request: Request) -> float:
     """The acceleration to gather speed with."""
-    vehicle = request.derated
-    engine = vehicle.drive.max_torque / (vehicle.wheel_radius * vehicle.mass)
-    return min(_SPEEDING_UP * request.grip, 0.8 * engine)
+    engine = _drive_allows(request, request.derated.drive.max_torque)
+    return min(_SPEEDING_UP * request.grip, engine)
 
 
 def _braking(request: Request) -> float:
-    vehicle = request.derated
-    brakes = vehicle.drive.brake_torque / (vehicle.wheel_radius * vehicle.mass)
+    drive = request.derated.drive
     # Brakes on the rear wheels alone would lock them at the usual share.
-    on_both = vehicle.drive.layout != "rear" or vehicle.drive.front_brake_share > 0.3
-    return max(min(_BRAKING * request.grip * (1 if on_both else 0.6), 0.8 * brakes), 0.1)
+    on_both = drive.layout != "rear" or drive.front_brake_share > 0.3
+    tyres = _BRAKING * request.grip * (1 if on_both else 0.6)
+    return max(min(tyres, _drive_allows(request, drive.brake_torque)), 0.1)
 
 
 def planned_length(request: Request) -> float:

@@ -26,6 +26,7 @@ from drift_model.vehicle import GRAVITY, Vehicle
 _BODY_PHASE, _WHEEL_PHASE = 0.55, 0.7
 # Slips in units of friction/stiffness, where tyres peak near 3.
 _FRONT_RESERVE, _SLIDING_SLIP = 1.5, 3.0
+_SPIN_RESERVE = 1.8  # Wheels that only just spin would grip again at the least error.
 
 
 class Node(NamedTuple):
@@ -141,7 +142,7 @@ def _cost(vehicle: Vehicle, node: Node, stage: Stage, slews: tuple[Scalar, Scala
     # Rates are weighed against what the actuator can do, or the car can use if that is less.
     steering_rate = min(steering.rate, steering.angle_range[1] / (steering.lag + time_scale / 2))
     drive_rate = min(drive.command_rate, 1.5 * vehicle.drive_scale / time_scale)
-    spin_lacking = _excess(1 - forces.rear_slip_x / sliding_slip(vehicle), 0.1)
+    spin_lacking = _excess(1 - forces.rear_slip_x / (_SPIN_RESERVE * sliding_slip(vehicle)), 0.1)
     turning = (node.yaw_rate / speed - stage.curvature) * vehicle.wheelbase
     return (
         weights.lateral * (node.lateral / vehicle.wheelbase) ** 2

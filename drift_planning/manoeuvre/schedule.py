@@ -20,7 +20,7 @@ _GRID = 0.2  # Wheelbases between the points at which the road is examined.
 _KINK = 5.0  # Wheelbases. The car cuts across shorter changes of curvature.
 _CRAWL = 0.25  # Speed scales.
 # In the car's time scale.
-_DRIFT_STEP, _GRIP_STEP = 0.25, 0.6
+_DRIFT_STEP, _GRIP_STEP = 0.2, 0.6
 _HANDBRAKE_TIME, _SPIN_UP_TIME = 0.9, 1.0
 _FRONT_PEAK = 3.5  # Slip, in friction/stiffness, past which a front tyre no longer steers.
 _WAYPOINT_FIRMNESS, _BETWEEN_WAYPOINTS = 50.0, 0.1
@@ -175,13 +175,13 @@ def _add_drifts(request: Request, s: Array, time: Array, stages: Stage, like: _L
         if not len(deep):
             continue
         sliding[deep[0] : deep[-1]] = 1.0
-        spun_up = time[deep[0]]
+        spun_up = time[deep[0]] + _SPIN_UP_TIME * vehicle.time_scale / 2
         if settings.entry == "handbrake":
             pull = time[first + int(np.argmax(depth[first : last + 1] > 0.15))]
             release = pull + _HANDBRAKE_TIME * vehicle.time_scale
             handbrake[pace.rows_of(time, pull + 1e-9, release)] = 1.0
             spun_up = max(spun_up, release + _SPIN_UP_TIME * vehicle.time_scale)
-        spinning[time.searchsorted(spun_up) + 2 : deep[-1]] = settings.keep_sliding
+        spinning[time.searchsorted(spun_up) : deep[-1]] = settings.keep_sliding
     firmness = depth**4
     if settings.waypoints:
         firmness *= _BETWEEN_WAYPOINTS
