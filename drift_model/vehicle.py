@@ -16,7 +16,7 @@ VEHICLE_FORMAT = 1
 class TyreCurve(Section):
     """Force per unit load against slip, for one axle."""
 
-    stiffness: float = setting(15.0, "1/rad", "Slope at zero slip, per unit load.", 0.5, 100)
+    stiffness: float = setting(15.0, "1/rad", "Slope at zero slip, per unit load.", 0.1, 100)
     grip: float = setting(1.0, "", "Peak force as a multiple of `friction`.", 0.2, 5)
     shape: float = setting(1.3, "", "Magic Formula C.", 0.5, 2.0)
     curvature: float = setting(0.0, "", "Magic Formula E.", -10, 1)
