@@ -7,6 +7,7 @@ vehicles". Curvature is signed and stands in for their radius, so straights and 
 """
 
 import cmath
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from drift_model.types import Array, Column, Reference
 Points = NDArray[np.complex128]  # x + iy.
 
 _ITERATIONS = 2  # Of Gauss-Newton; the path's own arcs are a close first guess.
+_NEARLY_LINEAR = 0.05  # The miss, as a share of the horizon, that one iteration can correct.
 _REACH = 0.6  # The most that a law may change the path's curvature, as a share of it.
 
 
@@ -103,6 +105,12 @@ class ArcMpc:
     radius_weight: float
     length_weight: float
 
+    @functools.cached_property
+    def _smoothing(self) -> Array:
+        changes = np.diff(np.eye(self.stages), axis=0)
+        weights = np.diag([self.radius_weight, self.length_weight])
+        return np.asarray(np.kron(weights, changes.T @ changes), float)
+
     def plan(self, car: Travel, reference: Reference) -> tuple[Array, Array]:
         """For every arc, its curvature beyond the path's, and its length."""
         stages, start = self.stages, complex(car.x, car.y)
@@ -112,10 +120,6 @@ class ArcMpc:
         per_metre = max(abs(curvature[0]), 1 / self.radii.gentle) ** 2
         lowest = np.append((low - curvature) / per_metre, -length / 2)
         highest = np.append((high - curvature) / per_metre, length)
-        changes = np.diff(np.eye(stages), axis=0)
-        smoothing = np.zeros((2 * stages, 2 * stages))
-        smoothing[:stages, :stages] = self.radius_weight * changes.T @ changes
-        smoothing[stages:, stages:] = self.length_weight * changes.T @ changes
 
         unknown, bend, reach = np.zeros(2 * stages), curvature, length
         for _ in range(_ITERATIONS):
@@ -124,10 +128,12 @@ class ArcMpc:
             slopes = np.hstack([per_metre * _bending(start, ends, reach), stretching])
             miss = wanted - ends + slopes @ unknown
             rows = np.vstack([slopes.real, slopes.imag])
-            hessian = self.position_weight * rows.T @ rows + smoothing
+            hessian = self.position_weight * rows.T @ rows + self._smoothing
             pull = self.position_weight * rows.T @ np.append(miss.real, miss.imag)
             unknown = _minimise_within(hessian, pull, lowest, highest)
             bend, reach = curvature + per_metre * unknown[:stages], length + unknown[stages:]
+            if abs(wanted[-1] - ends[-1]) < _NEARLY_LINEAR * reach.sum():
+                break
         return bend - curvature, reach
 
     def __call__(self, car: Travel, reference: Reference) -> float:

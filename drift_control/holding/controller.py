@@ -22,7 +22,7 @@ from drift_control.holding.model import (
 )
 from drift_control.holding.settings import HoldingSettings
 from drift_control.holding.wheel_loop import WheelLoop
-from drift_control.linear_mpc import LinearModel, LinearMpc, Regulator, Solution, lqr
+from drift_control.linear_mpc import LinearModel, LinearMpc, Regulator, Solution, track_lqr
 from drift_model.dynamics import BLEND_RANGE
 from drift_model.frenet import Follower, Frenet, sample_rows
 from drift_model.types import Array, Column, Command, Plan, PlanColumn, Reference, State
@@ -97,13 +97,12 @@ class HoldingMpc:
             (w.steering_change, w.thrust_change),
             violation_weight=_VIOLATION_WEIGHT,
         )
-        self._regulator: Regulator | None = None
-        self._regulated_at = -math.inf
         self._limits = InputLimits(self.model, settings, self._step, self._period)
         self._lags = np.maximum([vehicle.steering.lag, vehicle.drive.lag], self._step / 10)
 
     def reset(self) -> None:
         self._follower = Follower()
+        self._regulator: Regulator | None = None
         self._tracker = EquilibriumTracker(self.model)
         self._thrust: float | None = None
         self._acting = 0.0  # The thrust after its lag.
@@ -134,7 +133,7 @@ class HoldingMpc:
         if table is not None and math.isfinite(table.sum()):
             self._plan = Plan(state.t, table)
         else:
-            self.failures += 1
+            self.failures, self._regulator = self.failures + 1, None
         return self._plan
 
     def _move_off(self, ahead: Forecast, point: Frenet, reference: Reference) -> Array:
@@ -167,7 +166,8 @@ class HoldingMpc:
         model, variance = self._discretised(points, curvature)
 
         state_targets = np.column_stack([targets[1:], np.zeros(len(variance))])
-        regulator = self._regulate(state.t, model)
+        weights = self._mpc.state_weight, self._mpc.input_weight
+        regulator = self._regulator = track_lqr(self._regulator, model.a[-1], model.b[-1], *weights)
         gain = regulator.gain if regulator and self._caution else None
         if self._caution and gain is not None:
             margin = tightening(model.a + model.b @ gain, variance, self._caution.risk)
@@ -266,13 +266,6 @@ class HoldingMpc:
         moved = np.linalg.solve(np.eye(6) - step / 2 * joint[:, :, :6], step * joint)
         model = LinearModel(np.eye(6) + moved[:, :, :6], moved[:, :, 6:8], moved[:, :, 8])
         return model, step**2 * np.hstack([variance, 0 * variance])
-
-    def _regulate(self, t: float, model: LinearModel) -> Regulator | None:
-        """The LQR of the last stage, which changes slowly enough to solve once a stage."""
-        if not 0 <= t - self._regulated_at < self._step:
-            mpc, self._regulated_at = self._mpc, t
-            self._regulator = lqr(model.a[-1], model.b[-1], mpc.state_weight, mpc.input_weight)
-        return self._regulator
 
     def _table(self, state: State, ahead: Forecast, solution: Solution, curvature: Array) -> Array:
         states, inputs = solution.states[:-1], solution.inputs

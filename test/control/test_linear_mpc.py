@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from drift_control.linear_mpc import Limits, LinearModel, LinearMpc, discretise, lqr
+from drift_control.linear_mpc import Limits, LinearModel, LinearMpc, discretise, lqr, track_lqr
 
 CART = LinearModel(*discretise(np.array([[0.0, 1.0], [0.0, 0.0]]), np.array([[0.0], [1.0]]), 0.1))
 systems = st.tuples(st.integers(0, 10_000), st.integers(1, 4), st.integers(1, 5))
@@ -84,6 +84,13 @@ def test_a_non_finite_problem_has_no_answer(bad):
     assert mpc.solve(CART._replace(a=CART.a + bad), [1, 0], 0, 0, 0, limits) is None
     assert mpc.solve(CART, [1, 0], 0, 0, np.nan, limits) is None
     assert mpc.solve(CART, [1, 0], 0, 0, 0, Limits(state_high=np.nan)) is None
+
+
+def test_the_tracked_regulator_closes_on_a_changed_systems():
+    regulator = track_lqr(None, CART.a, CART.b, [1, 1], [1])
+    for _ in range(20):
+        regulator = track_lqr(regulator, 1.1 * CART.a, CART.b, [1, 1], [1])
+    assert regulator.gain == pytest.approx(lqr(1.1 * CART.a, CART.b, [1, 1], [1]).gain)
 
 
 def test_a_system_that_cannot_be_stabilised_has_no_regulator():
