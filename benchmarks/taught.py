@@ -42,8 +42,11 @@ _SPEED_ERRORS, _OFFSETS = range(-20, 21, 5), range(8, -9, -2)  # km/h, and m to 
 _NEAR, _NEAR_SIDESLIP, _HELD = 1.0, math.radians(3), 3.0  # Converged: m and rad, for seconds.
 _GRID = {"taught.sideslip_swing": 0, "path.half_width": 10, "run.duration": 30}
 _REAR_DRIVE = {
-    **{"controller.type": "nmpc", "reference.type": "equilibrium", "plant.vehicle": None},
-    **{"vehicle.drive.layout": "rear", "vehicle.drive.front_brake_share": 0.6},
+    "controller.type": "nmpc",
+    "reference.type": "equilibrium",
+    "plant.vehicle": None,
+    "vehicle.drive.layout": "rear",
+    "vehicle.drive.front_brake_share": 0.6,
 }
 
 
@@ -111,7 +114,7 @@ def robustness(workers: Workers) -> None:
 
 def switch(workers: Workers) -> None:
     cases = [("terrain_switch", {"taught.recognise_terrain": each}) for each in (True, False)]
-    _table("Classifier", "Networks", "Outcome", "Lateral after 20 s (ever), m", "Sideslip RMS")
+    _table("Classifier", "Networks", "Outcome", "Lateral after 22 s (ever), m", "Sideslip RMS")
     for name, run in zip(("on", "off"), _runs(workers, cases), strict=True):
         error = math.degrees(run["sideslip_rms_error_rad"])
         _row(name, run["terrain"], run["outcome"], _lateral(run), f"{error:.2f}°")

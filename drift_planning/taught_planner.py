@@ -31,6 +31,14 @@ def radius_ramp(start: float, end: float, length: float, half_width: float) -> P
     return Path.from_curvature(np.linspace(0.0, length, count + 1), 1 / radius, half_width)
 
 
+def with_lead_in(path: Path, length: float) -> Path:
+    """An open path from the origin, moved on to the end of a straight."""
+    straight = np.linspace(0.0, length, 200, endpoint=False)
+    s = np.append(straight, length + path.knots.s)
+    curvature = np.append(0 * straight, path.knots.curvature)
+    return Path.from_curvature(s, curvature, float(path.knots.left[0]))
+
+
 class TaughtPlanner:
     """The sideslip fades out where the path is wider than any circle that was demonstrated.
 

@@ -3,7 +3,7 @@ version: 1
 extends: gravel_clothoid
 description: Expecting gravel, the taught car brakes, recognises a slippery road and drifts on it
 path: {curvature: 0, length: 750}
-taught: {recognise_terrain: true, brake_test: true}
+taught: {recognise_terrain: true, brake_test: true, lead_in: 100}
 start: {speed: 18}
-run: {settling_time: 20}
+run: {settling_time: 22}
 plant: {vehicle: electric_1580_low_friction}

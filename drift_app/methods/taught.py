@@ -13,7 +13,7 @@ from drift_control.taught.controller import TaughtController
 from drift_estimation.terrain import TerrainRecogniser
 from drift_model.errors import InputError
 from drift_planning.planner import Planner
-from drift_planning.taught_planner import Swing, TaughtPlanner, radius_ramp
+from drift_planning.taught_planner import Swing, TaughtPlanner, radius_ramp, with_lead_in
 
 
 def load_networks(config: Config) -> Networks:
@@ -49,13 +49,14 @@ def build_taught(config: Config) -> TaughtController:
 
 def build_planner(config: Config) -> TaughtPlanner:
     settings, shape, path = config.taught, config.path, build_path(config)
-    if settings.radius_ramp:
-        if shape.file or shape.type != "clothoid" or shape.curvature * shape.end_curvature <= 0:
-            raise InputError(
-                "taught.radius_ramp: needs path.type: clothoid, with curvatures of one sign"
-            )
+    is_clothoid = shape.type == "clothoid" and not shape.file  # Any other path is left as it is.
+    if is_clothoid and settings.radius_ramp:
+        if shape.curvature * shape.end_curvature <= 0:
+            raise InputError("taught.radius_ramp: needs two curvatures of one sign")
         width = float(path.knots.left[0])
         path = radius_ramp(shape.curvature, shape.end_curvature, shape.length, width)
+    if is_clothoid and settings.lead_in:
+        path = with_lead_in(path, settings.lead_in)
     return TaughtPlanner(
         config.vehicle,
         config.reference,

@@ -5,6 +5,7 @@ tyre parameter, a friction estimate or a model residual.
 """
 
 import collections
+import dataclasses
 import logging
 import math
 from collections.abc import Mapping
@@ -112,7 +113,8 @@ class TaughtController:
         self._sent.append(np.array([self._vehicle.steering.angle(command.steering), *torques]))
 
     def prepare(self) -> None:
-        if self._watch and (verdict := self._watch.conclude()):
+        verdict = self._watch.conclude() if self._watch else None
+        if verdict and (verdict[1] > 0 or not self._recognised):  # Light braking is no news.
             self._recognised, (name, confidence) = verdict, verdict
             if name in self._lessons and name != self.terrain:
                 self.terrain = name
@@ -127,12 +129,14 @@ class TaughtController:
         if not math.isfinite(sum(motion) + state.wheel_speed + state.ax + state.ay + state.delay):
             self.failures += 1
             return self._plan
+        torques = self._brake_test.torques(state) if self._brake_test else None
         if self._watch:
-            self._watch.add(state)
-        if self._brake_test:
-            if (torques := self._brake_test.torques(state)) is not None:
-                return self._make_plan(state, np.tile(np.append(0.0, torques), (2, 1)), None)
-            self._brake_test = None
+            # Hiding the release ends the event, so the terrain is known before the drift begins.
+            coasting = torques is not None and not torques.any()
+            self._watch.add(dataclasses.replace(state, valid=False) if coasting else state)
+        if torques is not None:
+            return self._make_plan(state, np.tile(np.append(0.0, torques), (2, 1)), None)
+        self._brake_test = None
 
         lesson = self._lessons[self.terrain]
         targets = self._guidance.update(state, reference, lesson, self._settings)

@@ -33,6 +33,7 @@ class TaughtSettings(Section):
     ensemble: int = setting(50, "", "Networks trained, of which the most typical is kept.", 1, 500)
     follow_path: bool = setting(True, "", "False: drive the curvature with no correction.")
     radius_ramp: bool = setting(False, "", "Make a clothoid's radius linear, not its curvature.")
+    lead_in: float = setting(0.0, "m", "A straight before the clothoid.", 0, 1e4)
     sideslip_swing: float = setting(
         0.0, "rad", "The sideslip falls by this and returns, as a sinusoid.", 0, 1.3
     )
