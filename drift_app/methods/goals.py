@@ -105,7 +105,7 @@ class YawRateTask:
 def drive_open_loop(config: Config, route: Reference, duration: float) -> list[Truth]:
     """The truth of each period when the plan's own inputs are sent, with no feedback."""
     vehicle, period = config.vehicle, config.controller.period
-    times = period * np.arange(round(duration / period))
+    times: Array = period * np.arange(round(duration / period), dtype=np.float64)
     # Give the plan its due: send each input early enough for the known dead time and lag.
     ahead = sample_rows(route.table, times + period + vehicle.steering.lag, Column.TIME)
     rows = sample_rows(route.table, times, Column.TIME)
@@ -167,7 +167,7 @@ class ParkingTask:
         blind = drive_open_loop(self._config, route, float(t[-1]))
         for name in pose:
             truth[f"open_loop_{name}"] = np.array([getattr(each, name) for each in blind])
-        figures = {}
+        figures: dict[str, float] = {}
         for prefix in ("", "open_loop_"):
             distance, turn = self._errors(*(float(truth[prefix + name][-1]) for name in pose))
             figures |= {f"{prefix}position_error_m": distance, f"{prefix}heading_error_rad": turn}

@@ -54,7 +54,7 @@ class SpatialNmpc(IteratedController):
         self.solver.set_steps(steps)
         weights = dict(settings.weights)
         gains = [math.sqrt(weights[name]) for name in Tuning._fields[:-2]]
-        self._tuning = Tuning(*gains, settings.sideslip_decay, settings.lateral_decay)
+        self._tuning = Tuning._make([*gains, settings.sideslip_decay, settings.lateral_decay])
         penalties = np.array([weights["road"], _WHEEL_PENALTY, _SPEED_PENALTY])
         scales = np.array([vehicle.wheelbase, vehicle.speed_scale, vehicle.speed_scale])
         self.solver.set_penalties(0.0, penalties / scales**2 / vehicle.wheelbase)
