@@ -68,10 +68,8 @@ class _Windows:
 
     def __init__(self, request: Request, schedule: Schedule) -> None:
         self._request, self._schedule = request, schedule
-        self._solver, self._scales = (
-            ChainSolver(build_step(request.derated)),
-            node_scales(request.vehicle),
-        )
+        self._solver = ChainSolver(build_step(request.derated))
+        self._scales = node_scales(request.vehicle)
         self._lower, self._upper = _bounds(request, schedule)
         self._stages = np.column_stack(schedule.grip_stages), np.column_stack(schedule.stages)
         self._guesses = np.column_stack(schedule.grip_guess), np.column_stack(schedule.guess)
@@ -81,15 +79,15 @@ class _Windows:
     def solve(self, rows: slice, kept: slice) -> None:
         """Ask for less of the drifts until the `kept` rows are a motion that fits the road."""
         request, schedule, nodes = self._request, self._schedule, Node(*self.values.T)
-        lower, upper = self._lower[rows].copy(), self._upper[rows].copy()
-        lower[0] = upper[0] = self.values[rows.start]
+        lower, upper = self._lower[rows] / self._scales, self._upper[rows] / self._scales
+        lower[0] = upper[0] = self.values[rows.start] / self._scales
         for ambition in _AMBITIONS:
             stages, guess = (
                 grip[rows] + ambition * (drift[rows] - grip[rows])
                 for grip, drift in (self._stages, self._guesses)
             )
-            scaled = (part / self._scales for part in (np.clip(guess, lower, upper), lower, upper))
-            solution = self._solver.solve(*scaled, stages[1:])
+            guess = np.clip(guess / self._scales, lower, upper)
+            solution = self._solver.solve(guess, lower, upper, stages[1:])
             self.values[rows] = solution.nodes * self._scales
             worst = rows.start + int(solution.defects.argmax())
             if solution.defects.max() > _DEFECT:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from drift_model.path import Path
-from drift_model.types import Array
 from drift_model.vehicle import GRAVITY, Vehicle
 from drift_planning.manoeuvre.settings import ManoeuvreSettings
 from drift_planning.settings import ReferenceSettings
@@ -71,7 +71,7 @@ class Request:
         return slowness * self.reference.entry_time * vehicle.time_scale + vehicle.steering.lag
 
 
-def runs(flags: Array) -> list[tuple[int, int]]:
+def runs(flags: ArrayLike) -> list[tuple[int, int]]:
     """The first and last index of each stretch of true values."""
     edges = np.flatnonzero(np.diff(np.asarray(flags, dtype=np.int8), prepend=0, append=0))
     return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))

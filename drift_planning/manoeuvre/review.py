@@ -114,7 +114,7 @@ def review_corner(request: Request, schedule: Schedule, nodes: Node, corner: Cor
     inside = slice(max(first - 1, 0), last + 1)
     vx, vy = nodes.vx[inside], nodes.vy[inside]
     sideslip = np.arctan2(vy, vx) * (vx > 0.1 * request.vehicle.speed_scale)
-    reached = max(float((-np.sign(corner.radius) * sideslip).max()), 0.0) + 0.0
+    reached = max(0.0, float((-np.sign(corner.radius) * sideslip).max()))
     if reached >= _ENOUGH * corner.asked or corner.remark:
         return corner._replace(reached=reached)
     if np.abs(schedule.stages.sideslip[inside]).max() < corner.asked / 2:
