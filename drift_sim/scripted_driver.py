@@ -24,6 +24,7 @@ _SCRIPT = (
     _Phase(12.0, 0.5, (0.7, 1.0), (1.0, 2.0)),  # Flicks and throttle steps.
     _Phase(28.0, 2.4, (0.6, 1.0), (1.2, 2.6)),  # Slides both ways.
 )
+_MOST_LOCK = 0.5  # rad. More is for countersteering, and would only scrub the front tyres.
 _THROTTLE_HOLD = 0.7  # s
 _SMALL_TIME_SCALE = 0.18
 _THROTTLE_GAIN = 3.0  # g for each speed scale that the wheels are short of the pace.
@@ -51,7 +52,7 @@ class ScriptedDriver:
             self._next_turn = t + self._slowness * phase.hold * uniform(0.6, 1.4)
             self._side = -self._side
             lock = vehicle.steering.max if self._side > 0 else vehicle.steering.min
-            self._steering = lock * uniform(*phase.lock)
+            self._steering = math.copysign(min(abs(lock), _MOST_LOCK), lock) * uniform(*phase.lock)
         if t >= self._next_pace:
             self._next_pace = t + self._slowness * _THROTTLE_HOLD * uniform(0.6, 1.4)
             self._pace = vehicle.speed_scale * uniform(*phase.pace)

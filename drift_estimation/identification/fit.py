@@ -1,12 +1,13 @@
 """The fit by multi-step prediction error, and the judgement of what it has really shown."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
 
-from drift_estimation.identification.forces import measure_forces
+from drift_estimation.identification.forces import measure_forces, tyre_curve
 from drift_estimation.identification.prediction import Predictor
 from drift_estimation.identification.smoothing import STEP
 from drift_estimation.identification.unknowns import Unknown, unknowns_of, values_of, with_values
@@ -43,7 +44,7 @@ class _Problem:
         self._known = np.isfinite(self._measured)
         speed = start.speed_scale
         self._floors = 1e-3 * np.array([speed, speed, 1 / start.time_scale, speed, 0.3])
-        self._scales = self._floors
+        self._scales, self._weights = self._floors, np.ones_like(self._floors)
 
     def _values(self, x: Array) -> dict[str, float]:
         parts = zip(self._unknowns, self._origins, x.tolist(), strict=True)
@@ -59,10 +60,9 @@ class _Problem:
         return np.where(self._known, np.clip(errors, -_DIVERGED, _DIVERGED), 0.0)
 
     def _residuals(self, x: Array) -> Array:
-        """A window's errors move together, so each channel of it counts as one observation."""
         errors = self._errors(x) / self._scales
         softened = errors * np.sqrt(2 / (1 + np.sqrt(1 + errors**2 / 4)))  # Pseudo-Huber.
-        return np.append(softened.ravel() / np.sqrt(_POINTS), x)
+        return np.append((softened * self._weights).ravel(), x)
 
     def _jacobian(self, x: Array) -> Array:
         here = self._residuals(x)
@@ -70,7 +70,13 @@ class _Problem:
         return np.transpose(nudged) / _DIFFERENCE
 
     def _weigh_channels(self, x: Array) -> None:
-        sizes = np.abs(self._errors(x)).sum(axis=(0, 1)) / np.maximum(self._known.sum((0, 1)), 1)
+        """By the size of their errors, and by how many independent ones a window holds."""
+        errors = self._errors(x)
+        sizes = np.abs(errors).sum(axis=(0, 1)) / np.maximum(self._known.sum(axis=(0, 1)), 1)
+        errors = np.clip(errors, -3 * sizes, 3 * sizes)
+        together = (errors[:, 1:] * errors[:, :-1]).sum(axis=(0, 1))
+        together /= (errors[:, 1:] ** 2).sum(axis=(0, 1)) + 1e-300
+        self._weights = np.sqrt(np.clip((1 - together) / (1.001 + together), 1 / _POINTS, 1))
         self._scales = np.maximum(1.25 * sizes, self._floors)
 
     def _deviations(self, jacobian: Array, residuals: Array) -> Array:
@@ -98,7 +104,7 @@ class _Problem:
                 x,
                 self._jacobian,
                 (low, high),
-                ftol=2e-2 if left else 1e-3,
+                ftol=2e-2 if left else 3e-4,
                 max_nfev=_MOST_STEPS,
             )
             x = result.x
@@ -122,7 +128,9 @@ def _short_of_limit(predictor: Predictor, fitted: Vehicle) -> dict[str, str]:
     reasons = {}
     for axle, forces in measure_forces(predictor, fitted).items():
         peak = fitted.friction * getattr(fitted.tyres, axle).grip
-        if STEP * np.sum(forces.modelled > _AT_LIMIT * peak) < _TIME_AT_LIMIT:
+        slips = np.geomspace(1e-3, 10, 300)
+        limit = slips[tyre_curve(fitted, axle, slips) > _AT_LIMIT * peak].min(initial=np.inf)
+        if STEP * np.sum(forces.slip > limit) < _TIME_AT_LIMIT:
             reason = f"the {axle} tyres spend under {_TIME_AT_LIMIT:g} s at their limit"
             reasons.update(dict.fromkeys(_LIMIT_KEYS[axle], reason))
     return reasons
@@ -138,6 +146,13 @@ def _vague(unknown: Unknown, start: float, solution: Solution) -> str:
     return ""
 
 
+def _moved_to_friction(vehicle: Vehicle, factor: float) -> dict[str, float]:
+    """The same tyre forces, with `factor` taken from every grip and given to friction."""
+    keys = [f"tyres.{name}.grip" for name in ("front", "rear", "longitudinal")]
+    values = values_of(vehicle)
+    return {"friction": vehicle.friction * factor, **{key: values[key] / factor for key in keys}}
+
+
 def fit_vehicle(predictor: Predictor, start: Vehicle, near: Vehicle | None = None) -> Vehicle:
     """The vehicle that predicts these windows best. What they cannot show stays as in `start`.
 
@@ -149,7 +164,9 @@ def fit_vehicle(predictor: Predictor, start: Vehicle, near: Vehicle | None = Non
     free = [unknown for unknown in unknowns if unknown.key not in reasons]
     least_friction, given = _friction_used(predictor), values_of(start)
     start = with_values(start, {"friction": min(max(start.friction, least_friction), 3.0)})
-    whole = _Problem(predictor, start, free).solve(values_of(near or start), 1 if near else 3)
+    guess = values_of(near or start)
+    guess |= _moved_to_friction(near or start, guess["tyres.rear.grip"] / start.tyres.rear.grip)
+    whole = _Problem(predictor, start, free).solve(guess, 1 if near else 3)
 
     short = _short_of_limit(predictor, with_values(start, whole.values))
     for unknown in free:
@@ -158,16 +175,25 @@ def fit_vehicle(predictor: Predictor, start: Vehicle, near: Vehicle | None = Non
     if "friction" in reasons:
         reasons["friction"] += f"; it is at least {least_friction:.2f}"
     shown = [unknown for unknown in free if unknown.key not in reasons]
-    # Deviations stay those of the whole fit: fixing an open value does not make the rest surer.
     final = whole if shown == free else _Problem(predictor, start, shown).solve(whole.values, 1)
 
-    values = {key: float(f"{value:.5g}") for key, value in final.values.items()}
-    values = {key: round(value, 7) for key, value in values.items()}
+    # Fixing an open value does not make the rest surer, and what it moves them by is doubt too.
+    values = dict(final.values)
+    deviations = {
+        k: math.hypot(whole.deviations[k], v - whole.values[k]) for k, v in values.items()
+    }
+    if {"friction", "tyres.front.grip"} <= values.keys():
+        # The fit holds the rear's grip still, but `friction` should be the mean of both axles.
+        factor = math.sqrt(values["tyres.front.grip"] / start.tyres.front.grip)
+        half = deviations["tyres.front.grip"] / values["tyres.front.grip"] / 2
+        values |= _moved_to_friction(with_values(start, values), factor)
+        deviations["friction"] = math.hypot(deviations["friction"], half * values["friction"])
+        for key in ("tyres.front.grip", "tyres.rear.grip"):
+            deviations[key] = half * values[key]
+    values = {key: round(float(f"{value:.5g}"), 7) for key, value in values.items()}
     if "cg_to_front" in values:
         values["cg_to_rear"] = round(start.wheelbase - values["cg_to_front"], 9)
-    uncertainty = [
-        {"key": key, "deviation": float(f"{whole.deviations[key]:.2g}")} for key in final.values
-    ]
+    uncertainty = [{"key": k, "deviation": float(f"{v:.2g}")} for k, v in deviations.items()]
     unidentified = [
         {"key": unknown.key, "reason": reasons[unknown.key], "manoeuvre": _advice(unknown)}
         for unknown in unknowns

@@ -114,17 +114,23 @@ def inputs_of(track: Track, vehicle: Vehicle) -> Inputs:
 
 
 @functools.cache
-def _rollout(structure: Structure, by_torque: bool, steps: int) -> CompiledFunction:
-    """Linearly implicit trapezoidal steps, which stay stable however stiff the tyres are."""
+def _rollout(structure: Structure, free_wheel: bool, steps: int) -> CompiledFunction:
+    """Linearly implicit trapezoidal steps, which stay stable however stiff the tyres are.
+
+    Unless the wheel is free, the tyres are given its speed, and its own state only sums the
+    torques on it. Wheelspin is unstable, so a wheel that fed back would make the fit ragged.
+    """
     car, state, given = Parameters.symbols(), ca.SX.sym("state", 4), ca.SX.sym("given", 4)
-    size = 4 if by_torque else 3
-    motion = Motion(state[0], state[1], state[2], state[3] if by_torque else given[3])
-    if not by_torque:
-        structure = structure._replace(load_from_torque=False)
+    size = 4 if free_wheel else 3
+    motion = Motion(state[0], state[1], state[2], state[3] if free_wheel else given[3])
     rates = dynamic_rates(structure, car, motion, Actuation(*ca.vertsplit(given[:3])))
     rate: Any = ca.vertcat(*rates[:size])
     slope = ca.SX.eye(size) - STEP / 2 * ca.jacobian(rate, state[:size])
-    after = ca.vertcat(state[:size] + STEP * ca.solve(slope, rate), state[size:])
+    change = STEP * ca.solve(slope, rate)
+    if not free_wheel:
+        spin = rates.wheel_speed + ca.jtimes(rates.wheel_speed, state[:3], change / 2)
+        change = ca.vertcat(change, 0 if structure.speed_command else STEP * spin)
+    after = state + change
     step = ca.Function("step", [state, given, car.vector()], [after], {"cse": True})
     numbers = ca.MX.sym("car", len(car.flat()))
     inputs = [ca.MX.sym("state", 4), ca.MX.sym("given", 4, steps), numbers]
@@ -172,7 +178,10 @@ class Predictor:
         for index in self._starts:
             track, spans = self.tracks[index], self._spans(index)
             by_torque, inputs = self._by_torque(track, vehicle), inputs_of(track, vehicle)
-            rollout = _rollout(Structure.of(vehicle), by_torque, self.steps)
+            structure = Structure.of(vehicle)
+            if not by_torque:
+                structure = structure._replace(load_from_torque=False)
+            rollout = _rollout(structure, by_torque and track.wheel_speed is None, self.steps)
             rollout.inputs[2][:] = numbers
             wheel = track.motion[:, 0] if track.wheel_speed is None else track.wheel_speed
             firsts = np.column_stack([track.motion[spans[:, 0]], wheel[spans[:, 0]]])

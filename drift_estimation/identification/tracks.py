@@ -106,7 +106,7 @@ def _track(run: str, whole: Samples, start: float, end: float) -> Track:
     find_motion = _motion_from_pose if len(samples.pose) else _motion_from_velocity
     velocity, yaw_rate, usable = find_motion(grid, samples)
     signals: dict[str, Array | None] = {}
-    for name, floor, wander in (("wheel_speed", 5e-3, 10.0), ("steering", 2e-4, 3.0)):
+    for name, floor, wander in (("wheel_speed", 5e-3, 10.0), ("steering", 2e-4, 30.0)):
         rows, signals[name] = getattr(samples, name), None
         if len(rows):
             signals[name] = _signal(grid, rows[:, 0], rows[:, 1], floor, wander)
