@@ -32,7 +32,9 @@ _CARS = {
     "grippy and late": (4.0, 0.75, 8.0, 9.0, 1.35, 0.11, 0.05, 1.25, 0.09, 1.15, 0.1),
 }
 _NOISY_POSE = {
-    **{"sensors.pose_rate": 40, "sensors.position_noise": 0.03, "sensors.pose_latency": 0.04},
+    "sensors.pose_rate": 40,
+    "sensors.position_noise": 0.03,
+    "sensors.pose_latency": 0.04,
     "estimator.position_noise": 0.03,
 }
 _RUNS = {"xray_duck_all_test.csv": ("0", "7", "24", "25"), "hoons_all_test.csv": ("4", "21", "22")}

@@ -3,6 +3,7 @@
 The figures with no pose need a fitted vehicle, and are in `benchmarks.identification`.
 """
 
+import argparse
 import contextlib
 import io
 import multiprocessing
@@ -21,7 +22,6 @@ from drift_app.recording import StackRecorder
 from drift_app.replay.run import prepare, replay
 
 _BAGS = {"iros_xray_duck_fixix_22_9": 1.5, "iros_xray_duck_fixix_22_10": 3.0}
-_MINUTES = (5, 50)
 
 
 def _figures(log: Path, vehicle: str | None, scratch: Path, *settings: str) -> dict[str, float]:
@@ -61,28 +61,33 @@ def _whole_command(bag: Path) -> tuple[float, float]:
     return time.process_time(), int(peak) * 1024 / 1e6
 
 
-def _long_logs(scratch: Path) -> None:
+def _long_logs(scratch: Path, lengths: list[float]) -> None:
     rates = {f"sensors.{name}_rate": 100 for name in ("pose", "imu", "wheel")}
     print(
         "| Log, three sensors at 100 Hz | Times real time (asked 20) | Peak memory (asked flat) |"
     )
     print("|---|---|---|")
-    for minutes in _MINUTES:
+    for minutes in lengths:
         bag = scratch / f"long_{minutes}"
         record_scripted_drive(load_config("f1tenth_donut", rates), bag, 60.0 * minutes)
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             seconds, megabytes = pool.apply(_whole_command, (bag,))
-        print(f"| {minutes} min | {60 * minutes / seconds:.0f} | {megabytes:.0f} MB |", flush=True)
+        print(
+            f"| {minutes:g} min | {60 * minutes / seconds:.0f} | {megabytes:.0f} MB |", flush=True
+        )
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=float, nargs="+", default=[5, 50])
+    lengths = parser.parse_args().minutes
     with tempfile.TemporaryDirectory() as scratch:
         if PUBLIC.is_dir():
             _public_bags(Path(scratch))
         else:
             print(f"No public logs in {PUBLIC}; set DRIFT_DATA_DIR.")
         _own_bag(Path(scratch))
-        _long_logs(Path(scratch))
+        _long_logs(Path(scratch), lengths)
 
 
 if __name__ == "__main__":

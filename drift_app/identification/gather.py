@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drift_app.logs.log import Log, MotorCurrent, Truth
+from drift_app.logs.log import Applied, Log, MotorCurrent, Truth
 from drift_estimation.identification.tracks import Samples, Track, make_tracks
 from drift_model.errors import InputError
 from drift_model.types import (
@@ -16,6 +16,7 @@ from drift_model.types import (
     VelocitySample,
     WheelSample,
 )
+from drift_model.vehicle import Vehicle
 
 MAX_SECONDS = 3600.0
 
@@ -26,12 +27,13 @@ _WIDTHS = {
     WheelSample: 2,
     SteeringSample: 2,
     Command: 4,
+    Applied: 3,
     MotorCurrent: 2,
     Truth: 7,
 }
 
 
-def _samples(run: Log) -> Samples:
+def _samples(run: Log, vehicle: Vehicle) -> Samples:
     numbers = {kind: array.array("d") for kind in _WIDTHS}
     for entry in run.entries():
         if type(entry) in numbers:
@@ -44,6 +46,10 @@ def _samples(run: Log) -> Samples:
         velocity = truth[:, [0, 4, 5]]
     elif len(truth):
         pose = truth[:, :4]
+    driven, by_speed = "drive_command" in run.sensors, vehicle.drive.command == "wheel_speed"
+    # While someone drives by hand, the stack's own commands are zeros that go nowhere.
+    if len(applied := tables[Applied]) and (by_speed or not commands[:, 2].any()):
+        commands, driven = np.column_stack([applied, np.zeros(len(applied))]), driven and by_speed
     return Samples(
         pose,
         velocity,
@@ -52,7 +58,7 @@ def _samples(run: Log) -> Samples:
         tables[WheelSample],
         tables[SteeringSample],
         commands[: None if "steering_command" in run.sensors else 0, :2],
-        commands[: None if "drive_command" in run.sensors else 0, [0, 2, 3]],
+        commands[: None if driven else 0, [0, 2, 3]],
         tables[MotorCurrent],
     )
 
@@ -70,7 +76,7 @@ def _check(log: Log) -> None:
         )
 
 
-def gather_tracks(logs: Sequence[Log]) -> list[Track]:
+def gather_tracks(logs: Sequence[Log], vehicle: Vehicle) -> list[Track]:
     """Each run is named as in its file; with several logs, after the log's own name."""
     for log in logs:
         _check(log)
@@ -87,5 +93,5 @@ def gather_tracks(logs: Sequence[Log]) -> list[Track]:
             name = ":".join(filter(None, parts))
             name += f"#{len(names) + 1}" if name in names else ""
             names.add(name)
-            tracks += make_tracks(name, _samples(run))
+            tracks += make_tracks(name, _samples(run, vehicle))
     return tracks

@@ -136,7 +136,7 @@ def identify(
 ) -> Identified:
     """Steering limits among the vehicle's `assumed` keys become the furthest the logs go."""
     start, settings, source = config.vehicle, config.identify, logs[0].path
-    tracks, steps = gather_tracks(logs), round(settings.horizon / STEP)
+    tracks, steps = gather_tracks(logs, start), round(settings.horizon / STEP)
     used = zip(("steering.min", "steering.max"), (-1, 1), _steering_used(tracks), strict=True)
     limits = {key: lock for key, side, lock in used if key in assumed and 0.2 < side * lock < 1.5}
     start = updated(start, limits, str(source))
@@ -170,7 +170,7 @@ def identify(
         vehicle = fit_vehicle(fitted, start, near=vehicle)
     figures = _figures(start, fitted, validation)
     if motor := torque_per_ampere(fitted, vehicle):
-        figures.update(wheel_torque_per_ampere=motor[0], wheel_torque_per_ampere_deviation=motor[1])
+        figures.update(torque_per_amp=motor[0], torque_per_amp_deviation=motor[1])
     result = Identified(start, vehicle, fitted, validation, figures, [])
     result.warnings.extend(_cautions(result))
     return result

@@ -38,8 +38,8 @@ class Calibration:
     """Compares one stretch of signals, and then converts any of the log's rows.
 
     `tables` holds rows of time and values for each role. `units` says what is known of a role's
-    unit: for the wheel "m/s", "rad/s", "rpm", "km/h" or "erpm"; for the steering command "servo";
-    for the drive command "m/s" or "erpm", if it is not the vehicle's own.
+    unit: for the wheel "m/s", "rad/s", "rpm", "km/h" or "erpm"; for the steering command "servo"
+    or "ackermann"; for the drive command "m/s" or "erpm", if it is not the vehicle's own.
     """
 
     def __init__(
@@ -106,6 +106,15 @@ class Calibration:
             command = grid.held(*tables["steering_command"].T)
             servo = units.get("steering_command") == "servo"
             self._steering = self._find_steering(command, servo, settings)
+        self._lock = -math.inf, math.inf
+        if units.get("steering_command") == "ackermann":  # The servo clips it further on.
+            self._lock = vehicle.steering.min, vehicle.steering.max
+            asked = (tables["steering_command"][:, 1] - self._steering[1]) / self._steering[0]
+            if np.mean(abs(asked - np.clip(asked, *self._lock)) > 0.01) > 0.01:
+                findings.doubts.append(
+                    "steering commands are clipped to the vehicle's steering.min and steering.max; "
+                    "widen those if the servo goes further"
+                )
 
     def _check_heading(self) -> None:
         moving = self._velocity[abs(self._velocity) > self._slow]
@@ -289,6 +298,7 @@ class Calibration:
                 waiting = Command(t, steering, drive)
             else:
                 steering = (value - self._steering[1]) / self._steering[0]
+                steering = min(max(steering, self._lock[0]), self._lock[1])
                 yield Command(t, steering, drive)
         if waiting:
             yield waiting

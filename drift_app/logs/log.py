@@ -26,6 +26,14 @@ class MotorCurrent(NamedTuple):
     amperes: float  # Positive drives the car forwards.
 
 
+class Applied(NamedTuple):
+    """What left an F1TENTH car's multiplexer: the joystick's command, or else the stack's."""
+
+    t: float
+    steering: float
+    speed: float
+
+
 class Change(NamedTuple):
     """Settings that were changed while the car drove, by dotted key."""
 
@@ -33,8 +41,8 @@ class Change(NamedTuple):
 
 
 Event = Sample | Command
-# Only our own bags hold the last two: a `State` is what the estimator gave at the time.
-Entry = Event | Truth | MotorCurrent | State | Change
+# Only our own bags hold the last three: a `State` is what the estimator gave at the time.
+Entry = Event | Truth | MotorCurrent | State | Change | Applied
 
 
 class Feed(NamedTuple):

@@ -5,9 +5,9 @@ from typing import Any
 
 from drift_app.logs import messages
 from drift_app.logs.bag import Bag
-from drift_app.logs.log import Change, Conclusion, Entry, Feed, Log, Truth
+from drift_app.logs.log import Applied, Change, Conclusion, Entry, Feed, Log, Truth
 from drift_app.logs.settings import OFF, LogSettings
-from drift_app.logs.storage import Channel, Record
+from drift_app.logs.storage import Record
 from drift_app.topics.cdr import MALFORMED
 from drift_app.topics.stages import CHANGES, ESTIMATE
 from drift_model.errors import InputError
@@ -21,6 +21,7 @@ from drift_model.types import (
 )
 from drift_model.vehicle import Vehicle
 
+_MUX = "ackermann_cmd"
 _JOINTS = "sensor_msgs/msg/JointState"
 _TYPES = {
     "pose": "geometry_msgs/msg/PoseStamped",
@@ -33,6 +34,7 @@ _TYPES = {
     "configuration": "std_msgs/msg/String",
     ESTIMATE.name: ESTIMATE.kind,
     CHANGES.name: CHANGES.kind,
+    _MUX: "ackermann_msgs/msg/AckermannDriveStamped",
 }
 _COMMAND_ROLES = ("steering_command", "drive_command")
 
@@ -62,7 +64,8 @@ def _command(t: float, message: Any) -> Command:
     return Command(t, named[0], named[1], named[2], tuple(values.values()))
 
 
-def _entry(name: str, channel: Channel, data: bytes, wheel_radius: float) -> Entry | None:
+def _entry(name: str, record: Record, vehicle: Vehicle) -> Entry | None:
+    channel, received, data = record
     if name in (ESTIMATE.name, CHANGES.name):
         try:
             return Change(CHANGES.decode(data)) if name == CHANGES.name else ESTIMATE.decode(data)
@@ -72,6 +75,9 @@ def _entry(name: str, channel: Channel, data: bytes, wheel_radius: float) -> Ent
     row = messages.row(channel, message)
     if row is None:
         return None
+    if name == _MUX:  # Joysticks need not stamp it, and the servo clips it further on.
+        steering = min(max(row[0], vehicle.steering.min), vehicle.steering.max)
+        return Applied(received / 1e9, steering, row[1])
     t = messages.stamp(message)
     if name == "imu":
         return ImuSample(t, row[0], row[1], row[5])
@@ -80,7 +86,7 @@ def _entry(name: str, channel: Channel, data: bytes, wheel_radius: float) -> Ent
     if name == "velocity":
         return VelocitySample(t, *row[:2])
     if name == "wheel_speed":
-        return WheelSample(t, row[0] * wheel_radius)
+        return WheelSample(t, row[0] * vehicle.wheel_radius)
     if name == "steering":
         return SteeringSample(t, row[1])
     return _command(t, message) if name == "command" else Truth(t, *row)
@@ -99,15 +105,13 @@ def read_own_bag(bag: Bag, topics: dict[str, str], settings: LogSettings, vehicl
         name = "command" if role in _COMMAND_ROLES else role
         if name in topics and given != OFF:
             roles[role] = name
-    extras = topics.keys() & {ESTIMATE.name, CHANGES.name}
+    extras = topics.keys() & {ESTIMATE.name, CHANGES.name, _MUX}
     names = {topics[name]: name for name in (*roles.values(), *extras)}
 
     def convert(records: Iterable[Record]) -> Iterator[Entry]:
-        for channel, _, data in records:
-            name = names[channel.topic]
-            if channel.type != _TYPES[name]:
-                continue
-            if entry := _entry(name, channel, data, vehicle.wheel_radius):
+        for record in records:
+            name = names[record[0].topic]
+            if record[0].type == _TYPES[name] and (entry := _entry(name, record, vehicle)):
                 yield entry
 
     def entries() -> Iterator[Entry]:
@@ -122,7 +126,7 @@ def read_own_bag(bag: Bag, topics: dict[str, str], settings: LogSettings, vehicl
         warnings.append(f"drift_stack's own bags are already calibrated, so {keys} has no effect")
     return Log(
         bag.path,
-        frozenset({*roles, *extras} - {CHANGES.name}),
+        frozenset({*roles, *extras} - {CHANGES.name, _MUX}),
         tuple(
             Conclusion(f"log.topics.{role}", topics[name], "recorded by drift_stack")
             for role, name in roles.items()

@@ -25,7 +25,7 @@ _CASTING: dict[str, dict[str, tuple[tuple[int, ...], str]]] = {
     },
     "steering": {"joints": ((2,), ""), "number": ((1,), "")},
     "drive_command": {"ackermann": ((2,), "m/s"), "number": ((1,), "")},
-    "steering_command": {"ackermann": ((1,), ""), "number": ((1,), "")},
+    "steering_command": {"ackermann": ((1,), "ackermann"), "number": ((1,), "")},
     "truth": {"odometry": ((1, 2, 3, 4, 5, 6), ""), "pose": ((1, 2, 3, 4, 5, 6), "")},
 }
 _WISHED = re.compile(r"goal|target|initial|setpoint|desired|reference|waypoint|cmd|command|plan")

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from drift_app.logs.log import Change, Entry, Event, MotorCurrent, Truth
+from drift_app.logs.log import Applied, Change, Entry, Event, MotorCurrent, Truth
 from drift_model.types import Command, State
 
 _LONGEST_SILENCE = 5.0  # Seconds. After a longer one, or a step back in time, replay starts afresh.
@@ -48,7 +48,7 @@ class _Cutter:
     def take(self, entry: Entry) -> Iterator[Period]:
         if isinstance(entry, Change):
             self._changes.append(entry)
-        elif isinstance(entry, MotorCurrent) or not abs(entry.t) < 1e12:
+        elif isinstance(entry, MotorCurrent | Applied) or not abs(entry.t) < 1e12:
             return
         elif not isinstance(entry, State):
             yield from self._take_event(entry)

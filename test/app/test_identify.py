@@ -4,28 +4,42 @@ import json
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from rosbags.typesys import Stores, get_typestore
 
 from drift_app.cli import drift
 from drift_app.closed_loop import simulate
 from drift_app.identification.rehearsal import record_scripted_drive
 from drift_app.identification.run import final_errors, identify
 from drift_app.loading import load_config
+from drift_app.logs.bag import Bag
 from drift_app.logs.configuration import load_for_log
+from drift_app.logs.messages import known_layouts
 from drift_app.logs.reader import open_log
+from drift_app.logs.writer import BagWriter
 from drift_app.replay.run import prepare, replay
+from drift_app.topics.stages import COMMAND
 from drift_model.errors import InputError
 from drift_model.files import write_yaml
 from drift_model.schema import updated
+from drift_model.types import Command
 from drift_model.vehicle import load_vehicle
 
 STOCK = load_vehicle("f1tenth")
 TRUE = updated(
     STOCK,
     {
-        **{"mass": 4.0, "yaw_inertia": 0.075, "friction": 0.72, "delay": 0.08},
-        **{"tyres.front.stiffness": 8.0, "tyres.rear.stiffness": 9.0, "tyres.rear.shape": 1.35},
-        **{"steering.lag": 0.11, "steering.offset": 0.05, "steering.gain": 1.25},
-        **{"drive.gain": 1.15, "drive.lag": 0.1},
+        "mass": 4.0,
+        "yaw_inertia": 0.075,
+        "friction": 0.72,
+        "delay": 0.08,
+        "tyres.front.stiffness": 8.0,
+        "tyres.rear.stiffness": 9.0,
+        "tyres.rear.shape": 1.35,
+        "steering.lag": 0.11,
+        "steering.offset": 0.05,
+        "steering.gain": 1.25,
+        "drive.gain": 1.15,
+        "drive.lag": 0.1,
     },
 )
 
@@ -114,6 +128,28 @@ def test_without_commands_the_actuators_are_named_as_unknown(tmp_path):
     assert not_shown(result).keys() >= {"delay", "steering.lag", "steering.gain", "drive.gain"}
     assert (result.vehicle.delay, result.vehicle.steering) == (STOCK.delay, STOCK.steering)
     assert result.vehicle.friction == pytest.approx(0.4, rel=0.03)
+
+
+def test_driving_by_hand_is_fitted_to_what_left_the_multiplexer(garage, tmp_path):
+    """The idle stack records zeros meanwhile."""
+    kind, store = "ackermann_msgs/msg/AckermannDriveStamped", get_typestore(Stores.ROS2_HUMBLE)
+    store.register(next(known_layouts(kind)))
+    header = store.types["std_msgs/msg/Header"](
+        store.types["builtin_interfaces/msg/Time"](0, 0), ""
+    )
+    with BagWriter(tmp_path / "bag") as bag:
+        for channel, time, data in Bag(garage / "<i>bag").as_written(
+            {"/pose", "/wheel_speed", "/command"}
+        ):
+            if channel.topic == "/command":
+                t, steering, speed, *_ = COMMAND.decode(data)
+                drive = store.types[kind.removesuffix("Stamped")](steering, 0, speed, 0, 0)
+                bag.write("ackermann_cmd", t, store.types[kind](header, drive))
+                data = COMMAND.encode(Command(t, 0.0, 0.0))
+            bag.write(channel.topic, time / 1e9, data, channel.type)
+    found = fit(tmp_path / "bag", "f1tenth").vehicle
+    assert found.delay == pytest.approx(TRUE.delay, abs=0.01)
+    assert found.steering.gain == pytest.approx(TRUE.steering.gain, rel=0.03)
 
 
 def test_a_full_size_car_commanded_by_torque(tmp_path):
