@@ -75,7 +75,8 @@ def command(
     from drift_app.tuning.report import FILES, verdict, write_tuning
     from drift_app.tuning.space import parse_parameter
     from drift_app.tuning.study import Study
-    from drift_model.schema import updated
+    from drift_model.resources import shipped
+    from drift_model.schema import flatten
 
     on_car = asking or failed or log is not None
     if log and failed:
@@ -84,15 +85,18 @@ def command(
         raise click.UsageError("--tell and --failed need the study's --out")
     if on_car and scheduler:
         raise click.UsageError("--scheduler is for simulated trials")
-    config = load_config(scenario, files=files, assignments=assignments)
-    if budget is not None:
-        config = updated(config, {"tune.budget": budget}, "--budget")
+    options: dict[str, object] = {} if budget is None else {"tune.budget": budget}
     if parameters:
-        chosen = [parse_parameter(text).model_dump() for text in parameters]
-        config = updated(config, {"tune.parameters": chosen}, "--parameter")
+        options["tune.parameters"] = [parse_parameter(text).model_dump() for text in parameters]
+    config = load_config(scenario, options, files=files, assignments=assignments)
+    given = None
+    if scenario in shipped("scenarios"):  # Its values, like the defaults, are the release's.
+        plain, asked = (flatten(each.model_dump()) for each in (load_config(scenario), config))
+        given = {"name", *options, *(text.partition("=")[0].strip() for text in assignments)}
+        given.update(key for key in asked if asked[key] != plain.get(key))
     require_learn_extra("botorch")
     with results_folder(out, f"{config.name}-tune", FILES) as folder:
-        study = Study(folder, config, "car" if on_car else "simulation")
+        study = Study(folder, config, "car" if on_car else "simulation", given)
         if not on_car:
             _search(study, scheduler)
         elif not _exchange(study, asking, log, failed):

@@ -87,12 +87,13 @@ class Space:
         self._log = np.array([parameter.log for parameter in self.parameters])
         self._low = self._stretched([parameter.low for parameter in self.parameters])
         self._high = self._stretched([parameter.high for parameter in self.parameters])
-        # The scenario's own values, if they lie in the space.
-        self.start: Values | None = {key: current.get(key) for key in self.keys}  # type: ignore[misc]
-        for parameter in self.parameters:
-            value = current.get(parameter.key)
-            if value is None or not parameter.low <= value <= parameter.high:
-                self.start = None
+        own = {key: current[key] for key in self.keys if current.get(key) is not None}
+        self.start: Values | None = own if self.holds(own) else None
+
+    def holds(self, values: Mapping[str, float]) -> bool:
+        return set(values) == set(self.keys) and all(
+            each.low <= values[each.key] <= each.high for each in self.parameters
+        )
 
     def _stretched(self, values: list[float]) -> Array:
         return np.log(values, out=np.array(values, float), where=self._log)

@@ -1,6 +1,7 @@
 """A study's trials, kept in `study.json`, which is replaced whole at every change."""
 
 import json
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, Literal
 
@@ -9,11 +10,11 @@ from drift_app.sweep import Record
 from drift_app.tuning.space import Space, Values
 from drift_model.errors import InputError
 from drift_model.files import check_version, read_text, write_whole
-from drift_model.schema import Section, flatten, validate
+from drift_model.schema import Section, flatten, updated, validate
 
 STUDY_FORMAT = 1
 _MAX_BYTES = 20_000_000
-_MAY_CHANGE = ("name", "description", "tune.budget", "tune.compare", "tune.fresh_seeds")
+_MAY_CHANGE = ("description", "log.", "tune.budget", "tune.compare", "tune.fresh_seeds")
 
 Mode = Literal["simulation", "car"]
 # The searches, and the checks on fresh seeds of their results and of the scenario's own values.
@@ -40,55 +41,65 @@ class _Stored(Section):
     trials: list[Attempt]
 
 
-class Study:
-    """Opens the study in a folder, or starts one there."""
+def _read(file: Path, mode: Mode) -> _Stored:
+    try:
+        data = dict(json.loads(read_text(file, _MAX_BYTES)))
+    except InputError:
+        raise
+    except (ValueError, TypeError, RecursionError) as error:
+        raise InputError(f"{file}: is not a study: {error}") from None
+    check_version(data, STUDY_FORMAT, file)
+    stored = validate(_Stored, data, str(file))
+    if stored.mode != mode:
+        how = "with" if stored.mode == "car" else "without"
+        raise InputError(f"{file}: was begun {how} --ask; go on likewise, or give another --out")
+    return stored
 
-    def __init__(self, folder: Path, config: Config, mode: Mode) -> None:
-        self.folder, self.config, self.mode, self.space = folder, config, mode, Space(config)
-        self._file = folder / "study.json"
-        settings = flatten(config.model_dump(mode="json"))
-        self._settings = {
-            key: value
-            for key, value in settings.items()
-            if key not in _MAY_CHANGE and not key.startswith("log.")
-        }
-        self.trials: list[Attempt] = self._load() if self._file.exists() else []
 
-    def _load(self) -> list[Attempt]:
-        file = self._file
-        try:
-            data = dict(json.loads(read_text(file, _MAX_BYTES)))
-        except InputError:
-            raise
-        except (ValueError, TypeError, RecursionError) as error:
-            raise InputError(f"{file}: is not a study: {error}") from None
-        check_version(data, STUDY_FORMAT, file)
-        stored = validate(_Stored, data, str(file))
-        if stored.mode != self.mode:
-            how = "with" if stored.mode == "car" else "without"
+def _resumed(file: Path, stored: _Stored, config: Config, given: Collection[str]) -> Config:
+    """The study's own settings, so that a release with other defaults still opens it."""
+    kept = {}
+    for key, value in flatten(config.model_dump(mode="json")).items():
+        before = stored.settings.get(key, value)
+        if key not in given or (key == "tune.parameters" and not value):
+            kept[key] = before
+        elif before != value and not key.startswith(_MAY_CHANGE):
             raise InputError(
-                f"{file}: was begun {how} --ask; go on likewise, or give another --out"
+                f"{file}: was begun with {key} = {before!r:.200}, not {value!r:.200}; "
+                "keep to that, or give another --out"
             )
-        for key, value in self._settings.items():
-            if stored.settings.get(key, value) != value:
+    return updated(config, kept, str(file))
+
+
+class Study:
+    """Opens the study in a folder, or starts one there.
+
+    `given` are the keys that the user chose, by default all that `config` did not leave at their
+    defaults. These must agree with a stored study, which supplies the rest.
+    """
+
+    def __init__(
+        self, folder: Path, config: Config, mode: Mode, given: Collection[str] | None = None
+    ) -> None:
+        self.folder, self.mode, self._file = folder, mode, folder / "study.json"
+        self.trials: list[Attempt] = []
+        if self._file.exists():
+            stored = _read(self._file, mode)
+            given = flatten(config.model_dump(exclude_unset=True)) if given is None else given
+            config, self.trials = _resumed(self._file, stored, config, given), list(stored.trials)
+        self.space = Space(config)
+        parameters = [parameter.model_dump() for parameter in self.space.parameters]
+        self.config = updated(config, {"tune.parameters": parameters})
+        for number, trial in enumerate(self.trials):
+            if trial.kind != "check_start" and not self.space.holds(trial.values):
                 raise InputError(
-                    f"{file}: was begun with {key} = {stored.settings[key]!r:.200}, not "
-                    f"{value!r:.200}; repeat its options, or give another --out"
+                    f"{self._file}: trials.{number}: is outside the ranges being tuned"
                 )
-        for number, trial in enumerate(stored.trials):
-            inside = all(
-                each.low <= trial.values.get(each.key, each.low - 1) <= each.high
-                for each in self.space.parameters
-            )
-            if trial.kind != "check_start" and not (
-                inside and len(trial.values) == len(self.space.keys)
-            ):
-                raise InputError(f"{file}: trials.{number}: does not fit the settings being tuned")
-        return list(stored.trials)
 
     def _save(self) -> None:
+        settings = flatten(self.config.model_dump(mode="json"))
         stored = _Stored(
-            version=STUDY_FORMAT, mode=self.mode, settings=self._settings, trials=self.trials
+            version=STUDY_FORMAT, mode=self.mode, settings=settings, trials=self.trials
         )
         write_whole(self._file, stored.model_dump_json(indent=1) + "\n")
 

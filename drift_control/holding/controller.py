@@ -199,23 +199,21 @@ class HoldingMpc:
             return self._tracker.solve(size, SIDESLIP, min(demand.extra_steering - sideslip, -0.1))
         return self._tracker.solve(size, STEERING, demand.steering + demand.extra_steering)
 
+    def _gripping(self, speed: Array, curvature: Array) -> Array:
+        """Steady cornering on linear tyres."""
+        vehicle, tyres, points = self._vehicle, self._vehicle.tyres, np.zeros((len(speed), 5))
+        points[:, SPEED] = speed = np.maximum(speed, BLEND_RANGE[1] * vehicle.speed_scale)
+        points[:, YAW_RATE] = curvature * speed
+        effort = np.clip(curvature * speed**2 / GRAVITY, -vehicle.friction, vehicle.friction)
+        points[:, SIDESLIP] = vehicle.cg_to_rear * curvature - effort / tyres.rear.stiffness
+        points[:, STEERING] = self.model.front_course(points) + effort / tyres.front.stiffness
+        return points
+
     def _targets(
         self, rows: Array, curvature: Array, demand: Demand, reference: Reference
     ) -> Array:
         """A point for each node: gripping, the equilibrium, or between as the reference is."""
-        vehicle = self._vehicle
-        targets = np.zeros((len(rows), 5))
-        targets[:, SPEED] = np.maximum(rows[:, Column.SPEED], BLEND_RANGE[1] * vehicle.speed_scale)
-        targets[:, YAW_RATE] = curvature * targets[:, SPEED]
-        effort = np.clip(
-            curvature * targets[:, SPEED] ** 2 / GRAVITY, -vehicle.friction, vehicle.friction
-        )
-        targets[:, SIDESLIP] = (
-            vehicle.cg_to_rear * curvature - effort / vehicle.tyres.rear.stiffness
-        )
-        targets[:, STEERING] = (
-            self.model.front_course(targets) + effort / vehicle.tyres.front.stiffness
-        )
+        targets = self._gripping(rows[:, Column.SPEED], curvature)
         full = max(float(np.abs(reference[Column.SIDESLIP]).max()), _LEAST_SIDESLIP)
         share = np.abs(rows[:, Column.SIDESLIP]) / full
         if not share.any():

@@ -152,6 +152,25 @@ def test_ask_and_tell_stay_near_what_was_safe_and_score_the_bag(tmp_path):
     assert yaml.safe_load((study / "tuned.yaml").read_text())["version"] == 1
 
 
+def test_a_study_keeps_its_settings_when_a_release_or_a_command_leaves_them_out(tmp_path):
+    invoke("tune", *SHORT, "--budget", 5, "--ask", "--out", tmp_path)
+    file, older = tmp_path / "study.json", {"almpc.weights.course": 123.0, "almpc.look_ahead": 9.0}
+    stored = json.loads(file.read_text())
+    stored["settings"].update(older, **{"almpc.retired": 1})
+    file.write_text(json.dumps(stored))
+    assert "begun with name" in invoke("tune", "donut", "--ask", "--out", tmp_path, status=2)
+    invoke("tune", "almpc_clothoid", "--failed", "--out", tmp_path)
+    kept = {**older, "run.duration": 1, "tune.budget": 5}
+    assert kept.items() <= json.loads(file.read_text())["settings"].items()
+
+
+@pytest.mark.parametrize("text", ["", "[1]", '{"version": 2}', '{"version": 1, "trials": 3}'])
+def test_a_damaged_study_is_refused_and_left_alone(tmp_path, text):
+    (tmp_path / "study.json").write_text(text)
+    assert "study.json" in invoke("tune", *SHORT, "--out", tmp_path, status=2)
+    assert (tmp_path / "study.json").read_text() == text
+
+
 def test_nothing_is_proposed_when_no_settings_are_known_to_be_safe(tmp_path):
     invoke("tune", *SHORT, "--ask", "--out", tmp_path)
     assert "known to be safe" in invoke(
