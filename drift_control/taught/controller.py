@@ -214,8 +214,10 @@ class TaughtController:
         rate = np.array([steering.rate, *[drive.torque_rate / 4] * 4]) / scale
         # The slopes hold only near the driver's torques: further off, a wheel locks or spins up.
         trusted = np.append(np.inf, [_TRUST * self._lessons[self.terrain].grip / GRAVITY] * 4)
-        reach = np.clip([local.input - trusted * scale, local.input + trusted * scale], low, high)
-        least, most = (reach - local.input) / scale
+        # That band moves with the reference, and must not drag an input past its rate limit.
+        bottom = np.minimum(local.input - trusted * scale, self._sent[-1])
+        top = np.maximum(local.input + trusted * scale, self._sent[-1])
+        least, most = (np.clip([bottom, top], low, high) - local.input) / scale
         return Limits(least, most, rate * self._times[1], rate * self._period)
 
     def _solve(self, local: Local, start: Array, targets: Targets) -> Solution | None:

@@ -80,7 +80,7 @@ def test_a_spreadsheets_copy_with_units_reads_the_same(tmp_path, drives):
     [
         ([*COLUMNS[:-1], "other"], "one column named 'force_y_rr'"),
         ([*COLUMNS[:-1], "force_y_rr (lbf)"], "unit is not known"),
-        (["t", "vx", "vy", "yaw_rate"], "teaching needs wheel speed; steering"),
+        (["t", "vx", "vy", "yaw_rate", "steering"], "teaching needs wheel speed,"),
     ],
 )
 def test_a_log_that_lacks_something_says_what(tmp_path, drives, names, message):

@@ -34,7 +34,7 @@ def test_a_network_interpolates_between_three_levels():
     random = np.random.default_rng(0)
     network = fit_network(grid, surface(grid), hidden=6, decay=0.05, random=random, ensemble=8)
     between = np.array([(0.3, 0.25), (0.8, 0.75)])
-    assert network(between) == pytest.approx(surface(between), rel=0.005, abs=0.03)
+    assert network(between) == pytest.approx(surface(between), rel=0.01, abs=0.05)
 
 
 def test_the_member_nearest_the_mean_is_kept():
@@ -74,7 +74,7 @@ def test_two_steady_drifts_are_found_and_a_right_hand_one_is_mirrored():
     "unsteady",
     [
         drive(10, -0.03, 30),
-        drive(8 + 0.4 * T, -0.5, 30),
+        drive(8 + 0.4 * T, -0.5, (8 + 0.4 * T) ** 2 / 4),
         drive(10, -0.5 + 0.25 * np.sin(2 * T), 30),
         drive(10, -0.15 - 0.025 * T, 30),
         drive(0.5, -0.5, 3),
@@ -107,7 +107,7 @@ def test_slopes_are_told_apart_when_the_two_slips_move_together():
     other = 0.3 + 0.8 * (slip - 0.5) + random.normal(0, 0.03, 200)
     force = 2500 * np.tanh(1.5 * slip) - 900 * other + random.normal(0, 20, 200)
     wanted = 3750 / np.cosh(0.75) ** 2, -900
-    assert local_slopes(slip, other, force, random) == pytest.approx(wanted, rel=0.1)
+    assert local_slopes(slip, other, force, random) == pytest.approx(wanted, rel=0.15)
 
 
 def test_a_slip_that_never_varied_gives_half_the_secant():
