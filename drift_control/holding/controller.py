@@ -261,7 +261,7 @@ class HoldingMpc:
         joint[:, _COURSE] = joint[:, SIDESLIP]
         joint[:, _COURSE, YAW_RATE] += 1
         joint[:, _COURSE, SPEED] -= (curvature[:-1] + curvature[1:]) / 2
-        moved = np.linalg.solve(np.eye(6) - step / 2 * joint[:, :, :6], step * joint)
+        moved = np.linalg.solve(np.eye(6) - step / 2 * joint[:, :, :6], step * joint).astype(float)
         model = LinearModel(np.eye(6) + moved[:, :, :6], moved[:, :, 6:8], moved[:, :, 8])
         return model, step**2 * np.hstack([variance, 0 * variance])
 

@@ -32,7 +32,7 @@ def most_informative(samples: Samples, inverse_lengths: Array, count: int) -> ND
     """Choose greedily by information gain, which grows with the variance left at a sample."""
     points = samples.features * inverse_lengths
     variance, worth = np.ones(len(points)), _AGEING**samples.age
-    factors, chosen = np.zeros((min(count, len(points)), len(points))), []
+    factors, chosen = np.zeros((min(count, len(points)), len(points))), list[int]()
     for row in factors:
         gain = worth * np.log1p(variance / _NOISE)
         gain[chosen] = -1.0

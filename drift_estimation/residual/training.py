@@ -98,7 +98,7 @@ class TrainedProcess(gpytorch.models.ExactGP):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", NumericalWarning)
-                optimiser.step(loss)  # type: ignore[no-untyped-call]
+                optimiser.step(loss)
         except (NanError, NotPSDError) as error:
             raise np.linalg.LinAlgError(str(error)) from None
         self.eval()

@@ -17,6 +17,7 @@ _FEWEST_LOCAL = 8
 _MOST_NEW = 3000  # Outlier removal is quadratic, so longer logs are thinned.
 _BLOCK, _HELD_OUT = 3, 4  # Every fourth block of three is held out; neighbours share their noise.
 _Z95 = 1.96
+_FIRST_DOUBT = 3.0  # Multiplies a first model's noise: one drive cannot show how drives differ.
 
 
 class Update(NamedTuple):
@@ -74,7 +75,8 @@ class Learner:
         error = self._error(candidate, held)
         if not error <= last_error:
             return Update(last, False, error, last_error)
-        return Update(_calibrated(candidate, held), True, error, last_error)
+        doubt = _FIRST_DOUBT if last.samples is None else 1.0
+        return Update(_calibrated(candidate, held, doubt), True, error, last_error)
 
     def _error(self, model: ResidualGp, held: Samples) -> float:
         """The mean size of the miss: unlike a mean square, one glitch cannot decide it."""
@@ -99,7 +101,7 @@ class Learner:
         return ResidualGp(last.regions, tuple(processes), joined(kept))
 
 
-def _calibrated(model: ResidualGp, held: Samples) -> ResidualGp:
+def _calibrated(model: ResidualGp, held: Samples, doubt: float) -> ResidualGp:
     """Add noise until the interval holds the held-out samples. The fit alone is too sure, since
     it has seen neither the outliers nor another lap's sensor biases."""
     misses, variance = _misses(model, held)
@@ -107,5 +109,5 @@ def _calibrated(model: ResidualGp, held: Samples) -> ResidualGp:
     for index, process in enumerate(model.processes):
         lacking = ((misses / _Z95) ** 2 - variance)[owners == index]
         extra = np.quantile(lacking, 0.97, axis=0, method="higher") if len(lacking) else 0.0
-        processes.append(process._replace(noise=process.noise + np.maximum(extra, 0.0)))
+        processes.append(process._replace(noise=doubt * (process.noise + np.maximum(extra, 0.0))))
     return dataclasses.replace(model, processes=tuple(processes))
