@@ -41,6 +41,8 @@ class Limiter:
         steering, drive = self._steering, self._drive = vehicle.steering, vehicle.drive
         self._wheels = _Servo(steering.rate / steering.gain, steering.lag, period)
         self._motor = _Servo(drive.command_rate, drive.command_lag, period)
+        # A plan from rest asks for one period of ramp at first, which must be enough to set off.
+        self._least_speed = min(drive.min_wheel_speed, drive.ramp * period) / 2
 
     def advance(self, dt: float) -> None:
         self._wheels.advance(dt)
@@ -77,8 +79,8 @@ class Limiter:
             wheel_torques = _with_sum(wheel_torques, allowed, low / 4, high / 4)
         dead_band = self._drive.min_wheel_speed
         if self._drive.command == "wheel_speed" and allowed < dead_band:
-            # The motor ignores slower speeds, so send the nearer of the two that it obeys.
-            allowed = min(dead_band, high) if allowed > dead_band / 2 else 0.0
+            # The motor ignores slower speeds, so send none, or the slowest that it obeys.
+            allowed = min(dead_band, high) if allowed > self._least_speed else 0.0
         return Command(t, steer, allowed, clip(handbrake, 0.0, 1.0), wheel_torques)
 
 

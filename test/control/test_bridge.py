@@ -266,3 +266,9 @@ def test_no_input_gets_a_bad_command_out(name, events):
         assert car.steering.min <= command.steering <= car.steering.max
         assert low <= command.drive <= high
         assert all(low / 4 <= torque <= high / 4 for torque in command.wheel_torques)
+
+
+@pytest.mark.parametrize("period", [0.005, 0.01, 0.02])
+def test_one_period_of_ramp_is_enough_to_set_off(period):
+    car = CARS["f1tenth"]
+    assert Limiter(car, period).command(0.0, 0.0, car.drive.ramp * period).drive == 0.2
