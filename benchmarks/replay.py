@@ -46,7 +46,8 @@ def _public_bags(scratch: Path) -> None:
 
 def _own_bag(scratch: Path) -> None:
     config = load_config("clothoid")
-    with StackRecorder(scratch / "own", config) as recorder:
+    recorder = StackRecorder(scratch / "own", config)
+    with recorder:
         simulate(config, recorder)
     apart = _figures(scratch / "own", None, scratch)["largest_difference_from_recorded"]
     print(f"\nOur own bag of `clothoid`: estimates at most {apart:.0e} from the recorded ones.\n")

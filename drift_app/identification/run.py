@@ -81,7 +81,7 @@ def _hold_out(
 
 def _steering_used(tracks: Sequence[Track]) -> tuple[float, float]:
     commands = [t.steering_command[:, 1] for t in tracks if t.steering_command is not None]
-    right, left = np.quantile(np.concatenate(commands or [[0.0]]), (0.005, 0.995)).tolist()
+    right, left = np.quantile(np.concatenate(commands or [np.zeros(1)]), (0.005, 0.995)).tolist()
     return round(right, 3), round(left, 3)
 
 

@@ -1,7 +1,6 @@
 """A bag that this stack recorded, read back as written with nothing estimated."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
 
 from drift_app.logs import messages
 from drift_app.logs.bag import Bag
@@ -9,16 +8,9 @@ from drift_app.logs.log import Applied, Change, Conclusion, Entry, Feed, Log, Tr
 from drift_app.logs.settings import OFF, LogSettings
 from drift_app.logs.storage import Record
 from drift_app.topics.cdr import MALFORMED
-from drift_app.topics.stages import CHANGES, ESTIMATE
+from drift_app.topics.sensors import sensor_topics
+from drift_app.topics.stages import CHANGES, COMMAND, ESTIMATE, TRUTH
 from drift_model.errors import InputError
-from drift_model.types import (
-    Command,
-    ImuSample,
-    PoseSample,
-    SteeringSample,
-    VelocitySample,
-    WheelSample,
-)
 from drift_model.vehicle import Vehicle
 
 _MUX = "ackermann_cmd"
@@ -58,38 +50,21 @@ def own_topics(bag: Bag, settings: LogSettings) -> dict[str, str] | None:
     return ours[0] if ours else None
 
 
-def _command(t: float, message: Any) -> Command:
-    values = dict(zip(message.name, message.position.tolist(), strict=False))
-    named = [values.pop(name, 0.0) for name in ("steering", "drive", "handbrake")]
-    return Command(t, named[0], named[1], named[2], tuple(values.values()))
+def _decoders(vehicle: Vehicle) -> dict[str, Callable[[bytes], Entry]]:
+    """The nodes' own, so that a replay reads what they read."""
+    decoders = {t.name: t.decode for t in (*sensor_topics(vehicle).values(), COMMAND, ESTIMATE)}
+    decoders[TRUTH.name] = lambda data: Truth(*TRUTH.decode(data)[:7])
+    decoders[CHANGES.name] = lambda data: Change(CHANGES.decode(data))
+    return decoders
 
 
-def _entry(name: str, record: Record, vehicle: Vehicle) -> Entry | None:
+def _applied(record: Record, vehicle: Vehicle) -> Applied | None:
+    """Joysticks need not stamp their commands, and the servo clips them further on."""
     channel, received, data = record
-    if name in (ESTIMATE.name, CHANGES.name):
-        try:
-            return Change(CHANGES.decode(data)) if name == CHANGES.name else ESTIMATE.decode(data)
-        except MALFORMED:
-            return None
-    message = messages.decoder(channel)(data)
-    row = messages.row(channel, message)
-    if row is None:
+    if (row := messages.row(channel, messages.decoder(channel)(data))) is None:
         return None
-    if name == _MUX:  # Joysticks need not stamp it, and the servo clips it further on.
-        steering = min(max(row[0], vehicle.steering.min), vehicle.steering.max)
-        return Applied(received / 1e9, steering, row[1])
-    t = messages.stamp(message)
-    if name == "imu":
-        return ImuSample(t, row[0], row[1], row[5])
-    if name == "pose":
-        return PoseSample(t, *row[:3])
-    if name == "velocity":
-        return VelocitySample(t, *row[:2])
-    if name == "wheel_speed":
-        return WheelSample(t, row[0] * vehicle.wheel_radius)
-    if name == "steering":
-        return SteeringSample(t, row[1])
-    return _command(t, message) if name == "command" else Truth(t, *row)
+    steering = min(max(row[0], vehicle.steering.min), vehicle.steering.max)
+    return Applied(received / 1e9, steering, row[1])
 
 
 def configuration_of(bag: Bag, topics: dict[str, str]) -> str:
@@ -107,11 +82,18 @@ def read_own_bag(bag: Bag, topics: dict[str, str], settings: LogSettings, vehicl
             roles[role] = name
     extras = topics.keys() & {ESTIMATE.name, CHANGES.name, _MUX}
     names = {topics[name]: name for name in (*roles.values(), *extras)}
+    decoders = _decoders(vehicle)
 
     def convert(records: Iterable[Record]) -> Iterator[Entry]:
         for record in records:
             name = names[record[0].topic]
-            if record[0].type == _TYPES[name] and (entry := _entry(name, record, vehicle)):
+            if record[0].type != _TYPES[name]:
+                continue
+            try:
+                entry = _applied(record, vehicle) if name == _MUX else decoders[name](record[2])
+            except MALFORMED:
+                continue
+            if entry:
                 yield entry
 
     def entries() -> Iterator[Entry]:

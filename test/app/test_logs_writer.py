@@ -14,6 +14,7 @@ from drift_app.logs.messages import standard_types
 from drift_app.logs.reader import open_log
 from drift_app.logs.settings import LogSettings
 from drift_app.logs.writer import BagWriter
+from drift_app.topics.stages import WHEELS
 from drift_model.errors import InputError
 from drift_model.types import Command, ImuSample, PoseSample, SteeringSample, WheelSample
 from drift_model.vehicle import load_vehicle
@@ -65,7 +66,7 @@ def test_our_own_bag_comes_back_as_written_and_other_tools_read_it(tmp_path):
             level = TYPES["Quaternion"](0, 0, 0, 1)
             imu = TYPES["Imu"](header(t), level, none, vector(0, 0, t), none, vector(1, 2, 0), none)
             raw = standard_types().serialize_cdr(imu, imu.__msgtype__)
-            names = ["steering", "drive", "handbrake", "fl", "fr", "rl", "rr"]
+            names = ["steering", "drive", "handbrake", *(f"torque_{w}" for w in WHEELS)]
             bag.write("car/imu", t + 0.03, raw, imu.__msgtype__)
             bag.write("car/state", t, odometry(t, 99))
             bag.write("car/truth", t, odometry(t, 7))
