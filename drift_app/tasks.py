@@ -81,8 +81,11 @@ class PathTask:
         if abs(lateral) + self._reach > self._narrowest and self._overhang(truth, s) > 0:
             return f"left the road {where}"
         arrived = s >= self._end or (s >= self._end - self._end_tolerance and speed < 0.05)
-        if arrived or (duration and t >= duration - 1e-9):
+        if arrived:
             return COMPLETED
+        if duration and t >= duration - 1e-9:
+            stalled = t - self._furthest_at > _STALL_TIME / 2
+            return f"stopped short {where}" if stalled else COMPLETED
         if s > self._furthest + 0.1 * self._reach:
             self._furthest, self._furthest_at = s, t
         return f"stopped short {where}" if t - self._furthest_at > _STALL_TIME else None

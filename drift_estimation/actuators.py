@@ -9,7 +9,7 @@ from drift_model.history import CommandHistory
 from drift_model.types import Command
 from drift_model.vehicle import Vehicle
 
-_EXTRA_DELAYS = np.arange(-0.03, 0.1501, 0.005)  # Candidates, around the vehicle file's.
+_EXTRA_DELAYS = np.arange(-0.03, 0.3001, 0.005)  # Candidates, around the vehicle file's.
 _MEMORY = 20.0  # Seconds of evidence.
 _EVIDENCE = 25.0  # Squared deviations by which a candidate must beat the one in use.
 _STEERING, _DRIVE = 0, 1

@@ -95,8 +95,9 @@ def _step(structure: Structure) -> CompiledFunction:
     variances = sensitivity**2 @ ca.repmat(motion_variances, 2) + (_MODEL_NOISE * scales) ** 2
     variances[:2] += acceleration_noise**2
     # A sudden torque at the wheels, as from a handbrake, is no news about the road or the mass.
-    usual = variances[3] + observation[3, :] @ covariance @ observation[3, :].T
-    covariance[-1, -1] += ca.fmax(innovation[3] ** 2 - _HUBER**2 * usual, 0) / wheel**2
+    if not structure.speed_command:
+        usual = variances[3] + observation[3, :] @ covariance @ observation[3, :].T
+        covariance[-1, -1] += ca.fmax(innovation[3] ** 2 - _HUBER**2 * usual, 0) / wheel**2
     distance = kalman.correct(mean, covariance, innovation, variances, None, observation)[2]
     variances *= ca.fmax(ca.sqrt(distance) / _HUBER, 1) ** 2
     freedom = ca.vertcat(
@@ -143,6 +144,7 @@ class ForceFilter:
         self._belief: Array = np.append([1.0, 1.0, 0, 0, 0, 0], np.diag(deviations**2))
         self._points: list[tuple[float, ...]] = []
         self._t = 0.0
+        self._variances: tuple[float, ...] = (0.0,) * 4
         self.forces = Forces(self._vehicle.friction, 1.0, (0.0,) * 4)
 
     def pause(self) -> None:
@@ -159,6 +161,9 @@ class ForceFilter:
         """Learn from one step. `now` is a `Motion` followed by steering and drive."""
         dt, self._t = t - self._t, t
         self._points = [*self._points[-2:], now] if 0 < dt < 0.2 else [now]
+        # A rate is differenced over the step, so it is only as good as the worse of its two ends.
+        earlier, self._variances = self._variances, motion_variances
+        motion_variances = tuple(map(max, earlier, motion_variances))
         slowest = BLEND_RANGE[1] * self._vehicle.speed_scale
         if len(self._points) < 3 or now[0] ** 2 + now[1] ** 2 < slowest**2:
             return

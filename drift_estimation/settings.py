@@ -25,7 +25,7 @@ class EstimatorSettings(Section):
     jerk_noise: float = _noise(8.0, "m/s²/√s", "How quickly acceleration may change.")
     yaw_acceleration_noise: float = _noise(1.5, "rad/s/√s", "How quickly yaw rate may change.")
     friction_drift: float = _noise(0.05, "1/√s", "How quickly friction may change, as a share.")
-    residual_drift: float = _noise(0.3, "m/s²/√s", "How quickly unmodelled forces may change.")
+    residual_drift: float = _noise(0.2, "m/s²/√s", "How quickly unmodelled forces may change.")
     gate: float = setting(6.0, "σ", "A sample further out is an outlier.", 2, 1e3, live=True)
     jump_distance: float = setting(
         0.3, "m", "A lasting pose step above this is a fault.", 0.01, 100, live=True

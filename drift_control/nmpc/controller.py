@@ -22,6 +22,8 @@ _SEED_ITERATIONS = 20
 # A stride of 1 is as far as the linearisation holds. Damping multiplies the caution weights.
 _AIMED_STRIDE, _WILD_STRIDE = 0.25, 4.0
 _SEED_DAMPING, _MOST_DAMPING = 200.0, 1000.0
+# Metres added to the wheelbase to scale lateral error: sensors and delays do not shrink with a car.
+_POSITION_FLOOR = 0.4
 _BODY_CAUTION = 10.0
 _LONGEST_GAP = 5  # Periods without a step after which the last solution is no guide.
 _WHEEL_PENALTY, _FRONT_SLIP_PENALTY = 100.0, 2000.0
@@ -74,6 +76,7 @@ class Nmpc:
 
         weights = dict(settings.weights)
         weights["body_caution"] = _BODY_CAUTION
+        weights["lateral"] *= (vehicle.wheelbase / (vehicle.wheelbase + _POSITION_FLOOR)) ** 2
         weights["speed"] = weights["grip_speed"]
         by_torque = vehicle.drive.command == "torque"
         weights["drive_rate"] = weights["torque_rate" if by_torque else "wheel_acceleration"]

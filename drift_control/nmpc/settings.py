@@ -18,9 +18,9 @@ def _share(default: float, description: str) -> Any:
 
 
 class Weights(Section):
-    lateral: float = _weight(100.0, "Distance from the path.")
+    lateral: float = _weight(150.0, "Distance from the path, in units of L + 0.4 m.")
     course: float = _weight(50.0, "Direction of travel against the path's.")
-    sideslip: float = _weight(100.0, "Sideslip error.")
+    sideslip: float = _weight(150.0, "Sideslip error.")
     yaw_rate: float = _weight(10.0, "Yaw-rate error.")
     grip_speed: float = _weight(20.0, "Speed error while gripping.")
     drift_speed: float = _weight(8.0, "Speed error while drifting, where the path sets the speed.")
@@ -28,7 +28,7 @@ class Weights(Section):
     front_slip: float = _weight(1.0, "Front slip; guides the solver where the tyre curve is flat.")
     steering_rate: float = _weight(3.0, "Steering rate against the reference's.")
     torque_rate: float = _weight(1.0, "Torque rate against the reference's, on a torque drive.")
-    wheel_acceleration: float = _weight(8.0, "Likewise for the rate of a commanded wheel speed.")
+    wheel_acceleration: float = _weight(20.0, "Likewise for the rate of a commanded wheel speed.")
     terminal: float = _weight(1.0, "Multiplies the state weights at the horizon's end.")
     stability: float = _weight(10.0, "Sideslip and lateral error not decaying at the end.")
     front_caution: float = _weight(60.0, "Change of planned front slip in one iteration.")
