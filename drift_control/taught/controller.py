@@ -210,13 +210,14 @@ class TaughtController:
         steering, drive, scale = self._vehicle.steering, self._vehicle.drive, self._input_scale
         powered = (drive.max_power or math.inf) * self._vehicle.wheel_radius / np.maximum(rims, 0.1)
         low = np.array([steering.angle_range[0], *[-drive.brake_torque / 4] * 4])
-        high = np.append(steering.angle_range[1], np.minimum(drive.max_torque, powered) / 4)
+        high = np.array([steering.angle_range[1], *[drive.max_torque / 4] * 4])
         rate = np.array([steering.rate, *[drive.torque_rate / 4] * 4]) / scale
         # The slopes hold only near the driver's torques: further off, a wheel locks or spins up.
         trusted = np.append(np.inf, [_TRUST * self._lessons[self.terrain].grip / GRAVITY] * 4)
-        # That band moves with the reference, and must not drag an input past its rate limit.
+        # That band and the power limit both move, and must not drag an input past its rate limit.
         bottom = np.minimum(local.input - trusted * scale, self._sent[-1])
-        top = np.maximum(local.input + trusted * scale, self._sent[-1])
+        top = np.minimum(local.input + trusted * scale, np.append(np.inf, powered / 4))
+        top = np.maximum(top, self._sent[-1])
         least, most = (np.clip([bottom, top], low, high) - local.input) / scale
         return Limits(least, most, rate * self._times[1], rate * self._period)
 

@@ -16,8 +16,8 @@ SLOWEST = 0.3  # Speed scales; the model is not linearised below this.
 # Steering and torque vectoring can change the lateral force by about this factor at one sideslip.
 _LEEWAY = 1.1
 _SPEED_SHARE = 0.6  # Of the correction; the four motors and the steering make up the rest.
-_MOST_HURRY = 1.02  # Speed gained to run wide is slow to lose again, and the car would overshoot.
-_TRIM = (0.88, 1.05)  # Of the grip that was shown. Grip to spare need not be used.
+_MOST_HURRY = 1.005  # Speed gained to run wide is slow to lose again, and the car would overshoot.
+_TRIM = (0.88, 1.06)  # Of the grip that was shown. Grip to spare need not be used.
 _TRIM_TIME = 3.0  # Time scales.
 _NEARLY_THERE = 0.1  # rad from the sideslip asked for.
 _APPROACH = 0.4  # Of the most lateral acceleration: the limit of the P and of the I term.

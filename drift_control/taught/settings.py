@@ -12,10 +12,10 @@ def _weight(default: float, description: str) -> Any:
 class TaughtWeights(Section):
     """Of squared errors. Speeds are in √(g·wheelbase), and torques in a wheel's torque for 1 g."""
 
-    course: float = _weight(1500.0, "On straying from the corrected curvature.")
-    sideslip: float = _weight(2500.0, "On sideslip.")
-    speed: float = _weight(200.0, "On speed.")
-    yaw_rate: float = _weight(8000.0, "On yaw rate.")
+    course: float = _weight(4000.0, "On straying from the corrected curvature.")
+    sideslip: float = _weight(4000.0, "On sideslip.")
+    speed: float = _weight(700.0, "On speed.")
+    yaw_rate: float = _weight(10000.0, "On yaw rate.")
     wheel_speed: float = _weight(0.1, "On each wheel's speed.")
     steering: float = _weight(5.0, "On steering other than the driver's.")
     torque: float = _weight(30.0, "On each torque other than the driver's.")
