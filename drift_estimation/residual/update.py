@@ -13,7 +13,7 @@ from drift_model.types import Array
 from drift_model.vehicle import Vehicle
 
 FEWEST_SAMPLES = 40
-_FEWEST_LOCAL = 8
+_FEWEST_LOCAL = 3  # A GP shared with the entry would carry its steep slopes into the steady drift.
 _MOST_NEW = 3000  # Outlier removal is quadratic, so longer logs are thinned.
 _BLOCK, _HELD_OUT = 3, 4  # Every fourth block of three is held out; neighbours share their noise.
 _Z95 = 1.96
