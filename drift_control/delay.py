@@ -61,7 +61,9 @@ def _roll_out(structure: Structure) -> CompiledFunction:
         pose = pose + dt * ca.vertcat(*pose_rates(pose[2] + mean.yaw_rate * dt / 2, mean))
         velocity, steering, drive = after, next_steering, next_drive
     end = ca.vertcat(pose, velocity, steering, drive)
-    return CompiledFunction("roll_out", [start, learned, commands, servos, nominal.vector()], [end])
+    return CompiledFunction(
+        "roll_out", [ca.vertcat(start, learned, commands), servos, nominal.vector()], [end]
+    )
 
 
 class DelayCompensator:
@@ -72,24 +74,23 @@ class DelayCompensator:
         self._history = CommandHistory(vehicle)
         steering, drive = vehicle.steering, vehicle.drive
         servos = steering.rate, steering.lag, drive.command_rate, drive.command_lag
-        self._roll_out.inputs[3][:] = servos
-        self._roll_out.inputs[4][:] = Parameters.of(vehicle).flat()
+        self._roll_out.inputs[1][:] = servos
+        self._roll_out.inputs[2][:] = Parameters.of(vehicle).flat()
+        self._now = self._roll_out.inputs[0]
 
     def record(self, command: Command) -> None:
         self._history.add(command)
 
     def forecast(self, state: State) -> Forecast:
-        history, step = self._history, state.delay / _STEPS
+        history = self._history
         if not history:
             history.assume_drive(state.drive)
-        commands: list[float] = []
-        for index in range(_STEPS):
-            start = state.t - state.delay + index * step
-            commands += history.mean(start, start + step)
-        pose, motion = (state.x, state.y, state.yaw), (state.vx, state.vy, state.yaw_rate)
-        (end,) = self._roll_out(
-            (*pose, *motion, state.wheel_speed, state.steering, state.drive),
-            (state.friction, state.drive_gain, *state.residual, state.delay),
-            commands,
+        commands = history.slices(state.t - state.delay, state.t, _STEPS)
+        self._now[:] = (
+            *(state.x, state.y, state.yaw, state.vx, state.vy, state.yaw_rate),
+            *(state.wheel_speed, state.steering, state.drive),
+            *(state.friction, state.drive_gain, *state.residual, state.delay),
+            *commands,
         )
-        return Forecast(*end.tolist())
+        self._roll_out.run()
+        return Forecast._make(self._roll_out.outputs[0].tolist())

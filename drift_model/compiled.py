@@ -1,6 +1,8 @@
 """CasADi functions as machine code, called without allocation."""
 
 import ctypes
+import functools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -29,19 +31,25 @@ class CompiledFunction:
             compile_library([folder / "source.c"], folder / "library.so", ["-O1"])
 
         library = ctypes.CDLL(str(cached(name, [function.serialize()], build) / "library.so"))
-        self._entry = getattr(library, name)
         self.inputs: list[Array] = [np.zeros(value.numel()) for value in inputs]
         self.outputs: list[Array] = [np.zeros(value.numel()) for value in dense]
-        self._arguments = (
-            (ctypes.c_void_p * function.sz_arg())(*(a.ctypes.data for a in self.inputs)),
-            (ctypes.c_void_p * function.sz_res())(*(a.ctypes.data for a in self.outputs)),
-            (ctypes.c_longlong * function.sz_iw())(),
-            (ctypes.c_double * function.sz_w())(),
-            0,
-        )
+        self._addresses = [(ctypes.c_void_p * n)() for n in (function.sz_arg(), function.sz_res())]
+        work = (ctypes.c_longlong * function.sz_iw())(), (ctypes.c_double * function.sz_w())()
+        self.run = functools.partial(getattr(library, name), *self._addresses, *work, 0)
+        self.share(self.inputs, self.outputs)
+
+    def share(self, inputs: Sequence[Array] = (), outputs: Sequence[Array] = ()) -> None:
+        """Work in these arrays instead of its first buffers, so that `run` needs no copying."""
+        sides = zip((self.inputs, self.outputs), (inputs, outputs), self._addresses, strict=True)
+        for buffers, arrays, addresses in sides:
+            for index, array in enumerate(arrays):
+                fits = array.size == buffers[index].size and array.dtype == float
+                if not (fits and array.flags.c_contiguous):
+                    raise ValueError(f"array {index} cannot stand in for its buffer")
+                buffers[index], addresses[index] = array.reshape(-1), array.ctypes.data
 
     def __call__(self, *arguments: Any) -> list[Array]:
         for buffer, value in zip(self.inputs, arguments, strict=False):
             buffer[:] = value
-        self._entry(*self._arguments)
+        self.run()
         return self.outputs

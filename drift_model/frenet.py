@@ -1,10 +1,15 @@
 """Following a moving car along a reference table, cheaply enough for every control step."""
 
+import ctypes
+import functools
 import math
+from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from drift_model.cache import cached_library
 from drift_model.types import Array, Column, Reference
 
 
@@ -17,56 +22,80 @@ class Frenet(NamedTuple):
     curvature: float
 
 
-def _on_circle(row: list[float], x: float, y: float) -> Frenet:
-    """Project onto the circle that touches the path at one row."""
-    s, row_x, row_y, heading, curvature = row
-    cos, sin = math.cos(heading), math.sin(heading)
-    along = (x - row_x) * cos + (y - row_y) * sin
-    across = (y - row_y) * cos - (x - row_x) * sin
-    inward = 1 - curvature * across
-    turn = math.atan2(curvature * along, max(inward, 0.1))
-    advance = turn / curvature if abs(curvature) > 1e-9 else along
-    # Equal to (1 - hypot)/curvature, but exact on a straight.
-    lateral = (across * (1 + inward) - curvature * along**2) / (
-        1 + math.hypot(curvature * along, inward)
-    )
-    return Frenet(s + advance, lateral, heading + turn, curvature)
+class _Table(ctypes.Structure):
+    _fields_ = (("values", ctypes.c_void_p), ("rows", ctypes.c_long), ("columns", ctypes.c_long))
+
+
+@functools.cache
+def _library() -> ctypes.CDLL:
+    return ctypes.CDLL(str(cached_library("frenet", Path(__file__).with_suffix(".c").read_text())))
+
+
+class Lookup:
+    """Compiled searches of one table after another, with nothing allocated for each."""
+
+    def __init__(self, table: Array) -> None:
+        self._view, self._point = _Table(), (ctypes.c_double * 4)()
+        self._project = functools.partial(_library().project, ctypes.byref(self._view), self._point)
+        self.use(table)
+
+    def use(self, table: Array) -> None:
+        if table.ndim != 2 or table.size == 0:
+            raise ValueError(f"expected a table of rows, not an array of shape {table.shape}")
+        self.table = np.ascontiguousarray(table, dtype=float)
+        self._view.values = self.table.ctypes.data
+        self._view.rows, self._view.columns = self.table.shape
+
+    def project(self, x: float, y: float, near: float) -> Frenet:
+        """Project a point, searching from the arc length `near`, so laps and crossings stay apart."""
+        if self._view.columns <= Column.CURVATURE:
+            raise ValueError("the table has no path to project onto")
+        self._point[:3] = x, y, near
+        self._project()
+        return Frenet(*self._point[:])
+
+    def sampler(self, at: Array, out: Array, by: int = Column.S) -> Callable[[], None]:
+        """A call that fills `out` with the rows at whatever `at` then holds."""
+        addresses = [array.ctypes.data_as(ctypes.c_void_p) for array in (at, out)]
+        view, count, function = self._view, len(at), _library().sample_rows
+        arguments = ctypes.byref(view), ctypes.c_long(by), addresses[0], ctypes.c_long(count)
+
+        def sample() -> None:
+            if view.columns * count != out.size or by >= view.columns:
+                raise ValueError(f"a table of {view.columns} columns does not fit")
+            function(*arguments, addresses[1])
+
+        return sample
 
 
 def project(table: Array, x: float, y: float, near: float) -> Frenet:
-    """Project a point, searching from the arc length `near`, so laps and crossings stay apart."""
-    stations = table[:, Column.S]
-    last, previous = len(stations) - 1, -1
-    for _ in range(20):
-        index = min(int(stations.searchsorted(near)), last)
-        if index and near - stations[index - 1] < stations[index] - near:
-            index -= 1
-        if index == previous:
-            break
-        point = _on_circle(table[index, : Column.CURVATURE + 1].tolist(), x, y)
-        near, previous = point.s, index
-    return point
+    return Lookup(table).project(x, y, near)
 
 
 def sample_rows(table: Array, at: Array, by: Column = Column.S) -> Array:
     """Interpolate whole rows; past either end, repeat the end row."""
-    position = np.interp(at, table[:, by], np.arange(len(table), dtype=float))
-    before = position.astype(np.intp)
-    rows = table.take(before, axis=0)
-    rise = table.take(before + 1, axis=0, mode="clip") - rows
-    return np.asarray(rows + (position - before)[:, None] * rise)
+    rows = np.empty((len(at), table.shape[1]))
+    Lookup(table).sampler(np.ascontiguousarray(at, dtype=float), rows, by)()
+    return rows
 
 
 class Follower:
     """Projects each new position from where the last one was."""
 
     def __init__(self) -> None:
+        self.lookup = Lookup(np.zeros((1, len(Column))))
+        self._reference: Reference | None = None
         self._s = math.inf
 
+    def reset(self) -> None:
+        self._reference, self._s = None, math.inf
+
     def project(self, reference: Reference, x: float, y: float) -> Frenet:
-        table = reference.table
-        if not table[0, Column.S] <= self._s <= table[-1, Column.S]:
-            self._s = reference.s
-        point = project(table, x, y, self._s)
+        if reference is not self._reference:
+            self._reference = reference
+            self.lookup.use(reference.table)
+            self._first, self._last = reference.table[[0, -1], Column.S].tolist()
+        near = self._s if self._first <= self._s <= self._last else reference.s
+        point = self.lookup.project(x, y, near)
         self._s = point.s
         return point

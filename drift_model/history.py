@@ -51,6 +51,16 @@ class CommandHistory:
             held, index = new, index + 1
         return steering, drive, handbrake
 
+    def slices(self, start: float, end: float, count: int) -> list[float]:
+        """The `mean` of each of `count` equal parts of an interval, in one flat list."""
+        times, step = self._times, (end - start) / count
+        if times and times[-1] <= start + 1e-9:
+            return list(self._values[-1]) * count
+        flat: list[float] = []
+        for index in range(count):
+            flat += self.mean(start + index * step, start + (index + 1) * step)
+        return flat
+
     def means(self, starts: Array, duration: float, channel: int) -> Array:
         """One of the values of `mean`, for many intervals of the same length."""
         first = max(bisect.bisect_right(self._times, float(starts.min())) - 1, 0)

@@ -12,12 +12,12 @@
     # controller.rate: 50.0
     ## Length of the horizon. (√(L/g); 1 to 8; live)
     # nmpc.horizon: 4.5
-    ## Distance from the path. (0 to 1e+06; live)
-    # nmpc.weights.lateral: 100.0
+    ## Distance from the path, in units of L + 0.4 m. (0 to 1e+06; live)
+    # nmpc.weights.lateral: 150.0
     ## Direction of travel against the path's. (0 to 1e+06; live)
     # nmpc.weights.course: 50.0
     ## Sideslip error. (0 to 1e+06; live)
-    # nmpc.weights.sideslip: 100.0
+    # nmpc.weights.sideslip: 150.0
     ## Yaw-rate error. (0 to 1e+06; live)
     # nmpc.weights.yaw_rate: 10.0
     ## Speed error while gripping. (0 to 1e+06; live)
@@ -33,7 +33,7 @@
     ## Torque rate against the reference's, on a torque drive. (0 to 1e+06; live)
     # nmpc.weights.torque_rate: 1.0
     ## Likewise for the rate of a commanded wheel speed. (0 to 1e+06; live)
-    # nmpc.weights.wheel_acceleration: 8.0
+    # nmpc.weights.wheel_acceleration: 20.0
     ## Multiplies the state weights at the horizon's end. (0 to 1e+06; live)
     # nmpc.weights.terminal: 1.0
     ## Sideslip and lateral error not decaying at the end. (0 to 1e+06; live)
@@ -268,28 +268,30 @@
     # taught.follow_path: true
     ## Make a clothoid's radius linear, not its curvature. (read at start)
     # taught.radius_ramp: false
+    ## A straight before the clothoid. (m; 0 to 10000; read at start)
+    # taught.lead_in: 0.0
     ## The sideslip falls by this and returns, as a sinusoid. (rad; 0 to 1.3; read at start)
     # taught.sideslip_swing: 0.0
     ## Of that sinusoid. (Hz; 0.001 to 1; read at start)
     # taught.swing_frequency: 0.05
     ## PID gain on lateral error. (1/s²; 0 to 100; live)
-    # taught.proportional: 0.4
+    # taught.proportional: 0.45
     ## PID gain on its rate. (1/s; 0 to 100; live)
-    # taught.derivative: 0.9
+    # taught.derivative: 1.05
     ## PID gain on its integral. (1/s³; 0 to 100; live)
-    # taught.integral: 0.04
+    # taught.integral: 0.03
     ## Of the MPC's horizon, each about 0.15·√(wheelbase/g). (2 to 100; read at start)
     # taught.stages: 8
     ## Free moves; the last is held. (1 to 100; read at start)
     # taught.control_stages: 4
     ## On straying from the corrected curvature. (1e-06 to 1e+06; live)
-    # taught.weights.course: 1000.0
+    # taught.weights.course: 4000.0
     ## On sideslip. (1e-06 to 1e+06; live)
-    # taught.weights.sideslip: 1500.0
+    # taught.weights.sideslip: 4000.0
     ## On speed. (1e-06 to 1e+06; live)
-    # taught.weights.speed: 200.0
+    # taught.weights.speed: 700.0
     ## On yaw rate. (1e-06 to 1e+06; live)
-    # taught.weights.yaw_rate: 8000.0
+    # taught.weights.yaw_rate: 10000.0
     ## On each wheel's speed. (1e-06 to 1e+06; live)
     # taught.weights.wheel_speed: 0.1
     ## On steering other than the driver's. (1e-06 to 1e+06; live)

@@ -33,7 +33,7 @@
     ## How quickly friction may change, as a share. (1/√s; 1e-06 to 1000; live)
     # estimator.friction_drift: 0.05
     ## How quickly unmodelled forces may change. (m/s²/√s; 1e-06 to 1000; live)
-    # estimator.residual_drift: 0.3
+    # estimator.residual_drift: 0.2
     ## A sample further out is an outlier. (σ; 2 to 1000; live)
     # estimator.gate: 6.0
     ## A lasting pose step above this is a fault. (m; 0.01 to 100; live)

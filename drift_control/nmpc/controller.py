@@ -9,13 +9,13 @@ import numpy as np
 from drift_control.acados.problem import Problem
 from drift_control.acados.solver import Horizon, Solver
 from drift_control.delay import DelayCompensator, lead_time
-from drift_control.nmpc.horizon import NODES, Envelope, plan_data, stage_data
+from drift_control.nmpc.horizon import NODES, Envelope, plan_data, shift_data, stage_data
 from drift_control.nmpc.problem import STAGES, Gains, Servos, States, build_problem
 from drift_control.nmpc.settings import NmpcSettings
 from drift_model.frenet import Follower, sample_rows
 from drift_model.parameters import Parameters, Structure
 from drift_model.path import wrap_angle
-from drift_model.types import Array, Column, Command, Plan, Reference, State
+from drift_model.types import Array, Column, Command, Plan, PlanColumn, Reference, State
 from drift_model.vehicle import Vehicle
 
 _SEED_ITERATIONS = 20
@@ -27,11 +27,6 @@ _POSITION_FLOOR = 0.4
 _BODY_CAUTION = 10.0
 _LONGEST_GAP = 5  # Periods without a step after which the last solution is no guide.
 _WHEEL_PENALTY, _FRONT_SLIP_PENALTY = 100.0, 2000.0
-
-
-def _interpolation(old: Array, new: Array) -> Array:
-    """The matrix that takes values at the `old` times to the `new` ones."""
-    return np.array([np.interp(new, old, unit) for unit in np.eye(len(old))]).T.copy()
 
 
 class ResidualModel(Protocol):
@@ -57,21 +52,40 @@ class Nmpc:
         self.residual_model, learned = residual_model, residual_model is not None
         self.solver = solver(build_problem(Structure.of(vehicle), learned))
         self._delay = DelayCompensator(vehicle)
-        self._stage_data, self._plan_data = stage_data(learned), plan_data()
-        self._stations = np.zeros(NODES)
+        self._follower = Follower()
+        self._connect(learned)
         self.failures, self._last_drive = 0, 0.0
         self.reset()
         self.configure(vehicle, settings)
+
+    def _connect(self, learned: bool) -> None:
+        """Chain the compiled pieces through shared arrays, so that a step copies almost nothing."""
+        solver, rows = self.solver, np.zeros((NODES, len(Column)))
+        self._stations, self._guessed_stations = np.zeros(NODES), np.zeros(NODES)
+        self._guess, self._slews = np.zeros_like(solver.x), np.zeros_like(solver.u)
+        self._shift, self._stage_data, self._plan_data = (
+            shift_data(),
+            stage_data(learned),
+            plan_data(),
+        )
+        self._shift.share(
+            (solver.x, solver.u, self._stations), (self._guess, self._slews, self._guessed_stations)
+        )
+        self._sample_reference = self._follower.lookup.sampler(self._guessed_stations, rows)
+        self._stage_data.share((rows, self._guess), (solver.p, solver.lower, solver.upper))
+        self._estimates = self._stage_data.inputs[2]
+        self._table = np.zeros((NODES, len(PlanColumn)))
+        self._plan_data.share(
+            (rows, self._guess, solver.x, solver.u), (self._table, self._stations)
+        )
 
     def configure(self, vehicle: Vehicle, settings: NmpcSettings) -> None:
         self._vehicle, self._drive_scale = vehicle, vehicle.drive_scale
         # Steps grow evenly from one period, to see both the next command and the next corner.
         horizon = max(settings.horizon * vehicle.time_scale, STAGES * self._period)
         steps = np.linspace(self._period, 2 * horizon / STAGES - self._period, STAGES)
-        self._times = times = np.append(0.0, np.cumsum(steps))
-        self._shift_states = _interpolation(times, times + self._period)
-        middles = times[:-1] + steps / 2
-        self._shift_inputs = _interpolation(middles, middles + self._period)
+        self._times = np.append(0.0, np.cumsum(steps))
+        self._shift.inputs[-1][:] = [*steps, self._period]
         self.solver.set_steps(steps)
 
         weights = dict(settings.weights)
@@ -97,12 +111,12 @@ class Nmpc:
         self._stage_data.inputs[-1][:] = constants
         self._plan_data.inputs[-1][:] = [*steps, *servos, vehicle.speed_scale]
         if self._last and self._prepared:
-            self._linearise(*self._last)
+            self._linearise(self._last)
 
     def reset(self) -> None:
-        self._follower = Follower()
+        self._follower.reset()
         self._checked: Reference | None = None
-        self._last: tuple[State, Reference] | None = None  # What the solution was solved from.
+        self._last: State | None = None  # What the solution was solved from.
         self._damping = 1.0
         self._prepared = False
         self._plan: Plan | None = None
@@ -117,23 +131,21 @@ class Nmpc:
     def prepare(self) -> None:
         if self._last is None or self._prepared:
             return
-        solver, stations = self.solver, self._stations
-        pace = (stations[-1] - stations[-2]) / solver.steps[-1]
-        solver.x[:] = self._shift_states @ solver.x
-        solver.u[:] = self._shift_inputs @ solver.u
-        self._stations = self._shift_states @ stations
-        self._stations[-1] += pace * self._period
-        self._linearise(*self._last)
+        self._shift.run()
+        self.solver.u[:] = self._slews
+        self._linearise(self._last)
         self._prepared = True
 
     def step(self, state: State, reference: Reference) -> Plan | None:
-        if reference is not self._checked and math.isfinite(reference.table.sum()):
-            self._checked = reference
-        s, start = self._start(state, reference)
-        if reference is not self._checked or not math.isfinite(s + sum(start)):
+        if reference is not self._checked and not math.isfinite(reference.table.sum()):
             self.failures += 1
             return self._plan
-        gap = state.t - self._last[0].t if self._last else math.inf
+        self._checked = reference
+        s, start = self._start(state, reference)
+        if not math.isfinite(s + sum(start)):
+            self.failures += 1
+            return self._plan
+        gap = state.t - self._last.t if self._last else math.inf
         solved = False
         if 0 <= gap <= _LONGEST_GAP * self._period:
             self.prepare()
@@ -142,9 +154,9 @@ class Nmpc:
         if not solved:
             solved = self._solve_afresh(s, start, state, reference)
         self._prepared = False
-        self._last = (state, reference) if solved else None
+        self._last = state if solved else None
         if solved:
-            self._plan = Plan(state.t, self._plan_data.outputs[0].reshape(NODES, -1).copy())
+            self._plan = Plan(state.t, self._table.copy())
         return self._plan
 
     def _start(self, state: State, reference: Reference) -> tuple[float, States]:
@@ -165,41 +177,39 @@ class Nmpc:
             ),
         )
 
-    def _linearise(self, state: State, reference: Reference) -> None:
-        solver = self.solver
-        self._rows = sample_rows(reference.table, self._stations).ravel()
-        estimates = (
-            state.friction,
-            state.drive_gain,
-            *state.residual,
-            self._damping,
-            self._last_drive,
+    def _linearise(self, state: State) -> None:
+        """Around `_guess`, with the reference at `_guessed_stations`."""
+        self._sample_reference()
+        self._estimates[:] = (
+            *(state.friction, state.drive_gain, *state.residual),
+            *(self._damping, self._last_drive),
         )
-        learned: list[Array] = []
         if self.residual_model:
-            features = solver.x[:, 2:] * (1, 1, 1, 1, 1, self._drive_scale)
-            learned = [part.ravel() for part in self.residual_model.evaluate(features)]
-        results = self._stage_data(self._rows, solver.x.ravel(), estimates, *learned)
-        solver.p.ravel()[:], solver.lower.ravel()[:], solver.upper.ravel()[:] = results
-        solver.prepare()
+            features = self._guess[:, 2:] * (1, 1, 1, 1, 1, self._drive_scale)
+            learned = self.residual_model.evaluate(features)
+            for buffer, part in zip(self._stage_data.inputs[3:6], learned, strict=True):
+                buffer[:] = part.ravel()
+        self._stage_data.run()
+        self.solver.x[:] = self._guess
+        self.solver.prepare()
 
     def _solve(self, s: float, start: States) -> bool:
         """One iteration, inside a Levenberg-Marquardt trust region."""
-        solver, guess = self.solver, self._stage_data.inputs[1]
-        if not solver.feedback(start):
+        if not self.solver.feedback(start):
             return False
-        _, stations, strides = self._plan_data(
-            self._rows, guess, solver.x.ravel(), solver.u.ravel(), s
-        )
-        stride = float(strides[0])
+        self._plan_data.inputs[4][0] = s
+        self._plan_data.run()
+        stride = self._plan_data.outputs[2].item()
         if not stride < _WILD_STRIDE and (self._damping == _MOST_DAMPING or math.isinf(stride)):
             return False
         growth = min(max(stride / _AIMED_STRIDE, 0.5), 4.0)
         self._damping = min(max(self._damping * growth, 1.0), _MOST_DAMPING)
         if stride > 1:
-            solver.x.ravel()[:] = guess + (solver.x.ravel() - guess) / stride
-            stations = self._stations + (stations - self._stations) / stride
-        self._stations = stations.copy()
+            for new, old in (
+                (self.solver.x, self._guess),
+                (self._stations, self._guessed_stations),
+            ):
+                new[:] = old + (new - old) / stride
         return True
 
     def _solve_afresh(self, s: float, start: States, state: State, reference: Reference) -> bool:
@@ -207,7 +217,8 @@ class Nmpc:
         self._seed(s, start, reference)
         self._damping, self._last_drive = _SEED_DAMPING, start.drive
         for _ in range(_SEED_ITERATIONS):
-            self._linearise(state, reference)
+            self._guess[:], self._guessed_stations[:] = self.solver.x, self._stations
+            self._linearise(state)
             if not self._solve(s, start):
                 self.failures += 1
                 return False
@@ -222,7 +233,7 @@ class Nmpc:
         speed = np.full(NODES, now)
         for _ in range(3):
             steps = self.solver.steps * (speed[:-1] + speed[1:]) / 2
-            self._stations = s + np.append(0.0, np.cumsum(steps))
+            self._stations[:] = s + np.append(0.0, np.cumsum(steps))
             rows = sample_rows(reference.table, self._stations)
             speed = now + share * (rows[:, Column.SPEED] - now)
         speed, sideslip = rows[:, Column.SPEED], rows[:, Column.SIDESLIP]

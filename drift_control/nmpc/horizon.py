@@ -230,3 +230,21 @@ def plan_data() -> CompiledFunction:
     inputs = [*map(ca.vec, (rows, guess, solution, slew)), start]
     inputs.append(ca.vertcat(steps, *servos, speed_scale))
     return CompiledFunction("nmpc_plan", inputs, [plan, ca.vertcat(*stations), stride])
+
+
+def shift_data() -> CompiledFunction:
+    """(states, slew rates, arc lengths, [steps, period]) -> the same, one period later."""
+    x, u = ca.SX.sym("x", len(States._fields), NODES), ca.SX.sym("u", 2, STAGES)
+    stations, steps = ca.SX.sym("s", 1, NODES), ca.SX.sym("steps", 1, STAGES)
+    period = ca.SX.sym("period")
+
+    def shifted(values: Any, gaps: Any) -> Any:
+        """No gap is shorter than the period, so each value moves part of the way to the next."""
+        shares = ca.repmat(period / gaps, values.size1())
+        return ca.horzcat(values[:, :-1] + shares * ca.diff(values, 1, 1), values[:, -1])
+
+    later = shifted(stations, steps)
+    later[-1] += (stations[-1] - stations[-2]) * period / steps[-1]
+    outputs = [shifted(x, steps), shifted(u, (steps[:-1] + steps[1:]) / 2), later]
+    inputs = [*map(ca.vec, (x, u, stations)), ca.vertcat(steps.T, period)]
+    return CompiledFunction("nmpc_shift", inputs, outputs)
