@@ -12,7 +12,7 @@ from drift_model.schema import Setting, describe
 _HEAD = """\
 # Settings
 
-Generated from the schema by `make generated`. [Configuration](configuration.md) says how to set them.
+Generated from the schema by `make generated`. See [configuration](configuration.md) for their use.
 A **live** setting may change while the car drives. A vehicle file has the `vehicle` keys, without
 that prefix.
 """

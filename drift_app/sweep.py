@@ -67,7 +67,7 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
             except ImportError:
                 raise SetupError("--scheduler needs: pip install 'drift_stack[cluster]'") from None
             try:
-                self._client = Client(scheduler, timeout=10)  # type: ignore[no-untyped-call]
+                self._client = Client(scheduler, timeout=10)
             except (OSError, ValueError) as error:
                 raise InputError(f"--scheduler {scheduler}: cannot connect: {error}") from None
 
@@ -90,7 +90,7 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
 
         submit = self._client.submit
         pending = {submit(function, job, pure=False): index for index, job in jobs.items()}
-        for future in as_completed(pending):  # type: ignore[no-untyped-call]
+        for future in as_completed(pending):
             yield pending[future], future.result()
 
     def _run_locally(

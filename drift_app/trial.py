@@ -18,8 +18,8 @@ _ESTIMATES = (
     *("friction", "drive_gain", "delay", "valid"),
 )
 _RESIDUALS = ("residual_vx", "residual_vy", "residual_yaw_rate", "residual_wheel_speed")
-_CONTROL = ("t", *_ESTIMATES, *_RESIDUALS)
-_CONTROL += ("steering_command", "drive_command", "handbrake_command", "step_ms")
+_COMMANDS = ("steering_command", "drive_command", "handbrake_command")
+_CONTROL = ("t", *_ESTIMATES, *_RESIDUALS, *_COMMANDS, "step_ms")
 _STOPPING_TIME = 30.0  # Seconds that a stopped stack gets to bring the car to rest.
 
 

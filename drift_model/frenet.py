@@ -47,10 +47,10 @@ class Lookup:
         self._view.rows, self._view.columns = self.table.shape
 
     def project(self, x: float, y: float, near: float) -> Frenet:
-        """Project a point, searching from the arc length `near`, so laps and crossings stay apart."""
+        """Search from the arc length `near`, so that laps and crossings stay apart."""
         if self._view.columns <= Column.CURVATURE:
             raise ValueError("the table has no path to project onto")
-        self._point[:3] = x, y, near
+        self._point[:3] = [x, y, near]
         self._project()
         return Frenet(*self._point[:])
 

@@ -65,9 +65,9 @@ class Setting:
 
 def _section_in(annotation: Any) -> type[Section] | None:
     for option in (annotation, *typing.get_args(annotation)):
-        if typing.get_origin(option) is None and isinstance(option, type):
-            if issubclass(option, Section):
-                return option
+        is_class = typing.get_origin(option) is None and isinstance(option, type)
+        if is_class and issubclass(option, Section):
+            return typing.cast(type[Section], option)
     return None
 
 

@@ -56,9 +56,8 @@ class EquilibriumSolver:
         if self._force_model:
             state = ca.SX.sym("state", 3)
             value = ca.vertcat(point.speed, point.sideslip, point.yaw_rate)
-            rates = ca.vertcat(
-                *force_model_rates(car, *ca.vertsplit(state), point.steering, point.drive)
-            )
+            inputs = point.steering, point.drive
+            rates = ca.vertcat(*force_model_rates(car, state[0], state[1], state[2], *inputs))
             balance = ca.vertcat(rates, point.wheel_speed - point.speed)
         else:
             state, value = ca.SX.sym("state", 4), ca.vertcat(*_motion(point))

@@ -113,7 +113,7 @@ class EquilibriumPlanner:
             except InfeasibleError as error:
                 raise InfeasibleError(f"on this path {error}") from None
             self._check_limits(self._table, knots.s[drifting], knots.curvature[drifting])
-            speed = float(self._table.at(sizes[:1], vehicle.friction).speed[0])
+            speed = float(self._table.at(sizes[0], vehicle.friction).speed)
             gain = max((_ENTRY_SPEED * speed) ** 2 - self._start_speed**2, 0.0)
             run_up = gain / (2 * _SPEEDING_UP * vehicle.friction * GRAVITY)
             self._entry = (run_up, settings.entry_time * vehicle.time_scale * speed)

@@ -52,7 +52,7 @@ class NlpSolver(Horizon):
         nlp = self._transcribe()
         self._equalities = nx * (1 + self._explicit)
         equality = [True] * self._equalities + [False] * len(self._hard_constraints)
-        options = {
+        options: dict[str, Any] = {
             "print_time": False,
             "record_time": True,
             "show_eval_warnings": False,

@@ -102,6 +102,8 @@ def methods(budget: int, seeds: int, scheduler: str | None, **options: Any) -> N
 
     for row in _measure("methods", measure, **options)["methods"]:
         click.echo(
-            "  {scenario:<20}{controller:<14}{lateral_rms_m:7.3f} m{sideslip_rms_error_rad:7.3f} rad"
-            "{completed_share:6.0%}{step_ms_p50:7.2f} ms".format(**row)
+            "  {scenario:<20}{controller:<14}{lateral_rms_m:7.3f} m"
+            "{sideslip_rms_error_rad:7.3f} rad{completed_share:6.0%}{step_ms_p50:7.2f} ms".format(
+                **row
+            )
         )

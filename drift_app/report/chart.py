@@ -27,7 +27,7 @@ def _ticks(low: float, high: float) -> Array:
     rough = (high - low) / 6
     power = 10.0 ** math.floor(math.log10(rough))
     step = power * next(size for size in (1, 2, 5, 10) if size * power >= rough)
-    return np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step
+    return np.arange(math.ceil(low / step), math.floor(high / step) + 1, dtype=np.float64) * step
 
 
 def _span(values: Iterable[Array], margin: float) -> tuple[float, float]:

@@ -114,7 +114,8 @@ def features(x: States, servos: Servos) -> Any:
 def build_problem(structure: Structure, learned: bool = False) -> Problem:
     x, u = symbols(States), ca.SX.sym("slew", 2)
     slopes = ca.SX.sym("slopes", 4 * FEATURES * learned)
-    stage = Stage(*map(symbols, (Target, Gains, Servos, Motion)), Parameters.symbols(), slopes)
+    groups = symbols(Target), symbols(Gains), symbols(Servos), symbols(Motion)
+    stage = Stage(*groups, Parameters.symbols(), slopes)
     residual = stage.residual
     if learned:
         change = ca.reshape(slopes, FEATURES, 4).T @ features(x, stage.servos)
