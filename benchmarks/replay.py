@@ -19,20 +19,28 @@ from drift_app.identification.rehearsal import record_scripted_drive
 from drift_app.loading import load_config
 from drift_app.logs.configuration import load_for_log
 from drift_app.recording import StackRecorder
+from drift_app.replay.periods import periods
 from drift_app.replay.run import prepare, replay
+from drift_app.replay.session import Session
 
 _BAGS = {"iros_xray_duck_fixix_22_9": 1.5, "iros_xray_duck_fixix_22_10": 3.0}
 
 
 def _figures(log: Path, vehicle: str | None, scratch: Path, *settings: str) -> dict[str, float]:
     job = prepare(log, load_for_log(log, vehicle, assignments=settings), shadow=False)
-    started = time.process_time()
     figures = replay(job, scratch / "estimate.csv").tally.figures()
+    session = Session(job.config, job.log, shadow=False)
+    cut = list(periods(job.log.entries(), job.config.controller.period, follow=False))
+    started = time.process_time()
+    for period in cut:
+        session.step(period)
     return {**figures, "speed": (job.log.end - job.log.start) / (time.process_time() - started)}
 
 
 def _public_bags(scratch: Path) -> None:
-    print("| Bag | Asked | Sideslip error | Pose at 10 Hz | Zero sideslip | Times real time |")
+    print(
+        "| Bag | Asked | Sideslip error | Pose at 10 Hz | Zero sideslip | Estimator, × real time |"
+    )
     print("|---|---|---|---|---|---|")
     for name, asked in _BAGS.items():
         thin = _figures(PUBLIC / "bags" / name, "f1tenth", scratch, "replay.pose_rate=10")
@@ -64,9 +72,7 @@ def _whole_command(bag: Path) -> tuple[float, float]:
 
 def _long_logs(scratch: Path, lengths: list[float]) -> None:
     rates = {f"sensors.{name}_rate": 100 for name in ("pose", "imu", "wheel")}
-    print(
-        "| Log, three sensors at 100 Hz | Times real time (asked 20) | Peak memory (asked flat) |"
-    )
+    print("| Three sensors at 100 Hz | Whole command, × real time (asked 20) | Peak memory |")
     print("|---|---|---|")
     for minutes in lengths:
         bag = scratch / f"long_{minutes}"
