@@ -40,7 +40,8 @@ def is_instrumented(table: Table) -> bool:
 
 def _scale(table: Table, name: str, header: str) -> float:
     unit, known = split_name(header)[1], _UNITS[re.sub("_[fr][lr]$", "", name)]
-    scale = known.get(re.sub(r"[ /·*.-]", "", unit)) if unit else 1.0
+    unit = re.sub(r"[ /·*.-]", "", unit)
+    scale = known.get(unit) if unit else 1.0
     if scale is None:
         raise InputError(f"{table.file}, column {header!r}: the unit is not known here; give SI")
     return scale
@@ -61,9 +62,15 @@ def read_demonstrations(table: Table) -> list[Demonstration]:
     for count, (line, row) in enumerate(table.rows(columns)):
         if count >= MAX_ROWS:
             raise InputError(f"{table.file}, line {line}: is past the limit of {MAX_ROWS} rows")
-        if math.isfinite(sum(row)):
-            values.extend(row)
+        values.extend(row)
     rows = np.array(values).reshape(-1, len(COLUMNS)) * scales
+    known = np.isfinite(rows)
+    if known.all(axis=1).mean() < 0.5:
+        emptiest = table.names[columns[known.sum(axis=0).argmin()]]
+        raise InputError(
+            f"{table.file}, column {emptiest!r}: is too often empty; most rows need every value"
+        )
+    rows = rows[known.all(axis=1)]
     rows = rows[np.diff(rows[:, 0], prepend=np.nan) != 0]
     steps = np.diff(rows[:, 0])
     breaks = 1 + np.flatnonzero((steps < 0) | (steps > _LONGEST_GAP))

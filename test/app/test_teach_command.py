@@ -89,6 +89,12 @@ def test_a_log_that_lacks_something_says_what(tmp_path, drives, names, message):
         read_log(tmp_path / "a.csv", CONFIG)
 
 
+def test_an_empty_column_is_named(tmp_path, drives):
+    write_demonstration(tmp_path / "a.csv", drives[0]._replace(steering=np.nan * drives[0].t))
+    with pytest.raises(InputError, match="column 'steering': is too often empty"):
+        read_log(tmp_path / "a.csv", CONFIG)
+
+
 def test_the_recognised_terrain_seeds_the_nmpcs_friction(tmp_path):
     done = teach(tmp_path, "--recognise", scenario="terrain_switch")
     assert done.exit_code == 0 and "Terrain: low_friction" in done.output
