@@ -62,7 +62,7 @@ class DelayEstimator:
         squares = errors * errors
         # Judge by the best model's own scatter, so a poor actuator model is weak evidence.
         self._spread += 0.05 * (float(squares[self._costs.argmin()]) - self._spread)
-        self._costs *= 1 - dt / _MEMORY
+        self._costs *= max(1 - dt / _MEMORY, 0.0)
         self._costs += squares / max(self._spread, noise * noise)
         self._outputs += min(dt / 0.3, 1.0) * errors  # A steady offset says nothing of delay.
         best = int(self._costs.argmin())

@@ -106,6 +106,8 @@ class StateEstimator:
             self._last_pose = sample
             if frozen and self._speed > 0.1 * self._vehicle.speed_scale:
                 return  # A tracker that has lost the car may repeat its last answer.
+            if self._motion.has_forgotten(sample.t):
+                return  # A pose that cannot be used must not count as a sign of life.
             believed = self._fuse_pose(sample, insistent)
         elif isinstance(sample, WheelSample):
             believed = self._fuse_wheel(sample, insistent)

@@ -142,6 +142,10 @@ class MotionFilter:
     def started(self) -> bool:
         return bool(self._times)
 
+    def has_forgotten(self, t: float) -> bool:
+        """Whether a sample with this stamp is too old to place."""
+        return self.started and t < self._times[0]
+
     def start(self, pose: PoseSample, speed: float, speed_deviation: float) -> None:
         """Begin at a pose, rolling straight ahead at about `speed`."""
         s = self._settings

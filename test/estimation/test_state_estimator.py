@@ -158,3 +158,20 @@ def test_it_adapts_to_a_pose_noisier_than_its_setting(drive):
     states = estimate(drive, during(PoseSample, 0, 9, noisier))
     assert all(state.valid for state in states)
     assert sideslip_error(states, drive) < 0.02
+
+
+def test_poses_too_late_to_use_count_as_lost(drive):
+    def late(sample):
+        return [(sample.t + 0.33 * (isinstance(sample, PoseSample) and sample.t >= 4), sample)]
+
+    states = estimate(drive, late)
+    assert 4.3 < flagged(states, Fault.POSE_LOST)[0] < 4.4
+    assert Fault.POSE_LOST in states[-1].faults
+
+
+def test_a_clock_set_forward_leaves_the_dead_time_as_it_was(drive):
+    def later(item):
+        return item._replace(t=item.t + 86_400)
+
+    jumped = [(t + 86_400, [*map(later, seen)], later(sent), true) for t, seen, sent, true in drive]
+    assert estimate(drive[:250] + jumped[250:])[-1].delay == pytest.approx(0.07, abs=0.006)
