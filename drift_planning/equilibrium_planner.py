@@ -1,6 +1,7 @@
 """A reference made of drift equilibria, one for each point of the path."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,14 @@ _WINDOW_ROWS = 64
 # Shares of the friction that grip driving may use.
 _CORNERING, _SPEEDING_UP, _BRAKING = 0.6, 0.3, 0.2
 _ENTRY_SPEED = 0.7  # The share of the drift's own speed from which a drift can be started.
+_AT_REST = 0.1  # Speed scales.
+
+
+class _Start(NamedTuple):
+    """Where the run-up begins, and how fast."""
+
+    s: float
+    speed: float
 
 
 def _smooth_step(value: Array) -> Array:
@@ -73,8 +82,9 @@ class _EquilibriumTable:
 class EquilibriumPlanner:
     """Drifts wherever the path turns tightly enough, and grips elsewhere.
 
-    The sideslip builds up once the car can be fast enough to slide. Speeds and inputs follow the
-    estimated friction; the sideslip does not, so the task stays the same on any road.
+    The sideslip builds up once the car can be fast enough to slide, counted from where it last
+    stood still. Speeds and inputs follow the estimated friction; the sideslip does not, so the task
+    stays the same on any road.
     """
 
     def __init__(
@@ -86,7 +96,8 @@ class EquilibriumPlanner:
         start_speed: float,
     ) -> None:
         self.path = path
-        self._distance, self._start_speed = distance, start_speed
+        self._distance = distance
+        self._start = self._planned_start = _Start(0.0, start_speed)
         self.configure(vehicle, settings)
 
     def configure(self, vehicle: Vehicle, settings: ReferenceSettings) -> None:
@@ -104,7 +115,7 @@ class EquilibriumPlanner:
         knots = self.path.knots
         sizes = np.abs(knots.curvature)
         drifting = sizes >= 1 / settings.drift_radius
-        self._table, self._entry = None, (0.0, 1.0)
+        self._table = None
         if drifting.any() and (settings.sideslip > 0 or settings.steering is not None):
             low = max(float(sizes.min()), 1 / settings.drift_radius)
             solver = EquilibriumSolver(vehicle)
@@ -113,13 +124,12 @@ class EquilibriumPlanner:
             except InfeasibleError as error:
                 raise InfeasibleError(f"on this path {error}") from None
             self._check_limits(self._table, knots.s[drifting], knots.curvature[drifting])
-            speed = float(self._table.at(sizes[0], vehicle.friction).speed)
-            gain = max((_ENTRY_SPEED * speed) ** 2 - self._start_speed**2, 0.0)
-            run_up = gain / (2 * _SPEEDING_UP * vehicle.friction * GRAVITY)
-            self._entry = (run_up, settings.entry_time * vehicle.time_scale * speed)
+            self._drift_speed = float(self._table.at(sizes[0], vehicle.friction).speed)
         count = min(math.ceil(self._distance / (vehicle.wheelbase / 5)), 200_000)
         stations = np.linspace(0.0, self._distance, max(count, 20) + 1)
-        self.route = Reference(0.0, 0.0, self._rows(stations, vehicle.friction))
+        self.route = Reference(
+            0.0, 0.0, self._rows(stations, vehicle.friction, self._planned_start)
+        )
 
     def _check_limits(self, table: _EquilibriumTable, s: Array, curvature: Array) -> None:
         # Limits depend on curvature alone, so the first place with each curvature is enough.
@@ -132,16 +142,24 @@ class EquilibriumPlanner:
                 raise InfeasibleError(f"at {s[index]:.0f} m {reason}")
 
     def update(self, progress: Progress) -> Reference:
+        at_rest = _AT_REST * self._vehicle.speed_scale
+        if progress.speed < at_rest:
+            s = progress.s if abs(progress.s) > self._vehicle.wheelbase else 0.0
+            self._start = _Start(s, min(self._planned_start.speed, at_rest))
         ahead = look_ahead(self._vehicle, progress.speed)
         stations = progress.s + np.linspace(-0.03, 1.0, _WINDOW_ROWS) * ahead
-        return Reference(progress.t, progress.s, self._rows(stations, progress.friction))
+        rows = self._rows(stations, progress.friction, self._start)
+        return Reference(progress.t, progress.s, rows)
 
-    def _drift_share(self, points: PathPoints) -> Array:
-        start, length = self._entry
+    def _drift_share(self, points: PathPoints, start: _Start) -> Array:
+        vehicle = self._vehicle
+        gain = max((_ENTRY_SPEED * self._drift_speed) ** 2 - start.speed**2, 0.0)
+        entry = start.s + gain / (2 * _SPEEDING_UP * vehicle.friction * GRAVITY)
+        length = self._settings.entry_time * vehicle.time_scale * self._drift_speed
         tightness = np.abs(points.curvature) * self._settings.drift_radius
-        return _smooth_step((points.s - start) / length) * _smooth_step((tightness - 1) / 0.5)
+        return _smooth_step((points.s - entry) / length) * _smooth_step((tightness - 1) / 0.5)
 
-    def _rows(self, stations: Array, friction: float) -> Array:
+    def _rows(self, stations: Array, friction: float, start: _Start) -> Array:
         vehicle, points = self._vehicle, self.path.sample(stations)
         size, hand = np.maximum(np.abs(points.curvature), 1e-9), np.sign(points.curvature)
         grip = friction * GRAVITY
@@ -150,7 +168,7 @@ class EquilibriumPlanner:
         by_speed = vehicle.drive.command == "wheel_speed"
         share, spin, sideslip, torque = 0 * size, 1.0 + 0 * size, 0 * size, 0 * size
         if self._table:
-            drift, share = self._table.at(size, friction), self._drift_share(points)
+            drift, share = self._table.at(size, friction), self._drift_share(points, start)
             tight = _smooth_step((size * self._settings.drift_radius - 1) / 0.5)
             speed += tight * (drift.speed - speed)
             spin += share * (drift.wheel_speed / drift.speed - 1)
@@ -160,8 +178,8 @@ class EquilibriumPlanner:
         # Brake in time for what lies ahead, and gather speed no faster than the tyres allow.
         reach = speed**2 + 2 * _BRAKING * grip * stations
         speed = np.sqrt(np.minimum.accumulate(reach[::-1])[::-1] - 2 * _BRAKING * grip * stations)
-        first = max(self._start_speed, 0.5 * vehicle.speed_scale)
-        run_up = np.sqrt(first**2 + 2 * _SPEEDING_UP * grip * np.maximum(stations, 0.0))
+        first = max(start.speed, 0.5 * vehicle.speed_scale)
+        run_up = np.sqrt(first**2 + 2 * _SPEEDING_UP * grip * np.maximum(stations - start.s, 0.0))
         speed = np.minimum(speed, run_up)
         # A gripping car points outwards when slow, and inwards as its rear tyres load up.
         rear_slip = speed**2 * size / (GRAVITY * vehicle.tyres.rear.stiffness)
