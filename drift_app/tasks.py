@@ -1,5 +1,6 @@
 """Judging a run from the plant's truth: when it ends, and how well it went."""
 
+import dataclasses
 import math
 from typing import Protocol
 
@@ -66,10 +67,19 @@ class PathTask:
             worst = max(worst, abs(point.lateral) - route.at(point.s, side))
         return worst
 
+    def _find_start(self, truth: Truth) -> None:
+        """A search from the route's first row misses a car that starts part-way along it."""
+        point = project(self._route.table, truth.x, truth.y, 0.0)
+        if abs(point.lateral) > self._narrowest or math.cos(truth.yaw - point.heading) < 0.5:
+            s = self._path.locate(truth.x, truth.y, truth.yaw)
+            self._route = dataclasses.replace(self._route, s=s)
+
     def judge(self, t: float, truth: Truth) -> str | None:
         if not math.isfinite(sum(truth)):
             self._stations.append(self._stations[-1])
             return f"the simulation diverged at {t:.2f} s"
+        if not self._stations:
+            self._find_start(truth)
         s, lateral, _, _ = self._follower.project(self._route, truth.x, truth.y)
         self._stations.append(s)
         duration = self._settings.duration

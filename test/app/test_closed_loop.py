@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from drift_app import load_config, simulate
+from drift_app.assembly import build_path
 from drift_model.path import Path
 
 
@@ -45,6 +46,15 @@ def test_donut_from_standstill():
     result = simulate(load_config("donut", {"path.laps": 1}))
     assert result.truth["vx"][0] == 0
     assert_drifts(result, 0.1, 0.35, 0.04)
+
+
+@pytest.mark.parametrize(("scenario", "s"), [("donut", 25.0), ("clothoid", 130.0)])
+def test_a_car_that_starts_part_way_along_the_path(scenario, s):
+    at = build_path(load_config(scenario)).sample(s)
+    start = {"start.x": float(at.x), "start.y": float(at.y), "start.yaw": float(at.heading)}
+    result = simulate(load_config(scenario, {**start, "run.duration": 7}))
+    assert result.truth["s"][0] == pytest.approx(s, abs=0.01)
+    assert_drifts(result, 0.15, 0.7, 0.05)
 
 
 @pytest.mark.parametrize("vehicle", ["f1tenth", "f1tenth_rwd"])
