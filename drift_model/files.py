@@ -1,12 +1,14 @@
 """Reading users' text and YAML, and writing files whole."""
 
 import codecs
+import contextlib
 import difflib
 import os
 import re
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import yaml
 
@@ -127,7 +129,7 @@ def read_yaml(file: Path) -> dict[str, Any]:
     """Read a YAML file that holds a mapping."""
     data = parse_yaml(read_text(file, MAX_YAML_BYTES), str(file))
     if not isinstance(data, dict):
-        found = "nothing" if data is None else f"a {type(data).__name__}"
+        found = "nothing" if data is None else "a list" if isinstance(data, list) else "other text"
         raise InputError(f"{file}: expected lines of 'key: value', found {found}")
     return data
 
@@ -135,6 +137,8 @@ def read_yaml(file: Path) -> dict[str, Any]:
 def check_version(data: dict[str, Any], newest: int, source: str | Path) -> None:
     """Refuse a stored format that this release does not know. No version means the first."""
     version = data.get("version", 1)
+    if isinstance(version, str) and re.fullmatch(r"[0-9]{1,9}", version):
+        version = int(version)
     if isinstance(version, bool) or version not in range(1, newest + 1):
         raise InputError(
             f"{source}: version: {version!r} is not a format this release reads "
@@ -150,24 +154,35 @@ def locate(name: str | Path, kind: str, base: Path = Path()) -> Path:
     file = base / os.path.expanduser(name)
     if os.path.exists(file):
         return file
-    near = difflib.get_close_matches(str(name), known, n=1)
+    other = "vehicles" if kind == "scenarios" else "scenarios"
+    near = difflib.get_close_matches(file.stem, known, n=1)
     hint = f"did you mean '{near[0]}'?" if near else f"shipped: {', '.join(known)}"
+    if str(name) in shipped(other):
+        raise InputError(f"{name}: is one of the shipped {other}, not of the {kind}; {hint}")
     raise InputError(f"{name}: no such file, and not one of the shipped {kind}; {hint}")
 
 
-def write_whole(file: Path, content: str | bytes) -> None:
-    """Write a file so that a reader, or a crash, sees all of it or none."""
+@contextlib.contextmanager
+def open_whole(file: Path, mode: str, **options: Any) -> Iterator[IO[Any]]:
+    """Open a file to write in mode "t" or "b". A reader, or a crash, sees all of it or none."""
     partial = file.with_name(f".{file.name}.{uuid.uuid4().hex}")
     try:
-        with open(partial, "xb") as stream:
-            stream.write(content.encode() if isinstance(content, str) else content)
+        with open(partial, "x" + mode, **options) as stream:
+            yield stream
             stream.flush()
             os.fsync(stream.fileno())
         partial.replace(file)
     except OSError as error:
         raise InputError(f"{file}: cannot be written: {error.strerror}") from None
     finally:
-        partial.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # Whatever kept it from being made would recur here.
+            partial.unlink()
+
+
+def write_whole(file: Path, content: str | bytes) -> None:
+    """Write a file whole or not at all."""
+    with open_whole(file, "b") as stream:
+        stream.write(content.encode(errors="replace") if isinstance(content, str) else content)
 
 
 def write_yaml(file: Path, data: dict[str, Any]) -> None:

@@ -20,7 +20,9 @@ class Section(BaseModel):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _refuse_truth_as_number(cls, value: Any, info: ValidationInfo) -> Any:
+    def _check_kind(cls, value: Any, info: ValidationInfo) -> Any:
+        if value is None and info.field_name == "description":
+            return ""  # As YAML reads a key with nothing after it.
         if isinstance(value, bool):
             annotation = cls.model_fields[str(info.field_name)].annotation
             if bool not in (annotation, *typing.get_args(annotation)):
@@ -147,6 +149,8 @@ def validate(
                 message = f"{key}: is required"
             elif problem["type"] == "model_type":
                 message = f"{key}: should be a group of settings, not {problem['input']!r:.60}"
+                if any(entry.key == f"{key}.type" for entry in describe(section)):
+                    message += f"; did you mean '{key}.type'?"
             elif problem["type"] == "value_error":
                 message = f"{key}: {cause}" if key else cause
             else:

@@ -5,12 +5,11 @@ import itertools
 import math
 import os
 import re
-import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from drift_model.errors import InputError
-from drift_model.files import detect_encoding
+from drift_model.files import detect_encoding, open_whole
 
 MAX_LINE_CHARACTERS = 100_000
 
@@ -231,16 +230,7 @@ def _as_cell(value: object) -> object:
 
 def write_table(file: Path, names: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     """Write a CSV file whole or not at all. `rows` is streamed, and floats keep every digit."""
-    partial = file.with_name(f".{file.name}.{uuid.uuid4().hex}")
-    try:
-        with open(partial, "x", encoding="utf-8", errors="replace", newline="") as stream:
-            writer = csv.writer(stream)
-            writer.writerow(map(_as_cell, names))
-            writer.writerows(map(_as_cell, row) for row in rows)
-            stream.flush()
-            os.fsync(stream.fileno())
-        partial.replace(file)
-    except OSError as error:
-        raise InputError(f"{file}: cannot be written: {error.strerror}") from None
-    finally:
-        partial.unlink(missing_ok=True)
+    with open_whole(file, "t", encoding="utf-8", errors="replace", newline="") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(map(_as_cell, names))
+        writer.writerows(map(_as_cell, row) for row in rows)
