@@ -13,6 +13,14 @@ from drift_app import commands
 from drift_model.errors import InfeasibleError, InputError, SetupError
 
 
+def _is_interrupt(error: BaseException | None) -> bool:
+    """CasADi turns a Ctrl-C that lands inside it into an error of its own."""
+    if error is None:
+        return False
+    named = isinstance(error, KeyboardInterrupt) or "KeyboardInterrupt" in str(error)
+    return named or _is_interrupt(error.__cause__)
+
+
 class _Commands(click.Group):
     """Each public module of `drift_app.commands` is the subcommand of its name."""
 
@@ -32,10 +40,17 @@ class _Commands(click.Group):
         except (InputError, SetupError) as error:
             click.echo(f"error: {error}", err=True)
             ctx.exit(2)
+        except OSError as error:
+            if error.filename is None:
+                raise
+            click.echo(f"error: {error.filename}: {error.strerror}", err=True)
+            ctx.exit(2)
         except InfeasibleError as error:
             click.echo(f"infeasible: {error}", err=True)
             ctx.exit(1)
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, RuntimeError, SystemError) as error:
+            if not _is_interrupt(error):
+                raise
             click.echo("interrupted", err=True)
             ctx.exit(130)
 
@@ -45,7 +60,7 @@ def drift() -> None:
     """Make cars drift autonomously.
 
     Exit status: 0 done; 1 the car spun, left the road or stopped short, or the plan is
-    infeasible; 2 bad input.
+    infeasible; 2 bad input; 130 interrupted.
     """
 
 

@@ -10,10 +10,12 @@ from drift_model.errors import InputError
 from drift_model.files import check_version, locate, parse_yaml, read_yaml
 from drift_model.resources import shipped
 from drift_model.schema import describe, flatten, nest, validate
-from drift_model.vehicle import VEHICLE_FORMAT
+from drift_model.vehicle import VEHICLE_FORMAT, Vehicle
 
 _SETTINGS = {setting.key: setting for setting in describe(Config)}
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+_VEHICLE_ONLY = {"wheelbase", *Vehicle.model_fields} - Config.model_fields.keys()
+_SCENARIO_ONLY = {"extends", *Config.model_fields} - Vehicle.model_fields.keys()
 
 
 def _is_text(key: str) -> bool:
@@ -49,6 +51,11 @@ class _Layers:
             raise InputError(f"{file}: extends: the file extends itself")
         data = read_yaml(file)
         check_version(data, CONFIG_FORMAT, file)
+        if len(data.keys() & _VEHICLE_ONLY) > 1 and not data.keys() & _SCENARIO_ONLY:
+            raise InputError(
+                f"{file}: is a vehicle file, not a scenario or a file of settings; use it with "
+                f"--set vehicle={file}, or put its lines under 'vehicle:'"
+            )
         if (parent := data.pop("extends", None)) is not None:
             found = self._locate(parent, "scenarios", file.parent, f"{file}: extends")
             self.add_file(found, (*ancestors, file.resolve()))
@@ -77,6 +84,14 @@ class _Layers:
     def _add_vehicle(self, file: Path) -> None:
         data = read_yaml(file)
         check_version(data, VEHICLE_FORMAT, file)
+        if data.keys() & _SCENARIO_ONLY and not data.keys() & _VEHICLE_ONLY:
+            raise InputError(f"{file}: is a scenario or a file for --with, not a vehicle file")
+        if "wheelbase" in data:
+            raise InputError(
+                f"{file}: wheelbase: is only for the short file that `drift identify` starts from; "
+                "use the vehicle.yaml that it writes, or a whole file, with cg_to_front and "
+                "cg_to_rear"
+            )
         for key in [key for key in self.values if key.startswith("vehicle.")]:
             del self.values[key], self.origins[key]
         self.origins["vehicle"] = str(file)
@@ -97,6 +112,8 @@ def _parse_assignment(assignment: str) -> dict[str, Any]:
     key, equals, text = (part.strip() for part in assignment.partition("="))
     if not equals or not key:
         raise InputError(f"--set {assignment}: expected KEY=VALUE")
+    if not text and key in _SETTINGS and _SETTINGS[key].file:  # As an unset shell variable leaves.
+        raise InputError(f"--set {assignment}: expected a file, or null for none")
     if _is_text(key) and text not in ("null", ""):
         return {key: text}
     return flatten({key: parse_yaml(text, f"--set {key}")})
@@ -125,7 +142,7 @@ def load_config(
     if vehicle is not None:
         layers.add({"vehicle": vehicle}, "vehicle", Path())
     for extra in files:
-        layers.add_file(Path(extra).expanduser())
+        layers.add_file(Path(os.path.expanduser(extra)))
     layers.add(flatten(overrides or {}), "settings", Path())
     for assignment in assignments:
         layers.add(_parse_assignment(assignment), f"--set {assignment}", Path())

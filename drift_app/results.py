@@ -55,7 +55,8 @@ def results_folder(
         folder.mkdir(parents=True, exist_ok=True)
         handle = os.open(folder, os.O_RDONLY)
     except OSError as error:
-        raise InputError(f"{out or 'runs'}: cannot hold results: {error.strerror}") from None
+        cause = "it is a file, not a folder" if type(error) is FileExistsError else error.strerror
+        raise InputError(f"{out or 'runs'}: cannot hold results: {cause}") from None
     try:
         try:
             fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)

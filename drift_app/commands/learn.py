@@ -1,5 +1,6 @@
 """`drift learn`."""
 
+import os
 import sys
 from pathlib import Path
 
@@ -40,10 +41,10 @@ def command(
         raise click.UsageError("give either logs or --laps")
     config = load_config(scenario, files=files, assignments=assignments)
     kind = baseline(config)
+    if publish and not (publish.parent.is_dir() and os.access(publish.parent, os.W_OK)):
+        raise click.BadParameter(f"{publish.parent} is no writable folder", param_hint="--publish")
     if publish and publish.exists():
         load_residual(publish, config.vehicle, kind)  # Replace nothing but this car's own model.
-    elif publish and not publish.parent.is_dir():
-        raise click.BadParameter(f"there is no folder {publish.parent}", param_hint="--publish")
     opened = [open_log(log, config.log, config.vehicle) for log in logs]
     for log in opened:
         for warning in log.warnings:

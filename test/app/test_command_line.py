@@ -7,8 +7,10 @@ import pytest
 from click.testing import CliRunner
 
 from drift_app.cli import drift
+from drift_model.resources import shipped
 
 HOSTILE = "<img src=x onerror=alert(1)>"
+VEHICLE, SCENARIO = shipped("vehicles")["f1tenth"], shipped("scenarios")["donut"]
 
 
 def invoke(*arguments):
@@ -47,7 +49,15 @@ def test_a_run_writes_its_files_and_never_overwrites_them(tmp_path):
         (["clothoid", "--set", "plant.friction=0.9"], 2, "did you mean 'plant.friction_scale'"),
         (["clothoid", "--set", "plant.delay"], 2, "expected KEY=VALUE"),
         (["clothoid", "--with", "absent.yaml"], 2, "absent.yaml: cannot be read"),
+        (["clothoid", "--with", "~nobody_here/a.yaml"], 2, "a.yaml: cannot be read"),
         (["clothoid", "--set", "path.file=absent.csv"], 2, "absent.csv"),
+        (["track", "--set", "path.file="], 2, "expected a file, or null"),
+        (["clothoid", "--set", "plant=two_track"], 2, "did you mean 'plant.type'"),
+        (["clothoid.yaml"], 2, "did you mean 'clothoid'"),
+        (["f1tenth"], 2, "is one of the shipped vehicles, not of the scenarios"),
+        ([VEHICLE], 2, "is a vehicle file"),
+        (["clothoid", "--with", VEHICLE], 2, f"use it with --set vehicle={VEHICLE}"),
+        (["clothoid", "--set", f"vehicle={SCENARIO}"], 2, "not a vehicle file"),
         (
             ["clothoid", "--set", "vehicle.steering.min=-0.2"],
             1,
@@ -65,6 +75,38 @@ def test_a_failed_run_exits_1_with_its_report(tmp_path):
     result = invoke("run", "clothoid", "--set", "plant.friction_scale=0.1", "--out", tmp_path)
     assert result.exit_code == 1
     assert (tmp_path / "report.html").exists()
+
+
+def test_a_file_is_no_folder_for_results(tmp_path):
+    (tmp_path / "out").write_text("kept")
+    result = invoke("run", "clothoid", "--out", tmp_path / "out")
+    assert (result.exit_code, "a file, not a folder" in result.output) == (2, True)
+    assert (tmp_path / "out").read_text() == "kept"
+
+
+@pytest.mark.parametrize(("car", "warned"), [("bmw_320i", False), ("drift_coupe", True)])
+def test_a_plant_that_is_not_the_named_car_is_pointed_out(tmp_path, car, warned):
+    changes = ("--set", f"vehicle={car}", "--set", "path.file=absent.csv")
+    result = invoke("run", "clothoid", *changes, "--out", tmp_path)
+    assert ("plant.type=two_track" in result.output) == warned
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "message"),
+    [
+        (KeyboardInterrupt(), 130, "interrupted"),
+        (RuntimeError("Error in Function::call:\nKeyboardInterrupt"), 130, "interrupted"),
+        (PermissionError(13, "Permission denied", "a.npz"), 2, "a.npz: Permission denied"),
+        (RuntimeError("a fault of ours"), 1, ""),
+    ],
+)
+def test_what_ends_a_command_midway_gives_its_status(monkeypatch, error, status, message):
+    def fail(_):
+        raise error
+
+    monkeypatch.setattr("drift_model.files.read_yaml", fail)
+    result = CliRunner().invoke(drift, ["list"])
+    assert (result.exit_code, message in result.output) == (status, True)
 
 
 def test_list_names_what_is_shipped():

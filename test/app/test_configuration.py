@@ -59,6 +59,7 @@ def test_paths_are_relative_to_the_file_that_gives_them(tmp_path):
         SCENARIO.encode("cp1252"),
         SCENARIO.replace("\n", " \t\n").replace("  s", "\xa0\xa0s").encode(),
         (SCENARIO + "plant:\n  # delay: 0.1\n").encode(),
+        (SCENARIO + 'version: "1"\ndescription:\n').encode(),
     ],
 )
 def test_a_file_as_editors_save_it_reads_like_a_clean_one(tmp_path, data):
@@ -94,6 +95,12 @@ def test_bad_input_names_the_file_the_place_and_the_cause(tmp_path, text, messag
     (tmp_path / "bad.yaml").write_text(text)
     with pytest.raises(InputError, match=r"bad\.yaml.*" + message):
         load_config("clothoid", files=[tmp_path / "bad.yaml"])
+
+
+def test_a_short_vehicle_file_is_sent_to_identify(tmp_path):
+    (tmp_path / "mine.yaml").write_text("mass: 3.9\nwheelbase: 0.33\n")
+    with pytest.raises(InputError, match=r"mine\.yaml: wheelbase: .*`drift identify`"):
+        load_config("donut", vehicle=tmp_path / "mine.yaml")
 
 
 def test_aliases_cannot_blow_a_small_file_up():
