@@ -4,52 +4,49 @@ from typing import Any
 
 from pydantic import model_validator
 
+from drift_control.weights import weight
 from drift_model.schema import Section, setting
 
 
-def _weight(default: float, description: str) -> Any:
-    return setting(default, "", description, 0, 1e6, live=True)
-
-
 def _caution(default: float) -> Any:
-    return _weight(default, "Damps each iteration's change of slip and force.")
+    return weight(default, "Damps each iteration's change of slip and force.")
 
 
 class GoalWeights(Section):
     """For a yaw-rate goal, on errors in SI units."""
 
-    speed: float = _weight(1.0, "Forward speed, when the goal has one.")
-    yaw_rate: float = _weight(1.0, "Yaw rate.")
-    steering: float = _weight(0.3, "Steering against the steady turn's, when the goal has a speed.")
-    force: float = _weight(0.3, "Force, in g, against the steady turn's.")
-    steering_rate: float = _weight(0.01, "Steering rate.")
+    speed: float = weight(1.0, "Forward speed, when the goal has one.")
+    yaw_rate: float = weight(1.0, "Yaw rate.")
+    steering: float = weight(0.3, "Steering against the steady turn's, when the goal has a speed.")
+    force: float = weight(0.3, "Force, in g, against the steady turn's.")
+    steering_rate: float = weight(0.01, "Steering rate.")
     caution: float = _caution(5.0)
 
 
 class TrajectoryWeights(Section):
     """For a timed trajectory such as a parking plan, on errors in SI units."""
 
-    position: float = _weight(1.0, "Each of x and y.")
-    yaw: float = _weight(1.0, "Yaw.")
-    velocity: float = _weight(0.1, "Each of vx and vy.")
-    yaw_rate: float = _weight(0.1, "Yaw rate.")
-    steering: float = _weight(0.1, "Steering angle.")
-    force: float = _weight(0.05, "Force, in g, against the plan's.")
-    steering_rate: float = _weight(0.001, "Steering rate against the plan's.")
+    position: float = weight(1.0, "Each of x and y.")
+    yaw: float = weight(1.0, "Yaw.")
+    velocity: float = weight(0.1, "Each of vx and vy.")
+    yaw_rate: float = weight(0.1, "Yaw rate.")
+    steering: float = weight(0.1, "Steering angle.")
+    force: float = weight(0.05, "Force, in g, against the plan's.")
+    steering_rate: float = weight(0.001, "Steering rate against the plan's.")
     caution: float = _caution(5.0)
 
 
 class PathWeights(Section):
     """For a path, on errors in wheelbases, √(g·L) and √(L/g), so that they suit any car."""
 
-    position: float = _weight(100.0, "Distance from the path.")
-    yaw: float = _weight(500.0, "Yaw.")
-    speed: float = _weight(10.0, "Velocity along the reference's.")
-    sideways: float = _weight(3.0, "Velocity across the reference's, which is sideslip error.")
-    yaw_rate: float = _weight(15.0, "Yaw rate.")
-    steering: float = _weight(10.0, "Steering angle.")
-    force: float = _weight(100.0, "Force, in g, against the reference's.")
-    steering_rate: float = _weight(10.0, "Steering rate against the reference's.")
+    position: float = weight(100.0, "Distance from the path.")
+    yaw: float = weight(500.0, "Yaw.")
+    speed: float = weight(10.0, "Velocity along the reference's.")
+    sideways: float = weight(3.0, "Velocity across the reference's, which is sideslip error.")
+    yaw_rate: float = weight(15.0, "Yaw rate.")
+    steering: float = weight(10.0, "Steering angle.")
+    force: float = weight(100.0, "Force, in g, against the reference's.")
+    steering_rate: float = weight(10.0, "Steering rate against the reference's.")
     caution: float = _caution(1000.0)
 
 

@@ -3,24 +3,23 @@
 Speeds are weighted in units of √(g·L) and yaw rates in √(g/L), so one set suits cars of any size.
 """
 
-from typing import Any, Literal
+from typing import Literal
 
+from drift_control.weights import positive_weight
 from drift_model.schema import Section, setting
 
 
-def _weight(default: float, description: str) -> Any:
-    return setting(default, "", description, 1e-6, 1e6, live=True)
-
-
 class HoldingWeights(Section):
-    speed: float = _weight(0.1, "Speed against the equilibrium's.")
-    sideslip: float = _weight(30.0, "Sideslip error.")
-    yaw_rate: float = _weight(10.0, "Yaw-rate error.")
-    course: float = _weight(500.0, "Direction of travel against that of the circle asked for.")
-    steering: float = _weight(1.0, "Steering against the equilibrium's.")
-    thrust: float = _weight(0.3, "Slip ratio, or drive force per unit load, likewise.")
-    steering_change: float = _weight(3.0, "Change of steering from stage to stage.")
-    thrust_change: float = _weight(1.0, "Change of thrust from stage to stage.")
+    speed: float = positive_weight(0.1, "Speed against the equilibrium's.")
+    sideslip: float = positive_weight(30.0, "Sideslip error.")
+    yaw_rate: float = positive_weight(10.0, "Yaw-rate error.")
+    course: float = positive_weight(
+        500.0, "Direction of travel against that of the circle asked for."
+    )
+    steering: float = positive_weight(1.0, "Steering against the equilibrium's.")
+    thrust: float = positive_weight(0.3, "Slip ratio, or drive force per unit load, likewise.")
+    steering_change: float = positive_weight(3.0, "Change of steering from stage to stage.")
+    thrust_change: float = positive_weight(1.0, "Change of thrust from stage to stage.")
 
 
 class HoldingSettings(Section):

@@ -6,11 +6,8 @@ in √(g·L) and times in √(L/g). One set of weights therefore suits cars of a
 
 from typing import Any
 
+from drift_control.weights import weight
 from drift_model.schema import Section, setting
-
-
-def _weight(default: float, description: str) -> Any:
-    return setting(default, "", description, 0, 1e6, live=True)
 
 
 def _share(default: float, description: str) -> Any:
@@ -18,22 +15,22 @@ def _share(default: float, description: str) -> Any:
 
 
 class Weights(Section):
-    lateral: float = _weight(150.0, "Distance from the path, in units of L + 0.4 m.")
-    course: float = _weight(50.0, "Direction of travel against the path's.")
-    sideslip: float = _weight(150.0, "Sideslip error.")
-    yaw_rate: float = _weight(10.0, "Yaw-rate error.")
-    grip_speed: float = _weight(20.0, "Speed error while gripping.")
-    drift_speed: float = _weight(8.0, "Speed error while drifting, where the path sets the speed.")
-    wheel_slip: float = _weight(0.5, "Wheel speed against the reference's slip.")
-    front_slip: float = _weight(1.0, "Front slip; guides the solver where the tyre curve is flat.")
-    steering_rate: float = _weight(3.0, "Steering rate against the reference's.")
-    torque_rate: float = _weight(1.0, "Torque rate against the reference's, on a torque drive.")
-    wheel_acceleration: float = _weight(20.0, "Likewise for the rate of a commanded wheel speed.")
-    terminal: float = _weight(1.0, "Multiplies the state weights at the horizon's end.")
-    stability: float = _weight(10.0, "Sideslip and lateral error not decaying at the end.")
-    front_caution: float = _weight(60.0, "Change of planned front slip in one iteration.")
-    rear_caution: float = _weight(60.0, "Change of planned wheel slip in one iteration.")
-    road: float = _weight(1e4, "The body passing the road's edge.")
+    lateral: float = weight(150.0, "Distance from the path, in units of L + 0.4 m.")
+    course: float = weight(50.0, "Direction of travel against the path's.")
+    sideslip: float = weight(150.0, "Sideslip error.")
+    yaw_rate: float = weight(10.0, "Yaw-rate error.")
+    grip_speed: float = weight(20.0, "Speed error while gripping.")
+    drift_speed: float = weight(8.0, "Speed error while drifting, where the path sets the speed.")
+    wheel_slip: float = weight(0.5, "Wheel speed against the reference's slip.")
+    front_slip: float = weight(1.0, "Front slip; guides the solver where the tyre curve is flat.")
+    steering_rate: float = weight(3.0, "Steering rate against the reference's.")
+    torque_rate: float = weight(1.0, "Torque rate against the reference's, on a torque drive.")
+    wheel_acceleration: float = weight(20.0, "Likewise for the rate of a commanded wheel speed.")
+    terminal: float = weight(1.0, "Multiplies the state weights at the horizon's end.")
+    stability: float = weight(10.0, "Sideslip and lateral error not decaying at the end.")
+    front_caution: float = weight(60.0, "Change of planned front slip in one iteration.")
+    rear_caution: float = weight(60.0, "Change of planned wheel slip in one iteration.")
+    road: float = weight(1e4, "The body passing the road's edge.")
 
 
 class Limits(Section):

@@ -6,11 +6,8 @@ Errors are weighted in the car's own units: lengths in wheelbases, speeds in √
 
 from typing import Any, Literal
 
+from drift_control.weights import weight
 from drift_model.schema import Section, setting
-
-
-def _weight(default: float, description: str) -> Any:
-    return setting(default, "", description, 0, 1e6, live=True)
 
 
 def _step(description: str) -> Any:
@@ -18,17 +15,17 @@ def _step(description: str) -> Any:
 
 
 class SpatialWeights(Section):
-    lateral: float = _weight(100.0, "Distance from the path.")
-    sideslip: float = _weight(150.0, "Sideslip error.")
-    course: float = _weight(100.0, "Direction of travel against the path's.")
-    drive_rate: float = _weight(0.5, "Torque rate against the reference's.")
-    steering_rate: float = _weight(5.0, "Steering rate against the reference's.")
-    wheel_speed: float = _weight(1.0, "Wheel speed against the reference's.")
-    front_slip: float = _weight(3.0, "Front slip; guides the solver where the tyre curve is flat.")
-    road: float = _weight(1e4, "The body passing the road's edge.")
-    sideslip_stability: float = _weight(10.0, "Sideslip error not decaying at the end.")
-    lateral_stability: float = _weight(10.0, "Lateral error not decaying at the end.")
-    caution: float = _weight(30.0, "Damps each iteration's change of tyre slip.")
+    lateral: float = weight(100.0, "Distance from the path.")
+    sideslip: float = weight(150.0, "Sideslip error.")
+    course: float = weight(100.0, "Direction of travel against the path's.")
+    drive_rate: float = weight(0.5, "Torque rate against the reference's.")
+    steering_rate: float = weight(5.0, "Steering rate against the reference's.")
+    wheel_speed: float = weight(1.0, "Wheel speed against the reference's.")
+    front_slip: float = weight(3.0, "Front slip; guides the solver where the tyre curve is flat.")
+    road: float = weight(1e4, "The body passing the road's edge.")
+    sideslip_stability: float = weight(10.0, "Sideslip error not decaying at the end.")
+    lateral_stability: float = weight(10.0, "Lateral error not decaying at the end.")
+    caution: float = weight(30.0, "Damps each iteration's change of tyre slip.")
 
 
 class SpatialSettings(Section):

@@ -1,26 +1,21 @@
 """Settings of the taught controller, its reference and its teaching."""
 
-from typing import Any
-
+from drift_control.weights import positive_weight
 from drift_model.schema import Section, setting
-
-
-def _weight(default: float, description: str) -> Any:
-    return setting(default, "", description, 1e-6, 1e6, live=True)
 
 
 class TaughtWeights(Section):
     """Of squared errors. Speeds are in √(g·wheelbase), and torques in a wheel's torque for 1 g."""
 
-    course: float = _weight(4000.0, "On straying from the corrected curvature.")
-    sideslip: float = _weight(4000.0, "On sideslip.")
-    speed: float = _weight(700.0, "On speed.")
-    yaw_rate: float = _weight(10000.0, "On yaw rate.")
-    wheel_speed: float = _weight(0.1, "On each wheel's speed.")
-    steering: float = _weight(5.0, "On steering other than the driver's.")
-    torque: float = _weight(30.0, "On each torque other than the driver's.")
-    steering_change: float = _weight(30.0, "On the change of steering between stages.")
-    torque_change: float = _weight(10.0, "On the change of each torque between stages.")
+    course: float = positive_weight(4000.0, "On straying from the corrected curvature.")
+    sideslip: float = positive_weight(4000.0, "On sideslip.")
+    speed: float = positive_weight(700.0, "On speed.")
+    yaw_rate: float = positive_weight(10000.0, "On yaw rate.")
+    wheel_speed: float = positive_weight(0.1, "On each wheel's speed.")
+    steering: float = positive_weight(5.0, "On steering other than the driver's.")
+    torque: float = positive_weight(30.0, "On each torque other than the driver's.")
+    steering_change: float = positive_weight(30.0, "On the change of steering between stages.")
+    torque_change: float = positive_weight(10.0, "On the change of each torque between stages.")
 
 
 class TaughtSettings(Section):
