@@ -100,14 +100,17 @@ def true_vehicle(config: Config) -> Vehicle:
     return load_vehicle(config.plant.vehicle) if config.plant.vehicle else config.vehicle
 
 
-def build_simulator(config: Config, route: Reference) -> Simulator:
+def build_start(config: Config, route: Reference) -> Start:
     first, given = route.table[0].tolist(), config.start
-    start = Start(
+    return Start(
         first[Column.X] if given.x is None else given.x,
         first[Column.Y] if given.y is None else given.y,
         first[Column.HEADING] if given.yaw is None else given.yaw,
         given.speed,
     )
-    vehicle, seed = true_vehicle(config), config.run.seed
+
+
+def build_simulator(config: Config, route: Reference) -> Simulator:
+    vehicle, start, seed = true_vehicle(config), build_start(config, route), config.run.seed
     plant = pkgutil.resolve_name(_PLANTS[config.plant.type])(vehicle, config.plant, start, seed)
     return Simulator(plant, Sensors(config.sensors, seed), vehicle, config.plant)
