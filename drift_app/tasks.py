@@ -10,14 +10,15 @@ from drift_app.assembly import true_vehicle
 from drift_app.config import Config
 from drift_model.frenet import Follower, project, sample_rows
 from drift_model.path import wrap_angle
+from drift_model.statistics import rms
 from drift_model.types import Array, Column
 from drift_planning.planner import Planner
 from drift_sim.plant import Truth
 
 COMPLETED = "completed"
-_SPIN = 1.45  # rad of sideslip, unless the reference asks for nearly that.
+SPIN = 1.45  # rad of sideslip, unless the reference asks for nearly that.
 _DRIFT = 0.2  # rad. Where more is asked, at least half of it counts as drifting.
-_STALL_TIME = 5.0  # Seconds without progress.
+STALL_TIME = 5.0  # Seconds without progress.
 
 
 class Task(Protocol):
@@ -28,10 +29,6 @@ class Task(Protocol):
 
     def score(self, truth: dict[str, Array]) -> dict[str, float]:
         """Figures for the truth of every `judge` call. It may add columns to `truth`."""
-
-
-def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))
 
 
 class PathTask:
@@ -49,7 +46,7 @@ class PathTask:
         ]
         self._reach = max(map(abs, self._corners))
         self._narrowest = float(self._route.table[:, [Column.LEFT, Column.RIGHT]].min())
-        self._spin = max(_SPIN, float(np.abs(self._route[Column.SIDESLIP]).max()) + 0.3)
+        self._spin = max(SPIN, float(np.abs(self._route[Column.SIDESLIP]).max()) + 0.3)
         self._end = float(self._route[Column.S][-1])
         self._end_tolerance = vehicle.wheelbase if self._route[Column.SPEED][-1] < 0.5 else 0.0
         self._follower = Follower()
@@ -94,11 +91,11 @@ class PathTask:
         if arrived:
             return COMPLETED
         if duration and t >= duration - 1e-9:
-            stalled = t - self._furthest_at > _STALL_TIME / 2
+            stalled = t - self._furthest_at > STALL_TIME / 2
             return f"stopped short {where}" if stalled else COMPLETED
         if s > self._furthest + 0.1 * self._reach:
             self._furthest, self._furthest_at = s, t
-        return f"stopped short {where}" if t - self._furthest_at > _STALL_TIME else None
+        return f"stopped short {where}" if t - self._furthest_at > STALL_TIME else None
 
     def score(self, truth: dict[str, Array]) -> dict[str, float]:
         s, lateral = self._path.project(truth["x"], truth["y"], self._stations)
@@ -119,9 +116,9 @@ class PathTask:
         )
         return {
             "lateral_mean_m": float(np.abs(lateral).mean()),
-            "lateral_rms_m": _rms(lateral),
+            "lateral_rms_m": rms(lateral),
             "lateral_max_m": float(np.abs(lateral).max()),
-            "sideslip_rms_error_rad": _rms(error[settled]),
+            "sideslip_rms_error_rad": rms(error[settled]),
             **{name: float(share) for name, share in drifting.items()},
             "sideslip_mean_rad": float(np.abs(sideslip[settled]).mean()),
             "sideslip_peak_rad": float(np.abs(sideslip).max()),

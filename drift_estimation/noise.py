@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from drift_model.statistics import rms
 from drift_model.types import Array
 
 _POINTS = 5
@@ -30,4 +31,4 @@ def noise_of(t: Array, values: Array) -> float | None:
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)
     windows = sliding_window_view(values.reshape(len(t), -1), _POINTS, axis=0)
     sizes = np.abs(np.einsum("nk,nck->nc", weights, windows - windows[:, :, :1]))
-    return float(np.sqrt(np.mean(sizes[sizes <= _SPIKE * np.quantile(sizes, 0.9)] ** 2)))
+    return rms(sizes[sizes <= _SPIKE * np.quantile(sizes, 0.9)])

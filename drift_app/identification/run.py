@@ -18,6 +18,7 @@ from drift_estimation.identification.unknowns import unknowns_of, values_of
 from drift_model.dynamics import BLEND_RANGE
 from drift_model.errors import InputError
 from drift_model.schema import updated
+from drift_model.statistics import rms
 from drift_model.vehicle import Vehicle
 
 ERRORS = {"vx": "m_s", "vy": "m_s", "yaw_rate": "rad_s"}  # With their units, in channel order.
@@ -50,7 +51,7 @@ def final_errors(predictor: Predictor, vehicle: Vehicle) -> dict[str, float]:
     """RMS error at the end of the windows."""
     errors = (predictor.predicted(vehicle) - predictor.measured(vehicle))[:, -1, : len(ERRORS)]
     return {
-        name: float(np.sqrt(np.mean(column[np.isfinite(column)] ** 2)))
+        name: rms(column[np.isfinite(column)])
         for name, column in zip(ERRORS, errors.T, strict=True)
         if np.isfinite(column).any()
     }

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d, median_filter
 
 from drift_app.logs.log import Conclusion
+from drift_model.statistics import rms
 from drift_model.types import Array
 
 STEP = 0.01
@@ -57,7 +58,7 @@ def known(*signals: np.ndarray) -> NDArray[np.bool_]:
 def size(values: np.ndarray) -> float:
     """Root mean square of what is known; 0 if too little is."""
     values = values[np.isfinite(values)]
-    return float(np.sqrt(np.mean(abs(values) ** 2))) if len(values) >= FEWEST else 0.0
+    return rms(values) if len(values) >= FEWEST else 0.0
 
 
 def proportion(signal: np.ndarray, reference: np.ndarray) -> tuple[complex, float]:

@@ -6,12 +6,13 @@ import numpy as np
 
 from drift_app.assembly import build_simulator
 from drift_app.config import Config
-from drift_app.tasks import COMPLETED
+from drift_app.tasks import COMPLETED, SPIN
 from drift_control.fused_nmpc.controller import fusion_of
 from drift_model.errors import InputError
 from drift_model.frenet import sample_rows
 from drift_model.fused_model import wheel_torques
 from drift_model.path import wrap_angle
+from drift_model.statistics import rms
 from drift_model.types import Array, Column, Command, Reference
 from drift_planning.parking import ParkingPlanner
 from drift_planning.planner import Planner
@@ -19,7 +20,6 @@ from drift_planning.steady_turn import SteadyTurnPlanner
 from drift_sim.plant import Truth
 
 _TURN_TIME = 7.0  # Seconds for which a turn is scored, unless `run.duration` says otherwise.
-_SPIN = 1.45  # rad of sideslip.
 _REST = 0.01  # Speed scales, of the centre of gravity and of each axle about it.
 _OVERTIME = 6.0  # Time scales past the plan's end in which the car must come to rest.
 
@@ -69,7 +69,7 @@ class YawRateTask:
             return f"the simulation diverged at {t:.2f} s"
         self.progress = min(t / self._duration, 1.0)
         moving = math.hypot(truth.vx, truth.vy) > 0.3 * self._config.vehicle.speed_scale
-        if moving and abs(math.atan2(truth.vy, truth.vx)) > _SPIN:
+        if moving and abs(math.atan2(truth.vy, truth.vx)) > SPIN:
             return f"spun at {t:.2f} s"
         if t >= self._settled:
             self._sums += truth.yaw_rate, truth.vx
@@ -90,11 +90,11 @@ class YawRateTask:
         yaw_rate, vx, vy = (truth[name][settled] for name in ("yaw_rate", "vx", "vy"))
         figures = {
             "yaw_rate_mean_rad_s": yaw_rate.mean(),
-            "yaw_rate_rms_error_rad_s": np.sqrt(np.mean((yaw_rate - goal.yaw_rate) ** 2)),
+            "yaw_rate_rms_error_rad_s": rms(yaw_rate - goal.yaw_rate),
             "forward_speed_mean_m_s": vx.mean(),
         }
         if goal.speed:
-            figures["forward_speed_rms_error_m_s"] = np.sqrt(np.mean((vx - goal.speed) ** 2))
+            figures["forward_speed_rms_error_m_s"] = rms(vx - goal.speed)
         # A gripping car's sideslip is into the turn, and a drifting car's out of it.
         figures["signed_sideslip_mean_rad"] = np.arctan2(vy, vx).mean()
         rear = np.arctan2(vy - self._config.vehicle.cg_to_rear * yaw_rate, vx)

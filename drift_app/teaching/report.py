@@ -9,6 +9,7 @@ from drift_app.report.page import Page
 from drift_estimation.steady import Stretch
 from drift_estimation.terrain import FEATURE_SLIPS, BrakingEvent, TerrainClassifier, Verdict
 from drift_model.lesson import Lesson
+from drift_model.statistics import rms
 
 
 def lesson_figures(lesson: Lesson, stretches: Sequence[Stretch]) -> dict[str, float]:
@@ -18,7 +19,7 @@ def lesson_figures(lesson: Lesson, stretches: Sequence[Stretch]) -> dict[str, fl
         "steady_s": sum(float(np.ptp(each.drive.t)) for each in stretches),
         **dict(zip(("radius_min_m", "radius_max_m"), lesson.radius_range, strict=True)),
         **dict(zip(("sideslip_min_rad", "sideslip_max_rad"), lesson.sideslip_range, strict=True)),
-        "speed_fit_rms_percent": 100 * float(np.sqrt(np.mean(np.square(misses)))),
+        "speed_fit_rms_percent": 100 * rms(misses),
     }
 
 

@@ -5,14 +5,12 @@ import math
 import numpy as np
 
 from drift_app.config import Config
-from drift_app.tasks import COMPLETED, PathTask
+from drift_app.tasks import COMPLETED, SPIN, STALL_TIME, PathTask
 from drift_model.frenet import sample_rows
+from drift_model.statistics import rms
 from drift_model.types import Array, Column, Reference
 from drift_planning.planner import Planner
 from drift_sim.plant import Truth
-
-_SPIN = 1.45  # rad
-_STALL_TIME = 5.0
 
 
 def _settled(config: Config, truth: dict[str, Array]) -> np.ndarray:
@@ -28,9 +26,7 @@ def state_errors(config: Config, route: Reference, truth: dict[str, Array]) -> d
         wanted["yaw_rate"] = rows[:, Column.YAW_RATE]
         wanted["vx"] = rows[:, Column.SPEED] * np.cos(rows[:, Column.SIDESLIP])
     return {
-        f"{name}_nrmse_percent": 100
-        * math.sqrt(np.mean((truth[name][settled] - values) ** 2))
-        / size
+        f"{name}_nrmse_percent": 100 * rms(truth[name][settled] - values) / size
         for name, values in wanted.items()
         if (size := float(np.abs(values).max())) > 0
     }
@@ -66,9 +62,9 @@ class OpenLoopTask:
         self.progress = min(max(s / float(self._route[Column.S][-1]), timed), 1.0)
         if not math.isfinite(sum(truth)):
             return f"the simulation diverged at {t:.2f} s"
-        if speed > self._moving and abs(math.atan2(truth.vy, truth.vx)) > _SPIN:
+        if speed > self._moving and abs(math.atan2(truth.vy, truth.vx)) > SPIN:
             return f"spun at {s:.1f} m, {t:.2f} s"
-        if t - self._moved_at > _STALL_TIME:
+        if t - self._moved_at > STALL_TIME:
             return f"stopped short at {s:.1f} m, {t:.2f} s"
         return COMPLETED if self.progress > 1 - 1e-9 else None
 
@@ -78,7 +74,7 @@ class OpenLoopTask:
         truth.update(s=s, sideslip=sideslip, sideslip_error=error)
         settled = _settled(self._config, truth)
         return {
-            "sideslip_rms_error_rad": math.sqrt(np.mean(error[settled] ** 2)),
+            "sideslip_rms_error_rad": rms(error[settled]),
             "sideslip_mean_rad": float(np.abs(sideslip[settled]).mean()),
             "distance_m": float(s[-1]),
             **state_errors(self._config, self._route, truth),
