@@ -10,7 +10,7 @@ from drift_model.path import Path, PathPoints
 from drift_model.types import Array, Column, Progress, Reference
 from drift_model.vehicle import GRAVITY, Vehicle
 from drift_planning.equilibria import Equilibrium, EquilibriumSolver, shortfall
-from drift_planning.planner import fill_time, look_ahead
+from drift_planning.planner import fill_time, window
 from drift_planning.settings import ReferenceSettings
 
 _CURVATURE_RATIO = 1.1  # Between neighbouring equilibria of the table.
@@ -146,8 +146,7 @@ class EquilibriumPlanner:
         if progress.speed < at_rest:
             s = progress.s if abs(progress.s) > self._vehicle.wheelbase else 0.0
             self._start = _Start(s, min(self._planned_start.speed, at_rest))
-        ahead = look_ahead(self._vehicle, progress.speed)
-        stations = progress.s + np.linspace(-0.03, 1.0, _WINDOW_ROWS) * ahead
+        stations = window(self._vehicle, progress.s, progress.speed, _WINDOW_ROWS)
         rows = self._rows(stations, progress.friction, self._start)
         return Reference(progress.t, progress.s, rows)
 

@@ -42,6 +42,11 @@ def look_ahead(vehicle: Vehicle, speed: float) -> float:
     return _LOOK_AHEAD * vehicle.time_scale * (speed + vehicle.speed_scale)
 
 
+def window(vehicle: Vehicle, s: float, speed: float, rows: int) -> Array:
+    """The arc lengths of a reference for a car at `s`, from just behind it."""
+    return s + np.linspace(-0.03, 1.0, rows) * look_ahead(vehicle, speed)
+
+
 def fill_time(table: Array) -> None:
     """Work out the TIME column from arc length and speed."""
     speed = np.maximum(table[:, Column.SPEED], 1e-3)

@@ -12,7 +12,7 @@ from drift_model.path import Path
 from drift_model.types import Array, Column, Progress, Reference
 from drift_model.vehicle import GRAVITY, Vehicle
 from drift_planning.goal_settings import GoalSettings
-from drift_planning.planner import fill_time, look_ahead
+from drift_planning.planner import fill_time, window
 
 QUIET_IPOPT = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "max_iter": 300}}
 _RESERVE = 0.9  # The share of the steering, traction and top speed that a steady turn may use.
@@ -86,8 +86,8 @@ class SteadyTurnPlanner:
         self.route = Reference(0.0, 0.0, self._rows(np.linspace(0.0, self.path.length, _ROWS)))
 
     def update(self, progress: Progress) -> Reference:
-        ahead = np.linspace(-0.03, 1.0, _ROWS) * look_ahead(self._vehicle, progress.speed)
-        return Reference(progress.t, progress.s, self._rows(progress.s + ahead))
+        stations = window(self._vehicle, progress.s, progress.speed, _ROWS)
+        return Reference(progress.t, progress.s, self._rows(stations))
 
     def _rows(self, stations: Array) -> Array:
         points, table = self.path.sample(stations), np.tile(self._row, (len(stations), 1))

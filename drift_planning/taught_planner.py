@@ -10,7 +10,7 @@ from drift_model.lesson import Lesson
 from drift_model.path import Path
 from drift_model.types import Array, Column, Progress, Reference
 from drift_model.vehicle import Vehicle
-from drift_planning.planner import fill_time, look_ahead
+from drift_planning.planner import fill_time, look_ahead, window
 from drift_planning.settings import ReferenceSettings
 
 _WINDOW_ROWS = 64
@@ -100,8 +100,7 @@ class TaughtPlanner:
             self._covered += (progress.t - self._last.t) * (progress.speed + self._last.speed) / 2
         self._last = progress
         s = progress.s if self._follow_path else self._covered
-        ahead = look_ahead(self._vehicle, progress.speed)
-        stations = s + np.linspace(-0.03, 1.0, _WINDOW_ROWS) * ahead
+        stations = window(self._vehicle, s, progress.speed, _WINDOW_ROWS)
         table, points = sample_rows(self._table, stations), self.path.sample(stations)
         table[:, : len(points)] = np.transpose(points)
         if not self._follow_path:
