@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+from benchmarks.common import print_header, print_row
 from drift_app.config import Config
 from drift_app.f1tenth.nodes import SIMULATED_CAR, car_nodes
 from drift_app.f1tenth.vesc import fitted_to_car
@@ -55,8 +56,7 @@ def main() -> int:
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     parser.add_argument("--realtime", action="store_true", help="on the wall clock, as on a car")
     options, missed = parser.parse_args(), False
-    print("| Case | Outcome | Mean lateral, m | Asked | RMS sideslip error, rad | Asked |")
-    print("|---" * 6 + "|")
+    print_header("Case", "Outcome", "Mean lateral, m", "Asked", "RMS sideslip error, rad", "Asked")
     for name in options.case or CASES:
         changes, *limits = CASES[name]
         changes = {"supervisor.clock_timeout": 30.0, **changes}
@@ -67,7 +67,7 @@ def main() -> int:
         for key, limit in zip(("lateral_mean_m", "sideslip_rms_error_rad"), limits, strict=True):
             cells += f"{summary[key]:.3f}", str(limit or "")
             missed |= limit is not None and summary[key] > limit
-        print("| " + " | ".join(cells) + " |", flush=True)
+        print_row(*cells)
     return int(missed)
 
 

@@ -18,6 +18,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from benchmarks.common import print_row
 from drift_app.f1tenth.nodes import BRIDGE, car_nodes
 from drift_app.f1tenth.vesc import Vesc, fitted_to_car
 from drift_app.graph.processes import Graph
@@ -261,7 +262,7 @@ def _print_table(runs: dict[str, list[Run]]) -> None:
             f"{max(run.lateral for run in each):.2f}",
             f"{max(run.stopping for run in each):.1f}" if stops else "",
         )
-        print("| " + " | ".join((name, *cells)) + " |")
+        print_row(name, *cells)
 
 
 def main() -> int:

@@ -1,12 +1,10 @@
 """Identification: known cars from a scripted driver's bag, then the public logs, run by run."""
 
-import os
 import tempfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from benchmarks.common import DATA
 from drift_app.identification.rehearsal import record_scripted_drive
 from drift_app.identification.run import final_errors, identify
 from drift_app.loading import load_config
@@ -17,9 +15,10 @@ from drift_app.sweep import Record, Workers, run_scenario, scenario_job
 from drift_estimation.identification.unknowns import with_values
 from drift_model.files import write_yaml
 from drift_model.schema import updated
+from drift_model.statistics import rms
 from drift_model.vehicle import load_vehicle
 
-PUBLIC = Path(os.environ.get("DRIFT_DATA_DIR", "../shared/data")) / "poznan"
+PUBLIC = DATA / "poznan"
 PUBLIC_CAR = {"mass": 5.1, "wheelbase": 0.33}
 
 _KEYS = (
@@ -134,7 +133,7 @@ def _public(workers: Workers) -> None:
         cells += [f"{result[name]:.1f}°" for name in angles]
         name = f"{job['file'].split('_')[0]} {job['run']}"
         print(f"| {name} | {result['friction']:.2f} | {' | '.join(cells)} |")
-    means = (np.sqrt(np.mean([result[name] ** 2 for result in results])) for name in angles)
+    means = (rms([result[name] for result in results]) for name in angles)
     print(f"| RMS of the runs | | | | {' | '.join(f'{mean:.1f}°' for mean in means)} |")
 
 

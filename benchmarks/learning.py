@@ -1,11 +1,11 @@
 """Residual learning, measured beside asked: `python -m benchmarks.learning [PART]...`."""
 
-import sys
 import time
 from typing import Any
 
 import numpy as np
 
+from benchmarks.common import print_header, print_row, run_parts
 from drift_app.closed_loop import simulate
 from drift_app.config import Config
 from drift_app.learning.rounds import drive, first_model, learn_from_laps
@@ -41,27 +41,19 @@ def _error(run: Record) -> str:
     return errors if run["completed"] else run["outcome"]
 
 
-def _row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def _table(*header: str) -> None:
-    print()
-    _row(*header)
-    _row(*["---"] * len(header))
-
-
 def _learning_table(workers: Workers, cases: list[tuple[float, str, str]]) -> None:
     jobs = [
         _job("two_layer_clothoid", {"plant.friction_scale": friction, "learning.gp": gp}, 5)
         for friction, gp, _ in cases
     ]
-    _table("Friction", "GP", "Unlearned, m", "Lap 5, m", "In 95%: lap 5; laps 1 to 5", "Paper")
+    print_header(
+        "Friction", "GP", "Unlearned, m", "Lap 5, m", "In 95%: lap 5; laps 1 to 5", "Paper"
+    )
     for (friction, gp, paper), record in zip(cases, workers.map(_learn, jobs), strict=True):
         laps = record["laps"]
         shares = [np.mean(list(lap.get("coverage", {"": 0}).values())) for lap in laps[1:]]
         coverage = f"{shares[-1]:.0%}; {np.mean(shares):.0%}"
-        _row(friction, gp, _error(laps[0]), _error(laps[-1]), coverage, paper)
+        print_row(friction, gp, _error(laps[0]), _error(laps[-1]), coverage, paper)
 
 
 def two_layer(workers: Workers) -> None:
@@ -73,9 +65,11 @@ def two_layer(workers: Workers) -> None:
         "the force model, on tyres that keep their grip": {"two_layer.model": "force", **flat},
     }
     jobs = [scenario_job(load_config("two_layer_clothoid", case)) for case in cases.values()]
-    _table("Unlearned, nominal friction; paper: 0.44 (1.56)", "Mean (largest) lateral error, m")
+    print_header(
+        "Unlearned, nominal friction; paper: 0.44 (1.56)", "Mean (largest) lateral error, m"
+    )
     for name, run in zip(cases, workers.map(run_scenario, jobs), strict=True):
-        _row(name, _error(run))
+        print_row(name, _error(run))
     _learning_table(workers, [(0.98, "local_vfe", "1.35 to 0.38"), (0.95, "local_vfe", "")])
     print("\nAsked: lap 5 at most 0.19 m and half of unlearned; at least 90% in the interval.")
 
@@ -90,13 +84,15 @@ def nmpc(workers: Workers) -> None:
         "tyre of the wrong shape": _job("two_layer_clothoid", _WRONG_TYRE, 2, _FRESH_SEEDS),
         "figure8": _job("figure8", {}, 2, _FRESH_SEEDS),
     }
-    _table("NMPC", "GP", "Finished", "Lateral mean, m", "Largest, m", "Sideslip RMS error, rad")
+    print_header(
+        "NMPC", "GP", "Finished", "Lateral mean, m", "Largest, m", "Sideslip RMS error, rad"
+    )
     for name, record in zip(cases, workers.map(_learn, list(cases.values())), strict=True):
         for gp in ("without", "with"):
             runs = record[gp]
             keys = "lateral_mean_m", "lateral_max_m", "sideslip_rms_error_rad"
             means = (f"{np.mean([run[key] for run in runs]):.4f}" for key in keys)
-            _row(name, gp, f"{sum(run['completed'] for run in runs)} of {len(runs)}", *means)
+            print_row(name, gp, f"{sum(run['completed'] for run in runs)} of {len(runs)}", *means)
 
 
 def speed(_: Workers) -> None:
@@ -117,18 +113,11 @@ def speed(_: Workers) -> None:
             stack.controller.step = timed
 
     simulate(config, observe)
-    _table("two_layer step with the GP", "Median", "99th percentile", "Longest", "Asked", "Paper")
-    _row("ms of CPU", *(f"{ms:.2f}" for ms in np.percentile(times, (50, 99, 100))), 5, 30)
-
-
-def main() -> None:
-    parts = {part.__name__: part for part in (two_layer, speed, nmpc, kinds)}
-    if unknown := set(sys.argv[1:]) - set(parts):
-        raise SystemExit(f"no part {unknown.pop()}; the parts are {', '.join(parts)}")
-    with Workers() as workers:
-        for name in sys.argv[1:] or parts:
-            parts[name](workers)
+    print_header(
+        "two_layer step with the GP", "Median", "99th percentile", "Longest", "Asked", "Paper"
+    )
+    print_row("ms of CPU", *(f"{ms:.2f}" for ms in np.percentile(times, (50, 99, 100))), 5, 30)
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(two_layer, speed, nmpc, kinds)

@@ -3,7 +3,6 @@
 The public circuits are driven if `DRIFT_DATA_DIR` (by default ../shared/data) holds them.
 """
 
-import os
 import tempfile
 import time
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.circuits import write_random_circuit
+from benchmarks.common import DATA, print_header, print_row, span
 from drift_app.closed_loop import simulate
 from drift_app.config import Config
 from drift_app.loading import load_config
@@ -57,23 +57,17 @@ def _drive(job: Record) -> Record:
     return record
 
 
-def _span(runs: list[Record], name: str, digits: int = 3) -> str:
-    values = [run.get(name, float("nan")) for run in runs]
-    low, high = (f"{end(values):.{digits}f}" for end in (min, max))
-    return low if low == high else f"{low} to {high}"
-
-
 def _row(case: str, runs: list[Record], more: str, asked: str) -> None:
     failures = "".join(f"; {run['outcome']}" for run in runs if not run["completed"])
     done = f"{sum(run['completed'] for run in runs)} of {len(runs)}{failures}"
-    errors = (_span(runs, name) for name in ("lateral_rms_m", "sideslip_rms_error_rad"))
-    print("|", " | ".join([case, done, *errors, more, asked]), "|", flush=True)
+    errors = (span(runs, name) for name in ("lateral_rms_m", "sideslip_rms_error_rad"))
+    print_row(case, done, *errors, more, asked)
 
 
 def _circuits(folder: Path) -> dict[str, dict[str, Any]]:
     random = write_random_circuit(folder / "random.csv", seed=1, length=4000)
     circuits: dict[str, dict[str, Any]] = {"shipped": {}, "random": {"path.file": str(random)}}
-    data = Path(os.environ.get("DRIFT_DATA_DIR") or "../shared/data", "tracks")
+    data = DATA / "tracks"
     if data.is_dir():
         small, large = data / "f1tenth/Oschersleben_centerline.csv", folder / "large.csv"
         np.savetxt(
@@ -98,7 +92,7 @@ def _measure(workers: Workers, folder: Path) -> None:
         return workers.map(_drive, [scenario_job(config) for config in configs])
 
     runs = drive("figure8", [{}] * 3)
-    sliding = f"least rear slip {_span(runs, 'least_rear_slip', 1)} times that of sliding"
+    sliding = f"least rear slip {span(runs, 'least_rear_slip', 1)} times that of sliding"
     _row("figure8", runs, sliding, "0.15 m, 0.05 rad, sliding throughout")
 
     corners = [(speed, grip) for speed in (0.95, 1, 1.05) for grip in (0.95, 1, 1.05)]
@@ -110,18 +104,18 @@ def _measure(workers: Workers, folder: Path) -> None:
     )
     for run in runs:
         run["degrees"] = np.degrees(run["sideslip_peak_rad"])
-    peaks = f"peaks {_span(runs, 'degrees', 0)}°, {_span(runs, 'yaw_rate_peak_rad_s', 2)} rad/s"
+    peaks = f"peaks {span(runs, 'degrees', 0)}°, {span(runs, 'yaw_rate_peak_rad_s', 2)} rad/s"
     _row("slalom, speed and friction ±5%", runs, peaks, "13 of 13; 55°, 1.5 rad/s")
 
     runs = drive("figure8_handbrake", [{}] * 3)
     recovery = (
-        f"sideslip falls to {_span(runs, 'lowest', 2)} rad; "
-        f"drifting {_span(runs, 'recovery_s', 1)} s after release"
+        f"sideslip falls to {span(runs, 'lowest', 2)} rad; "
+        f"drifting {span(runs, 'recovery_s', 1)} s after release"
     )
     _row("figure8_handbrake", runs, recovery, "on the road, and drifts again")
 
     runs = drive("f1tenth_figure8", [{"plant.friction_scale": grip} for grip in (1, 0.9, 1.1)])
-    mean = f"mean sideslip {_span(runs, 'sideslip_mean_rad', 2)} rad"
+    mean = f"mean sideslip {span(runs, 'sideslip_mean_rad', 2)} rad"
     _row("f1tenth_figure8, friction ±10%", runs, mean, "five laps")
 
     circuits = _circuits(folder)
@@ -137,8 +131,7 @@ def _measure(workers: Workers, folder: Path) -> None:
 
 
 def main() -> None:
-    print("| Case | Completed | RMS lateral, m | RMS sideslip error, rad | Also | Asked |")
-    print("|---|---|---|---|---|---|")
+    print_header("Case", "Completed", "RMS lateral, m", "RMS sideslip error, rad", "Also", "Asked")
     with tempfile.TemporaryDirectory() as folder, Workers() as workers:
         _measure(workers, Path(folder))
 

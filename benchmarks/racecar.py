@@ -1,12 +1,13 @@
 """The RACECAR's donuts and drift parking on MuJoCo: python -m benchmarks.racecar [PART...]"""
 
-import sys
 from typing import Any
 
 import numpy as np
 
+from benchmarks.common import print_header, print_row, run_parts, span
 from drift_app.loading import load_config
 from drift_app.sweep import Record, Workers, run_scenario, scenario_job
+from drift_model.statistics import rms
 from drift_model.types import Array
 
 _PUBLISHED_MODEL = {
@@ -20,16 +21,6 @@ _PUBLISHED_WEIGHTS = {
 }
 
 
-def _row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def _header(*names: str) -> None:
-    print()
-    _row(*names)
-    _row(*["---"] * len(names))
-
-
 def _run(workers: Workers, cases: list[tuple[str, dict[str, Any]]]) -> list[Record]:
     return workers.map(run_scenario, [scenario_job(load_config(*case)) for case in cases])
 
@@ -39,18 +30,15 @@ def _column(runs: list[Record], name: str) -> Array:
 
 
 def _turn_row(label: str, runs: list[Record]) -> None:
-    def span(name: str) -> str:
-        low, high = (f"{pick(_column(runs, name)):.3f}" for pick in (np.min, np.max))
-        return low if low == high else f"{low} to {high}"
-
     names = ("yaw_rate_mean_rad_s", "yaw_rate_rms_error_rad_s", "forward_speed_mean_m_s")
     held = f"{sum(run['completed'] for run in runs)} of {len(runs)}"
-    _row(label, held, *map(span, (*names, "signed_sideslip_mean_rad", "rear_slip_angle_mean_rad")))
+    angles = ("signed_sideslip_mean_rad", "rear_slip_angle_mean_rad")
+    print_row(label, held, *(span(runs, name) for name in (*names, *angles)))
 
 
 def donuts(workers: Workers) -> None:
     figures = ("Yaw rate", "Its RMS error", "Forward speed", "Sideslip", "Rear slip angle")
-    _header("Goal", "Within 5%", *figures)
+    print_header("Goal", "Within 5%", *figures)
     short = {"run.duration": 6}
     _turn_row("3 rad/s, 2 m/s", _run(workers, [("racecar_donut", {})]))
     noisy = [("racecar_donut_noisy", {**short, "run.seed": seed}) for seed in range(5)]
@@ -69,13 +57,13 @@ def donuts(workers: Workers) -> None:
 
 def _parking_row(label: str, runs: list[Record], prefix: str = "") -> None:
     position = _column(runs, f"{prefix}position_error_m")
-    heading = np.sqrt(np.mean(_column(runs, f"{prefix}heading_error_rad") ** 2))
+    heading = rms(_column(runs, f"{prefix}heading_error_rad"))
     closed = ["", "", "", ""]
     if not prefix:
         names = ("position_error_on_time_m", "duration_s", "sideslip_peak_rad")
         closed = [f"{_column(runs, name).mean():.3f}" for name in names]
         closed.append(f"{sum(run['completed'] for run in runs)} of {len(runs)}")
-    _row(label, f"{position.mean():.3f} ({position.max():.3f})", f"{heading:.3f}", *closed)
+    print_row(label, f"{position.mean():.3f} ({position.max():.3f})", f"{heading:.3f}", *closed)
 
 
 def parking(workers: Workers) -> None:
@@ -89,8 +77,10 @@ def parking(workers: Workers) -> None:
         return _run(workers, cases)
 
     errors = ("Mean (worst) position error, m", "RMS heading error, rad")
-    _header("Case", *errors, "Error at 2.25 s, m", "At rest, s", "Peak sideslip, rad", "Parked")
-    _row("asked", "0.030", "0.100", "", "", "", "")
+    print_header(
+        "Case", *errors, "Error at 2.25 s, m", "At rest, s", "Peak sideslip, rad", "Parked"
+    )
+    print_row("asked", "0.030", "0.100", "", "", "", "")
     runs = from_starts(30, {})
     _parking_row("30 starts", runs)
     _parking_row("open loop, same starts", runs, "open_loop_")
@@ -103,14 +93,5 @@ def parking(workers: Workers) -> None:
     _parking_row("20 ms more delay", from_starts(5, {"plant.delay": 0.02}))
 
 
-def main() -> None:
-    parts = {"donuts": donuts, "parking": parking}
-    if unknown := set(sys.argv[1:]) - set(parts):
-        raise SystemExit(f"no part {unknown.pop()}; the parts are {', '.join(parts)}")
-    with Workers() as workers:
-        for name in sys.argv[1:] or parts:
-            parts[name](workers)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(donuts, parking)

@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from benchmarks.common import print_header, print_row
 from drift_app.graph.run import simulate_with_nodes
 from drift_app.loading import load_config
 
@@ -35,21 +36,18 @@ def _run(scenario: str, changes: dict[str, Any]) -> dict[str, Any]:
     return summary
 
 
-def _row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=1.0, help="length of the 100 Hz run")
     seconds = 60 * parser.parse_args().minutes
-    print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} before the runs\n", flush=True)
+    print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} before the runs", flush=True)
     endless = {"controller.rate": 100, "run.duration": seconds, "path.laps": 1 + seconds / 4}
     runs = {"clothoid, 50 Hz": _run("clothoid", {}), "donut, 100 Hz": _run("donut", endless)}
-    _row("Figure", *runs, "Asked")
-    _row(*["---"] * (len(runs) + 2))
+    print_header("Figure", *runs, "Asked")
     for title, key, form, asked in _FIGURES:
-        _row(title, *(form.format(run[key]) if key in run else "" for run in runs.values()), asked)
+        print_row(
+            title, *(form.format(run[key]) if key in run else "" for run in runs.values()), asked
+        )
 
 
 if __name__ == "__main__":

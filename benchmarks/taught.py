@@ -6,11 +6,11 @@ from the simulated driver. State errors are yaw rate, vx and sideslip, in per ce
 
 import collections
 import math
-import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
+from benchmarks.common import print_header, print_row, run_parts
 from drift_app.assembly import build_planner
 from drift_app.closed_loop import simulate
 from drift_app.config import Config
@@ -50,16 +50,6 @@ _REAR_DRIVE = {
 }
 
 
-def _row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def _table(*header: object) -> None:
-    print()
-    _row(*header)
-    _row(*["---"] * len(header))
-
-
 def _drive(job: Record) -> Record:
     result = simulate(Config.model_validate(job))
     return {"outcome": result.outcome, **result.figures, **result.status}
@@ -76,13 +66,13 @@ def _lateral(run: Record) -> str:
 
 
 def _beside(paper: dict[str, tuple[float, float, float]], runs: list[Record]) -> None:
-    _table("Case", "Outcome", "Lateral after 5 s (ever), m", "State errors", "Paper", "Met")
+    print_header("Case", "Outcome", "Lateral after 5 s (ever), m", "State errors", "Paper", "Met")
     for (name, asked), run in zip(paper.items(), runs, strict=True):
         errors = [run[f"{state}_nrmse_percent"] for state in _STATES]
         met = run["outcome"] == "completed" and run.get("lateral_settled_max_m", 0) <= 1
         met = met and all(error <= most for error, most in zip(errors, asked, strict=True))
         ours, theirs = (" / ".join(f"{value:.2f}" for value in row) for row in (errors, asked))
-        _row(name, run["outcome"], _lateral(run), ours, theirs, "yes" if met else "no")
+        print_row(name, run["outcome"], _lateral(run), ours, theirs, "yes" if met else "no")
 
 
 def tests(workers: Workers) -> None:
@@ -92,10 +82,12 @@ def tests(workers: Workers) -> None:
 def sideslips(workers: Workers) -> None:
     angles = (20, 25, 30)
     cases = [("gravel_clothoid", {"reference.sideslip": math.radians(each)}) for each in angles]
-    _table("Sideslip", "Outcome", "Lateral after 5 s (ever), m; asked 1", "RMS error; asked 2°")
+    print_header(
+        "Sideslip", "Outcome", "Lateral after 5 s (ever), m; asked 1", "RMS error; asked 2°"
+    )
     for angle, run in zip(angles, _runs(workers, cases), strict=True):
         error = math.degrees(run["sideslip_rms_error_rad"])
-        _row(f"{angle}°", run["outcome"], _lateral(run), f"{error:.2f}°")
+        print_row(f"{angle}°", run["outcome"], _lateral(run), f"{error:.2f}°")
 
 
 def robustness(workers: Workers) -> None:
@@ -114,10 +106,12 @@ def robustness(workers: Workers) -> None:
 
 def switch(workers: Workers) -> None:
     cases = [("terrain_switch", {"taught.recognise_terrain": each}) for each in (True, False)]
-    _table("Classifier", "Networks", "Outcome", "Lateral after 22 s (ever), m", "Sideslip RMS")
+    print_header(
+        "Classifier", "Networks", "Outcome", "Lateral after 22 s (ever), m", "Sideslip RMS"
+    )
     for name, run in zip(("on", "off"), _runs(workers, cases), strict=True):
         error = math.degrees(run["sideslip_rms_error_rad"])
-        _row(name, run["terrain"], run["outcome"], _lateral(run), f"{error:.2f}°")
+        print_row(name, run["terrain"], run["outcome"], _lateral(run), f"{error:.2f}°")
 
 
 def _classify(job: Record) -> Record:
@@ -130,9 +124,9 @@ def _classify(job: Record) -> Record:
 
 def classifier(workers: Workers) -> None:
     counts = workers.map(_classify, [{"terrain": name} for name in TERRAINS])
-    _table("Fresh events on", *TERRAINS, UNKNOWN)
+    print_header("Fresh events on", *TERRAINS, UNKNOWN)
     for name, count in zip(TERRAINS, counts, strict=True):
-        _row(name, *(count.get(each, 0) for each in (*TERRAINS, UNKNOWN)))
+        print_row(name, *(count.get(each, 0) for each in (*TERRAINS, UNKNOWN)))
     right = sum(count.get(name, 0) for name, count in zip(TERRAINS, counts, strict=True))
     total = EVENTS_EACH * len(TERRAINS)
     print(f"\n{right} of {total} right ({right / total:.1%}); asked 98%, paper 92% in training.")
@@ -177,23 +171,12 @@ def grid(workers: Workers) -> None:
         jobs = [scenario_job(load_config("gravel_circle", changes | start)) for start in starts]
         times = [run["seconds"] for run in workers.map(_converge, jobs)]
         cells = ["·" if seconds is None else f"{seconds:.0f}" for seconds in times]
-        _table(name, *(f"{error:+} km/h" for error in _SPEED_ERRORS))
+        print_header(name, *(f"{error:+} km/h" for error in _SPEED_ERRORS))
         for row, offset in enumerate(_OFFSETS):
-            _row(f"{offset:+} m", *cells[row * len(_SPEED_ERRORS) :][: len(_SPEED_ERRORS)])
+            print_row(f"{offset:+} m", *cells[row * len(_SPEED_ERRORS) :][: len(_SPEED_ERRORS)])
         count = len(times) - times.count(None)
         print(f"\n{count} of {len(times)} converge ({count / len(times):.0%}), in these seconds.")
 
 
-def main() -> None:
-    parts = {
-        part.__name__: part for part in (tests, sideslips, robustness, switch, classifier, grid)
-    }
-    if unknown := set(sys.argv[1:]) - set(parts):
-        sys.exit(f"no part {', '.join(sorted(unknown))}; choose from {', '.join(parts)}")
-    with Workers() as workers:
-        for name in sys.argv[1:] or parts:
-            parts[name](workers)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(tests, sideslips, robustness, switch, classifier, grid)

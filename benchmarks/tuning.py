@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+from benchmarks.common import print_header, print_row
 from drift_app.loading import load_config
 from drift_app.sweep import Workers
 from drift_app.tuning.report import summarise
@@ -46,7 +47,7 @@ def _measure(workers: Workers, scenario: str, friction: float, budget: int, pape
         f"{summary['bayesian'].get('best_trial')} of {budget}",
         round(time.perf_counter() - started),
     )
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
+    print_row(*cells)
 
 
 def main() -> None:
@@ -54,8 +55,8 @@ def main() -> None:
     parser.add_argument("--budget", type=int, default=24)
     parser.add_argument("--variants", action="store_true", help="MPC-APT and MPC-DEP instead")
     options, scenarios = parser.parse_args(), list(_PAPER)
-    print("RMS lateral error on fresh seeds. MPC-DEP untuned is the MPC-PPT baseline.\n")
-    print("|", " | ".join(_HEADER), "|\n" + "| --- " * len(_HEADER) + "|")
+    print("RMS lateral error on fresh seeds. MPC-DEP untuned is the MPC-PPT baseline.")
+    print_header(*_HEADER)
     with Workers() as workers:
         for scenario in scenarios[1:] if options.variants else scenarios[:1]:
             for friction, paper in zip((1.0, 0.9), _PAPER[scenario], strict=True):
