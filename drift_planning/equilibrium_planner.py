@@ -10,7 +10,7 @@ from drift_model.path import Path, PathPoints
 from drift_model.types import Array, Column, Progress, Reference
 from drift_model.vehicle import GRAVITY, Vehicle
 from drift_planning.equilibria import Equilibrium, EquilibriumSolver, shortfall
-from drift_planning.planner import fill_time, window
+from drift_planning.planner import AT_REST, fill_time, window
 from drift_planning.settings import ReferenceSettings
 
 _CURVATURE_RATIO = 1.1  # Between neighbouring equilibria of the table.
@@ -19,7 +19,6 @@ _WINDOW_ROWS = 64
 # Shares of the friction that grip driving may use.
 _CORNERING, _SPEEDING_UP, _BRAKING = 0.6, 0.3, 0.2
 _ENTRY_SPEED = 0.7  # The share of the drift's own speed from which a drift can be started.
-_AT_REST = 0.1  # Speed scales.
 
 
 class _Start(NamedTuple):
@@ -142,7 +141,7 @@ class EquilibriumPlanner:
                 raise InfeasibleError(f"at {s[index]:.0f} m {reason}")
 
     def update(self, progress: Progress) -> Reference:
-        at_rest = _AT_REST * self._vehicle.speed_scale
+        at_rest = AT_REST * self._vehicle.speed_scale
         if progress.speed < at_rest:
             s = progress.s if abs(progress.s) > self._vehicle.wheelbase else 0.0
             self._start = _Start(s, min(self._planned_start.speed, at_rest))

@@ -12,6 +12,7 @@ from drift_model.vehicle import Vehicle
 REFERENCE_PERIOD = 0.1
 # A reference covers this many of the car's time scales ahead: well past any horizon.
 _LOOK_AHEAD = 9.0
+AT_REST = 0.1  # Speed scales.
 
 
 class Planner(Protocol):

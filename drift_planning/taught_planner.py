@@ -10,7 +10,7 @@ from drift_model.lesson import Lesson
 from drift_model.path import Path
 from drift_model.types import Array, Column, Progress, Reference
 from drift_model.vehicle import Vehicle
-from drift_planning.planner import fill_time, look_ahead, window
+from drift_planning.planner import AT_REST, fill_time, look_ahead, window
 from drift_planning.settings import ReferenceSettings
 
 _WINDOW_ROWS = 64
@@ -98,6 +98,9 @@ class TaughtPlanner:
     def update(self, progress: Progress) -> Reference:
         if self._last and progress.t > self._last.t:
             self._covered += (progress.t - self._last.t) * (progress.speed + self._last.speed) / 2
+        at_rest = progress.speed < AT_REST * self._vehicle.speed_scale
+        if at_rest and self._covered > self._vehicle.wheelbase:
+            self._covered = 0.0  # The next run begins the lesson again.
         self._last = progress
         s = progress.s if self._follow_path else self._covered
         stations = window(self._vehicle, s, progress.speed, _WINDOW_ROWS)

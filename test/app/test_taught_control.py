@@ -16,7 +16,7 @@ from drift_control.taught.guidance import CurvaturePid
 from drift_control.taught.settings import TaughtSettings
 from drift_model.errors import InputError
 from drift_model.lesson import OTHER_SIDE
-from drift_model.types import Column
+from drift_model.types import Column, Progress
 from drift_model.vehicle import load_vehicle
 from drift_sim.terrains import TERRAINS, on_terrain
 
@@ -168,3 +168,10 @@ def test_the_vehicle_files_hold_the_terrains_tyres(name, terrain):
 def test_what_cannot_be_taught_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
         build_planner(load_config("gravel_clothoid", changes))
+
+
+def test_without_a_path_each_run_begins_the_route_again():
+    planner = build_planner(load_config("gravel_ramp"))
+    driven = [planner.update(Progress(t, 0, 0, 0, 10, 0.6)).s for t in range(20)]
+    assert driven[-1] == pytest.approx(190)
+    assert planner.update(Progress(20, 0, 0, 0, 0, 0.6)).s == 0
