@@ -3,6 +3,7 @@
 import concurrent.futures as futures
 import contextlib
 import ctypes
+import functools
 import hashlib
 import json
 import multiprocessing
@@ -17,6 +18,7 @@ from drift_app.closed_loop import simulate
 from drift_app.config import Config
 from drift_model.errors import InfeasibleError, InputError, SetupError
 from drift_model.files import write_whole
+from drift_model.schema import flatten
 
 Record = dict[str, Any]  # Anything JSON can hold.
 
@@ -51,6 +53,11 @@ def _load(file: Path) -> Record | None:
     except (OSError, ValueError, KeyError, TypeError):
         return None
     return result if stored.get("version") == _STORE_FORMAT else None
+
+
+def _files_in(job: Record) -> list[str]:
+    texts = (value for value in flatten(job).values() if isinstance(value, str))
+    return sorted(text for text in texts if os.path.isabs(text) and os.path.isfile(text))
 
 
 class Workers(contextlib.AbstractContextManager["Workers"]):
@@ -126,11 +133,17 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
     ) -> list[Record]:
         """Apply a module-level function to each job, and return the results in the jobs' order.
 
-        Each result is saved in the folder `store` as it comes, and a job found there is not rerun.
+        Each result is saved in the folder `store` as it comes, and a job found there is not rerun,
+        unless a file that it names has changed.
         """
 
+        @functools.cache
+        def digest(name: str) -> str:
+            return hashlib.sha256(Path(name).read_bytes()).hexdigest()
+
         def file(index: int) -> Path:
-            text = json.dumps([function.__qualname__, jobs[index]], sort_keys=True)
+            contents = map(digest, _files_in(jobs[index]))
+            text = json.dumps([function.__qualname__, jobs[index], *contents], sort_keys=True)
             return (store or Path()) / f"{hashlib.sha256(text.encode()).hexdigest()[:20]}.json"
 
         results: dict[int, Record] = {}

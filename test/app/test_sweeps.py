@@ -1,6 +1,7 @@
 import json
 import os
 import signal
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -105,3 +106,17 @@ def test_bench_methods_runs_each_controller_that_applies(tmp_path, monkeypatch):
     assert [row["controller"] for row in summary["left_out"]] == ["taught"]
     assert len(summary["methods"]) == 5
     assert all(0 < row["lateral_rms_m"] < 0.5 for row in summary["methods"])
+
+
+def test_a_stored_result_is_not_reused_after_its_track_file_changed(tmp_path, monkeypatch):
+    monkeypatch.setenv("DRIFT_WORKERS", "1")
+    track = tmp_path / "track.csv"
+
+    def read(job):
+        return {"text": Path(job["path"]["file"]).read_text()}
+
+    for text in ("0,0\n50,0\n", "0,0\n80,0\n"):
+        track.write_text(text)
+        with Workers() as workers:
+            results = workers.map(read, [{"path": {"file": str(track)}}], tmp_path / "store")
+        assert results == [{"text": text}]
