@@ -21,7 +21,7 @@ from drift_model.vehicle import Vehicle
 _SEED_ITERATIONS = 20
 # A stride of 1 is as far as the linearisation holds. Damping multiplies the caution weights.
 _AIMED_STRIDE, _WILD_STRIDE = 0.25, 4.0
-_SEED_DAMPING, _MOST_DAMPING = 200.0, 1000.0
+_MOST_DAMPING = 200.0
 # Metres added to the wheelbase to scale lateral error: sensors and delays do not shrink with a car.
 _POSITION_FLOOR = 0.4
 _BODY_CAUTION = 10.0
@@ -149,7 +149,8 @@ class Nmpc:
         solved = False
         if 0 <= gap <= _LONGEST_GAP * self._period:
             self.prepare()
-            solved = self._solve(s, start)
+            was_damped = self._damping == _MOST_DAMPING
+            solved = self._iterate(s, start) < (_WILD_STRIDE if was_damped else math.inf)
             self.failures += not solved
         if not solved:
             solved = self._solve_afresh(s, start, state, reference)
@@ -193,15 +194,15 @@ class Nmpc:
         self.solver.x[:] = self._guess
         self.solver.prepare()
 
-    def _solve(self, s: float, start: States) -> bool:
-        """One iteration, inside a Levenberg-Marquardt trust region."""
+    def _iterate(self, s: float, start: States) -> float:
+        """One step in a Levenberg-Marquardt trust region. Returns its stride, or infinity."""
         if not self.solver.feedback(start):
-            return False
+            return math.inf
         self._plan_data.inputs[4][0] = s
         self._plan_data.run()
-        stride = self._plan_data.outputs[2].item()
-        if not stride < _WILD_STRIDE and (self._damping == _MOST_DAMPING or math.isinf(stride)):
-            return False
+        stride: float = self._plan_data.outputs[2].item()
+        if not math.isfinite(stride):
+            return math.inf
         growth = min(max(stride / _AIMED_STRIDE, 0.5), 4.0)
         self._damping = min(max(self._damping * growth, 1.0), _MOST_DAMPING)
         if stride > 1:
@@ -210,21 +211,20 @@ class Nmpc:
                 (self._stations, self._guessed_stations),
             ):
                 new[:] = old + (new - old) / stride
-        return True
+        return stride
 
     def _solve_afresh(self, s: float, start: States, state: State, reference: Reference) -> bool:
         self.solver.reset()
         self._seed(s, start, reference)
-        self._damping, self._last_drive = _SEED_DAMPING, start.drive
+        self._damping, self._last_drive = _MOST_DAMPING, start.drive
         for _ in range(_SEED_ITERATIONS):
             self._guess[:], self._guessed_stations[:] = self.solver.x, self._stations
             self._linearise(state)
-            if not self._solve(s, start):
-                self.failures += 1
-                return False
-            if self._damping == 1.0:
+            stride = self._iterate(s, start)
+            if math.isinf(stride) or self._damping == 1.0:
                 break
-        return True
+        self.failures += stride >= _WILD_STRIDE
+        return stride < _WILD_STRIDE
 
     def _seed(self, s: float, start: States, reference: Reference) -> None:
         """Guess a path that leads to the reference, since gripping is a local minimum."""

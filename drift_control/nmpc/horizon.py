@@ -30,6 +30,8 @@ _DRIFTING = 0.15  # The sideslip, in rad, around which speed stops being tracked
 _CONFIDENCE = 1.96
 _LASTING_FORCE, _PASSING_TIME = 0.1, 1.5  # In weights and time scales.
 _DRIVE_COMMAND = -2  # Its place among the bounds.
+_OVERSHOOT = 0.3  # rad
+_RATE_RESERVE = 0.25
 _UNLIMITED = 1e4
 
 
@@ -80,6 +82,7 @@ def _target(row: Any, after: Any, step: Scalar, servos: Servos, car: Parameters)
         curvature=(row[Column.CURVATURE] + after[Column.CURVATURE]) / 2,
         speed=row[Column.SPEED],
         sideslip=sideslip,
+        widest=ca.fmax(ca.fabs(sideslip), 0.5) + _OVERSHOOT,
         steering=row[Column.STEERING],
         front_slip=ca.atan2(front_sideways, ca.cos(sideslip)) - row[Column.STEERING],
         turning=row[Column.YAW_RATE] / speed,
@@ -91,18 +94,13 @@ def _target(row: Any, after: Any, step: Scalar, servos: Servos, car: Parameters)
 
 
 def _bounds(
-    row: Any, x: States, target: Target, limits: Envelope, friction: Scalar, step: Scalar
+    row: Any, x: States, target: Target, limits: Envelope, friction: Scalar
 ) -> tuple[Any, Any]:
     sideways, forwards = ca.fabs(ca.sin(x.heading_error)), ca.fabs(ca.cos(x.heading_error))
     reach = limits.half_length * sideways + limits.half_width * forwards + limits.road_margin
     left, right = row[Column.LEFT] - reach, reach - row[Column.RIGHT]
     middle = (left + right) / 2  # Where the road is too narrow, aim for its middle.
     drive_max = ca.fmin(limits.drive_max, limits.power / ca.fmax(x.wheel_speed, 1e-2))
-    # Do not fight the handbrake, but always leave time to lift off.
-    lifted = ca.fmax(
-        drive_max * (1 - 0.9 * target.handbrake), x.drive - limits.drive_rate * step / 2
-    )
-    drive_max = ca.fmin(drive_max, lifted)
     # Some drifts exist only with the front past its peak too, so the bound follows the reference.
     peak = limits.front_slip * friction
     slip_min = ca.fmin(-peak, target.front_slip - peak / 3)
@@ -166,8 +164,13 @@ def stage_data(learned: bool) -> CompiledFunction:
             margin = _CONFIDENCE * ca.sqrt(ca.sum1(variances[:2, node])) * unchecked**2 / 2
         local = damped._replace(speed=speed_gain), servos, Motion(*ca.vertsplit(residual))
         parameters.append(Stage(target, *local, car, slopes[:, node]).vector())
-        tightened = limits._replace(road_margin=limits.road_margin + margin)
-        lower, upper = _bounds(row, x, target, tightened, car.friction, steps[0])
+        # Later stages leave some steering rate unplanned, for feedback to use when they come.
+        reserve = _RATE_RESERVE * ca.fmin(2 * elapsed * GRAVITY / car.speed_scale, 1)
+        tightened = limits._replace(
+            road_margin=limits.road_margin + margin,
+            steering_rate=limits.steering_rate * (1 - reserve),
+        )
+        lower, upper = _bounds(row, x, target, tightened, car.friction)
         if node == 0:
             # A drive may slew its command before it lags, and then cannot be hurried by a jump.
             reach = limits.drive_rate * steps[0]

@@ -22,6 +22,7 @@ from drift_model.vehicle import GRAVITY
 
 STAGES = 24
 FEATURES = 6
+_SPIN_GAIN, _LIFT_GAIN = 4.0, 20.0
 _DECAY = 1.0  # The rate at which errors should fade past the horizon, per time scale.
 
 
@@ -46,6 +47,7 @@ class Target(NamedTuple):
     curvature: Scalar
     speed: Scalar
     sideslip: Scalar
+    widest: Scalar  # The size of sideslip past which it costs much more.
     turning: Scalar  # Yaw per metre: the curvature less the change of sideslip.
     steering: Scalar
     front_slip: Scalar
@@ -142,11 +144,13 @@ def build_problem(structure: Structure, learned: bool = False) -> Problem:
     forward = (x.vx**4 + (BLEND_RANGE[1] * car.speed_scale) ** 4) ** 0.25
     sideways = x.vy + (forward - x.vx) * car.cg_to_rear * target.curvature
     sideslip_error = ca.atan(sideways / forward) - target.sideslip
+    # Turning the car further sideways brakes it, and would otherwise be used right up to a spin.
+    overshoot = ca.fmax(ca.fabs(ca.atan(sideways / forward)) - target.widest, 0)
     speed_error = x.vx * cos + x.vy * sin - target.speed
     errors = ca.vertcat(
         gains.lateral * x.lateral / car.wheelbase,
         gains.course * lateral_rate / steady,
-        gains.sideslip * sideslip_error,
+        gains.sideslip * (sideslip_error + _SPIN_GAIN * ca.sign(sideways) * overshoot),
         gains.yaw_rate * (x.yaw_rate - target.turning * speed) * time_scale,
         gains.speed * speed_error / car.speed_scale,
         gains.wheel_slip * (x.wheel_speed - target.spin * speed) / car.speed_scale,
@@ -156,6 +160,7 @@ def build_problem(structure: Structure, learned: bool = False) -> Problem:
         # At rest the front has no slip to show that the steering is wrong.
         gains.front_slip
         * (front_slip - target.front_slip - at_rest * (x.steering - target.steering)),
+        _LIFT_GAIN * target.handbrake * ca.fmax(x.drive, 0),  # Do not fight the handbrake.
         gains.steering_rate * (u[0] - target.steering_rate) * time_scale,
         gains.drive_rate * (u[1] - target.drive_rate) * time_scale,
     )
