@@ -29,7 +29,10 @@ def command(
     assignments: tuple[str, ...],
     files: tuple[str, ...],
 ) -> None:
-    """Learn what the model misses, between simulated laps or from logs, into learned.yaml."""
+    """Learn what the model misses, into learned.yaml.
+
+    It learns between simulated laps, or from each LOG in turn.
+    """
     from drift_app.learning.extra import require_learn_extra
     from drift_app.loading import load_config
     from drift_app.logs.reader import open_log

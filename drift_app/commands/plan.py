@@ -13,7 +13,7 @@ from drift_app.commands._shared import common_options, print_figures, progress_b
 def command(
     scenario: str, out: Path | None, assignments: tuple[str, ...], files: tuple[str, ...]
 ) -> None:
-    """Write a scenario's reference, or say why this car cannot drift it."""
+    """Write the reference, or say why this car cannot drift it."""
     from drift_app.loading import load_config
     from drift_app.planning import remarks, write_plan
     from drift_app.results import results_folder
