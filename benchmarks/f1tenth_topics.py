@@ -27,7 +27,7 @@ _CURRENT = {
     "f1tenth": {"command": "current", "torque_per_amp": 0.02},
     "vehicle.drive": {"command": "torque", "lag": 0.01},
 }
-# Each case's settings, and the mean lateral and RMS sideslip errors asked of it.
+# Each case's settings, and the mean lateral and RMS sideslip errors to meet.
 CASES: dict[str, tuple[dict[str, Any], float | None, float | None]] = {
     "motion capture": ({}, 0.05, 0.08),
     "friction -10%": ({"plant.friction_scale": 0.9}, 0.05, 0.08),
@@ -56,7 +56,9 @@ def main() -> int:
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     parser.add_argument("--realtime", action="store_true", help="on the wall clock, as on a car")
     options, missed = parser.parse_args(), False
-    print_header("Case", "Outcome", "Mean lateral, m", "Asked", "RMS sideslip error, rad", "Asked")
+    print_header(
+        "Case", "Outcome", "Mean lateral, m", "Target", "RMS sideslip error, rad", "Target"
+    )
     for name in options.case or CASES:
         changes, *limits = CASES[name]
         changes = {"supervisor.clock_timeout": 30.0, **changes}

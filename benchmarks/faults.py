@@ -248,7 +248,7 @@ class Saboteur(F1tenthCarNode):
 
 def _print_table(runs: dict[str, list[Run]]) -> None:
     print(
-        "| Case | Passed | Sideslip at the fault, rad | Slowest reaction, ms (asked: 100) ", end=""
+        "| Case | Passed | Sideslip at the fault, rad | Slowest reaction, ms (target: 100) ", end=""
     )
     print("| Peak sideslip, rad | Furthest from the path, m | Longest stop, s |")
     print("|---" * 7 + "|")

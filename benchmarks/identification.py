@@ -109,7 +109,7 @@ def _simulated(workers: Workers) -> None:
         "| True car | Pose | Friction error | Delay error | Donut, identified | Donut, stock file |"
     )
     print("|---|---|---|---|---|---|")
-    print("| asked | | 3% | 10 ms | 0.05 m (0.12 m if noisy), 0.08 rad | |")
+    print("| target | | 3% | 10 ms | 0.05 m (0.12 m if noisy), 0.08 rad | |")
     for job, result in zip(jobs, workers.map(rehearse, jobs), strict=True):
         print(
             f"| {job['car']} | {'40 Hz, 3 cm' if job['sensors'] else 'motion capture'} "
@@ -125,7 +125,7 @@ def _public(workers: Workers) -> None:
         "\n| Run left out | Friction | vy at 0.5 s, m/s (of stock) | Yaw rate, rad/s (of stock) "
         "| Sideslip with no pose | Zero sideslip | Kinematic |"
     )
-    print("|---|---|---|---|---|---|---|\n| asked | | (0.5) | (0.5) | 4° | | |")
+    print("|---|---|---|---|---|---|---|\n| target | | (0.5) | (0.5) | 4° | | |")
     angles = ("sideslip_rms_error_deg", "zero_sideslip_baseline_deg", "kinematic_baseline_deg")
     for job, result in zip(jobs, results, strict=True):
         fitted, stock = result["fitted"], result["stock"]

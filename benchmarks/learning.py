@@ -1,4 +1,4 @@
-"""Residual learning, measured beside asked: `python -m benchmarks.learning [PART]...`."""
+"""Residual learning, measured beside its targets: `python -m benchmarks.learning [PART]...`."""
 
 import time
 from typing import Any
@@ -59,7 +59,7 @@ def _learning_table(workers: Workers, cases: list[tuple[float, str, str]]) -> No
 def two_layer(workers: Workers) -> None:
     flat = {"vehicle.tyres.front.shape": 1.05, "vehicle.tyres.rear.shape": 1.05}
     cases: dict[str, dict[str, Any]] = {
-        "as shipped; asked: at most 0.44": {},
+        "as shipped; target: at most 0.44": {},
         "the paper's radius weight": {"two_layer.upper.radius_weight": 20},
         "the papers' force model": {"two_layer.model": "force"},
         "the force model, on tyres that keep their grip": {"two_layer.model": "force", **flat},
@@ -114,7 +114,7 @@ def speed(_: Workers) -> None:
 
     simulate(config, observe)
     print_header(
-        "two_layer step with the GP", "Median", "99th percentile", "Longest", "Asked", "Paper"
+        "two_layer step with the GP", "Median", "99th percentile", "Longest", "Target", "Paper"
     )
     print_row("ms of CPU", *(f"{ms:.2f}" for ms in np.percentile(times, (50, 99, 100))), 5, 30)
 

@@ -1,4 +1,4 @@
-"""Planned manoeuvres, measured beside asked: `python -m benchmarks.manoeuvres`.
+"""Planned manoeuvres, measured beside its targets: `python -m benchmarks.manoeuvres`.
 
 The public circuits are driven if `DRIFT_DATA_DIR` (by default ../shared/data) holds them.
 """
@@ -57,11 +57,11 @@ def _drive(job: Record) -> Record:
     return record
 
 
-def _row(case: str, runs: list[Record], more: str, asked: str) -> None:
+def _row(case: str, runs: list[Record], more: str, target: str) -> None:
     failures = "".join(f"; {run['outcome']}" for run in runs if not run["completed"])
     done = f"{sum(run['completed'] for run in runs)} of {len(runs)}{failures}"
     errors = (span(runs, name) for name in ("lateral_rms_m", "sideslip_rms_error_rad"))
-    print_row(case, done, *errors, more, asked)
+    print_row(case, done, *errors, more, target)
 
 
 def _circuits(folder: Path) -> dict[str, dict[str, Any]]:
@@ -131,7 +131,7 @@ def _measure(workers: Workers, folder: Path) -> None:
 
 
 def main() -> None:
-    print_header("Case", "Completed", "RMS lateral, m", "RMS sideslip error, rad", "Also", "Asked")
+    print_header("Case", "Completed", "RMS lateral, m", "RMS sideslip error, rad", "Also", "Target")
     with tempfile.TemporaryDirectory() as folder, Workers() as workers:
         _measure(workers, Path(folder))
 

@@ -80,7 +80,7 @@ def parking(workers: Workers) -> None:
     print_header(
         "Case", *errors, "Error at 2.25 s, m", "At rest, s", "Peak sideslip, rad", "Parked"
     )
-    print_row("asked", "0.030", "0.100", "", "", "", "")
+    print_row("target", "0.030", "0.100", "", "", "", "")
     runs = from_starts(30, {})
     _parking_row("30 starts", runs)
     _parking_row("open loop, same starts", runs, "open_loop_")

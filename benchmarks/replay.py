@@ -39,14 +39,14 @@ def _figures(log: Path, vehicle: str | None, scratch: Path, *settings: str) -> d
 
 def _public_bags(scratch: Path) -> None:
     print(
-        "| Bag | Asked | Sideslip error | Pose at 10 Hz | Zero sideslip | Estimator, × real time |"
+        "| Bag | Target | Sideslip error | Pose at 10 Hz | Zero sideslip | Estimator, × real time |"
     )
     print("|---|---|---|---|---|---|")
-    for name, asked in _BAGS.items():
+    for name, target in _BAGS.items():
         thin = _figures(PUBLIC / "bags" / name, "f1tenth", scratch, "replay.pose_rate=10")
         full = _figures(PUBLIC / "bags" / name, "f1tenth", scratch)
         print(
-            f"| {name} | {asked}° | {full['sideslip_rms_error_deg']:.2f}° "
+            f"| {name} | {target}° | {full['sideslip_rms_error_deg']:.2f}° "
             f"| {thin['sideslip_rms_error_deg']:.2f}° | {full['zero_sideslip_baseline_deg']:.1f}° "
             f"| {full['speed']:.0f} |"
         )
@@ -72,7 +72,7 @@ def _whole_command(bag: Path) -> tuple[float, float]:
 
 def _long_logs(scratch: Path, lengths: list[float]) -> None:
     rates = {f"sensors.{name}_rate": 100 for name in ("pose", "imu", "wheel")}
-    print("| Three sensors at 100 Hz | Whole command, × real time (asked 20) | Peak memory |")
+    print("| Three sensors at 100 Hz | Whole command, × real time (target 20) | Peak memory |")
     print("|---|---|---|")
     for minutes in lengths:
         bag = scratch / f"long_{minutes}"

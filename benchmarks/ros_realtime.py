@@ -1,4 +1,4 @@
-"""The nodes in real time, measured beside asked: `python -m benchmarks.ros_realtime`.
+"""The nodes in real time, measured beside its targets: `python -m benchmarks.ros_realtime`.
 
 Run it on an otherwise idle machine. `--minutes 30` lengthens the 100 Hz run into the memory test.
 """
@@ -43,10 +43,10 @@ def main() -> None:
     print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} before the runs", flush=True)
     endless = {"controller.rate": 100, "run.duration": seconds, "path.laps": 1 + seconds / 4}
     runs = {"clothoid, 50 Hz": _run("clothoid", {}), "donut, 100 Hz": _run("donut", endless)}
-    print_header("Figure", *runs, "Asked")
-    for title, key, form, asked in _FIGURES:
+    print_header("Figure", *runs, "Target")
+    for title, key, form, target in _FIGURES:
         print_row(
-            title, *(form.format(run[key]) if key in run else "" for run in runs.values()), asked
+            title, *(form.format(run[key]) if key in run else "" for run in runs.values()), target
         )
 
 

@@ -1,4 +1,4 @@
-"""The taught controller, measured beside asked: `python -m benchmarks.taught [PART]...`.
+"""The taught controller, measured beside its targets: `python -m benchmarks.taught [PART]...`.
 
 The parts are tests, sideslips, robustness, switch, classifier and grid. The demonstrations come
 from the simulated driver. State errors are yaw rate, vx and sideslip, in per cent.
@@ -67,11 +67,11 @@ def _lateral(run: Record) -> str:
 
 def _beside(paper: dict[str, tuple[float, float, float]], runs: list[Record]) -> None:
     print_header("Case", "Outcome", "Lateral after 5 s (ever), m", "State errors", "Paper", "Met")
-    for (name, asked), run in zip(paper.items(), runs, strict=True):
+    for (name, target), run in zip(paper.items(), runs, strict=True):
         errors = [run[f"{state}_nrmse_percent"] for state in _STATES]
         met = run["outcome"] == "completed" and run.get("lateral_settled_max_m", 0) <= 1
-        met = met and all(error <= most for error, most in zip(errors, asked, strict=True))
-        ours, theirs = (" / ".join(f"{value:.2f}" for value in row) for row in (errors, asked))
+        met = met and all(error <= most for error, most in zip(errors, target, strict=True))
+        ours, theirs = (" / ".join(f"{value:.2f}" for value in row) for row in (errors, target))
         print_row(name, run["outcome"], _lateral(run), ours, theirs, "yes" if met else "no")
 
 
@@ -83,7 +83,7 @@ def sideslips(workers: Workers) -> None:
     angles = (20, 25, 30)
     cases = [("gravel_clothoid", {"reference.sideslip": math.radians(each)}) for each in angles]
     print_header(
-        "Sideslip", "Outcome", "Lateral after 5 s (ever), m; asked 1", "RMS error; asked 2°"
+        "Sideslip", "Outcome", "Lateral after 5 s (ever), m; target 1", "RMS error; target 2°"
     )
     for angle, run in zip(angles, _runs(workers, cases), strict=True):
         error = math.degrees(run["sideslip_rms_error_rad"])
@@ -129,7 +129,7 @@ def classifier(workers: Workers) -> None:
         print_row(name, *(count.get(each, 0) for each in (*TERRAINS, UNKNOWN)))
     right = sum(count.get(name, 0) for name, count in zip(TERRAINS, counts, strict=True))
     total = EVENTS_EACH * len(TERRAINS)
-    print(f"\n{right} of {total} right ({right / total:.1%}); asked 98%, paper 92% in training.")
+    print(f"\n{right} of {total} right ({right / total:.1%}); target 98%, paper 92% in training.")
 
 
 class _Converged(Exception):

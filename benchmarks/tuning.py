@@ -1,4 +1,4 @@
-"""Tuning, measured beside asked: `python -m benchmarks.tuning [--budget N] [--variants]`."""
+"""Tuning, measured beside its targets: `python -m benchmarks.tuning [--budget N] [--variants]`."""
 
 import argparse
 import tempfile
@@ -13,7 +13,7 @@ from drift_app.tuning.report import summarise
 from drift_app.tuning.search import run_study
 from drift_app.tuning.study import Study
 
-# The RMS lateral errors of Zhou et al., at friction 1 and 0.9. The first two are also those asked.
+# The RMS lateral errors of Zhou et al., at friction 1 and 0.9. The first two are also our targets.
 _PAPER = {
     "almpc_clothoid": ("0.208", "0.122"),
     "almpc_clothoid_apt": ("0.567", ""),

@@ -22,7 +22,7 @@ from drift_model.path import Path, PathPoints, wrap_angle
 from drift_model.types import Array, Column, Progress, Reference
 from drift_model.vehicle import GRAVITY, Vehicle
 from drift_planning.goal_settings import GoalSettings
-from drift_planning.steady_turn import QUIET_IPOPT
+from drift_planning.ipopt import QUIET_IPOPT, solve
 
 _STEP, _MOST_STEPS = 0.02, 150  # Longer manoeuvres take longer steps.
 _GOAL_WEIGHT = 1e4  # Against the running cost, which only chooses among plans that arrive.
@@ -96,7 +96,7 @@ def _optimise(vehicle: Vehicle, goal: GoalSettings, fusion: Fusion, area: float 
         return best
     for yaw, guess in _guesses(vehicle, goal, steps):
         target = (goal.x, goal.y, yaw)
-        result = solver(x0=guess.ravel(), p=target, lbx=lower, ubx=upper, lbg=0, ubg=0)
+        result = solve(solver, x0=guess.ravel(), p=target, lbx=lower, ubx=upper, lbg=0, ubg=0)
         nodes = np.array(result["x"]).reshape(steps, -1)
         miss = _miss(vehicle, goal, nodes[-1])
         if float(ca.norm_inf(result["g"])) < 1e-4 and miss < nearest:

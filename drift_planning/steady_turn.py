@@ -12,9 +12,9 @@ from drift_model.path import Path
 from drift_model.types import Array, Column, Progress, Reference
 from drift_model.vehicle import GRAVITY, Vehicle
 from drift_planning.goal_settings import GoalSettings
+from drift_planning.ipopt import QUIET_IPOPT, solve
 from drift_planning.planner import fill_time, window
 
-QUIET_IPOPT = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes", "max_iter": 300}}
 _RESERVE = 0.9  # The share of the steering, traction and top speed that a steady turn may use.
 _ROWS = 128
 
@@ -48,7 +48,7 @@ def _steady_turn(vehicle: Vehicle, fusion: Fusion, yaw_rate: float, speed: float
         (sliding, -hand * sliding / 2, lock / 2, most / 2),
         (sliding, -hand * sliding, 0.0, 0.8 * most),
     ):
-        result = solver(x0=guess, lbg=0, ubg=0, **bounds)
+        result = solve(solver, x0=guess, lbg=0, ubg=0, **bounds)
         if solver.stats()["success"]:
             turns.append((float(result["f"]), np.array(result["x"]).ravel()))
     if not turns:

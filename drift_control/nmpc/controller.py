@@ -106,6 +106,7 @@ class Nmpc:
             lead_time(vehicle.drive.command_lag, self._period),
         )
         self._limits = Envelope.of(vehicle, settings)
+        self._drive_reach = self._limits.drive_rate * (self._period + servos.drive_lead / 2)
         gains = [math.sqrt(weights[name]) for name in (*Gains._fields, "drift_speed")]
         constants = [*steps, *gains, *servos, *self._limits, *Parameters.of(vehicle).flat()]
         self._stage_data.inputs[-1][:] = constants
@@ -149,6 +150,10 @@ class Nmpc:
         solved = False
         if 0 <= gap <= _LONGEST_GAP * self._period:
             self.prepare()
+            if abs(start.drive - self._guess[0, -1]) > self._drive_reach:
+                # Someone else is driving, so the bound on the first command could not be met.
+                self._guess[0, -1] = self._last_drive = start.drive
+                self._linearise(state)
             was_damped = self._damping == _MOST_DAMPING
             solved = self._iterate(s, start) < (_WILD_STRIDE if was_damped else math.inf)
             self.failures += not solved

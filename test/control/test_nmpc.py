@@ -86,6 +86,15 @@ def test_a_reference_that_is_not_finite_is_a_failed_solve(column):
     assert nmpc.failures == 1
 
 
+def test_it_goes_on_solving_while_someone_else_drives():
+    nmpc = controller()
+    for step, drive in enumerate([0, 3000, -2000, 0]):
+        state = dataclasses.replace(START, t=0.02 * step, x=0.28 * step, drive=drive)
+        assert nmpc.step(state, REFERENCE).t == state.t
+        nmpc.prepare()
+    assert nmpc.failures == 0
+
+
 def test_an_all_zero_state_gives_a_plan_that_moves_off():
     config = load_config("donut")
     reference = build_planner(config).update(Progress(0, 0, 0, 0, 0, 1.0))
