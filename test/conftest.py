@@ -1,6 +1,7 @@
 """Settings for every test, made before numpy or ROS is imported and inherited by subprocesses."""
 
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,9 @@ os.environ.update(
     FASTDDS_BUILTIN_TRANSPORTS="SHM",
     RMW_IMPLEMENTATION="rmw_fastrtps_cpp",
 )
+
+# A shell starts background jobs with SIGINT ignored, which the commands under test would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded",

@@ -84,8 +84,8 @@ def robustness(runs: int, scheduler: str | None, **options: Any) -> None:
 
 @command.command()
 @_scenarios("clothoid", "figure8", "two_layer_clothoid", "gravel_clothoid")
-@click.option("--budget", type=click.IntRange(0, 1000), default=16, help="Tuning trials; 0: none.")
-@click.option("--seeds", type=click.IntRange(1, 1000), default=3, help="For each friction.")
+@click.option("--budget", type=click.IntRange(0, 1000), default=10, help="Tuning trials; 0: none.")
+@click.option("--seeds", type=click.IntRange(1, 1000), default=2, help="For each friction.")
 @_scheduler
 @common_options
 def methods(budget: int, seeds: int, scheduler: str | None, **options: Any) -> None:

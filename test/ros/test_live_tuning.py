@@ -52,8 +52,10 @@ def drive(run, seconds):
 def paused(run):
     run.simulator.send_signal(signal.SIGSTOP)
     try:
-        settled = time.monotonic() + 0.5
-        run.probe.wait_until(lambda: time.monotonic() > settled)
+        heard = None
+        while heard != len(run.truth):  # The probe may be some way behind.
+            heard, settled = len(run.truth), time.monotonic() + 0.5
+            run.probe.wait_until(lambda settled=settled: time.monotonic() > settled)
         yield
     finally:
         run.simulator.send_signal(signal.SIGCONT)
@@ -166,7 +168,7 @@ def test_the_car_is_on_tf(run):
     pytest.importorskip("tf2_msgs")
     reader = Reader(next_value(run, display.TF))
     _, t, *frames = reader.count(), reader.time(), reader.string(), reader.string()
-    drive(run, 0.1)
-    truth = next(each for each in run.truth if each.t == t)
+    run.probe.wait_until(lambda: run.truth[-1].t >= t)
+    truth = min(run.truth, key=lambda each: abs(each.t - t))
     assert frames == ["map", "centre_of_gravity"]
     assert reader.unpack("d", 2) == pytest.approx((truth.x, truth.y), abs=0.1)
