@@ -9,7 +9,8 @@ from drift_model.history import CommandHistory
 from drift_model.types import Command
 from drift_model.vehicle import Vehicle
 
-_EXTRA_DELAYS = np.arange(-0.03, 0.3001, 0.005)  # Candidates, around the vehicle file's.
+# Candidates, around the vehicle file's. The longest need only be good enough to grip with.
+_EXTRA_DELAYS = np.append(np.arange(-0.03, 0.3001, 0.005), np.arange(0.32, 0.5001, 0.02))
 _MEMORY = 20.0  # Seconds of evidence.
 _EVIDENCE = 25.0  # Squared deviations by which a candidate must beat the one in use.
 _STEERING, _DRIVE = 0, 1

@@ -41,11 +41,15 @@ def _ramp(value: Any, low: float, high: float) -> Any:
     return ca.fmin(ca.fmax((value - low) / (high - low), 0), 1)
 
 
-def _friction_shows(observation: Any, point: Any, car: Parameters) -> Any:
-    """Only near the limit, and at speed. Otherwise model errors and noise would pose as it."""
+def _friction_shows(observation: Any, point: Any, measured: Any, car: Parameters) -> Any:
+    """Only near the limit, and at speed. Otherwise model errors and noise would pose as it.
+
+    Less force than the slipperiest road gives is a late actuator's doing.
+    """
+    effort = ca.norm_2(measured[:2]) / (_RANGE[0] * car.friction * GRAVITY)
     saturation = ca.norm_2(observation[:2, 0]) / (car.friction * GRAVITY)
     speed = ca.norm_2(point[:2]) / car.speed_scale
-    return _ramp(saturation, *_SATURATION) * _ramp(speed, *_SLIDING_SPEED)
+    return _ramp(saturation, *_SATURATION) * _ramp(speed, *_SLIDING_SPEED) * _ramp(effort, 0.5, 1)
 
 
 def _gain_shows(
@@ -101,7 +105,7 @@ def _step(structure: Structure) -> CompiledFunction:
     distance = kalman.correct(mean, covariance, innovation, variances, None, observation)[2]
     variances *= ca.fmax(ca.sqrt(distance) / _HUBER, 1) ** 2
     freedom = ca.vertcat(
-        _friction_shows(observation, now, nominal),
+        _friction_shows(observation, now, measured, nominal),
         _gain_shows(mean, covariance, now[5] - earlier[5], structure, nominal),
         ca.DM.ones(_SIZE - 2),
     )

@@ -75,3 +75,10 @@ def test_a_car_on_ice_is_reported_as_failed():
     result = simulate(load_config("clothoid", {"plant.friction_scale": 0.1}))
     assert not result.completed
     assert "left the road" in result.outcome or "spun" in result.outcome
+
+
+def test_a_late_actuator_at_the_start_does_not_pose_as_ice():
+    undeclared = {"plant.friction_scale": 1.13, "plant.delay": 0.07, "sensors.noise_scale": 2}
+    for seed in range(4):
+        config = load_config("clothoid", {**undeclared, "run.seed": seed, "run.duration": 0.5})
+        assert simulate(config).control["friction"].min() > 0.8
