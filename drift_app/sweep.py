@@ -38,7 +38,8 @@ def run_scenario(job: Record) -> Record:
         result = simulate(Config.model_validate(job))
     except InfeasibleError as error:
         return {"completed": False, "outcome": f"infeasible: {error}"}
-    return {"completed": result.completed, "outcome": result.outcome, **result.figures}
+    ending = {"completed": result.completed, "outcome": result.outcome}
+    return {**ending, **result.figures, "drifts_given_up": result.status.get("drifts_given_up", 0)}
 
 
 def _start_worker() -> None:

@@ -1,11 +1,13 @@
 """Delay compensation: where the car will be when a command sent now begins to act."""
 
 import math
+import operator
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import casadi as ca
 
-from drift_model.compiled import CompiledFunction
+from drift_model.compiled import CompiledFunction, filler
 from drift_model.dynamics import Actuation, Motion, motion_rates, pose_rates
 from drift_model.history import CommandHistory
 from drift_model.parameters import Parameters, Scalar, Structure
@@ -13,6 +15,7 @@ from drift_model.types import Command, State
 from drift_model.vehicle import Vehicle
 
 _STEPS = 6
+_LONGEST_PART = 0.09  # Seconds that those steps can cover without missing a wheel's spin-up.
 
 
 class Forecast(NamedTuple):
@@ -25,6 +28,9 @@ class Forecast(NamedTuple):
     wheel_speed: float
     steering: float
     drive: float
+
+
+_POINT = operator.attrgetter(*Forecast._fields)
 
 
 def lead_time(lag: float, period: float) -> float:
@@ -76,21 +82,27 @@ class DelayCompensator:
         servos = steering.rate, steering.lag, drive.command_rate, drive.command_lag
         self._roll_out.inputs[1][:] = servos
         self._roll_out.inputs[2][:] = Parameters.of(vehicle).flat()
-        self._now = self._roll_out.inputs[0]
+        self._fill = filler(self._roll_out.inputs[0])
+        self.ahead = self._roll_out.outputs[0]  # The last forecast.
 
     def record(self, command: Command) -> None:
         self._history.add(command)
 
     def forecast(self, state: State) -> Forecast:
+        self.advance(state)
+        return Forecast._make(self.ahead.tolist())
+
+    def advance(self, state: State) -> None:
+        """Put the forecast in `ahead`."""
         history = self._history
         if not history:
             history.assume_drive(state.drive)
-        commands = history.slices(state.t - state.delay, state.t, _STEPS)
-        self._now[:] = (
-            *(state.x, state.y, state.yaw, state.vx, state.vy, state.yaw_rate),
-            *(state.wheel_speed, state.steering, state.drive),
-            *(state.friction, state.drive_gain, *state.residual, state.delay),
-            *commands,
-        )
-        self._roll_out.run()
-        return Forecast._make(self._roll_out.outputs[0].tolist())
+        point: Sequence[float] = _POINT(state)
+        delay, learned = state.delay, (state.friction, state.drive_gain, *state.residual)
+        parts = 1 + (delay > _LONGEST_PART) + (delay > 2 * _LONGEST_PART)
+        length = delay / parts
+        for left in range(parts, 0, -1):
+            start, end = state.t - left * length, state.t - (left - 1) * length
+            self._fill(*point, *learned, length, *history.slices(start, end, _STEPS))
+            self._roll_out.run()
+            point = self.ahead.tolist() if left > 1 else ()

@@ -89,7 +89,8 @@ class IteratedController(abc.ABC):
             x, u = solver.x.copy(), solver.u.copy()
             start = self._fill()
             solver.prepare()
-            if not solver.feedback(start):
+            solver.start[:] = start
+            if not solver.feedback():
                 self.failures += 1
                 return None
             solver.x[:] = x + size * (solver.x - x)

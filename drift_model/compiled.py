@@ -2,7 +2,8 @@
 
 import ctypes
 import functools
-from collections.abc import Sequence
+import struct
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,11 @@ import numpy as np
 
 from drift_model.cache import cached, compile_library
 from drift_model.types import Array
+
+
+def filler(array: Array) -> Callable[..., None]:
+    """A call that fills an array from as many numbers, several times faster than NumPy would."""
+    return functools.partial(struct.Struct(f"{array.size}d").pack_into, array.data, 0)
 
 
 class CompiledFunction:

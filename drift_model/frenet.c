@@ -34,11 +34,11 @@ void sample_rows(const Table *table, long by, const double *at, long count, doub
     }
 }
 
-/* `point` is x, y and a guess of s; it becomes s, lateral offset, heading and curvature. Each pass
+/* `point` begins with a guess of s; it becomes s, lateral offset, heading and curvature. Each pass
    projects onto the circle that touches the path at the nearest row. */
-void project(const Table *table, double *point)
+void project(const Table *table, const double *position, double *point)
 {
-    double x = point[0], y = point[1], near = point[2];
+    double x = position[0], y = position[1], near = point[0];
     for (long pass = 0, previous = -1; pass < 20; pass++) {
         double share;
         long index = locate(table, S, near, &share);

@@ -35,8 +35,9 @@ class Lookup:
     """Compiled searches of one table after another, with nothing allocated for each."""
 
     def __init__(self, table: Array) -> None:
-        self._view, self._point = _Table(), (ctypes.c_double * 4)()
-        self._project = functools.partial(_library().project, ctypes.byref(self._view), self._point)
+        self._view, self._position = _Table(), np.zeros(2)
+        self.point = np.full(len(Frenet._fields), math.inf)  # The last projection.
+        self._project = self.projector(self._position)
         self.use(table)
 
     def use(self, table: Array) -> None:
@@ -50,9 +51,14 @@ class Lookup:
         """Search from the arc length `near`, so that laps and crossings stay apart."""
         if self._view.columns <= Column.CURVATURE:
             raise ValueError("the table has no path to project onto")
-        self._point[:3] = [x, y, near]
+        self._position[0], self._position[1], self.point[0] = x, y, near
         self._project()
-        return Frenet(*self._point[:])
+        return Frenet._make(self.point.tolist())
+
+    def projector(self, position: Array) -> Callable[[], None]:
+        """A call that moves `point` to whatever x and y `position` then begins with."""
+        addresses = (array.ctypes.data_as(ctypes.c_void_p) for array in (position, self.point))
+        return functools.partial(_library().project, ctypes.byref(self._view), *addresses)
 
     def sampler(self, at: Array, out: Array, by: int = Column.S) -> Callable[[], None]:
         """A call that fills `out` with the rows at whatever `at` then holds."""
@@ -85,17 +91,22 @@ class Follower:
     def __init__(self) -> None:
         self.lookup = Lookup(np.zeros((1, len(Column))))
         self._reference: Reference | None = None
-        self._s = math.inf
 
     def reset(self) -> None:
-        self._reference, self._s = None, math.inf
+        self._reference, self.lookup.point[0] = None, math.inf
+
+    def aim(self, reference: Reference) -> float:
+        """Make the lookup ready to search a reference. Returns the arc length to search from."""
+        if reference is not self._reference:
+            table = reference.table
+            self.lookup.use(table)
+            if table.shape[1] <= Column.CURVATURE:
+                raise ValueError("the table has no path to project onto")
+            self._reference, self._span = reference, (table.item(0), table.item(-1, 0))
+        near = self.lookup.point.item(0)
+        if not self._span[0] <= near <= self._span[1]:
+            near = self.lookup.point[0] = reference.s
+        return near
 
     def project(self, reference: Reference, x: float, y: float) -> Frenet:
-        if reference is not self._reference:
-            self._reference = reference
-            self.lookup.use(reference.table)
-            self._first, self._last = reference.table[[0, -1], Column.S].tolist()
-        near = self._s if self._first <= self._s <= self._last else reference.s
-        point = self.lookup.project(x, y, near)
-        self._s = point.s
-        return point
+        return self.lookup.project(x, y, self.aim(reference))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drift_model import grip
 from drift_model.errors import InfeasibleError
 from drift_model.path import Path, PathPoints
 from drift_model.types import Array, Column, Progress, Reference
@@ -16,8 +17,6 @@ from drift_planning.settings import ReferenceSettings
 _CURVATURE_RATIO = 1.1  # Between neighbouring equilibria of the table.
 _FRICTION_RATIO = 1.1
 _WINDOW_ROWS = 64
-# Shares of the friction that grip driving may use.
-_CORNERING, _SPEEDING_UP, _BRAKING = 0.6, 0.3, 0.2
 _ENTRY_SPEED = 0.7  # The share of the drift's own speed from which a drift can be started.
 
 
@@ -26,11 +25,6 @@ class _Start(NamedTuple):
 
     s: float
     speed: float
-
-
-def _smooth_step(value: Array) -> Array:
-    value = np.minimum(np.maximum(value, 0.0), 1.0)
-    return value * value * (3 - 2 * value)
 
 
 class _EquilibriumTable:
@@ -152,38 +146,34 @@ class EquilibriumPlanner:
     def _drift_share(self, points: PathPoints, start: _Start) -> Array:
         vehicle = self._vehicle
         gain = max((_ENTRY_SPEED * self._drift_speed) ** 2 - start.speed**2, 0.0)
-        entry = start.s + gain / (2 * _SPEEDING_UP * vehicle.friction * GRAVITY)
+        entry = start.s + gain / (2 * grip.SPEEDING_UP * vehicle.friction * GRAVITY)
         length = self._settings.entry_time * vehicle.time_scale * self._drift_speed
         tightness = np.abs(points.curvature) * self._settings.drift_radius
-        return _smooth_step((points.s - entry) / length) * _smooth_step((tightness - 1) / 0.5)
+        return grip.smooth_step((points.s - entry) / length) * grip.smooth_step(
+            (tightness - 1) / 0.5
+        )
 
     def _rows(self, stations: Array, friction: float, start: _Start) -> Array:
         vehicle, points = self._vehicle, self.path.sample(stations)
         size, hand = np.maximum(np.abs(points.curvature), 1e-9), np.sign(points.curvature)
-        grip = friction * GRAVITY
-        speed = np.minimum(np.sqrt(_CORNERING * grip / size), self._max_speed)
+        speed = np.minimum(grip.cornering_speed(size, friction), self._max_speed)
         steering = np.arctan(vehicle.wheelbase * size)
         by_speed = vehicle.drive.command == "wheel_speed"
         share, spin, sideslip, torque = 0 * size, 1.0 + 0 * size, 0 * size, 0 * size
         if self._table:
             drift, share = self._table.at(size, friction), self._drift_share(points, start)
-            tight = _smooth_step((size * self._settings.drift_radius - 1) / 0.5)
+            tight = grip.smooth_step((size * self._settings.drift_radius - 1) / 0.5)
             speed += tight * (drift.speed - speed)
             spin += share * (drift.wheel_speed / drift.speed - 1)
             sideslip, torque = share * drift.sideslip, share * drift.drive
             steering += share * (drift.steering - steering)
 
-        # Brake in time for what lies ahead, and gather speed no faster than the tyres allow.
-        reach = speed**2 + 2 * _BRAKING * grip * stations
-        speed = np.sqrt(np.minimum.accumulate(reach[::-1])[::-1] - 2 * _BRAKING * grip * stations)
         first = max(start.speed, 0.5 * vehicle.speed_scale)
-        run_up = np.sqrt(first**2 + 2 * _SPEEDING_UP * grip * np.maximum(stations - start.s, 0.0))
-        speed = np.minimum(speed, run_up)
-        # A gripping car points outwards when slow, and inwards as its rear tyres load up.
-        rear_slip = speed**2 * size / (GRAVITY * vehicle.tyres.rear.stiffness)
-        sideslip += (1 - share) * (vehicle.cg_to_rear * size - rear_slip)
-        push = vehicle.mass * speed * np.gradient(speed, stations)
-        torque += (1 - share) * push * vehicle.wheel_radius / vehicle.drive.gain
+        gained = 2 * grip.SPEEDING_UP * friction * GRAVITY * np.maximum(stations - start.s, 0.0)
+        speed = grip.braking_in_time(speed, stations, friction)
+        speed = np.minimum(speed, np.sqrt(first**2 + gained))
+        sideslip += (1 - share) * grip.gripping_sideslip(vehicle, size, speed)
+        torque += (1 - share) * grip.torque_along(vehicle, speed, stations)
 
         table = np.zeros((len(stations), len(Column)))
         table[:, : len(points)] = np.transpose(points)

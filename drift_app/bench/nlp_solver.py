@@ -6,7 +6,6 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
-from numpy.typing import ArrayLike
 
 from drift_control.acados.problem import Problem
 from drift_control.acados.solver import Horizon
@@ -37,6 +36,8 @@ class NlpSolver(Horizon):
     Soft bounds are the same quadratic penalties, written without slack variables, and simple
     bounds are passed as such: both make the problem smaller for an interior-point method.
     """
+
+    converges = True
 
     def __init__(self, problem: Problem, method: str) -> None:
         super().__init__(problem)
@@ -115,9 +116,9 @@ class NlpSolver(Horizon):
     def prepare(self) -> None:
         """Nothing can be done before the state is known."""
 
-    def feedback(self, start: ArrayLike) -> bool:
+    def feedback(self) -> bool:
         problem, nx, nu = self.problem, self.x.shape[1], self.u.shape[1]
-        self.x[0] = start
+        self.x[0] = self.start
         guess = np.zeros((len(self.x), self._width))
         guess[:, :nx], guess[:-1, nx : nx + nu] = self.x, self.u
         if self._explicit:
@@ -127,7 +128,7 @@ class NlpSolver(Horizon):
         for name, bounds, free in (("lb", self.lower, -math.inf), ("ub", self.upper, math.inf)):
             box = np.full_like(guess, free)
             box[:, nx : nx + nu], box[:, states] = bounds[:, :nu], bounds[:, self._hard_states]
-            box[0, :nx] = start
+            box[0, :nx] = self.start
             zeros = np.zeros((problem.stages, self._equalities))
             arguments[f"{name}x"] = box.ravel()[:size]
             arguments[f"{name}g"] = np.hstack([zeros, bounds[:-1, self._hard_constraints]]).ravel()
@@ -137,7 +138,7 @@ class NlpSolver(Horizon):
         converted = {name: ca.DM(value) for name, value in arguments.items()}
         started = time.perf_counter()
         result = self._solver(**converted, **self._multipliers)
-        self.seconds[1] = time.perf_counter() - started
+        self.seconds += time.perf_counter() - started
 
         self._multipliers = {"lam_x0": result["lam_x"], "lam_g0": result["lam_g"]}
         guess.ravel()[:size] = result["x"].full().ravel()

@@ -21,7 +21,10 @@ FRICTION, MASS, DELAY = (0.8, 1.15), (0.9, 1.15), (0.0, 0.08)
 NOISE_SCALE = 2.0
 PATCH_FRICTION, PATCH_DIAMETER = (0.7, 0.9), (2.0, 4.0)  # The diameter is in wheelbases.
 # The map beyond that range.
-_MAP_FRICTION, _MAP_DELAY = (0.5, 0.6, 0.7, 1.0, 1.3, 1.5), (0.0, 0.08, 0.12, 0.16, 0.24)
+_MAP_FRICTION, _MAP_DELAY = (
+    (0.3, 0.4, 0.5, 0.6, 0.7, 1.0, 1.3, 1.5),
+    (0.0, 0.08, 0.12, 0.16, 0.24, 0.4),
+)
 _VERDICTS = ("drifting", "gave up the drift", "spun", "left the road")
 _COLOURS = ("#a5d6a7", "#fff59d", "#ffb74d", "#e57373")
 
@@ -73,6 +76,7 @@ def _summarise(results: Sequence[Record]) -> dict[str, Any]:
         "left_the_road": verdicts.count("left the road"),
         "lateral_mean_m": float(np.mean(values("lateral_mean_m"))),
         "lateral_max_m": float(np.max(values("lateral_max_m"))),
+        "strayed_over_1_m": sum(value > 1 for value in values("lateral_max_m")),
         "sideslip_rms_error_rad": float(np.mean(values("sideslip_rms_error_rad"))),
     }
 
@@ -121,7 +125,8 @@ def measure_robustness(
         cells = np.reshape([verdict(result) for result in own[runs:]], (len(_MAP_DELAY), -1))
         maps[config.name] = cells.tolist()
     settings = ("run.seed", "plant.friction_scale", "plant.mass_scale", "plant.delay")
-    figures = ("lateral_mean_m", "lateral_max_m", "sideslip_rms_error_rad", "outcome")
+    errors = ("lateral_mean_m", "lateral_max_m", "sideslip_rms_error_rad")
+    figures = (*errors, "outcome", "drifts_given_up")
     header = ("scenario", *settings, "plant.patches", "verdict", *figures)
     rows = [
         [

@@ -53,6 +53,7 @@ def _time_steps(config: Config, steps: list[Step], times: dict[str, list[float]]
         gc.collect()
         for solver, controller in controllers.items():
             for index, (state, reference, command) in enumerate(steps[start : start + _BLOCK]):
+                controller.solver.seconds[:] = 0
                 began = time.perf_counter()
                 controller.prepare()
                 prepared = time.perf_counter()
@@ -61,7 +62,7 @@ def _time_steps(config: Config, steps: list[Step], times: dict[str, list[float]]
                 ended = time.perf_counter()
                 if start + index == 0:
                     continue  # The first solve starts cold, before the car moves.
-                own = 1000 * float(controller.solver.seconds.sum())
+                own = 1000 * controller.solver.seconds.item()
                 if isinstance(controller.solver, NlpSolver):
                     times[solver].append(own)
                     evaluating = 1000 * controller.solver.evaluation_seconds()

@@ -2,11 +2,13 @@
 #include <math.h>
 #include <string.h>
 
+#include "acados/ocp_nlp/ocp_nlp_constraints_bgh.h"
 #include "acados_c/ocp_nlp_interface.h"
 #include "acados_solver_ocp.h"
 
 #define NB (OCP_NBU + OCP_NBX + OCP_NH)
 #define NOT_FINITE 100
+#define GIVE(function, p) (function).set_param(&(function), p)
 
 /* Row-major arrays owned by Python, a row a stage. */
 typedef struct {
@@ -17,6 +19,11 @@ typedef struct {
 #define UNPACK(h)                                    \
     ocp_nlp_config *config = (h)->capsule->nlp_config; \
     ocp_nlp_dims *dims = (h)->capsule->nlp_dims
+
+/* acados' setters compare field names on every call, so whole horizons go straight to its arrays. */
+static double *inputs(Horizon *h, int stage) { return h->capsule->nlp_out->ux[stage].pa; }
+
+static double *states(Horizon *h, int stage) { return inputs(h, stage) + (stage < OCP_N) * OCP_NU; }
 
 static void set_bounds(Horizon *h, int stage, const char *low, const char *high, int column)
 {
@@ -37,7 +44,18 @@ static void set_parameters(Horizon *h, int stage)
     memcpy(p + OWN + OCP_NX, h->u + interval * OCP_NU, sizeof(double) * OCP_NU);
     memcpy(p + OWN + OCP_NX + OCP_NU, h->x + (interval + 1) * OCP_NX, sizeof(double) * OCP_NX);
     p[OCP_NP - 1] = h->steps[interval];
-    ocp_acados_update_params(h->capsule, stage, p, OCP_NP);
+
+    /* Of the eight functions that take a copy in update_params, a Gauss-Newton step calls three. */
+    ocp_solver_capsule *capsule = h->capsule;
+    if (stage == 0 || stage == OCP_N) {
+        ocp_acados_update_params(capsule, stage, p, OCP_NP);
+        return;
+    }
+    GIVE(capsule->discr_dyn_phi_fun_jac_ut_xt[stage], p);
+    GIVE(capsule->cost_y_fun_jac_ut_xt[stage - 1], p);
+#if OCP_NH > 0
+    GIVE(capsule->nl_constr_h_fun_jac[stage], p);
+#endif
 }
 
 static int run_phase(Horizon *h, int phase)
@@ -45,7 +63,9 @@ static int run_phase(Horizon *h, int phase)
     ocp_solver_capsule *capsule = h->capsule;
     ocp_nlp_solver_opts_set(capsule->nlp_config, capsule->nlp_opts, "rti_phase", &phase);
     int status = ocp_acados_solve(capsule);
-    ocp_nlp_get(capsule->nlp_config, capsule->nlp_solver, "time_tot", h->seconds + phase - 1);
+    double spent;
+    ocp_nlp_get(capsule->nlp_config, capsule->nlp_solver, "time_tot", &spent);
+    *h->seconds += spent;
     return status;
 }
 
@@ -84,16 +104,19 @@ void horizon_set_penalties(Horizon *h, double *linear, double *quadratic)
 
 void horizon_prepare(Horizon *h)
 {
-    UNPACK(h);
-    ocp_nlp_out *out = h->capsule->nlp_out;
     for (int stage = 0; stage <= OCP_N; stage++) {
-        ocp_nlp_out_set(config, dims, out, stage, "x", h->x + stage * OCP_NX);
+        memcpy(states(h, stage), h->x + stage * OCP_NX, sizeof(double) * OCP_NX);
+        if (stage < OCP_N) memcpy(inputs(h, stage), h->u + stage * OCP_NU, sizeof(double) * OCP_NU);
         set_parameters(h, stage);
-        if (stage > 0 && OCP_NBX > 0) set_bounds(h, stage, "lbx", "ubx", OCP_NBU);
-        if (stage == OCP_N) break;
-        ocp_nlp_out_set(config, dims, out, stage, "u", h->u + stage * OCP_NU);
-        set_bounds(h, stage, "lbu", "ubu", 0);
-        if (OCP_NH > 0) set_bounds(h, stage, "lh", "uh", OCP_NBU + OCP_NBX);
+    }
+    set_bounds(h, 0, "lbu", "ubu", 0);
+    if (OCP_NH > 0) set_bounds(h, 0, "lh", "uh", OCP_NBU + OCP_NBX);
+    if (OCP_NBX > 0) set_bounds(h, OCP_N, "lbx", "ubx", OCP_NBU);
+    /* Between the ends, acados keeps the lower bounds and then the upper in our own order. */
+    for (int stage = 1; stage < OCP_N; stage++) {
+        ocp_nlp_constraints_bgh_model *model = h->capsule->nlp_in->constraints[stage];
+        memcpy(model->d.pa, h->lower + stage * NB, sizeof(double) * NB);
+        memcpy(model->d.pa + NB, h->upper + stage * NB, sizeof(double) * NB);
     }
     run_phase(h, 1);
 }
@@ -101,14 +124,13 @@ void horizon_prepare(Horizon *h)
 int horizon_feedback(Horizon *h)
 {
     UNPACK(h);
-    ocp_nlp_out *out = h->capsule->nlp_out;
     ocp_nlp_constraints_model_set(config, dims, h->capsule->nlp_in, 0, "lbx", h->start);
     ocp_nlp_constraints_model_set(config, dims, h->capsule->nlp_in, 0, "ubx", h->start);
     int status = run_phase(h, 2);
     double sum = 0;
     for (int stage = 0; stage <= OCP_N; stage++) {
-        ocp_nlp_out_get(config, dims, out, stage, "x", h->x + stage * OCP_NX);
-        if (stage < OCP_N) ocp_nlp_out_get(config, dims, out, stage, "u", h->u + stage * OCP_NU);
+        memcpy(h->x + stage * OCP_NX, states(h, stage), sizeof(double) * OCP_NX);
+        if (stage < OCP_N) memcpy(h->u + stage * OCP_NU, inputs(h, stage), sizeof(double) * OCP_NU);
     }
     for (int i = 0; i < (OCP_N + 1) * OCP_NX; i++) sum += h->x[i];
     for (int i = 0; i < OCP_N * OCP_NU; i++) sum += h->u[i];

@@ -65,12 +65,15 @@ class Horizon(abc.ABC):
     """A solver's arrays, filled in place, a row a stage. A step is `prepare`, then `feedback`.
 
     `x` and `u` hold the guess and then the solution, `p` the parameters, and `lower` and `upper`
-    the bounds in the order that `Problem` gives.
+    the bounds in the order that `Problem` gives. `start` is needed only by `feedback`.
     """
+
+    converges = False  # Whether `feedback` solves the problem, rather than taking one iteration.
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         nodes = problem.stages + 1
+        self.start = np.zeros(problem.x.numel())
         self.x = np.zeros((nodes, problem.x.numel()))
         self.u = np.zeros((problem.stages, problem.u.numel()))
         self.p = np.zeros((nodes, problem.p.numel()))
@@ -78,7 +81,7 @@ class Horizon(abc.ABC):
         self.upper = np.zeros((nodes, problem.bound_count))
         self.steps = np.zeros(problem.stages)
         self.penalties = np.zeros((2, len(problem.soft_states) + len(problem.soft_constraints)))
-        self.seconds = np.zeros(2)  # The solver's own times for its last preparation and feedback.
+        self.seconds = np.zeros(1)  # The solver's own time so far, without the calls around it.
 
     def set_steps(self, steps: ArrayLike) -> None:
         """The length of each interval, which also weights its cost."""
@@ -93,7 +96,7 @@ class Horizon(abc.ABC):
         """Linearise around the guess; this does not need the new state."""
 
     @abc.abstractmethod
-    def feedback(self, start: ArrayLike) -> bool:
+    def feedback(self) -> bool:
         """Step from `start`. After False, `x` and `u` are unusable: reset, and seed them again."""
 
     @abc.abstractmethod
@@ -106,7 +109,6 @@ class Solver(Horizon):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.start = np.zeros(problem.x.numel())
         arrays = (self.x, self.u, self.p, self.lower, self.upper, self.start, self.steps)
         self._horizon = (ctypes.c_void_p * 9)(None, *map(_pointer, (*arrays, self.seconds)))
         self._library = ctypes.CDLL(str(_build(problem, _load_acados())))
@@ -125,8 +127,7 @@ class Solver(Horizon):
     def prepare(self) -> None:
         self._library.horizon_prepare(self._horizon)
 
-    def feedback(self, start: ArrayLike) -> bool:
-        self.start[:] = start
+    def feedback(self) -> bool:
         return bool(self._library.horizon_feedback(self._horizon) == 0)
 
     def reset(self) -> None:

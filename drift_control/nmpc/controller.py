@@ -8,13 +8,17 @@ import numpy as np
 
 from drift_control.acados.problem import Problem
 from drift_control.acados.solver import Horizon, Solver
-from drift_control.delay import DelayCompensator, lead_time
+from drift_control.delay import lead_time
+from drift_control.nmpc.guard import DriftGuard
 from drift_control.nmpc.horizon import NODES, Envelope, plan_data, shift_data, stage_data
+from drift_control.nmpc.motors import Motors
+from drift_control.nmpc.origin import Origin
 from drift_control.nmpc.problem import STAGES, Gains, Servos, States, build_problem
+from drift_control.nmpc.road import Body
 from drift_control.nmpc.settings import NmpcSettings
-from drift_model.frenet import Follower, sample_rows
+from drift_model.compiled import filler
+from drift_model.frenet import sample_rows
 from drift_model.parameters import Parameters, Structure
-from drift_model.path import wrap_angle
 from drift_model.types import Array, Column, Command, Plan, PlanColumn, Reference, State
 from drift_model.vehicle import Vehicle
 
@@ -22,6 +26,7 @@ _SEED_ITERATIONS = 20
 # A stride of 1 is as far as the linearisation holds. Damping multiplies the caution weights.
 _AIMED_STRIDE, _WILD_STRIDE = 0.25, 4.0
 _MOST_DAMPING = 200.0
+_EXTRA_ITERATIONS, _UNSETTLED = 2, 3.0  # Between steps, while the damping is at least this.
 # Metres added to the wheelbase to scale lateral error: sensors and delays do not shrink with a car.
 _POSITION_FLOOR = 0.4
 _BODY_CAUTION = 10.0
@@ -51,10 +56,12 @@ class Nmpc:
         self._period = period
         self.residual_model, learned = residual_model, residual_model is not None
         self.solver = solver(build_problem(Structure.of(vehicle), learned))
-        self._delay = DelayCompensator(vehicle)
-        self._follower = Follower()
+        self._origin = Origin(vehicle, self.solver.start)
+        self._guard = DriftGuard(vehicle, settings.guard)
+        self._motors = Motors(vehicle, NODES) if vehicle.drive.layout == "four_motor" else None
         self._connect(learned)
         self.failures, self._last_drive = 0, 0.0
+        self._road_used = [0.0, 0.0]
         self.reset()
         self.configure(vehicle, settings)
 
@@ -71,9 +78,10 @@ class Nmpc:
         self._shift.share(
             (solver.x, solver.u, self._stations), (self._guess, self._slews, self._guessed_stations)
         )
-        self._sample_reference = self._follower.lookup.sampler(self._guessed_stations, rows)
+        self._sample_reference = self._origin.follower.lookup.sampler(self._guessed_stations, rows)
         self._stage_data.share((rows, self._guess), (solver.p, solver.lower, solver.upper))
-        self._estimates = self._stage_data.inputs[2]
+        self._fill_estimates = filler(self._stage_data.inputs[2])
+        self._fill_station = filler(self._plan_data.inputs[4])
         self._table = np.zeros((NODES, len(PlanColumn)))
         self._plan_data.share(
             (rows, self._guess, solver.x, solver.u), (self._table, self._stations)
@@ -97,7 +105,7 @@ class Nmpc:
         # Hurrying a slow servo takes large swings of its command, which noise should not cause.
         weights["steering_rate"] *= (1 + 2 * vehicle.steering.lag / vehicle.time_scale) ** 2
         penalties = np.array(
-            [weights["road"] / vehicle.wheelbase**2, _WHEEL_PENALTY, _FRONT_SLIP_PENALTY]
+            [_WHEEL_PENALTY, _FRONT_SLIP_PENALTY, weights["road"] / vehicle.wheelbase**2]
         )
         self.solver.set_penalties(0.0, penalties / vehicle.time_scale)
         servos = Servos(
@@ -106,16 +114,20 @@ class Nmpc:
             lead_time(vehicle.drive.command_lag, self._period),
         )
         self._limits = Envelope.of(vehicle, settings)
+        self._origin.configure(self._limits, vehicle.drive_scale)
         self._drive_reach = self._limits.drive_rate * (self._period + servos.drive_lead / 2)
         gains = [math.sqrt(weights[name]) for name in (*Gains._fields, "drift_speed")]
-        constants = [*steps, *gains, *servos, *self._limits, *Parameters.of(vehicle).flat()]
+        body, car = Body.of(vehicle), Parameters.of(vehicle).flat()
+        constants = [*steps, *gains, *servos, *self._limits, *body, *car]
         self._stage_data.inputs[-1][:] = constants
-        self._plan_data.inputs[-1][:] = [*steps, *servos, vehicle.speed_scale]
+        self._plan_data.inputs[-1][:] = [*steps, *servos, vehicle.speed_scale, *body]
+        self._guard.configure(vehicle, settings.guard)
         if self._last and self._prepared:
             self._linearise(self._last)
 
     def reset(self) -> None:
-        self._follower.reset()
+        self._origin.follower.reset()
+        self._guard.reset()
         self._checked: Reference | None = None
         self._last: State | None = None  # What the solution was solved from.
         self._damping = 1.0
@@ -123,15 +135,21 @@ class Nmpc:
         self._plan: Plan | None = None
 
     def status(self) -> dict[str, float | str]:
-        return {"solver_failures": self.failures}
+        return {"solver_failures": self.failures, **self._guard.status()}
 
     def record(self, command: Command) -> None:
-        self._delay.record(command)
+        self._origin.delay.record(command)
         self._last_drive = command.drive / self._drive_scale
 
     def prepare(self) -> None:
         if self._last is None or self._prepared:
             return
+        for _ in range(_EXTRA_ITERATIONS):  # After a surprise, catch up while there is time.
+            if self._damping < _UNSETTLED or self.solver.converges:
+                break
+            if math.isinf(self._iterate_again(self._last)):
+                self._last, self.failures = None, self.failures + 1
+                return
         self._shift.run()
         self.solver.u[:] = self._slews
         self._linearise(self._last)
@@ -141,54 +159,40 @@ class Nmpc:
         if reference is not self._checked and not math.isfinite(reference.table.sum()):
             self.failures += 1
             return self._plan
-        self._checked = reference
-        s, start = self._start(state, reference)
-        if not math.isfinite(s + sum(start)):
+        self._checked = planned = reference
+        reference = self._guard.allowed(planned, state)
+        if not self._prepared:
+            self.prepare()
+        s, drive = self._origin.find(state, reference)
+        if s == math.inf:
             self.failures += 1
             return self._plan
-        gap = state.t - self._last.t if self._last else math.inf
+        self._fill_station(s)
         solved = False
-        if 0 <= gap <= _LONGEST_GAP * self._period:
-            self.prepare()
-            if abs(start.drive - self._guess[0, -1]) > self._drive_reach:
+        if self._last and 0 <= state.t - self._last.t <= _LONGEST_GAP * self._period:
+            if abs(drive - self._guess.item(0, -1)) > self._drive_reach:
                 # Someone else is driving, so the bound on the first command could not be met.
-                self._guess[0, -1] = self._last_drive = start.drive
+                self._guess[0, -1] = self._last_drive = drive
                 self._linearise(state)
             was_damped = self._damping == _MOST_DAMPING
-            solved = self._iterate(s, start) < (_WILD_STRIDE if was_damped else math.inf)
+            solved = self._iterate() < (_WILD_STRIDE if was_damped else math.inf)
             self.failures += not solved
         if not solved:
-            solved = self._solve_afresh(s, start, state, reference)
+            solved = self._solve_afresh(s, state, reference)
         self._prepared = False
         self._last = state if solved else None
         if solved:
             self._plan = Plan(state.t, self._table.copy())
+            if self._motors:
+                self._plan = self._motors.share(self._plan, self.solver.x, state)
+            self._guard.watch(state, s, planned, *self._road_used)
         return self._plan
-
-    def _start(self, state: State, reference: Reference) -> tuple[float, States]:
-        """The state at which the next command takes effect, within the hard bounds."""
-        ahead, limits = self._delay.forecast(state), self._limits
-        if not math.isfinite(sum(ahead)):
-            return math.nan, States(*ahead[1:])
-        point = self._follower.project(reference, ahead.x, ahead.y)
-        return point.s, States(
-            point.lateral,
-            wrap_angle(ahead.yaw - point.heading),
-            *ahead[3:7],
-            min(max(ahead.steering, limits.steering_min), limits.steering_max),
-            min(
-                max(ahead.drive / self._drive_scale, limits.drive_min),
-                limits.drive_max,
-                limits.power / max(ahead.wheel_speed, 1e-2),
-            ),
-        )
 
     def _linearise(self, state: State) -> None:
         """Around `_guess`, with the reference at `_guessed_stations`."""
         self._sample_reference()
-        self._estimates[:] = (
-            *(state.friction, state.drive_gain, *state.residual),
-            *(self._damping, self._last_drive),
+        self._fill_estimates(
+            state.friction, state.drive_gain, *state.residual, self._damping, self._last_drive
         )
         if self.residual_model:
             features = self._guess[:, 2:] * (1, 1, 1, 1, 1, self._drive_scale)
@@ -199,13 +203,13 @@ class Nmpc:
         self.solver.x[:] = self._guess
         self.solver.prepare()
 
-    def _iterate(self, s: float, start: States) -> float:
+    def _iterate(self) -> float:
         """One step in a Levenberg-Marquardt trust region. Returns its stride, or infinity."""
-        if not self.solver.feedback(start):
+        if not self.solver.feedback():
             return math.inf
-        self._plan_data.inputs[4][0] = s
         self._plan_data.run()
-        stride: float = self._plan_data.outputs[2].item()
+        stride: float
+        stride, *self._road_used = self._plan_data.outputs[2].tolist()
         if not math.isfinite(stride):
             return math.inf
         growth = min(max(stride / _AIMED_STRIDE, 0.5), 4.0)
@@ -218,14 +222,18 @@ class Nmpc:
                 new[:] = old + (new - old) / stride
         return stride
 
-    def _solve_afresh(self, s: float, start: States, state: State, reference: Reference) -> bool:
+    def _iterate_again(self, state: State) -> float:
+        self._guess[:], self._guessed_stations[:] = self.solver.x, self._stations
+        self._linearise(state)
+        return self._iterate()
+
+    def _solve_afresh(self, s: float, state: State, reference: Reference) -> bool:
+        start = States(*self.solver.start.tolist())
         self.solver.reset()
         self._seed(s, start, reference)
         self._damping, self._last_drive = _MOST_DAMPING, start.drive
         for _ in range(_SEED_ITERATIONS):
-            self._guess[:], self._guessed_stations[:] = self.solver.x, self._stations
-            self._linearise(state)
-            stride = self._iterate(s, start)
+            stride = self._iterate_again(state)
             if math.isinf(stride) or self._damping == 1.0:
                 break
         self.failures += stride >= _WILD_STRIDE

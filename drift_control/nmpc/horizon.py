@@ -17,6 +17,7 @@ from drift_control.nmpc.problem import (
     features,
     symbols,
 )
+from drift_control.nmpc.road import Body, Lane, find_lane, road_used
 from drift_control.nmpc.settings import NmpcSettings
 from drift_model.compiled import CompiledFunction
 from drift_model.dynamics import BLEND_RANGE, Motion, path_rates
@@ -29,9 +30,11 @@ _DRIFTING = 0.15  # The sideslip, in rad, around which speed stops being tracked
 # A learned force may be this many deviations out, for one time scale, before feedback answers it.
 _CONFIDENCE = 1.96
 _LASTING_FORCE, _PASSING_TIME = 0.1, 1.5  # In weights and time scales.
-_DRIVE_COMMAND = -2  # Its place among the bounds.
+_DRIVE_COMMAND = -3  # Its place among the bounds.
 _OVERSHOOT = 0.3  # rad
 _RATE_RESERVE = 0.25
+_SOON = 11  # Nodes: about the first quarter of the horizon's time.
+_FRONT_BRAKING = 0.7  # Share of the front tyres' grip at rest.
 _UNLIMITED = 1e4
 
 
@@ -47,8 +50,7 @@ class Envelope(NamedTuple):
     power: Scalar  # Drive times wheel speed.
     wheel_speed: Scalar
     front_slip: Scalar  # Per unit friction.
-    half_length: Scalar
-    half_width: Scalar
+    braking: Scalar  # Per unit friction: the most that leaves the front wheels steering.
     road_margin: Scalar
 
     @classmethod
@@ -59,6 +61,11 @@ class Envelope(NamedTuple):
         power = _UNLIMITED
         if drive.max_power and drive.command == "torque":
             power = drive.max_power * vehicle.wheel_radius / (scale * drive.gain)
+        braking = _UNLIMITED
+        if (drive.layout, drive.command) == ("rear", "torque") and drive.front_brake_share:
+            load = vehicle.mass * GRAVITY * vehicle.cg_to_rear / vehicle.wheelbase
+            torque = _FRONT_BRAKING * vehicle.tyres.front.grip * load * vehicle.wheel_radius
+            braking = torque / (drive.front_brake_share * drive.gain * scale)
         return cls(
             steering_min=limits.steering * right,
             steering_max=limits.steering * left,
@@ -69,13 +76,14 @@ class Envelope(NamedTuple):
             power=power,
             wheel_speed=drive.max_wheel_speed * max(drive.gain, 1.0),
             front_slip=limits.front_slip / vehicle.tyres.front.stiffness,
-            half_length=vehicle.length / 2,
-            half_width=vehicle.width / 2,
+            braking=braking,
             road_margin=limits.road_margin,
         )
 
 
-def _target(row: Any, after: Any, step: Scalar, servos: Servos, car: Parameters) -> Target:
+def _target(
+    row: Any, after: Any, step: Scalar, servos: Servos, car: Parameters, swing: Scalar
+) -> Target:
     speed, sideslip = ca.fmax(row[Column.SPEED], 1e-2), row[Column.SIDESLIP]
     front_sideways = ca.sin(sideslip) + car.cg_to_front * row[Column.YAW_RATE] / speed
     return Target(
@@ -90,16 +98,13 @@ def _target(row: Any, after: Any, step: Scalar, servos: Servos, car: Parameters)
         steering_rate=(after[Column.STEERING] - row[Column.STEERING]) / step,
         drive_rate=(after[Column.DRIVE] - row[Column.DRIVE]) / (step * servos.drive_scale),
         handbrake=(row[Column.HANDBRAKE] + after[Column.HANDBRAKE]) / 2,
+        swing=swing,
     )
 
 
 def _bounds(
-    row: Any, x: States, target: Target, limits: Envelope, friction: Scalar
+    lane: Lane, x: States, target: Target, limits: Envelope, friction: Scalar
 ) -> tuple[Any, Any]:
-    sideways, forwards = ca.fabs(ca.sin(x.heading_error)), ca.fabs(ca.cos(x.heading_error))
-    reach = limits.half_length * sideways + limits.half_width * forwards + limits.road_margin
-    left, right = row[Column.LEFT] - reach, reach - row[Column.RIGHT]
-    middle = (left + right) / 2  # Where the road is too narrow, aim for its middle.
     drive_max = ca.fmin(limits.drive_max, limits.power / ca.fmax(x.wheel_speed, 1e-2))
     # Some drifts exist only with the front past its peak too, so the bound follows the reference.
     peak = limits.front_slip * friction
@@ -108,8 +113,8 @@ def _bounds(
     rates = ca.vertcat(limits.steering_rate, limits.drive_rate)
     low, high = (limits.steering_min, limits.drive_min), (limits.steering_max, drive_max)
     return (
-        ca.vertcat(-rates, ca.fmin(right, middle), 0, *low, *low, slip_min),
-        ca.vertcat(rates, ca.fmax(left, middle), limits.wheel_speed, *high, *high, slip_max),
+        ca.vertcat(-rates, 0, *low, *low, slip_min, lane.right),
+        ca.vertcat(rates, limits.wheel_speed, *high, *high, slip_max, lane.left),
     )
 
 
@@ -141,7 +146,7 @@ def stage_data(learned: bool) -> CompiledFunction:
     estimates, steps = ca.SX.sym("estimates", 6), ca.SX.sym("steps", STAGES)
     gains, drift_speed = symbols(Gains), ca.SX.sym("drift_speed")
     servos, limits, nominal = symbols(Servos), symbols(Envelope), Parameters.symbols()
-    car = nominal.adapted(estimates[0], estimates[1])
+    car, body = nominal.adapted(estimates[0], estimates[1]), symbols(Body)
     damping, last_drive = ca.SX.sym("damping"), ca.SX.sym("last_drive")
     damped = gains._replace(
         front_caution=gains.front_caution * ca.sqrt(damping),
@@ -153,7 +158,6 @@ def stage_data(learned: bool) -> CompiledFunction:
         row, after = rows[:, node], rows[:, min(node + 1, STAGES)]
         x = States(*ca.vertsplit(guess[:, node]))
         speed_gain = drift_speed + _gripping(row, x) * (gains.speed - drift_speed)
-        target = _target(row, after, steps[min(node, STAGES - 1)], servos, car)
         elapsed = ca.sum1(steps[:node]) if node else 0.0
         residual, margin = _lasting(estimates[2:], elapsed, car), 0.0
         if learned:
@@ -162,15 +166,18 @@ def stage_data(learned: bool) -> CompiledFunction:
             residual = residual + means[:, node] - means[:, 0] - linear
             unchecked = ca.fmin(elapsed, car.speed_scale / GRAVITY)
             margin = _CONFIDENCE * ca.sqrt(ca.sum1(variances[:2, node])) * unchecked**2 / 2
+        lane = find_lane(row, x, body, limits.road_margin + margin)
+        target = _target(row, after, steps[min(node, STAGES - 1)], servos, car, lane.swing)
         local = damped._replace(speed=speed_gain), servos, Motion(*ca.vertsplit(residual))
         parameters.append(Stage(target, *local, car, slopes[:, node]).vector())
         # Later stages leave some steering rate unplanned, for feedback to use when they come.
         reserve = _RATE_RESERVE * ca.fmin(2 * elapsed * GRAVITY / car.speed_scale, 1)
-        tightened = limits._replace(
-            road_margin=limits.road_margin + margin,
-            steering_rate=limits.steering_rate * (1 - reserve),
-        )
-        lower, upper = _bounds(row, x, target, tightened, car.friction)
+        tightened = limits._replace(steering_rate=limits.steering_rate * (1 - reserve))
+        lower, upper = _bounds(lane, x, target, tightened, car.friction)
+        # The model cannot see a front wheel lock. The brake is given time to come off.
+        released = last_drive + limits.drive_rate * (elapsed + steps[0] / 2) / 2
+        unlocked = ca.fmin(-limits.braking * car.friction, released)
+        lower[_DRIVE_COMMAND] = ca.fmax(lower[_DRIVE_COMMAND], unlocked)
         if node == 0:
             # A drive may slew its command before it lags, and then cannot be hurried by a jump.
             reach = limits.drive_rate * steps[0]
@@ -183,7 +190,7 @@ def stage_data(learned: bool) -> CompiledFunction:
                 ca.fmin(upper[_DRIVE_COMMAND], sent + reach), lower[_DRIVE_COMMAND]
             )
         bounds.append((lower, upper))
-    constants = ca.vertcat(steps, *gains, drift_speed, *servos, *limits, nominal.vector())
+    constants = ca.vertcat(steps, *gains, drift_speed, *servos, *limits, *body, nominal.vector())
     outputs = [ca.vertcat(*parts) for parts in (parameters, *zip(*bounds, strict=True))]
     inputs = [
         ca.vec(rows),
@@ -205,16 +212,20 @@ def _stride(old: States, new: States, speed_scale: Scalar) -> Scalar:
 
 
 def plan_data() -> CompiledFunction:
-    """(reference rows, guess, solution, slew rates, s, constants) -> plan, arc lengths, stride."""
+    """(reference rows, guess, solution, slew rates, s, constants) -> plan, arc lengths, checks.
+
+    The checks are the stride, and the share of the road that the plan uses soon and ever.
+    """
     rows = ca.SX.sym("rows", len(Column), NODES)
     guess, solution = (ca.SX.sym(name, len(States._fields), NODES) for name in ("guess", "x"))
     slew, steps = ca.SX.sym("u", 2, STAGES), ca.SX.sym("steps", STAGES)
     start, servos, speed_scale = ca.SX.sym("s"), symbols(Servos), ca.SX.sym("speed_scale")
-    table, stations = [], []
+    body, table, stations, used = symbols(Body), [], [], []
     time, s, last_rate, stride = 0.0, start, 0.0, 0.0
     for node in range(NODES):
         row, x = rows[:, node], States(*ca.vertsplit(solution[:, node]))
         stride = ca.fmax(stride, _stride(States(*ca.vertsplit(guess[:, node])), x, speed_scale))
+        used.append(road_used(row, x, body))
         rate = path_rates(x.lateral, x.heading_error, row[Column.CURVATURE], x.motion)[0]
         if node:
             time, s = time + steps[node - 1], s + steps[node - 1] * (last_rate + rate) / 2
@@ -231,8 +242,10 @@ def plan_data() -> CompiledFunction:
     plan = ca.vertcat(*table)
     stride += ca.if_else(ca.fabs(ca.sum1(plan)) < math.inf, 0, math.inf)
     inputs = [*map(ca.vec, (rows, guess, solution, slew)), start]
-    inputs.append(ca.vertcat(steps, *servos, speed_scale))
-    return CompiledFunction("nmpc_plan", inputs, [plan, ca.vertcat(*stations), stride])
+    inputs.append(ca.vertcat(steps, *servos, speed_scale, *body))
+    soon, ever = (ca.mmax(ca.vertcat(*nodes)) for nodes in (used[:_SOON:2], used[::2]))
+    outputs = [plan, ca.vertcat(*stations), ca.vertcat(stride, soon, ever)]
+    return CompiledFunction("nmpc_plan", inputs, outputs)
 
 
 def shift_data() -> CompiledFunction:

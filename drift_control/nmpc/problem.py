@@ -55,6 +55,7 @@ class Target(NamedTuple):
     steering_rate: Scalar
     drive_rate: Scalar
     handbrake: Scalar
+    swing: Scalar  # How far the body's side nearest an edge moves left, per radian of yaw.
 
 
 class Gains(NamedTuple):
@@ -178,7 +179,7 @@ def build_problem(structure: Structure, learned: bool = False) -> Problem:
         gains.rear_caution * (x.wheel_speed - x.vx) / steady,
         gains.body_caution * ca.vertcat(body, x.steering, x.drive),
     )
-    bounded = ("lateral", "wheel_speed", "steering", "drive")
+    bounded = ("wheel_speed", "steering", "drive")
     return Problem(
         name="nmpc",
         stages=STAGES,
@@ -188,10 +189,12 @@ def build_problem(structure: Structure, learned: bool = False) -> Problem:
         rates=ca.vertcat(lateral_rate, heading_rate, *motion_rate, u),
         residual=ca.vertcat(errors, efforts) / ca.sqrt(time_scale),
         terminal_residual=ca.vertcat(gains.terminal * errors, gains.stability * stability),
-        constraints=ca.vertcat(*commands(x, u, stage.servos), front_slip),
+        constraints=ca.vertcat(
+            *commands(x, u, stage.servos), front_slip, x.lateral + target.swing * x.heading_error
+        ),
         bounded_states=tuple(States._fields.index(name) for name in bounded),
-        soft_states=(0, 1),
-        soft_constraints=(2,),
+        soft_states=(0,),
+        soft_constraints=(2, 3),
         # Near the midpoint rule, leaning late to damp grip at low speed; the wheel is stiff.
         implicitness=States(0.5, 0.5, 0.6, 0.6, 0.6, 1.0, 0.5, 1.0),
         cautious=cautious / ca.sqrt(time_scale),

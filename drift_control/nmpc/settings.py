@@ -15,9 +15,9 @@ def _share(default: float, description: str) -> Any:
 
 
 class Weights(Section):
-    lateral: float = weight(150.0, "Distance from the path, in units of L + 0.4 m.")
+    lateral: float = weight(350.0, "Distance from the path, in units of L + 0.4 m.")
     course: float = weight(50.0, "Direction of travel against the path's.")
-    sideslip: float = weight(150.0, "Sideslip error.")
+    sideslip: float = weight(250.0, "Sideslip error.")
     yaw_rate: float = weight(10.0, "Yaw-rate error.")
     grip_speed: float = weight(20.0, "Speed error while gripping.")
     drift_speed: float = weight(8.0, "Speed error while drifting, where the path sets the speed.")
@@ -44,7 +44,15 @@ class Limits(Section):
     road_margin: float = setting(0.0, "m", "Kept between body and road edge.", 0, 10, live=True)
 
 
+class GuardSettings(Section):
+    enabled: bool = setting(True, "", "Give up the drift when the road is at risk.", live=True)
+    extra_delay: float = setting(
+        0.18, "s", "Grip while the dead time is this far over the vehicle file's.", 0, 1, live=True
+    )
+
+
 class NmpcSettings(Section):
     horizon: float = setting(4.5, "√(L/g)", "Length of the horizon.", 1, 8, live=True)
     weights: Weights = Weights()
     limits: Limits = Limits()
+    guard: GuardSettings = GuardSettings()

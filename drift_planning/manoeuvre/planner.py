@@ -23,7 +23,7 @@ from drift_planning.manoeuvre.optimise import ShowProgress, optimise
 from drift_planning.manoeuvre.request import Request
 from drift_planning.manoeuvre.route import tabulate
 from drift_planning.manoeuvre.schedule import make_schedule
-from drift_planning.planner import fill_time, look_ahead
+from drift_planning.planner import fill_time, window
 from drift_planning.settings import ReferenceSettings
 
 PLAN_FORMAT = 1
@@ -111,8 +111,7 @@ class ManoeuvrePlanner:
 
     def update(self, progress: Progress) -> Reference:
         vehicle = self._request.vehicle
-        ahead = look_ahead(vehicle, progress.speed)
-        stations = progress.s + np.linspace(-0.03, 1.0, _WINDOW_ROWS) * ahead
+        stations = window(vehicle, progress.s, progress.speed, _WINDOW_ROWS)
         first, last = self.path.knots.s.searchsorted(stations[[0, -1]])
         table = sample_rows(self._served[max(first - 1, 0) : last + 1], stations)
         table[:, : Column.LEFT] = np.transpose(self.path.sample(stations)[: Column.LEFT])

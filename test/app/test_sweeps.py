@@ -81,7 +81,7 @@ def test_bench_robustness_writes_every_run(tmp_path, monkeypatch):
     result = CliRunner().invoke(drift, ["bench", "robustness", *arguments, "--out", str(tmp_path)])
     assert result.exit_code == 0, result.output
     assert json.loads((tmp_path / "summary.json").read_text())["scenarios"]["clothoid"]["runs"] == 2
-    assert len((tmp_path / "runs.csv").read_text().splitlines()) == 1 + 2 + 30
+    assert len((tmp_path / "runs.csv").read_text().splitlines()) == 1 + 2 + 48
 
 
 def test_bench_speed_compares_three_solvers_on_one_problem(tmp_path):

@@ -53,7 +53,7 @@ def test_real_time_iterations_converge_to_what_ipopt_finds(implicitness):
         solver.p[:], solver.lower[:], solver.upper[:] = 1, (-3, -0.7, -1), (3, 0.7, 1)
         for _ in range(30):
             solver.prepare()
-            assert solver.feedback([0, 0])
+            assert solver.feedback()
     assert solvers[0].x[:, 1].max() > 0.7  # The soft bound is in play.
     for other in solvers[1:]:
         assert solvers[0].x == pytest.approx(other.x, abs=5e-3)
@@ -124,7 +124,7 @@ def test_an_uncertain_learned_residual_tightens_the_road_bounds():
     plain, learned = controller(), controller(residual_model=Doubtful())
     for nmpc in (plain, learned):
         nmpc.step(START, REFERENCE)
-    narrowing = (plain.solver.upper - learned.solver.upper)[:, 2]
+    narrowing = (plain.solver.upper - learned.solver.upper)[:, -1]
     assert narrowing[0] == pytest.approx(0, abs=1e-6)
     assert narrowing[-1] == pytest.approx(1.96 * 2 * CONFIG.vehicle.time_scale**2 / 2, abs=0.02)
 
@@ -141,3 +141,21 @@ def test_the_forecast_is_where_the_car_is_one_dead_time_later():
     for name, tolerance in (("x", 0.04), ("yaw", 0.01), ("yaw_rate", 0.05), ("steering", 0.015)):
         ahead = [getattr(forecast, name) for forecast in forecasts[50:-5]]
         assert ahead == pytest.approx(truth[name][55:-1], abs=tolerance)
+
+
+def test_four_motors_share_the_torque_so_that_the_axles_turn_together():
+    config = load_config("gravel_clothoid", {"controller.type": "nmpc", "run.duration": 20})
+    commands = []
+    result = simulate(config, lambda trial, stack, samples, command: commands.append(command))
+    assert result.figures["sideslip_rms_error_rad"] < 0.015
+    torques = np.array([command.wheel_torques for command in commands[250:]])
+    assert torques.sum(axis=1) == pytest.approx([command.drive for command in commands[250:]])
+    assert np.ptp(torques[:, 0] - torques[:, 2]) > 50
+
+
+def test_four_motors_do_not_work_against_each_other_at_rest():
+    config = load_config("gravel_circle", {"controller.type": "nmpc", "start.speed": 0})
+    reference = build_planner(config).update(Progress(0, 0, 0, 0, 0, 0.6))
+    state = State(t=0.0, wheel_speed=0.1, steering=0.5, friction=0.6)
+    plan = Nmpc(config.vehicle, config.nmpc, 0.02).step(state, reference)
+    assert np.ptp(plan.wheel_torques, axis=1).max() == 0

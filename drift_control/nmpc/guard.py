@@ -1,0 +1,131 @@
+"""Gives up the drift before the road, and takes it up again once the car has settled."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from drift_control.nmpc.settings import GuardSettings
+from drift_model import grip
+from drift_model.types import Array, Column, Reference, State
+from drift_model.vehicle import Vehicle
+
+_SLIDING = 0.2  # rad of sideslip from which a drift is under way.
+# Shares of the spare road that a plan may use. A sliding car slows best by sliding on, so a drift
+# that is under way may use all of it.
+_ROOM_TO_ENTER, _ROOM_WHEN_SETTLED = 0.6, 0.15
+# In time scales.
+_WARNING_TIME, _EXIT_TIME, _ENTRY_TIME = 0.1, 2.0, 3.0
+_TRANSITION_TIME = 1.0  # For which a car that has stopped sliding may only be changing sides.
+_LEAST_PATIENCE, _MOST_PATIENCE = 2.0, 16.0  # The wait for a settled car doubles each time.
+
+
+class _Ramp(NamedTuple):
+    """The share of the drift to keep, along the path."""
+
+    start: float
+    length: float
+    first: float
+    last: float
+
+    def at(self, s: Array) -> Array:
+        done = grip.smooth_step((s - self.start) / self.length)
+        return self.first + done * (self.last - self.first)
+
+
+def fade_drift(vehicle: Vehicle, table: Array, share: Array, friction: float) -> Array:
+    """Reference rows that keep a share of the drift, and are gripping for the rest."""
+    s, curvature, asked = table[:, Column.S], table[:, Column.CURVATURE], table[:, Column.SPEED]
+    speed = np.minimum(asked, grip.cornering_speed(curvature, friction))
+    speed = grip.braking_in_time(speed, s, friction)
+    by_speed = vehicle.drive.command == "wheel_speed"
+    gripping = table.copy()
+    gripping[:, Column.SPEED] = gripping[:, Column.WHEEL_SPEED] = speed
+    gripping[:, Column.SIDESLIP] = grip.gripping_sideslip(vehicle, curvature, speed)
+    gripping[:, Column.STEERING] = np.arctan(vehicle.wheelbase * curvature)
+    gripping[:, Column.DRIVE] = (
+        speed / vehicle.drive.gain if by_speed else grip.torque_along(vehicle, speed, s)
+    )
+    gripping[:, Column.HANDBRAKE] = 0.0
+    rows: Array = gripping + share[:, None] * (table - gripping)
+    turning = curvature - np.gradient(rows[:, Column.SIDESLIP], s)
+    rows[:, Column.YAW_RATE] = rows[:, Column.SPEED] * turning
+    return rows
+
+
+class DriftGuard:
+    """Stands between the planner and the NMPC, and judges each plan."""
+
+    def __init__(self, vehicle: Vehicle, settings: GuardSettings) -> None:
+        self._given_up, self._reason = 0, ""
+        self.reset()
+        self.configure(vehicle, settings)
+
+    def configure(self, vehicle: Vehicle, settings: GuardSettings) -> None:
+        self._vehicle, self._enabled = vehicle, settings.enabled
+        self._time_scale, self._crawl = vehicle.time_scale, vehicle.speed_scale / 3
+        self._longest_delay = vehicle.delay + settings.extra_delay
+
+    def reset(self) -> None:
+        self._gripping = False
+        self._ramp: _Ramp | None = None
+        self._faded: tuple[Reference, Reference] | None = None  # As planned, and as followed.
+        self._since = math.inf  # When the signs first called for a change.
+        self._slid_at, self._patience = -math.inf, 0.0
+
+    def status(self) -> dict[str, float | str]:
+        status: dict[str, float | str] = {"drifts_given_up": self._given_up}
+        if self._given_up:
+            status["last_given_up"] = self._reason
+        if self._gripping:
+            status["warning"] = "gripping instead of drifting"
+        return status
+
+    def allowed(self, reference: Reference, state: State) -> Reference:
+        """The reference to follow in place of the planner's."""
+        ramp = self._ramp
+        if ramp is None:
+            return reference
+        if self._faded is None or self._faded[0] is not reference:
+            if reference.s > ramp.start + ramp.length:
+                # Done for good, even if the car is next found further back.
+                self._ramp = ramp._replace(first=0.0) if self._gripping else None
+            share = ramp.at(reference[Column.S])
+            table = fade_drift(self._vehicle, reference.table, share, state.friction)
+            self._faded = reference, dataclasses.replace(reference, table=table)
+        return self._faded[1]
+
+    def watch(self, state: State, s: float, planned: Reference, soon: float, ever: float) -> None:
+        """Judge a plan that starts at `s`, and uses these shares of the road's spare width."""
+        rear_sideways = abs(state.vy - self._vehicle.cg_to_rear * state.yaw_rate)
+        if rear_sideways > _SLIDING * max(state.vx, self._crawl):
+            self._slid_at = state.t
+        late = state.delay > self._longest_delay
+        sliding = state.t - self._slid_at < _TRANSITION_TIME * self._time_scale
+        if self._gripping:
+            settled = ever < _ROOM_WHEN_SETTLED and not (late or sliding)
+            if self._lasts(settled, state.t, self._patience) or not self._enabled:
+                self._gripping = False
+                self._begin(s, state, _ENTRY_TIME, 0.0, 1.0)
+        elif self._enabled and (late or (soon > 1 if sliding else ever > _ROOM_TO_ENTER)):
+            deepest = float(np.abs(planned[Column.SIDESLIP]).max())
+            if self._lasts(deepest > _SLIDING, state.t, _WARNING_TIME):
+                self._give_up(state, s, deepest, late)
+        else:
+            self._since = math.inf
+
+    def _give_up(self, state: State, s: float, deepest: float, late: bool) -> None:
+        cause = f"the car answers {state.delay:.2f} s late" if late else "too little road was left"
+        self._gripping, self._reason = True, f"at {s:.0f} m, {cause}"
+        self._given_up += 1
+        self._patience = min(max(2 * self._patience, _LEAST_PATIENCE), _MOST_PATIENCE)
+        self._begin(s, state, _EXIT_TIME, min(abs(state.sideslip) / deepest, 1.0), 0.0)
+
+    def _lasts(self, sign: bool, t: float, time_scales: float) -> bool:
+        self._since = min(self._since, t) if sign else math.inf
+        return t - self._since >= time_scales * self._time_scale
+
+    def _begin(self, s: float, state: State, time_scales: float, first: float, last: float) -> None:
+        length = time_scales * self._time_scale * max(state.speed, self._vehicle.speed_scale)
+        self._ramp, self._faded, self._since = _Ramp(s, length, first, last), None, math.inf

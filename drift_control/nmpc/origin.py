@@ -1,0 +1,57 @@
+"""Where a solve starts: the car on the path, when its next command begins to act."""
+
+import math
+
+import casadi as ca
+
+from drift_control.delay import DelayCompensator, Forecast
+from drift_control.nmpc.horizon import Envelope
+from drift_control.nmpc.problem import States, symbols
+from drift_model.compiled import CompiledFunction
+from drift_model.frenet import Follower, Frenet
+from drift_model.types import Array, Reference, State
+from drift_model.vehicle import Vehicle
+
+
+def _within_bounds() -> CompiledFunction:
+    """(forecast, point on the path, constants) -> the NMPC's states, and [s, drive]."""
+    ahead, point, limits = symbols(Forecast), symbols(Frenet), symbols(Envelope)
+    drive_scale, turned = ca.SX.sym("drive_scale"), ahead.yaw - point.heading
+    most_drive = ca.fmin(limits.drive_max, limits.power / ca.fmax(ahead.wheel_speed, 1e-2))
+    start = States(
+        point.lateral,
+        turned - math.tau * ca.floor(turned / math.tau + 0.5),
+        ahead.vx,
+        ahead.vy,
+        ahead.yaw_rate,
+        ahead.wheel_speed,
+        ca.fmin(ca.fmax(ahead.steering, limits.steering_min), limits.steering_max),
+        ca.fmin(ca.fmax(ahead.drive / drive_scale, limits.drive_min), most_drive),
+    )
+    finite = ca.fabs(sum(ahead) + sum(point)) < math.inf
+    inputs = [ca.vertcat(*values) for values in (ahead, point, (*limits, drive_scale))]
+    summary = ca.vertcat(ca.if_else(finite, point.s, math.inf), start.drive)
+    return CompiledFunction("nmpc_origin", inputs, [ca.vertcat(*start), summary])
+
+
+class Origin:
+    """Compiled pieces that work on each other's arrays, the last of them on `start`."""
+
+    def __init__(self, vehicle: Vehicle, start: Array) -> None:
+        self.delay, self.follower = DelayCompensator(vehicle), Follower()
+        self._bound = _within_bounds()
+        self._bound.share((self.delay.ahead, self.follower.lookup.point), (start,))
+        self._project = self.follower.lookup.projector(self.delay.ahead)
+        self._summary = self._bound.outputs[1]
+
+    def configure(self, limits: Envelope, drive_scale: float) -> None:
+        self._bound.inputs[-1][:] = [*limits, drive_scale]
+
+    def find(self, state: State, reference: Reference) -> list[float]:
+        """Fill `start`. Returns its arc length, infinite if it is unusable, and its drive."""
+        self.delay.advance(state)
+        self.follower.aim(reference)
+        self._project()
+        self._bound.run()
+        summary: list[float] = self._summary.tolist()
+        return summary

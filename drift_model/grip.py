@@ -1,0 +1,36 @@
+"""Driving with grip, well inside the tyres' limit."""
+
+import numpy as np
+
+from drift_model.types import Array
+from drift_model.vehicle import GRAVITY, Vehicle
+
+# Shares of the friction that grip driving may use.
+CORNERING, SPEEDING_UP, BRAKING = 0.6, 0.3, 0.2
+
+
+def cornering_speed(curvature: Array, friction: float) -> Array:
+    return np.asarray(np.sqrt(CORNERING * friction * GRAVITY / np.maximum(np.abs(curvature), 1e-9)))
+
+
+def braking_in_time(speed: Array, stations: Array, friction: float) -> Array:
+    """The speeds, lowered wherever the car could not otherwise slow for those ahead."""
+    spent = 2 * BRAKING * friction * GRAVITY * stations
+    squares = np.minimum.accumulate((speed**2 + spent)[::-1])[::-1] - spent
+    return np.asarray(np.sqrt(np.maximum(squares, 0.0)))
+
+
+def gripping_sideslip(vehicle: Vehicle, curvature: Array, speed: Array) -> Array:
+    """A gripping car points outwards when slow, and inwards as its rear tyres load up."""
+    return curvature * (vehicle.cg_to_rear - speed**2 / (GRAVITY * vehicle.tyres.rear.stiffness))
+
+
+def torque_along(vehicle: Vehicle, speed: Array, stations: Array) -> Array:
+    """The torque command that makes the speed change as it does along the stations."""
+    push = vehicle.mass * speed * np.gradient(speed, stations)
+    return np.asarray(push * vehicle.wheel_radius / vehicle.drive.gain)
+
+
+def smooth_step(value: Array) -> Array:
+    value = np.minimum(np.maximum(value, 0.0), 1.0)
+    return value * value * (3 - 2 * value)

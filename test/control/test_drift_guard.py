@@ -1,0 +1,120 @@
+"""Giving up the drift before the road."""
+
+import casadi as ca
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from drift_app import load_config, simulate
+from drift_app.assembly import build_planner
+from drift_control.nmpc.guard import fade_drift
+from drift_control.nmpc.problem import States
+from drift_control.nmpc.road import Body, find_lane, road_used
+from drift_model.types import Column, Progress
+from drift_model.vehicle import GRAVITY
+
+CONFIG = load_config("clothoid")
+BODY = Body.of(CONFIG.vehicle)
+TABLE = build_planner(CONFIG).update(Progress(0, 80, 0, 0, 17, 1.0)).table
+
+
+def run(scenario, seconds, **changes):
+    changes = {key.replace("__", "."): value for key, value in changes.items()}
+    return simulate(load_config(scenario, {"run.duration": seconds, **changes}))
+
+
+@pytest.mark.parametrize(("scenario", "delay"), [("figure8", 0.24), ("clothoid", 0.4)])
+def test_a_car_that_answers_too_late_grips(scenario, delay):
+    result = run(scenario, 6, plant__delay=delay, plant__friction_scale=1.3)
+    assert result.completed
+    assert result.figures["sideslip_peak_rad"] < 0.2
+    assert result.figures["drifting_share"] == 0
+    assert result.control["delay"][-1] == pytest.approx(0.02 + delay, abs=0.011)
+    assert "late" in result.status["last_given_up"]
+    assert result.status["warning"]
+
+
+def test_entering_too_fast_it_slows_first_and_drifts_later():
+    result = run("clothoid", 8, plant__friction_scale=0.5, plant__delay=0.12)
+    assert result.completed
+    assert result.figures["lateral_max_m"] < 2
+    assert np.abs(result.truth["sideslip"][result.truth["t"] < 2]).max() < 0.3
+    assert result.figures["final_drifting_share"] == 1
+    assert result.status["drifts_given_up"] == 1
+    assert "warning" not in result.status
+
+
+@pytest.mark.parametrize(("scenario", "half_width"), [("clothoid", 1.7), ("f1tenth_donut", 0.25)])
+def test_a_road_too_narrow_for_the_drift_is_driven_gripping(scenario, half_width):
+    result = run(scenario, 5, path__half_width=half_width)
+    assert result.completed
+    assert result.figures["drifting_share"] == 0
+    assert "road" in result.status["last_given_up"]
+
+
+def test_it_can_be_switched_off():
+    result = run("clothoid", 3, plant__delay=0.2, nmpc__guard__enabled=False)
+    assert result.status["drifts_given_up"] == 0
+    assert result.figures["sideslip_peak_rad"] > 0.5
+
+
+def test_a_short_wet_patch_is_drifted_through():
+    patch = {"x": 10, "y": 67, "radius": 5, "friction_scale": 0.75}
+    result = run("clothoid", 9, plant__patches=[patch], plant__delay=0.05)
+    assert result.status["drifts_given_up"] == 0
+    assert result.figures["drifting_share"] == 1
+    assert 0.5 < result.figures["lateral_max_m"] < 1.2
+
+
+def test_on_ice_it_brakes_without_locking_the_front_wheels():
+    result, vehicle = run("clothoid", 4, plant__friction_scale=0.4), CONFIG.vehicle
+    load = vehicle.mass * GRAVITY * vehicle.cg_to_rear / vehicle.wheelbase
+    locking = 0.4 * vehicle.friction * load * vehicle.wheel_radius / 0.66
+    assert result.completed
+    assert -locking < result.control["drive_command"][25:].min() < -locking / 2
+
+
+@given(st.floats(0.3, 1.5))
+def test_a_faded_reference_keeps_the_road_and_asks_for_less_grip(friction):
+    rows = fade_drift(CONFIG.vehicle, TABLE, np.zeros(len(TABLE)), friction)
+    assert rows[:, : Column.SPEED].tolist() == TABLE[:, : Column.SPEED].tolist()
+    assert (rows[:, Column.SPEED] <= TABLE[:, Column.SPEED] + 1e-9).all()
+    cornering = rows[:, Column.SPEED] ** 2 * rows[:, Column.CURVATURE]
+    assert cornering.max() <= 0.601 * friction * GRAVITY
+    assert np.abs(rows[:, Column.SIDESLIP]).max() < 0.06
+
+
+def test_a_whole_share_is_the_drift_itself():
+    rows = fade_drift(CONFIG.vehicle, TABLE, np.ones(len(TABLE)), 1.0)
+    assert rows == pytest.approx(TABLE, abs=1e-6)
+
+
+def straight(half_width, sideslip=0.0):
+    row = np.zeros(len(Column))
+    row[[Column.LEFT, Column.RIGHT, Column.SIDESLIP]] = half_width, half_width, sideslip
+    return ca.DM(row)
+
+
+def placed(lateral, yaw):
+    return States(lateral, yaw, 10, 0, 0, 10, 0, 0)
+
+
+@given(st.floats(-5, 5), st.floats(-1.4, 1.4), st.floats(-1, 1))
+def test_a_body_over_the_edge_uses_more_than_all_of_the_road(lateral, yaw, sideslip):
+    along = BODY.centre + BODY.half_length * np.array([[-1], [1]])
+    corners = lateral + along * np.sin(yaw) + BODY.half_width * np.array([-1, 1]) * np.cos(yaw)
+    overhang = np.abs(corners).max() - 4
+    used = float(road_used(straight(4, sideslip), placed(lateral, yaw), BODY))
+    assert used > 1 if overhang > 0.07 else overhang > -0.07 or used < 1
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_near_an_edge_yawing_less_makes_room(side):
+    def spare(yaw):
+        right, left, swing = (float(ca.evalf(value)) for value in lane)
+        value = -2 * side + swing * yaw
+        return min(left - value, value - right)
+
+    lane = find_lane(straight(4), placed(-2 * side, 0.6 * side), BODY, 0.0)
+    assert spare(0.5 * side) == pytest.approx(spare(0.6 * side) + 0.15, abs=0.02)
