@@ -22,27 +22,41 @@ _FIGURES = (
     ("Five nodes, resident memory", "nodes_memory_mb", "{:.0f} MB", "at most 600 MB"),
     ("Its growth after the first tenth", "nodes_memory_growth_mb", "{:.2f} MB", "flat over 30 min"),
     ("Simulated time over wall time", "realtime_factor", "{:.3f}", "1"),
+    ("Processor time withheld by a virtual machine's host", "stolen_share", "{:.1%}", ""),
     ("Mean lateral error", "lateral_mean_m", "{:.3f} m", ""),
     ("Length", "duration_s", "{:.0f} s", ""),
     ("Outcome", "outcome", "{}", "completed"),
 )
 
 
+def _ticks() -> tuple[int, int]:
+    """Of all cores: those stolen, and the total."""
+    counts = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+    return counts[-1], sum(counts)
+
+
 def _run(scenario: str, changes: dict[str, Any]) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as name:
         folder, config = Path(name), load_config(scenario, changes)
+        before = _ticks()
         simulate_with_nodes(config, folder, lambda *_: None, lambda _: None, realtime=True)
         summary: dict[str, Any] = json.loads((folder / "summary.json").read_text())
-    return summary
+    stolen, total = (now - then for now, then in zip(_ticks(), before, strict=True))
+    return {**summary, "stolen_share": stolen / total}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=1.0, help="length of the 100 Hz run")
-    seconds = 60 * parser.parse_args().minutes
+    parser.add_argument("--priority", type=int, default=40, help="0 for ordinary scheduling")
+    options = parser.parse_args()
+    seconds, shared = 60 * options.minutes, {"controller.priority": options.priority}
     print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} before the runs", flush=True)
     endless = {"controller.rate": 100, "run.duration": seconds, "path.laps": 1 + seconds / 4}
-    runs = {"clothoid, 50 Hz": _run("clothoid", {}), "donut, 100 Hz": _run("donut", endless)}
+    runs = {
+        "clothoid, 50 Hz": _run("clothoid", shared),
+        "donut, 100 Hz": _run("donut", shared | endless),
+    }
     print_header("Figure", *runs, "Target")
     for title, key, form, target in _FIGURES:
         print_row(

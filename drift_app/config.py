@@ -33,6 +33,9 @@ class ControllerSettings(Section):
         "nmpc", "", "The control method; each has a section of its own name."
     )
     rate: float = setting(50.0, "Hz", "Of the estimate and the control step.", 20, 200)
+    priority: int = setting(
+        40, "", "Real-time priority of the nodes, where Linux permits it; 0: none.", 0, 90
+    )
 
     @model_validator(mode="after")
     def _check_period(self) -> "ControllerSettings":

@@ -16,6 +16,7 @@ from drift_app.topics.stages import COMMAND, ESTIMATE, PLAN, STATUS, TICK, NoPla
 from drift_app.topics.supervision import RESTART
 from drift_model.types import Command, Plan
 from drift_ros.common.node import Script, StackNode
+from drift_ros.common.scheduling import Urgency
 from drift_ros.common.spin import run_node
 
 _RESTART_TIME = 0.5  # Seconds that the stages get to start afresh after arming.
@@ -27,6 +28,7 @@ class ActuatorBridgeNode(StackNode):
     """Turns each plan into a command at once, and goes on sending commands when plans stop."""
 
     NAME = "actuator_bridge"
+    URGENCY = Urgency.BRIDGE
 
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)
@@ -173,7 +175,7 @@ class ActuatorBridgeNode(StackNode):
         self._send(self._bridge.step(t))
         for mode, reason in self._bridge.take_changes():
             self._last_status = Status(t, mode, reason)
-            self.get_logger().info(f"{mode}: {reason}")
+            self.get_logger().info(mode if reason == mode else f"{mode}: {reason}")
             self.report()
             if not self.lockstep:
                 self._status(self._last_status)

@@ -17,6 +17,7 @@ from drift_model.types import Command, Plan, Reference, State
 from drift_planning.planner import is_due, look_ahead
 from drift_ros.common.node import Script, StackNode
 from drift_ros.common.roll_call import CONTROLLER_PREFIX
+from drift_ros.common.scheduling import Urgency
 from drift_ros.common.spin import run_node
 
 _TYPES = get_args(ControllerSettings.model_fields["type"].annotation)
@@ -26,6 +27,7 @@ class ControllerNode(StackNode):
     """Answers each state with a plan, and prepares the next step once the command has gone."""
 
     NAME = "drift_controller"
+    URGENCY = Urgency.CONTROL
 
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)
@@ -58,10 +60,15 @@ class ControllerNode(StackNode):
 
     def health(self) -> tuple[int, str, dict[str, str]]:
         values = {"type": self.config.controller.type, "step_ms": f"{self._step_ms:.3f}"}
-        for name, value in status_of(self._controller).items():
+        status = status_of(self._controller)
+        for name, value in status.items():
             values[CONTROLLER_PREFIX + name] = str(value)
         if isinstance(self._answer, Plan):
-            return OK, "planning", values
+            return (
+                WARN if "warning" in status else OK,
+                str(status.get("warning", "planning")),
+                values,
+            )
         return WARN, "no plan" if self._reference else "waiting for a reference", values
 
     def _in_lockstep(self) -> Script:

@@ -15,7 +15,6 @@ class PlannerNode(StackNode):
     """Answers each report of progress with the reference ahead of the car."""
 
     NAME = "equilibrium_planner"
-    ON_DEADLINE = False
 
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)

@@ -24,6 +24,7 @@ from drift_model.errors import InfeasibleError
 from drift_model.types import Command, State, WheelSample
 from drift_ros.common.node import StackNode
 from drift_ros.common.roll_call import RollCall
+from drift_ros.common.scheduling import Urgency
 from drift_ros.common.spin import run_node
 from drift_ros.f1tenth_topics import CarTopics
 from drift_sim.f1tenth import DEADMAN_BUTTON, Core, StockCar
@@ -40,6 +41,7 @@ class F1tenthCarNode(StackNode):
     """
 
     NAME = "f1tenth_car"
+    URGENCY = Urgency.SIMULATION
 
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)

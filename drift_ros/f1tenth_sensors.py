@@ -20,6 +20,7 @@ from drift_app.topics.topic import ERROR, OK, Report
 from drift_model.errors import InputError
 from drift_model.types import ImuSample, PoseSample, WheelSample
 from drift_ros.common.node import StackNode
+from drift_ros.common.scheduling import Urgency
 from drift_ros.common.spin import run_node
 
 POSE_TYPES = {kind.__name__: kind for kind in (PoseStamped, PoseWithCovarianceStamped, Odometry)}
@@ -40,6 +41,7 @@ class F1tenthSensorsNode(StackNode):
     """Publishes `pose`, `imu` and `wheel_speed`, and on `sensor_check` whether they agree."""
 
     NAME = "f1tenth_sensors"
+    URGENCY = Urgency.SENSING
 
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)
@@ -78,8 +80,9 @@ class F1tenthSensorsNode(StackNode):
     def _receive_pose(self, message: Any) -> None:
         pose = getattr(message.pose, "pose", message.pose)
         place, turn = _xyz(pose.position)[:2], (*_xyz(pose.orientation), pose.orientation.w)
-        frame = message.header.frame_id
-        if sample := self._inputs.pose(self.now(), _seconds(message), frame, *place, turn):
+        frame, stamp = message.header.frame_id, _seconds(message)
+        now = self.now() or stamp  # A pose may arrive before the first simulated time does.
+        if sample := self._inputs.pose(now, stamp, frame, *place, turn):
             self._pose(sample)
 
     def _receive_imu(self, message: Imu) -> None:

@@ -22,6 +22,7 @@ from drift_model.types import (
 )
 from drift_model.vehicle import GRAVITY
 from drift_ros.common.node import StackNode
+from drift_ros.common.scheduling import Urgency
 from drift_ros.common.spin import run_node
 
 _TIMEOUT = 0.1  # Simulated seconds; or three control periods, if that is longer.
@@ -34,6 +35,7 @@ class GazeboAdapterNode(StackNode):
     """Passes sensors in and commands out. Gazebo holds a torque for ever, so silence brakes."""
 
     NAME = GAZEBO_ADAPTER
+    URGENCY = Urgency.SENSING
 
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)

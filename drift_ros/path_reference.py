@@ -17,7 +17,6 @@ class PathReferenceNode(StackNode):
     """Says where the car is along the path, and draws both."""
 
     NAME = "path_reference"
-    ON_DEADLINE = False
 
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)

@@ -34,7 +34,6 @@ class RecorderNode(StackNode):
     """Writes every message as it came into OUT/bag, a ROS 2 MCAP bag."""
 
     NAME = "recorder"
-    ON_DEADLINE = False
 
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)

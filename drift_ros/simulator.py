@@ -19,6 +19,7 @@ from drift_model.errors import SetupError
 from drift_model.types import Command, State
 from drift_ros.common.node import Script, StackNode
 from drift_ros.common.roll_call import RollCall
+from drift_ros.common.scheduling import Urgency
 from drift_ros.common.spin import run_node
 
 _START_TIMEOUT = 300.0  # Seconds for every node to appear.
@@ -29,6 +30,7 @@ class SimulatorNode(StackNode):
     """Publishes the sensors and /clock, takes the commands, and judges the run."""
 
     NAME = "simulator"
+    URGENCY = Urgency.SIMULATION
 
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)
@@ -105,7 +107,7 @@ class SimulatorNode(StackNode):
         self._estimate = data
 
     def _end_period(self) -> None:
-        if self._trial.outcome:
+        if self._trial.outcome or self._deadlines.too_soon:
             return
         if self._estimate:
             self._state = stages.ESTIMATE.decode(self._estimate)

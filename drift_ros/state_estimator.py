@@ -13,6 +13,7 @@ from drift_app.topics.supervision import RESTART
 from drift_app.topics.topic import ERROR, OK, WARN
 from drift_model.types import Fault, State
 from drift_ros.common.node import Output, Script, StackNode
+from drift_ros.common.scheduling import Urgency
 from drift_ros.common.spin import run_node
 
 
@@ -20,6 +21,7 @@ class StateEstimatorNode(StackNode):
     """Fuses the sensors and the commands into a state, once each control period."""
 
     NAME = "state_estimator"
+    URGENCY = Urgency.SENSING
 
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)

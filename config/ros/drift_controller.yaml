@@ -10,14 +10,16 @@
     # controller.type: "nmpc"
     ## Of the estimate and the control step. (Hz; 20 to 200; read at start)
     # controller.rate: 50.0
+    ## Real-time priority of the nodes, where Linux permits it; 0: none. (0 to 90; read at start)
+    # controller.priority: 40
     ## Length of the horizon. (√(L/g); 1 to 8; live)
     # nmpc.horizon: 4.5
     ## Distance from the path, in units of L + 0.4 m. (0 to 1e+06; live)
-    # nmpc.weights.lateral: 150.0
+    # nmpc.weights.lateral: 350.0
     ## Direction of travel against the path's. (0 to 1e+06; live)
     # nmpc.weights.course: 50.0
     ## Sideslip error. (0 to 1e+06; live)
-    # nmpc.weights.sideslip: 150.0
+    # nmpc.weights.sideslip: 250.0
     ## Yaw-rate error. (0 to 1e+06; live)
     # nmpc.weights.yaw_rate: 10.0
     ## Speed error while gripping. (0 to 1e+06; live)
@@ -56,6 +58,10 @@
     # nmpc.limits.front_slip: 3.0
     ## Kept between body and road edge. (m; 0 to 10; live)
     # nmpc.limits.road_margin: 0.0
+    ## Give up the drift when the road is at risk. (live)
+    # nmpc.guard.enabled: true
+    ## Grip while the dead time is this far over the vehicle file's. (s; 0 to 1; live)
+    # nmpc.guard.extra_delay: 0.18
     ## Each of the first 5 steps; by default 0.75 m, less below a 2.5 m wheelbase. (m; 0.005 to 20; live)
     # spatial_nmpc.short_step: ""
     ## Each of the other 15; by default 3 m, less below a 2.5 m wheelbase. (m; 0.005 to 20; live)

@@ -7,12 +7,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+_SHORTEST_PERIOD = 0.8  # As a share of the nominal one.
+
 
 class Deadlines:
     """Times each period from its first sensor message to the command that answers it.
 
     Periods count from the controller's first step. One is missed unless the controller has
-    finished its step, and the command has arrived, before the next period's sensors go out.
+    finished its step, and the command has arrived, within a period of its sensors.
     """
 
     def __init__(self, period: float, clock: Callable[[], float] = time.perf_counter) -> None:
@@ -20,6 +22,11 @@ class Deadlines:
         self._latencies = array.array("d")
         self._t = self._began = self._first_began = self._latency = math.nan
         self._stepped = self._counting = False
+
+    @property
+    def too_soon(self) -> bool:
+        """A simulator that was held up must not catch up: no car sends its sensors in bursts."""
+        return self._clock() - self._began < _SHORTEST_PERIOD * self._period
 
     def begin(self, t: float) -> None:
         """The sensors of time `t` are about to be sent."""
@@ -39,7 +46,7 @@ class Deadlines:
         return min(latency, self._period)
 
     def note_step(self, t: float, step_ms: float) -> None:
-        self._stepped |= t == self._t
+        self._stepped |= t == self._t and self._clock() - self._began <= self._period
         self._counting |= math.isfinite(step_ms)
 
     def figures(self) -> dict[str, float]:

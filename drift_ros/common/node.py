@@ -27,6 +27,7 @@ from drift_app.topics.stages import CHANGES, CLOCK, DIAGNOSTICS
 from drift_app.topics.topic import OK, Report, Topic
 from drift_model.errors import InfeasibleError, InputError
 from drift_ros.common.parameters import Tuning, settings_from
+from drift_ros.common.scheduling import Urgency, has_priority
 
 # A lockstep loop: it yields a topic's name, and is resumed with that topic's next value.
 Script = Generator[str, Any, None]
@@ -66,7 +67,7 @@ class StackNode(Node):
     """A subclass sets `NAME`, builds its stage from `config`, and connects it to topics."""
 
     NAME: ClassVar[str]
-    ON_DEADLINE: ClassVar[bool] = True  # Between the sensors and the command.
+    URGENCY: ClassVar[Urgency] = Urgency.BACKGROUND
 
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(self.NAME, automatically_declare_parameters_from_overrides=True)
@@ -246,6 +247,7 @@ class StackNode(Node):
         values = {
             **values,
             "connected": str(self._connected).lower(),
+            "real_time": str(has_priority()).lower(),
             "cpu_s": f"{time.process_time():.4f}",
             "monotonic_s": f"{time.monotonic():.4f}",
             "memory_mb": f"{pages * os.sysconf('SC_PAGE_SIZE') / 1e6:.2f}",

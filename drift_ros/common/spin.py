@@ -1,9 +1,7 @@
 """The life of a node's process."""
 
 import argparse
-import contextlib
 import gc
-import os
 import signal
 import sys
 from typing import Any
@@ -14,6 +12,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 
 from drift_model.errors import InfeasibleError, InputError, SetupError
+from drift_ros.common import scheduling
 from drift_ros.common.node import StackNode
 
 _WAKE_PERIOD = 0.05  # Seconds within which a signal is noticed.
@@ -39,12 +38,24 @@ def _executor() -> Any:
     return EventsExecutor()
 
 
+def _schedule(node: StackNode) -> None:
+    """Only once the node is built, since that would keep other programs waiting for seconds."""
+    top, place = node.config.controller.priority, node.URGENCY.value
+    if not top or place is None or node.lockstep:
+        return
+    granted = scheduling.take_priority(max(top - place, 1))
+    speaks_for_all = node.URGENCY is scheduling.Urgency.BRIDGE
+    if speaks_for_all and not (scheduling.keep_cores_awake() and granted):
+        node.get_logger().info(
+            "not permitted to run in real time, so steps may be late; see docs/ros-interface.md"
+        )
+
+
 def run_node(kind: type[StackNode]) -> int:
     """Run a node until it finishes or is sent SIGINT or SIGTERM. Returns the exit status."""
     options, signals = _parse(kind), []
-    if not kind.ON_DEADLINE:  # It keeps its share of the processor, but never interrupts others.
-        with contextlib.suppress(OSError):
-            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    if kind.URGENCY is scheduling.Urgency.BACKGROUND:
+        scheduling.stay_in_background()
     # rclpy's own handlers would end the context before the node could send a last command.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _: signals.append(received))
@@ -55,6 +66,7 @@ def run_node(kind: type[StackNode]) -> int:
         gc.collect()
         gc.freeze()
         gc.disable()
+        _schedule(node)
         try:
             while not signals and not node.finished:
                 executor.spin_once(timeout_sec=_WAKE_PERIOD)
@@ -66,5 +78,6 @@ def run_node(kind: type[StackNode]) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 1 if isinstance(error, InfeasibleError) else 2
     finally:
+        scheduling.give_up_priority()  # While Python exits, the demotion's signal would kill it.
         rclpy.try_shutdown()
     return 0

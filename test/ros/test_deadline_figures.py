@@ -36,3 +36,27 @@ def test_a_quick_fallback_command_is_a_miss():
     result = figures([0.002, None, 0.002, 0.002])
     assert result["deadlines_missed_share"] == 0.25
     assert result["latency_ms_p99"] > 10
+
+
+def test_a_simulator_that_was_held_up_waits_before_its_next_period():
+    now = 0.0
+    deadlines = Deadlines(0.01, lambda: now)
+    assert not deadlines.too_soon
+    deadlines.begin(0.0)
+    now = 0.003
+    assert deadlines.too_soon
+    now = 0.0095
+    assert not deadlines.too_soon
+
+
+def test_a_longer_period_gives_the_stack_no_more_time():
+    now = 0.0
+    deadlines = Deadlines(0.01, lambda: now)
+    deadlines.begin(0.0)
+    now = 0.004
+    deadlines.note_command(0.0)
+    now = 0.012
+    deadlines.note_step(0.0, 1.0)
+    now = 0.018
+    deadlines.begin(0.01)
+    assert deadlines.figures()["deadlines_missed_share"] == 1
