@@ -1,0 +1,38 @@
+"""Files as earlier releases wrote them. Never regenerate these; add a folder for a new format."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+import yaml
+
+from drift_app import load_config, simulate
+from drift_app.tuning.study import Study
+from drift_model.schema import flatten
+
+RELEASES = sorted((Path(__file__).parents[1] / "released").iterdir())
+pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+
+
+def test_a_resolved_configuration_keeps_every_value(release):
+    stored = flatten(yaml.safe_load((release / "config.yaml").read_text()))
+    loaded = flatten(load_config(release / "config.yaml").model_dump(mode="json"))
+    assert {key: loaded[key] for key in stored} == stored
+
+
+def test_a_study_resumes_with_its_own_settings_and_trials(release, tmp_path):
+    stored = json.loads(Path(shutil.copy(release / "study/study.json", tmp_path)).read_text())
+    study = Study(tmp_path, load_config("clothoid"), "simulation", given={"name"})
+    assert [trial.model_dump() for trial in study.trials] == stored["trials"]
+    assert study.config.nmpc.weights.lateral == stored["settings"]["nmpc.weights.lateral"]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "file"),
+    [("two_layer_clothoid", "learned/learned.yaml"), ("gravel_circle", "taught/taught.yaml")],
+)
+def test_a_learned_model_still_drives(release, scenario, file):
+    result = simulate(load_config(scenario, {"run.duration": 6}, files=[release / file]))
+    assert result.completed
+    assert result.figures["final_drifting_share"] == 1
