@@ -35,9 +35,9 @@ def _ticks() -> tuple[int, int]:
     return counts[-1], sum(counts)
 
 
-def _run(scenario: str, changes: dict[str, Any]) -> dict[str, Any]:
+def _run(scenario: str, changes: dict[str, Any], assignments: list[str]) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as name:
-        folder, config = Path(name), load_config(scenario, changes)
+        folder, config = Path(name), load_config(scenario, changes, assignments=assignments)
         before = _ticks()
         simulate_with_nodes(config, folder, lambda *_: None, lambda _: None, realtime=True)
         summary: dict[str, Any] = json.loads((folder / "summary.json").read_text())
@@ -48,14 +48,14 @@ def _run(scenario: str, changes: dict[str, Any]) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=1.0, help="length of the 100 Hz run")
-    parser.add_argument("--priority", type=int, default=40, help="0 for ordinary scheduling")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     options = parser.parse_args()
-    seconds, shared = 60 * options.minutes, {"controller.priority": options.priority}
+    seconds = 60 * options.minutes
     print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} before the runs", flush=True)
     endless = {"controller.rate": 100, "run.duration": seconds, "path.laps": 1 + seconds / 4}
     runs = {
-        "clothoid, 50 Hz": _run("clothoid", shared),
-        "donut, 100 Hz": _run("donut", shared | endless),
+        "clothoid, 50 Hz": _run("clothoid", {}, options.set),
+        "donut, 100 Hz": _run("donut", endless, options.set),
     }
     print_header("Figure", *runs, "Target")
     for title, key, form, target in _FIGURES:
