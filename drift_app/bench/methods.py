@@ -16,7 +16,7 @@ from drift_app.sweep import Record, Workers, run_scenario, scenario_job
 from drift_app.tuning.search import run_study
 from drift_app.tuning.study import Study
 from drift_model.errors import InfeasibleError, InputError
-from drift_model.schema import updated
+from drift_model.schema import flatten, updated
 from drift_model.tables import write_table
 
 CONTROLLERS = typing.get_args(ControllerSettings.model_fields["type"].annotation)
@@ -37,7 +37,9 @@ def _tuned(config: Config, budget: int, workers: Workers, folder: Path) -> Confi
     # Sideslip is scored too, so it must count in the search: 0.02 rad as much as 0.02 wheelbases.
     search |= {"tune.sideslip_weight": 1}
     folder.mkdir(parents=True, exist_ok=True)
-    study = Study(folder, updated(config, search), "simulation")
+    searched = updated(config, search)
+    chosen = flatten(searched.model_dump(exclude_defaults=True))  # Defaults change with releases.
+    study = Study(folder, searched, "simulation", chosen)
     run_study(study, workers)
     best = study.best("bayesian")
     return updated(config, best.values) if best else config

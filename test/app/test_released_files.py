@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 from drift_app import load_config, simulate
+from drift_app.bench import methods
 from drift_app.tuning.study import Study
 from drift_model.schema import flatten
 
@@ -36,3 +37,12 @@ def test_a_learned_model_still_drives(release, scenario, file):
     result = simulate(load_config(scenario, {"run.duration": 6}, files=[release / file]))
     assert result.completed
     assert result.figures["final_drifting_share"] == 1
+
+
+def test_an_interrupted_comparison_keeps_its_trials(release, tmp_path):
+    stored = json.loads((release / "study/study.json").read_text())
+    stored["settings"]["tune.sideslip_weight"] = 1
+    (tmp_path / "study.json").write_text(json.dumps(stored))
+    tuned = methods._tuned(load_config("clothoid", {"run.duration": 1}), 2, None, tmp_path)
+    best = min(stored["trials"][:2], key=lambda trial: trial["cost"])
+    assert tuned.nmpc.weights.lateral == best["values"]["nmpc.weights.lateral"]
