@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import itertools
 import os
 import random
 import signal
@@ -30,6 +31,14 @@ _NETWORK_SETTINGS = (
     *("ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY", "ROS_STATIC_PEERS"),
 )
 _DOMAINS = range(102, 215)  # Above those that ROS recommends, and so away from users' cars.
+# A participant's id picks its ports. Nodes count up from 0, and a domain has room for 120.
+_SPARE_PARTICIPANTS = range(40, 110)
+_PROFILE = """<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
+  <participant profile_name="again" is_default_profile="true">
+    <rtps><participantID>{}</participantID></rtps>
+  </participant>
+</profiles>
+"""
 
 
 def _claim_domain() -> tuple[int, int]:
@@ -73,6 +82,7 @@ class Graph:
         os.close(lock)
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         self._logs: dict[str, IO[bytes]] = {}
+        self._spare_participants = itertools.cycle(_SPARE_PARTICIPANTS)
         self.configuration = self._folder / "config.yaml"
         write_yaml(self.configuration, config.model_dump(mode="json"))
         self.dds_settings = {**SHARED_MEMORY_ONLY, "ROS_DOMAIN_ID": str(self.domain)}
@@ -96,6 +106,7 @@ class Graph:
     def spawn(self, name: str, command: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
         """Start any program on the graph's domain. Its output goes to `log(name)`."""
         assert self._keeper.stdin
+        environment = self._with_fresh_ports() if name in self.processes else self.environment
         if name not in self._logs:
             self._logs[name] = tempfile.TemporaryFile("a+b")  # noqa: SIM115
         log = self._logs[name]
@@ -103,11 +114,22 @@ class Graph:
         process = self.processes[name] = subprocess.Popen(
             command,
             **{"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log, **options},
-            env=self.environment,
+            env=environment,
             start_new_session=True,
         )
         self._keeper.stdin.write(b"%d\n" % process.pid)
         return process
+
+    def _with_fresh_ports(self) -> dict[str, str]:
+        """For a node that is started again, which would otherwise take its forerunner's ports.
+
+        The others write to those until they give it up for dead, making and deleting the queue
+        for each message. In Fast DDS 2.14 that can delete the new node's, and leave it deaf.
+        """
+        participant = next(self._spare_participants)
+        profile = self._folder / f"participant_{participant}.xml"
+        profile.write_text(_PROFILE.format(participant))
+        return {**self.environment, "FASTRTPS_DEFAULT_PROFILES_FILE": str(profile)}
 
     def log(self, name: str) -> str:
         log = self._logs[name].fileno()

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from open_files import network_sockets, opened
 from rosbags.highlevel import AnyReader
 
 from drift_app.graph.keeper import port_files
@@ -72,14 +73,6 @@ def alive(pid):
     with contextlib.suppress(OSError):
         return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
     return False
-
-
-def opened(pids):
-    targets = set()
-    for link in (link for pid in pids for link in Path(f"/proc/{pid}/fd").iterdir()):
-        with contextlib.suppress(OSError):
-            targets.add(os.readlink(link))
-    return targets
 
 
 def topics_of(bag):
@@ -174,12 +167,7 @@ def test_nothing_outlives_the_command(how, tmp_path):
         nodes = {name: pid for pid, line in family.items() for name in STACK if f".{name}" in line}
         assert nodes.keys() == STACK.keys()
         files = opened(family)
-        network = {
-            f"socket:[{line.split()[9]}]"
-            for table in Path("/proc/net").glob("[ut][dc]p*")
-            for line in table.read_text().splitlines()[1:]
-        }
-        assert not files & network
+        assert not files & network_sockets()
         owned = {Path(file[:-3]) for file in files if re.fullmatch("/dev/shm/fast.*_el", file)}
         segments = {file: file.stat().st_ino for file in owned}
         assert len(segments) > len(STACK)

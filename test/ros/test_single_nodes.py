@@ -4,8 +4,10 @@ import dataclasses
 import time
 
 import pytest
+from open_files import network_sockets, opened
 from ros_probe import Probe
 
+from drift_app.graph.keeper import port_files
 from drift_app.graph.nodes import NodeSpec
 from drift_app.graph.processes import Graph
 from drift_app.loading import load_config
@@ -67,6 +69,22 @@ def test_the_controller_stops_planning_when_the_planner_has_gone(graph):
         probe.wait_until(planning)
         assert isinstance(answer_at(101.0), Plan)
         assert answer_at(103.0) == stages.NoPlan(103.0)
+
+
+def test_a_node_that_is_started_again_shuns_the_dead_ones_ports_and_the_network(graph):
+    with Probe(graph.domain) as probe:
+        reports, owned = probe.watch(stages.DIAGNOSTICS), []
+        for _ in range(2):
+            graph.start([NodeSpec("state_estimator")], sim_time=False)
+            process, born = graph.processes["state_estimator"], time.time()
+            probe.wait_until(lambda born=born: reports and reports[-1].t > born)
+            files = opened([process.pid])
+            assert not files & network_sockets()
+            locks = {str(file) for file in port_files(graph.domain) if file.name.endswith("_el")}
+            owned.append(files & locks)
+            process.kill()
+            process.wait()
+    assert all(owned) and not owned[0] & owned[1]
 
 
 def test_a_bad_parameter_ends_a_node_with_its_reason(graph):
