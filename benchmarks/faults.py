@@ -9,11 +9,12 @@ that reach the car.
 import argparse
 import collections
 import dataclasses
+import functools
 import math
 import os
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -34,8 +35,16 @@ from drift_sim.f1tenth import DEADMAN_BUTTON
 from drift_sim.faults import SensorFault
 
 CONTROLLER, ESTIMATOR, PLANNER = "drift_controller", "state_estimator", "equilibrium_planner"
+_ANSWERS = {
+    ESTIMATOR: stages.ESTIMATE,
+    PLANNER: stages.REFERENCE,
+    CONTROLLER: stages.PLAN,
+    BRIDGE: stages.COMMAND,
+}
+_SILENCED = {ESTIMATOR: (ESTIMATOR, CONTROLLER), PLANNER: (PLANNER,), CONTROLLER: (CONTROLLER,)}
 _SPACING = 0.06  # Seconds between moments, from when the sideslip has built up.
 _RIDDEN_GAP = 0.3
+_START_TIME, _ANSWER_TIME = 60.0, 10.0  # Seconds for a node, at the wall clock's pace.
 _AT_REST = 0.02  # m/s
 
 
@@ -98,6 +107,9 @@ class Saboteur(F1tenthCarNode):
         self.listen(stages.STATUS, self._statuses.append)
         self._solved_at = -math.inf
         self.listen(stages.PLAN, self._note_plan)
+        self._latest: dict[str, Any] = {}
+        for node, topic in _ANSWERS.items():
+            self.listen(topic, functools.partial(self._latest.__setitem__, node))
 
     def script(self) -> Iterator[None]:
         yield from self.pass_check()
@@ -146,8 +158,7 @@ class Saboteur(F1tenthCarNode):
         if case.node:
             self.graph.processes[case.node].send_signal(case.signal)
             self.patience = 0.5
-            if case.node == ESTIMATOR:
-                self.awaited.remove(stages.ESTIMATE.name)
+            self.awaited -= {_ANSWERS[node].name for node in _SILENCED.get(case.node, ())}
         if case.sensor:
             (sensor, kind), duration = case.sensor, None if case.reason else _RIDDEN_GAP
             fault = SensorFault(
@@ -188,15 +199,29 @@ class Saboteur(F1tenthCarNode):
         self.car.press(DEADMAN_BUTTON)
         if case.signal == signal.SIGSTOP:
             self.graph.processes[case.node].send_signal(signal.SIGCONT)
-        elif case.node:
-            process, self.awaited, self.patience = self.graph.processes[case.node], set(), 0.1
-            yield from self.wait(4.0, until=lambda: process.poll() is not None)
-            self._expect(case.node != BRIDGE or process.poll() == 0, "did not exit cleanly")
-            yield
-            self._present.discard(case.node)
-            self.graph.start(node for node in car_nodes() if node.name == case.node)
-            yield from self.wait(20.0, until=lambda: case.node in self._present)
-            yield from self.wait(0.1)
+            if (yield from self._answers_again(case.node)):
+                return
+            # Fast DDS takes a frozen process's queues for dead, and may botch their renewal.
+            print(f"{case.node} woke up deaf, and is started again", file=sys.stderr, flush=True)
+            self.graph.processes[case.node].terminate()
+        if case.node:
+            yield from self._start_again(case.node)
+
+    def _start_again(self, name: str) -> Iterator[None]:
+        process, self.awaited = self.graph.processes[name], set()
+        yield from self.wait(_START_TIME, until=lambda: process.poll() is not None)
+        self._expect(name != BRIDGE or process.poll() == 0, "did not exit cleanly")
+        yield
+        self._present.discard(name)
+        self.graph.start(node for node in car_nodes() if node.name == name)
+        yield from self.wait(_START_TIME, until=lambda: name in self._present)
+        if not (yield from self._answers_again(name)):
+            raise InfeasibleError(f"{name} was started again, but does not answer")
+
+    def _answers_again(self, name: str) -> Generator[None, None, bool]:
+        self.awaited, asked_at = set(), self.now()
+        yield from self.wait(_ANSWER_TIME, until=lambda: self._latest[name].t > asked_at)
+        return bool(self._latest[name].t > asked_at)
 
     def _observe(self, duration: float) -> Iterator[None]:
         run, path = self._run, self.planner.path
@@ -205,7 +230,7 @@ class Saboteur(F1tenthCarNode):
             lateral = abs(float(path.project(truth.x, truth.y, path.locate(*truth[:3]))[1]))
             run.peak, run.lateral = max(run.peak, self._sideslip()), max(run.lateral, lateral)
             if self.graph.processes[BRIDGE].poll() is not None:
-                self.awaited, self.patience = set(), self.period
+                self.awaited = set()
             yield
 
     def _inspect(self, topic: str, *values: float) -> None:
@@ -271,8 +296,8 @@ def main() -> int:
     parser.add_argument("--case", action="append", choices=CASES, help="by default all")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     options = parser.parse_args()
-    # This machine's pauses are no fault of the simulated clock.
-    overrides = {"supervisor.clock_timeout": 30.0}
+    # This machine's pauses are no fault of the simulated clock, which waits for the nodes.
+    overrides = {"supervisor.clock_timeout": 30.0, "controller.priority": 0}
     config = fitted_to_car(load_config("f1tenth_donut", overrides, assignments=options.set))
     warm_up(config)
     Saboteur.wanted = [(n, m) for m in range(options.moments) for n in options.case or CASES]

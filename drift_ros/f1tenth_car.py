@@ -1,6 +1,7 @@
 """A simulated F1TENTH car and its operator, for rehearsing a run without the real one."""
 
 import argparse
+import collections
 import dataclasses
 import math
 import sys
@@ -22,6 +23,7 @@ from drift_app.topics.topic import OK, Report
 from drift_app.trial import Result, Trial
 from drift_model.errors import InfeasibleError
 from drift_model.types import Command, State, WheelSample
+from drift_planning.planner import REFERENCE_PERIOD
 from drift_ros.common.node import StackNode
 from drift_ros.common.roll_call import RollCall
 from drift_ros.common.scheduling import Urgency
@@ -31,13 +33,15 @@ from drift_sim.f1tenth import DEADMAN_BUTTON, Core, StockCar
 
 _CHECK_TIME, _START_TIME = 20.0, 10.0  # Seconds that the operator gives each.
 _FIRST_STAMP = 1000.0
+_MOST_MISSES = 3
 
 
 class F1tenthCarNode(StackNode):
     """Speaks the stock car's topics, passes the sensor check by hand, arms, and judges the run.
 
-    With simulated time it publishes /clock, and ends a period once the `awaited` topics have
-    answered it, or after `patience` seconds. Otherwise it keeps to the wall clock.
+    It keeps to the wall clock, unless time is simulated. Then it publishes /clock, and ends a
+    period once the `awaited` topics have answered it, or after `patience` seconds. A topic that
+    keeps it waiting time after time is left out until it speaks again.
     """
 
     NAME = "f1tenth_car"
@@ -52,18 +56,20 @@ class F1tenthCarNode(StackNode):
         self.check = Report(0.0, -1, "", "the sensor check is silent", "", {})
         self.command, self.state = Command(0.0, 0.0, 0.0), State(t=0.0, valid=False)
         self._wheel, self._wheel_due = sensor_topics(self.config.vehicle)[WheelSample], False
-        self._answers = {topic.name: -math.inf for topic in (stages.COMMAND, stages.ESTIMATE)}
-        self.awaited, self.patience = {*self._answers, self._wheel.name}, 2.0
-        self._answers[self._wheel.name] = -math.inf
+        answers = self._wheel, stages.ESTIMATE, stages.REFERENCE, stages.PLAN, stages.COMMAND
+        self._answers = {topic.name: -math.inf for topic in answers}
+        self.awaited, self.patience = set(self._answers), 2.0
+        self.has_deadlines = not self.sim_time
+        self._misses: collections.Counter[str] = collections.Counter()
         self._began_at, self._script = math.inf, self.script()
         self._trial: Trial | None = None
         self._result: Result | None = None
         self._time = self.output(stages.CLOCK) if self.sim_time else None
         self.listen(stages.STATUS, self._keep("status"))
         self.listen(SENSOR_CHECK, self._keep("check"))
-        self.listen(stages.COMMAND, self._keep("command", stages.COMMAND.name))
-        self.listen(stages.ESTIMATE, self._keep("state", stages.ESTIMATE.name))
-        self.listen(self._wheel, self._keep("wheel", self._wheel.name))
+        kept = "wheel", "state", "reference", "plan", "command"
+        for topic, attribute in zip(answers, kept, strict=True):
+            self.listen(topic, self._keep(attribute, topic.name))
         self.bridge = {name: self.create_client(Trigger, name) for name in ("arm", "stop", "reset")}
         RollCall(self, [*STACK, "f1tenth_sensors"], self._start)
 
@@ -139,6 +145,8 @@ class F1tenthCarNode(StackNode):
         def keep(value: Any) -> None:
             setattr(self, attribute, value)
             if topic:
+                if value.t != self._answers[topic]:
+                    self._misses[topic] = 0
                 self._answers[topic] = value.t
                 self._end_period_if_due()
 
@@ -162,11 +170,21 @@ class F1tenthCarNode(StackNode):
             return False
         if not self.sim_time:
             return time.time() >= self.now() + self.period
-        awaited = self.awaited if self._wheel_due else self.awaited - {self._wheel.name}
-        answered = all(
-            abs(self._answers[name] - self.now()) < self.period - 1e-6 for name in awaited
-        )
-        return (answered and bool(awaited)) or time.monotonic() - self._began_at > self.patience
+        awaited = [name for name in self.awaited if self._misses[name] < _MOST_MISSES]
+        waited = time.monotonic() - self._began_at
+        missing = [name for name in awaited if self._is_behind(name)]
+        if waited > self.patience:
+            self._misses.update(missing)
+            return True
+        # With nothing to wait for, the clock would race.
+        return not missing and (stages.COMMAND.name in awaited or waited > self.period)
+
+    def _is_behind(self, topic: str) -> bool:
+        if topic == stages.REFERENCE.name:
+            return self.state.valid and self.state.t - self._answers[topic] > 2 * REFERENCE_PERIOD
+        if topic == self._wheel.name and not self._wheel_due:
+            return False
+        return abs(self._answers[topic] - self.now()) >= self.period - 1e-6
 
     def _end_period_if_due(self) -> None:
         while self._is_due():

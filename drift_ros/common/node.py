@@ -72,6 +72,7 @@ class StackNode(Node):
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(self.NAME, automatically_declare_parameters_from_overrides=True)
         self.options, self.lockstep = options, options.lockstep
+        self.has_deadlines = not self.lockstep  # Without them, priority would only starve others.
         self.finished = False  # Set it to end the process.
         overrides = settings_from(self.get_parameters_by_prefix("").values())
         for name in filter(self.has_parameter, overrides):

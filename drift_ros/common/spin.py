@@ -41,7 +41,7 @@ def _executor() -> Any:
 def _schedule(node: StackNode) -> None:
     """Only once the node is built, since that would keep other programs waiting for seconds."""
     top, place = node.config.controller.priority, node.URGENCY.value
-    if not top or place is None or node.lockstep:
+    if not top or place is None or not node.has_deadlines:
         return
     granted = scheduling.take_priority(max(top - place, 1))
     speaks_for_all = node.URGENCY is scheduling.Urgency.BRIDGE

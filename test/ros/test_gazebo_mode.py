@@ -33,7 +33,8 @@ def test_the_adapter_speaks_the_bridges_topics():
 
 def test_the_car_drifts_and_is_braked_to_rest_when_the_bridge_dies():
     pytest.importorskip("mujoco")
-    config = load_config("racecar_drift", {"supervisor.clock_timeout": 10})  # A busy machine.
+    busy_machine = {"supervisor.clock_timeout": 10, "controller.priority": 0}
+    config = load_config("racecar_drift", busy_machine)
     warm_up(config)
     with Graph(config) as graph, Probe(graph.domain) as probe:
         graph.start(gazebo_nodes())

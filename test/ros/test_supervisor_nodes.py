@@ -21,6 +21,7 @@ from std_srvs.srv import Trigger
 
 from benchmarks.faults import CASES
 from drift_app.f1tenth.nodes import BRIDGE, SIMULATED_CAR, car_nodes
+from drift_app.f1tenth.vesc import fitted_to_car
 from drift_app.graph.nodes import NodeSpec
 from drift_app.graph.processes import Graph
 from drift_app.loading import load_config
@@ -37,9 +38,22 @@ CURRENT["vehicle.drive.command"] = "torque"
 def test_each_fault_in_mid_drift():
     command = [sys.executable, "-m", "benchmarks.faults", "--moments", "1"]
     root = Path(__file__).resolve().parents[2]
-    done = subprocess.run(command, cwd=root, capture_output=True, text=True, timeout=900)
+    done = subprocess.run(command, cwd=root, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("| 1 of 1 |") == len(CASES)
+
+
+def test_a_rehearsal_whose_estimator_dies_ends_with_the_reason():
+    busy_machine = {"supervisor.clock_timeout": 60, "controller.priority": 0}
+    config = fitted_to_car(load_config("f1tenth_donut", busy_machine))
+    with Graph(config) as graph, Probe(graph.domain) as probe:
+        statuses = probe.watch(stages.STATUS)
+        graph.start([*car_nodes(), NodeSpec(SIMULATED_CAR)])
+        probe.wait_until(lambda: statuses and statuses[-1].mode == "driving")
+        graph.processes["state_estimator"].kill()
+        probe.wait_until(lambda: SIMULATED_CAR in graph.ended(), what="the rehearsal's end")
+        assert "estimator is silent" in statuses[-1].reason
+        assert "f1tenth_donut: stopped" in graph.log(SIMULATED_CAR)
 
 
 class Stand:
