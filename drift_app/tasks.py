@@ -38,9 +38,8 @@ class PathTask:
         self._settings, self._path, self._route = config.run, planner.path, planner.route
         vehicle = true_vehicle(config)
         self._moving = 0.3 * vehicle.speed_scale
-        centre = (vehicle.cg_to_front - vehicle.cg_to_rear) / 2
         self._corners = [
-            complex(centre + along * vehicle.length / 2, across * vehicle.width / 2)
+            complex(vehicle.body_centre + along * vehicle.length / 2, across * vehicle.width / 2)
             for along in (-1, 1)
             for across in (-1, 1)
         ]

@@ -47,10 +47,14 @@ class Lookup:
         self._view.values = self.table.ctypes.data
         self._view.rows, self._view.columns = self.table.shape
 
-    def project(self, x: float, y: float, near: float) -> Frenet:
-        """Search from the arc length `near`, so that laps and crossings stay apart."""
+    def require_path(self) -> None:
+        """A projection reads these columns unchecked."""
         if self._view.columns <= Column.CURVATURE:
             raise ValueError("the table has no path to project onto")
+
+    def project(self, x: float, y: float, near: float) -> Frenet:
+        """Search from the arc length `near`, so that laps and crossings stay apart."""
+        self.require_path()
         self._position[0], self._position[1], self.point[0] = x, y, near
         self._project()
         return Frenet._make(self.point.tolist())
@@ -100,8 +104,7 @@ class Follower:
         if reference is not self._reference:
             table = reference.table
             self.lookup.use(table)
-            if table.shape[1] <= Column.CURVATURE:
-                raise ValueError("the table has no path to project onto")
+            self.lookup.require_path()
             self._reference, self._span = reference, (table.item(0), table.item(-1, 0))
         near = self.lookup.point.item(0)
         if not self._span[0] <= near <= self._span[1]:

@@ -25,6 +25,10 @@ def gripping_sideslip(vehicle: Vehicle, curvature: Array, speed: Array) -> Array
     return curvature * (vehicle.cg_to_rear - speed**2 / (GRAVITY * vehicle.tyres.rear.stiffness))
 
 
+def gripping_steering(vehicle: Vehicle, curvature: Array) -> Array:
+    return np.asarray(np.arctan(vehicle.wheelbase * curvature))
+
+
 def torque_along(vehicle: Vehicle, speed: Array, stations: Array) -> Array:
     """The torque command that makes the speed change as it does along the stations."""
     push = vehicle.mass * speed * np.gradient(speed, stations)

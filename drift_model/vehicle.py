@@ -175,6 +175,11 @@ class Vehicle(Section):
         return self.cg_to_front + self.cg_to_rear
 
     @property
+    def body_centre(self) -> float:
+        """How far the middle of the body, midway between the axles, is ahead of the CG, m."""
+        return (self.cg_to_front - self.cg_to_rear) / 2
+
+    @property
     def speed_scale(self) -> float:
         """√(g·wheelbase), m/s. Cars of any size move alike at equal multiples of it."""
         return math.sqrt(GRAVITY * self.wheelbase)

@@ -157,7 +157,7 @@ class EquilibriumPlanner:
         vehicle, points = self._vehicle, self.path.sample(stations)
         size, hand = np.maximum(np.abs(points.curvature), 1e-9), np.sign(points.curvature)
         speed = np.minimum(grip.cornering_speed(size, friction), self._max_speed)
-        steering = np.arctan(vehicle.wheelbase * size)
+        steering = grip.gripping_steering(vehicle, size)
         by_speed = vehicle.drive.command == "wheel_speed"
         share, spin, sideslip, torque = 0 * size, 1.0 + 0 * size, 0 * size, 0 * size
         if self._table:

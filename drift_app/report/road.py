@@ -27,7 +27,7 @@ def _line(kind: str, position: np.ndarray, tag: str = "polyline") -> str:
 
 def _car(vehicle: Vehicle, steering: float) -> str:
     """The car in its own frame, with a pointed nose."""
-    centre, half = (vehicle.cg_to_front - vehicle.cg_to_rear) / 2, vehicle.length / 2
+    centre, half = vehicle.body_centre, vehicle.length / 2
     side, radius = 0.5j * vehicle.width, vehicle.wheel_radius
     outline = [-half - side, 0.75 * half - side, half - side / 3, half + side / 3]
     parts = _line("body", centre + np.array([*outline, 0.75 * half + side, side - half]), "polygon")

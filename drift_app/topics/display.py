@@ -91,8 +91,8 @@ def car_markers(state: State, status: Status, vehicle: Vehicle) -> list[Marker]:
         place = complex(state.x, state.y) + offset * turn
         return place.real, place.imag, z, *planar_pose(0.0, 0.0, state.yaw + angle)[3:]
 
-    centre = (vehicle.cg_to_front - vehicle.cg_to_rear) / 2
-    markers = [Marker("body", _CUBE, (length, width, radius), _BLUE, pose(centre, radius))]
+    body = pose(vehicle.body_centre, radius)
+    markers = [Marker("body", _CUBE, (length, width, radius), _BLUE, body)]
     for name, side in (("left wheel", width / 2), ("right wheel", -width / 2)):
         wheel = pose(complex(vehicle.cg_to_front, side), radius, state.steering)
         markers.append(Marker(name, _CUBE, (2 * radius, radius / 2, 2 * radius), _GREY, wheel))

@@ -161,8 +161,7 @@ class Nmpc:
             return self._plan
         self._checked = planned = reference
         reference = self._guard.allowed(planned, state)
-        if not self._prepared:
-            self.prepare()
+        self.prepare()
         s, drive = self._origin.find(state, reference)
         if s == math.inf:
             self.failures += 1

@@ -43,7 +43,7 @@ def fade_drift(vehicle: Vehicle, table: Array, share: Array, friction: float) ->
     gripping = table.copy()
     gripping[:, Column.SPEED] = gripping[:, Column.WHEEL_SPEED] = speed
     gripping[:, Column.SIDESLIP] = grip.gripping_sideslip(vehicle, curvature, speed)
-    gripping[:, Column.STEERING] = np.arctan(vehicle.wheelbase * curvature)
+    gripping[:, Column.STEERING] = grip.gripping_steering(vehicle, curvature)
     gripping[:, Column.DRIVE] = (
         speed / vehicle.drive.gain if by_speed else grip.torque_along(vehicle, speed, s)
     )

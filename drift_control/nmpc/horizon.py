@@ -33,7 +33,7 @@ _LASTING_FORCE, _PASSING_TIME = 0.1, 1.5  # In weights and time scales.
 _DRIVE_COMMAND = -3  # Its place among the bounds.
 _OVERSHOOT = 0.3  # rad
 _RATE_RESERVE = 0.25
-_SOON = 11  # Nodes: about the first quarter of the horizon's time.
+_SOON = 6  # Of the nodes that are checked: about the first quarter of the horizon's time.
 _FRONT_BRAKING = 0.7  # Share of the front tyres' grip at rest.
 _UNLIMITED = 1e4
 
@@ -80,6 +80,9 @@ class Envelope(NamedTuple):
             road_margin=limits.road_margin,
         )
 
+    def most_drive(self, wheel_speed: Scalar) -> Scalar:
+        return ca.fmin(self.drive_max, self.power / ca.fmax(wheel_speed, 1e-2))
+
 
 def _target(
     row: Any, after: Any, step: Scalar, servos: Servos, car: Parameters, swing: Scalar
@@ -105,7 +108,7 @@ def _target(
 def _bounds(
     lane: Lane, x: States, target: Target, limits: Envelope, friction: Scalar
 ) -> tuple[Any, Any]:
-    drive_max = ca.fmin(limits.drive_max, limits.power / ca.fmax(x.wheel_speed, 1e-2))
+    drive_max = limits.most_drive(x.wheel_speed)
     # Some drifts exist only with the front past its peak too, so the bound follows the reference.
     peak = limits.front_slip * friction
     slip_min = ca.fmin(-peak, target.front_slip - peak / 3)
@@ -225,7 +228,8 @@ def plan_data() -> CompiledFunction:
     for node in range(NODES):
         row, x = rows[:, node], States(*ca.vertsplit(solution[:, node]))
         stride = ca.fmax(stride, _stride(States(*ca.vertsplit(guess[:, node])), x, speed_scale))
-        used.append(road_used(row, x, body))
+        if node % 2 == 0:  # The nodes are close, and this is most of the function's work.
+            used.append(road_used(row, x, body))
         rate = path_rates(x.lateral, x.heading_error, row[Column.CURVATURE], x.motion)[0]
         if node:
             time, s = time + steps[node - 1], s + steps[node - 1] * (last_rate + rate) / 2
@@ -243,7 +247,7 @@ def plan_data() -> CompiledFunction:
     stride += ca.if_else(ca.fabs(ca.sum1(plan)) < math.inf, 0, math.inf)
     inputs = [*map(ca.vec, (rows, guess, solution, slew)), start]
     inputs.append(ca.vertcat(steps, *servos, speed_scale, *body))
-    soon, ever = (ca.mmax(ca.vertcat(*nodes)) for nodes in (used[:_SOON:2], used[::2]))
+    soon, ever = (ca.mmax(ca.vertcat(*nodes)) for nodes in (used[:_SOON], used))
     outputs = [plan, ca.vertcat(*stations), ca.vertcat(stride, soon, ever)]
     return CompiledFunction("nmpc_plan", inputs, outputs)
 

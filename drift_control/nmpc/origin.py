@@ -17,7 +17,7 @@ def _within_bounds() -> CompiledFunction:
     """(forecast, point on the path, constants) -> the NMPC's states, and [s, drive]."""
     ahead, point, limits = symbols(Forecast), symbols(Frenet), symbols(Envelope)
     drive_scale, turned = ca.SX.sym("drive_scale"), ahead.yaw - point.heading
-    most_drive = ca.fmin(limits.drive_max, limits.power / ca.fmax(ahead.wheel_speed, 1e-2))
+    most_drive = limits.most_drive(ahead.wheel_speed)
     start = States(
         point.lateral,
         turned - math.tau * ca.floor(turned / math.tau + 0.5),

@@ -22,8 +22,7 @@ class Body(NamedTuple):
 
     @classmethod
     def of(cls, vehicle: Vehicle) -> "Body":
-        centre = (vehicle.cg_to_front - vehicle.cg_to_rear) / 2
-        return cls(vehicle.length / 2, vehicle.width / 2, centre)
+        return cls(vehicle.length / 2, vehicle.width / 2, vehicle.body_centre)
 
 
 class Lane(NamedTuple):

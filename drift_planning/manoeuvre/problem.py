@@ -96,7 +96,7 @@ def node_scales(vehicle: Vehicle) -> Array:
 def overhangs(vehicle: Vehicle, node: Node, stage: Stage) -> list[Scalar]:
     """How far the body's corners are into the margin: front left and right, then the rear."""
     cos, sin = ca.cos(node.heading_error), ca.sin(node.heading_error)
-    centre = (vehicle.cg_to_front - vehicle.cg_to_rear) / 2
+    centre = vehicle.body_centre
     rooms = iter((stage.front_left, stage.front_right, stage.rear_left, stage.rear_right))
     result = []
     for forward in (centre + vehicle.length / 2, centre - vehicle.length / 2):
