@@ -43,32 +43,39 @@ def _servo(value: Scalar, target: Scalar, rate: Scalar, lag: Scalar, dt: Scalar)
     return value + ca.fmin(ca.fmax(step, -rate * dt), rate * dt)
 
 
-def _roll_out(structure: Structure) -> CompiledFunction:
+def _one_step(structure: Structure) -> ca.Function:
     nominal, servos = Parameters.symbols(), ca.SX.sym("servos", 4)
     start, learned = ca.SX.sym("start", len(Forecast._fields)), ca.SX.sym("learned", 7)
-    commands = ca.SX.sym("commands", 3 * _STEPS)
+    command, acting = ca.SX.sym("command", 3), ca.SX.sym("actuation", 3)
+    pose, velocity, steering, drive = start[:3], start[3:7], start[7], start[8]
     car = nominal.adapted(learned[0], learned[1])
     residual, dt = Motion(*ca.vertsplit(learned[2:6])), learned[6] / _STEPS
 
-    moving, acting = ca.SX.sym("motion", 4), ca.SX.sym("actuation", 3)
-    motion, actuation = Motion(*ca.vertsplit(moving)), Actuation(*ca.vertsplit(acting))
+    motion, actuation = Motion(*ca.vertsplit(velocity)), Actuation(*ca.vertsplit(acting))
     rates = ca.vertcat(*motion_rates(structure, car, motion, actuation, residual))
     # Each state's own damping is integrated exactly, which tames the stiff wheel equation.
-    damping = ca.fmax(-ca.diag(ca.jacobian(rates, moving)) * dt, 1e-6)
-    stepped = moving + dt * rates * (1 - ca.exp(-damping)) / damping
+    damping = ca.fmax(-ca.diag(ca.jacobian(rates, velocity)) * dt, 1e-6)
+    stepped = velocity + dt * rates * (1 - ca.exp(-damping)) / damping
 
-    pose, velocity, steering, drive = start[:3], start[3:7], start[7], start[8]
+    next_steering = _servo(steering, command[0], servos[0], servos[1], dt)
+    next_drive = _servo(drive, command[1], servos[2], servos[3], dt)
+    middle = ca.vertcat((steering + next_steering) / 2, (drive + next_drive) / 2, command[2])
+    after = ca.substitute(stepped, acting, middle)
+    mean = Motion(*ca.vertsplit((velocity + after) / 2))
+    pose = pose + dt * ca.vertcat(*pose_rates(pose[2] + mean.yaw_rate * dt / 2, mean))
+    inputs = [start, learned, command, servos, nominal.vector()]
+    end = ca.vertcat(pose, after, next_steering, next_drive)
+    return ca.Function("one_step", inputs, [end], {"cse": True})
+
+
+def _roll_out(structure: Structure) -> CompiledFunction:
+    step = _one_step(structure)
+    start, learned, _, servos, car = step.mx_in()
+    commands, point = ca.MX.sym("commands", 3 * _STEPS), start
     for command in ca.vertsplit(commands, 3):
-        next_steering = _servo(steering, command[0], servos[0], servos[1], dt)
-        next_drive = _servo(drive, command[1], servos[2], servos[3], dt)
-        middle = ca.vertcat((steering + next_steering) / 2, (drive + next_drive) / 2, command[2])
-        after = ca.substitute(stepped, ca.vertcat(moving, acting), ca.vertcat(velocity, middle))
-        mean = Motion(*ca.vertsplit((velocity + after) / 2))
-        pose = pose + dt * ca.vertcat(*pose_rates(pose[2] + mean.yaw_rate * dt / 2, mean))
-        velocity, steering, drive = after, next_steering, next_drive
-    end = ca.vertcat(pose, velocity, steering, drive)
+        point = step(point, learned, command, servos, car)
     return CompiledFunction(
-        "roll_out", [ca.vertcat(start, learned, commands), servos, nominal.vector()], [end]
+        "roll_out", [ca.vertcat(start, learned, commands), servos, car], [point]
     )
 
 

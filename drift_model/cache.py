@@ -12,6 +12,9 @@ from pathlib import Path
 
 from drift_model.errors import SetupError
 
+# Were interposition allowed, each of CasADi's one-line helpers would be a call through a table.
+_FLAGS = ("-O2", "-fno-math-errno", "-fno-semantic-interposition", "-fPIC", "-shared")
+
 
 def cache_directory() -> Path:
     """`DRIFT_CACHE_DIR`, or `drift_stack` in the user's cache."""
@@ -63,7 +66,7 @@ def compiler() -> list[str]:
 
 def compile_library(sources: Iterable[Path], library: Path, flags: Iterable[str] = ()) -> None:
     """Compile C sources into one shared library."""
-    command = [*compiler(), "-O2", "-fno-math-errno", "-fPIC", "-shared", "-o", str(library)]
+    command = [*compiler(), *_FLAGS, "-o", str(library)]
     result = subprocess.run(
         [*command, *map(str, sources), *flags, "-lm"], capture_output=True, text=True
     )

@@ -19,6 +19,15 @@ def filler(array: Array) -> Callable[..., None]:
     return functools.partial(struct.Struct(f"{array.size}d").pack_into, array.data, 0)
 
 
+def looped(name: str, each: list[Any], shared: list[Any], outputs: list[Any], count: int) -> Any:
+    """A function of one column of `each`, which takes `count` columns and compiles to a loop.
+
+    Unrolled, such code is evicted by every solve, and takes longer to fetch than to run.
+    """
+    body = ca.Function(name, [*each, *shared], list(map(ca.densify, outputs)), {"cse": True})
+    return body.map(count, [False] * len(each) + [True] * len(shared))
+
+
 class CompiledFunction:
     """A compiled function of dense vectors.
 
@@ -34,7 +43,7 @@ class CompiledFunction:
             generator = ca.CodeGenerator("source.c")
             generator.add(function)
             generator.generate(f"{folder}/")
-            compile_library([folder / "source.c"], folder / "library.so", ["-O1"])
+            compile_library([folder / "source.c"], folder / "library.so")
 
         library = ctypes.CDLL(str(cached(name, [function.serialize()], build) / "library.so"))
         self.inputs: list[Array] = [np.zeros(value.numel()) for value in inputs]

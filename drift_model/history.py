@@ -27,15 +27,15 @@ class CommandHistory:
         return len(self._times)
 
     def add(self, command: Command) -> None:
-        # A stamp that is not the newest replaces what followed it, as after a clock jump.
-        keep = bisect.bisect_left(self._times, command.t)
-        del self._times[keep:], self._values[keep:]
-        self._times.append(command.t)
-        angle = self._steering.angle(command.steering)
-        self._values.append((angle, command.drive, command.handbrake))
-        while len(self._times) > 1 and self._times[1] < command.t - _MEMORY:
-            del self._times[0]
-            self._before = self._values.pop(0)
+        times, values, t = self._times, self._values, command.t
+        if times and t <= times[-1]:  # It replaces what followed it, as after a clock jump.
+            keep = bisect.bisect_left(times, t)
+            del times[keep:], values[keep:]
+        times.append(t)
+        values.append((self._steering.angle(command.steering), command.drive, command.handbrake))
+        while len(times) > 1 and times[1] < t - _MEMORY:
+            del times[0]
+            self._before = values.pop(0)
 
     def mean(self, start: float, end: float) -> tuple[float, float, float]:
         """Steering angle, drive and handbrake asked for, averaged over an interval."""

@@ -10,7 +10,7 @@ from drift_control.acados.problem import Problem
 from drift_control.acados.solver import Horizon, Solver
 from drift_control.delay import lead_time
 from drift_control.nmpc.guard import DriftGuard
-from drift_control.nmpc.horizon import NODES, Envelope, plan_data, shift_data, stage_data
+from drift_control.nmpc.horizon import NODES, Envelope, Timing, plan_data, shift_data, stage_data
 from drift_control.nmpc.motors import Motors
 from drift_control.nmpc.origin import Origin
 from drift_control.nmpc.problem import STAGES, Gains, Servos, States, build_problem
@@ -118,9 +118,11 @@ class Nmpc:
         self._drive_reach = self._limits.drive_rate * (self._period + servos.drive_lead / 2)
         gains = [math.sqrt(weights[name]) for name in (*Gains._fields, "drift_speed")]
         body, car = Body.of(vehicle), Parameters.of(vehicle).flat()
-        constants = [*steps, *gains, *servos, *self._limits, *body, *car]
-        self._stage_data.inputs[-1][:] = constants
-        self._plan_data.inputs[-1][:] = [*steps, *servos, vehicle.speed_scale, *body]
+        timings = np.column_stack(Timing(self._times, np.append(steps, steps[-1]))).ravel()
+        self._stage_data.inputs[-2][:] = self._plan_data.inputs[-2][:] = timings
+        self._stage_data.inputs[-1][:] = [*gains, *servos, *self._limits, *body, *car]
+        self._plan_data.inputs[-3][:] = body
+        self._plan_data.inputs[-1][:] = [*servos, vehicle.speed_scale]
         self._guard.configure(vehicle, settings.guard)
         if self._last and self._prepared:
             self._linearise(self._last)

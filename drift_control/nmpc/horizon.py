@@ -19,7 +19,7 @@ from drift_control.nmpc.problem import (
 )
 from drift_control.nmpc.road import Body, Lane, find_lane, road_used
 from drift_control.nmpc.settings import NmpcSettings
-from drift_model.compiled import CompiledFunction
+from drift_model.compiled import CompiledFunction, looped
 from drift_model.dynamics import BLEND_RANGE, Motion, path_rates
 from drift_model.parameters import Parameters, Scalar
 from drift_model.types import Column
@@ -33,9 +33,18 @@ _LASTING_FORCE, _PASSING_TIME = 0.1, 1.5  # In weights and time scales.
 _DRIVE_COMMAND = -3  # Its place among the bounds.
 _OVERSHOOT = 0.3  # rad
 _RATE_RESERVE = 0.25
+_CHECKED = slice(None, None, 2)  # The nodes at which the road is checked; they lie close.
 _SOON = 6  # Of the nodes that are checked: about the first quarter of the horizon's time.
 _FRONT_BRAKING = 0.7  # Share of the front tyres' grip at rest.
 _UNLIMITED = 1e4
+_LEARNED_WIDTHS = 4, 4 * FEATURES, 4
+
+
+class Timing(NamedTuple):
+    """Of one node."""
+
+    elapsed: Scalar
+    step: Scalar  # To the next node; the last repeats the one before.
 
 
 class Envelope(NamedTuple):
@@ -138,71 +147,74 @@ def _lasting(residual: Any, elapsed: Scalar, car: Parameters) -> Any:
     return ca.vertcat(residual[:3], lasting + fade * (residual[3] - lasting))
 
 
-def stage_data(learned: bool) -> CompiledFunction:
-    """(reference rows, guess, estimates, learned, constants) -> each stage's parameters and bounds.
+def _first_drive_bounds(
+    bounds: tuple[Scalar, Scalar], drive: Scalar, sent: Scalar, reach: Scalar, most: Scalar
+) -> tuple[Scalar, Scalar]:
+    """A drive may slew its command before it lags, and then cannot be hurried by a jump."""
+    sent = ca.fmin(ca.fmax(sent, drive - most), drive + most)
+    lower = ca.fmin(ca.fmax(bounds[0], sent - reach), drive + most)
+    return lower, ca.fmax(ca.fmin(bounds[1], sent + reach), lower)
 
-    The learned residual comes as its mean, Jacobian and variance at each node of the guess.
-    """
-    widths = (4, 4 * FEATURES, 4)
-    means, slopes, variances = (ca.SX.sym("learned", learned * width, NODES) for width in widths)
-    rows, guess = ca.SX.sym("rows", len(Column), NODES), ca.SX.sym("x", len(States._fields), NODES)
-    estimates, steps = ca.SX.sym("estimates", 6), ca.SX.sym("steps", STAGES)
+
+def _stages(learned: bool) -> Any:
+    row, after, x = ca.SX.sym("row", len(Column)), ca.SX.sym("after", len(Column)), symbols(States)
+    mean, slopes, variance = (ca.SX.sym("learned", learned * width) for width in _LEARNED_WIDTHS)
+    timing, first_mean = symbols(Timing), ca.SX.sym("first_mean", mean.numel())
+    estimates, first_step = ca.SX.sym("estimates", 6), ca.SX.sym("first_step")
     gains, drift_speed = symbols(Gains), ca.SX.sym("drift_speed")
     servos, limits, nominal = symbols(Servos), symbols(Envelope), Parameters.symbols()
     car, body = nominal.adapted(estimates[0], estimates[1]), symbols(Body)
-    damping, last_drive = ca.SX.sym("damping"), ca.SX.sym("last_drive")
+    damping, last_drive, elapsed = ca.SX.sym("damping"), ca.SX.sym("last_drive"), timing.elapsed
     damped = gains._replace(
+        speed=drift_speed + _gripping(row, x) * (gains.speed - drift_speed),
         front_caution=gains.front_caution * ca.sqrt(damping),
         rear_caution=gains.rear_caution * ca.sqrt(damping),
         body_caution=gains.body_caution * ca.sqrt(damping - 1),
     )
-    parameters, bounds = [], []
-    for node in range(NODES):
-        row, after = rows[:, node], rows[:, min(node + 1, STAGES)]
-        x = States(*ca.vertsplit(guess[:, node]))
-        speed_gain = drift_speed + _gripping(row, x) * (gains.speed - drift_speed)
-        elapsed = ca.sum1(steps[:node]) if node else 0.0
-        residual, margin = _lasting(estimates[2:], elapsed, car), 0.0
-        if learned:
-            # The observer has the residual here and now; the model adds how it will change.
-            linear = ca.reshape(slopes[:, node], FEATURES, 4).T @ features(x, servos)
-            residual = residual + means[:, node] - means[:, 0] - linear
-            unchecked = ca.fmin(elapsed, car.speed_scale / GRAVITY)
-            margin = _CONFIDENCE * ca.sqrt(ca.sum1(variances[:2, node])) * unchecked**2 / 2
-        lane = find_lane(row, x, body, limits.road_margin + margin)
-        target = _target(row, after, steps[min(node, STAGES - 1)], servos, car, lane.swing)
-        local = damped._replace(speed=speed_gain), servos, Motion(*ca.vertsplit(residual))
-        parameters.append(Stage(target, *local, car, slopes[:, node]).vector())
-        # Later stages leave some steering rate unplanned, for feedback to use when they come.
-        reserve = _RATE_RESERVE * ca.fmin(2 * elapsed * GRAVITY / car.speed_scale, 1)
-        tightened = limits._replace(steering_rate=limits.steering_rate * (1 - reserve))
-        lower, upper = _bounds(lane, x, target, tightened, car.friction)
-        # The model cannot see a front wheel lock. The brake is given time to come off.
-        released = last_drive + limits.drive_rate * (elapsed + steps[0] / 2) / 2
-        unlocked = ca.fmin(-limits.braking * car.friction, released)
-        lower[_DRIVE_COMMAND] = ca.fmax(lower[_DRIVE_COMMAND], unlocked)
-        if node == 0:
-            # A drive may slew its command before it lags, and then cannot be hurried by a jump.
-            reach = limits.drive_rate * steps[0]
-            most = limits.drive_rate * servos.drive_lead / 2
-            sent = ca.fmin(ca.fmax(last_drive, x.drive - most), x.drive + most)
-            lower[_DRIVE_COMMAND] = ca.fmin(
-                ca.fmax(lower[_DRIVE_COMMAND], sent - reach), x.drive + most
-            )
-            upper[_DRIVE_COMMAND] = ca.fmax(
-                ca.fmin(upper[_DRIVE_COMMAND], sent + reach), lower[_DRIVE_COMMAND]
-            )
-        bounds.append((lower, upper))
-    constants = ca.vertcat(steps, *gains, drift_speed, *servos, *limits, *body, nominal.vector())
-    outputs = [ca.vertcat(*parts) for parts in (parameters, *zip(*bounds, strict=True))]
-    inputs = [
-        ca.vec(rows),
-        ca.vec(guess),
-        ca.vertcat(estimates, damping, last_drive),
-        *map(ca.vec, (means, slopes, variances)),
-    ]
-    inputs.append(constants)
-    return CompiledFunction("nmpc_stages", inputs, outputs)
+    residual, margin = _lasting(estimates[2:], elapsed, car), 0.0
+    if learned:
+        # The observer has the residual here and now; the model adds how it will change.
+        linear = ca.reshape(slopes, FEATURES, 4).T @ features(x, servos)
+        residual = residual + mean - first_mean - linear
+        unchecked = ca.fmin(elapsed, car.speed_scale / GRAVITY)
+        margin = _CONFIDENCE * ca.sqrt(ca.sum1(variance[:2])) * unchecked**2 / 2
+    lane = find_lane(row, x, body, limits.road_margin + margin)
+    target = _target(row, after, timing.step, servos, car, lane.swing)
+    stage = Stage(target, damped, servos, Motion(*ca.vertsplit(residual)), car, slopes)
+
+    # Later stages leave some steering rate unplanned, for feedback to use when they come.
+    reserve = _RATE_RESERVE * ca.fmin(2 * elapsed * GRAVITY / car.speed_scale, 1)
+    tightened = limits._replace(steering_rate=limits.steering_rate * (1 - reserve))
+    lower, upper = _bounds(lane, x, target, tightened, car.friction)
+    # The model cannot see a front wheel lock. The brake is given time to come off.
+    released = last_drive + limits.drive_rate * (elapsed + first_step / 2) / 2
+    unlocked = ca.fmin(-limits.braking * car.friction, released)
+    later = ca.fmax(lower[_DRIVE_COMMAND], unlocked), upper[_DRIVE_COMMAND]
+    reach, most = limits.drive_rate * first_step, limits.drive_rate * servos.drive_lead / 2
+    first = _first_drive_bounds(later, x.drive, last_drive, reach, most)
+    for side, bound in enumerate((lower, upper)):
+        bound[_DRIVE_COMMAND] = ca.if_else(elapsed > 0, later[side], first[side])
+
+    each = [row, after, ca.vertcat(*x), mean, slopes, variance, ca.vertcat(*timing)]
+    constants = ca.vertcat(*gains, drift_speed, *servos, *limits, *body, nominal.vector())
+    shared = [first_mean, ca.vertcat(estimates, damping, last_drive), first_step, constants]
+    return looped("stage", each, shared, [stage.vector(), lower, upper], NODES)
+
+
+def stage_data(learned: bool) -> CompiledFunction:
+    """(reference rows, guess, estimates, learned, timings, constants) -> parameters and bounds.
+
+    The learned residual comes as its mean, Jacobian and variance at each node of the guess.
+    """
+    stages = _stages(learned)
+    rows, _, guess, means, slopes, variances, timings, _, estimates, _, constants = stages.mx_in()
+    after = ca.horzcat(rows[:, 1:], rows[:, -1])
+    each = rows, after, guess, means, slopes, variances, timings
+    outputs = stages(
+        *each, means[:, 0], estimates, Timing(*ca.vertsplit(timings)).step[0], constants
+    )
+    inputs = [rows, guess, estimates, means, slopes, variances, timings, constants]
+    return CompiledFunction("nmpc_stages", inputs, list(outputs))
 
 
 def _stride(old: States, new: States, speed_scale: Scalar) -> Scalar:
@@ -214,49 +226,55 @@ def _stride(old: States, new: States, speed_scale: Scalar) -> Scalar:
     return ca.mmax(ca.vertcat(*moves))
 
 
+def _plan_rows() -> Any:
+    row, slew, timing = ca.SX.sym("row", len(Column)), ca.SX.sym("slew", 2), symbols(Timing)
+    old, x, servos = symbols(States), symbols(States), symbols(Servos)
+    speed_scale, heading = ca.SX.sym("speed_scale"), row[Column.HEADING]
+    steering, drive = commands(x, slew, servos)
+    planned = ca.vertcat(
+        *(timing.elapsed, steering, drive * servos.drive_scale, row[Column.HANDBRAKE]),
+        row[Column.X] - x.lateral * ca.sin(heading),
+        row[Column.Y] + x.lateral * ca.cos(heading),
+        heading + x.heading_error,
+    )
+    rate = path_rates(x.lateral, x.heading_error, row[Column.CURVATURE], x.motion)[0]
+    stride = ca.if_else(ca.fabs(ca.sum1(planned)) < math.inf, 0, math.inf)
+    stride += ca.fmax(_stride(old, x, speed_scale), 0)
+    each = [row, ca.vertcat(*old), ca.vertcat(*x), slew, ca.vertcat(*timing)]
+    shared = [ca.vertcat(*servos, speed_scale)]
+    return looped("plan_row", each, shared, [planned, rate, stride], NODES)
+
+
+def _road_checks() -> Any:
+    row, x, body = ca.SX.sym("row", len(Column)), symbols(States), symbols(Body)
+    each, used = [row, ca.vertcat(*x)], road_used(row, x, body)
+    return looped("road_used", each, [ca.vertcat(*body)], [used], len(range(NODES)[_CHECKED]))
+
+
 def plan_data() -> CompiledFunction:
-    """(reference rows, guess, solution, slew rates, s, constants) -> plan, arc lengths, checks.
+    """(reference rows, guess, solution, slew rates, s, body, timings, constants) -> plan, arc
+    lengths, checks.
 
     The checks are the stride, and the share of the road that the plan uses soon and ever.
     """
-    rows = ca.SX.sym("rows", len(Column), NODES)
-    guess, solution = (ca.SX.sym(name, len(States._fields), NODES) for name in ("guess", "x"))
-    slew, steps = ca.SX.sym("u", 2, STAGES), ca.SX.sym("steps", STAGES)
-    start, servos, speed_scale = ca.SX.sym("s"), symbols(Servos), ca.SX.sym("speed_scale")
-    body, table, stations, used = symbols(Body), [], [], []
-    time, s, last_rate, stride = 0.0, start, 0.0, 0.0
-    for node in range(NODES):
-        row, x = rows[:, node], States(*ca.vertsplit(solution[:, node]))
-        stride = ca.fmax(stride, _stride(States(*ca.vertsplit(guess[:, node])), x, speed_scale))
-        if node % 2 == 0:  # The nodes are close, and this is most of the function's work.
-            used.append(road_used(row, x, body))
-        rate = path_rates(x.lateral, x.heading_error, row[Column.CURVATURE], x.motion)[0]
-        if node:
-            time, s = time + steps[node - 1], s + steps[node - 1] * (last_rate + rate) / 2
-        last_rate = rate
-        steering, drive = commands(x, slew[:, node] if node < STAGES else ca.DM.zeros(2), servos)
-        heading = row[Column.HEADING]
-        table += [time, steering, drive * servos.drive_scale, row[Column.HANDBRAKE]]
-        table += [
-            row[Column.X] - x.lateral * ca.sin(heading),
-            row[Column.Y] + x.lateral * ca.cos(heading),
-            heading + x.heading_error,
-        ]
-        stations.append(s)
-    plan = ca.vertcat(*table)
-    stride += ca.if_else(ca.fabs(ca.sum1(plan)) < math.inf, 0, math.inf)
-    inputs = [*map(ca.vec, (rows, guess, solution, slew)), start]
-    inputs.append(ca.vertcat(steps, *servos, speed_scale, *body))
-    soon, ever = (ca.mmax(ca.vertcat(*nodes)) for nodes in (used[:_SOON], used))
-    outputs = [plan, ca.vertcat(*stations), ca.vertcat(stride, soon, ever)]
-    return CompiledFunction("nmpc_plan", inputs, outputs)
+    plan_rows = _plan_rows()
+    rows, guess, solution, _, timings, constants = plan_rows.mx_in()
+    slew, start, body = ca.MX.sym("u", 2, STAGES), ca.MX.sym("s"), ca.MX.sym("body", 3)
+    slews = ca.horzcat(slew, ca.DM.zeros(2))
+    plan, rates, strides = plan_rows(rows, guess, solution, slews, timings, constants)
+    driven = Timing(*ca.vertsplit(timings)).step[:-1] * (rates[:-1] + rates[1:]) / 2
+    stations = ca.horzcat(start, driven) @ ca.DM.ones(ca.Sparsity.upper(NODES))
+    used = _road_checks()(rows[:, _CHECKED], solution[:, _CHECKED], body)
+    checks = ca.vertcat(*map(ca.mmax, (strides, used[:_SOON], used)))
+    inputs = [rows, guess, solution, slew, start, body, timings, constants]
+    return CompiledFunction("nmpc_plan", inputs, [plan, stations, checks])
 
 
 def shift_data() -> CompiledFunction:
     """(states, slew rates, arc lengths, [steps, period]) -> the same, one period later."""
-    x, u = ca.SX.sym("x", len(States._fields), NODES), ca.SX.sym("u", 2, STAGES)
-    stations, steps = ca.SX.sym("s", 1, NODES), ca.SX.sym("steps", 1, STAGES)
-    period = ca.SX.sym("period")
+    x, u = ca.MX.sym("x", len(States._fields), NODES), ca.MX.sym("u", 2, STAGES)
+    stations, times = ca.MX.sym("s", 1, NODES), ca.MX.sym("times", 1, STAGES + 1)
+    steps, period = times[:-1], times[-1]
 
     def shifted(values: Any, gaps: Any) -> Any:
         """No gap is shorter than the period, so each value moves part of the way to the next."""
@@ -266,5 +284,4 @@ def shift_data() -> CompiledFunction:
     later = shifted(stations, steps)
     later[-1] += (stations[-1] - stations[-2]) * period / steps[-1]
     outputs = [shifted(x, steps), shifted(u, (steps[:-1] + steps[1:]) / 2), later]
-    inputs = [*map(ca.vec, (x, u, stations)), ca.vertcat(steps.T, period)]
-    return CompiledFunction("nmpc_shift", inputs, outputs)
+    return CompiledFunction("nmpc_shift", [x, u, stations, times], outputs)
