@@ -15,6 +15,7 @@ MALFORMED = (ValueError, KeyError, IndexError, struct.error)
 LITTLE_ENDIAN = b"\0\1\0\0"
 _ORIGIN = len(LITTLE_ENDIAN)  # Alignment counts from here.
 _GIGA = 10**9
+_AFTER_STAMP = _ORIGIN + 8
 
 
 def split_time(t: float) -> tuple[int, int]:
@@ -92,6 +93,8 @@ class Reader:
     def string(self) -> str:
         size = self.count()
         self.at += size
+        if self.at > len(self.data):
+            raise ValueError("the message ends inside a text")
         return self.data[self.at - size : self.at - 1].decode(errors="replace")
 
     def strings(self) -> tuple[str, ...]:
@@ -102,9 +105,10 @@ class Reader:
         return (seconds * _GIGA + nanoseconds) / _GIGA
 
     def header(self) -> float:
-        t = self.time()
-        self.string()
-        return t
+        """The stamp. A header comes first in its message."""
+        seconds, nanoseconds, frame = struct.unpack_from(self.order + "iiI", self.data, _ORIGIN)
+        self.at = _ORIGIN + 12 + frame
+        return (seconds * _GIGA + nanoseconds) / _GIGA
 
 
 class Names:
@@ -128,3 +132,25 @@ class Names:
             self._read = reader.strings(), reader.data[start : reader.at]
         reader.at = start + len(self._read[1])
         return t, self._read[0]
+
+
+class Template:
+    """A stamped message, kept to read and write others that differ only in stamp and doubles."""
+
+    def __init__(self, data: bytes, start: int, count: int) -> None:
+        self._before, self._after = data[_AFTER_STAMP:start], data[start + 8 * count :]
+        self._origin, order = data[:_ORIGIN], Reader(data).order
+        layout = f"{order}{_ORIGIN}sii{len(self._before)}s{count}d{len(self._after)}s"
+        self._struct = struct.Struct(layout)
+
+    def write(self, t: float, values: Iterable[float]) -> bytes:
+        return self._struct.pack(self._origin, *split_time(t), self._before, *values, self._after)
+
+    def read(self, data: bytes) -> tuple[float, tuple[float, ...]] | None:
+        """The stamp and the doubles, if the message is laid out alike."""
+        if len(data) != self._struct.size:
+            return None
+        fields = self._struct.unpack(data)
+        if fields[0] != self._origin or fields[3] != self._before:
+            return None
+        return (fields[1] * _GIGA + fields[2]) / _GIGA, fields[4:-1]

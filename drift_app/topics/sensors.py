@@ -7,7 +7,6 @@ from drift_app.topics.topic import (
     MAP_FRAME,
     Joints,
     Topic,
-    Values,
     planar_pose,
     read_planar_pose,
 )
@@ -51,7 +50,7 @@ def _joint_topic(name: str, kind: type, joint: str, column: str, scale: float = 
     joints = Joints(column)
 
     def encode(sample: tuple[float, float]) -> bytes:
-        return joints.encode(Values(sample[0], {joint: sample[1] / scale}))
+        return joints.write(sample[0], (joint,), (sample[1] / scale,))
 
     def decode(data: bytes) -> object:
         t, values = joints.decode(data)

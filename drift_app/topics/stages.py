@@ -2,7 +2,9 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+import itertools
+import operator
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,7 +70,7 @@ class Status(NamedTuple):
 
 def _encode_command(command: Command) -> bytes:
     values = (*command[1:4], *command.wheel_torques)
-    return _command.encode(Values(command.t, dict(zip(_COMMAND + _TORQUES, values, strict=False))))
+    return _command.write(command.t, (_COMMAND + _TORQUES)[: len(values)], values)
 
 
 def _decode_command(data: bytes) -> Command:
@@ -82,36 +84,40 @@ _ARRAYS = [name for name, value in _BLANK.items() if isinstance(value, tuple | n
 _SCALARS = {name: type(_BLANK[name]) for name in _BLANK if name not in ("t", *_ARRAYS)}
 
 
-@functools.cache
-def _element_names(name: str, size: int) -> tuple[str, ...]:
-    return tuple(f"{name}_{index}" for index in range(size))
+_ELEMENTS = {name: [f"{name}_{i}" for i in range(np.size(_BLANK[name]))] for name in _ARRAYS}
+_ESTIMATE = (*_SCALARS, *itertools.chain(*_ELEMENTS.values()))
+_SCALAR_VALUES = operator.attrgetter(*_SCALARS)
 
 
 def _encode_estimate(state: State) -> bytes:
-    values = {name: getattr(state, name) for name in _SCALARS}
+    values = list(_SCALAR_VALUES(state))
     for name in _ARRAYS:
         value = getattr(state, name)
-        flat = value if isinstance(value, tuple) else value.ravel().tolist()
-        values.update(zip(_element_names(name, len(flat)), flat, strict=True))
-    return _estimate.encode(Values(state.t, values))
+        values += value if isinstance(value, tuple) else value.ravel().tolist()
+    return _estimate.write(state.t, _ESTIMATE, values)
+
+
+def _field_reader(name: str, places: Mapping[str, int]) -> Callable[[Sequence[float]], Any]:
+    if name in _SCALARS:
+        kind, place = _SCALARS[name], places[name]
+        return operator.itemgetter(place) if kind is float else lambda row: kind(int(row[place]))
+    blank, take = _BLANK[name], operator.itemgetter(*(places[each] for each in _ELEMENTS[name]))
+    return (
+        take if isinstance(blank, tuple) else lambda row: np.array(take(row)).reshape(blank.shape)
+    )
+
+
+@functools.lru_cache(maxsize=4)
+def _field_readers(names: tuple[str, ...]) -> dict[str, Callable[[Sequence[float]], Any]]:
+    """A field that the message lacks keeps its default, so that older bags still read."""
+    places = {name: place for place, name in enumerate(names)}
+    held = [name for name in _BLANK if name != "t" and _ELEMENTS.get(name, [name])[0] in places]
+    return {"valid": lambda _: False} | {name: _field_reader(name, places) for name in held}
 
 
 def _decode_estimate(data: bytes) -> State:
-    """A field that the message lacks keeps its default, so that older bags still read."""
-    t, values = _estimate.decode(data)
-    fields: dict[str, Any] = {
-        name: values[name] if kind is float else kind(int(values[name]))
-        for name, kind in _SCALARS.items()
-        if name in values
-    }
-    fields.setdefault("valid", False)
-    for name in _ARRAYS:
-        blank = _BLANK[name]
-        names = _element_names(name, len(blank) if isinstance(blank, tuple) else blank.size)
-        if names and names[0] in values:
-            flat = tuple(map(values.__getitem__, names))
-            fields[name] = flat if isinstance(blank, tuple) else np.array(flat).reshape(blank.shape)
-    return State(t=t, **fields)
+    t, names, row = _estimate.read(data)
+    return State(t=t, **{name: read(row) for name, read in _field_readers(names).items()})
 
 
 def _encode_state(state: State) -> bytes:

@@ -1,13 +1,13 @@
 """What a topic is, and the layouts of the standard messages that several topics share."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from drift_app.topics.cdr import Names, Reader, Writer
+from drift_app.topics.cdr import Names, Reader, Template, Writer
 from drift_model.types import Array
 
 MAP_FRAME = "map"
@@ -42,19 +42,40 @@ class Joints:
 
     def __init__(self, column: str = "position") -> None:
         self._column, self._names = ("position", "velocity", "effort").index(column), Names()
+        self._written: tuple[tuple[str, ...], Template] | None = None
+        self._read: tuple[tuple[str, ...], Template] | None = None
 
     def encode(self, message: Values) -> bytes:
-        writer = self._names.write(message.t, message.values)
-        for column in range(3):
-            writer.doubles(tuple(message.values.values()) if column == self._column else ())
-        return bytes(writer)
+        return self.write(message.t, tuple(message.values), message.values.values())
 
     def decode(self, data: bytes) -> Values:
+        t, names, values = self.read(data)
+        return Values(t, dict(zip(names, values, strict=True)))
+
+    def write(self, t: float, names: tuple[str, ...], values: Iterable[float]) -> bytes:
+        if self._written is None or self._written[0] != names:
+            writer = self._names.write(0.0, names)
+            for column in range(3):
+                writer.doubles([0.0] * len(names) if column == self._column else ())
+            self._written = self._parse(bytes(writer))
+        return self._written[1].write(t, values)
+
+    def read(self, data: bytes) -> tuple[float, tuple[str, ...], tuple[float, ...]]:
+        found = self._read[1].read(data) if self._read else None
+        if not (self._read and found):
+            self._read = self._parse(data)
+            found = self._read[1].read(data)
+            assert found
+        return found[0], self._read[0], found[1]
+
+    def _parse(self, data: bytes) -> tuple[tuple[str, ...], Template]:
         reader = Reader(data)
-        t, names = self._names.read(reader)
+        _, names = self._names.read(reader)
         for _ in range(self._column):
             reader.doubles()
-        return Values(t, dict(zip(names, reader.doubles(), strict=True)))
+        if (count := len(reader.doubles())) != len(names):
+            raise ValueError(f"{count} values for {len(names)} names")
+        return names, Template(data, reader.at - 8 * count, count)
 
 
 class Table:

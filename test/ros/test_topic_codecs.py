@@ -1,5 +1,6 @@
 """Our CDR bytes against rosbags' and rclpy's own, and back to the values they came from."""
 
+import contextlib
 import dataclasses
 import math
 
@@ -172,6 +173,44 @@ def test_values_that_are_not_finite_reach_the_stage_that_judges_them():
     assert math.isnan(pose.x) and math.isnan(pose.yaw)
     broken = Plan(0.0, np.full_like(PLAN.table, math.nan))
     assert np.isnan(stages.PLAN.decode(stages.PLAN.encode(broken)).table).all()
+
+
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from(["", "a", "base_link"]),
+            st.permutations(["wheel", "elbow", "wheal"]),
+            st.lists(st.floats(-1e3, 1e3), min_size=3, max_size=3),
+            st.booleans(),
+            st.booleans(),
+        ),
+        min_size=2,
+    )
+)
+def test_a_joint_is_read_right_whatever_message_came_before(drivers):
+    topic = sensors.sensor_topics(CAR)[WheelSample]
+    joints = message(topic, WheelSample(1.5, 0.0))
+    for frame, names, speeds, with_angles, little_endian in drivers:
+        joints.header.frame_id, joints.name, joints.velocity = frame, names, np.array(speeds)
+        joints.position = joints.effort = np.array(speeds[::-1] if with_angles else [])
+        data = bytes(TYPES.serialize_cdr(joints, topic.kind, little_endian=little_endian))
+        assert topic.decode(data) == (1.5, speeds[names.index("wheel")] * CAR.wheel_radius)
+
+
+@cases(EXACT)
+@given(data=st.data())
+def test_a_damaged_message_is_read_or_called_malformed(topic, value, data):
+    whole = topic.encode(value)
+    at = data.draw(st.integers(0, min(len(whole), 200) - 1))
+    damaged = whole[:at] + data.draw(st.binary(max_size=4)) + whole[at + 4 :]
+    with contextlib.suppress(*MALFORMED):
+        topic.decode(damaged[: data.draw(st.sampled_from([at, None]))])
+    assert_same(topic.decode(whole), value)
+
+
+def test_an_estimate_is_read_by_name_and_is_not_valid_unless_it_says_so():
+    data = stages.TIMING.encode(Values(2.0, {"vy": -1.0, "unheard_of": 5.0, "x": 3.0}))
+    assert_same(stages.ESTIMATE.decode(data), State(t=2.0, x=3.0, vy=-1.0, valid=False))
 
 
 def test_a_message_without_the_right_joint_is_malformed():
