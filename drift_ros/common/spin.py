@@ -63,6 +63,8 @@ def run_node(kind: type[StackNode]) -> int:
     try:
         node, executor = kind(options), _executor()
         executor.add_node(node)
+        # Never shown. rclpy searches every module at its first message, for several periods.
+        node.get_logger().fatal("", skip_first=True)
         gc.collect()
         gc.freeze()
         gc.disable()
