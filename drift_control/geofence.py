@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from drift_control.bridge_settings import Corners
-from drift_model.frenet import Frenet, project
+from drift_model.frenet import Frenet, Lookup
 from drift_model.path import Path
 from drift_model.types import Column
 
@@ -41,6 +41,7 @@ class Road:
     def __init__(self, path: Path, distance: float) -> None:
         self._path, self._distance = path, distance
         self._table = np.column_stack(path.knots)
+        self._lookup = Lookup(self._table)
         self._stations = np.array(path.knots.s)
         self._s = self._finish = 0.0
         self.point = Frenet(0.0, 0.0, 0.0, 0.0)
@@ -57,7 +58,7 @@ class Road:
     def follow(self, x: float, y: float) -> None:
         """Move `point` to a position near the last one."""
         near = self._s % self._path.length if self._path.closed else self._s
-        self.point = project(self._table, x, y, near)
+        self.point = self._lookup.project(x, y, near)
         self._s += self.point.s - near
 
     @property

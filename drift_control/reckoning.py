@@ -15,6 +15,8 @@ from drift_model.path import wrap_angle
 from drift_model.types import Command, ImuSample, Sample, State, WheelSample
 from drift_model.vehicle import GRAVITY, Vehicle
 
+RAW_SENSORS = ImuSample, WheelSample  # It ignores other samples.
+
 _SENSOR_TIMEOUT = 0.07  # s
 _BIAS_TIME = 1.0  # s
 _STEPS_PER_TIME_SCALE = 40

@@ -14,6 +14,7 @@ from drift_app.config import Config
 from drift_app.topics.sensors import sensor_topics
 from drift_app.topics.stages import COMMAND, ESTIMATE, PLAN, STATUS, TICK, NoPlan, Status
 from drift_app.topics.supervision import RESTART
+from drift_control.reckoning import RAW_SENSORS
 from drift_model.types import Command, Plan
 from drift_ros.common.node import Script, StackNode
 from drift_ros.common.scheduling import Urgency
@@ -41,18 +42,18 @@ class ActuatorBridgeNode(StackNode):
         self._last_status = Status(0.0, self._bridge.mode, self._bridge.reason)
         for name, action in (("arm", self._arm), ("stop", self._stop), ("reset", self._reset)):
             self._serve(name, action)
-        sensors = sensor_topics(self.config.vehicle).values()
+        sensors = sensor_topics(self.config.vehicle)
         if self.lockstep:
-            self.follow(self._in_lockstep(), (TICK, ESTIMATE, PLAN, *sensors))
+            self.follow(self._in_lockstep(), (TICK, ESTIMATE, PLAN, *sensors.values()))
             return
         if options.f1tenth:
             from drift_ros.f1tenth_link import F1tenthLink  # Only this needs ackermann_msgs.
 
             self._outputs.insert(0, F1tenthLink(self, self._bridge, self._act_on_change).send)
         self._status(self._last_status)
-        for topic in sensors:
-            self.listen(topic, self._bridge.receive_sample, lossy=True)
-        self.listen(ESTIMATE, self._bridge.receive_state, depth=1, needed=True)
+        for kind in RAW_SENSORS:
+            self.listen(sensors[kind], self._bridge.receive_sample, lossy=True, held=True)
+        self.listen(ESTIMATE, self._bridge.receive_state, depth=1, needed=True, held=True)
         self.listen(PLAN, self._answer, depth=1, needed=True)
         self.every(self.config.controller.period, self._watch)
         if self.sim_time:
@@ -172,6 +173,7 @@ class ActuatorBridgeNode(StackNode):
     def _step(self, t: float) -> None:
         if t != self._t:
             self._t, self._moved_at = t, time.monotonic()
+        self.mailbox.collect()
         self._send(self._bridge.step(t))
         for mode, reason in self._bridge.take_changes():
             self._last_status = Status(t, mode, reason)

@@ -17,7 +17,8 @@ from drift_app.replay.run import Job, prepare, replay
 from drift_app.replay.session import Session
 from drift_app.topics import display, stages
 from drift_app.topics.topic import Topic
-from drift_ros.common.node import Output, StackNode
+from drift_ros.common.node import StackNode
+from drift_ros.common.ports import Output
 from drift_ros.common.spin import run_node
 
 _DEPTH = 10_000

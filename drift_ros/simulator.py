@@ -50,9 +50,8 @@ class SimulatorNode(StackNode):
             self.listen(stages.COMMAND, self._receive_command)
             self.listen(stages.STATUS, self._receive_status)
             self.listen(stages.TIMING, self._receive_timing)
-            # Decoded later: until the command is out, the stack needs the processor.
-            self.listen(dataclasses.replace(stages.ESTIMATE, decode=bytes), self._receive_estimate)
-        self._estimate, self._ended_at = b"", math.inf
+            self.listen(stages.ESTIMATE, self._receive_estimate, depth=1, held=True)
+        self._ended_at = math.inf
         self._roll_call = RollCall(self, options.wait_for.split(","), self._start)
         self.every_wall(_PROGRESS_PERIOD, self._show_progress)
 
@@ -103,14 +102,13 @@ class SimulatorNode(StackNode):
         self._step_ms = timing.values.get("step_ms", math.nan)
         self._deadlines.note_step(timing.t, self._step_ms)
 
-    def _receive_estimate(self, data: bytes) -> None:
-        self._estimate = data
+    def _receive_estimate(self, state: State) -> None:
+        self._state = state
 
     def _end_period(self) -> None:
         if self._trial.outcome or self._deadlines.too_soon:
             return
-        if self._estimate:
-            self._state = stages.ESTIMATE.decode(self._estimate)
+        self.mailbox.collect()
         state = dataclasses.replace(self._state, t=self._trial.t)
         self._trial.note(state, self._command, self._step_ms)
         self._step_ms = math.nan

@@ -12,7 +12,8 @@ from drift_app.topics.stages import COMMAND, ESTIMATE, STATE, TICK
 from drift_app.topics.supervision import RESTART
 from drift_app.topics.topic import ERROR, OK, WARN
 from drift_model.types import Fault, State
-from drift_ros.common.node import Output, Script, StackNode
+from drift_ros.common.node import Script, StackNode
+from drift_ros.common.ports import Output
 from drift_ros.common.scheduling import Urgency
 from drift_ros.common.spin import run_node
 
@@ -36,10 +37,10 @@ class StateEstimatorNode(StackNode):
             self.follow(self._in_lockstep(), (TICK, COMMAND, *sensors))
             return
         for topic in sensors:
-            self.listen(topic, self._estimator.add, lossy=True)
-        self.listen(COMMAND, self._estimator.add, needed=True)
+            self.listen(topic, self._estimator.add, lossy=True, held=True)
+        self.listen(COMMAND, self._estimator.add, needed=True, held=True)
         self.listen(RESTART, lambda _: self._estimator.reset())
-        self.every(self.config.controller.period, self._queue_step)
+        self.every(self.config.controller.period, self._collect_and_step)
 
     def tunable(self) -> tuple[str, ...]:
         return "vehicle", "estimator"
@@ -62,9 +63,9 @@ class StateEstimatorNode(StackNode):
             self._step(tick.t)
             self._estimator.add((yield COMMAND.name))
 
-    def _queue_step(self, t: float) -> None:
-        """Behind the samples that already wait, which after a hiccup would seem to be missing."""
-        self.executor.create_task(self._step, t)
+    def _collect_and_step(self, t: float) -> None:
+        self.mailbox.collect()
+        self._step(t)
 
     def _step(self, t: float) -> None:
         before, self._state = self._state, self._estimator.estimate(t)

@@ -3,21 +3,18 @@
 import argparse
 import collections
 import gc
-import importlib
 import math
 import os
 import time
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar
 
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
-from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.time import Time
 
 from drift_app.config import Config
 from drift_app.graph.nodes import SECTIONS
@@ -27,40 +24,15 @@ from drift_app.topics.stages import CHANGES, CLOCK, DIAGNOSTICS
 from drift_app.topics.topic import OK, Report, Topic
 from drift_model.errors import InfeasibleError, InputError
 from drift_ros.common.parameters import Tuning, settings_from
+from drift_ros.common.ports import Mailbox, Output, message_type
 from drift_ros.common.scheduling import Urgency, has_priority
 
 # A lockstep loop: it yields a topic's name, and is resumed with that topic's next value.
 Script = Generator[str, Any, None]
 
-_DEPTH = 100  # More than the samples of one sensor in a period.
+_DEPTH = 100
+_MAILBOX_DEPTH = 400  # A bag played fast brings many periods of samples between two ticks.
 _REPORT_PERIOD = 1.0
-
-
-def message_type(kind: str) -> type:
-    package, _, name = kind.split("/")
-    return getattr(importlib.import_module(f"{package}.msg"), name)
-
-
-class Output:
-    """Call it with a value to publish that."""
-
-    def __init__(self, publisher: Any, topic: Topic) -> None:
-        self._publisher, self._encode = publisher, topic.encode
-
-    def __call__(self, value: Any) -> None:
-        self._publisher.publish(self._encode(value))
-
-    @property
-    def watched(self) -> bool:
-        return self._publisher.get_subscription_count() > 0
-
-    def if_watched(self, value: Any) -> None:
-        if self.watched:
-            self(value)
-
-    def flush(self, timeout: float = 0.2) -> None:
-        """Before the process ends: wait for subscribers to confirm the last message."""
-        self._publisher.wait_for_all_acked(Duration(seconds=timeout))
 
 
 class StackNode(Node):
@@ -70,6 +42,7 @@ class StackNode(Node):
     URGENCY: ClassVar[Urgency] = Urgency.BACKGROUND
 
     def __init__(self, options: argparse.Namespace) -> None:
+        self.mailbox = Mailbox()
         super().__init__(self.NAME, automatically_declare_parameters_from_overrides=True)
         self.options, self.lockstep = options, options.lockstep
         self.has_deadlines = not self.lockstep  # Without them, priority would only starve others.
@@ -121,6 +94,11 @@ class StackNode(Node):
     def close(self) -> None:
         """Called once at the end, on SIGINT and SIGTERM too, while it can still publish."""
 
+    @property
+    def subscriptions(self) -> Iterator[Any]:
+        """Those that the executor serves."""
+        return (each for each in super().subscriptions if each not in self.mailbox.subscriptions)
+
     def output(self, topic: Topic) -> Output:
         qos = self._qos(topic, 1 if topic.latched and not self.lockstep else _DEPTH)
         return Output(self.create_publisher(message_type(topic.kind), topic.name, qos), topic)
@@ -130,11 +108,12 @@ class StackNode(Node):
         topic: Topic,
         callback: Callable[[Any], None],
         *,
-        depth: int = _DEPTH,
+        depth: int | None = None,
         needed: bool = False,
         lossy: bool = False,
+        held: bool = False,
     ) -> None:
-        """Call back with each decoded value.
+        """Call back with each decoded value: at once, or if `held`, at `mailbox.collect`.
 
         The node is not connected until a `needed` topic has a publisher. A `lossy` subscription is
         best effort, so it also hears drivers that publish that way.
@@ -149,11 +128,14 @@ class StackNode(Node):
             else:
                 callback(value)
 
+        depth = depth or (_MAILBOX_DEPTH if held else _DEPTH)
         qos = self._qos(topic, max(depth, _DEPTH) if self.lockstep else depth)
         if lossy and not self.lockstep:
             qos.reliability = ReliabilityPolicy.BEST_EFFORT
         kind = message_type(topic.kind)
         subscription = self.create_subscription(kind, topic.name, receive, qos, raw=True)
+        if held:
+            self.mailbox.subscriptions.append(subscription)
         if needed:
             self._needed.append(subscription.topic_name)
 
@@ -193,7 +175,6 @@ class StackNode(Node):
 
     def _set_clock(self, t: float) -> None:
         self._sim_now = t
-        self.get_clock().set_ros_time_override(Time(nanoseconds=round(max(t, 0.0) * 1e9)))
         for callback in self._clock_callbacks:
             callback(t)
 

@@ -16,7 +16,7 @@ from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
 from drift_app.loading import load_config
 from drift_model.resources import resource
 from drift_model.types import Command
-from drift_ros.common.node import message_type
+from drift_ros.common.ports import message_type
 from drift_sim.plant import Start
 from drift_sim.racecar import RacecarPlant
 

@@ -12,7 +12,7 @@ from rclpy.parameter import Parameter, parameter_value_to_python  # noqa: E402
 from rclpy.qos import DurabilityPolicy, QoSProfile  # noqa: E402
 from rclpy.signals import SignalHandlerOptions  # noqa: E402
 
-from drift_ros.common.node import message_type  # noqa: E402
+from drift_ros.common.ports import message_type  # noqa: E402
 
 
 class Probe:

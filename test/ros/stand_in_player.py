@@ -8,7 +8,7 @@ import rclpy
 
 from drift_app.logs.bag import Bag
 from drift_app.topics.stages import CLOCK
-from drift_ros.common.node import message_type
+from drift_ros.common.ports import message_type
 
 
 def main():

@@ -6,6 +6,7 @@ import time
 import pytest
 from open_files import network_sockets, opened
 from ros_probe import Probe
+from std_srvs.srv import Trigger
 
 from drift_app.graph.keeper import port_files
 from drift_app.graph.nodes import NodeSpec
@@ -69,6 +70,20 @@ def test_the_controller_stops_planning_when_the_planner_has_gone(graph):
         probe.wait_until(planning)
         assert isinstance(answer_at(101.0), Plan)
         assert answer_at(103.0) == stages.NoPlan(103.0)
+
+
+def test_the_bridge_knows_from_the_raw_wheel_speed_alone_that_the_car_moves(graph):
+    graph.start([NodeSpec("actuator_bridge")], sim_time=False)
+    with Probe(graph.domain) as probe:
+        wheel = probe.publisher(sensors.sensor_topics(CONFIG.vehicle)[WheelSample])
+
+        def answer_to_reset(speed):
+            wheel(WheelSample(time.time(), speed))
+            probe.call(Trigger, "stop")
+            return probe.call(Trigger, "reset").message
+
+        probe.wait_until(lambda: answer_to_reset(10.0) == "the car is still moving")
+        probe.wait_until(lambda: answer_to_reset(0.0) == "idle")
 
 
 def test_a_node_that_is_started_again_shuns_the_dead_ones_ports_and_the_network(graph):

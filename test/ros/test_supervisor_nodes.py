@@ -29,7 +29,7 @@ from drift_app.topics import stages
 from drift_app.topics.supervision import SENSOR_CHECK
 from drift_app.topics.topic import ERROR, OK, Report
 from drift_model.types import Plan, State
-from drift_ros.common.node import message_type
+from drift_ros.common.ports import message_type
 
 CURRENT = {"f1tenth.command": "current", "f1tenth.torque_per_amp": 0.02}
 CURRENT["vehicle.drive.command"] = "torque"
