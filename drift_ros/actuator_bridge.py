@@ -142,7 +142,12 @@ class ActuatorBridgeNode(StackNode):
             self._bridge.arm(t)
 
     def _now(self, *stamps: float) -> float:
-        """A message may overtake /clock, which must then not seem to go backwards."""
+        """The time, read after the inputs: after a hiccup they would seem to be from the future.
+
+        A message may still overtake /clock, which must then not seem to go backwards.
+        """
+        self.collect()
+        self.catch_up_clock()
         t, slack = self.now(), 1.5 * self.config.controller.period * self.sim_time
         return max([t, *(stamp for stamp in (self._t, *stamps) if stamp - t <= slack)])
 
@@ -173,7 +178,6 @@ class ActuatorBridgeNode(StackNode):
     def _step(self, t: float) -> None:
         if t != self._t:
             self._t, self._moved_at = t, time.monotonic()
-        self.mailbox.collect()
         self._send(self._bridge.step(t))
         for mode, reason in self._bridge.take_changes():
             self._last_status = Status(t, mode, reason)

@@ -108,7 +108,7 @@ class SimulatorNode(StackNode):
     def _end_period(self) -> None:
         if self._trial.outcome or self._deadlines.too_soon:
             return
-        self.mailbox.collect()
+        self.collect()
         state = dataclasses.replace(self._state, t=self._trial.t)
         self._trial.note(state, self._command, self._step_ms)
         self._step_ms = math.nan

@@ -64,7 +64,7 @@ class StateEstimatorNode(StackNode):
             self._estimator.add((yield COMMAND.name))
 
     def _collect_and_step(self, t: float) -> None:
-        self.mailbox.collect()
+        self.collect()
         self._step(t)
 
     def _step(self, t: float) -> None:

@@ -2,6 +2,7 @@
 
 import argparse
 import collections
+import contextlib
 import gc
 import math
 import os
@@ -24,14 +25,14 @@ from drift_app.topics.stages import CHANGES, CLOCK, DIAGNOSTICS
 from drift_app.topics.topic import OK, Report, Topic
 from drift_model.errors import InfeasibleError, InputError
 from drift_ros.common.parameters import Tuning, settings_from
-from drift_ros.common.ports import Mailbox, Output, message_type
+from drift_ros.common.ports import Output, message_type, take_waiting
 from drift_ros.common.scheduling import Urgency, has_priority
 
 # A lockstep loop: it yields a topic's name, and is resumed with that topic's next value.
 Script = Generator[str, Any, None]
 
 _DEPTH = 100
-_MAILBOX_DEPTH = 400  # A bag played fast brings many periods of samples between two ticks.
+_HELD_DEPTH = 400  # A bag played fast brings many periods of samples between two ticks.
 _REPORT_PERIOD = 1.0
 
 
@@ -42,7 +43,7 @@ class StackNode(Node):
     URGENCY: ClassVar[Urgency] = Urgency.BACKGROUND
 
     def __init__(self, options: argparse.Namespace) -> None:
-        self.mailbox = Mailbox()
+        self._held: list[Any] = []
         super().__init__(self.NAME, automatically_declare_parameters_from_overrides=True)
         self.options, self.lockstep = options, options.lockstep
         self.has_deadlines = not self.lockstep  # Without them, priority would only starve others.
@@ -64,6 +65,7 @@ class StackNode(Node):
         for subscription in list(self.subscriptions):
             self.destroy_subscription(subscription)
         self._sim_now: float | None = None
+        self._clock_subscription: Any = None
         self._clock_callbacks: list[Callable[[float], None]] = []
 
         self._diagnostics, self._changes = self.output(DIAGNOSTICS), self.output(CHANGES)
@@ -97,7 +99,7 @@ class StackNode(Node):
     @property
     def subscriptions(self) -> Iterator[Any]:
         """Those that the executor serves."""
-        return (each for each in super().subscriptions if each not in self.mailbox.subscriptions)
+        return (each for each in super().subscriptions if each not in self._held)
 
     def output(self, topic: Topic) -> Output:
         qos = self._qos(topic, 1 if topic.latched and not self.lockstep else _DEPTH)
@@ -112,11 +114,12 @@ class StackNode(Node):
         needed: bool = False,
         lossy: bool = False,
         held: bool = False,
-    ) -> None:
-        """Call back with each decoded value: at once, or if `held`, at `mailbox.collect`.
+    ) -> Any:
+        """Call back with each decoded value. Returns the subscription.
 
         The node is not connected until a `needed` topic has a publisher. A `lossy` subscription is
-        best effort, so it also hears drivers that publish that way.
+        best effort, so it also hears drivers that publish that way. `held` messages wait for
+        `collect`, since waking for each costs more than using it.
         """
 
         def receive(data: bytes) -> None:
@@ -128,16 +131,23 @@ class StackNode(Node):
             else:
                 callback(value)
 
-        depth = depth or (_MAILBOX_DEPTH if held else _DEPTH)
+        depth = depth or (_HELD_DEPTH if held else _DEPTH)
         qos = self._qos(topic, max(depth, _DEPTH) if self.lockstep else depth)
         if lossy and not self.lockstep:
             qos.reliability = ReliabilityPolicy.BEST_EFFORT
         kind = message_type(topic.kind)
         subscription = self.create_subscription(kind, topic.name, receive, qos, raw=True)
         if held:
-            self.mailbox.subscriptions.append(subscription)
+            self._held.append(subscription)
         if needed:
             self._needed.append(subscription.topic_name)
+        return subscription
+
+    def collect(self) -> None:
+        """Call back with the held messages, topic by topic."""
+        for subscription in self._held:
+            for data in take_waiting(subscription):
+                subscription.callback(data)
 
     def _qos(self, topic: Topic, depth: int) -> QoSProfile:
         # In lockstep, a message that was lost to slow discovery would stall the run for ever.
@@ -170,8 +180,15 @@ class StackNode(Node):
     def on_clock(self, callback: Callable[[float], None]) -> None:
         """Call back with each time on /clock."""
         if not self._clock_callbacks:
-            self.listen(CLOCK, self._set_clock, depth=1, lossy=True)
+            self._clock_subscription = self.listen(CLOCK, self._set_clock, depth=1, lossy=True)
         self._clock_callbacks.append(callback)
+
+    def catch_up_clock(self) -> None:
+        """Move `now` to a time that still waits on /clock, without calling back."""
+        if self._clock_subscription:
+            for data in take_waiting(self._clock_subscription):
+                with contextlib.suppress(*MALFORMED):
+                    self._sim_now = CLOCK.decode(data)
 
     def _set_clock(self, t: float) -> None:
         self._sim_now = t

@@ -1,7 +1,7 @@
 """A node's ends of a topic."""
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 from rclpy.duration import Duration
@@ -36,19 +36,9 @@ class Output:
         self._publisher.wait_for_all_acked(Duration(seconds=timeout))
 
 
-class Mailbox:
-    """Messages that wait in the middleware, since waking for each costs more than using it."""
-
-    def __init__(self) -> None:
-        self.subscriptions: list[Any] = []
-
-    def collect(self) -> None:
-        """Call back with whatever waits, topic by topic."""
-        for subscription in self.subscriptions:
-            handle, kind = subscription.handle, subscription.msg_type
-            callback: Callable[[bytes], None] = subscription.callback
-            # Bounded, so that a flood cannot keep the node from its step.
-            for _ in range(subscription.qos_profile.depth):
-                if (taken := handle.take_message(kind, True)) is None:
-                    break
-                callback(taken[0])
+def take_waiting(subscription: Any) -> Iterator[bytes]:
+    """Without the executor. Bounded, so that a flood cannot keep the node from its step."""
+    for _ in range(subscription.qos_profile.depth):
+        if (taken := subscription.handle.take_message(subscription.msg_type, True)) is None:
+            return
+        yield taken[0]

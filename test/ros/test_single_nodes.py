@@ -1,8 +1,10 @@
 """Nodes on their own and on the wall clock, as on a car, with the test at the other end."""
 
 import dataclasses
+import signal
 import time
 
+import numpy as np
 import pytest
 from open_files import network_sockets, opened
 from ros_probe import Probe
@@ -15,7 +17,7 @@ from drift_app.loading import load_config
 from drift_app.stack import Stack
 from drift_app.topics import sensors, stages
 from drift_app.topics.topic import Values
-from drift_model.types import ImuSample, Plan, PoseSample, Progress, State, WheelSample
+from drift_model.types import ImuSample, Plan, PlanColumn, PoseSample, Progress, State, WheelSample
 
 CONFIG = load_config("clothoid", {"estimator.sensor_timeout": 2, "estimator.pose_timeout": 2})
 
@@ -84,6 +86,33 @@ def test_the_bridge_knows_from_the_raw_wheel_speed_alone_that_the_car_moves(grap
 
         probe.wait_until(lambda: answer_to_reset(10.0) == "the car is still moving")
         probe.wait_until(lambda: answer_to_reset(0.0) == "idle")
+
+
+def test_the_bridge_drives_on_after_a_hiccup_in_which_simulated_time_went_on(graph):
+    table = np.zeros((2, len(PlanColumn)))
+    table[1, PlanColumn.TIME] = 1.0
+    patience = "--set=supervisor.clock_timeout=60", "--set=supervisor.plan_timeout=0.5"
+    graph.start([NodeSpec("actuator_bridge", ("--arm", *patience))])
+    with Probe(graph.domain) as probe:
+        statuses, commands = probe.watch(stages.STATUS), probe.watch(stages.COMMAND)
+        clock, estimate, plan = map(probe.publisher, (stages.CLOCK, stages.ESTIMATE, stages.PLAN))
+
+        def send(t):
+            clock(t)
+            estimate(State(t=t, vx=14.0, wheel_speed=14.0))
+            plan(Plan(t, table))
+
+        probe.wait_until(
+            lambda: send(1.0) or (commands and statuses and statuses[-1][1] == "driving")
+        )
+        bridge = graph.processes["actuator_bridge"]
+        for t in np.arange(1.06, 3.0, 0.06):
+            bridge.send_signal(signal.SIGSTOP)
+            plan(Plan(t - 0.06, table))
+            send(t)
+            bridge.send_signal(signal.SIGCONT)
+            probe.wait_until(lambda t=t: commands[-1].t > t - 1e-6)
+    assert statuses[-1].mode == "driving", statuses[-1].reason
 
 
 def test_a_node_that_is_started_again_shuns_the_dead_ones_ports_and_the_network(graph):
