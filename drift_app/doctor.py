@@ -14,7 +14,7 @@ from pathlib import Path
 
 from drift_control.acados.bundle import LIBRARIES, acados_directory
 from drift_model.cache import cache_directory, compile_library, compiler
-from drift_model.errors import SetupError
+from drift_model.errors import SetupError, install_extra
 
 # A name, a probe that describes what it found or raises, and the fix.
 _Trial = tuple[str, Callable[[], str], str]
@@ -78,7 +78,7 @@ def checks() -> list[Check]:
         (
             "ROS 2",
             partial(_run_python, _FIND_ROS),
-            f"source ROS 2 Humble or Jazzy; without either, {_install_extra('ros')}",
+            f"source ROS 2 Humble or Jazzy; without either, {install_extra('ros')}",
         ),
         (
             "message packages",
@@ -86,7 +86,7 @@ def checks() -> list[Check]:
             "source a workspace that has them; with the ros extra, run make setup in the checkout",
         ),
         *(
-            (f"{extra} extra", partial(_modules, modules), _install_extra(extra))
+            (f"{extra} extra", partial(_modules, modules), install_extra(extra))
             for extra, modules in _EXTRAS.items()
         ),
     ]
@@ -101,10 +101,6 @@ def _check(name: str, probe: Callable[[], str], fix: str, *, required: bool) -> 
         return Check(name, True, required, probe(), "")
     except (SetupError, OSError, ValueError) as error:
         return Check(name, False, required, str(error), fix)
-
-
-def _install_extra(extra: str) -> str:
-    return f"run pip install '.[{extra}]' in the checkout"
 
 
 def _run_python(code: str, *arguments: str) -> str:

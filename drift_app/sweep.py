@@ -16,7 +16,7 @@ from typing import Any
 
 from drift_app.closed_loop import simulate
 from drift_app.config import Config
-from drift_model.errors import InfeasibleError, InputError, SetupError
+from drift_model.errors import InfeasibleError, InputError, SetupError, install_extra
 from drift_model.files import write_whole
 from drift_model.schema import flatten
 
@@ -73,7 +73,7 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
             try:
                 from distributed import Client
             except ImportError:
-                raise SetupError("--scheduler needs: pip install 'drift_stack[cluster]'") from None
+                raise SetupError(f"--scheduler needs Dask: {install_extra('cluster')}") from None
             try:
                 self._client = Client(scheduler, timeout=10)
             except (OSError, ValueError) as error:

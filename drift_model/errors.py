@@ -11,3 +11,8 @@ class InfeasibleError(RuntimeError):
 
 class SetupError(RuntimeError):
     """Something the machine needs is missing. The message gives the fix."""
+
+
+def install_extra(extra: str) -> str:
+    """The fix for a missing extra. Not by the package's name, which is not ours on PyPI."""
+    return f"run pip install '.[{extra}]' in the checkout"

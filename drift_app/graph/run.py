@@ -13,7 +13,7 @@ from drift_app.graph.nodes import RECORDER, simulation_nodes
 from drift_app.graph.processes import Graph
 from drift_app.stack import Stack
 from drift_app.trial import Trial
-from drift_model.errors import InputError, SetupError
+from drift_model.errors import InputError, SetupError, install_extra
 
 
 class NodeError(RuntimeError):
@@ -39,7 +39,7 @@ def simulate_with_nodes(
     """Run a scenario. The simulator node writes the results into `folder`."""
     if not importlib.util.find_spec("rclpy"):
         raise SetupError(
-            "--ros needs ROS 2: source your ROS installation, or pip install 'drift_stack[ros]'"
+            f"--ros needs ROS 2: source your ROS installation, or {install_extra('ros')}"
         )
     warm_up(config)
     *others, last = simulation_nodes(folder.resolve(), lockstep=not realtime, record=record)
