@@ -12,6 +12,7 @@ from drift_model.types import Array, Column, Reference, State
 from drift_model.vehicle import Vehicle
 
 _SLIDING = 0.2  # rad of sideslip from which a drift is under way.
+_SLIP_ALLOWANCE = 1.25  # Times the slip that gripping would take on a linear tyre.
 # Shares of the spare road that a plan may use. A sliding car slows best by sliding on, so a drift
 # that is under way may use all of it.
 _ROOM_TO_ENTER, _ROOM_WHEN_SETTLED = 0.6, 0.15
@@ -99,7 +100,7 @@ class DriftGuard:
     def watch(self, state: State, s: float, planned: Reference, soon: float, ever: float) -> None:
         """Judge a plan that starts at `s`, and uses these shares of the road's spare width."""
         rear_sideways = abs(state.vy - self._vehicle.cg_to_rear * state.yaw_rate)
-        if rear_sideways > _SLIDING * max(state.vx, self._crawl):
+        if rear_sideways > self._sliding_slip(state) * max(state.vx, self._crawl):
             self._slid_at = state.t
         late = state.delay > self._longest_delay
         sliding = state.t - self._slid_at < _TRANSITION_TIME * self._time_scale
@@ -114,6 +115,13 @@ class DriftGuard:
                 self._give_up(state, s, deepest, late)
         else:
             self._since = math.inf
+
+    def _sliding_slip(self, state: State) -> float:
+        """On a loose surface even gripping takes much slip, and the car would never settle."""
+        if not self._gripping:
+            return _SLIDING
+        needed = grip.CORNERING * state.friction / self._vehicle.tyres.rear.stiffness
+        return max(_SLIDING, _SLIP_ALLOWANCE * needed)
 
     def _give_up(self, state: State, s: float, deepest: float, late: bool) -> None:
         cause = f"the car answers {state.delay:.2f} s late" if late else "too little road was left"

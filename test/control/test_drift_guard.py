@@ -45,6 +45,20 @@ def test_entering_too_fast_it_slows_first_and_drifts_later():
     assert "warning" not in result.status
 
 
+def test_on_gravel_where_even_gripping_slips_it_drifts_again():
+    result = run(
+        "gravel_circle",
+        10,
+        controller__type="nmpc",
+        reference__type="equilibrium",
+        taught__sideslip_swing=0,
+        path__half_width=10,
+        start__y=8,
+    )
+    assert result.status["drifts_given_up"] == 1
+    assert result.truth["sideslip"][-1] == pytest.approx(-0.61, abs=0.05)
+
+
 @pytest.mark.parametrize(("scenario", "half_width"), [("clothoid", 1.7), ("f1tenth_donut", 0.25)])
 def test_a_road_too_narrow_for_the_drift_is_driven_gripping(scenario, half_width):
     result = run(scenario, 5, path__half_width=half_width)
