@@ -43,7 +43,7 @@ _ANSWERS = {
 }
 _SILENCED = {ESTIMATOR: (ESTIMATOR, CONTROLLER), PLANNER: (PLANNER,), CONTROLLER: (CONTROLLER,)}
 _SPACING = 0.06  # Seconds between moments, from when the sideslip has built up.
-_RIDDEN_GAP = 0.3
+_RIDDEN_GAP, _CLOCK_JUMP = 0.3, 20.0
 _START_TIME, _ANSWER_TIME = 60.0, 10.0  # Seconds for a node, at the wall clock's pace.
 _AT_REST = 0.02  # m/s
 
@@ -177,8 +177,8 @@ class Saboteur(F1tenthCarNode):
         elif name == "stop service":
             self.bridge["stop"].call_async(self.bridge["stop"].srv_type.Request())
         elif name == "clock jumps back":
-            self.topics.epoch -= 20.0
-            self._driven_at -= 20.0
+            self.topics.epoch -= _CLOCK_JUMP
+            self._driven_at -= _CLOCK_JUMP
 
     def _judge_reaction(self, case: Case, start: float) -> None:
         if not self._statuses:
@@ -188,7 +188,9 @@ class Saboteur(F1tenthCarNode):
         first, hidden = self._statuses[0], case.hidden_for or (0.0 if case.cuts else self.period)
         if case.node == PLANNER:  # Steps that were already prepared still succeed.
             start = self._solved_at - self.topics.epoch
-        self._run.reaction = first.t - (self.topics.epoch + start + hidden)
+        # A state may tell the bridge of a jump before its own clock has made it.
+        noticed_at = first.t - _CLOCK_JUMP if first.t > self.now() else first.t
+        self._run.reaction = noticed_at - (self.topics.epoch + start + hidden)
         self._expect(self._run.reaction <= 0.1001, f"took {self._run.reaction:.3f} s")
         self._expect(case.reason in first.reason, f"said '{first.reason}'")
         self._expect(first.reason in self._reported, "gave no reason on /diagnostics")

@@ -59,6 +59,7 @@ class ActuatorBridge:
         self._clock = 0.0  # Never jumps.
         self._earliest = 0.0
         self._time_is_sound = True
+        self._stamp_step = 0.0  # The furthest that an input's stamp went back since the last step.
         self.under_way = False  # From setting off until at rest again.
         self._give_up_at = self._ceiling = math.inf
         self._last = Command(0.0, 0.0, 0.0)
@@ -151,6 +152,7 @@ class ActuatorBridge:
             t = self._t or 0.0
             state = State(t=t, valid=False, faults=Fault.NOT_FINITE | Fault.STARTING)
         self._state_is_new |= self._state is None or state.t != self._state.t
+        self._note_stamp(self._state, state)
         self._state = state
 
     def receive_plan(self, plan: Plan) -> None:
@@ -162,6 +164,7 @@ class ActuatorBridge:
             return
         times = plan[PlanColumn.TIME]
         if math.isfinite(plan.t) and _finite(table) and (times[1:] >= times[:-1]).all():
+            self._note_stamp(self._plan, plan)
             self._plan = plan
 
     def step(self, t: float) -> Command:
@@ -169,6 +172,7 @@ class ActuatorBridge:
         self._limiter.advance(dt)
         self._follow_car(t, dt)
         self._supervise(t)
+        self._stamp_step = 0.0
         if self.mode == "driving":
             assert self._plan is not None
             command = self._follow_plan(t, self._plan)
@@ -214,6 +218,10 @@ class ActuatorBridge:
         dt = max(dt, 0.0)
         self._clock += dt
         return dt
+
+    def _note_stamp(self, old: State | Plan | None, new: State | Plan) -> None:
+        if old:
+            self._stamp_step = min(self._stamp_step, new.t - old.t)
 
     def _is_fresh(self, t: float, stamp: float) -> bool:
         return -_CLOCK_SLACK <= t - stamp <= self._settings.plan_timeout
@@ -272,6 +280,9 @@ class ActuatorBridge:
 
     def _input_trouble(self, t: float) -> str | None:
         state, plan = self._state, self._plan
+        # An input may bring the news before this node's own clock does.
+        if self._stamp_step < -_LONGEST_STEP:
+            return f"the clock jumped by {self._stamp_step:+.3g} s in another node"
         if state is None or not self._is_fresh(t, state.t):
             return "the estimator is silent"
         if not state.valid:

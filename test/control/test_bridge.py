@@ -123,6 +123,18 @@ def test_a_jump_of_the_clock_ends_the_run(jump, mode):
     assert "clock" in bench.bridge.reason
 
 
+@pytest.mark.parametrize("first", ["state", "plan"])
+def test_a_jump_back_is_named_when_an_input_shows_it_before_the_clock(first):
+    bench = Bench().drive(vx=2.0)
+    if first == "state":
+        bench.bridge.receive_state(State(t=bench.t - 20, vx=2.0))
+    else:
+        bench.bridge.receive_plan(plan(bench.t - 20))
+    bench.bridge.step(bench.t)
+    assert bench.bridge.mode == "recovering"
+    assert "clock jumped by -20 s" in bench.bridge.reason
+
+
 def test_the_deadman_must_be_held_before_and_while_driving():
     bench = Bench(deadman=True)
     bench.bridge.arm(0.0)
