@@ -58,6 +58,7 @@ class ActuatorBridge:
         self._t: float | None = None
         self._clock = 0.0  # Never jumps.
         self._earliest = 0.0
+        self._fed_since = math.inf  # While armed: since when state and plan have been fresh.
         self._time_is_sound = True
         self._stamp_step = 0.0  # The furthest that an input's stamp went back since the last step.
         self.under_way = False  # From setting off until at rest again.
@@ -98,7 +99,7 @@ class ActuatorBridge:
         if refusal := self._interlock or self._joystick_trouble():
             return refusal
         self._plan, self._time_is_sound = None, True
-        self._earliest = self._clock + wait
+        self._earliest, self._fed_since = self._clock + wait, math.inf
         self._move("armed", "armed")
         return None
 
@@ -272,11 +273,20 @@ class ActuatorBridge:
         if self._deadman and not self._deadman.settled(self._clock):
             return "the deadman is not held"
         if trouble := self._input_trouble(t):
+            self._fed_since = math.inf
             return trouble
+        if not self._plans_keep_up(t):
+            return "the controller has yet to catch up"
         if self._road:
             now = self._reckoning.now
             self._road.begin(now.position.real, now.position.imag, now.yaw)
         return self._bound_trouble()
+
+    def _plans_keep_up(self, t: float) -> bool:
+        """The first solve is slow, and its plan could go stale just after the car sets off."""
+        assert self._plan is not None
+        timeout, self._fed_since = self._settings.plan_timeout, min(self._fed_since, self._clock)
+        return t - self._plan.t <= timeout / 2 or self._clock - self._fed_since > timeout
 
     def _input_trouble(self, t: float) -> str | None:
         state, plan = self._state, self._plan

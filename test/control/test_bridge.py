@@ -67,6 +67,25 @@ def test_a_plan_from_before_arming_is_not_followed():
     assert bench.bridge.mode == "armed"
 
 
+def test_it_does_not_set_off_on_a_first_plan_that_is_about_to_go_stale():
+    bench = Bench()
+    bench.bridge.arm(0.0)
+    bench.run(3, planning=False)
+    bench.bridge.receive_plan(plan(0.0))
+    assert bench.run(2, planning=False).drive == 0
+    assert bench.bridge.mode == "armed"
+    assert bench.run().drive > 0
+
+
+def test_it_sets_off_on_late_plans_once_they_have_kept_coming():
+    bench = Bench()
+    bench.bridge.arm(0.0)
+    for _ in range(7):
+        bench.bridge.receive_plan(plan(bench.t - 0.04))
+        bench.run(planning=False)
+    assert bench.bridge.mode == "driving"
+
+
 def test_only_reset_and_arm_restart_a_stopped_car():
     bench = Bench().drive(vx=1.0)
     bridge = bench.bridge
