@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 # What a decoder raises for a message that does not hold what it should.
-MALFORMED = (ValueError, KeyError, IndexError, struct.error)
+MALFORMED = (ValueError, KeyError, IndexError, OverflowError, struct.error)
 
 LITTLE_ENDIAN = b"\0\1\0\0"
 _ORIGIN = len(LITTLE_ENDIAN)  # Alignment counts from here.

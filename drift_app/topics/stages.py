@@ -82,8 +82,6 @@ def _decode_command(data: bytes) -> Command:
 _BLANK = {field.name: getattr(State(t=0.0), field.name) for field in dataclasses.fields(State)}
 _ARRAYS = [name for name, value in _BLANK.items() if isinstance(value, tuple | np.ndarray)]
 _SCALARS = {name: type(_BLANK[name]) for name in _BLANK if name not in ("t", *_ARRAYS)}
-
-
 _ELEMENTS = {name: [f"{name}_{i}" for i in range(np.size(_BLANK[name]))] for name in _ARRAYS}
 _ESTIMATE = (*_SCALARS, *itertools.chain(*_ELEMENTS.values()))
 _SCALAR_VALUES = operator.attrgetter(*_SCALARS)
@@ -102,17 +100,17 @@ def _field_reader(name: str, places: Mapping[str, int]) -> Callable[[Sequence[fl
         kind, place = _SCALARS[name], places[name]
         return operator.itemgetter(place) if kind is float else lambda row: kind(int(row[place]))
     blank, take = _BLANK[name], operator.itemgetter(*(places[each] for each in _ELEMENTS[name]))
-    return (
-        take if isinstance(blank, tuple) else lambda row: np.array(take(row)).reshape(blank.shape)
-    )
+    if isinstance(blank, tuple):
+        return take
+    return lambda row: np.array(take(row)).reshape(blank.shape)
 
 
 @functools.lru_cache(maxsize=4)
 def _field_readers(names: tuple[str, ...]) -> dict[str, Callable[[Sequence[float]], Any]]:
     """A field that the message lacks keeps its default, so that older bags still read."""
     places = {name: place for place, name in enumerate(names)}
-    held = [name for name in _BLANK if name != "t" and _ELEMENTS.get(name, [name])[0] in places]
-    return {"valid": lambda _: False} | {name: _field_reader(name, places) for name in held}
+    sent = [name for name in _BLANK if name != "t" and _ELEMENTS.get(name, [name])[0] in places]
+    return {"valid": lambda _: False} | {name: _field_reader(name, places) for name in sent}
 
 
 def _decode_estimate(data: bytes) -> State:

@@ -213,6 +213,13 @@ def test_an_estimate_is_read_by_name_and_is_not_valid_unless_it_says_so():
     assert_same(stages.ESTIMATE.decode(data), State(t=2.0, x=3.0, vy=-1.0, valid=False))
 
 
+@pytest.mark.parametrize("name", ["valid", "faults"])
+@pytest.mark.parametrize("value", [math.inf, math.nan])
+def test_an_estimate_whose_flags_are_not_numbers_is_malformed(name, value):
+    with pytest.raises(MALFORMED):
+        stages.ESTIMATE.decode(stages.TIMING.encode(Values(0.0, {name: value})))
+
+
 def test_a_message_without_the_right_joint_is_malformed():
     with pytest.raises(MALFORMED):
         SENSORS[SteeringSample].decode(stages.TIMING.encode(Values(0.0, {"elbow": 1.0})))
