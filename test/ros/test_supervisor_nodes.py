@@ -1,6 +1,7 @@
 """The supervisor and the F1TENTH interface with real nodes."""
 
 # ruff: noqa: E402
+import re
 import signal
 import subprocess
 import sys
@@ -52,8 +53,12 @@ def test_a_rehearsal_whose_estimator_dies_ends_with_the_reason():
         probe.wait_until(lambda: statuses and statuses[-1].mode == "driving")
         graph.processes["state_estimator"].kill()
         probe.wait_until(lambda: SIMULATED_CAR in graph.ended(), what="the rehearsal's end")
-        assert "estimator is silent" in statuses[-1].reason
-        assert "f1tenth_donut: stopped" in graph.log(SIMULATED_CAR)
+        # If its last state reached the bridge but not the controller, the plan goes stale first.
+        reasons = "(the estimator is silent|the plan is stale)"
+        probe.wait_until(lambda: statuses[-1].mode != "driving")
+        assert re.match(reasons, statuses[-1].reason), statuses
+        log = graph.log(SIMULATED_CAR)
+        assert re.search(f"f1tenth_donut: stopped short at .* s: {reasons}", log), log
 
 
 class Stand:
