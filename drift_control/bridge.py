@@ -8,7 +8,7 @@ import numpy as np
 from drift_control import recovery
 from drift_control.bridge_settings import SupervisorSettings
 from drift_control.geofence import Road, crosses, inside
-from drift_control.limits import Limiter
+from drift_control.limits import Limiter, clip
 from drift_control.reckoning import Reckoning
 from drift_control.supervisor import Change, Deadman, Mode, Supervisor
 from drift_model.types import Command, Fault, Plan, PlanColumn, Sample, State
@@ -136,9 +136,12 @@ class ActuatorBridge:
         if reason:
             self.recover(reason)
 
-    def receive_deadman(self, held: bool) -> None:
+    def receive_deadman(self, held: bool, t: float | None = None) -> None:
+        """`t` is when the report arrived; by default, at the last step."""
         if self._deadman:
-            self._deadman.report(held, self._clock, self._settings.deadman_timeout)
+            since_step = 0.0 if t is None or self._t is None else t - self._t
+            heard_at = self._clock + clip(since_step, 0.0, _LONGEST_STEP)
+            self._deadman.report(held, heard_at, self._settings.deadman_timeout)
             if not held and self.mode in ("driving", "recovering"):
                 self.stop("the deadman was released")
 
