@@ -9,5 +9,5 @@ export PYTHONPATH=${libraries[0]}:$PYTHONPATH
 export AMENT_PREFIX_PATH=/opt/drift_stack:$AMENT_PREFIX_PATH
 export PATH=/opt/drift_stack/bin:$PATH
 
-# exec, so that a stop signal reaches the command and it can stop the car.
+# exec, because `docker stop` signals process 1 alone. A shell there would pass nothing on.
 exec "$@"

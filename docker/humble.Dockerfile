@@ -17,12 +17,20 @@ FROM ros:humble-ros-core
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends \
         gcc libc6-dev ros-humble-ackermann-msgs ros-humble-tf2-msgs \
+        ros-humble-ros2bag ros-humble-rosbag2-transport ros-humble-rosbag2-storage-mcap \
+        ros-humble-rosbag2-storage-default-plugins \
     && rm -rf /var/lib/apt/lists/*
 COPY --from=build /opt/drift_stack /opt/drift_stack
 COPY --from=build /opt/messages /opt/messages
 COPY docker/entrypoint.sh /entrypoint.sh
 ENV DRIFT_CACHE_DIR=/var/cache/drift_stack
 WORKDIR /data
-RUN /entrypoint.sh drift doctor
+# Any user may run the image, and needs a cache and a home. A new volume copies the cache's mode.
+RUN /entrypoint.sh drift doctor \
+    && rm -rf "$DRIFT_CACHE_DIR" \
+    && install --directory --mode 1777 "$DRIFT_CACHE_DIR"
+ENV HOME=/tmp
+# The one signal on which `ros2 launch` ends its nodes in order.
+STOPSIGNAL SIGINT
 ENTRYPOINT ["/entrypoint.sh"]
 CMD ["bash"]

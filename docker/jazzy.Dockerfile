@@ -17,6 +17,12 @@ RUN python3 /src/tools/build_messages.py --only vesc_msgs --workspace src \
 COPY docker/entrypoint.sh /entrypoint.sh
 ENV DRIFT_CACHE_DIR=/var/cache/drift_stack
 WORKDIR /data
-RUN /entrypoint.sh drift doctor
+# Any user may run the image, and needs a cache and a home. A new volume copies the cache's mode.
+RUN /entrypoint.sh drift doctor \
+    && rm -rf "$DRIFT_CACHE_DIR" \
+    && install --directory --mode 1777 "$DRIFT_CACHE_DIR"
+ENV HOME=/tmp
+# The one signal on which `ros2 launch` ends its nodes in order.
+STOPSIGNAL SIGINT
 ENTRYPOINT ["/entrypoint.sh"]
 CMD ["bash"]
