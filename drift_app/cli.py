@@ -68,5 +68,7 @@ def main() -> None:
     # The matrices are small: threads would only fight the other nodes for cores.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # Runs clean-ups.
+    for ending in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(ending) != signal.SIG_IGN:  # As under nohup.
+            signal.signal(ending, lambda number, _: sys.exit(128 + number))  # Runs clean-ups.
     drift(prog_name="drift")

@@ -20,6 +20,7 @@ from drift_app.graph.run import warm_up
 from drift_app.loading import load_config
 from drift_app.results import results_folder, write_config
 from drift_model.resources import resource
+from drift_ros.common.launch_shutdown import orderly_shutdown
 
 
 def flag(name: str, default: bool, description: str) -> DeclareLaunchArgument:
@@ -105,6 +106,7 @@ class Launcher:
             )
             for node in nodes
         ]
+        actions.insert(0, orderly_shutdown(tuple(actions)))
         if self.flag("rviz"):
             layout = ["-d", str(resource("config", "drift.rviz"))]
             actions.append(Node(package="rviz2", executable="rviz2", arguments=layout, **shared))

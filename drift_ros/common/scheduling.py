@@ -6,6 +6,7 @@ import os
 import resource
 import signal
 import struct
+from collections.abc import Callable
 
 _SLEEP_LIMIT = "/dev/cpu_dma_latency"
 _LONGEST_BURST = 250_000  # µs without waiting, after which a node has lost its claim to priority.
@@ -34,9 +35,14 @@ def stay_in_background() -> None:
         _set_policy(os.SCHED_BATCH)
 
 
-def take_priority(priority: int) -> bool:
+def take_priority(priority: int, demoted: Callable[[], None] = lambda: None) -> bool:
     """Run ahead of ordinary programs, if permitted. A node that stops waiting is demoted."""
-    signal.signal(signal.SIGXCPU, lambda *_: give_up_priority())
+
+    def demote(*_: object) -> None:
+        give_up_priority()
+        demoted()
+
+    signal.signal(signal.SIGXCPU, demote)
     try:
         most = resource.getrlimit(resource.RLIMIT_RTTIME)[1]
         resource.setrlimit(resource.RLIMIT_RTTIME, (_LONGEST_BURST, most))

@@ -13,6 +13,7 @@ from rclpy.utilities import remove_ros_args
 
 from drift_model.errors import InfeasibleError, InputError, SetupError
 from drift_ros.common import scheduling
+from drift_ros.common.endings import ENDING_SIGNALS, Endings
 from drift_ros.common.node import StackNode
 
 _WAKE_PERIOD = 0.05  # Seconds within which a signal is noticed.
@@ -38,27 +39,30 @@ def _executor() -> Any:
     return EventsExecutor()
 
 
-def _schedule(node: StackNode) -> None:
+def _schedule(node: StackNode, endings: Endings) -> None:
     """Only once the node is built, since that would keep other programs waiting for seconds."""
     top, place = node.config.controller.priority, node.URGENCY.value
     if not top or place is None or not node.has_deadlines:
         return
-    granted = scheduling.take_priority(max(top - place, 1))
-    speaks_for_all = node.URGENCY is scheduling.Urgency.BRIDGE
-    if speaks_for_all and not (scheduling.keep_cores_awake() and granted):
+    is_bridge = node.URGENCY is scheduling.Urgency.BRIDGE
+    # A bridge that computes for long enough to be demoted has hung.
+    demoted = endings.request if is_bridge else lambda: None
+    granted = scheduling.take_priority(max(top - place, 1), demoted)
+    if is_bridge and not (scheduling.keep_cores_awake() and granted):
         node.get_logger().info(
             "not permitted to run in real time, so steps may be late; see docs/ros-interface.md"
         )
 
 
 def run_node(kind: type[StackNode]) -> int:
-    """Run a node until it finishes or is sent SIGINT or SIGTERM. Returns the exit status."""
-    options, signals = _parse(kind), []
+    """Run a node until it finishes or is told to end. Returns the exit status."""
+    options = _parse(kind)
     if kind.URGENCY is scheduling.Urgency.BACKGROUND:
         scheduling.stay_in_background()
+    # Not even nohup keeps a car driving once its operator's terminal has gone.
+    is_bridge = kind.URGENCY is scheduling.Urgency.BRIDGE
+    endings = Endings(ENDING_SIGNALS if is_bridge else frozenset({signal.SIGINT, signal.SIGTERM}))
     # rclpy's own handlers would end the context before the node could send a last command.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda received, _: signals.append(received))
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
         node, executor = kind(options), _executor()
@@ -68,9 +72,9 @@ def run_node(kind: type[StackNode]) -> int:
         gc.collect()
         gc.freeze()
         gc.disable()
-        _schedule(node)
+        _schedule(node, endings)
         try:
-            while not signals and not node.finished:
+            while not (endings.due() or node.finished):
                 executor.spin_once(timeout_sec=_WAKE_PERIOD)
         finally:
             node.close()
@@ -81,5 +85,6 @@ def run_node(kind: type[StackNode]) -> int:
         return 1 if isinstance(error, InfeasibleError) else 2
     finally:
         scheduling.give_up_priority()  # While Python exits, the demotion's signal would kill it.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # So would a second Ctrl-C, passed on late.
         rclpy.try_shutdown()
     return 0

@@ -159,7 +159,7 @@ def test_a_run_that_is_killed_leaves_its_bag(tmp_path):
     assert times[-1] >= reached - 1.0
 
 
-@pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "SIGKILL", "a node dies"])
+@pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL", "a node dies"])
 def test_nothing_outlives_the_command(how, tmp_path):
     with drift_run("donut", "--ros", "--out", tmp_path) as process:
         domain = int(re.search(r"ROS_DOMAIN_ID=(\d+)", read_until(process, "driving"))[1])
@@ -177,7 +177,7 @@ def test_nothing_outlives_the_command(how, tmp_path):
         else:
             process.send_signal(getattr(signal, how))
         output = process.communicate(timeout=60)[0]
-    expected = {"SIGINT": 130, "SIGTERM": 143, "SIGKILL": -9, "a node dies": 1}
+    expected = {"SIGINT": 130, "SIGTERM": 143, "SIGHUP": 129, "SIGKILL": -9, "a node dies": 1}
     assert process.returncode == expected[how], output
     assert "Traceback" not in output
     if how == "a node dies":
