@@ -70,7 +70,7 @@ CASES = {
     "NaN in wheel speed": Case("not finite", sensor=("wheel", "nan")),
     # The planner is held still, so that a reference on which every solve fails is the last.
     "solver fails": Case("cannot solve", PLANNER, signal.SIGSTOP),
-    "joystick lost": Case("joystick is silent", hidden_for=0.05, cuts=True),
+    "joystick lost": Case("joystick is silent", hidden_for=0.1, cuts=True),
     "deadman released": Case("deadman was released", cuts=True),
     "stop service": Case("stop service", cuts=True),
     "clock jumps back": Case("clock jumped"),

@@ -7,6 +7,8 @@ from drift_model.schema import Section, setting
 Corners = tuple[tuple[float, float], ...]
 
 _MOST_CORNERS = 200
+SHORTEST_SOUND_DEADMAN_TIMEOUT = 0.15  # s
+_LONGEST_PAUSE = 2.6  # Periods. While it waits for a late plan, the bridge is silent for up to 2.5.
 
 
 class SupervisorSettings(Section):
@@ -42,7 +44,21 @@ class SupervisorSettings(Section):
         "Keep braking at rest. False where negative torque reverses the car; by default false "
         "only with a motor for each wheel.",
     )
-    deadman_timeout: float = setting(0.12, "s", "A joystick silent for longer is lost.", 0.02, 1)
+    deadman_timeout: float = setting(
+        0.17,
+        "s",
+        "A joystick silent for longer is lost. The stock driver leaves gaps of 0.1 s.",
+        0.02,
+        1,
+    )
+    bridge_timeout: float = setting(
+        0.11,
+        "s",
+        "The watchdog stops an F1TENTH car whose bridge is silent for longer, and for at least "
+        "2.6 control periods.",
+        0.05,
+        10,
+    )
     clock_timeout: float = setting(
         1.0,
         "s",
@@ -54,6 +70,10 @@ class SupervisorSettings(Section):
     arm_timeout: float = setting(
         30.0, "s", "A car with a deadman disarms if it has not set off by then.", 1, 600
     )
+
+    def silence_limit(self, period: float) -> float:
+        """Seconds without a command after which the bridge counts as dead."""
+        return max(self.bridge_timeout, _LONGEST_PAUSE * period)
 
     @field_validator("fence")
     @classmethod

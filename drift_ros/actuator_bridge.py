@@ -5,7 +5,7 @@ import math
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from std_srvs.srv import Trigger
 
@@ -20,9 +20,12 @@ from drift_ros.common.node import Script, StackNode
 from drift_ros.common.scheduling import Urgency
 from drift_ros.common.spin import run_node
 
+if TYPE_CHECKING:
+    from drift_ros.f1tenth_link import F1tenthLink
+
 _RESTART_TIME = 0.5  # Seconds that the stages get to start afresh after arming.
 _PARTING_TIME = 4.0  # Seconds; `ros2 launch` follows SIGINT with SIGTERM after five.
-_WATCHDOG_PERIOD = 0.05
+_POLL_PERIOD = 0.05
 
 
 class ActuatorBridgeNode(StackNode):
@@ -37,7 +40,8 @@ class ActuatorBridgeNode(StackNode):
         self._arm_at_start, self._parting = options.arm, False
         self._t = self._answered_at = -math.inf
         self._moved_at = time.monotonic()  # When the node's clock was last seen to move.
-        self._outputs: list[Callable[[Command], None]] = [self.output(COMMAND)]
+        self._command = self.output(COMMAND)
+        self._link: F1tenthLink | None = None
         self._status, self._restart = self.output(STATUS), self.output(RESTART)
         self._last_status = Status(0.0, self._bridge.mode, self._bridge.reason)
         for name, action in (("arm", self._arm), ("stop", self._stop), ("reset", self._reset)):
@@ -47,9 +51,9 @@ class ActuatorBridgeNode(StackNode):
             self.follow(self._in_lockstep(), (TICK, ESTIMATE, PLAN, *sensors.values()))
             return
         if options.f1tenth:
-            from drift_ros.f1tenth_link import F1tenthLink  # Only this needs ackermann_msgs.
+            from drift_ros import f1tenth_link  # Only this needs ackermann_msgs.
 
-            self._outputs.insert(0, F1tenthLink(self, self._bridge, self._act_on_change).send)
+            self._link = f1tenth_link.F1tenthLink(self, self._bridge, self._act_on_change)
         self._status(self._last_status)
         for kind in RAW_SENSORS:
             self.listen(sensors[kind], self._bridge.receive_sample, lossy=True, held=True)
@@ -57,7 +61,7 @@ class ActuatorBridgeNode(StackNode):
         self.listen(PLAN, self._answer, depth=1, needed=True)
         self.every(self.config.controller.period, self._watch)
         if self.sim_time:
-            self.every_wall(_WATCHDOG_PERIOD, self._watch_clock)
+            self.every_wall(_POLL_PERIOD, self._watch_clock)
 
     @classmethod
     def add_options(cls, parser: argparse.ArgumentParser) -> None:
@@ -89,11 +93,11 @@ class ActuatorBridgeNode(StackNode):
             self._step(self._now())
             start = self._t
             while moving and not (bridge.at_rest or self._clock_is_stuck()):
-                self.executor.spin_once(timeout_sec=_WATCHDOG_PERIOD)
+                self.executor.spin_once(timeout_sec=_POLL_PERIOD)
                 moving = abs(self._t - start) < _PARTING_TIME
         finally:
             self._send(bridge.last_word(self._now()))
-            time.sleep(_WATCHDOG_PERIOD)  # The middleware may still have to repeat it.
+            time.sleep(_POLL_PERIOD)  # The middleware may still have to repeat it.
 
     def _serve(self, name: str, action: Callable[[], str | None]) -> None:
         def serve(_: Any, response: Any) -> Any:
@@ -110,6 +114,8 @@ class ActuatorBridgeNode(StackNode):
         if refusal := self._bridge.arm(self._now(), _RESTART_TIME):
             return refusal
         self._restart(self._now())
+        if self._link:
+            self._link.warn_if_unwatched()
         return None
 
     def _stop(self) -> None:
@@ -148,6 +154,8 @@ class ActuatorBridgeNode(StackNode):
         """
         self.collect()
         self.catch_up_clock()
+        if self._link:
+            self._link.catch_up()
         t, slack = self.now(), 1.5 * self.config.controller.period * self.sim_time
         return max([t, *(stamp for stamp in (self._t, *stamps) if stamp - t <= slack)])
 
@@ -172,8 +180,7 @@ class ActuatorBridgeNode(StackNode):
             self._send(self._bridge.last_word(self._t))
 
     def _send(self, command: Command) -> None:
-        for output in self._outputs:
-            output(command)
+        self._command(self._link.send(command) if self._link else command)
 
     def _step(self, t: float) -> None:
         if t != self._t:

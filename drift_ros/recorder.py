@@ -21,7 +21,7 @@ _DRAIN_TIME = 1.0  # Seconds at most, at the end, for messages that still wait.
 _NEEDED = (stages.ESTIMATE, stages.PROGRESS, stages.REFERENCE, stages.PLAN, stages.COMMAND)
 _OTHERS = (
     *(stages.STATE, stages.TIMING, stages.STATUS, stages.DIAGNOSTICS, stages.CHANGES, stages.TRUTH),
-    *(supervision.RESTART, supervision.SENSOR_CHECK),
+    *(supervision.RESTART, supervision.SENSOR_CHECK, supervision.WATCHDOG),
     *(display.PATH, display.EDGES, display.PREDICTION, display.CAR, display.TF),
 )
 

@@ -6,6 +6,7 @@ dead band, the steering lag and the dead time come from the vehicle file.
 
 import cmath
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ _ERPM_GAIN, _MOST_ERPM = 4614.0, 23250.0
 _SERVO_GAIN, _SERVO_OFFSET, _SERVO_RANGE = -1.2135, 0.5304, (0.15, 0.85)
 _MOST_CURRENT = 100.0
 _MUX_TIMEOUT, _MOTOR_TIMEOUT, _JOY_PERIOD = 0.2, 1.0, 0.05
+_JOY_SKIPPED = 1 / 3  # Share of the gaps in which the driver skips a repeat.
+_JOY_LATENESS = 0.002  # Seconds by which its wait may overrun.
 _LASER_AHEAD = 0.27  # Of the rear axle.
 
 
@@ -63,6 +66,18 @@ class Core(NamedTuple):
 
 
 Message = Joy | Muxed | ServoEcho | RawPose | RawImu | Core
+
+
+def joystick_gaps(seed: int) -> Iterator[float]:
+    """Seconds between the `joy` driver's repeats while nothing on the pad changes.
+
+    It waits a period on SDL's clock of whole milliseconds, and repeats only if a full period has
+    passed on ROS's clock. Often it has not quite, and the driver waits for a second period.
+    """
+    random = np.random.default_rng(seed)
+    while True:
+        periods = 2 if random.random() < _JOY_SKIPPED else 1
+        yield periods * _JOY_PERIOD + random.uniform(0.0, _JOY_LATENESS)
 
 
 class _VescPlant(TwoTrackPlant):
@@ -107,6 +122,7 @@ class StockCar(Simulator):
         self._asked = Command(0.0, 0.0, 0.0)
         self._motor_at = self._teleop_at = -math.inf
         self._joy_due = 0.0
+        self._joy_gaps = joystick_gaps(seed)
 
     def drive(self, steering_angle: float, speed: float) -> None:
         """The mux only forwards, so silence on both of its inputs stops nothing."""
@@ -137,12 +153,13 @@ class StockCar(Simulator):
             self._motor_at = -math.inf
             self._ask_torque(0.0)  # It coasts, and the servo stays where it is.
         if self.t >= self._joy_due - 1e-9:
-            self._joy_due += _JOY_PERIOD
+            self._joy_due += next(self._joy_gaps)
             self._read_joystick()
 
     def press(self, *buttons: int) -> None:
         """Hold these and no others. A change is reported at once."""
         self.buttons = set(buttons)
+        self._joy_due = self.t + next(self._joy_gaps)
         self._read_joystick()
 
     def publish(self) -> list[Message]:

@@ -6,7 +6,7 @@ from typing import Any
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument
 
-from drift_app.f1tenth.nodes import BRIDGE, SIMULATED_CAR, car_nodes, car_recorder
+from drift_app.f1tenth.nodes import BRIDGE, SIMULATED_CAR, WATCHDOG, car_nodes, car_recorder
 from drift_app.f1tenth.vesc import fitted_to_car, installed_vesc_file
 from drift_app.graph.nodes import NodeSpec
 from drift_model.schema import updated
@@ -28,7 +28,7 @@ def _actions(launcher: Launcher) -> list[Any]:
         if simulated:
             nodes.append(NodeSpec(SIMULATED_CAR, ("--out", str(folder))))
     # Any other node may die: the bridge has to outlive it to stop the car.
-    return launcher.actions(nodes, sim_time=simulated, essential=[BRIDGE, SIMULATED_CAR])
+    return launcher.actions(nodes, sim_time=simulated, essential=[BRIDGE, WATCHDOG, SIMULATED_CAR])
 
 
 def generate_launch_description() -> LaunchDescription:

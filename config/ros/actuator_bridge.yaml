@@ -20,8 +20,10 @@
     # supervisor.braking: 0.6
     ## Keep braking at rest. False where negative torque reverses the car; by default false only with a motor for each wheel. (read at start)
     # supervisor.hold_brake: ""
-    ## A joystick silent for longer is lost. (s; 0.02 to 1; read at start)
-    # supervisor.deadman_timeout: 0.12
+    ## A joystick silent for longer is lost. The stock driver leaves gaps of 0.1 s. (s; 0.02 to 1; read at start)
+    # supervisor.deadman_timeout: 0.17
+    ## The watchdog stops an F1TENTH car whose bridge is silent for longer, and for at least 2.6 control periods. (s; 0.05 to 10; read at start)
+    # supervisor.bridge_timeout: 0.11
     ## Simulated time that stands still for longer stops the car. (s; 0.05 to 3600; live)
     # supervisor.clock_timeout: 1.0
     ## A car with a deadman disarms if it has not set off by then. (s; 1 to 600; read at start)

@@ -6,15 +6,16 @@ from drift_app.config import Config
 from drift_app.graph.nodes import NodeSpec, recorder_node, stack_nodes
 
 BRIDGE, SENSORS, SIMULATED_CAR = "actuator_bridge", "f1tenth_sensors", "f1tenth_car"
+WATCHDOG = "f1tenth_watchdog"
 
 
 def car_nodes() -> list[NodeSpec]:
-    """The five stages, disarmed, and the adapter for the car's sensors."""
+    """The five stages, disarmed, the adapter for the car's sensors, and the bridge's watchdog."""
     stages = [
         node._replace(options=(*node.options, "--f1tenth")) if node.name == BRIDGE else node
         for node in stack_nodes()
     ]
-    return [*stages, NodeSpec(SENSORS)]
+    return [*stages, NodeSpec(SENSORS), NodeSpec(WATCHDOG)]
 
 
 def car_recorder(config: Config, folder: Path) -> NodeSpec:

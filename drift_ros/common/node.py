@@ -94,7 +94,7 @@ class StackNode(Node):
         return OK, "running", {}
 
     def close(self) -> None:
-        """Called once at the end, on SIGINT and SIGTERM too, while it can still publish."""
+        """Called once at the end, after a signal too, while it can still publish."""
 
     @property
     def subscriptions(self) -> Iterator[Any]:
@@ -146,8 +146,12 @@ class StackNode(Node):
     def collect(self) -> None:
         """Call back with the held messages, topic by topic."""
         for subscription in self._held:
-            for data in take_waiting(subscription):
-                subscription.callback(data)
+            self.catch_up(subscription)
+
+    def catch_up(self, subscription: Any) -> None:
+        """Call back now with the messages that wait on one subscription."""
+        for data in take_waiting(subscription):
+            subscription.callback(data)
 
     def _qos(self, topic: Topic, depth: int) -> QoSProfile:
         # In lockstep, a message that was lost to slow discovery would stall the run for ever.
@@ -176,6 +180,10 @@ class StackNode(Node):
     def now(self) -> float:
         """Seconds on the node's clock. Simulated time needs `on_clock` or `every` to advance."""
         return (self._sim_now or 0.0) if self.sim_time else time.time()
+
+    def steady_now(self) -> float:
+        """For time-outs: as `now`, but unmoved when the system's clock is set."""
+        return self.now() if self.sim_time else time.monotonic()
 
     def on_clock(self, callback: Callable[[float], None]) -> None:
         """Call back with each time on /clock."""

@@ -167,7 +167,8 @@ def test_the_deadman_must_be_held_before_and_while_driving():
 
 def test_a_silent_joystick_stops_the_car_and_forbids_arming():
     bench = Bench(deadman=True).drive(held=True, vx=1.0)
-    assert bench.run(6, vx=1.0).drive == 0
+    assert bench.run(7, vx=1.0).drive > 0
+    assert bench.run(1, vx=1.0).drive == 0
     bench.run()
     bench.bridge.reset()
     assert bench.bridge.arm(bench.t) == "the joystick is silent"

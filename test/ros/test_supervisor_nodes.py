@@ -7,17 +7,15 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
+from bridge_stand import CURRENT, Stand
 from ros_probe import Probe
 
 for package in ("ackermann_msgs", "vesc_msgs"):
     pytest.importorskip(package, reason="`make test` builds the F1TENTH message packages")
 
 from ackermann_msgs.msg import AckermannDriveStamped
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import Joy
-from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
 from benchmarks.faults import CASES
@@ -27,13 +25,7 @@ from drift_app.graph.nodes import NodeSpec
 from drift_app.graph.processes import Graph
 from drift_app.loading import load_config
 from drift_app.topics import stages
-from drift_app.topics.supervision import SENSOR_CHECK
-from drift_app.topics.topic import ERROR, OK, Report
-from drift_model.types import Plan, State
-from drift_ros.common.ports import message_type
-
-CURRENT = {"f1tenth.command": "current", "f1tenth.torque_per_amp": 0.02}
-CURRENT["vehicle.drive.command"] = "torque"
+from drift_app.topics.topic import ERROR, OK
 
 
 def test_each_fault_in_mid_drift():
@@ -61,70 +53,6 @@ def test_a_rehearsal_whose_estimator_dies_ends_with_the_reason():
         assert re.search(f"f1tenth_donut: stopped short at .* s: {reasons}", log), log
 
 
-class Stand:
-    """The bridge alone, with the test as its clock, its stack and its car."""
-
-    def __init__(self, probe):
-        self.probe, self.t, self.buttons = probe, 100.0, []
-        self.statuses, self.commands = probe.watch(stages.STATUS), probe.watch(stages.COMMAND)
-        self.sent = []
-        for topic in ("motor/current", "motor/brake", "servo/position"):
-            self._note(Float64, f"commands/{topic}", lambda message: message.data)
-        self._note(AckermannDriveStamped, "drive", lambda message: message.drive.speed)
-        self._joy = probe.node.create_publisher(Joy, "joy", 10)
-        self._clock, self._state, self._plan = map(
-            probe.publisher, (stages.CLOCK, stages.ESTIMATE, stages.PLAN)
-        )
-        kept = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._check = probe.node.create_publisher(
-            message_type(SENSOR_CHECK.kind), "sensor_check", kept
-        )
-        probe.wait_until(self._joy.get_subscription_count)
-        probe.wait_until(self._check.get_subscription_count)
-        probe.wait_until(lambda: self._tick() or (self.commands and self.sent and self.statuses))
-
-    def _note(self, kind, topic, value):
-        def note(message):
-            self.sent.append((topic.rpartition("/")[2], value(message)))
-
-        self.probe.node.create_subscription(kind, topic, note, 100)
-
-    def check(self, level, message):
-        self._check.publish(SENSOR_CHECK.encode(Report(self.t, level, "", message, "", {})))
-        self.run(3)
-
-    def _tick(self, vx=0.0):
-        self.t = round(self.t + 0.02, 3)
-        if self.buttons is not None:
-            self._joy.publish(Joy(buttons=[int(each in self.buttons) for each in range(8)]))
-        self._clock(self.t)
-        self._state(State(t=self.t, vx=vx, wheel_speed=vx))
-        self._plan(Plan(self.t, np.array([[0.0, 0.1, 0.5, 0, 0, 0, 0]])))
-
-    def run(self, steps, vx=0.0):
-        for _ in range(steps):
-            self._tick(vx)
-            self.probe.wait_until(lambda: self.commands and self.commands[-1].t > self.t - 0.021)
-        return True
-
-    def set_off(self):
-        self.buttons = [5]
-        self.run(3)
-        self.probe.call(Trigger, "stop")
-        self.probe.wait_until(lambda: self.run(2) and self.probe.call(Trigger, "reset").success)
-        assert self.probe.call(Trigger, "arm").success
-        self.sent.clear()
-        self.probe.wait_until(lambda: self.run(1, 1.0) and ("current", 25.0) in self.sent)
-
-    def stopped_for(self, reason):
-        self.probe.wait_until(lambda: self.statuses[-1].mode == "stopped", what=reason)
-        assert reason in self.statuses[-1].reason
-        self.probe.wait_until(lambda: self.motor()[0] == "brake", what="the brake")
-
-    def motor(self):
-        return next(each for each in reversed(self.sent) if each[0] != "position")
-
-
 def test_the_motor_current_path_in_a_namespace():
     config = load_config("f1tenth_donut", {**CURRENT, "supervisor.clock_timeout": 60})
     with Graph(config) as graph, Probe(graph.domain, "/blue") as probe:
@@ -150,7 +78,7 @@ def test_the_motor_current_path_in_a_namespace():
 
         stand.set_off()
         stand.buttons = None
-        stand.run(10, 1.0)
+        stand.run(12, 1.0)
         stand.stopped_for("joystick is silent")
 
         stand.set_off()
