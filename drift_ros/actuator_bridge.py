@@ -37,12 +37,14 @@ class ActuatorBridgeNode(StackNode):
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)
         self._bridge = build_bridge(self.config)
-        self._arm_at_start, self._parting = options.arm, False
+        self._arm_at_start = options.arm
+        self._parting = False
         self._t = self._answered_at = -math.inf
         self._moved_at = time.monotonic()  # When the node's clock was last seen to move.
         self._command = self.output(COMMAND)
         self._link: F1tenthLink | None = None
-        self._status, self._restart = self.output(STATUS), self.output(RESTART)
+        self._status = self.output(STATUS)
+        self._restart = self.output(RESTART)
         self._last_status = Status(0.0, self._bridge.mode, self._bridge.reason)
         for name, action in (("arm", self._arm), ("stop", self._stop), ("reset", self._reset)):
             self._serve(name, action)
@@ -86,7 +88,8 @@ class ActuatorBridgeNode(StackNode):
         """Cut the drive, and stay to steer and brake while the car still moves."""
         if self.lockstep:
             return
-        bridge, self._parting = self._bridge, True
+        bridge = self._bridge
+        self._parting = True
         moving = bridge.mode != "idle" and not bridge.at_rest
         try:
             bridge.stop("the bridge is shutting down")
@@ -103,7 +106,8 @@ class ActuatorBridgeNode(StackNode):
         def serve(_: Any, response: Any) -> Any:
             refusal = action()
             self._act_on_change()
-            response.success, response.message = refusal is None, refusal or self._bridge.mode
+            response.success = refusal is None
+            response.message = refusal or self._bridge.mode
             return response
 
         self.create_service(Trigger, name, serve)
@@ -156,7 +160,8 @@ class ActuatorBridgeNode(StackNode):
         self.catch_up_clock()
         if self._link:
             self._link.catch_up()
-        t, slack = self.now(), 1.5 * self.config.controller.period * self.sim_time
+        t = self.now()
+        slack = 1.5 * self.config.controller.period * self.sim_time
         return max([t, *(stamp for stamp in (self._t, *stamps) if stamp - t <= slack)])
 
     def _answer(self, plan: Plan | NoPlan) -> None:
@@ -184,7 +189,8 @@ class ActuatorBridgeNode(StackNode):
 
     def _step(self, t: float) -> None:
         if t != self._t:
-            self._t, self._moved_at = t, time.monotonic()
+            self._t = t
+            self._moved_at = time.monotonic()
         self._send(self._bridge.step(t))
         for mode, reason in self._bridge.take_changes():
             self._last_status = Status(t, mode, reason)

@@ -38,7 +38,8 @@ class ControllerNode(StackNode):
         self._answer: Plan | NoPlan | None = None
         self._unprepared: float | None = None  # The stamp of the state just answered.
         self._step_ms = math.nan
-        self._plan, self._timing = self.output(PLAN), self.output(TIMING)
+        self._plan = self.output(PLAN)
+        self._timing = self.output(TIMING)
         self._prediction = self.output(PREDICTION)
         if self.lockstep:
             self.follow(self._in_lockstep(), (ESTIMATE, REFERENCE, COMMAND))
@@ -80,7 +81,8 @@ class ControllerNode(StackNode):
             if due:
                 planned_at = state.t
             if due and self._reference is None:
-                self._reference, due = (yield REFERENCE.name), False
+                self._reference = yield REFERENCE.name
+                due = False
             self._step(state)
             self._record((yield COMMAND.name))
             if due:
@@ -94,13 +96,16 @@ class ControllerNode(StackNode):
         return not self.lockstep and abs(state.t - reference.t) > self._reference_time / 2
 
     def _step(self, state: State) -> None:
-        plan, self._step_ms, started = None, math.nan, time.perf_counter()
+        plan = None
+        self._step_ms = math.nan
+        started = time.perf_counter()
         if self._reference and self._has_run_out(self._reference, state):
             self._reference = None  # With no plans, the bridge stops the car.
         if state.valid and self._reference:
             plan = self._controller.step(state, self._reference)
             self._step_ms = 1000 * (time.perf_counter() - started)
-        self._answer, self._unprepared = plan or NoPlan(state.t), state.t
+        self._answer = plan or NoPlan(state.t)
+        self._unprepared = state.t
         self._plan(self._answer)
 
     def _record(self, command: Command) -> None:

@@ -37,9 +37,11 @@ class Actuators:
             self._send_through_mux(Command(command.t, 0.0, 0.0))
 
     def _send_through_mux(self, command: Command) -> None:
-        message, stamp = self._message, self._message.header.stamp
+        message = self._message
+        stamp = self._message.header.stamp
         stamp.sec, stamp.nanosec = divmod(round(max(command.t, 0.0) * 1e9), 10**9)
-        message.drive.steering_angle, message.drive.speed = command.steering, command.drive
+        message.drive.steering_angle = command.steering
+        message.drive.speed = command.drive
         self._drive.publish(message)
 
     def _send_to_motor(self, command: Command) -> None:

@@ -3,12 +3,13 @@
 import argparse
 import collections
 import dataclasses
+import functools
 import math
 import sys
 import time
 from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from std_srvs.srv import Trigger
 
@@ -36,6 +37,11 @@ _FIRST_STAMP = 1000.0
 _MOST_MISSES = 3
 
 
+class _Stamped(Protocol):
+    @property
+    def t(self) -> float: ...
+
+
 class F1tenthCarNode(StackNode):
     """Speaks the stock car's topics, passes the sensor check by hand, arms, and judges the run.
 
@@ -49,27 +55,31 @@ class F1tenthCarNode(StackNode):
 
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)
-        self.planner, self.period = build_planner(self.config), self.config.controller.period
+        self.planner = build_planner(self.config)
+        self.period = self.config.controller.period
         by_laser = self.config.f1tenth.simulated.pose_source == "particle_filter"
         self.topics = CarTopics(self, build_stock_car(self.config, self.planner.route), by_laser)
         self.status = stages.Status(0.0, "idle", "")
         self.check = Report(0.0, -1, "", "the sensor check is silent", "", {})
-        self.command, self.state = Command(0.0, 0.0, 0.0), State(t=0.0, valid=False)
-        self._wheel, self._wheel_due = sensor_topics(self.config.vehicle)[WheelSample], False
+        self.command = Command(0.0, 0.0, 0.0)
+        self.state = State(t=0.0, valid=False)
+        self._wheel = sensor_topics(self.config.vehicle)[WheelSample]
+        self._wheel_due = False
         answers = self._wheel, stages.ESTIMATE, stages.REFERENCE, stages.PLAN, stages.COMMAND
         self._answers = {topic.name: -math.inf for topic in answers}
-        self.awaited, self.patience = set(self._answers), 2.0
+        self.awaited = set(self._answers)
+        self.patience = 2.0
         self.has_deadlines = not self.sim_time
         self._misses: collections.Counter[str] = collections.Counter()
-        self._began_at, self._script = math.inf, self.script()
+        self._began_at = math.inf
+        self._script = self.script()
         self._trial: Trial | None = None
         self._result: Result | None = None
         self._time = self.output(stages.CLOCK) if self.sim_time else None
-        self.listen(stages.STATUS, self._keep("status"))
-        self.listen(SENSOR_CHECK, self._keep("check"))
-        kept = "wheel", "state", "reference", "plan", "command"
-        for topic, attribute in zip(answers, kept, strict=True):
-            self.listen(topic, self._keep(attribute, topic.name))
+        self.listen(stages.STATUS, self._note_status)
+        self.listen(SENSOR_CHECK, self._note_check)
+        for topic in answers:
+            self.listen(topic, functools.partial(self._note_answer, topic.name))
         self.bridge = {name: self.create_client(Trigger, name) for name in ("arm", "stop", "reset")}
         RollCall(self, [*STACK, "f1tenth_sensors"], self._start)
 
@@ -141,16 +151,21 @@ class F1tenthCarNode(StackNode):
         self.topics.epoch = self.now()
         self.topics.car = build_stock_car(self.config, self.planner.route, seed)
 
-    def _keep(self, attribute: str, topic: str = "") -> Callable[[Any], None]:
-        def keep(value: Any) -> None:
-            setattr(self, attribute, value)
-            if topic:
-                if value.t != self._answers[topic]:
-                    self._misses[topic] = 0
-                self._answers[topic] = value.t
-                self._end_period_if_due()
+    def _note_status(self, status: stages.Status) -> None:
+        self.status = status
 
-        return keep
+    def _note_check(self, check: Report) -> None:
+        self.check = check
+
+    def _note_answer(self, topic: str, answer: _Stamped) -> None:
+        if isinstance(answer, State):
+            self.state = answer
+        elif isinstance(answer, Command):
+            self.command = answer
+        if answer.t != self._answers[topic]:
+            self._misses[topic] = 0
+        self._answers[topic] = answer.t
+        self._end_period_if_due()
 
     def _start(self) -> None:
         self.topics.refuse_company()

@@ -48,7 +48,8 @@ class F1tenthLink:
 
     def send(self, command: Command) -> Command:
         """Returns what was sent, which after a hang is not what was asked."""
-        bridge, now = self._bridge, self._node.steady_now()
+        bridge = self._bridge
+        now = self._node.steady_now()
         silence = now - self._sent_at
         self._sent_at = now
         if silence > self._longest_silence and self._was_driving and self._is_driving():

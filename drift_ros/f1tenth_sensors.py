@@ -45,13 +45,15 @@ class F1tenthSensorsNode(StackNode):
 
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)
-        config, settings = self.config, self.config.f1tenth
+        config = self.config
+        settings = self.config.f1tenth
         self._inputs = CarInputs(config.vehicle, settings, load_vesc(config))
         topics = sensor_topics(config.vehicle)
         self._pose, self._imu, self._wheel = (
             self.output(topics[kind]) for kind in (PoseSample, ImuSample, WheelSample)
         )
-        self._check, self._verdict = self.output(SENSOR_CHECK), ""
+        self._check = self.output(SENSOR_CHECK)
+        self._verdict = ""
         self._subscribe(POSE_TYPES[settings.pose.type], settings.pose.topic, self._receive_pose)
         self._subscribe(Imu, settings.imu.topic, self._receive_imu)
         self._subscribe(VescStateStamped, "sensors/core", self._receive_core)
@@ -79,14 +81,17 @@ class F1tenthSensorsNode(StackNode):
 
     def _receive_pose(self, message: Any) -> None:
         pose = getattr(message.pose, "pose", message.pose)
-        place, turn = _xyz(pose.position)[:2], (*_xyz(pose.orientation), pose.orientation.w)
-        frame, stamp = message.header.frame_id, _seconds(message)
+        place = _xyz(pose.position)[:2]
+        turn = (*_xyz(pose.orientation), pose.orientation.w)
+        frame = message.header.frame_id
+        stamp = _seconds(message)
         now = self.now() or stamp  # A pose may arrive before the first simulated time does.
         if sample := self._inputs.pose(now, stamp, frame, *place, turn):
             self._pose(sample)
 
     def _receive_imu(self, message: Imu) -> None:
-        force, rate = _xyz(message.linear_acceleration), _xyz(message.angular_velocity)
+        force = _xyz(message.linear_acceleration)
+        rate = _xyz(message.angular_velocity)
         self._imu(self._inputs.imu(_seconds(message), force, rate))
 
     def _receive_core(self, message: VescStateStamped) -> None:
@@ -102,7 +107,8 @@ class F1tenthSensorsNode(StackNode):
         self._inputs.servo(self.now(), message.data)
 
     def _judge(self) -> None:
-        before, self._verdict = self._verdict, self._inputs.verdict() or _PASSED
+        before = self._verdict
+        self._verdict = self._inputs.verdict() or _PASSED
         if self._verdict != before:
             self._check(Report(self.now(), self.health()[0], "sensor_check", self._verdict, "", {}))
             self.get_logger().info(self._verdict)

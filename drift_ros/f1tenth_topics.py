@@ -26,9 +26,11 @@ class CarTopics:
     """
 
     def __init__(self, node: Node, car: StockCar, by_laser: bool) -> None:
-        self.car, self.epoch = car, 0.0
+        self.car = car
+        self.epoch = 0.0
         self.on_command: Callable[..., None] = lambda *_: None
-        self._node, self._by_laser = node, by_laser
+        self._node = node
+        self._by_laser = by_laser
         pose = (Odometry, "/pf/pose/odom") if by_laser else (PoseStamped, "mocap/pose")
         outputs = {
             f1tenth.RawPose: pose,
@@ -84,19 +86,20 @@ class CarTopics:
         if isinstance(value, f1tenth.ServoEcho):
             message.data = value.position
             return
-        stamp, t = message.header.stamp, self.epoch + getattr(value, "t", self.car.t)
+        stamp = message.header.stamp
+        t = self.epoch + getattr(value, "t", self.car.t)
         stamp.sec, stamp.nanosec = divmod(round(t * 1e9), 10**9)
         if isinstance(value, f1tenth.RawPose):
             message.header.frame_id = "/map" if self._by_laser else "map"
             pose = message.pose.pose if self._by_laser else message.pose
             pose.position.x, pose.position.y = value.x, value.y
-            pose.orientation.z, pose.orientation.w = (
-                math.sin(value.yaw / 2),
-                math.cos(value.yaw / 2),
-            )
+            pose.orientation.z = math.sin(value.yaw / 2)
+            pose.orientation.w = math.cos(value.yaw / 2)
         elif isinstance(value, f1tenth.RawImu):
-            force, rate = message.linear_acceleration, message.angular_velocity
-            (force.x, force.y, force.z), (rate.x, rate.y, rate.z) = value.acceleration, value.rate
+            force = message.linear_acceleration
+            rate = message.angular_velocity
+            force.x, force.y, force.z = value.acceleration
+            rate.x, rate.y, rate.z = value.rate
         elif isinstance(value, f1tenth.Core):
             message.state.speed = value.erpm
         elif isinstance(value, f1tenth.Muxed):

@@ -23,7 +23,8 @@ class PathReferenceNode(StackNode):
         planner = build_planner(self.config)  # Some planners make their own path.
         self._reference = PathReference(planner.path)
         self._status = Status(0.0, "unknown", "no word from the bridge")
-        self._progress, self._car = self.output(PROGRESS), self.output(CAR)
+        self._progress = self.output(PROGRESS)
+        self._car = self.output(CAR)
         road = first_lap(planner.path, planner.route)
         self.output(PATH)(road)
         self.output(EDGES)(edge_markers(road, self.config.vehicle))

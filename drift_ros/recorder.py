@@ -38,7 +38,8 @@ class RecorderNode(StackNode):
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)
         self._bag = BagWriter(options.out / "bag")
-        self._t, self._written = 0.0, 0
+        self._t = 0.0
+        self._written = 0
         self._warned = False
         settings = self.config.model_dump(mode="json")
         self._write(stages.CONFIGURATION, stages.CONFIGURATION.encode(settings))
@@ -101,7 +102,8 @@ class RecorderNode(StackNode):
                 self._write(topic, (yield topic.name))
 
     def close(self) -> None:
-        deadline, written = time.monotonic() + _DRAIN_TIME, -1
+        deadline = time.monotonic() + _DRAIN_TIME
+        written = -1
         while written != self._written and time.monotonic() < deadline:
             written = self._written
             for _ in range(3):  # A timer may take a turn.

@@ -37,11 +37,14 @@ class SimulatorNode(StackNode):
         self._trial = Trial(self.config, build_planner(self.config))
         self._topics = sensor_topics(self.config.vehicle)
         self._sensors = {kind: self.output(topic) for kind, topic in self._topics.items()}
-        self._time, self._truth = self.output(stages.CLOCK), self.output(stages.TRUTH)
+        self._time = self.output(stages.CLOCK)
+        self._truth = self.output(stages.TRUTH)
         self.output(stages.CONFIGURATION)(self.config.model_dump(mode="json"))
         self._deadlines = Deadlines(self.config.controller.period)
-        self._state, self._command = State(t=0.0, valid=False), Command(0.0, 0.0, 0.0)
-        self._step_ms, self._created_at = math.nan, time.monotonic()
+        self._state = State(t=0.0, valid=False)
+        self._command = Command(0.0, 0.0, 0.0)
+        self._step_ms = math.nan
+        self._created_at = time.monotonic()
         if self.lockstep:
             self._tick = self.output(stages.TICK)
             answers = (stages.COMMAND, stages.STATUS, stages.ESTIMATE, stages.TIMING)
@@ -70,7 +73,8 @@ class SimulatorNode(StackNode):
         self._begin_period()
 
     def _begin_period(self) -> None:
-        t, samples = self._trial.t, self._trial.sense()
+        t = self._trial.t
+        samples = self._trial.sense()
         self._deadlines.begin(t)
         for sample in samples:
             self._sensors[type(sample)](sample)
@@ -84,7 +88,8 @@ class SimulatorNode(StackNode):
         while self._trial.outcome is None:
             command = yield stages.COMMAND.name
             self._receive_status((yield stages.STATUS.name))
-            state, timing = (yield stages.ESTIMATE.name), (yield stages.TIMING.name)
+            state = yield stages.ESTIMATE.name
+            timing = yield stages.TIMING.name
             self._trial.note(state, command, timing.values["step_ms"])
             self._advance(command)
 
@@ -130,9 +135,11 @@ class SimulatorNode(StackNode):
     def _show_progress(self) -> None:
         if self._trial.outcome:
             self._finish()
-        share, text = self._trial.task.progress, f"driving, {self._trial.t:.1f} s"
+        share = self._trial.task.progress
+        text = f"driving, {self._trial.t:.1f} s"
         if missing := sorted(self._roll_call.missing):
-            share, text = 0.0, f"waiting for {missing[0]}"
+            share = 0.0
+            text = f"waiting for {missing[0]}"
             if time.monotonic() - self._created_at > _START_TIMEOUT:
                 raise SetupError(f"not connected in {_START_TIMEOUT:.0f} s: {', '.join(missing)}")
         if self.options.progress:

@@ -68,7 +68,8 @@ class StateEstimatorNode(StackNode):
         self._step(t)
 
     def _step(self, t: float) -> None:
-        before, self._state = self._state, self._estimator.estimate(t)
+        before = self._state
+        self._state = self._estimator.estimate(t)
         self._estimate(self._state)
         for display in self._displays:
             display.if_watched(self._state)

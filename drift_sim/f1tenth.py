@@ -21,12 +21,18 @@ from drift_sim.settings import PlantSettings
 from drift_sim.simulator import Simulator
 from drift_sim.two_track import TwoTrackPlant
 
-MANUAL_BUTTON, DEADMAN_BUTTON = 4, 5
+MANUAL_BUTTON = 4
+DEADMAN_BUTTON = 5
 
-_ERPM_GAIN, _MOST_ERPM = 4614.0, 23250.0
-_SERVO_GAIN, _SERVO_OFFSET, _SERVO_RANGE = -1.2135, 0.5304, (0.15, 0.85)
+_ERPM_GAIN = 4614.0
+_MOST_ERPM = 23250.0
+_SERVO_GAIN = -1.2135
+_SERVO_OFFSET = 0.5304
+_SERVO_RANGE = (0.15, 0.85)
 _MOST_CURRENT = 100.0
-_MUX_TIMEOUT, _MOTOR_TIMEOUT, _JOY_PERIOD = 0.2, 1.0, 0.05
+_MUX_TIMEOUT = 0.2
+_MOTOR_TIMEOUT = 1.0
+_JOY_PERIOD = 0.05
 _JOY_SKIPPED = 1 / 3  # Share of the gaps in which the driver skips a repeat.
 _JOY_LATENESS = 0.002  # Seconds by which its wait may overrun.
 _LASER_AHEAD = 0.27  # Of the rear axle.
@@ -111,12 +117,14 @@ class StockCar(Simulator):
     ) -> None:
         changes = {"command": "wheel_speed", "lag": max(vehicle.drive.lag, 0.005)}
         vehicle = vehicle.model_copy(update={"drive": vehicle.drive.model_copy(update=changes)})
-        sensors, self._pose_latency = Sensors(sensor_settings, seed), sensor_settings.pose_latency
+        sensors = Sensors(sensor_settings, seed)
+        self._pose_latency = sensor_settings.pose_latency
         super().__init__(_VescPlant(vehicle, plant, start, seed), sensors, vehicle, plant)
         self.injector = sensors.injector
         self.buttons: set[int] | None = set()
         self.stick = Muxed(0.0, 0.0)
-        self._settings, self._to_rear = settings, vehicle.cg_to_rear
+        self._settings = settings
+        self._to_rear = vehicle.cg_to_rear
         self._to_imu = euler2mat(settings.imu_roll, settings.imu_pitch, settings.imu_yaw).T
         self._outbox: list[Message] = []
         self._asked = Command(0.0, 0.0, 0.0)
@@ -163,7 +171,8 @@ class StockCar(Simulator):
         self._read_joystick()
 
     def publish(self) -> list[Message]:
-        messages, self._outbox = self._outbox, []
+        messages = self._outbox
+        self._outbox = []
         return messages + [raw for sample in self.sense() if (raw := self._as_sent(sample))]
 
     def _read_joystick(self) -> None:

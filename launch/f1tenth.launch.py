@@ -14,7 +14,8 @@ from drift_ros.common.launching import Launcher, describe_launch, flag
 
 
 def _actions(launcher: Launcher) -> list[Any]:
-    simulated, config = launcher.flag("simulated"), launcher.config
+    simulated = launcher.flag("simulated")
+    config = launcher.config
     vesc = launcher.text("vesc") or config.f1tenth.vesc
     if vesc or not simulated:
         file = Path(vesc).expanduser().absolute() if vesc else installed_vesc_file()

@@ -48,7 +48,8 @@ class SensorCheck:
     """Once it has passed it stays passed, since a drift would fail it."""
 
     def __init__(self, vehicle: Vehicle, settings: F1tenthSettings) -> None:
-        self._vehicle, self._settings = vehicle, settings
+        self._vehicle = vehicle
+        self._settings = settings
         self._rows: dict[str, collections.deque[tuple[float, ...]]] = {
             name: collections.deque(maxlen=40_000) for name in _SOURCES
         }
@@ -96,7 +97,8 @@ class SensorCheck:
     def _gravity(self, imu: Array, wheel: Array) -> str | None:
         standing = np.abs(np.interp(imu[:, 0], *wheel.T)) < 0.1
         imu = imu[standing] if standing.sum() >= 20 else imu
-        mount, up = self._settings.imu, np.median(imu[:, [1, 2, 4]], axis=0)
+        mount = self._settings.imu
+        up = np.median(imu[:, [1, 2, 4]], axis=0)
         size = float(np.linalg.norm(up))
         if not 0.85 < size / GRAVITY < 1.2:
             return (
@@ -113,10 +115,12 @@ class SensorCheck:
         return None
 
     def _compare(self, drive: "_Drive") -> Iterator[str]:
-        settings, imu = self._settings, self._settings.imu
+        settings = self._settings
+        imu = self._settings.imu
         # Rolling without slip, the rear axle moves where the car points.
         rear = drive.velocity - 1j * self._vehicle.cg_to_rear * drive.yaw_rate
-        course, speed = cmath.phase(rear.mean()), float(np.abs(rear).mean())
+        course = cmath.phase(rear.mean())
+        speed = float(np.abs(rear).mean())
         if abs(rear.mean()) < 0.8 * speed:
             yield "the pose's heading does not follow its motion; its frame must have z up"
             return
@@ -174,14 +178,16 @@ class _Drive:
             return np.asarray(np.interp(t - delay, tables[name][:, 0], tables[name][:, index]))
 
         tables["pose"][:, 3] = np.unwrap(tables["pose"][:, 3])
-        self._yaw, self._gyro = column("pose", 3), column("imu", 3)
+        self._yaw = column("pose", 3)
+        self._gyro = column("imu", 3)
         heading = np.exp(1j * self._yaw)
         velocity = _smooth(np.gradient(column("pose", 1) + 1j * column("pose", 2), _STEP) / heading)
         yaw_rate = _smooth(np.gradient(self._yaw, _STEP))
         change = np.gradient(velocity, _STEP) + 1j * yaw_rate * velocity
         force = _smooth(column("imu", 1) + 1j * column("imu", 2))
 
-        lag, steering = vehicle.delay + vehicle.steering.lag, vehicle.steering
+        lag = vehicle.delay + vehicle.steering.lag
+        steering = vehicle.steering
         angle = steering.gain * np.clip(column("command", 1, lag), steering.min, steering.max)
         asked_speed = column("command", 2, vehicle.delay + vehicle.drive.lag)
         cornering = asked_speed**2 * np.abs(np.tan(angle)) / vehicle.wheelbase
@@ -191,10 +197,14 @@ class _Drive:
             gentle &= np.diff(stamps)[np.searchsorted(stamps, t).clip(1, len(stamps) - 1) - 1] < 0.2
         self._kept = kept = _smooth(_smooth(gentle.astype(float))) > 0.999
 
-        self.velocity, self.yaw_rate = velocity[kept], yaw_rate[kept]
-        self.acceleration, self.force = _smooth(change)[kept], _smooth(force)[kept]
-        self.gyro, self.wheel = _smooth(self._gyro)[kept], _smooth(column("wheel", 1))[kept]
-        self.asked_speed, self.steering = _smooth(asked_speed)[kept], _smooth(angle)[kept]
+        self.velocity = velocity[kept]
+        self.yaw_rate = yaw_rate[kept]
+        self.acceleration = _smooth(change)[kept]
+        self.force = _smooth(force)[kept]
+        self.gyro = _smooth(self._gyro)[kept]
+        self.wheel = _smooth(column("wheel", 1))[kept]
+        self.asked_speed = _smooth(asked_speed)[kept]
+        self.steering = _smooth(angle)[kept]
         self.servo = _smooth(steering.gain * column("servo", 1, lag))[kept]
         self.turned = tuple(
             float((side * self.steering > _LEAST_STEERING).sum()) * _STEP for side in (1, -1)
@@ -208,7 +218,8 @@ class _Drive:
         whole = np.convolve(self._kept, np.ones(span + 1), "valid") > span
         if not whole.any():
             return 0.0
-        lead, gyro = _smooth(integral - self._yaw), _smooth(self._gyro)
+        lead = _smooth(integral - self._yaw)
+        gyro = _smooth(self._gyro)
         turn, change, gained = ((x[span:] - x[:-span])[whole] for x in (integral, gyro, lead))
         terms = np.column_stack([change, turn, np.ones_like(turn)])
         return float(np.linalg.lstsq(terms, gained, rcond=1e-3)[0][0])

@@ -25,14 +25,16 @@ class CarInputs:
     """Converts each message, and shows it to the `check`. NaN is passed on, to be acted on."""
 
     def __init__(self, vehicle: Vehicle, settings: F1tenthSettings, vesc: Vesc) -> None:
-        self._settings, self._vesc = settings, vesc
+        self._settings = settings
+        self._vesc = vesc
         self.check = SensorCheck(vehicle, settings)
         imu = settings.imu
         self._to_body = euler2mat(imu.roll, imu.pitch, imu.yaw)
         self._force_unit = GRAVITY if imu.acceleration_unit == "g" else 1.0
         self._rate_unit = math.radians(1) if imu.rate_unit == "deg/s" else 1.0
         self._tracked = complex(settings.pose.x - vehicle.cg_to_rear, settings.pose.y)
-        self._last_imu, self._yaw_acceleration = ImuSample(-math.inf, 0.0, 0.0, 0.0), 0.0
+        self._last_imu = ImuSample(-math.inf, 0.0, 0.0, 0.0)
+        self._yaw_acceleration = 0.0
         self._complaints: dict[str, str] = {}
 
     def verdict(self) -> str | None:
@@ -43,7 +45,8 @@ class CarInputs:
         self, now: float, stamp: float, frame: str, x: float, y: float, quaternion: Sequence[float]
     ) -> PoseSample | None:
         """`quaternion` is x, y, z, w."""
-        pose, origin = self._settings.pose, self._settings.origin
+        pose = self._settings.pose
+        origin = self._settings.origin
         stamp = now if pose.stamp == "arrival" else stamp
         if frame.lstrip("/") != pose.frame.lstrip("/"):
             self._complaints["pose"] = (
@@ -71,7 +74,8 @@ class CarInputs:
         with np.errstate(invalid="ignore", over="ignore"):
             ax, ay, az = (self._to_body @ acceleration * self._force_unit).tolist()
             yaw_rate = float(self._to_body[2] @ rate) * self._rate_unit
-        last, mount = self._last_imu, self._settings.imu
+        last = self._last_imu
+        mount = self._settings.imu
         if 0 < (dt := stamp - last.t) < 0.1 and math.isfinite(change := yaw_rate - last.yaw_rate):
             share = min(dt / _YAW_ACCELERATION_TIME, 1.0)
             self._yaw_acceleration += share * (change / dt - self._yaw_acceleration)

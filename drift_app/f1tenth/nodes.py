@@ -5,7 +5,9 @@ from pathlib import Path
 from drift_app.config import Config
 from drift_app.graph.nodes import NodeSpec, recorder_node, stack_nodes
 
-BRIDGE, SENSORS, SIMULATED_CAR = "actuator_bridge", "f1tenth_sensors", "f1tenth_car"
+BRIDGE = "actuator_bridge"
+SENSORS = "f1tenth_sensors"
+SIMULATED_CAR = "f1tenth_car"
 WATCHDOG = "f1tenth_watchdog"
 
 
@@ -20,7 +22,8 @@ def car_nodes() -> list[NodeSpec]:
 
 def car_recorder(config: Config, folder: Path) -> NodeSpec:
     """Records the car's own topics as well as the stack's."""
-    pose, recorder = config.f1tenth.pose, recorder_node(folder)
+    pose = config.f1tenth.pose
+    recorder = recorder_node(folder)
     package = "nav_msgs" if pose.type == "Odometry" else "geometry_msgs"
     topics = {
         pose.topic: f"{package}/msg/{pose.type}",

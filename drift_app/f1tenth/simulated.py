@@ -18,7 +18,8 @@ def build_stock_car(config: Config, route: Reference, seed: int | None = None) -
         raise InputError(f"plant.type: the F1TENTH car is two_track, not {config.plant.type}")
     start = build_start(config, route)._replace(speed=0.0)
     seed = config.run.seed if seed is None else seed
-    vehicle, settings = true_vehicle(config), config.f1tenth.simulated
+    vehicle = true_vehicle(config)
+    settings = config.f1tenth.simulated
     return StockCar(vehicle, config.plant, config.sensors, settings, start, seed)
 
 

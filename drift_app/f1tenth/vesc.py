@@ -130,8 +130,10 @@ def load_vesc(config: Config) -> Vesc:
 
 def fitted_to_car(config: Config) -> Config:
     """Narrow the vehicle's limits to the driver's, so that no plan counts on what it would clip."""
-    vesc, settings = load_vesc(config), config.f1tenth
-    steering, drive = config.vehicle.steering, config.vehicle.drive
+    vesc = load_vesc(config)
+    settings = config.f1tenth
+    steering = config.vehicle.steering
+    drive = config.vehicle.drive
     needed = "torque" if settings.command == "current" else "wheel_speed"
     if drive.command != needed or drive.layout == "four_motor":
         raise InputError(

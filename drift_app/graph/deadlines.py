@@ -18,7 +18,8 @@ class Deadlines:
     """
 
     def __init__(self, period: float, clock: Callable[[], float] = time.perf_counter) -> None:
-        self._period, self._clock = period, clock
+        self._period = period
+        self._clock = clock
         self._latencies = array.array("d")
         self._t = self._began = self._first_began = self._latency = math.nan
         self._stepped = self._counting = False
@@ -36,7 +37,9 @@ class Deadlines:
             self._latencies.append(self._latency if answered else math.inf)
         else:
             self._first_began = self._began
-        self._t, self._latency, self._stepped = t, math.nan, False
+        self._t = t
+        self._latency = math.nan
+        self._stepped = False
 
     def note_command(self, t: float) -> float:
         """Returns how far into the period the command has come."""

@@ -16,7 +16,9 @@ STACK = {
     ),
     "actuator_bridge": ("vehicle", "supervisor"),
 }
-SIMULATOR, RECORDER, GAZEBO_ADAPTER = "simulator", "recorder", "gazebo_adapter"
+SIMULATOR = "simulator"
+RECORDER = "recorder"
+GAZEBO_ADAPTER = "gazebo_adapter"
 SECTIONS = {**STACK, SIMULATOR: ("plant", "sensors", "start", "run")}
 
 

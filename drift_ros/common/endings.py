@@ -39,7 +39,8 @@ class Console:
     """Standard output and error, which close with a terminal, an SSH connection or a parent."""
 
     def __init__(self) -> None:
-        self._poll, self._closed = select.poll(), False
+        self._poll = select.poll()
+        self._closed = False
         for descriptor, stream in ((1, sys.__stdout__), (2, sys.__stderr__)):
             if stream:
                 self._poll.register(descriptor, 0)  # Errors and hang-ups are always reported.

@@ -39,7 +39,8 @@ def _is_running(child: int) -> bool:
 
 class _OrderlyShutdown:
     def __init__(self, context: LaunchContext, nodes: Sequence[ExecuteProcess]) -> None:
-        self._context, self._nodes = context, nodes
+        self._context = context
+        self._nodes = nodes
         self._console = Console()
 
     def install(self) -> list[RegisterEventHandler]:

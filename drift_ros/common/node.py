@@ -45,7 +45,8 @@ class StackNode(Node):
     def __init__(self, options: argparse.Namespace) -> None:
         self._held: list[Any] = []
         super().__init__(self.NAME, automatically_declare_parameters_from_overrides=True)
-        self.options, self.lockstep = options, options.lockstep
+        self.options = options
+        self.lockstep = options.lockstep
         self.has_deadlines = not self.lockstep  # Without them, priority would only starve others.
         self.finished = False  # Set it to end the process.
         overrides = settings_from(self.get_parameters_by_prefix("").values())
@@ -68,7 +69,8 @@ class StackNode(Node):
         self._clock_subscription: Any = None
         self._clock_callbacks: list[Callable[[float], None]] = []
 
-        self._diagnostics, self._changes = self.output(DIAGNOSTICS), self.output(CHANGES)
+        self._diagnostics = self.output(DIAGNOSTICS)
+        self._changes = self.output(CHANGES)
         if self.tunable():
             self.listen(CHANGES, self._follow_change)
         self._connecting = self.every_wall(0.05, self._check_connections)

@@ -75,7 +75,9 @@ class Tuning:
         live_sections: Collection[str],
         apply: Callable[[Config], None],
     ) -> None:
-        self.config, self._node, self._apply = config, node, apply
+        self.config = config
+        self._node = node
+        self._apply = apply
         values = flatten(config.model_dump(mode="json"))
         self._values = {
             key: value
@@ -108,7 +110,8 @@ class Tuning:
         return SetParametersResult(successful=True), changes
 
     def _check_name(self, parameter: Parameter) -> None:
-        name, node = parameter.name, self._node
+        name = parameter.name
+        node = self._node
         if name in self._values:
             return
         if node.has_parameter(name):
@@ -143,7 +146,8 @@ class Tuning:
         if unknown := [key for key in wanted if key not in self._live]:
             raise InputError(f"{unknown[0]}: is not a parameter of {self._node.get_name()}")
         self._apply(config)
-        self.config, changes = config, {key: values[key] for key in wanted}
+        self.config = config
+        changes = {key: values[key] for key in wanted}
         self._values.update(changes)
         parameters = [Parameter(key, value=_as_parameter(value)) for key, value in changes.items()]
         Node.set_parameters_atomically(self._node, parameters)

@@ -18,7 +18,8 @@ class Output:
     """Call it with a value to publish that."""
 
     def __init__(self, publisher: Any, topic: Topic) -> None:
-        self._publisher, self._encode = publisher, topic.encode
+        self._publisher = publisher
+        self._encode = topic.encode
 
     def __call__(self, value: Any) -> None:
         self._publisher.publish(self._encode(value))

@@ -23,7 +23,8 @@ class RollCall:
     """Calls `ready` once, when all of the named nodes in this namespace have their inputs."""
 
     def __init__(self, node: StackNode, names: Iterable[str], ready: Callable[[], None]) -> None:
-        self.missing, self._ready = set(names), ready
+        self.missing = set(names)
+        self._ready = ready
         self._namespace = node.get_namespace().rstrip("/")
         self._usage: dict[str, list[tuple[float, ...]]] = {name: [] for name in STACK}
         self._controller: Mapping[str, str] = {}

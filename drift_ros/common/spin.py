@@ -41,7 +41,8 @@ def _executor() -> Any:
 
 def _schedule(node: StackNode, endings: Endings) -> None:
     """Only once the node is built, since that would keep other programs waiting for seconds."""
-    top, place = node.config.controller.priority, node.URGENCY.value
+    top = node.config.controller.priority
+    place = node.URGENCY.value
     if not top or place is None or not node.has_deadlines:
         return
     is_bridge = node.URGENCY is scheduling.Urgency.BRIDGE
@@ -65,7 +66,8 @@ def run_node(kind: type[StackNode]) -> int:
     # rclpy's own handlers would end the context before the node could send a last command.
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
-        node, executor = kind(options), _executor()
+        node = kind(options)
+        executor = _executor()
         executor.add_node(node)
         # Never shown. rclpy searches every module at its first message, for several periods.
         node.get_logger().fatal("", skip_first=True)
