@@ -1,5 +1,6 @@
 """Sensor failures to simulate."""
 
+import collections
 import math
 from collections.abc import Iterable
 from typing import Literal
@@ -14,6 +15,19 @@ from drift_model.types import (
     WheelSample,
 )
 
+Kind = Literal[
+    "gap", "frozen", "jump", "nan", "zero", "reversed", "scaled", "drifting", "late", "lagging"
+]
+
+_MEMORY = 2000  # Samples.
+# A drift of size 1 adds this much to each value each second.
+_DRIFTS: dict[type, tuple[float, ...]] = {
+    PoseSample: (1.0, 0.0, 0.2),
+    VelocitySample: (1.0, 1.0),
+    ImuSample: (1.0, 1.0, 0.2),
+    WheelSample: (1.0,),
+    SteeringSample: (0.1,),
+}
 _NAMES = {
     PoseSample: "pose",
     VelocitySample: "velocity",
@@ -27,12 +41,10 @@ class SensorFault(Section):
     sensor: Literal["pose", "velocity", "imu", "wheel", "steering"] = setting(
         ..., "", "The sensor that fails."
     )
-    kind: Literal["gap", "frozen", "jump", "nan"] = setting(
-        ..., "", "It falls silent, repeats its last values, is offset by `size`, or gives NaN."
-    )
+    kind: Kind = setting(..., "", "How it fails; docs/safety.md describes each kind.")
     start: float = setting(..., "s", "When.", 0)
     duration: float | None = setting(None, "s", "For how long; by default for good.", 0)
-    size: float = setting(1.0, "SI", "Of a jump, in the sensor's first value, such as x.")
+    size: float = setting(1.0, "SI", "A jump, a factor, a drift each second, or a delay.")
 
 
 class FaultInjector:
@@ -41,19 +53,51 @@ class FaultInjector:
     def __init__(self, faults: Iterable[SensorFault]) -> None:
         self.faults = list(faults)
         self._last: dict[type, Sample] = {}
+        self._healthy: dict[type, collections.deque[Sample]] = {
+            kind: collections.deque(maxlen=_MEMORY) for kind in _NAMES
+        }
 
     def apply(self, sample: Sample) -> Sample | None:
-        kind, t = type(sample), sample.t
+        kind = type(sample)
+        t = sample.t
+        self._healthy[kind].append(sample)
         for fault in self.faults:
             duration = math.inf if fault.duration is None else fault.duration
             if fault.sensor != _NAMES[kind] or not -1e-9 <= t - fault.start < duration - 1e-9:
                 continue
-            if fault.kind == "gap":
+            damaged = self._damaged(sample, fault)
+            if damaged is None:
                 return None
-            if fault.kind == "frozen":
-                sample = self._last.get(kind, sample)._replace(t=t)
-            else:
-                step = fault.size if fault.kind == "jump" else math.nan
-                sample = kind._make((t, sample[1] + step, *sample[2:]))
+            sample = damaged
         self._last[kind] = sample
         return sample
+
+    def _damaged(self, sample: Sample, fault: SensorFault) -> Sample | None:
+        kind = type(sample)
+        t, *values = sample
+        match fault.kind:
+            case "gap":
+                return None
+            case "late":
+                old = self._taken_at(kind, t - fault.size)
+                return old if fault.start - 1e-9 <= old.t <= t - fault.size + 1e-9 else None
+            case "lagging":
+                values = list(self._taken_at(kind, t - fault.size)[1:])
+            case "frozen":
+                values = list(self._last.get(kind, sample)[1:])
+            case "jump":
+                values[0] += fault.size
+            case "nan":
+                values[0] = math.nan
+            case "drifting":
+                amount = fault.size * (t - fault.start)
+                values = [v + amount * rate for v, rate in zip(values, _DRIFTS[kind], strict=True)]
+            case _:
+                factor = {"zero": 0.0, "reversed": -1.0, "scaled": fault.size}[fault.kind]
+                values = [factor * value for value in values]
+        return kind._make((t, *values))
+
+    def _taken_at(self, kind: type, t: float) -> Sample:
+        """The last healthy sample up to `t`, or else the oldest that is kept."""
+        healthy = self._healthy[kind]
+        return next((each for each in reversed(healthy) if each.t <= t + 1e-9), healthy[0])

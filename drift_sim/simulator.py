@@ -1,9 +1,11 @@
 """A plant behind its dead time and its sensors, on a millisecond clock."""
 
 import collections
+from collections.abc import Iterable
 
 from drift_model.types import Command, Sample
 from drift_model.vehicle import Vehicle
+from drift_sim.faults import SensorFault
 from drift_sim.plant import Plant
 from drift_sim.sensors import Sensors
 from drift_sim.settings import PlantSettings
@@ -32,6 +34,9 @@ class Simulator:
     def sense(self) -> list[Sample]:
         """The samples that have arrived since the last call."""
         return self._sensors.deliver(self._tick)
+
+    def add_faults(self, faults: Iterable[SensorFault]) -> None:
+        self._sensors.injector.faults.extend(faults)
 
     def send(self, command: Command, late: float = 0.0) -> None:
         """Start a command on its way to the actuators, `late` seconds from now."""
