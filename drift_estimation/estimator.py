@@ -5,9 +5,12 @@ import math
 
 from drift_estimation.actuators import ActuatorObserver
 from drift_estimation.force_filter import ForceFilter
+from drift_estimation.health.monitor import SensorHealth
 from drift_estimation.motion_filter import MotionFilter
 from drift_estimation.settings import EstimatorSettings
 from drift_model.types import (
+    NO_IMU,
+    NO_WHEEL_SPEED,
     Command,
     Fault,
     ImuSample,
@@ -29,6 +32,7 @@ _RESTART = 0.5  # Seconds that the clock must go back for a fresh start.
 _WHEEL_DRIFT = 5.0  # m/s/√s
 _STEERING_DRIFT = 0.02  # rad/√s by which the servo may stray from its model.
 _NOT_FATAL = Fault.OUTLIER
+_SPOILS_MOTION = Fault.IMU_FROZEN | Fault.IMU_WRONG | Fault.VELOCITY_WRONG
 
 
 class StateEstimator:
@@ -37,12 +41,15 @@ class StateEstimator:
     def __init__(self, vehicle: Vehicle, settings: EstimatorSettings) -> None:
         self._motion = MotionFilter(settings)
         self._forces = ForceFilter(vehicle, settings)
+        self._health = SensorHealth(vehicle, settings)
         self.configure(vehicle, settings)
         self._inbox: collections.deque[Sample | Command] = collections.deque(maxlen=10_000)
         self.reset()
 
     def configure(self, vehicle: Vehicle, settings: EstimatorSettings) -> None:
-        self._vehicle, self._settings = vehicle, settings
+        self._vehicle = vehicle
+        self._settings = settings
+        self._health.settings = settings
         self._motion.configure(settings)
         self._forces.configure(vehicle, settings)
 
@@ -50,12 +57,15 @@ class StateEstimator:
         self._motion.reset()
         self._forces.reset()
         self._actuators = ActuatorObserver(self._vehicle)
+        self._health = SensorHealth(self._vehicle, self._settings)
+        self._left_out = Fault.NONE  # The faults for which the motion filter has started again.
         self._t = -math.inf
         self._newest: dict[type, Sample] = {}  # The newest believed sample of each kind.
         self._seen: dict[type, collections.deque[float]] = {}
         self._outliers: collections.Counter[type] = collections.Counter()
         self._flagged: dict[Fault, float] = {}  # Until when.
         self._last_pose: PoseSample | None = None
+        self._pose_gap = 0.0  # How old the newest pose may be when none is missing.
         self._moved_at = -math.inf
         self._speed = self._wheel_speed = 0.0
         self._wheel_variance = 1e4
@@ -66,18 +76,24 @@ class StateEstimator:
     def estimate(self, t: float) -> State:
         if t < self._t - _RESTART:
             self.reset()
-        dt, self._t = min(max(t - self._t, 0.0), 1.0), t
+        dt = min(max(t - self._t, 0.0), 1.0)
+        self._t = t
         steered = self._newest.get(SteeringSample)
         for sample in self._take_due(t):
             if isinstance(sample, Command):
                 self._actuators.add(sample)
+                self._health.add_command(sample)
             elif not self._is_repeat(sample):
                 self._fuse(sample)
+        self._leave_out_wrong_sensors()
         self._follow_actuators(t, dt, self._newest.get(SteeringSample) is not steered)
-        return self._state(t)
+        state = self._state(t)
+        self._health.follow(state)
+        return state
 
     def _take_due(self, t: float) -> list[Sample | Command]:
-        due, waiting = [], list(self._inbox)
+        due = []
+        waiting = list(self._inbox)
         self._inbox.clear()
         for sample in waiting:
             values = (*sample[:4], *sample.wheel_torques) if type(sample) is Command else sample
@@ -108,6 +124,11 @@ class StateEstimator:
                 return  # A tracker that has lost the car may repeat its last answer.
             if self._motion.has_forgotten(sample.t):
                 return  # A pose that cannot be used must not count as a sign of life.
+            self._note_pose_gap()
+        self._health.add(sample)
+        if not self._health.trusts(kind):
+            return
+        if isinstance(sample, PoseSample):
             believed = self._fuse_pose(sample, insistent)
         elif isinstance(sample, WheelSample):
             believed = self._fuse_wheel(sample, insistent)
@@ -123,22 +144,47 @@ class StateEstimator:
         elif sample.t >= self._newest.get(kind, sample).t:
             self._newest[kind] = sample
 
+    def _note_pose_gap(self) -> None:
+        if last := self._newest.get(PoseSample):
+            gap = min(1.5 * (self._t - last.t), self._settings.pose_timeout)
+            self._pose_gap = max(gap, 0.95 * self._pose_gap)
+
     def _fuse_pose(self, pose: PoseSample, insistent: bool) -> bool:
         if not self._motion.started:
             self._start(pose)
-        elif not self._motion.add(pose):
-            if not insistent:
-                return False
-            distance, turn = self._motion.move_to(pose)
-            large = distance > self._settings.jump_distance or turn > _JUMP_ANGLE
-            if large or pose.t - self._moved_at < _JUMP_TIME:
-                self._flagged[Fault.POSE_JUMP] = self._t + _JUMP_TIME
-            self._moved_at = pose.t
+            return True
+        # With no IMU to foresee a manoeuvre, only a step makes a pose an outlier.
+        gated = self._health.pose_stepped or not self._faults(self._t) & NO_IMU
+        if self._motion.add(pose, gated):
+            return True
+        if not insistent:
+            return False
+        distance, turn = self._motion.move_to(pose)
+        large = distance > self._settings.jump_distance or turn > _JUMP_ANGLE
+        if large and self._health.pose_stepped:
+            self._flagged[Fault.POSE_JUMP] = self._t + _JUMP_TIME
+            self._health.blame_pose()
+        elif large or pose.t - self._moved_at < _JUMP_TIME:
+            has_velocity = VelocitySample in self._newest
+            self._health.settle(Fault.IMU_WRONG | (Fault.VELOCITY_WRONG * has_velocity))
+        self._moved_at = pose.t
         return True
+
+    def _leave_out_wrong_sensors(self) -> None:
+        """They misled the filter before they were found, so it starts again from recent poses."""
+        before = self._left_out
+        self._left_out = self._health.faults & _SPOILS_MOTION
+        if self._left_out & ~before and self._health.poses:
+            first, *later = self._health.poses
+            self._motion.reset()
+            self._motion.start(first, self._speed, 10 * self._vehicle.speed_scale)
+            for pose in later:
+                self._motion.add(pose, gated=False)
 
     def _start(self, pose: PoseSample) -> None:
         """Wheel speed is ground speed only while the tyres have little to do."""
-        imu, deviation = self._newest.get(ImuSample), 10 * self._vehicle.speed_scale
+        imu = self._newest.get(ImuSample)
+        deviation = 10 * self._vehicle.speed_scale
         if isinstance(imu, ImuSample) and WheelSample in self._newest:
             effort = math.hypot(imu.ax, imu.ay) / (0.5 * GRAVITY)
             deviation = self._settings.wheel_noise + abs(self._wheel_speed) * min(effort**2, 1)
@@ -152,7 +198,8 @@ class StateEstimator:
         newest = self._newest.get(WheelSample, sample)
         if sample.t < newest.t:
             return True
-        noise, error = self._settings.wheel_noise**2, sample.speed - self._wheel_speed
+        noise = self._settings.wheel_noise**2
+        error = sample.speed - self._wheel_speed
         variance = self._wheel_variance + _WHEEL_DRIFT**2 * (sample.t - newest.t)
         surprising = error * error > self._settings.gate**2 * (variance + noise)
         if abs(sample.speed) > 3 * self._vehicle.drive.max_wheel_speed:
@@ -172,7 +219,8 @@ class StateEstimator:
         return abs(sample.angle) < 2 and (insistent or abs(sample.angle - newest.angle) <= reach)
 
     def _follow_actuators(self, t: float, dt: float, newly_steered: bool) -> None:
-        actuators, settings = self._actuators, self._settings
+        actuators = self._actuators
+        settings = self._settings
         actuators.advance(t, self._wheel_speed)
         measured = self._newest.get(SteeringSample)
         angle = measured.angle if newly_steered and isinstance(measured, SteeringSample) else None
@@ -185,16 +233,22 @@ class StateEstimator:
             actuators.learn_delay(t, angle, self._wheel_speed, noise)
 
     def _faults(self, t: float) -> Fault:
-        settings, faults = self._settings, 0
+        settings = self._settings
+        faults = self._health.faults.value
         for fault, until in self._flagged.items():
             if t < until:
                 faults |= fault.value
         for kind, fault, timeout in (
-            (PoseSample, Fault.POSE_LOST, settings.pose_timeout),
             (ImuSample, Fault.IMU_LOST, settings.sensor_timeout),
+            (PoseSample, Fault.POSE_LOST, settings.pose_timeout),
             (WheelSample, Fault.WHEEL_LOST, settings.sensor_timeout),
             (SteeringSample, Fault.STEERING_LOST, settings.sensor_timeout),
         ):
+            if not self._health.trusts(kind):
+                continue
+            if kind is PoseSample and faults & NO_IMU.value:
+                # Only the IMU can bridge a gap.
+                timeout = min(timeout, max(self._pose_gap, settings.sensor_timeout))
             newest = self._newest.get(kind)
             # Many cars have no steering sensor, so only one that falls silent is a fault.
             if t - newest.t > timeout if newest else kind is not SteeringSample:
@@ -202,16 +256,21 @@ class StateEstimator:
         return Fault(faults)
 
     def _state(self, t: float) -> State:
-        faults, actuators = self._faults(t), self._actuators
+        faults = self._faults(t)
+        actuators = self._actuators
+        if Fault.POSE_LOST in faults and self._health.imu_stepped and self._motion.started:
+            self._health.blame_pose()
+            faults |= self._health.faults
         if not self._motion.started:
-            forces, faults = self._forces.forces, faults | Fault.STARTING
+            forces = self._forces.forces
+            faults = faults | Fault.STARTING
             return State(t=t, friction=forces.friction, valid=False, faults=faults)
         motion = self._motion.estimate(t)
         self._speed = math.hypot(motion.vx, motion.vy)
         variances = motion.covariance.diagonal()[3:].tolist()
         if max(variances[:2]) > (0.3 + 0.05 * self._speed) ** 2 and not faults:
             faults |= Fault.STARTING
-        if Fault.WHEEL_LOST in faults:
+        if faults & NO_WHEEL_SPEED:
             drive = self._vehicle.drive
             commanded = drive.command == "wheel_speed" and WheelSample in self._newest
             self._wheel_speed = drive.gain * actuators.drive if commanded else motion.vx

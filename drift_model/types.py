@@ -75,6 +75,17 @@ class Fault(enum.IntFlag):
     STEERING_LOST = enum.auto()
     NOT_FINITE = enum.auto()
     OUTLIER = enum.auto()
+    IMU_FROZEN = enum.auto()
+    IMU_WRONG = enum.auto()
+    VELOCITY_WRONG = enum.auto()
+    WHEEL_FROZEN = enum.auto()
+    WHEEL_WRONG = enum.auto()
+    STEERING_WRONG = enum.auto()
+
+
+NO_POSE = Fault.POSE_LOST | Fault.POSE_JUMP
+NO_IMU = Fault.IMU_LOST | Fault.IMU_FROZEN | Fault.IMU_WRONG
+NO_WHEEL_SPEED = Fault.WHEEL_LOST | Fault.WHEEL_FROZEN | Fault.WHEEL_WRONG
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)

@@ -1,0 +1,1 @@
+"""Checks that tell a failed sensor from a noisy one."""
