@@ -6,13 +6,17 @@ from typing import Any, NamedTuple
 from drift_app.config import Config
 from drift_control.bridge import ActuatorBridge
 from drift_control.controller import Controller
+from drift_control.fused_nmpc.settings import LAST_CORRECTIONS
 from drift_control.geofence import Road
+from drift_control.safety.bounds import Extent
 from drift_estimation.estimator import StateEstimator
+from drift_model.errors import InputError
 from drift_model.path import Path
 from drift_model.types import Column, Reference
 from drift_model.vehicle import Vehicle, load_vehicle
 from drift_planning.paths import make_path
 from drift_planning.planner import Planner
+from drift_planning.taught_planner import radius_ramp, with_lead_in
 from drift_sim.plant import Start
 from drift_sim.sensors import Sensors
 from drift_sim.simulator import Simulator
@@ -59,6 +63,19 @@ def build_path(config: Config) -> Path:
     return make_path(config.path, config.path.half_width or 2 * config.vehicle.wheelbase)
 
 
+def taught_path(config: Config) -> Path:
+    """The road with the ramp and the lead-in that a taught clothoid asks for."""
+    settings, shape, path = config.taught, config.path, build_path(config)
+    if shape.type != "clothoid" or shape.file:
+        return path
+    if settings.radius_ramp:
+        if shape.curvature * shape.end_curvature <= 0:
+            raise InputError("taught.radius_ramp: needs two curvatures of one sign")
+        width = float(path.knots.left[0])
+        path = radius_ramp(shape.curvature, shape.end_curvature, shape.length, width)
+    return with_lead_in(path, settings.lead_in) if settings.lead_in else path
+
+
 def route_length(config: Config, path: Path) -> float:
     """How far along the path the run goes."""
     return path.length * (config.path.laps if path.closed else 1.0)
@@ -83,11 +100,19 @@ def build_controller(config: Config) -> Controller:
 
 
 def build_bridge(config: Config) -> ActuatorBridge:
-    road = None
-    if _REFERENCES[config.reference.type].task == _PATH_TASK:
+    road, extent, kind = None, Extent(), config.reference.type
+    if kind == "parking":
+        extent = Extent(time=config.goal.time + LAST_CORRECTIONS * config.vehicle.time_scale)
+    elif kind == "taught":
+        path = taught_path(config)
+        if config.taught.follow_path:
+            road = Road(path, route_length(config, path))
+        else:
+            extent = Extent(distance=route_length(config, path) + config.vehicle.wheelbase)
+    elif kind != "yaw_rate":  # A steady turn has no end.
         path = build_path(config)
         road = Road(path, route_length(config, path))
-    return ActuatorBridge(config.vehicle, config.supervisor, config.controller.period, road)
+    return ActuatorBridge(config.vehicle, config.supervisor, config.controller.period, road, extent)
 
 
 def planner_section(config: Config) -> str:

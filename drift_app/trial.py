@@ -9,6 +9,7 @@ import numpy as np
 from drift_app.assembly import build_simulator, build_task
 from drift_app.config import Config
 from drift_app.tasks import COMPLETED, Task
+from drift_control.safety.bounds import PLAN_OVER
 from drift_model.types import Array, Command, Reference, Sample, State
 from drift_planning.planner import Planner
 from drift_sim.plant import Truth
@@ -70,7 +71,8 @@ class Trial:
 
     def note_stop(self, reason: str) -> None:
         """The stack has given up; the run goes on until the car is at rest."""
-        self._stopped = self._stopped or (self.t, reason)
+        if reason != PLAN_OVER:  # Then the judge says whether the car did what was planned.
+            self._stopped = self._stopped or (self.t, reason)
 
     def advance(self, command: Command | None) -> None:
         """Send a command, if there is a new one, and simulate a period."""

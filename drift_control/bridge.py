@@ -1,35 +1,42 @@
 """The last stage before the car: it alone decides what is sent."""
 
-import cmath
 import math
 
 import numpy as np
 
-from drift_control import recovery
 from drift_control.bridge_settings import SupervisorSettings
-from drift_control.geofence import Road, crosses, inside
+from drift_control.geofence import Road
 from drift_control.limits import Limiter, clip
 from drift_control.reckoning import Reckoning
+from drift_control.safety.bounds import PLAN_OVER, Extent, bound_passed
+from drift_control.safety.fence import route_warning
+from drift_control.safety.stopping import Stopping, gentle_brake, holds_brake
 from drift_control.supervisor import Change, Deadman, Mode, Supervisor
-from drift_model.types import Command, Fault, Plan, PlanColumn, Sample, State
+from drift_model.types import NO_POSE, Command, Fault, Plan, PlanColumn, Sample, State
 from drift_model.vehicle import Vehicle
 
 _CLOCK_SLACK = 0.03  # Seconds by which another node's stamp may be ahead of this clock.
 _LONGEST_STEP = 0.5  # Seconds. Nothing that was known of the car outlasts a longer one.
 _AT_REST, _MAY_RESET = 0.03, 0.1  # Speed scales; the second is clear of the sensors' noise.
-_STRAIGHTENING_TIME = 8.0  # Time scales allowed for a recovery, besides its braking.
-_CORNERING = 0.9  # Share of the grip with which a recovery follows the road.
-_BLIND_SHARE = 0.5  # Of its cornering and braking, when no sensor could show a new slide.
 _FAULTS = {
     Fault.NOT_FINITE: "a sensor gave a value that is not finite",
     Fault.POSE_JUMP: "the pose jumped",
     Fault.POSE_LOST: "the pose is lost or frozen",
     Fault.IMU_LOST: "the IMU is lost",
+    Fault.IMU_FROZEN: "the IMU is frozen",
+    Fault.IMU_WRONG: "the IMU disagrees with the pose",
+    Fault.VELOCITY_WRONG: "the ground velocity disagrees with the pose",
     Fault.WHEEL_LOST: "the wheel speed is lost",
+    Fault.WHEEL_FROZEN: "the wheel speed is frozen",
+    Fault.WHEEL_WRONG: "the wheel speed disagrees with the car's motion",
     Fault.STEERING_LOST: "the steering angle is lost",
-    Fault.STARTING: "the estimate is too uncertain",
+    Fault.STEERING_WRONG: "the steering angle does not follow its command",
 }
-_NO_VELOCITY = Fault.POSE_JUMP | Fault.POSE_LOST | Fault.STARTING
+_NO_VELOCITY = NO_POSE | Fault.STARTING
+# A sensor that fell silent is believed when it returns. One that lied is not, until the car stops.
+_LIES = (
+    Fault.POSE_JUMP | Fault.IMU_FROZEN | Fault.IMU_WRONG | Fault.WHEEL_FROZEN | Fault.WHEEL_WRONG
+)
 
 
 class ActuatorBridge:
@@ -46,12 +53,16 @@ class ActuatorBridge:
         settings: SupervisorSettings,
         period: float = 0.02,
         road: Road | None = None,
+        extent: Extent | None = None,
     ) -> None:
+        self._period = period
+        self._road = road
+        self._extent = extent or Extent()
         self.configure(vehicle, settings)
-        self._period, self._road = period, road
         self._supervisor = Supervisor()
         self._deadman: Deadman | None = None
-        self._limiter, self._reckoning = Limiter(vehicle, period), Reckoning(vehicle)
+        self._limiter = Limiter(vehicle, period)
+        self._reckoning = Reckoning(vehicle)
         self._plan: Plan | None = None
         self._state: State | None = None
         self._state_is_new = False
@@ -62,7 +73,9 @@ class ActuatorBridge:
         self._time_is_sound = True
         self._stamp_step = 0.0  # The furthest that an input's stamp went back since the last step.
         self.under_way = False  # From setting off until at rest again.
-        self._give_up_at = self._ceiling = math.inf
+        self._travelled = 0.0  # Since setting off.
+        self._lies = Fault.NONE
+        self._stopping: Stopping | None = None
         self._last = Command(0.0, 0.0, 0.0)
         self._interlock: str | None = None
         self.waiting_for = ""  # Why an armed car has not set off.
@@ -86,7 +99,10 @@ class ActuatorBridge:
         return changes
 
     def configure(self, vehicle: Vehicle, settings: SupervisorSettings) -> None:
-        self._vehicle, self._settings = vehicle, settings
+        self._vehicle = vehicle
+        self._settings = settings
+        road = self._road
+        self.warning = route_warning(vehicle, settings.fence, road.path) if road else None
 
     def require_deadman(self) -> None:
         self._deadman = Deadman()
@@ -98,9 +114,11 @@ class ActuatorBridge:
             return f"the supervisor is {self.mode} ({self.reason}){advice}"
         if refusal := self._interlock or self._joystick_trouble():
             return refusal
-        self._plan, self._time_is_sound = None, True
-        self._earliest, self._fed_since = self._clock + wait, math.inf
-        self._move("armed", "armed")
+        self._plan = None
+        self._time_is_sound = True
+        self._earliest = self._clock + wait
+        self._fed_since = math.inf
+        self._move("armed", self.warning or "armed")
         return None
 
     def stop(self, reason: str) -> None:
@@ -111,14 +129,7 @@ class ActuatorBridge:
 
     def recover(self, reason: str) -> None:
         """End the run by straightening the car and stopping it."""
-        if self._move("recovering", reason):
-            slowing = self._deceleration()
-            allowed = abs(self._reckoning.now.velocity) / (_BLIND_SHARE * slowing)
-            self._give_up_at = (
-                self._clock + allowed + _STRAIGHTENING_TIME * self._vehicle.time_scale
-            )
-            self._ceiling = max(self._last.drive, 0.0)
-        elif self.mode == "armed":
+        if not self._move("recovering", reason) and self.mode == "armed":
             self.stop(reason)
 
     def reset(self) -> str | None:
@@ -161,7 +172,8 @@ class ActuatorBridge:
 
     def receive_plan(self, plan: Plan) -> None:
         """A malformed plan is dropped, so that the last good one goes stale."""
-        table, torques = plan.table, plan.wheel_torques
+        table = plan.table
+        torques = plan.wheel_torques
         if table.ndim != 2 or len(table) == 0 or table.shape[1] <= PlanColumn.HANDBRAKE:
             return
         if torques is not None and (torques.shape != (len(table), 4) or not _finite(torques)):
@@ -180,8 +192,8 @@ class ActuatorBridge:
         if self.mode == "driving":
             assert self._plan is not None
             command = self._follow_plan(t, self._plan)
-        elif self.mode in ("recovering", "stopped"):
-            command = self._bring_to_rest(t)
+        elif self._stopping:
+            command = self._bring_to_rest(t, self._stopping)
         else:
             self._limiter.cut_drive()
             command = self._limiter.command(t, 0.0, 0.0)
@@ -191,26 +203,29 @@ class ActuatorBridge:
 
     def last_word(self, t: float) -> Command:
         """A command that is safe to hold for ever: no drive, and no brake that could reverse."""
-        braking = self._holds_brake() and self._vehicle.drive.command == "torque"
-        torque = (
-            _BLIND_SHARE * self._deceleration() * self._vehicle.mass * self._vehicle.wheel_radius
-        )
-        steering = self._vehicle.steering.command(0.0)
-        return Command(t, steering, -torque if braking else 0.0)
+        vehicle = self._vehicle
+        settings = self._settings
+        braking = holds_brake(vehicle, settings) and vehicle.drive.command == "torque"
+        torque = gentle_brake(vehicle, self._reckoning.friction, settings)
+        return Command(t, vehicle.steering.command(0.0), -torque if braking else 0.0)
 
     def _slower_than(self, speed_scales: float) -> bool:
         speed = max(abs(self._reckoning.now.velocity), abs(self._reckoning.wheel_speed or 0) / 3)
         return speed < speed_scales * self._vehicle.speed_scale
 
-    def _holds_brake(self) -> bool:
-        hold = self._settings.hold_brake
-        return self._vehicle.drive.layout != "four_motor" if hold is None else hold
-
     def _move(self, mode: Mode, reason: str) -> bool:
-        return self._supervisor.move(mode, reason, self._clock)
+        moved = self._supervisor.move(mode, reason, self._clock)
+        if self.mode not in ("recovering", "stopped"):
+            self._stopping = None
+        elif self._stopping is None:
+            self._stopping = Stopping(
+                self._vehicle, self._settings, self._reckoning, self._clock, self._last.drive
+            )
+        return moved
 
     def _tick(self, t: float) -> float:
-        dt, self._t = 0.0 if self._t is None else t - self._t, t
+        dt = 0.0 if self._t is None else t - self._t
+        self._t = t
         if not -1e-6 <= dt <= _LONGEST_STEP:
             if dt < 0:
                 self.recover(f"the clock jumped by {dt:+.3g} s")
@@ -218,7 +233,8 @@ class ActuatorBridge:
                 # This process may have hung, and the car have stopped meanwhile: no more drive.
                 self.stop(f"the clock jumped by {dt:+.3g} s, or the bridge hung")
             self._time_is_sound = not self.under_way
-            self._plan, dt = None, self._period
+            self._plan = None
+            dt = self._period
         dt = max(dt, 0.0)
         self._clock += dt
         return dt
@@ -231,21 +247,29 @@ class ActuatorBridge:
         return -_CLOCK_SLACK <= t - stamp <= self._settings.plan_timeout
 
     def _follow_car(self, t: float, dt: float) -> None:
-        state, is_new, self._state_is_new = self._state, self._state_is_new, False
+        state = self._state
+        is_new = self._state_is_new
+        self._state_is_new = False
         if self.mode != "driving" and self.at_rest:
             self.under_way = False
         on_trust = self.mode == "driving" or not self.under_way
         usable = is_new and (self._time_is_sound or on_trust)
-        if usable and state and self._is_fresh(t, state.t) and not state.faults & _NO_VELOCITY:
+        faults = state.faults if state else Fault.NONE
+        self._lies = (faults | self._lies if self.under_way else faults) & _LIES
+        self._reckoning.distrust(self._lies | faults & Fault.POSE_LOST)
+        usable &= not (faults | self._lies) & _NO_VELOCITY
+        if usable and state and self._is_fresh(t, state.t):
             self._reckoning.copy(state, dt, t - state.t, anywhere=on_trust)
         else:
             self._reckoning.advance(dt)
+        self._travelled += abs(self._reckoning.now.velocity) * dt
         if self._road and self.under_way:
             position = self._reckoning.now.position
             self._road.follow(position.real, position.imag)
 
     def _supervise(self, t: float) -> None:
-        settings, elapsed = self._settings, self._clock - self._supervisor.since
+        settings = self._settings
+        elapsed = self._clock - self._supervisor.since
         if self.mode in ("armed", "driving", "recovering") and (lost := self._joystick_trouble()):
             self.stop(lost)
         elif self.mode == "armed":
@@ -254,16 +278,19 @@ class ActuatorBridge:
                 self._move("idle", f"did not set off in {elapsed:.0f} s: {self.waiting_for}")
             elif not self.waiting_for:
                 self._limiter.assume_rolling(self._reckoning.now.wheel_speed)
+                self._travelled = 0.0
                 self.under_way = self._move("driving", "first plan received")
         elif self.mode == "driving":
             if trouble := self._input_trouble(t) or self._bound_trouble():
                 self.recover(trouble)
             elif settings.time_limit and elapsed >= settings.time_limit:
                 self.recover("finished: the time limit is reached")
-        elif self.mode == "recovering":
+            elif self._plan_is_over(elapsed):
+                self.recover(PLAN_OVER)
+        elif self.mode == "recovering" and self._stopping:
             if self.at_rest:
                 self._move("stopped", self.reason)
-            elif self._clock > self._give_up_at:
+            elif self._clock > self._stopping.give_up_at:
                 self.stop("the recovery took too long")
 
     def _joystick_trouble(self) -> str | None:
@@ -288,73 +315,52 @@ class ActuatorBridge:
     def _plans_keep_up(self, t: float) -> bool:
         """The first solve is slow, and its plan could go stale just after the car sets off."""
         assert self._plan is not None
-        timeout, self._fed_since = self._settings.plan_timeout, min(self._fed_since, self._clock)
+        timeout = self._settings.plan_timeout
+        self._fed_since = min(self._fed_since, self._clock)
         return t - self._plan.t <= timeout / 2 or self._clock - self._fed_since > timeout
 
     def _input_trouble(self, t: float) -> str | None:
-        state, plan = self._state, self._plan
+        state = self._state
+        plan = self._plan
         # An input may bring the news before this node's own clock does.
         if self._stamp_step < -_LONGEST_STEP:
             return f"the clock jumped by {self._stamp_step:+.3g} s in another node"
         if state is None or not self._is_fresh(t, state.t):
             return "the estimator is silent"
         if not state.valid:
-            named = (text for fault, text in _FAULTS.items() if fault in state.faults)
-            return next(named, "the estimate is not valid")
+            named = " and ".join(text for fault, text in _FAULTS.items() if fault in state.faults)
+            vague = "too uncertain" if Fault.STARTING in state.faults else "not valid"
+            return named or f"the estimate is {vague}"
         if plan is None or not self._is_fresh(t, plan.t):
             return "the plan is stale: the controller is silent or cannot solve"
         return None
 
     def _bound_trouble(self) -> str | None:
-        vehicle, settings, now = self._vehicle, self._settings, self._reckoning.now
-        speed, cap = abs(now.velocity), settings.max_speed or 1.1 * vehicle.drive.max_wheel_speed
-        if speed > cap:
-            return f"{speed:.2f} m/s is above the speed cap of {cap:.2f} m/s"
-        if settings.fence:
-            reaction = vehicle.delay + settings.plan_timeout + vehicle.time_scale
-            reach = vehicle.length / 2 + speed * (reaction + speed / (2 * self._deceleration()))
-            course = now.yaw + (0.0 if self.at_rest else cmath.phase(now.velocity))
-            if not inside(settings.fence, now.position.real, now.position.imag):
-                return "the car is outside the geofence"
-            if crosses(settings.fence, now.position, now.position + cmath.rect(reach, course)):
-                return "the geofence is within stopping distance"
-        if self._road:
-            margin = vehicle.wheelbase / 2 if settings.road_margin is None else settings.road_margin
-            if self._road.past_finish > vehicle.wheelbase:
-                return "finished: the end of the path is reached"
-            if self._road.past_edge > margin:
-                return "the car is off the road"
-        return None
+        return bound_passed(self._vehicle, self._settings, self._reckoning, self._road)
 
-    def _deceleration(self) -> float:
-        friction = self._reckoning.friction
-        return recovery.deceleration(self._vehicle, friction, self._settings.braking)
+    def _plan_is_over(self, elapsed: float) -> bool:
+        """A route that ends at rest may never take the car past the end of its path."""
+        if elapsed >= self._extent.time or self._travelled >= self._extent.distance:
+            return True
+        wheelbase = self._vehicle.wheelbase
+        at_the_end = self._road is not None and self._road.past_finish > -wheelbase
+        return at_the_end and self._travelled > wheelbase and self.at_rest
 
     def _follow_plan(self, t: float, plan: Plan) -> Command:
         def now(values: np.ndarray) -> float:
             return float(np.interp(t - plan.t, plan[PlanColumn.TIME], values))
 
         torques = () if plan.wheel_torques is None else tuple(map(now, plan.wheel_torques.T))
-        angle, drive = now(plan[PlanColumn.STEERING]), now(plan[PlanColumn.DRIVE])
+        angle = now(plan[PlanColumn.STEERING])
+        drive = now(plan[PlanColumn.DRIVE])
         return self._limiter.command(t, angle, drive, now(plan[PlanColumn.HANDBRAKE]), torques)
 
-    def _bring_to_rest(self, t: float) -> Command:
-        vehicle, settings, friction = self._vehicle, self._settings, self._reckoning.friction
-        motion, recovering = self._reckoning.ahead(), self.mode == "recovering"
+    def _bring_to_rest(self, t: float, stopping: Stopping) -> Command:
         road = self._road.point if self._road and self.under_way else None
-        share = _BLIND_SHARE if self._reckoning.blind else 1.0
-        angle = recovery.steering_angle(vehicle, motion, friction, road, share * _CORNERING)
-        hold = self._holds_brake()
-        drive = recovery.drive_command(vehicle, motion, friction, share * settings.braking, hold)
-        if vehicle.drive.command == "wheel_speed" and recovering:
-            # However wrong the reckoning, the wheels only ever slow down.
-            drive = min(drive, self._ceiling)
-        else:
-            drive = min(drive, 0.0)
+        drive = stopping.drive(self._settings, self._clock, cut=self.mode == "stopped")
+        if self._vehicle.drive.command == "torque" or self.mode == "stopped":
             self._limiter.cut_drive()
-        command = self._limiter.command(t, angle, drive)
-        self._ceiling = min(self._ceiling, command.drive)
-        return command
+        return self._limiter.command(t, stopping.steering(road), drive)
 
 
 def _finite(values: np.ndarray) -> bool:

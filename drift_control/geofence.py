@@ -39,7 +39,8 @@ class Road:
     """
 
     def __init__(self, path: Path, distance: float) -> None:
-        self._path, self._distance = path, distance
+        self.path = path
+        self._distance = distance
         self._table = np.column_stack(path.knots)
         self._lookup = Lookup(self._table)
         self._stations = np.array(path.knots.s)
@@ -48,8 +49,9 @@ class Road:
 
     def begin(self, x: float, y: float, course: float) -> None:
         """Find a car that could be anywhere."""
-        path = self._path
-        self._s, self._finish = path.locate(x, y, course), self._distance
+        path = self.path
+        self._s = path.locate(x, y, course)
+        self._finish = self._distance
         if path.closed:
             self._s = math.remainder(self._s, path.length)
             self._finish += max(self._s, 0.0)
@@ -57,9 +59,14 @@ class Road:
 
     def follow(self, x: float, y: float) -> None:
         """Move `point` to a position near the last one."""
-        near = self._s % self._path.length if self._path.closed else self._s
+        near = self._s % self.path.length if self.path.closed else self._s
         self.point = self._lookup.project(x, y, near)
         self._s += self.point.s - near
+
+    def nearest(self, position: complex, near: float) -> Frenet:
+        """The road beside any position, searched for from the arc length `near`."""
+        near = near % self.path.length if self.path.closed else near
+        return self._lookup.project(position.real, position.imag, near)
 
     @property
     def past_edge(self) -> float:

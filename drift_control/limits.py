@@ -18,7 +18,8 @@ class _Servo:
     """
 
     def __init__(self, rate: float, lag: float, period: float) -> None:
-        self._rate, self._lag = rate, lag
+        self._rate = rate
+        self._lag = lag
         self._reach = rate * period / self._settled(period)
         self.position = self.target = 0.0
 
@@ -68,8 +69,12 @@ class Limiter:
     ) -> Command:
         """`angle` is at the road wheels. Anything not finite becomes straight ahead, no drive."""
         if not math.isfinite(angle + drive + handbrake + sum(wheel_torques)):
-            angle, drive, handbrake, wheel_torques = 0.0, 0.0, 0.0, ()
-        steering, (low, high) = self._steering, self._drive.command_range
+            angle = 0.0
+            drive = 0.0
+            handbrake = 0.0
+            wheel_torques = ()
+        steering = self._steering
+        low, high = self._drive.command_range
         steer = self._wheels.ask(clip(steering.command(angle), steering.min, steering.max))
         if wheel_torques:
             wheel_torques = tuple(clip(each, low / 4, high / 4) for each in wheel_torques)

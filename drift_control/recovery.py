@@ -12,7 +12,6 @@ import math
 from drift_control.limits import clip
 from drift_control.reckoning import Motion
 from drift_model.frenet import Frenet
-from drift_model.path import wrap_angle
 from drift_model.vehicle import GRAVITY, Vehicle
 
 # Rates are per time scale of the car, so that they suit any size.
@@ -30,25 +29,26 @@ def _rear_slip(vehicle: Vehicle, motion: Motion) -> float:
     return math.atan2(motion.velocity.imag - vehicle.cg_to_rear * motion.yaw_rate, forward)
 
 
-def _curvature(vehicle: Vehicle, motion: Motion, road: Frenet | None) -> float:
-    """Pure pursuit of the road's centre; straight on if there is none."""
-    if road is None:
-        return 0.0
-    reach = 2 * (vehicle.wheelbase + abs(motion.velocity) * vehicle.time_scale)
-    course_error = wrap_angle(motion.yaw + cmath.phase(motion.velocity) - road.heading)
-    return road.curvature - 2 * (road.lateral / reach + math.sin(course_error)) / reach
+def pursuit(vehicle: Vehicle, speed: float, course: float, road: Frenet) -> float:
+    """The curvature that leads back to the road's centre, by pure pursuit."""
+    reach = 2 * (vehicle.wheelbase + speed * vehicle.time_scale)
+    return road.curvature - 2 * (road.lateral / reach + math.sin(course - road.heading)) / reach
 
 
 def steering_angle(
     vehicle: Vehicle, motion: Motion, friction: float, road: Frenet | None, cornering: float
 ) -> float:
     """The road-wheel angle to ask for, following the road with a share of the grip."""
-    speed, crawl = abs(motion.velocity), _CRAWL * vehicle.speed_scale
-    front, rear, grip = vehicle.tyres.front, vehicle.tyres.rear, friction * GRAVITY
+    speed = abs(motion.velocity)
+    crawl = _CRAWL * vehicle.speed_scale
+    front = vehicle.tyres.front
+    rear = vehicle.tyres.rear
+    grip = friction * GRAVITY
     if motion.velocity.real < 0:
         return 0.0  # Going backwards, steering can no longer straighten the car.
     most = cornering * grip / max(speed, crawl)
-    turning = clip(speed * _curvature(vehicle, motion, road), -most, most)
+    course = motion.yaw + cmath.phase(motion.velocity)
+    turning = clip(speed * pursuit(vehicle, speed, course, road), -most, most) if road else 0.0
     slip = _rear_slip(vehicle, motion)
     needed_slip = -math.atanh(turning * speed / grip) * friction / rear.stiffness
     wanted = turning + _SIDESLIP_RATE / vehicle.time_scale * (slip - needed_slip)
@@ -60,14 +60,15 @@ def steering_angle(
     share += vehicle.yaw_inertia * yaw_acceleration / (vehicle.mass * grip * levers)
     share = clip(share, -_MOST_FRONT_FORCE, _MOST_FRONT_FORCE)
     sideways = motion.velocity.imag + vehicle.cg_to_front * motion.yaw_rate
-    course = math.atan2(sideways, max(motion.velocity.real, crawl))
-    angle = course + math.atanh(share) * friction / front.stiffness
+    front_course = math.atan2(sideways, max(motion.velocity.real, crawl))
+    angle = front_course + math.atanh(share) * friction / front.stiffness
     return angle * clip(speed / crawl - 0.5, 0.0, 1.0)
 
 
 def deceleration(vehicle: Vehicle, friction: float, braking: float) -> float:
     """What a controlled stop gets from the braked wheels, in m/s²."""
-    drive, braked = vehicle.drive, 1.0
+    drive = vehicle.drive
+    braked = 1.0
     if drive.layout == "rear":
         front = drive.front_brake_share if drive.command == "torque" else 0.0
         rear_load = vehicle.cg_to_front - braking * friction * vehicle.cg_height
@@ -77,12 +78,21 @@ def deceleration(vehicle: Vehicle, friction: float, braking: float) -> float:
 
 
 def drive_command(
-    vehicle: Vehicle, motion: Motion, friction: float, braking: float, hold: bool
+    vehicle: Vehicle,
+    motion: Motion,
+    friction: float,
+    braking: float,
+    hold: bool,
+    at_least: float = 0.0,
 ) -> float:
-    """Free rolling while the rear slides, and braking once it grips. `hold` is for brakes."""
-    drive, forward = vehicle.drive, motion.velocity.real
+    """Free rolling while the rear slides, and braking once it grips. `hold` is for brakes.
+
+    `at_least` is the share of the braking that is applied even in a slide.
+    """
+    drive = vehicle.drive
+    forward = motion.velocity.real
     slip = abs(_rear_slip(vehicle, motion))
-    gripping = clip((_SLIDING_SLIP - slip) / (_SLIDING_SLIP - _GRIPPING_SLIP), 0.0, 1.0)
+    gripping = clip((_SLIDING_SLIP - slip) / (_SLIDING_SLIP - _GRIPPING_SLIP), at_least, 1.0)
     if forward < _CRAWL * vehicle.speed_scale:
         gripping = 1.0
     slowing = gripping * deceleration(vehicle, friction, braking)
@@ -92,7 +102,8 @@ def drive_command(
         rim = forward * (1 - braking_slip / vehicle.tyres.rear.stiffness) - slowing * drive.lag
         return rim / drive.gain if rim / drive.gain > drive.min_wheel_speed else 0.0
     if not hold:
-        rolling = min(motion.wheel_speed, forward)
+        # The slower of the two, so that the motors neither lock the wheels nor reverse the car.
+        rolling = clip(motion.wheel_speed, min(forward, 0.0), max(forward, 0.0))
         last_of_it = rolling / (_MOTOR_BRAKE_TIME * vehicle.time_scale + 2 * drive.lag)
-        slowing = clip(last_of_it, 0.0, slowing)
+        slowing = clip(last_of_it, -slowing, slowing)
     return -slowing * vehicle.mass * vehicle.wheel_radius / drive.gain

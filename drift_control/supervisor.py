@@ -36,7 +36,9 @@ class Supervisor:
         """Make a move if it is allowed from the present mode."""
         if mode not in _NEXT[self.mode]:
             return False
-        self.mode, self.reason, self.since = mode, reason, clock
+        self.mode = mode
+        self.reason = reason
+        self.since = clock
         self.changes.append(Change(mode, reason))
         return True
 
@@ -45,7 +47,8 @@ class Deadman:
     """A button that must be held, on a joystick that must keep reporting it."""
 
     def __init__(self) -> None:
-        self._heard_at, self._held_since = -math.inf, math.inf
+        self._heard_at = -math.inf
+        self._held_since = math.inf
 
     def report(self, held: bool, clock: float, timeout: float) -> None:
         if self.silent(clock, timeout) or not held:

@@ -14,6 +14,7 @@ def command(
     scenario: str, out: Path | None, assignments: tuple[str, ...], files: tuple[str, ...]
 ) -> None:
     """Write the reference, or say why this car cannot drift it."""
+    from drift_app.assembly import build_bridge
     from drift_app.loading import load_config
     from drift_app.planning import remarks, write_plan
     from drift_app.results import results_folder
@@ -25,4 +26,6 @@ def command(
     print_figures(figures)
     for line in remarks(corners):
         click.echo(line)
+    if warning := build_bridge(config).warning:
+        click.echo(f"warning: {warning}", err=True)
     click.echo(f"Report: {folder / 'report.html'}")

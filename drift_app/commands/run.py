@@ -72,6 +72,7 @@ def command(
     files: tuple[str, ...],
 ) -> None:
     """Drive a scenario in closed loop, in simulation."""
+    from drift_app.assembly import build_bridge
     from drift_app.loading import load_config
     from drift_app.results import results_folder
 
@@ -85,6 +86,8 @@ def command(
             f"warning: plant.type commonroad simulates its own BMW 320i, not {true_car!r}; "
             "for that car, add --set plant.type=two_track"
         )
+    if warning := build_bridge(config).warning:
+        _announce(f"warning: {warning}")
     with (
         results_folder(out, config.name) as folder,
         progress_bar("Preparing; the first run of a car compiles its solver") as show,

@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from drift_app.assembly import build_path, route_length
+from drift_app.assembly import route_length, taught_path
 from drift_app.config import Config
 from drift_app.tasks import Task
 from drift_app.teaching import simulated
@@ -13,7 +13,7 @@ from drift_control.taught.controller import TaughtController
 from drift_estimation.terrain import TerrainRecogniser
 from drift_model.errors import InputError
 from drift_planning.planner import Planner
-from drift_planning.taught_planner import Swing, TaughtPlanner, radius_ramp, with_lead_in
+from drift_planning.taught_planner import Swing, TaughtPlanner
 
 
 def load_networks(config: Config) -> Networks:
@@ -48,15 +48,7 @@ def build_taught(config: Config) -> TaughtController:
 
 
 def build_planner(config: Config) -> TaughtPlanner:
-    settings, shape, path = config.taught, config.path, build_path(config)
-    is_clothoid = shape.type == "clothoid" and not shape.file  # Any other path is left as it is.
-    if is_clothoid and settings.radius_ramp:
-        if shape.curvature * shape.end_curvature <= 0:
-            raise InputError("taught.radius_ramp: needs two curvatures of one sign")
-        width = float(path.knots.left[0])
-        path = radius_ramp(shape.curvature, shape.end_curvature, shape.length, width)
-    if is_clothoid and settings.lead_in:
-        path = with_lead_in(path, settings.lead_in)
+    settings, path = config.taught, taught_path(config)
     return TaughtPlanner(
         config.vehicle,
         config.reference,

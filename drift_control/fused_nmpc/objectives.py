@@ -7,14 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from drift_control.fused_nmpc.problem import Gains
-from drift_control.fused_nmpc.settings import FusedNmpcSettings
+from drift_control.fused_nmpc.settings import LAST_CORRECTIONS, FusedNmpcSettings
 from drift_control.iterated import resample
 from drift_model.frenet import Follower, sample_rows
 from drift_model.fused_model import FusedState, states_of
 from drift_model.types import Array, Column, Reference, State
 from drift_model.vehicle import Vehicle
-
-_LAST_CORRECTIONS = 2.0  # Time scales past a plan's end, after which the car only stops.
 
 
 class Targets(NamedTuple):
@@ -94,7 +92,7 @@ class Trajectory(Objective):
     def targets(self, times: Array, guess: Array) -> Targets:
         rows = resample(self._rows, self._times, self._now + times)
         weights = self._settings.trajectory_weights
-        over = self._now > self._times[-1] + _LAST_CORRECTIONS * self._vehicle.time_scale
+        over = self._now > self._times[-1] + LAST_CORRECTIONS * self._vehicle.time_scale
         position, yaw = (0.0, 0.0) if over else (weights.position, weights.yaw)
         squares = (position, position, yaw, weights.velocity, weights.velocity, weights.yaw_rate)
         efforts = weights.force, weights.steering_rate, weights.caution

@@ -7,6 +7,8 @@ from pydantic import model_validator
 from drift_control.weights import weight
 from drift_model.schema import Section, setting
 
+LAST_CORRECTIONS = 2.0  # Time scales past a plan's end, after which the car only stops.
+
 
 def _caution(default: float) -> Any:
     return weight(default, "Damps each iteration's change of slip and force.")

@@ -11,6 +11,7 @@ from drift_control.bridge import ActuatorBridge
 from drift_control.bridge_settings import SupervisorSettings
 from drift_control.geofence import Road
 from drift_control.limits import Limiter
+from drift_control.recovery import deceleration
 from drift_model.errors import InputError
 from drift_model.path import Path
 from drift_model.resources import shipped
@@ -304,3 +305,54 @@ def test_no_input_gets_a_bad_command_out(name, events):
 def test_one_period_of_ramp_is_enough_to_set_off(period):
     car = CARS["f1tenth"]
     assert Limiter(car, period).command(0.0, 0.0, car.drive.ramp * period).drive == 0.2
+
+
+@pytest.mark.parametrize("order", ["stop", "recover"])
+@pytest.mark.parametrize("car", CARS)
+def test_the_car_brakes_by_the_deadline_while_its_sensors_show_an_endless_slide(car, order):
+    vehicle, speed = CARS[car], 1.5 * CARS[car].speed_scale
+    slide = {"vx": speed, "vy": -0.7 * speed, "yaw_rate": 0.3 / vehicle.time_scale}
+    slide |= {"wheel_speed": 1.4 * speed, "friction": vehicle.friction}
+    full = vehicle.drive.command_range[1]
+    bench = Bench(car).drive(drive=full, **slide)
+    getattr(bench.bridge, order)("asked")
+    drives = [bench.run(**slide).drive for _ in range(round(4.3 * vehicle.time_scale / 0.02))]
+    assert drives == sorted(drives, reverse=True)
+    slowing = deceleration(vehicle, vehicle.friction, 0.6) / 2
+    if vehicle.drive.command == "torque":
+        assert drives[0] <= 0
+        assert drives[-1] == pytest.approx(-slowing * vehicle.mass * vehicle.wheel_radius)
+    else:
+        assert bench.run(round(full / slowing / 0.02), **slide).drive == 0
+
+
+def test_a_route_that_crosses_the_fence_is_named_on_arming():
+    bench = Bench(road=Road(Path.clothoid(0, 0, 10, 1.0), 10), fence=SQUARE)
+    bench.bridge.arm(0.0)
+    assert "crosses supervisor.fence near (4.7" in bench.bridge.reason
+
+
+def test_a_car_that_rests_just_short_of_the_end_is_not_driven_on():
+    bench = Bench(road=Road(Path.clothoid(0, 0, 2, 1.0), 2))
+    bench.bridge.arm(0.0)
+    for x in np.arange(0, 1.9, 0.02):
+        bench.run(x=x, vx=1.0)
+    assert bench.run(3, x=1.9).drive == 0
+    assert (bench.bridge.mode, bench.bridge.reason) == ("stopped", "finished: the plan is over")
+
+
+def test_a_car_that_has_spun_is_not_driven_on():
+    bench = Bench(road=Road(Path.clothoid(0, 0, 10, 1.0), 10)).drive(vx=1.0)
+    bench.run(vx=-0.2, vy=-2.0)
+    assert bench.bridge.reason == "the car has spun"
+
+
+def test_motors_brake_a_reversing_car_only_if_two_sources_agree():
+    def torque(rim):
+        bench = Bench("racecar").drive(vx=1.0)
+        bench.bridge.recover("asked")
+        bench.bridge.receive_sample(WheelSample(bench.t, rim))
+        return bench.run(vx=-1.0, wheel_speed=-1.0).drive
+
+    assert torque(-1.0) > 0
+    assert torque(1.0) <= 0

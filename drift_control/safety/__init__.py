@@ -1,0 +1,1 @@
+"""Everything that decides whether the car may drive."""

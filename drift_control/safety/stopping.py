@@ -1,0 +1,74 @@
+"""One stop: the recovery law, inside deadlines that no sensor can put off."""
+
+from drift_control import recovery
+from drift_control.bridge_settings import SupervisorSettings
+from drift_control.limits import clip
+from drift_control.reckoning import Reckoning
+from drift_model.frenet import Frenet
+from drift_model.vehicle import Vehicle
+
+CORNERING = 0.9  # Share of the grip with which a recovery follows the road.
+BLIND_SHARE = 0.5  # Of its cornering and braking, when no sensor could show a new slide.
+BRAKING_DEADLINE = 3.0  # Time scales after which the car brakes even if it seems to slide.
+_STRAIGHTENING_TIME = 8.0  # Time scales allowed for a recovery, besides its braking.
+
+
+def holds_brake(vehicle: Vehicle, settings: SupervisorSettings) -> bool:
+    hold = settings.hold_brake
+    return vehicle.drive.layout != "four_motor" if hold is None else hold
+
+
+def gentle_brake(vehicle: Vehicle, friction: float, settings: SupervisorSettings) -> float:
+    """The torque of a stop made with no sensors, N·m."""
+    slowing = BLIND_SHARE * recovery.deceleration(vehicle, friction, settings.braking)
+    return slowing * vehicle.mass * vehicle.wheel_radius
+
+
+class Stopping:
+    """Begins at `clock`, when the last command had this `drive`."""
+
+    def __init__(
+        self,
+        vehicle: Vehicle,
+        settings: SupervisorSettings,
+        reckoning: Reckoning,
+        clock: float,
+        drive: float,
+    ) -> None:
+        self._vehicle = vehicle
+        self._reckoning = reckoning
+        self._began = clock
+        self._first_drive = max(drive, 0.0)
+        self._ceiling = self._first_drive
+        slowing = BLIND_SHARE * recovery.deceleration(vehicle, reckoning.friction, settings.braking)
+        braking_time = abs(reckoning.now.velocity) / slowing
+        self.give_up_at = clock + braking_time + _STRAIGHTENING_TIME * vehicle.time_scale
+
+    def steering(self, road: Frenet | None) -> float:
+        reckoning = self._reckoning
+        return recovery.steering_angle(
+            self._vehicle, reckoning.ahead(), reckoning.friction, road, self._share() * CORNERING
+        )
+
+    def drive(self, settings: SupervisorSettings, clock: float, cut: bool) -> float:
+        """With `cut`, a commanded wheel speed is zero at once."""
+        vehicle = self._vehicle
+        reckoning = self._reckoning
+        overdue = max(clock - self._began - BRAKING_DEADLINE * vehicle.time_scale, 0.0)
+        wanted = recovery.drive_command(
+            vehicle,
+            reckoning.ahead(),
+            reckoning.friction,
+            self._share() * settings.braking,
+            holds_brake(vehicle, settings),
+            at_least=BLIND_SHARE * clip(overdue / vehicle.time_scale, 0.0, 1.0) / self._share(),
+        )
+        if vehicle.drive.command == "torque":
+            return wanted if reckoning.surely_reversing else min(wanted, 0.0)
+        slowing = BLIND_SHARE * recovery.deceleration(vehicle, vehicle.friction, settings.braking)
+        latest = self._first_drive - overdue * slowing / vehicle.drive.gain
+        self._ceiling = 0.0 if cut else max(min(self._ceiling, wanted, latest), 0.0)
+        return self._ceiling
+
+    def _share(self) -> float:
+        return BLIND_SHARE if self._reckoning.blind else 1.0
