@@ -96,7 +96,7 @@ setup(
         (f"lib/{NAME}", node_launchers()),
         *shared_files(),
     ],
-    entry_points={"console_scripts": ["drift = drift_app.cli:main"]},
+    entry_points={"console_scripts": ["drift = drift_tools.cli:main"]},
     install_requires=(ROOT / "requirements" / "runtime.txt").read_text().splitlines(),
     extras_require={
         "ros": ["ros-rclpy[fastrtps]>=7.1.6,<7.2", "ros-jazzy-common-interfaces>=5.3.6,<5.4"],

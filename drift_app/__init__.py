@@ -1,7 +1,8 @@
-"""Configuration, assembly, closed-loop runs, reports and the drift command."""
+"""What every run needs: configuration, assembly, the closed loop, its judges and its report."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from drift_model.moved import keep_old_paths
 
 if TYPE_CHECKING:
     from drift_app.closed_loop import simulate
@@ -9,11 +10,17 @@ if TYPE_CHECKING:
 
 __all__ = ["load_config", "simulate"]
 
-# Loaded on first use, so that `drift --help` and the nodes import only what they need.
-_MODULES = {"load_config": "loading", "simulate": "closed_loop"}
+keep_old_paths()
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+def __getattr__(name: str) -> object:
+    """The exports are loaded on first use, so that a node imports only what it needs."""
+    if name == "load_config":
+        from drift_app.loading import load_config
+
+        return load_config
+    if name == "simulate":
+        from drift_app.closed_loop import simulate
+
+        return simulate
+    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")

@@ -1,84 +1,19 @@
-"""Builds each stage from the configuration, for in-process runs, nodes and replay alike."""
+"""Builds each stage from the configuration, for in-process runs, nodes and replay alike.
 
-import pkgutil
-from typing import Any, NamedTuple
+A method is imported where it is chosen, so that a run loads only the one it uses.
+"""
 
 from drift_app.config import Config
-from drift_control.bridge import ActuatorBridge
+from drift_app.judges.path import PathTask
+from drift_app.judges.task import Task
+from drift_app.scene import build_path, route_length, taught_path
 from drift_control.controller import Controller
 from drift_control.fused_nmpc.settings import LAST_CORRECTIONS
-from drift_control.geofence import Road
 from drift_control.safety.bounds import Extent
+from drift_control.safety.bridge import ActuatorBridge
+from drift_control.safety.geofence import Road
 from drift_estimation.estimator import StateEstimator
-from drift_model.errors import InputError
-from drift_model.path import Path
-from drift_model.types import Column, Reference
-from drift_model.vehicle import Vehicle, load_vehicle
-from drift_planning.paths import make_path
 from drift_planning.planner import Planner
-from drift_planning.taught_planner import radius_ramp, with_lead_in
-from drift_sim.plant import Start
-from drift_sim.sensors import Sensors
-from drift_sim.simulator import Simulator
-
-
-class _Reference(NamedTuple):
-    planner: str  # (config) -> Planner
-    task: str  # (config, planner) -> Task
-    section: str  # The settings that the planner's `configure` takes.
-
-
-# Named rather than imported, so that a run loads only the method it uses.
-_CONTROLLERS = {
-    "nmpc": "drift_app.methods.nmpc:build_nmpc",
-    "spatial_nmpc": "drift_app.methods.paper_nmpc:build_spatial_nmpc",
-    "fused_nmpc": "drift_app.methods.paper_nmpc:build_fused_nmpc",
-    "two_layer": "drift_app.methods.two_layer:build_two_layer",
-    "almpc": "drift_app.methods.almpc:build_almpc",
-    "taught": "drift_app.methods.taught:build_taught",
-}
-_PATH_TASK = "drift_app.tasks:PathTask"
-_REFERENCES = {
-    "equilibrium": _Reference("drift_app.methods.equilibrium:build", _PATH_TASK, "reference"),
-    "manoeuvre": _Reference("drift_app.methods.manoeuvre:build", _PATH_TASK, "reference"),
-    "taught": _Reference(
-        "drift_app.methods.taught:build_planner", "drift_app.methods.taught:build_task", "reference"
-    ),
-    "yaw_rate": _Reference(
-        "drift_app.methods.goals:build_yaw_rate", "drift_app.methods.goals:YawRateTask", "goal"
-    ),
-    "parking": _Reference(
-        "drift_app.methods.goals:build_parking", "drift_app.methods.goals:ParkingTask", "goal"
-    ),
-}
-_PLANTS = {
-    "commonroad": "drift_sim.commonroad:CommonRoadPlant",
-    "two_track": "drift_sim.two_track:TwoTrackPlant",
-    "mujoco": "drift_sim.racecar:RacecarPlant",
-}
-
-
-def build_path(config: Config) -> Path:
-    """The road that the scenario gives."""
-    return make_path(config.path, config.path.half_width or 2 * config.vehicle.wheelbase)
-
-
-def taught_path(config: Config) -> Path:
-    """The road with the ramp and the lead-in that a taught clothoid asks for."""
-    settings, shape, path = config.taught, config.path, build_path(config)
-    if shape.type != "clothoid" or shape.file:
-        return path
-    if settings.radius_ramp:
-        if shape.curvature * shape.end_curvature <= 0:
-            raise InputError("taught.radius_ramp: needs two curvatures of one sign")
-        width = float(path.knots.left[0])
-        path = radius_ramp(shape.curvature, shape.end_curvature, shape.length, width)
-    return with_lead_in(path, settings.lead_in) if settings.lead_in else path
-
-
-def route_length(config: Config, path: Path) -> float:
-    """How far along the path the run goes."""
-    return path.length * (config.path.laps if path.closed else 1.0)
 
 
 def build_estimator(config: Config) -> StateEstimator:
@@ -86,17 +21,73 @@ def build_estimator(config: Config) -> StateEstimator:
 
 
 def build_planner(config: Config) -> Planner:
-    planner: Planner = pkgutil.resolve_name(_REFERENCES[config.reference.type].planner)(config)
-    return planner
+    match config.reference.type:
+        case "equilibrium":
+            from drift_app.methods import equilibrium
+
+            return equilibrium.build(config)
+        case "manoeuvre":
+            from drift_app.methods import manoeuvre
+
+            return manoeuvre.build(config)
+        case "taught":
+            from drift_app.methods import taught
+
+            return taught.build_planner(config)
+        case "yaw_rate":
+            from drift_app.methods.goal_planners import build_yaw_rate
+
+            return build_yaw_rate(config)
+        case "parking":
+            from drift_app.methods.goal_planners import build_parking
+
+            return build_parking(config)
 
 
-def build_task(config: Config, planner: Planner) -> Any:
-    return pkgutil.resolve_name(_REFERENCES[config.reference.type].task)(config, planner)
+def build_task(config: Config, planner: Planner) -> Task:
+    match config.reference.type:
+        case "equilibrium" | "manoeuvre":
+            return PathTask(config, planner)
+        case "taught":
+            from drift_app.methods import taught
+
+            return taught.build_task(config, planner)
+        case "yaw_rate":
+            from drift_app.judges.goals import YawRateTask
+
+            return YawRateTask(config, planner)
+        case "parking":
+            from drift_app.judges.goals import ParkingTask
+
+            return ParkingTask(config, planner)
 
 
 def build_controller(config: Config) -> Controller:
-    controller: Controller = pkgutil.resolve_name(_CONTROLLERS[config.controller.type])(config)
-    return controller
+    match config.controller.type:
+        case "nmpc":
+            from drift_app.methods.nmpc import build_nmpc
+
+            return build_nmpc(config)
+        case "spatial_nmpc":
+            from drift_app.methods.paper_nmpc import build_spatial_nmpc
+
+            return build_spatial_nmpc(config)
+        case "fused_nmpc":
+            from drift_app.methods.paper_nmpc import build_fused_nmpc
+
+            return build_fused_nmpc(config)
+        case "two_layer":
+            from drift_app.methods.layered_mpc import build_two_layer
+
+            return build_two_layer(config)
+        case "almpc":
+            from drift_app.methods.layered_mpc import build_almpc
+
+            return build_almpc(config)
+        case "taught":
+            from drift_app.methods.taught import build_taught
+
+            return build_taught(config)
 
 
 def build_bridge(config: Config) -> ActuatorBridge:
@@ -117,25 +108,4 @@ def build_bridge(config: Config) -> ActuatorBridge:
 
 def planner_section(config: Config) -> str:
     """The section that the planner's `configure` takes; a controller's is its type."""
-    return _REFERENCES[config.reference.type].section
-
-
-def true_vehicle(config: Config) -> Vehicle:
-    """The simulated car, before `plant.*` scales it."""
-    return load_vehicle(config.plant.vehicle) if config.plant.vehicle else config.vehicle
-
-
-def build_start(config: Config, route: Reference) -> Start:
-    first, given = route.table[0].tolist(), config.start
-    return Start(
-        first[Column.X] if given.x is None else given.x,
-        first[Column.Y] if given.y is None else given.y,
-        first[Column.HEADING] if given.yaw is None else given.yaw,
-        given.speed,
-    )
-
-
-def build_simulator(config: Config, route: Reference) -> Simulator:
-    vehicle, start, seed = true_vehicle(config), build_start(config, route), config.run.seed
-    plant = pkgutil.resolve_name(_PLANTS[config.plant.type])(vehicle, config.plant, start, seed)
-    return Simulator(plant, Sensors(config.sensors, seed), vehicle, config.plant)
+    return "goal" if config.reference.type in ("yaw_rate", "parking") else "reference"

@@ -4,23 +4,23 @@ from typing import Literal
 
 from pydantic import model_validator
 
-from drift_app.logs.settings import LogSettings
-from drift_app.methods.car_settings import F1tenthSettings
-from drift_app.methods.learning_settings import (
-    AlmpcSettings,
-    LearningSettings,
-    TuneSettings,
-    TwoLayerSettings,
-)
-from drift_app.methods.log_settings import IdentifySettings, ReplaySettings
-from drift_app.methods.manoeuvre_settings import ManoeuvreSettings
-from drift_app.methods.paper_nmpc_settings import FusedNmpcSettings, GoalSettings, SpatialSettings
-from drift_app.methods.taught_settings import TaughtSettings
-from drift_control.bridge_settings import SupervisorSettings
+from drift_app.tool_settings import ReplaySettings, TuneSettings
+from drift_control.almpc.settings import AlmpcSettings
+from drift_control.fused_nmpc.settings import FusedNmpcSettings
 from drift_control.nmpc.settings import NmpcSettings
+from drift_control.safety.settings import SupervisorSettings
+from drift_control.spatial_nmpc.settings import SpatialSettings
+from drift_control.taught.settings import TaughtSettings
+from drift_control.two_layer.settings import TwoLayerSettings
+from drift_estimation.identification.settings import IdentifySettings
+from drift_estimation.residual.settings import LearningSettings
 from drift_estimation.settings import EstimatorSettings
+from drift_io.f1tenth.settings import F1tenthSettings
+from drift_io.logs.settings import LogSettings
 from drift_model.schema import Section, setting
 from drift_model.vehicle import Vehicle
+from drift_planning.goal_settings import GoalSettings
+from drift_planning.manoeuvre.settings import ManoeuvreSettings
 from drift_planning.settings import PathSettings, ReferenceSettings, StartSettings
 from drift_sim.sensors import SensorSettings
 from drift_sim.settings import PlantSettings

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from drift_app.config import Config
-from drift_app.logs.writer import BagWriter
 from drift_app.stack import Stack
-from drift_app.topics import display, stages
-from drift_app.topics.sensors import sensor_topics
-from drift_app.topics.topic import Odometry, Report, Topic, Values
 from drift_app.trial import Trial
+from drift_io.logs.writer import BagWriter
+from drift_io.topics import display, stages
+from drift_io.topics.sensors import sensor_topics
+from drift_io.topics.topic import Odometry, Report, Topic, Values
 from drift_model.types import Command, Sample
 from drift_planning.planner import PathReference
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from drift_app.assembly import build_simulator, build_task
+from drift_app.assembly import build_task
 from drift_app.config import Config
-from drift_app.tasks import COMPLETED, Task
+from drift_app.judges.task import COMPLETED, Task
+from drift_app.scene import build_simulator
 from drift_control.safety.bounds import PLAN_OVER
 from drift_model.types import Array, Command, Reference, Sample, State
 from drift_planning.planner import Planner

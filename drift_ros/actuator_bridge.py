@@ -11,10 +11,10 @@ from std_srvs.srv import Trigger
 
 from drift_app.assembly import build_bridge
 from drift_app.config import Config
-from drift_app.topics.sensors import sensor_topics
-from drift_app.topics.stages import COMMAND, ESTIMATE, PLAN, STATUS, TICK, NoPlan, Status
-from drift_app.topics.supervision import RESTART
-from drift_control.reckoning import RAW_SENSORS
+from drift_control.safety.reckoning import RAW_SENSORS
+from drift_io.topics.sensors import sensor_topics
+from drift_io.topics.stages import COMMAND, ESTIMATE, PLAN, STATUS, TICK, NoPlan, Status
+from drift_io.topics.supervision import RESTART
 from drift_model.types import Command, Plan
 from drift_ros.common.node import Script, StackNode
 from drift_ros.common.scheduling import Urgency

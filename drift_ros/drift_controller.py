@@ -8,11 +8,11 @@ from typing import get_args
 
 from drift_app.assembly import build_controller
 from drift_app.config import Config, ControllerSettings
-from drift_app.topics.display import PREDICTION
-from drift_app.topics.stages import COMMAND, ESTIMATE, PLAN, REFERENCE, TIMING, NoPlan
-from drift_app.topics.supervision import RESTART
-from drift_app.topics.topic import OK, WARN, Values
 from drift_control.controller import status_of
+from drift_io.topics.display import PREDICTION
+from drift_io.topics.stages import COMMAND, ESTIMATE, PLAN, REFERENCE, TIMING, NoPlan
+from drift_io.topics.supervision import RESTART
+from drift_io.topics.topic import OK, WARN, Values
 from drift_model.types import Command, Plan, Reference, State
 from drift_planning.planner import is_due, look_ahead
 from drift_ros.common.node import Script, StackNode

@@ -5,7 +5,7 @@ import sys
 
 from drift_app.assembly import build_planner, planner_section
 from drift_app.config import Config
-from drift_app.topics.stages import PROGRESS, REFERENCE
+from drift_io.topics.stages import PROGRESS, REFERENCE
 from drift_model.types import Progress
 from drift_ros.common.node import StackNode
 from drift_ros.common.spin import run_node

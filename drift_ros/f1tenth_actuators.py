@@ -3,8 +3,9 @@
 from ackermann_msgs.msg import AckermannDriveStamped
 from std_msgs.msg import Float64
 
-from drift_app.f1tenth.vesc import load_vesc, motor_command
-from drift_app.topics.topic import BODY_FRAME
+from drift_app.f1tenth.calibration import load_vesc
+from drift_io.f1tenth.vesc import motor_command
+from drift_io.topics.topic import BODY_FRAME
 from drift_model.types import Command
 from drift_ros.common.node import StackNode
 

@@ -17,11 +17,11 @@ from drift_app.assembly import build_planner
 from drift_app.f1tenth.simulated import build_stock_car, weave
 from drift_app.graph.nodes import SECTIONS, SIMULATOR, STACK
 from drift_app.results import write_results
-from drift_app.topics import stages
-from drift_app.topics.sensors import sensor_topics
-from drift_app.topics.supervision import SENSOR_CHECK
-from drift_app.topics.topic import OK, Report
 from drift_app.trial import Result, Trial
+from drift_io.topics import stages
+from drift_io.topics.sensors import sensor_topics
+from drift_io.topics.supervision import SENSOR_CHECK
+from drift_io.topics.topic import OK, Report
 from drift_model.errors import InfeasibleError
 from drift_model.types import Command, State, WheelSample
 from drift_planning.planner import REFERENCE_PERIOD

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from drift_app.f1tenth.vesc import fitted_to_car
-from drift_app.topics.supervision import HEARTBEAT, JOY, SENSOR_CHECK, WATCHDOG, Heartbeat
-from drift_app.topics.topic import OK, Report
-from drift_control.bridge import ActuatorBridge
-from drift_control.bridge_settings import SHORTEST_SOUND_DEADMAN_TIMEOUT
+from drift_app.f1tenth.calibration import fitted_to_car
+from drift_control.safety.bridge import ActuatorBridge
+from drift_control.safety.settings import SHORTEST_SOUND_DEADMAN_TIMEOUT
+from drift_io.topics.supervision import HEARTBEAT, JOY, SENSOR_CHECK, WATCHDOG, Heartbeat
+from drift_io.topics.topic import OK, Report
 from drift_model.types import Command
 from drift_ros.common.node import StackNode
 from drift_ros.f1tenth_actuators import Actuators

@@ -12,11 +12,11 @@ from sensor_msgs.msg import Imu
 from std_msgs.msg import Float64
 from vesc_msgs.msg import VescStateStamped
 
-from drift_app.f1tenth.inputs import CarInputs
-from drift_app.f1tenth.vesc import load_vesc
-from drift_app.topics.sensors import sensor_topics
-from drift_app.topics.supervision import SENSOR_CHECK
-from drift_app.topics.topic import ERROR, OK, Report
+from drift_app.f1tenth.calibration import load_vesc
+from drift_io.f1tenth.inputs import CarInputs
+from drift_io.topics.sensors import sensor_topics
+from drift_io.topics.supervision import SENSOR_CHECK
+from drift_io.topics.topic import ERROR, OK, Report
 from drift_model.errors import InputError
 from drift_model.types import ImuSample, PoseSample, WheelSample
 from drift_ros.common.node import StackNode

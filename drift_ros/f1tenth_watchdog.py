@@ -5,9 +5,9 @@ import math
 import sys
 import time
 
-from drift_app.topics.supervision import HEARTBEAT, JOY, WATCHDOG, Heartbeat
-from drift_app.topics.topic import ERROR, OK, Report
-from drift_control.supervisor import Watchdog
+from drift_control.safety.supervisor import Watchdog
+from drift_io.topics.supervision import HEARTBEAT, JOY, WATCHDOG, Heartbeat
+from drift_io.topics.topic import ERROR, OK, Report
 from drift_model.types import Command
 from drift_ros.common.node import StackNode
 from drift_ros.common.scheduling import Urgency

@@ -6,10 +6,10 @@ import sys
 from collections.abc import Sequence
 
 from drift_app.graph.nodes import GAZEBO_ADAPTER
-from drift_app.topics import gazebo
-from drift_app.topics.sensors import sensor_topics
-from drift_app.topics.stages import COMMAND, CONFIGURATION, TRUTH
-from drift_app.topics.topic import OK, WARN, Odometry
+from drift_io.topics import gazebo
+from drift_io.topics.sensors import sensor_topics
+from drift_io.topics.stages import COMMAND, CONFIGURATION, TRUTH
+from drift_io.topics.topic import OK, WARN, Odometry
 from drift_model.errors import InputError
 from drift_model.types import (
     Command,

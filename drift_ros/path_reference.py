@@ -4,9 +4,9 @@ import argparse
 import sys
 
 from drift_app.assembly import build_planner
-from drift_app.topics.display import CAR, EDGES, PATH, car_markers, edge_markers, first_lap
-from drift_app.topics.stages import ESTIMATE, PROGRESS, STATUS, Status
-from drift_app.topics.supervision import RESTART
+from drift_io.topics.display import CAR, EDGES, PATH, car_markers, edge_markers, first_lap
+from drift_io.topics.stages import ESTIMATE, PROGRESS, STATUS, Status
+from drift_io.topics.supervision import RESTART
 from drift_model.types import State
 from drift_planning.planner import PathReference
 from drift_ros.common.node import StackNode

@@ -8,11 +8,11 @@ import sys
 import time
 from pathlib import Path
 
-from drift_app.logs.writer import BagWriter
-from drift_app.topics import display, stages, supervision
-from drift_app.topics.cdr import Reader
-from drift_app.topics.sensors import sensor_topics
-from drift_app.topics.topic import ERROR, OK, Topic
+from drift_io.logs.writer import BagWriter
+from drift_io.topics import display, stages, supervision
+from drift_io.topics.cdr import Reader
+from drift_io.topics.sensors import sensor_topics
+from drift_io.topics.topic import ERROR, OK, Topic
 from drift_ros.common.node import Script, StackNode
 from drift_ros.common.spin import run_node
 

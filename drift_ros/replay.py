@@ -9,17 +9,17 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from drift_app.logs.configuration import Loaded
-from drift_app.logs.storage import Channel, Record
-from drift_app.replay.playing import READY, feed_of, played_topic
-from drift_app.replay.report import write_replay
-from drift_app.replay.run import Job, prepare, replay
-from drift_app.replay.session import Session
-from drift_app.topics import display, stages
-from drift_app.topics.topic import Topic
+from drift_io.logs.storage import Channel, Record
+from drift_io.topics import display, stages
+from drift_io.topics.topic import Topic
 from drift_ros.common.node import StackNode
 from drift_ros.common.ports import Output
 from drift_ros.common.spin import run_node
+from drift_tools.common.log_configuration import Loaded
+from drift_tools.replay.playing import READY, feed_of, played_topic
+from drift_tools.replay.report import write_replay
+from drift_tools.replay.run import Job, prepare, replay
+from drift_tools.replay.session import Session
 
 _DEPTH = 10_000
 

@@ -11,10 +11,10 @@ from drift_app.assembly import build_planner
 from drift_app.graph.deadlines import Deadlines
 from drift_app.graph.nodes import STACK
 from drift_app.results import write_results
-from drift_app.topics import stages
-from drift_app.topics.sensors import sensor_topics
-from drift_app.topics.topic import Odometry, Values
 from drift_app.trial import Trial
+from drift_io.topics import stages
+from drift_io.topics.sensors import sensor_topics
+from drift_io.topics.topic import Odometry, Values
 from drift_model.errors import SetupError
 from drift_model.types import Command, State
 from drift_ros.common.node import Script, StackNode

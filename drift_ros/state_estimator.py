@@ -6,11 +6,11 @@ import sys
 
 from drift_app.assembly import build_estimator
 from drift_app.config import Config
-from drift_app.topics.display import TF
-from drift_app.topics.sensors import sensor_topics
-from drift_app.topics.stages import COMMAND, ESTIMATE, STATE, TICK
-from drift_app.topics.supervision import RESTART
-from drift_app.topics.topic import ERROR, OK, WARN
+from drift_io.topics.display import TF
+from drift_io.topics.sensors import sensor_topics
+from drift_io.topics.stages import COMMAND, ESTIMATE, STATE, TICK
+from drift_io.topics.supervision import RESTART
+from drift_io.topics.topic import ERROR, OK, WARN
 from drift_model.types import Fault, State
 from drift_ros.common.node import Script, StackNode
 from drift_ros.common.ports import Output

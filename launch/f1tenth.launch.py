@@ -6,9 +6,10 @@ from typing import Any
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument
 
+from drift_app.f1tenth.calibration import fitted_to_car
 from drift_app.f1tenth.nodes import BRIDGE, SIMULATED_CAR, WATCHDOG, car_nodes, car_recorder
-from drift_app.f1tenth.vesc import fitted_to_car, installed_vesc_file
 from drift_app.graph.nodes import NodeSpec
+from drift_io.f1tenth.vesc import installed_vesc_file
 from drift_model.schema import updated
 from drift_ros.common.launching import Launcher, describe_launch, flag
 

@@ -26,14 +26,14 @@ from launch_ros.actions import Node
 
 from drift_app.graph.nodes import NodeSpec
 from drift_app.graph.processes import node_environment
-from drift_app.logs.configuration import load_for_log
-from drift_app.logs.reader import open_log
-from drift_app.replay.playing import READY, player_command
-from drift_app.replay.report import REPLAY_FILES
 from drift_app.results import results_folder
+from drift_io.logs.reader import open_log
 from drift_model.files import write_yaml
 from drift_model.resources import resource
 from drift_ros.common.launching import flag
+from drift_tools.common.log_configuration import load_for_log
+from drift_tools.replay.playing import READY, player_command
+from drift_tools.replay.report import REPLAY_FILES
 
 _TEXTS = (
     ("log", None, "A ROS 2 bag."),

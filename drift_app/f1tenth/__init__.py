@@ -1,1 +1,1 @@
-"""The real F1TENTH car: its calibration, its sensors and its commands."""
+"""An F1TENTH car in a configuration: its limits, its nodes and its simulation."""

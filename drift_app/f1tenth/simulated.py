@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from drift_app.assembly import build_start, true_vehicle
 from drift_app.config import Config
+from drift_app.scene import build_start, true_vehicle
 from drift_model.errors import InputError
 from drift_model.types import Reference
 from drift_sim.f1tenth import MANUAL_BUTTON, Muxed, StockCar

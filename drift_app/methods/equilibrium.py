@@ -1,7 +1,7 @@
 """The equilibrium planner."""
 
-from drift_app.assembly import build_path, route_length
 from drift_app.config import Config
+from drift_app.scene import build_path, route_length
 from drift_planning.equilibrium_planner import EquilibriumPlanner
 
 

@@ -1,7 +1,7 @@
 """The offline planner."""
 
-from drift_app.assembly import build_path, route_length
 from drift_app.config import Config
+from drift_app.scene import build_path, route_length
 from drift_planning.manoeuvre.optimise import ShowProgress
 from drift_planning.manoeuvre.planner import ManoeuvrePlanner
 from drift_planning.manoeuvre.request import Request

@@ -3,13 +3,13 @@
 import math
 from pathlib import Path
 
-from drift_app.assembly import route_length, taught_path
 from drift_app.config import Config
-from drift_app.tasks import Task
-from drift_app.teaching import simulated
-from drift_app.teaching.store import Networks, read_networks
-from drift_app.teaching.task import OpenLoopTask, TaughtPathTask
+from drift_app.judges.task import Task
+from drift_app.judges.taught import OpenLoopTask, TaughtPathTask
+from drift_app.methods import simulated_teaching as simulated
+from drift_app.scene import route_length, taught_path
 from drift_control.taught.controller import TaughtController
+from drift_estimation.networks_file import Networks, read_networks
 from drift_estimation.terrain import TerrainRecogniser
 from drift_model.errors import InputError
 from drift_planning.planner import Planner

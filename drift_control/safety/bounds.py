@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from drift_control.bridge_settings import SupervisorSettings
-from drift_control.geofence import Road, inside
-from drift_control.reckoning import Reckoning
 from drift_control.safety.fence import stop_reaches_fence
+from drift_control.safety.geofence import Road, inside
+from drift_control.safety.reckoning import Reckoning
+from drift_control.safety.settings import SupervisorSettings
 from drift_model.vehicle import Vehicle
 
 PLAN_OVER = "finished: the plan is over"

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from drift_control import recovery
-from drift_control.bridge_settings import Corners, SupervisorSettings
-from drift_control.geofence import Road, inside
-from drift_control.limits import clip
-from drift_control.reckoning import Reckoning
+from drift_control.safety import recovery
+from drift_control.safety.geofence import Road, inside
+from drift_control.safety.limits import clip
+from drift_control.safety.reckoning import Reckoning
+from drift_control.safety.settings import Corners, SupervisorSettings
 from drift_control.safety.stopping import CORNERING
 from drift_model.path import Path
 from drift_model.types import Array

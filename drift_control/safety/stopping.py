@@ -1,9 +1,9 @@
 """One stop: the recovery law, inside deadlines that no sensor can put off."""
 
-from drift_control import recovery
-from drift_control.bridge_settings import SupervisorSettings
-from drift_control.limits import clip
-from drift_control.reckoning import Reckoning
+from drift_control.safety import recovery
+from drift_control.safety.limits import clip
+from drift_control.safety.reckoning import Reckoning
+from drift_control.safety.settings import SupervisorSettings
 from drift_model.frenet import Frenet
 from drift_model.vehicle import Vehicle
 

@@ -20,9 +20,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from drift_app.config import Config
 from drift_app.graph.nodes import SECTIONS
 from drift_app.loading import load_config
-from drift_app.topics.cdr import MALFORMED
-from drift_app.topics.stages import CHANGES, CLOCK, DIAGNOSTICS
-from drift_app.topics.topic import OK, Report, Topic
+from drift_io.topics.cdr import MALFORMED
+from drift_io.topics.stages import CHANGES, CLOCK, DIAGNOSTICS
+from drift_io.topics.topic import OK, Report, Topic
 from drift_model.errors import InfeasibleError, InputError
 from drift_ros.common.parameters import Tuning, settings_from
 from drift_ros.common.ports import Output, message_type, take_waiting

@@ -6,7 +6,7 @@ from typing import Any
 
 from rclpy.duration import Duration
 
-from drift_app.topics.topic import Topic
+from drift_io.topics.topic import Topic
 
 
 def message_type(kind: str) -> type:

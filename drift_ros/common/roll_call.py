@@ -4,8 +4,8 @@ import contextlib
 from collections.abc import Callable, Iterable, Mapping
 
 from drift_app.graph.nodes import STACK
-from drift_app.topics.stages import DIAGNOSTICS
-from drift_app.topics.topic import Report
+from drift_io.topics.stages import DIAGNOSTICS
+from drift_io.topics.topic import Report
 from drift_ros.common.node import StackNode
 
 CONTROLLER_PREFIX = "controller."  # Marks what the controller says of itself.

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from drift_app import load_config, simulate
-from drift_app.assembly import build_path
+from drift_app.scene import build_path
 from drift_model.path import Path
 
 

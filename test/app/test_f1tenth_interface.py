@@ -8,10 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drift_app.f1tenth.inputs import CarInputs
+from drift_app.f1tenth.calibration import fitted_to_car, load_vesc
 from drift_app.f1tenth.simulated import build_stock_car, weave
-from drift_app.f1tenth.vesc import Vesc, fitted_to_car, load_vesc, motor_command, read_vesc
 from drift_app.loading import load_config
+from drift_io.f1tenth.inputs import CarInputs
+from drift_io.f1tenth.vesc import Vesc, motor_command, read_vesc
 from drift_model.errors import InputError
 from drift_model.types import Column, Command, Reference
 from drift_sim import f1tenth

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from drift_app.loading import load_config
-from drift_app.topics.supervision import JOY
-from drift_control.bridge import ActuatorBridge
-from drift_control.bridge_settings import SupervisorSettings
-from drift_control.supervisor import Deadman
+from drift_control.safety.bridge import ActuatorBridge
+from drift_control.safety.settings import SupervisorSettings
+from drift_control.safety.supervisor import Deadman
+from drift_io.topics.supervision import JOY
 from drift_model.types import Plan, State
 from drift_sim.f1tenth import joystick_gaps
 

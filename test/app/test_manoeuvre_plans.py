@@ -9,12 +9,10 @@ import pytest
 from click.testing import CliRunner
 from scipy.integrate import solve_ivp
 
-from benchmarks.circuits import write_random_circuit
-from drift_app.assembly import build_path
-from drift_app.cli import drift
 from drift_app.closed_loop import simulate
 from drift_app.loading import load_config
 from drift_app.methods.manoeuvre import build
+from drift_app.scene import build_path
 from drift_model.dynamics import Actuation, Motion, dynamic_rates, pose_rates
 from drift_model.errors import InfeasibleError, InputError
 from drift_model.frenet import sample_rows
@@ -23,6 +21,8 @@ from drift_model.schema import updated
 from drift_model.types import Column, Progress
 from drift_planning.manoeuvre import solver
 from drift_planning.manoeuvre.problem import sliding_slip
+from drift_tools.bench.circuits import write_random_circuit
+from drift_tools.cli import drift
 
 SHORT = {"figure8": ("path.laps=1",), "slalom": (), "f1tenth_figure8": ("path.laps=1",)}
 

@@ -8,9 +8,9 @@ import pytest
 import yaml
 
 from drift_app import load_config, simulate
-from drift_app.bench import methods
-from drift_app.tuning.study import Study
 from drift_model.schema import flatten
+from drift_tools.bench import methods
+from drift_tools.tune.study import Study
 
 RELEASES = sorted((Path(__file__).parents[1] / "released").iterdir())
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)

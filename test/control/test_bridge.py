@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drift_control.bridge import ActuatorBridge
-from drift_control.bridge_settings import SupervisorSettings
-from drift_control.geofence import Road
-from drift_control.limits import Limiter
-from drift_control.recovery import deceleration
+from drift_control.safety.bridge import ActuatorBridge
+from drift_control.safety.geofence import Road
+from drift_control.safety.limits import Limiter
+from drift_control.safety.recovery import deceleration
+from drift_control.safety.settings import SupervisorSettings
 from drift_model.errors import InputError
 from drift_model.path import Path
 from drift_model.resources import shipped

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from drift_app.assembly import build_planner
-from drift_app.bench.nlp_solver import NlpSolver
 from drift_app.closed_loop import simulate
 from drift_app.loading import load_config
 from drift_control.acados.problem import Problem
@@ -16,6 +15,7 @@ from drift_control.nmpc.controller import Nmpc
 from drift_model.cache import cache_directory
 from drift_model.schema import updated
 from drift_model.types import Column, PlanColumn, Progress, State
+from drift_tools.bench.nlp_solver import NlpSolver
 
 CONFIG = load_config("clothoid")
 START = State(t=0.0, vx=13.9, wheel_speed=13.9, friction=CONFIG.vehicle.friction, delay=0.02)

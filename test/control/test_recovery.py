@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from drift_control.bridge import ActuatorBridge
-from drift_control.bridge_settings import SupervisorSettings
+from drift_control.safety.bridge import ActuatorBridge
+from drift_control.safety.settings import SupervisorSettings
 from drift_model.resources import shipped
 from drift_model.types import Command, Plan, State
 from drift_model.vehicle import GRAVITY, load_vehicle

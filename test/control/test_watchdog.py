@@ -2,8 +2,8 @@
 
 import pytest
 
-from drift_control.bridge_settings import SupervisorSettings
-from drift_control.supervisor import Watchdog
+from drift_control.safety.settings import SupervisorSettings
+from drift_control.safety.supervisor import Watchdog
 
 
 def watching(moving=True):

@@ -125,7 +125,7 @@ def test_a_stored_model_is_evaluated_alike_without_torch(model, file):
     script = (
         "import sys, pathlib, numpy\n"
         "sys.modules['torch'] = None\n"
-        "import drift_app.methods.two_layer as method\n"
+        "import drift_app.methods.layered_mpc as method\n"
         "from drift_app.loading import load_config\n"
         "config = load_config('two_layer_clothoid', {'learning.model': sys.argv[1]})\n"
         "model = method.build_two_layer(config).model.residual_model\n"

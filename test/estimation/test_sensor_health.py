@@ -8,14 +8,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drift_app.logs.configuration import load_for_log
-from drift_app.replay.run import prepare, replay
 from drift_estimation.estimator import StateEstimator
 from drift_estimation.health.monitor import SensorHealth
 from drift_estimation.health.signal import Signal
 from drift_estimation.settings import EstimatorSettings
 from drift_model.types import Fault, ImuSample, PoseSample, State, VelocitySample, WheelSample
 from drift_model.vehicle import load_vehicle
+from drift_tools.common.log_configuration import load_for_log
+from drift_tools.replay.run import prepare, replay
 
 CAR = load_vehicle("f1tenth")
 

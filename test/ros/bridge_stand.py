@@ -14,9 +14,9 @@ from sensor_msgs.msg import Joy
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
-from drift_app.topics import stages
-from drift_app.topics.supervision import SENSOR_CHECK
-from drift_app.topics.topic import Report
+from drift_io.topics import stages
+from drift_io.topics.supervision import SENSOR_CHECK
+from drift_io.topics.topic import Report
 from drift_model.types import Plan, State
 from drift_ros.common.ports import message_type
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import rclpy
 
-from drift_app.logs.bag import Bag
-from drift_app.topics.stages import CLOCK
+from drift_io.logs.bag import Bag
+from drift_io.topics.stages import CLOCK
 from drift_ros.common.ports import message_type
 
 

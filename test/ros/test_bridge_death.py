@@ -10,8 +10,8 @@ from ros_probe import Probe
 from drift_app.f1tenth.nodes import BRIDGE, WATCHDOG, car_nodes
 from drift_app.graph.processes import Graph
 from drift_app.loading import load_config
-from drift_app.topics import stages, supervision
-from drift_app.topics.topic import OK
+from drift_io.topics import stages, supervision
+from drift_io.topics.topic import OK
 
 PATIENT = {"supervisor.clock_timeout": 60, "controller.priority": 0}
 NODES = {node.name: node for node in car_nodes()}

@@ -14,7 +14,7 @@ from drift_app.graph.nodes import GAZEBO_ADAPTER, NodeSpec, gazebo_nodes
 from drift_app.graph.processes import Graph
 from drift_app.graph.run import warm_up
 from drift_app.loading import load_config
-from drift_app.topics import gazebo, stages
+from drift_io.topics import gazebo, stages
 from drift_model.resources import resource
 from drift_model.types import Command
 

@@ -29,7 +29,7 @@ from ros_probe import Probe
 from drift_app.graph.nodes import STACK
 from drift_app.graph.processes import Graph
 from drift_app.loading import load_config
-from drift_app.topics import stages
+from drift_io.topics import stages
 
 HERE = Path(__file__).resolve().parent
 LOG_ARGUMENTS = """\

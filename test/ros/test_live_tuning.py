@@ -14,8 +14,8 @@ from drift_app.graph.nodes import STACK, simulation_nodes
 from drift_app.graph.processes import Graph
 from drift_app.graph.run import warm_up
 from drift_app.loading import load_config
-from drift_app.topics import display, stages
-from drift_app.topics.cdr import Reader
+from drift_io.topics import display, stages
+from drift_io.topics.cdr import Reader
 from drift_model.schema import nest, updated
 from drift_model.types import Column, PlanColumn
 

@@ -8,7 +8,7 @@ import yaml
 from drift_app.graph.nodes import SECTIONS
 from drift_app.graph.parameter_files import parameter_file
 from drift_app.loading import load_config
-from drift_app.topics import display
+from drift_io.topics import display
 from drift_model.resources import resource
 
 

@@ -16,9 +16,9 @@ from drift_app.closed_loop import simulate
 from drift_app.graph.nodes import NodeSpec
 from drift_app.graph.processes import Graph
 from drift_app.loading import load_config
-from drift_app.logs.reader import open_log
 from drift_app.recording import StackRecorder
-from drift_app.replay.playing import READY, player_command
+from drift_io.logs.reader import open_log
+from drift_tools.replay.playing import READY, player_command
 
 HERE = Path(__file__).resolve().parent
 PLAYER = [sys.executable, str(HERE / "stand_in_player.py")]

@@ -19,8 +19,8 @@ from rosbags.highlevel import AnyReader
 from drift_app.graph.keeper import port_files
 from drift_app.graph.nodes import STACK
 from drift_app.graph.processes import node_environment
-from drift_app.logs.bag import Bag
-from drift_app.topics import stages
+from drift_io.logs.bag import Bag
+from drift_io.topics import stages
 
 ENVIRONMENT = {**os.environ, **node_environment()}
 SHORT = ("clothoid", "--set", "run.duration=3.5", "--set", "sensors.pose_latency=0.03")
@@ -31,7 +31,7 @@ def drift_run(*arguments):
     if "--ros" in arguments:
         pytest.importorskip("rclpy", reason="ROS 2 is not installed")
     with subprocess.Popen(
-        [sys.executable, "-m", "drift_app", "run", *map(str, arguments)],
+        [sys.executable, "-m", "drift_tools", "run", *map(str, arguments)],
         env=ENVIRONMENT,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
@@ -138,7 +138,7 @@ def test_the_nodes_record_the_same_bag(in_process, with_nodes):
 
 
 def test_replaying_the_nodes_bag_gives_their_estimates(with_nodes, tmp_path):
-    replay = [sys.executable, "-m", "drift_app", "replay", with_nodes / "bag", "--out", tmp_path]
+    replay = [sys.executable, "-m", "drift_tools", "replay", with_nodes / "bag", "--out", tmp_path]
     subprocess.run([*replay, "--vehicle", "bmw_320i"], env=ENVIRONMENT, check=True)
     live, again = (
         np.genfromtxt(file, delimiter=",", names=True)

@@ -15,8 +15,8 @@ from drift_app.graph.nodes import NodeSpec
 from drift_app.graph.processes import Graph
 from drift_app.loading import load_config
 from drift_app.stack import Stack
-from drift_app.topics import sensors, stages
-from drift_app.topics.topic import Values
+from drift_io.topics import sensors, stages
+from drift_io.topics.topic import Values
 from drift_model.types import ImuSample, Plan, PlanColumn, PoseSample, Progress, State, WheelSample
 
 CONFIG = load_config("clothoid", {"estimator.sensor_timeout": 2, "estimator.pose_timeout": 2})

@@ -18,14 +18,14 @@ from ackermann_msgs.msg import AckermannDriveStamped
 from sensor_msgs.msg import Joy
 from std_srvs.srv import Trigger
 
-from benchmarks.faults import CASES
+from drift_app.f1tenth.calibration import fitted_to_car
 from drift_app.f1tenth.nodes import BRIDGE, SIMULATED_CAR, car_nodes
-from drift_app.f1tenth.vesc import fitted_to_car
 from drift_app.graph.nodes import NodeSpec
 from drift_app.graph.processes import Graph
 from drift_app.loading import load_config
-from drift_app.topics import stages
-from drift_app.topics.topic import ERROR, OK
+from drift_io.topics import stages
+from drift_io.topics.topic import ERROR, OK
+from drift_ros.bench.faults import CASES
 
 
 def test_each_fault_in_mid_drift():

@@ -1,3 +1,0 @@
-from drift_app.cli import main
-
-main()

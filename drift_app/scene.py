@@ -1,0 +1,57 @@
+"""The road and the simulated car that a configuration describes."""
+
+from drift_app.config import Config
+from drift_model.errors import InputError
+from drift_model.path import Path
+from drift_model.types import Column, Reference
+from drift_model.vehicle import Vehicle, load_vehicle
+from drift_planning.paths import make_path
+from drift_planning.taught_planner import radius_ramp, with_lead_in
+from drift_sim.plant import Start
+from drift_sim.plants import plant_class
+from drift_sim.sensors import Sensors
+from drift_sim.simulator import Simulator
+
+
+def build_path(config: Config) -> Path:
+    """The road that the scenario gives."""
+    return make_path(config.path, config.path.half_width or 2 * config.vehicle.wheelbase)
+
+
+def taught_path(config: Config) -> Path:
+    """The road with the ramp and the lead-in that a taught clothoid asks for."""
+    settings, shape, path = config.taught, config.path, build_path(config)
+    if shape.type != "clothoid" or shape.file:
+        return path
+    if settings.radius_ramp:
+        if shape.curvature * shape.end_curvature <= 0:
+            raise InputError("taught.radius_ramp: needs two curvatures of one sign")
+        width = float(path.knots.left[0])
+        path = radius_ramp(shape.curvature, shape.end_curvature, shape.length, width)
+    return with_lead_in(path, settings.lead_in) if settings.lead_in else path
+
+
+def route_length(config: Config, path: Path) -> float:
+    """How far along the path the run goes."""
+    return path.length * (config.path.laps if path.closed else 1.0)
+
+
+def true_vehicle(config: Config) -> Vehicle:
+    """The simulated car, before `plant.*` scales it."""
+    return load_vehicle(config.plant.vehicle) if config.plant.vehicle else config.vehicle
+
+
+def build_start(config: Config, route: Reference) -> Start:
+    first, given = route.table[0].tolist(), config.start
+    return Start(
+        first[Column.X] if given.x is None else given.x,
+        first[Column.Y] if given.y is None else given.y,
+        first[Column.HEADING] if given.yaw is None else given.yaw,
+        given.speed,
+    )
+
+
+def build_simulator(config: Config, route: Reference) -> Simulator:
+    vehicle, start, seed = true_vehicle(config), build_start(config, route), config.run.seed
+    plant = plant_class(config.plant.type)(vehicle, config.plant, start, seed)
+    return Simulator(plant, Sensors(config.sensors, seed), vehicle, config.plant)

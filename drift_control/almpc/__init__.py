@@ -1,0 +1,1 @@
+"""Zhou et al.'s adaptive learning-based MPC, on the lower layer of `two_layer`."""

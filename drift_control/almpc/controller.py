@@ -1,0 +1,38 @@
+"""The adaptive learning-based MPC of Zhou et al.: a look-ahead law above a linear MPC."""
+
+import math
+
+from drift_control.almpc.settings import AlmpcSettings
+from drift_control.delay import Forecast
+from drift_control.two_layer.controller import radius_range, travel
+from drift_control.two_layer.curvature_laws import CircleFit, LookAheadLaw, look_ahead_error
+from drift_control.two_layer.lower_layer import Demand, HoldingMpc
+from drift_model.frenet import Frenet
+from drift_model.types import Reference
+from drift_model.vehicle import Vehicle
+
+_MOST_FEEDBACK = 0.15  # rad. More would trade the drift itself for the path.
+
+
+class Almpc(HoldingMpc):
+    def configure(self, vehicle: Vehicle, settings: AlmpcSettings) -> None:
+        radii, distance, gain = (
+            radius_range(vehicle, settings),
+            settings.look_ahead,
+            settings.steering_gain,
+        )
+        distance = 4 * vehicle.wheelbase if distance is None else distance
+        gain = 0.75 / vehicle.wheelbase if gain is None else gain
+        law: CircleFit | LookAheadLaw
+        if settings.law == "circle_fit":
+            law, gain = CircleFit(radii, settings.stages, settings.step * vehicle.time_scale), 0.0
+        else:
+            law = LookAheadLaw(radii, distance, settings.radius_weight, settings.error_weight)
+
+        def upper_layer(ahead: Forecast, on_path: Frenet, reference: Reference) -> Demand:
+            car = travel(ahead, on_path)
+            inwards = math.copysign(1, on_path.curvature) * look_ahead_error(car, distance)
+            feedback = min(max(-gain * inwards, -_MOST_FEEDBACK), _MOST_FEEDBACK)
+            return Demand(law(car, reference), settings.steering, feedback)
+
+        self.set_up(vehicle, settings, upper_layer)

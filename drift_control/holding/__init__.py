@@ -1,1 +1,0 @@
-"""The lower layer of `two_layer` and `almpc`: a linear MPC that holds a drift equilibrium."""

@@ -1,0 +1,367 @@
+"""The last stage before the car: it alone decides what is sent."""
+
+import math
+
+import numpy as np
+
+from drift_control.safety.bounds import PLAN_OVER, Extent, bound_passed
+from drift_control.safety.fence import route_warning
+from drift_control.safety.geofence import Road
+from drift_control.safety.limits import Limiter, clip
+from drift_control.safety.reckoning import Reckoning
+from drift_control.safety.settings import SupervisorSettings
+from drift_control.safety.stopping import Stopping, gentle_brake, holds_brake
+from drift_control.safety.supervisor import Change, Deadman, Mode, Supervisor
+from drift_model.types import NO_POSE, Command, Fault, Plan, PlanColumn, Sample, State
+from drift_model.vehicle import Vehicle
+
+_CLOCK_SLACK = 0.03  # Seconds by which another node's stamp may be ahead of this clock.
+_LONGEST_STEP = 0.5  # Seconds. Nothing that was known of the car outlasts a longer one.
+_AT_REST, _MAY_RESET = 0.03, 0.1  # Speed scales; the second is clear of the sensors' noise.
+_FAULTS = {
+    Fault.NOT_FINITE: "a sensor gave a value that is not finite",
+    Fault.POSE_JUMP: "the pose jumped",
+    Fault.POSE_LOST: "the pose is lost or frozen",
+    Fault.IMU_LOST: "the IMU is lost",
+    Fault.IMU_FROZEN: "the IMU is frozen",
+    Fault.IMU_WRONG: "the IMU disagrees with the pose",
+    Fault.VELOCITY_WRONG: "the ground velocity disagrees with the pose",
+    Fault.WHEEL_LOST: "the wheel speed is lost",
+    Fault.WHEEL_FROZEN: "the wheel speed is frozen",
+    Fault.WHEEL_WRONG: "the wheel speed disagrees with the car's motion",
+    Fault.STEERING_LOST: "the steering angle is lost",
+    Fault.STEERING_WRONG: "the steering angle does not follow its command",
+}
+_NO_VELOCITY = NO_POSE | Fault.STARTING
+# A sensor that fell silent is believed when it returns. One that lied is not, until the car stops.
+_LIES = (
+    Fault.POSE_JUMP | Fault.IMU_FROZEN | Fault.IMU_WRONG | Fault.WHEEL_FROZEN | Fault.WHEEL_WRONG
+)
+
+
+class ActuatorBridge:
+    """Follows the newest plan within the car's limits, and stops the car when it cannot.
+
+    `mode` is idle, armed (waiting to set off), driving, recovering (straightening and braking) or
+    stopped (drive cut), and `reason` says why it last changed. `step` may be called at any times,
+    but at least once a `period`.
+    """
+
+    def __init__(
+        self,
+        vehicle: Vehicle,
+        settings: SupervisorSettings,
+        period: float = 0.02,
+        road: Road | None = None,
+        extent: Extent | None = None,
+    ) -> None:
+        self._period = period
+        self._road = road
+        self._extent = extent or Extent()
+        self.configure(vehicle, settings)
+        self._supervisor = Supervisor()
+        self._deadman: Deadman | None = None
+        self._limiter = Limiter(vehicle, period)
+        self._reckoning = Reckoning(vehicle)
+        self._plan: Plan | None = None
+        self._state: State | None = None
+        self._state_is_new = False
+        self._t: float | None = None
+        self._clock = 0.0  # Never jumps.
+        self._earliest = 0.0
+        self._fed_since = math.inf  # While armed: since when state and plan have been fresh.
+        self._time_is_sound = True
+        self._stamp_step = 0.0  # The furthest that an input's stamp went back since the last step.
+        self.under_way = False  # From setting off until at rest again.
+        self._travelled = 0.0  # Since setting off.
+        self._lies = Fault.NONE
+        self._stopping: Stopping | None = None
+        self._last = Command(0.0, 0.0, 0.0)
+        self._interlock: str | None = None
+        self.waiting_for = ""  # Why an armed car has not set off.
+
+    @property
+    def mode(self) -> Mode:
+        return self._supervisor.mode
+
+    @property
+    def reason(self) -> str:
+        return self._supervisor.reason
+
+    @property
+    def at_rest(self) -> bool:
+        return self._slower_than(_AT_REST)
+
+    def take_changes(self) -> list[Change]:
+        """Each change of mode since the last call."""
+        changes = list(self._supervisor.changes)
+        self._supervisor.changes.clear()
+        return changes
+
+    def configure(self, vehicle: Vehicle, settings: SupervisorSettings) -> None:
+        self._vehicle = vehicle
+        self._settings = settings
+        road = self._road
+        self.warning = route_warning(vehicle, settings.fence, road.path) if road else None
+
+    def require_deadman(self) -> None:
+        self._deadman = Deadman()
+
+    def arm(self, t: float, wait: float = 0.0) -> str | None:
+        """Let the car set off, `wait` seconds on at the earliest. Returns why not, if refused."""
+        if self.mode != "idle":
+            advice = "; call reset first" if self.mode == "stopped" else ""
+            return f"the supervisor is {self.mode} ({self.reason}){advice}"
+        if refusal := self._interlock or self._joystick_trouble():
+            return refusal
+        self._plan = None
+        self._time_is_sound = True
+        self._earliest = self._clock + wait
+        self._fed_since = math.inf
+        self._move("armed", self.warning or "armed")
+        return None
+
+    def stop(self, reason: str) -> None:
+        """Cut the drive from the next step on. The car still steers and brakes."""
+        if self.mode == "recovering":
+            reason = f"{self.reason}; then {reason}"
+        self._move("stopped", reason)
+
+    def recover(self, reason: str) -> None:
+        """End the run by straightening the car and stopping it."""
+        if not self._move("recovering", reason) and self.mode == "armed":
+            self.stop(reason)
+
+    def reset(self) -> str | None:
+        """Go back to idle. Returns why not, if it is refused."""
+        if self.mode in ("driving", "recovering"):
+            return f"the supervisor is {self.mode}; call stop first"
+        if self.mode == "stopped" and not self._slower_than(_MAY_RESET):
+            return "the car is still moving"
+        self._move("idle", "reset")
+        return None
+
+    def interlock(self, reason: str | None) -> None:
+        """Name something outside the stack that forbids driving, or None once it is cleared."""
+        self._interlock = reason
+        if reason:
+            self.recover(reason)
+
+    def receive_deadman(self, held: bool, t: float | None = None) -> None:
+        """`t` is when the report arrived; by default, at the last step."""
+        if self._deadman:
+            since_step = 0.0 if t is None or self._t is None else t - self._t
+            heard_at = self._clock + clip(since_step, 0.0, _LONGEST_STEP)
+            self._deadman.report(held, heard_at, self._settings.deadman_timeout)
+            if not held and self.mode in ("driving", "recovering"):
+                self.stop("the deadman was released")
+
+    def receive_sample(self, sample: Sample) -> None:
+        """Raw sensors, for when the estimator itself is lost."""
+        self._reckoning.add(sample)
+
+    def receive_state(self, state: State) -> None:
+        values = [state.t, state.x, state.y, state.yaw, state.vx, state.vy, state.yaw_rate]
+        values += state.ax, state.ay, state.wheel_speed, state.steering, state.friction, state.delay
+        if not sum(map(abs, values)) < 1e12:
+            t = self._t or 0.0
+            state = State(t=t, valid=False, faults=Fault.NOT_FINITE | Fault.STARTING)
+        self._state_is_new |= self._state is None or state.t != self._state.t
+        self._note_stamp(self._state, state)
+        self._state = state
+
+    def receive_plan(self, plan: Plan) -> None:
+        """A malformed plan is dropped, so that the last good one goes stale."""
+        table = plan.table
+        torques = plan.wheel_torques
+        if table.ndim != 2 or len(table) == 0 or table.shape[1] <= PlanColumn.HANDBRAKE:
+            return
+        if torques is not None and (torques.shape != (len(table), 4) or not _finite(torques)):
+            return
+        times = plan[PlanColumn.TIME]
+        if math.isfinite(plan.t) and _finite(table) and (times[1:] >= times[:-1]).all():
+            self._note_stamp(self._plan, plan)
+            self._plan = plan
+
+    def step(self, t: float) -> Command:
+        dt = self._tick(t)
+        self._limiter.advance(dt)
+        self._follow_car(t, dt)
+        self._supervise(t)
+        self._stamp_step = 0.0
+        if self.mode == "driving":
+            assert self._plan is not None
+            command = self._follow_plan(t, self._plan)
+        elif self._stopping:
+            command = self._bring_to_rest(t, self._stopping)
+        else:
+            self._limiter.cut_drive()
+            command = self._limiter.command(t, 0.0, 0.0)
+        self._reckoning.record(command)
+        self._last = command
+        return command
+
+    def last_word(self, t: float) -> Command:
+        """A command that is safe to hold for ever: no drive, and no brake that could reverse."""
+        vehicle = self._vehicle
+        settings = self._settings
+        braking = holds_brake(vehicle, settings) and vehicle.drive.command == "torque"
+        torque = gentle_brake(vehicle, self._reckoning.friction, settings)
+        return Command(t, vehicle.steering.command(0.0), -torque if braking else 0.0)
+
+    def _slower_than(self, speed_scales: float) -> bool:
+        speed = max(abs(self._reckoning.now.velocity), abs(self._reckoning.wheel_speed or 0) / 3)
+        return speed < speed_scales * self._vehicle.speed_scale
+
+    def _move(self, mode: Mode, reason: str) -> bool:
+        moved = self._supervisor.move(mode, reason, self._clock)
+        if self.mode not in ("recovering", "stopped"):
+            self._stopping = None
+        elif self._stopping is None:
+            self._stopping = Stopping(
+                self._vehicle, self._settings, self._reckoning, self._clock, self._last.drive
+            )
+        return moved
+
+    def _tick(self, t: float) -> float:
+        dt = 0.0 if self._t is None else t - self._t
+        self._t = t
+        if not -1e-6 <= dt <= _LONGEST_STEP:
+            if dt < 0:
+                self.recover(f"the clock jumped by {dt:+.3g} s")
+            elif self.under_way:
+                # This process may have hung, and the car have stopped meanwhile: no more drive.
+                self.stop(f"the clock jumped by {dt:+.3g} s, or the bridge hung")
+            self._time_is_sound = not self.under_way
+            self._plan = None
+            dt = self._period
+        dt = max(dt, 0.0)
+        self._clock += dt
+        return dt
+
+    def _note_stamp(self, old: State | Plan | None, new: State | Plan) -> None:
+        if old:
+            self._stamp_step = min(self._stamp_step, new.t - old.t)
+
+    def _is_fresh(self, t: float, stamp: float) -> bool:
+        return -_CLOCK_SLACK <= t - stamp <= self._settings.plan_timeout
+
+    def _follow_car(self, t: float, dt: float) -> None:
+        state = self._state
+        is_new = self._state_is_new
+        self._state_is_new = False
+        if self.mode != "driving" and self.at_rest:
+            self.under_way = False
+        on_trust = self.mode == "driving" or not self.under_way
+        usable = is_new and (self._time_is_sound or on_trust)
+        faults = state.faults if state else Fault.NONE
+        self._lies = (faults | self._lies if self.under_way else faults) & _LIES
+        self._reckoning.distrust(self._lies | faults & Fault.POSE_LOST)
+        usable &= not (faults | self._lies) & _NO_VELOCITY
+        if usable and state and self._is_fresh(t, state.t):
+            self._reckoning.copy(state, dt, t - state.t, anywhere=on_trust)
+        else:
+            self._reckoning.advance(dt)
+        self._travelled += abs(self._reckoning.now.velocity) * dt
+        if self._road and self.under_way:
+            position = self._reckoning.now.position
+            self._road.follow(position.real, position.imag)
+
+    def _supervise(self, t: float) -> None:
+        settings = self._settings
+        elapsed = self._clock - self._supervisor.since
+        if self.mode in ("armed", "driving", "recovering") and (lost := self._joystick_trouble()):
+            self.stop(lost)
+        elif self.mode == "armed":
+            self.waiting_for = self._obstacle_to_starting(t) or ""
+            if self._deadman and elapsed > settings.arm_timeout:
+                self._move("idle", f"did not set off in {elapsed:.0f} s: {self.waiting_for}")
+            elif not self.waiting_for:
+                self._limiter.assume_rolling(self._reckoning.now.wheel_speed)
+                self._travelled = 0.0
+                self.under_way = self._move("driving", "first plan received")
+        elif self.mode == "driving":
+            if trouble := self._input_trouble(t) or self._bound_trouble():
+                self.recover(trouble)
+            elif settings.time_limit and elapsed >= settings.time_limit:
+                self.recover("finished: the time limit is reached")
+            elif self._plan_is_over(elapsed):
+                self.recover(PLAN_OVER)
+        elif self.mode == "recovering" and self._stopping:
+            if self.at_rest:
+                self._move("stopped", self.reason)
+            elif self._clock > self._stopping.give_up_at:
+                self.stop("the recovery took too long")
+
+    def _joystick_trouble(self) -> str | None:
+        silent = self._deadman and self._deadman.silent(self._clock, self._settings.deadman_timeout)
+        return "the joystick is silent" if silent else None
+
+    def _obstacle_to_starting(self, t: float) -> str | None:
+        if self._clock < self._earliest:
+            return "the stages are restarting"
+        if self._deadman and not self._deadman.settled(self._clock):
+            return "the deadman is not held"
+        if trouble := self._input_trouble(t):
+            self._fed_since = math.inf
+            return trouble
+        if not self._plans_keep_up(t):
+            return "the controller has yet to catch up"
+        if self._road:
+            now = self._reckoning.now
+            self._road.begin(now.position.real, now.position.imag, now.yaw)
+        return self._bound_trouble()
+
+    def _plans_keep_up(self, t: float) -> bool:
+        """The first solve is slow, and its plan could go stale just after the car sets off."""
+        assert self._plan is not None
+        timeout = self._settings.plan_timeout
+        self._fed_since = min(self._fed_since, self._clock)
+        return t - self._plan.t <= timeout / 2 or self._clock - self._fed_since > timeout
+
+    def _input_trouble(self, t: float) -> str | None:
+        state = self._state
+        plan = self._plan
+        # An input may bring the news before this node's own clock does.
+        if self._stamp_step < -_LONGEST_STEP:
+            return f"the clock jumped by {self._stamp_step:+.3g} s in another node"
+        if state is None or not self._is_fresh(t, state.t):
+            return "the estimator is silent"
+        if not state.valid:
+            named = " and ".join(text for fault, text in _FAULTS.items() if fault in state.faults)
+            vague = "too uncertain" if Fault.STARTING in state.faults else "not valid"
+            return named or f"the estimate is {vague}"
+        if plan is None or not self._is_fresh(t, plan.t):
+            return "the plan is stale: the controller is silent or cannot solve"
+        return None
+
+    def _bound_trouble(self) -> str | None:
+        return bound_passed(self._vehicle, self._settings, self._reckoning, self._road)
+
+    def _plan_is_over(self, elapsed: float) -> bool:
+        """A route that ends at rest may never take the car past the end of its path."""
+        if elapsed >= self._extent.time or self._travelled >= self._extent.distance:
+            return True
+        wheelbase = self._vehicle.wheelbase
+        at_the_end = self._road is not None and self._road.past_finish > -wheelbase
+        return at_the_end and self._travelled > wheelbase and self.at_rest
+
+    def _follow_plan(self, t: float, plan: Plan) -> Command:
+        def now(values: np.ndarray) -> float:
+            return float(np.interp(t - plan.t, plan[PlanColumn.TIME], values))
+
+        torques = () if plan.wheel_torques is None else tuple(map(now, plan.wheel_torques.T))
+        angle = now(plan[PlanColumn.STEERING])
+        drive = now(plan[PlanColumn.DRIVE])
+        return self._limiter.command(t, angle, drive, now(plan[PlanColumn.HANDBRAKE]), torques)
+
+    def _bring_to_rest(self, t: float, stopping: Stopping) -> Command:
+        road = self._road.point if self._road and self.under_way else None
+        drive = stopping.drive(self._settings, self._clock, cut=self.mode == "stopped")
+        if self._vehicle.drive.command == "torque" or self.mode == "stopped":
+            self._limiter.cut_drive()
+        return self._limiter.command(t, stopping.steering(road), drive)
+
+
+def _finite(values: np.ndarray) -> bool:
+    return bool(np.isfinite(values).all())

@@ -1,0 +1,61 @@
+"""The steering and thrust that the linear MPC may use at each stage."""
+
+import math
+
+import numpy as np
+
+from drift_control.linear_mpc import Limits
+from drift_control.two_layer.model import STEERING, THRUST, DriftModel
+from drift_control.two_layer.settings import HoldingSettings
+from drift_model.types import Array
+
+_FRONT_REACH = 0.7  # Front slip allowed beyond the target's, as a share of the tyre's peak slip.
+# The slip ratio stays within these multiples of its target, plus what gripping tyres can have.
+_SLIP_SHARES, _GRIPPING_SLIP = (0.45, 3.0), (-0.015, 0.03)
+_FORCE_RANGE = (-0.3, 1.2)
+
+
+class InputLimits:
+    """The car's limits, narrowed to where a linear model holds: it knows no tyre's peak."""
+
+    def __init__(
+        self, model: DriftModel, settings: HoldingSettings, step: float, period: float
+    ) -> None:
+        self._model, self._step = model, step
+        vehicle, drive = model.vehicle, model.vehicle.drive
+        (low, high), per_newton = drive.command_range, vehicle.wheel_radius / drive.gain
+        if drive.command == "torque":
+            low = low if settings.min_force is None else max(low, settings.min_force * per_newton)
+            high = min(high, (settings.max_force or math.inf) * per_newton)
+        self.drive_range = low, high
+        thrust_rate = math.inf
+        if model.kind == "force":
+            thrust_rate = min(drive.command_rate, (settings.force_rate or math.inf) * per_newton)
+            thrust_rate /= model.drive_per_thrust
+        # A slow servo reaches its full rate only when the command leads it by its lag.
+        stride = vehicle.steering.rate * max(step, vehicle.steering.lag)
+        # The first move starts from the real steering, but from the last period's thrust.
+        self._increments = (stride, thrust_rate * step), (stride, thrust_rate * period)
+
+    def along(self, points: Array, targets: Array, steering: float) -> Limits:
+        """Limits for the stages between these nodes, starting from this steering."""
+        model, thrust = self._model, targets[1:, THRUST]
+        low, high = np.empty((len(thrust), 2)), np.empty((len(thrust), 2))
+        if model.kind == "slip":
+            low[:, 1], high[:, 1] = (np.outer(thrust, _SLIP_SHARES) + _GRIPPING_SLIP).T
+        else:
+            forces = np.array(self.drive_range) / model.drive_per_thrust
+            low[:, 1], high[:, 1] = forces.clip(*_FORCE_RANGE)
+
+        right, left = model.vehicle.steering.angle_range
+        reach = np.abs(points[1:, STEERING] - model.front_course(points[1:]))
+        reach += _FRONT_REACH * model.peak_slip
+        middle = model.front_course((points[:-1] + points[1:]) / 2)
+        # The limits give way to a steering that heads for their middle, so that one is feasible.
+        stride, heading = 0.9 * model.vehicle.steering.rate * self._step, []
+        for wanted in middle.tolist():
+            steering = min(max(wanted, steering - stride), steering + stride)
+            heading.append(steering)
+        low[:, 0] = np.minimum(middle - reach, heading).clip(right, left)
+        high[:, 0] = np.maximum(middle + reach, heading).clip(right, left)
+        return Limits(low, high, *self._increments)

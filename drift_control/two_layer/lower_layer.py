@@ -1,0 +1,288 @@
+"""Holds the drift equilibrium of whichever circle a curvature law asks for."""
+
+import contextlib
+import math
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from drift_control.delay import DelayCompensator, Forecast
+from drift_control.linear_mpc import LinearModel, LinearMpc, Regulator, Solution, track_lqr
+from drift_control.two_layer.limits import InputLimits
+from drift_control.two_layer.model import (
+    MIRROR,
+    SIDESLIP,
+    SPEED,
+    STEERING,
+    THRUST,
+    YAW_RATE,
+    DriftModel,
+    EquilibriumTracker,
+)
+from drift_control.two_layer.settings import HoldingSettings
+from drift_control.two_layer.wheel_loop import WheelLoop
+from drift_model.dynamics import BLEND_RANGE
+from drift_model.frenet import Follower, Frenet, sample_rows
+from drift_model.types import Array, Column, Command, Plan, PlanColumn, Reference, State
+from drift_model.vehicle import GRAVITY, Vehicle
+
+_VIOLATION_WEIGHT = 100.0  # Higher would saturate the inputs at every small excess.
+_COURSE = 5  # The MPC's last state.
+_LEAST_SIDESLIP = 0.2  # rad. A smaller reference is a blend of this drift and gripping.
+_LAUNCH = 0.25  # The share of the friction with which the car moves off.
+# Time scales in which the car is expected to close on its targets.
+_SETTLING, _SPEED_SETTLING = 1.0, 4.0
+
+
+class Demand(NamedTuple):
+    """What the upper layer asks for. Steering is signed as in a left-hand drift."""
+
+    extra_curvature: float  # On top of the path's.
+    steering: float | None = None  # Of the equilibrium; by default the reference's sideslip rules.
+    extra_steering: float = 0.0
+
+
+class Caution(NamedTuple):
+    """Bounds on the size of speed, sideslip and yaw rate, each to be passed with at most `risk`."""
+
+    bounds: tuple[float, float, float]
+    risk: float
+
+
+UpperLayer = Callable[[Forecast, Frenet, Reference], Demand]
+
+
+def tightening(closed_loop: Array, variance: Array, risk: float) -> Array:
+    """How far inside its bounds each state's mean must stay, given the variance a stage adds."""
+    spread, deviations = np.zeros(closed_loop.shape[1:]), np.empty_like(variance)
+    for stage, a in enumerate(closed_loop):
+        spread = a @ spread @ a.T + np.diag(variance[stage])
+        deviations[stage] = spread.diagonal()
+    return np.asarray(NormalDist().inv_cdf(1 - risk / 2) * np.sqrt(deviations))
+
+
+class HoldingMpc:
+    """With `caution`, it is pre-stabilised by LQR and keeps chance constraints on the states.
+
+    The MPC's states are the columns of a model point, with steering and thrust lagging their
+    commands, and then the course gained on the circle asked for.
+    """
+
+    def __init__(self, vehicle: Vehicle, settings: HoldingSettings, period: float) -> None:
+        self._period = period
+        self.model = DriftModel(vehicle, settings.model)
+        self._delay, self._wheels = DelayCompensator(vehicle), WheelLoop(vehicle, period)
+        self.failures = 0
+        self.reset()
+
+    def set_up(
+        self,
+        vehicle: Vehicle,
+        settings: HoldingSettings,
+        upper_layer: UpperLayer,
+        caution: Caution | None = None,
+    ) -> None:
+        self._vehicle, self._upper_layer, self._caution = vehicle, upper_layer, caution
+        self.model.configure(vehicle)
+        self._step = max(settings.step * vehicle.time_scale, self._period)
+        self._times = self._step * np.arange(settings.stages + 1)
+        w = settings.weights
+        speed, yaw_rate = w.speed / vehicle.speed_scale**2, w.yaw_rate * vehicle.time_scale**2
+        self._mpc = LinearMpc(
+            settings.stages,
+            (speed, w.sideslip, yaw_rate, 0.0, 0.0, w.course),
+            (w.steering, w.thrust),
+            (w.steering_change, w.thrust_change),
+            violation_weight=_VIOLATION_WEIGHT,
+        )
+        self._limits = InputLimits(self.model, settings, self._step, self._period)
+        self._lags = np.maximum([vehicle.steering.lag, vehicle.drive.lag], self._step / 10)
+
+    def reset(self) -> None:
+        self._follower = Follower()
+        self._regulator: Regulator | None = None
+        self._tracker = EquilibriumTracker(self.model)
+        self._thrust: float | None = None
+        self._acting = 0.0  # The thrust after its lag.
+        self._plan: Plan | None = None
+
+    def status(self) -> dict[str, float | str]:
+        failures = {
+            "solver_failures": self.failures,
+            "equilibrium_failures": self._tracker.failures,
+        }
+        return {**failures, **getattr(self.model.residual_model, "status", dict)()}
+
+    def record(self, command: Command) -> None:
+        self._delay.record(command)
+
+    def prepare(self) -> None:
+        """Everything depends on the next state."""
+
+    def step(self, state: State, reference: Reference) -> Plan | None:
+        ahead, table = self._delay.forecast(state), None
+        if math.isfinite(sum(ahead) + reference.table.sum()):
+            point = self._follower.project(reference, ahead.x, ahead.y)
+            if math.hypot(ahead.vx, ahead.vy) < BLEND_RANGE[1] * self._vehicle.speed_scale:
+                table = self._move_off(ahead, point, reference)
+            else:
+                with contextlib.suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+                    table = self._hold(state, ahead, point, reference)
+        if table is not None and math.isfinite(table.sum()):
+            self._plan = Plan(state.t, table)
+        else:
+            self.failures, self._regulator = self.failures + 1, None
+        return self._plan
+
+    def _move_off(self, ahead: Forecast, point: Frenet, reference: Reference) -> Array:
+        """Sideslip means nothing near rest, so there the car is driven as if it cannot slip."""
+        vehicle, self._thrust = self._vehicle, None
+        speed = reference.at(point.s + vehicle.wheelbase, Column.SPEED)
+        most = _LAUNCH * vehicle.friction * GRAVITY
+        push = min(max(3 * (speed - ahead.vx) / vehicle.time_scale, -most), most)
+        drive = vehicle.mass * push * vehicle.wheel_radius
+        if vehicle.drive.command == "wheel_speed":
+            drive = max(ahead.vx + push * vehicle.time_scale, 0.0)
+        table = np.zeros((2, len(PlanColumn)))
+        table[:, PlanColumn.TIME] = 0.0, self._times[-1]
+        table[:, PlanColumn.STEERING] = math.atan(vehicle.wheelbase * point.curvature)
+        table[:, PlanColumn.DRIVE] = np.clip(drive / vehicle.drive.gain, *self._limits.drive_range)
+        table[:, PlanColumn.X :] = ahead[:3]
+        return table
+
+    def _hold(
+        self, state: State, ahead: Forecast, point: Frenet, reference: Reference
+    ) -> Array | None:
+        speed, sideslip = math.hypot(ahead.vx, ahead.vy), math.atan2(ahead.vy, ahead.vx)
+        now = np.array([speed, sideslip, ahead.yaw_rate, ahead.steering, self._lagged(ahead)])
+        demand = self._upper_layer(ahead, point, reference)
+        rows = sample_rows(reference.table, point.s + speed * self._times)
+        curvature = rows[:, Column.CURVATURE] + demand.extra_curvature
+        targets = self._targets(rows, curvature, demand, reference)
+        points = self._approach(now, targets, curvature)
+        limits = self._limits.along(points, targets, ahead.steering)
+        model, variance = self._discretised(points, curvature)
+
+        state_targets = np.column_stack([targets[1:], np.zeros(len(variance))])
+        weights = self._mpc.state_weight, self._mpc.input_weight
+        regulator = self._regulator = track_lqr(self._regulator, model.a[-1], model.b[-1], *weights)
+        gain = regulator.gain if regulator and self._caution else None
+        if self._caution and gain is not None:
+            margin = tightening(model.a + model.b @ gain, variance, self._caution.risk)
+            bounds = np.maximum(np.append(self._caution.bounds, [np.inf] * 3) - margin, 0.0)
+            limits = limits._replace(state_low=-bounds, state_high=bounds)
+        solution = self._mpc.solve(
+            model,
+            np.append(now, 0.0),
+            state_targets,
+            targets[1:, STEERING:],
+            (ahead.steering, self._thrust or 0.0),
+            limits,
+            gain=gain,
+            terminal_cost=regulator.cost if regulator else None,
+        )
+        return None if solution is None else self._table(state, ahead, solution, curvature)
+
+    def _lagged(self, ahead: Forecast) -> float:
+        """The thrust now. It is modelled: measuring it would close a second loop on the wheels."""
+        if self._thrust is None:
+            self._thrust = self._acting = ahead.wheel_speed / math.hypot(ahead.vx, ahead.vy) - 1
+            if self.model.kind == "force":
+                self._thrust = self._acting = ahead.drive / self.model.drive_per_thrust
+        self._acting += (self._thrust - self._acting) * -math.expm1(-self._period / self._lags[1])
+        return self._acting
+
+    def _equilibrium(self, size: float, sideslip: float, demand: Demand) -> Array | None:
+        if demand.steering is None:  # In a steady drift, sideslip and steering move together.
+            return self._tracker.solve(size, SIDESLIP, min(demand.extra_steering - sideslip, -0.1))
+        return self._tracker.solve(size, STEERING, demand.steering + demand.extra_steering)
+
+    def _gripping(self, speed: Array, curvature: Array) -> Array:
+        """Steady cornering on linear tyres."""
+        vehicle, tyres, points = self._vehicle, self._vehicle.tyres, np.zeros((len(speed), 5))
+        points[:, SPEED] = speed = np.maximum(speed, BLEND_RANGE[1] * vehicle.speed_scale)
+        points[:, YAW_RATE] = curvature * speed
+        effort = np.clip(curvature * speed**2 / GRAVITY, -vehicle.friction, vehicle.friction)
+        points[:, SIDESLIP] = vehicle.cg_to_rear * curvature - effort / tyres.rear.stiffness
+        points[:, STEERING] = self.model.front_course(points) + effort / tyres.front.stiffness
+        return points
+
+    def _targets(
+        self, rows: Array, curvature: Array, demand: Demand, reference: Reference
+    ) -> Array:
+        """A point for each node: gripping, the equilibrium, or between as the reference is."""
+        targets = self._gripping(rows[:, Column.SPEED], curvature)
+        full = max(float(np.abs(reference[Column.SIDESLIP]).max()), _LEAST_SIDESLIP)
+        share = np.abs(rows[:, Column.SIDESLIP]) / full
+        if not share.any():
+            return targets
+        size = np.maximum(np.abs(curvature), 0.3 * np.abs(rows[:, Column.CURVATURE]) + 1e-6)
+        first = float(size[np.argmax(share >= share.max() / 2)])
+        equilibrium = self._equilibrium(first, full, demand)
+        if equilibrium is None:
+            return targets
+        # Along the horizon the equilibrium keeps its forces, so speed goes with √radius.
+        drift = np.tile(equilibrium, (len(rows), 1))
+        drift[:, SPEED] = np.sqrt(equilibrium[SPEED] * equilibrium[YAW_RATE] / size)
+        drift[:, YAW_RATE] = size * drift[:, SPEED]
+        drift[:, STEERING] += self.model.front_course(drift) - self.model.front_course(equilibrium)
+        drift[rows[:, Column.SIDESLIP] > 0] *= MIRROR
+        return np.asarray(targets + share[:, None] * (drift - targets))
+
+    def _approach(self, now: Array, targets: Array, curvature: Array) -> Array:
+        """The points to linearise about: from the car's state, closing on the targets.
+
+        The targets' yaw rate is set to what follows the circle at the speed the car will have.
+        """
+        model, points = self.model, targets.copy()
+        front_slip = targets[:, STEERING] - model.front_course(targets)
+        times = self._times / self._vehicle.time_scale
+        points[:, SPEED] += (now[SPEED] - targets[0, SPEED]) * np.exp(-times / _SPEED_SETTLING)
+        points[:, SPEED] = np.maximum(points[:, SPEED], now[SPEED] / 2)
+        turning = np.gradient(targets[:, SIDESLIP], self._step)
+        points[:, YAW_RATE] = targets[:, YAW_RATE] = curvature * points[:, SPEED] - turning
+        # The friction circle says nothing of a car that still grips.
+        fade = np.exp(-times / _SETTLING) * (model.kind == "slip")
+        points[:, 1:3] += fade[:, None] * (now[1:3] - targets[0, 1:3])
+        points[:, THRUST] += fade * (now[THRUST] - targets[0, THRUST])
+        points[:, STEERING] = targets[:, STEERING] = model.front_course(points) + front_slip
+        return points
+
+    def _discretised(self, points: Array, curvature: Array) -> tuple[LinearModel, Array]:
+        """Each stage by the trapezoidal rule, and the variance that it adds to each state."""
+        middles, step = (points[:-1] + points[1:]) / 2, self._step
+        rates, slopes, variance = self.model.linearise(middles)
+        joint = np.zeros((len(middles), 6, 9))  # By the six states, the two inputs, and one.
+        joint[:, :3, :5] = slopes
+        joint[:, :3, 8] = rates - (slopes @ middles[:, :, None])[:, :, 0]
+        joint[:, 3:5, 3:5], joint[:, 3:5, 6:8] = np.diag(-1 / self._lags), np.diag(1 / self._lags)
+        joint[:, _COURSE] = joint[:, SIDESLIP]
+        joint[:, _COURSE, YAW_RATE] += 1
+        joint[:, _COURSE, SPEED] -= (curvature[:-1] + curvature[1:]) / 2
+        moved = np.linalg.solve(np.eye(6) - step / 2 * joint[:, :, :6], step * joint).astype(float)
+        model = LinearModel(np.eye(6) + moved[:, :, :6], moved[:, :, 6:8], moved[:, :, 8])
+        return model, step**2 * np.hstack([variance, 0 * variance])
+
+    def _table(self, state: State, ahead: Forecast, solution: Solution, curvature: Array) -> Array:
+        states, inputs = solution.states[:-1], solution.inputs
+        times, (low, high) = self._times[:-1], self._limits.drive_range
+        self._thrust = float(inputs[0, 1])
+        features = self.model.features(np.append(states[0, :3], inputs[0]))
+        drive = features[5]
+        if self.model.kind == "slip":
+            drive = self._wheels.command(state, ahead, features[3])
+
+        table = np.zeros((len(inputs), len(PlanColumn)))
+        table[:, PlanColumn.TIME] = times
+        table[:, PlanColumn.STEERING] = inputs[:, 0]
+        table[:, PlanColumn.DRIVE] = min(max(drive, low), high)
+        lengths = self._step * states[:, SPEED]
+        turns = curvature[:-1] * lengths
+        course = ahead.yaw + states[0, SIDESLIP] + np.cumsum(turns) - turns + states[:, _COURSE]
+        moves = lengths * np.exp(1j * (course + turns / 2))
+        places = complex(ahead.x, ahead.y) + np.cumsum(moves) - moves
+        table[:, PlanColumn.X], table[:, PlanColumn.Y] = places.real, places.imag
+        table[:, PlanColumn.YAW] = course - states[:, SIDESLIP]
+        return table

@@ -1,0 +1,1 @@
+"""Reading bags and CSV logs, and writing bags."""

@@ -1,0 +1,122 @@
+"""A bag that this stack recorded, read back as written with nothing estimated."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from drift_io.logs import messages
+from drift_io.logs.bag import Bag
+from drift_io.logs.log import Applied, Change, Conclusion, Entry, Feed, Log, Truth
+from drift_io.logs.settings import OFF, LogSettings
+from drift_io.logs.storage import Record
+from drift_io.topics.cdr import MALFORMED
+from drift_io.topics.sensors import sensor_topics
+from drift_io.topics.stages import CHANGES, COMMAND, ESTIMATE, TRUTH
+from drift_model.errors import InputError
+from drift_model.vehicle import Vehicle
+
+_MUX = "ackermann_cmd"
+_JOINTS = "sensor_msgs/msg/JointState"
+_TYPES = {
+    "pose": "geometry_msgs/msg/PoseStamped",
+    "velocity": "geometry_msgs/msg/TwistStamped",
+    "imu": "sensor_msgs/msg/Imu",
+    "wheel_speed": _JOINTS,
+    "steering": _JOINTS,
+    "command": _JOINTS,
+    "truth": "nav_msgs/msg/Odometry",
+    "configuration": "std_msgs/msg/String",
+    ESTIMATE.name: ESTIMATE.kind,
+    CHANGES.name: CHANGES.kind,
+    _MUX: "ackermann_msgs/msg/AckermannDriveStamped",
+}
+_COMMAND_ROLES = ("steering_command", "drive_command")
+
+
+def own_topics(bag: Bag, settings: LogSettings) -> dict[str, str] | None:
+    """Our topics by name, if the bag is ours and no setting asks to read it another way."""
+    spaces: dict[str, dict[str, str]] = {}
+    for channel in bag.counts:
+        space, _, name = channel.topic.rpartition("/")
+        if _TYPES.get(name) == channel.type:
+            spaces.setdefault(space, {})[name] = channel.topic
+    ours = [
+        topics
+        for topics in spaces.values()
+        if len(topics) > 1 and ("configuration" in topics or "command" in topics)
+    ]
+    given = {name.strip("/") for _, name in settings.topics if name not in (None, OFF)}
+    ours = [topics for topics in ours if given <= {topic.strip("/") for topic in topics.values()}]
+    if len(ours) > 1:
+        raise InputError(f"{bag.path}: holds several cars; choose one with log.topics.pose")
+    return ours[0] if ours else None
+
+
+def _decoders(vehicle: Vehicle) -> dict[str, Callable[[bytes], Entry]]:
+    """The nodes' own, so that a replay reads what they read."""
+    decoders = {t.name: t.decode for t in (*sensor_topics(vehicle).values(), COMMAND, ESTIMATE)}
+    decoders[TRUTH.name] = lambda data: Truth(*TRUTH.decode(data)[:7])
+    decoders[CHANGES.name] = lambda data: Change(CHANGES.decode(data))
+    return decoders
+
+
+def _applied(record: Record, vehicle: Vehicle) -> Applied | None:
+    """Joysticks need not stamp their commands, and the servo clips them further on."""
+    channel, received, data = record
+    if (row := messages.row(channel, messages.decoder(channel)(data))) is None:
+        return None
+    steering = min(max(row[0], vehicle.steering.min), vehicle.steering.max)
+    return Applied(received / 1e9, steering, row[1])
+
+
+def configuration_of(bag: Bag, topics: dict[str, str]) -> str:
+    if "configuration" not in topics:
+        return ""
+    channel, _, data = next(bag.as_written({topics["configuration"]}))
+    return getattr(messages.decoder(channel)(data), "data", "")
+
+
+def read_own_bag(bag: Bag, topics: dict[str, str], settings: LogSettings, vehicle: Vehicle) -> Log:
+    roles = {}
+    for role, given in settings.topics:
+        name = "command" if role in _COMMAND_ROLES else role
+        if name in topics and given != OFF:
+            roles[role] = name
+    extras = topics.keys() & {ESTIMATE.name, CHANGES.name, _MUX}
+    names = {topics[name]: name for name in (*roles.values(), *extras)}
+    decoders = _decoders(vehicle)
+
+    def convert(records: Iterable[Record]) -> Iterator[Entry]:
+        for record in records:
+            name = names[record[0].topic]
+            if record[0].type != _TYPES[name]:
+                continue
+            try:
+                entry = _applied(record, vehicle) if name == _MUX else decoders[name](record[2])
+            except MALFORMED:
+                continue
+            if entry:
+                yield entry
+
+    def entries() -> Iterator[Entry]:
+        return convert(bag.as_written(names))
+
+    first = next((entry for entry in entries() if not isinstance(entry, Change)), None)
+    if first is None:
+        raise InputError(f"{bag.path}: holds no sensor messages")
+    warnings = list(bag.warnings)
+    if ignored := sorted(settings.model_dump(exclude_defaults=True).keys() - {"topics"}):
+        keys = ", ".join(f"log.{key}" for key in ignored)
+        warnings.append(f"drift_stack's own bags are already calibrated, so {keys} has no effect")
+    return Log(
+        bag.path,
+        frozenset({*roles, *extras} - {CHANGES.name, _MUX}),
+        tuple(
+            Conclusion(f"log.topics.{role}", topics[name], "recorded by drift_stack")
+            for role, name in roles.items()
+        ),
+        tuple(warnings),
+        first.t,
+        first.t + (bag.last - bag.first) / 1e9,
+        entries,
+        configuration_of(bag, topics),
+        feed=Feed(tuple(channel for channel in bag.counts if channel.topic in names), convert),
+    )

@@ -1,0 +1,193 @@
+"""What a topic is, and the layouts of the standard messages that several topics share."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from drift_io.topics.cdr import Names, Reader, Template, Writer
+from drift_model.types import Array
+
+MAP_FRAME = "map"
+BODY_FRAME = "centre_of_gravity"  # Not base_link, which on most cars is the rear axle.
+
+JOINT_STATE = "sensor_msgs/msg/JointState"
+JOINT_TRAJECTORY = "trajectory_msgs/msg/JointTrajectory"
+ODOMETRY = "nav_msgs/msg/Odometry"
+DIAGNOSTIC_ARRAY = "diagnostic_msgs/msg/DiagnosticArray"
+
+
+@dataclass(frozen=True, eq=False)
+class Topic:
+    """A name, a message type, and the way between our value and that message's bytes."""
+
+    name: str
+    kind: str
+    encode: Callable[[Any], bytes]
+    decode: Callable[[bytes], Any] = bytes  # Display topics are never read back.
+    latched: bool = False  # A late subscriber still gets the last message.
+
+
+class Values(NamedTuple):
+    """Numbers by name, as one column of a JointState."""
+
+    t: float
+    values: Mapping[str, float]
+
+
+class Joints:
+    """Reads and writes one column of a JointState."""
+
+    def __init__(self, column: str = "position") -> None:
+        self._column, self._names = ("position", "velocity", "effort").index(column), Names()
+        self._written: tuple[tuple[str, ...], Template] | None = None
+        self._read: tuple[tuple[str, ...], Template] | None = None
+
+    def encode(self, message: Values) -> bytes:
+        return self.write(message.t, tuple(message.values), message.values.values())
+
+    def decode(self, data: bytes) -> Values:
+        t, names, values = self.read(data)
+        return Values(t, dict(zip(names, values, strict=True)))
+
+    def write(self, t: float, names: tuple[str, ...], values: Iterable[float]) -> bytes:
+        if self._written is None or self._written[0] != names:
+            writer = self._names.write(0.0, names)
+            for column in range(3):
+                writer.doubles([0.0] * len(names) if column == self._column else ())
+            self._written = self._parse(bytes(writer))
+        return self._written[1].write(t, values)
+
+    def read(self, data: bytes) -> tuple[float, tuple[str, ...], tuple[float, ...]]:
+        found = self._read[1].read(data) if self._read else None
+        if not (self._read and found):
+            self._read = self._parse(data)
+            found = self._read[1].read(data)
+            assert found
+        return found[0], self._read[0], found[1]
+
+    def _parse(self, data: bytes) -> tuple[tuple[str, ...], Template]:
+        reader = Reader(data)
+        _, names = self._names.read(reader)
+        for _ in range(self._column):
+            reader.doubles()
+        if (count := len(reader.doubles())) != len(names):
+            raise ValueError(f"{count} values for {len(names)} names")
+        return names, Template(data, reader.at - 8 * count, count)
+
+
+class Table:
+    """Reads and writes rows of named columns as the `positions` of a JointTrajectory."""
+
+    _GAP = 3  # Doubles' worth of counts and time between the positions of two points.
+
+    def __init__(self) -> None:
+        self._names = Names(MAP_FRAME)
+
+    def encode(self, t: float, names: Sequence[str], rows: Array, times: Array) -> bytes:
+        count, width = rows.shape
+        writer = self._names.write(t, names).count(count)
+        if not count:
+            return bytes(writer)
+        block = np.zeros((count, width + self._GAP), "<f8")
+        block[:, :width] = rows
+        gap = block.view("<i4")[:, 2 * width :]
+        nanoseconds = (np.fmin(np.fmax(times, 0.0), 2e9) * 1e9 + 0.5).astype(np.int64)
+        gap[:, 3], gap[:, 4] = np.divmod(nanoseconds, 10**9)
+        gap[:, 5] = width
+        return bytes(writer.count(width).raw(block.tobytes()[:-4], 8))
+
+    def decode(self, data: bytes) -> tuple[float, tuple[str, ...], Array]:
+        reader = Reader(data)
+        t, names = self._names.read(reader)
+        count, width, first = reader.count(), len(names), reader.at
+        if count and reader.count() == width:
+            start, stride = reader.align(8), 8 * (width + self._GAP)
+            if 0 <= len(data) - (start + count * stride - 4) < 4:  # It holds positions alone.
+                kind = f"{reader.order}f8"
+                rows = np.ndarray((count, width), kind, data, start, (stride, 8))
+                return t, names, np.array(rows, dtype=float)
+        reader.at, points = first, []
+        for _ in range(count):
+            points.append([reader.doubles() for _ in range(4)][0])  # noqa: RUF015
+            reader.time()
+        return t, names, np.array(points, dtype=float).reshape(count, width)
+
+
+def planar_pose(x: float, y: float, yaw: float) -> tuple[float, ...]:
+    """The seven numbers of a Pose or a Transform."""
+    half = yaw / 2 if math.isfinite(yaw) else math.nan
+    return x, y, 0.0, 0.0, 0.0, math.sin(half), math.cos(half)
+
+
+def read_planar_pose(reader: Reader) -> tuple[float, float, float]:
+    x, y, _, i, j, k, w = reader.unpack("d", 7)
+    ahead, left = w * w + i * i - j * j - k * k, 2 * (w * k + i * j)
+    # Trackers that lose the car send an empty quaternion.
+    return x, y, math.atan2(left, ahead) if left or ahead else math.nan
+
+
+class Odometry(NamedTuple):
+    t: float
+    x: float
+    y: float
+    yaw: float
+    vx: float
+    vy: float
+    yaw_rate: float
+    covariance: Array | None = None  # Of the six above.
+
+
+_PLANAR = np.ix_((0, 1, 5), (0, 1, 5))  # x, y and yaw among ROS's six axes.
+
+
+def encode_odometry(value: Odometry, child_frame: str = BODY_FRAME) -> bytes:
+    pose, twist = np.zeros((2, 6, 6), "<f8")
+    if value.covariance is not None:
+        pose[_PLANAR], twist[_PLANAR] = value.covariance[:3, :3], value.covariance[3:, 3:]
+    writer = Writer().header(value.t, MAP_FRAME).string(child_frame)
+    writer.pack("d", *planar_pose(value.x, value.y, value.yaw)).raw(pose.tobytes())
+    return bytes(writer.pack("d", value.vx, value.vy, 0, 0, 0, value.yaw_rate).raw(twist.tobytes()))
+
+
+def decode_odometry(data: bytes) -> Odometry:
+    reader = Reader(data)
+    t, _ = reader.header(), reader.string()
+    pose = read_planar_pose(reader)
+    vx, vy, _, _, _, yaw_rate = reader.unpack("d", 42)[36:]
+    return Odometry(t, *pose, vx, vy, yaw_rate)
+
+
+OK, WARN, ERROR = range(3)
+
+
+class Report(NamedTuple):
+    """A DiagnosticArray of one status. `source` is the reporting node's full name."""
+
+    t: float
+    level: int
+    name: str
+    message: str
+    source: str
+    values: Mapping[str, str]
+
+
+def encode_report(report: Report) -> bytes:
+    writer = Writer().header(report.t).count(1).pack("B", report.level)
+    writer.string(report.name).string(report.message).string(report.source)
+    writer.count(len(report.values))
+    for key, value in report.values.items():
+        writer.string(key).string(value)
+    return bytes(writer)
+
+
+def decode_report(data: bytes) -> Report:
+    reader = Reader(data)
+    t = reader.header()
+    if not reader.count():
+        return Report(t, OK, "", "", "", {})
+    (level,), name, message, source = reader.unpack("B"), *(reader.string() for _ in range(3))
+    values = {reader.string(): reader.string() for _ in range(reader.count())}
+    return Report(t, level, name, message, source, values)

@@ -1,0 +1,1 @@
+"""The benchmarks that are nodes themselves. `drift bench` starts them."""

@@ -1,0 +1,319 @@
+"""Each supervisor case at different moments of a drift, with the nodes running.
+
+The stack drives the simulated F1TENTH car through the stock topics, in simulated time. One set of
+nodes serves every run: as on a real car, what was killed is started again, and the car is reset,
+carried to the start and armed. Everything is judged from the plant's truth and from the commands
+that reach the car.
+"""
+
+import argparse
+import collections
+import dataclasses
+import functools
+import math
+import os
+import signal
+import sys
+from collections.abc import Generator, Iterator
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from drift_app.f1tenth.calibration import fitted_to_car
+from drift_app.f1tenth.nodes import BRIDGE, car_nodes
+from drift_app.graph.processes import Graph
+from drift_app.graph.run import warm_up
+from drift_app.loading import load_config
+from drift_io.f1tenth.vesc import Vesc
+from drift_io.topics import stages
+from drift_io.topics.topic import Report
+from drift_model.errors import InfeasibleError
+from drift_model.types import Column, Plan, Reference
+from drift_ros.common.spin import run_node
+from drift_ros.f1tenth_car import F1tenthCarNode
+from drift_sim.f1tenth import DEADMAN_BUTTON
+from drift_sim.faults import SensorFault
+from drift_tools.bench.common import print_row
+
+CONTROLLER, ESTIMATOR, PLANNER = "drift_controller", "state_estimator", "equilibrium_planner"
+_ANSWERS = {
+    ESTIMATOR: stages.ESTIMATE,
+    PLANNER: stages.REFERENCE,
+    CONTROLLER: stages.PLAN,
+    BRIDGE: stages.COMMAND,
+}
+_SILENCED = {ESTIMATOR: (ESTIMATOR, CONTROLLER), PLANNER: (PLANNER,), CONTROLLER: (CONTROLLER,)}
+_SPACING = 0.06  # Seconds between moments, from when the sideslip has built up.
+_RIDDEN_GAP, _CLOCK_JUMP = 0.3, 20.0
+_START_TIME, _ANSWER_TIME = 60.0, 10.0  # Seconds for a node, at the wall clock's pace.
+_AT_REST = 0.02  # m/s
+
+
+class Case(NamedTuple):
+    reason: str  # What the supervisor must say; empty if it must drive on.
+    node: str = ""
+    signal: int = 0
+    sensor: tuple[Any, Any] | None = None
+    hidden_for: float = 0.0  # How long the fault cannot be told from normal running.
+    cuts: bool = False  # Drive must go at once.
+
+
+CASES = {
+    "controller killed": Case("stale", CONTROLLER, signal.SIGKILL),
+    "controller frozen": Case("stale", CONTROLLER, signal.SIGSTOP),
+    "estimator killed": Case("estimator is silent", ESTIMATOR, signal.SIGKILL),
+    "estimator frozen": Case("estimator is silent", ESTIMATOR, signal.SIGSTOP),
+    "pose lost": Case("pose is lost", sensor=("pose", "gap"), hidden_for=_RIDDEN_GAP),
+    "pose frozen": Case("pose is lost", sensor=("pose", "frozen"), hidden_for=_RIDDEN_GAP),
+    "pose jumps": Case("pose jumped", sensor=("pose", "jump")),
+    "NaN in pose": Case("not finite", sensor=("pose", "nan")),
+    "NaN in IMU": Case("not finite", sensor=("imu", "nan")),
+    "NaN in wheel speed": Case("not finite", sensor=("wheel", "nan")),
+    # The planner is held still, so that a reference on which every solve fails is the last.
+    "solver fails": Case("cannot solve", PLANNER, signal.SIGSTOP),
+    "joystick lost": Case("joystick is silent", hidden_for=0.1, cuts=True),
+    "deadman released": Case("deadman was released", cuts=True),
+    "stop service": Case("stop service", cuts=True),
+    "clock jumps back": Case("clock jumped"),
+    "bridge SIGINT": Case("shutting down", BRIDGE, signal.SIGINT, cuts=True),
+    "bridge SIGTERM": Case("shutting down", BRIDGE, signal.SIGTERM, cuts=True),
+    "pose gap of 0.3 s": Case("", sensor=("pose", "gap")),
+}
+
+
+@dataclasses.dataclass
+class Run:
+    sideslip: float  # When the fault came.
+    reaction: float = 0.0
+    peak: float = 0.0
+    lateral: float = 0.0
+    stopping: float = 0.0
+    failures: list[str] = dataclasses.field(default_factory=list)
+
+
+class Saboteur(F1tenthCarNode):
+    graph: ClassVar[Graph]
+    wanted: ClassVar[list[tuple[str, int]]]
+    runs: ClassVar[dict[str, list[Run]]] = collections.defaultdict(list)
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        super().__init__(options)
+        self._run, self._driven_at = Run(0.0), -math.inf
+        self._present: set[str] = set()
+        self._statuses: list[stages.Status] = []
+        self._reported: list[str] = []
+        self._poison = self.output(stages.REFERENCE)
+        self.topics.on_command = self._inspect
+        self.listen(stages.DIAGNOSTICS, self._note_report)
+        self.listen(stages.STATUS, self._statuses.append)
+        self._solved_at = -math.inf
+        self.listen(stages.PLAN, self._note_plan)
+        self._latest: dict[str, Any] = {}
+        for node, topic in _ANSWERS.items():
+            self.listen(topic, functools.partial(self._latest.__setitem__, node))
+
+    def script(self) -> Iterator[None]:
+        yield from self.pass_check()
+        for seed, (name, moment) in enumerate(self.wanted):
+            yield from self.set_off(seed)
+            yield from self.wait(8.0, until=self._is_drifting)
+            yield from self.wait(moment * _SPACING)
+            self._run = run = Run(self._sideslip())
+            self._expect(self.status.mode == "driving", f"too early: {self.status.reason}")
+            yield from self._suffer(name, CASES[name])
+            if ended := self.graph.ended():
+                raise InfeasibleError(self.graph.describe_end(ended[0]))
+            self.runs[name].append(run)
+            print(name, moment, *run.failures or ["ok"], file=sys.stderr, flush=True)
+            if not (answer := (yield from self.call("reset"))).success:
+                raise InfeasibleError(f"reset was refused: {answer.message}")
+
+    def _suffer(self, name: str, case: Case) -> Iterator[None]:
+        run, usual, start = self._run, (set(self.awaited), self.patience), self.car.t
+        self._statuses.clear()
+        self._reported.clear()
+        self._inject(name, case)
+        if not case.reason:
+            yield from self._observe(1.2)
+            self._expect(not self._statuses, f"gave up: {self.status.reason}")
+            self._expect(self._is_drifting(), "lost the drift")
+            yield from self.call("stop")
+        yield from self._observe(6.0)
+        run.stopping = self.car.t - start
+        self._expect(self._speed() < _AT_REST, "not at rest")
+        yield from self.wait(1.0, until=lambda: self.status.mode == "stopped")
+        if case.reason:
+            self._judge_reaction(case, start)
+
+        still_at = self.car.t
+        yield from self._repair(case)
+        self.awaited, self.patience = usual
+        yield from self.wait(
+            2.0, until=lambda: self.state.valid and self.state.t > self.now() - 0.1
+        )
+        yield from self.wait(0.3)
+        restarted = self._driven_at > self.topics.epoch + still_at or self._speed() > _AT_REST
+        self._expect(not restarted and self.status.mode in ("stopped", "idle"), "restarted")
+
+    def _inject(self, name: str, case: Case) -> None:
+        if case.node:
+            self.graph.processes[case.node].send_signal(case.signal)
+            self.patience = 0.5
+            self.awaited -= {_ANSWERS[node].name for node in _SILENCED.get(case.node, ())}
+        if case.sensor:
+            (sensor, kind), duration = case.sensor, None if case.reason else _RIDDEN_GAP
+            fault = SensorFault(
+                sensor=sensor, kind=kind, start=self.car.t + 1e-3, duration=duration
+            )
+            self.car.injector.faults.append(fault)
+        elif name == "solver fails":
+            table = self.planner.route.table[:400].copy()
+            table[:, Column.YAW_RATE] = np.nan
+            self._poison(Reference(self.now(), 0.0, table))
+        elif name == "joystick lost":
+            self.car.press(DEADMAN_BUTTON)
+            self.car.buttons = None
+        elif name == "deadman released":
+            self.car.press()
+        elif name == "stop service":
+            self.bridge["stop"].call_async(self.bridge["stop"].srv_type.Request())
+        elif name == "clock jumps back":
+            self.topics.epoch -= _CLOCK_JUMP
+            self._driven_at -= _CLOCK_JUMP
+
+    def _judge_reaction(self, case: Case, start: float) -> None:
+        if not self._statuses:
+            self._run.failures.append("not noticed")
+            return
+        # A fault shows in the next period, unless it is an order to stop or has to be tolerated.
+        first, hidden = self._statuses[0], case.hidden_for or (0.0 if case.cuts else self.period)
+        if case.node == PLANNER:  # Steps that were already prepared still succeed.
+            start = self._solved_at - self.topics.epoch
+        # A state may tell the bridge of a jump before its own clock has made it.
+        noticed_at = first.t - _CLOCK_JUMP if first.t > self.now() else first.t
+        self._run.reaction = noticed_at - (self.topics.epoch + start + hidden)
+        self._expect(self._run.reaction <= 0.1001, f"took {self._run.reaction:.3f} s")
+        self._expect(case.reason in first.reason, f"said '{first.reason}'")
+        self._expect(first.reason in self._reported, "gave no reason on /diagnostics")
+        self._expect(not case.cuts or self._driven_at <= first.t + self.period, "went on driving")
+
+    def _repair(self, case: Case) -> Iterator[None]:
+        self.car.injector.faults.clear()
+        self.car.press(DEADMAN_BUTTON)
+        if case.signal == signal.SIGSTOP:
+            self.graph.processes[case.node].send_signal(signal.SIGCONT)
+            if (yield from self._answers_again(case.node)):
+                return
+            # Fast DDS takes a frozen process's queues for dead, and may botch their renewal.
+            print(f"{case.node} woke up deaf, and is started again", file=sys.stderr, flush=True)
+            self.graph.processes[case.node].terminate()
+        if case.node:
+            yield from self._start_again(case.node)
+
+    def _start_again(self, name: str) -> Iterator[None]:
+        process, self.awaited = self.graph.processes[name], set()
+        yield from self.wait(_START_TIME, until=lambda: process.poll() is not None)
+        self._expect(name != BRIDGE or process.poll() == 0, "did not exit cleanly")
+        yield
+        self._present.discard(name)
+        self.graph.start(node for node in car_nodes() if node.name == name)
+        yield from self.wait(_START_TIME, until=lambda: name in self._present)
+        if not (yield from self._answers_again(name)):
+            raise InfeasibleError(f"{name} was started again, but does not answer")
+
+    def _answers_again(self, name: str) -> Generator[None, None, bool]:
+        self.awaited, asked_at = set(), self.now()
+        yield from self.wait(_ANSWER_TIME, until=lambda: self._latest[name].t > asked_at)
+        return bool(self._latest[name].t > asked_at)
+
+    def _observe(self, duration: float) -> Iterator[None]:
+        run, path = self._run, self.planner.path
+        for _ in self.wait(duration, until=lambda: self._speed() < _AT_REST):
+            truth = self.car.truth
+            lateral = abs(float(path.project(truth.x, truth.y, path.locate(*truth[:3]))[1]))
+            run.peak, run.lateral = max(run.peak, self._sideslip()), max(run.lateral, lateral)
+            if self.graph.processes[BRIDGE].poll() is not None:
+                self.awaited = set()
+            yield
+
+    def _inspect(self, topic: str, *values: float) -> None:
+        car, vesc, slack = self.config.vehicle, Vesc(), 1e-6  # Ackermann fields are float32.
+        ranges = {
+            "drive": [(car.steering.min, car.steering.max), (0.0, car.drive.max_wheel_speed)],
+            "commands/motor/current": [(0.0, vesc.current_max)],
+            "commands/motor/brake": [(0.0, vesc.current_max)],
+            "commands/servo/position": [(vesc.servo_min, vesc.servo_max)],
+        }[topic]
+        for value, (low, high) in zip(values, ranges, strict=True):
+            self._expect(low - slack <= value <= high + slack, f"sent {value} on {topic}")
+        if topic in ("drive", "commands/motor/current") and values[-1] > 0:
+            self._driven_at = self.now()
+
+    def _note_plan(self, plan: Plan | stages.NoPlan) -> None:
+        if isinstance(plan, Plan):
+            self._solved_at = plan.t
+
+    def _note_report(self, report: Report) -> None:
+        if report.values.get("connected") == "true":
+            self._present.add(report.name)
+        if report.name == BRIDGE:
+            self._reported.append(report.message)
+
+    def _expect(self, condition: bool, failure: str) -> None:
+        if not condition and failure not in self._run.failures:
+            self._run.failures.append(failure)
+
+    def _speed(self) -> float:
+        return math.hypot(self.car.truth.vx, self.car.truth.vy)
+
+    def _sideslip(self) -> float:
+        truth = self.car.truth
+        return abs(math.atan2(truth.vy, truth.vx)) if self._speed() > 0.5 else 0.0
+
+    def _is_drifting(self) -> bool:
+        return self._sideslip() > 0.7 * self.config.reference.sideslip
+
+
+def _print_table(runs: dict[str, list[Run]]) -> None:
+    print(
+        "| Case | Passed | Sideslip at the fault, rad | Slowest reaction, ms (target: 100) ", end=""
+    )
+    print("| Peak sideslip, rad | Furthest from the path, m | Longest stop, s |")
+    print("|---" * 7 + "|")
+    for name, each in runs.items():
+        sideslips, stops = [run.sideslip for run in each], bool(CASES[name].reason)
+        cells = (
+            f"{sum(not run.failures for run in each)} of {len(each)}",
+            f"{min(sideslips):.2f} to {max(sideslips):.2f}",
+            f"{max(0, *(1000 * run.reaction for run in each)):.0f}" if stops else "drives on",
+            f"{max(run.peak for run in each):.2f}",
+            f"{max(run.lateral for run in each):.2f}",
+            f"{max(run.stopping for run in each):.1f}" if stops else "",
+        )
+        print_row(name, *cells)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--moments", type=int, default=20, help="runs of each case")
+    parser.add_argument("--case", action="append", choices=CASES, help="by default all")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    options = parser.parse_args()
+    # This machine's pauses are no fault of the simulated clock, which waits for the nodes.
+    overrides = {"supervisor.clock_timeout": 30.0, "controller.priority": 0}
+    config = fitted_to_car(load_config("f1tenth_donut", overrides, assignments=options.set))
+    warm_up(config)
+    Saboteur.wanted = [(n, m) for m in range(options.moments) for n in options.case or CASES]
+    with Graph(config) as Saboteur.graph:
+        Saboteur.graph.start(car_nodes())
+        os.environ.clear()
+        os.environ.update(Saboteur.graph.environment)
+        sys.argv[1:] = [str(Saboteur.graph.configuration), "--ros-args", "-p", "use_sim_time:=true"]
+        status = run_node(Saboteur)
+    _print_table(Saboteur.runs)
+    passed = sum(not run.failures for each in Saboteur.runs.values() for run in each)
+    return status or int(passed < len(Saboteur.wanted))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

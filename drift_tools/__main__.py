@@ -1,0 +1,3 @@
+from drift_tools.cli import main
+
+main()

@@ -1,0 +1,109 @@
+"""`drift bench`."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from drift_tools.common.options import common_options, print_figures, progress_bar
+
+_scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead of the local cores."
+)
+
+
+def _scenarios(*defaults: str) -> Any:
+    text = f"Repeat for several; by default {', '.join(defaults)}."
+    return click.option("--scenario", "scenarios", multiple=True, default=defaults, help=text)
+
+
+def _measure(
+    name: str,
+    measure: Callable[..., dict[str, Any]],
+    scenarios: Sequence[str],
+    out: Path | None,
+    assignments: Sequence[str],
+    files: Sequence[str],
+) -> dict[str, Any]:
+    from drift_app.loading import load_config
+    from drift_app.results import results_folder, write_summary
+
+    configs = [load_config(each, files=files, assignments=assignments) for each in scenarios]
+    if len({config.name for config in configs}) < len(configs):
+        raise click.UsageError("each --scenario needs a name of its own")
+    # The summary is written last, so a folder without one is unfinished and may be resumed.
+    with results_folder(out, f"bench-{name}", ("summary.json", "config.yaml")) as folder:
+        with progress_bar(f"Measuring into {folder}") as show:
+            summary = measure(configs, folder, show)
+        write_summary(folder, summary)
+    click.echo(f"Report: {folder / 'report.html'}")
+    return summary
+
+
+@click.group("bench")
+def command() -> None:
+    """Measure speed or robustness, or compare the methods."""
+
+
+@command.command()
+@_scenarios("clothoid", "figure8")
+@common_options
+def speed(**options: Any) -> None:
+    """Time the NMPC against IPOPT and Fatrop on the same problem."""
+    from drift_tools.bench.speed import measure_speed
+
+    summary = _measure("speed", measure_speed, **options)
+    closed_loop = summary.pop("closed_loop")
+    print_figures(summary)
+    for row in closed_loop:
+        click.echo(
+            "  {scenario}, {solver}: {outcome}, {lateral_mean_m:.3f} m mean, "
+            "{sideslip_rms_error_rad:.3f} rad RMS".format(**row)
+        )
+
+
+@command.command()
+@_scenarios("clothoid", "figure8", "f1tenth_donut")
+@click.option("--runs", type=click.IntRange(1, 10_000), default=200, help="For each scenario.")
+@_scheduler
+@common_options
+def robustness(runs: int, scheduler: str | None, **options: Any) -> None:
+    """Drive random cars on random roads. The same --out resumes an interrupted sweep."""
+    from drift_tools.bench.robustness import measure_robustness
+    from drift_tools.common.sweep import Workers
+
+    def measure(configs: Any, folder: Path, show: Any) -> dict[str, Any]:
+        with Workers(scheduler) as workers:
+            return measure_robustness(configs, runs, workers, folder, show)
+
+    for name, figures in _measure("robustness", measure, **options)["scenarios"].items():
+        click.echo(name)
+        print_figures(figures)
+
+
+@command.command()
+@_scenarios("clothoid", "figure8", "two_layer_clothoid", "gravel_clothoid")
+@click.option("--budget", type=click.IntRange(0, 1000), default=10, help="Tuning trials; 0: none.")
+@click.option("--seeds", type=click.IntRange(1, 1000), default=2, help="For each friction.")
+@_scheduler
+@common_options
+def methods(budget: int, seeds: int, scheduler: str | None, **options: Any) -> None:
+    """Tune and compare every controller. The same --out resumes an interrupted comparison."""
+    from drift_tools.bench.methods import compare_methods
+    from drift_tools.common.sweep import Workers
+
+    if budget == 1:
+        raise click.UsageError("--budget must be 0, or 2 or more")
+
+    def measure(configs: Any, folder: Path, show: Any) -> dict[str, Any]:
+        with Workers(scheduler) as workers:
+            return compare_methods(configs, budget, seeds, workers, folder, show)
+
+    for row in _measure("methods", measure, **options)["methods"]:
+        click.echo(
+            "  {scenario:<20}{controller:<14}{lateral_rms_m:7.3f} m"
+            "{sideslip_rms_error_rad:7.3f} rad{completed_share:6.0%}{step_ms_p50:7.2f} ms".format(
+                **row
+            )
+        )

@@ -1,0 +1,77 @@
+"""`f1tenth_donut` through the stock car's topics, from the sensor check to a minute of drift."""
+
+import argparse
+import json
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+from drift_app.config import Config
+from drift_app.f1tenth.calibration import fitted_to_car
+from drift_app.f1tenth.nodes import SIMULATED_CAR, car_nodes
+from drift_app.graph.nodes import NodeSpec
+from drift_app.graph.processes import Graph
+from drift_app.graph.run import NodeError, warm_up
+from drift_app.loading import load_config
+from drift_tools.bench.common import print_header, print_row
+
+_PARTICLE_FILTER = {
+    "sensors": {"pose_rate": 40, "position_noise": 0.03, "yaw_noise": 0.02, "pose_latency": 0.04},
+    "estimator": {"position_noise": 0.03, "yaw_noise": 0.02},
+    "f1tenth.simulated.pose_source": "particle_filter",
+    "f1tenth.pose": {"topic": "/pf/pose/odom", "type": "Odometry", "x": 0.27, "latency": 0.04},
+}
+_CURRENT = {
+    "f1tenth": {"command": "current", "torque_per_amp": 0.02},
+    "vehicle.drive": {"command": "torque", "lag": 0.01},
+}
+# Each case's settings, and the mean lateral and RMS sideslip errors to meet.
+CASES: dict[str, tuple[dict[str, Any], float | None, float | None]] = {
+    "motion capture": ({}, 0.05, 0.08),
+    "friction -10%": ({"plant.friction_scale": 0.9}, 0.05, 0.08),
+    "friction +10%": ({"plant.friction_scale": 1.1}, 0.05, 0.08),
+    "particle filter": (_PARTICLE_FILTER, 0.12, None),
+    "motor current": (_CURRENT, None, None),
+}
+
+
+def rehearse(config: Config, sim_time: bool = True) -> dict[str, Any]:
+    """The summary of a run of the car's nodes against the simulated car."""
+    config = fitted_to_car(config)
+    warm_up(config)
+    with tempfile.TemporaryDirectory() as folder, Graph(config) as graph:
+        graph.start([*car_nodes(), NodeSpec(SIMULATED_CAR, ("--out", folder))], sim_time=sim_time)
+        while not (ended := graph.ended()):
+            time.sleep(0.2)
+        if not (summary := Path(folder, "summary.json")).exists():
+            raise NodeError("\n".join(map(graph.describe_end, ended)))
+        return dict(json.loads(summary.read_text()))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--case", action="append", choices=CASES, help="by default all")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    parser.add_argument("--realtime", action="store_true", help="on the wall clock, as on a car")
+    options, missed = parser.parse_args(), False
+    print_header(
+        "Case", "Outcome", "Mean lateral, m", "Target", "RMS sideslip error, rad", "Target"
+    )
+    for name in options.case or CASES:
+        changes, *limits = CASES[name]
+        changes = {"supervisor.clock_timeout": 30.0, **changes}
+        config = load_config("f1tenth_donut", changes, assignments=options.set)
+        summary = rehearse(config, sim_time=not options.realtime)
+        cells = [name, summary["outcome"]]
+        missed |= not summary["completed"]
+        for key, limit in zip(("lateral_mean_m", "sideslip_rms_error_rad"), limits, strict=True):
+            cells += f"{summary[key]:.3f}", str(limit or "")
+            missed |= limit is not None and summary[key] > limit
+        print_row(*cells)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,108 @@
+"""How far the worst wet patches push any controller off the path: `python -m benchmarks.wet_patch`.
+
+For the hardest draws of `drift bench robustness` on `clothoid`, IPOPT finds the inputs that stray
+least. It starts exactly on the path in the asked drift, has no noise, and knows the whole patch
+from the moment that the car touches it. Only the dead time and the actuators' limits hold it back.
+"""
+
+import math
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from drift_app.assembly import build_planner
+from drift_app.closed_loop import simulate
+from drift_app.config import Config
+from drift_app.loading import load_config
+from drift_model.dynamics import Actuation, Motion, dynamic_rates, path_rates
+from drift_model.parameters import Parameters, Structure
+from drift_model.schema import updated
+from drift_model.types import Column, Reference
+from drift_planning.equilibria import EquilibriumSolver
+from drift_tools.bench.common import print_header, print_row
+from drift_tools.bench.robustness import random_plant
+
+_DRAWS, _HARDEST = 200, 8
+_STEP, _STEPS = 0.02, 110
+_IMPLICITNESS = (0.5, 0.5, 0.5, 0.5, 0.5, 1.0, 0.5, 0.5)
+
+
+def _rates(config: Config) -> Any:
+    """Of lateral and heading error, the motion, the steering, and the drive's share of its most."""
+    vehicle = config.vehicle
+    x, slew, road = ca.SX.sym("x", 8), ca.SX.sym("slew", 2), ca.SX.sym("road", 2)
+    car = Parameters.of(vehicle).adapted(road[0], 1 / config.plant.mass_scale)
+    motion, actuation = Motion(*ca.vertsplit(x[2:6])), Actuation(x[6], x[7] * vehicle.drive_scale)
+    moving = dynamic_rates(Structure.of(vehicle), car, motion, actuation)
+    rates = ca.vertcat(*path_rates(x[0], x[1], road[1], motion)[1:], *moving, slew)
+    return ca.Function("rates", [x, slew, road], [rates])
+
+
+def _first_touch(config: Config, route: Reference) -> float:
+    patch = config.plant.patches[0]
+    inside = np.hypot(route[Column.X] - patch.x, route[Column.Y] - patch.y) < patch.radius
+    return float(route[Column.S][inside.argmax()])
+
+
+def least_stray(config: Config, route: Reference) -> float:
+    vehicle, plant, patch = config.vehicle, config.plant, config.plant.patches[0]
+    steering, drive, scale = vehicle.steering, vehicle.drive, vehicle.drive_scale
+    s, friction = _first_touch(config, route), vehicle.friction * plant.friction_scale
+    drift = EquilibriumSolver(vehicle).solve(
+        route.at(s, Column.CURVATURE), sideslip=config.reference.sideslip, friction=friction
+    )
+    velocity = drift.speed * math.cos(drift.sideslip), drift.speed * math.sin(drift.sideslip)
+    start = [0.0, -drift.sideslip, *velocity, drift.speed * drift.curvature, drift.wheel_speed]
+    start += drift.steering, drift.drive * plant.mass_scale / scale
+
+    problem, rates = ca.Opti(), _rates(config)
+    x, slew, stray = (
+        problem.variable(8, _STEPS + 1),
+        problem.variable(2, _STEPS),
+        problem.variable(),
+    )
+    for step in range(_STEPS):
+        driven, change = drift.speed * _STEP * step, x[:, step + 1] - x[:, step]
+        wet = np.clip((2 * patch.radius - driven) / (drift.speed * _STEP), 0, 1)
+        road = friction * (1 - wet * (1 - patch.friction_scale))
+        within = x[:, step] + ca.DM(_IMPLICITNESS) * change
+        rate = rates(within, slew[:, step], [road, route.at(s + driven, Column.CURVATURE)])
+        problem.subject_to(change == _STEP * rate)
+        free = np.clip(step + 1 - (vehicle.delay + plant.delay) / _STEP, 0, 1)
+        most = free * np.array([steering.rate, drive.command_rate / scale])
+        problem.subject_to(problem.bounded(-most, slew[:, step], most))
+    problem.subject_to([x[:, 0] == start, x[5, :] >= 0, x[0, :] >= -stray, x[0, :] <= stray])
+    problem.subject_to(problem.bounded(steering.min, x[6, :], steering.max))
+    problem.subject_to(problem.bounded(-drive.brake_torque / scale, x[7, :], 1))
+    problem.minimize(stray + 1e-5 * ca.sumsqr(slew) + 1e-3 * ca.sumsqr(x[1:, -1] - start[1:]))
+    problem.set_initial(x, np.tile(np.array(start)[:, None], _STEPS + 1))
+    problem.solver("ipopt", {"print_time": False, "expand": True}, {"print_level": 0, "sb": "yes"})
+    return float(problem.solve().value(stray))
+
+
+def main() -> None:
+    nominal = load_config("clothoid")
+    route = build_planner(nominal).route
+    entered = float(np.interp(nominal.run.settling_time, route[Column.TIME], route[Column.S]))
+    draws = {run: updated(nominal, random_plant(nominal, route, run)) for run in range(_DRAWS)}
+    severity = {
+        run: (1 - config.plant.patches[0].friction_scale) * config.plant.patches[0].radius
+        for run, config in draws.items()
+        if _first_touch(config, route) > entered
+    }
+    print_header("Draw", "Patch", "Dead time", "Least possible", "nmpc")
+    for run in sorted(severity, key=lambda run: -severity[run])[:_HARDEST]:
+        config = draws[run]
+        patch, delay = config.plant.patches[0], config.vehicle.delay + config.plant.delay
+        print_row(
+            str(run),
+            f"{2 * patch.radius:.1f} m at {patch.friction_scale:.2f}",
+            f"{1000 * delay:.0f} ms",
+            f"{least_stray(config, route):.2f} m",
+            f"{simulate(config).figures['lateral_max_m']:.2f} m",
+        )
+
+
+if __name__ == "__main__":
+    main()

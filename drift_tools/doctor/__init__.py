@@ -1,0 +1,1 @@
+"""`drift doctor`: what this machine has, and what it lacks."""

@@ -1,0 +1,1 @@
+"""`drift equilibria`: a car's drift envelope and phase portrait."""

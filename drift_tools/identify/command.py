@@ -1,0 +1,62 @@
+"""`drift identify`."""
+
+from pathlib import Path
+
+import click
+
+from drift_tools.common.options import common_options, print_figures, progress_bar
+
+
+@click.command("identify")
+@click.argument("paths", metavar="LOG...", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.option(
+    "--vehicle",
+    metavar="V",
+    help="Where to start: a shipped name, or a file that gives at least mass and wheelbase.",
+)
+@common_options
+def command(
+    paths: tuple[Path, ...],
+    vehicle: str | None,
+    out: Path | None,
+    assignments: tuple[str, ...],
+    files: tuple[str, ...],
+) -> None:
+    """Fit a vehicle file to bags or CSV logs."""
+    from drift_app.results import results_folder
+    from drift_io.logs.log import printable
+    from drift_io.logs.reader import open_log
+    from drift_tools.common.log_configuration import load_for_log
+    from drift_tools.identify.report import IDENTIFY_FILES, fitted_rows, write_identified
+    from drift_tools.identify.run import identify
+
+    config, notes, assumed = load_for_log(paths[0], vehicle, None, files, assignments)
+    with results_folder(out, f"identify-{config.vehicle.name}", IDENTIFY_FILES) as folder:
+        logs, warnings = [], list(notes)
+        for path in paths:
+            logs.append(log := open_log(path, config.log, config.vehicle))
+            label = printable(f"{path.name}: ") if len(paths) > 1 else ""
+            for conclusion in log.conclusions:
+                click.echo(f"{label}{conclusion}")
+            warnings += [label + warning for warning in log.warnings]
+        for warning in warnings:
+            click.echo(f"warning: {printable(warning)}", err=True)
+        with progress_bar("Smoothing the logs") as show:
+            result = identify(config, logs, assumed, show)
+            show(0.9, "drawing the report")
+            write_identified(folder, config, result, logs, [*warnings, *result.warnings])
+    click.echo("Fitted:")
+    rows = fitted_rows(result)
+    print_figures({key: f"{v:.4g} ± {d:.2g} {unit}".strip() for key, _, v, d, unit in rows})
+    if result.vehicle.unidentified:
+        click.echo("Not shown by the log, and so not fitted:")
+        left = result.vehicle.unidentified
+        print_figures(
+            {entry.key: f"{entry.reason}. To show it, {entry.manoeuvre}." for entry in left}
+        )
+    held = result.validation
+    click.echo(printable(f"Checked on {held.description}:") if held else "Unchecked:")
+    print_figures(result.figures)
+    for warning in result.warnings:
+        click.echo(f"warning: {warning}", err=True)
+    click.echo(f"Vehicle: {folder / 'vehicle.yaml'}\nReport: {folder / 'report.html'}")

@@ -1,0 +1,1 @@
+"""`drift list`: the shipped scenarios and vehicles."""

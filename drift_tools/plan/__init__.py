@@ -1,0 +1,1 @@
+"""`drift plan`: the reference, without driving it."""

@@ -1,0 +1,1 @@
+"""`drift run`: a scenario in closed loop."""

@@ -1,0 +1,96 @@
+"""Failed sensors, fences and missed goals in closed loop, judged from the plant's truth."""
+
+import functools
+import math
+import random
+
+import numpy as np
+import pytest
+
+from drift_app.assembly import build_bridge
+from drift_app.closed_loop import simulate
+from drift_app.loading import load_config
+from drift_control.safety.bounds import PLAN_OVER
+from drift_sim.faults import SensorFault
+from drift_tools.bench import fences, sensor_faults
+from drift_tools.bench.forked_drive import SCENARIOS, Drive
+
+
+def drifting(scenario, t, **settings):
+    drive = Drive(scenario, settings)
+    drive.until(lambda: drive.simulator.t >= t)
+    assert abs(drive.sideslip) > 0.4
+    return drive
+
+
+def fail(drive, **kinds):
+    start = drive.simulator.t
+    faults = [SensorFault(sensor=name, kind=kind, start=start) for name, kind in kinds.items()]
+    return drive.fork(functools.partial(sensor_faults.play_out, drive, faults))
+
+
+@pytest.mark.parametrize(("scenario", "furthest"), [("f1tenth_donut", 4.5), ("clothoid", 45)])
+def test_a_frozen_imu_is_named_and_the_car_stops_without_spinning(scenario, furthest):
+    drive = drifting(scenario, 4.0)
+    alone, with_pose = fail(drive, imu="frozen"), fail(drive, imu="frozen", pose="frozen")
+    assert (alone.verdict, alone.reason) == ("stopped", "the IMU is frozen")
+    assert alone.reaction <= 0.15
+    assert alone.distance < furthest
+    assert not alone.off_road
+    assert with_pose.verdict == "stopped"
+    assert max(alone.sideslip, with_pose.sideslip) < 0.8
+
+
+def test_a_sample_of_the_fault_table_ends_safely():
+    cells = random.Random(0).sample(sensor_faults.all_cells(), 24)
+    endings = dict(sensor_faults.run_cells(cells))
+    assert len(endings) == 24
+    for cell, ending in endings.items():
+        # A late reading looks like a late actuator, for which the controller ends the drift.
+        gave_up = "lagging" in cell.kinds and ending.verdict == "gripping"
+        assert (ending.safe or gave_up) and not ending.spun, str(cell)
+
+
+def test_an_imu_mounted_upside_down_is_found_as_the_car_first_turns():
+    ending = fail(Drive("f1tenth_donut", {}), imu="reversed")
+    assert ending.reason.startswith("the IMU disagrees with the pose")
+    assert ending.distance < 1.5
+
+
+@pytest.mark.parametrize("size", SCENARIOS)
+def test_the_body_stays_inside_random_fences(size):
+    endings = list(fences.run_fences(size, 4))
+    assert min(ending.clearance for ending in endings) > 0
+    crossing = [ending for ending in endings if ending.crosses_route]
+    assert crossing
+    assert all(ending.warned and ending.tripped for ending in crossing)
+
+
+def test_a_fence_across_the_donut_stops_the_car_and_one_with_room_does_not():
+    drive = Drive("f1tenth_donut", {"path.laps": 3})
+
+    def within(top):
+        fence = ((-2.8, -1.3), (2.8, -1.3), (2.8, top), (-2.8, top))
+        return drive.fork(functools.partial(fences.play_out, drive, fence))
+
+    cut, roomy = within(2.6), within(4.3)
+    assert cut.warned and cut.tripped and cut.clearance > 0
+    assert not roomy.warned and not roomy.tripped
+
+
+@pytest.mark.parametrize("friction", [0.7, 1.4])
+def test_a_missed_parking_ends_at_rest_near_the_goal(friction):
+    pytest.importorskip("mujoco")
+    config = load_config("racecar_parking", {"plant.friction_scale": friction, "run.duration": 6})
+    reasons = []
+    result = simulate(config, lambda _, stack, *__: reasons.append(stack.bridge.reason))
+    assert reasons[-1] == PLAN_OVER
+    assert result.outcome.startswith("missed the goal: stopped")
+    assert result.figures["position_error_m"] < 1.0
+    assert np.hypot(result.truth["vx"], result.truth["vy"])[result.truth["t"] > 4.5].max() < 0.02
+
+
+@pytest.mark.parametrize("follow_path", [True, False])
+def test_a_taught_run_has_an_end(follow_path):
+    bridge = build_bridge(load_config("gravel_clothoid", {"taught.follow_path": follow_path}))
+    assert bridge._road if follow_path else math.isfinite(bridge._extent.distance)

@@ -1,0 +1,122 @@
+import json
+import os
+import signal
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from drift_app.assembly import build_planner
+from drift_app.loading import load_config
+from drift_tools.bench import robustness
+from drift_tools.cli import drift
+from drift_tools.common.sweep import Workers, run_scenario, scenario_job
+
+JOBS = [
+    scenario_job(load_config("clothoid", {"run.seed": seed, "run.duration": 2}))
+    for seed in range(6)
+]
+
+
+def untimed(results):
+    return [{k: v for k, v in each.items() if not k.startswith("step_ms")} for each in results]
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return untimed(map(run_scenario, JOBS))
+
+
+def test_an_interrupted_sweep_resumes_without_repeating_a_run(tmp_path, expected):
+    def interrupt(share, _):
+        if share >= 0.5:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), Workers() as workers:
+        workers.map(run_scenario, JOBS, tmp_path, interrupt)
+    assert len(list(tmp_path.glob("*.json"))) == 3
+    reports = []
+    with Workers() as workers:
+        results = workers.map(run_scenario, JOBS, tmp_path, lambda *report: reports.append(report))
+    assert len(reports) == 3
+    assert untimed(results) == expected
+
+
+def test_a_dask_cluster_gives_the_same_results_with_a_worker_killed_midway(tmp_path, expected):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        victims = [cluster.workers[0].pid]
+
+        def kill_one(*_):
+            if victims:
+                os.kill(victims.pop(), signal.SIGKILL)
+
+        with Workers(cluster.scheduler_address) as workers:
+            results = workers.map(run_scenario, JOBS, progress=kill_one)
+    assert not victims
+    assert untimed(results) == expected
+
+
+def test_random_plants_are_seeded_in_range_and_undeclared():
+    config = load_config("clothoid")
+    planner = build_planner(config)
+    drawn = [robustness.random_plant(config, planner.route, run) for run in range(50)]
+    assert drawn[7] == robustness.random_plant(config, planner.route, 7) != drawn[8]
+    assert {key.split(".")[0] for key in drawn[0]} == {"run", "plant", "sensors"}
+    frictions = [each["plant.friction_scale"] for each in drawn]
+    assert 0.8 <= min(frictions) < 0.85 < 1.1 < max(frictions) <= 1.15
+
+
+def test_a_run_that_grips_does_not_count_as_drifting():
+    done = {"completed": True, "outcome": "completed", "drifting_share": 0.95}
+    assert robustness.verdict({**done, "final_drifting_share": 1.0}) == "drifting"
+    assert robustness.verdict({**done, "final_drifting_share": 0.2}) == "gave up the drift"
+
+
+def test_bench_robustness_writes_every_run(tmp_path, monkeypatch):
+    monkeypatch.setenv("DRIFT_WORKERS", "1")
+    arguments = ["--scenario", "clothoid", "--runs", "2", "--set", "run.duration=0.2"]
+    result = CliRunner().invoke(drift, ["bench", "robustness", *arguments, "--out", str(tmp_path)])
+    assert result.exit_code == 0, result.output
+    assert json.loads((tmp_path / "summary.json").read_text())["scenarios"]["clothoid"]["runs"] == 2
+    assert len((tmp_path / "runs.csv").read_text().splitlines()) == 1 + 2 + 48
+
+
+def test_bench_speed_compares_three_solvers_on_one_problem(tmp_path):
+    arguments = ["--scenario", "clothoid", "--set", "run.duration=0.4", "--out", str(tmp_path)]
+    result = CliRunner().invoke(drift, ["bench", "speed", *arguments])
+    assert result.exit_code == 0, result.output
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    names = [
+        f"{a}_ms_{b}" for a in ("step", "solver", "ipopt", "fatrop") for b in ("p50", "p99", "max")
+    ]
+    assert all(summary[name] > 0 for name in names)
+    errors = [row["lateral_max_m"] for row in summary["closed_loop"]]
+    assert errors == pytest.approx([errors[0]] * 3, abs=0.02)
+
+
+def test_bench_methods_runs_each_controller_that_applies(tmp_path, monkeypatch):
+    monkeypatch.setenv("DRIFT_WORKERS", "1")
+    arguments = ["--scenario", "clothoid", "--set", "run.duration=0.4", "--out", str(tmp_path)]
+    result = CliRunner().invoke(drift, ["bench", "methods", "--budget=0", "--seeds=1", *arguments])
+    assert result.exit_code == 0, result.output
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert [row["controller"] for row in summary["left_out"]] == ["taught"]
+    assert len(summary["methods"]) == 5
+    assert all(0 < row["lateral_rms_m"] < 0.5 for row in summary["methods"])
+
+
+def test_a_stored_result_is_not_reused_after_its_track_file_changed(tmp_path, monkeypatch):
+    monkeypatch.setenv("DRIFT_WORKERS", "1")
+    track = tmp_path / "track.csv"
+
+    def read(job):
+        return {"text": Path(job["path"]["file"]).read_text()}
+
+    for text in ("0,0\n50,0\n", "0,0\n80,0\n"):
+        track.write_text(text)
+        with Workers() as workers:
+            results = workers.map(read, [{"path": {"file": str(track)}}], tmp_path / "store")
+        assert results == [{"text": text}]
