@@ -294,7 +294,7 @@ def _print_table(runs: dict[str, list[Run]]) -> None:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser("drift bench faults", description=__doc__)
     parser.add_argument("--moments", type=int, default=20, help="runs of each case")
     parser.add_argument("--case", action="append", choices=CASES, help="by default all")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")

@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+import click
 import numpy as np
 
 from drift_app.loading import load_config
@@ -58,8 +59,9 @@ def _seconds(*arguments: str) -> float:
     return time.perf_counter() - started
 
 
-def main() -> None:
-    ros = "--ros" in sys.argv
+@click.command(help=__doc__)
+@click.option("--ros", is_flag=True, help="Run each node as its own process.")
+def main(ros: bool) -> None:
     with tempfile.TemporaryDirectory() as scratch, Workers() as workers:
         others = [_other_path(Path(scratch), seed) for seed in range(10 if ros else 30)]
         cases: list[tuple[str, str, list[dict[str, Any]]]] = [

@@ -1,12 +1,35 @@
 """`drift bench`."""
 
+import importlib
+import importlib.util
+import os
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
+from drift_model.errors import SetupError, install_extra
 from drift_tools.common.options import common_options, print_figures, progress_bar
+
+# Each is the click command `main` in the module of its name, and prints its tables. Its summary is
+# here so that listing it imports nothing.
+_TABLES = {
+    "clothoid": "The NMPC on the clothoid, other paths and the donuts.",
+    "f1tenth_topics": "A donut through the stock F1TENTH car's topics.",
+    "fences": "Random fences at both sizes: does the body stay inside?",
+    "identification": "Fitted vehicle files, of known cars and of public logs.",
+    "learning": "Residual learning.",
+    "manoeuvres": "Planned manoeuvres and circuits.",
+    "racecar": "The RACECAR's donuts and drift parking, on MuJoCo.",
+    "replay": "Sideslip estimates on public bags; replay's speed and memory.",
+    "ros_realtime": "The nodes' latency, processor time and memory.",
+    "sensor_faults": "Every sensor and pair of sensors, failing in every way.",
+    "taught": "The taught controller.",
+    "tuning": "Bayesian tuning against random search.",
+    "wet_patch": "How far a wet patch must push any controller off the path.",
+}
 
 _scheduler = click.option(
     "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead of the local cores."
@@ -41,9 +64,33 @@ def _measure(
     return summary
 
 
-@click.group("bench")
+class _Benchmarks(click.Group):
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, *rest = args
+        if name in _TABLES:
+            return name, importlib.import_module(f"drift_tools.bench.{name}").main, rest
+        return super().resolve_command(ctx, args)
+
+
+@click.group(
+    "bench",
+    cls=_Benchmarks,
+    commands=[click.Command(name, short_help=summary) for name, summary in _TABLES.items()],
+)
 def command() -> None:
-    """Measure speed or robustness, or compare the methods."""
+    """Run a benchmark: speed, robustness, methods and others."""
+
+
+@command.command(add_help_option=False, context_settings={"ignore_unknown_options": True})
+@click.argument("arguments", nargs=-1, type=click.UNPROCESSED)
+def faults(arguments: tuple[str, ...]) -> None:
+    """Break sensors and running nodes in mid-drift."""
+    if not importlib.util.find_spec("rclpy"):
+        raise SetupError(f"this needs ROS 2: source your installation, or {install_extra('ros')}")
+    # It is a node itself, so it takes this process over.
+    os.execv(sys.executable, [sys.executable, "-m", "drift_ros.bench.faults", *arguments])
 
 
 @command.command()

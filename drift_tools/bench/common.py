@@ -2,9 +2,10 @@
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import click
 import numpy as np
 
 from drift_tools.common.sweep import Record, Workers
@@ -30,11 +31,12 @@ def span(runs: list[Record], name: str, digits: int = 3) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def run_parts(*parts: Callable[[Workers], None]) -> None:
-    """Run the parts that the command line names, or else all of them."""
+def run_parts(*parts: Callable[[Workers], None], names: Sequence[str] | None = None) -> None:
+    """Run the parts that are named, by default on the command line, or else all of them."""
     named = {part.__name__: part for part in parts}
-    if unknown := sorted(set(sys.argv[1:]) - set(named)):
-        sys.exit(f"no part {', '.join(unknown)}; the parts are {', '.join(named)}")
+    names = sys.argv[1:] if names is None else names
+    if unknown := sorted(set(names) - set(named)):
+        raise click.UsageError(f"no part {', '.join(unknown)}; the parts are {', '.join(named)}")
     with Workers() as workers:
-        for name in sys.argv[1:] or named:
+        for name in names or named:
             named[name](workers)

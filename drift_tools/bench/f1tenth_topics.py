@@ -1,12 +1,12 @@
 """`f1tenth_donut` through the stock car's topics, from the sensor check to a minute of drift."""
 
-import argparse
 import json
-import sys
 import tempfile
 import time
 from pathlib import Path
 from typing import Any
+
+import click
 
 from drift_app.config import Config
 from drift_app.f1tenth.calibration import fitted_to_car
@@ -16,6 +16,7 @@ from drift_app.graph.processes import Graph
 from drift_app.graph.run import NodeError, warm_up
 from drift_app.loading import load_config
 from drift_tools.bench.common import print_header, print_row
+from drift_tools.common.options import set_option
 
 _PARTICLE_FILTER = {
     "sensors": {"pose_rate": 40, "position_noise": 0.03, "yaw_noise": 0.02, "pose_latency": 0.04},
@@ -50,28 +51,30 @@ def rehearse(config: Config, sim_time: bool = True) -> dict[str, Any]:
         return dict(json.loads(summary.read_text()))
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--case", action="append", choices=CASES, help="by default all")
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
-    parser.add_argument("--realtime", action="store_true", help="on the wall clock, as on a car")
-    options, missed = parser.parse_args(), False
+@click.command(help=__doc__)
+@click.option(
+    "--case", "cases", multiple=True, type=click.Choice(list(CASES)), help="By default all."
+)
+@set_option
+@click.option("--realtime", is_flag=True, help="On the wall clock, as on a car.")
+def main(cases: tuple[str, ...], assignments: tuple[str, ...], realtime: bool) -> None:
+    missed = False
     print_header(
         "Case", "Outcome", "Mean lateral, m", "Target", "RMS sideslip error, rad", "Target"
     )
-    for name in options.case or CASES:
+    for name in cases or CASES:
         changes, *limits = CASES[name]
         changes = {"supervisor.clock_timeout": 30.0, **changes}
-        config = load_config("f1tenth_donut", changes, assignments=options.set)
-        summary = rehearse(config, sim_time=not options.realtime)
+        config = load_config("f1tenth_donut", changes, assignments=assignments)
+        summary = rehearse(config, sim_time=not realtime)
         cells = [name, summary["outcome"]]
         missed |= not summary["completed"]
         for key, limit in zip(("lateral_mean_m", "sideslip_rms_error_rad"), limits, strict=True):
             cells += f"{summary[key]:.3f}", str(limit or "")
             missed |= limit is not None and summary[key] > limit
         print_row(*cells)
-    return int(missed)
+    raise SystemExit(int(missed))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -1,6 +1,5 @@
 """Random fences across and beside a figure of eight, at both sizes: does the body stay inside?"""
 
-import argparse
 import cmath
 import functools
 import math
@@ -8,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import click
 import numpy as np
 
 from drift_control.safety.fence import clearances
@@ -73,24 +73,19 @@ def run_fences(size: str, count: int, seed: int = 0) -> Iterator[Ending]:
         yield drive.fork(functools.partial(play_out, drive, *_draw_fence(drive, random)))
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fences", type=int, default=200, help="at each size")
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
+@click.command(help=__doc__)
+@click.option("--fences", type=click.IntRange(1), default=200, help="At each size.")
+@click.option("--seed", type=click.IntRange(0), default=0)
+def main(fences: int, seed: int) -> None:
     columns = "Car", "Fences", "Cross the route", "Of those, reported", "Stops", "Body outside"
     print_header(*columns, "Least clearance (m)")
     breaches = 0
     for size in SCENARIOS:
-        endings = list(run_fences(size, options.fences, options.seed))
+        endings = list(run_fences(size, fences, seed))
         crossing = [ending for ending in endings if ending.crosses_route]
         outside = sum(ending.clearance < 0 for ending in endings)
         counts = len(endings), len(crossing), sum(ending.warned for ending in crossing)
         stops = sum(ending.tripped for ending in endings)
         print_row(size, *counts, stops, outside, f"{min(e.clearance for e in endings):.2f}")
         breaches += outside
-    return int(breaches > 0)
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(int(breaches > 0))

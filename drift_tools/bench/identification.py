@@ -4,6 +4,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import click
+
 from drift_app.loading import load_config
 from drift_estimation.identification.unknowns import with_values
 from drift_io.logs.reader import open_log
@@ -137,6 +139,7 @@ def _public(workers: Workers) -> None:
     print(f"| RMS of the runs | | | | {' | '.join(f'{mean:.1f}°' for mean in means)} |")
 
 
+@click.command(help=__doc__)
 def main() -> None:
     with Workers() as workers:
         _simulated(workers)

@@ -1,8 +1,12 @@
-"""Residual learning, measured beside its targets: `python -m benchmarks.learning [PART]...`."""
+"""Residual learning, measured beside its targets.
+
+The parts are two_layer, speed, nmpc and kinds.
+"""
 
 import time
 from typing import Any
 
+import click
 import numpy as np
 
 from drift_app.closed_loop import simulate
@@ -119,5 +123,11 @@ def speed(_: Workers) -> None:
     print_row("ms of CPU", *(f"{ms:.2f}" for ms in np.percentile(times, (50, 99, 100))), 5, 30)
 
 
+@click.command(help=__doc__)
+@click.argument("names", nargs=-1, metavar="[PART]...")
+def main(names: tuple[str, ...]) -> None:
+    run_parts(two_layer, speed, nmpc, kinds, names=names)
+
+
 if __name__ == "__main__":
-    run_parts(two_layer, speed, nmpc, kinds)
+    main()

@@ -1,4 +1,4 @@
-"""Planned manoeuvres, measured beside its targets: `python -m benchmarks.manoeuvres`.
+"""Planned manoeuvres, measured beside their targets.
 
 The public circuits are driven if `DRIFT_DATA_DIR` (by default ../shared/data) holds them.
 """
@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+import click
 import numpy as np
 
 from drift_app.closed_loop import simulate
@@ -130,6 +131,7 @@ def _measure(workers: Workers, folder: Path) -> None:
         _row(f"track: {name}", [run], more, "0.25 m; 60 s for 4 km")
 
 
+@click.command(help=__doc__)
 def main() -> None:
     print_header("Case", "Completed", "RMS lateral, m", "RMS sideslip error, rad", "Also", "Target")
     with tempfile.TemporaryDirectory() as folder, Workers() as workers:

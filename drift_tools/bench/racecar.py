@@ -1,7 +1,8 @@
-"""The RACECAR's donuts and drift parking on MuJoCo: python -m benchmarks.racecar [PART...]"""
+"""The RACECAR on MuJoCo. The parts are donuts and parking."""
 
 from typing import Any
 
+import click
 import numpy as np
 
 from drift_app.loading import load_config
@@ -93,5 +94,11 @@ def parking(workers: Workers) -> None:
     _parking_row("20 ms more delay", from_starts(5, {"plant.delay": 0.02}))
 
 
+@click.command(help=__doc__)
+@click.argument("names", nargs=-1, metavar="[PART]...")
+def main(names: tuple[str, ...]) -> None:
+    run_parts(donuts, parking, names=names)
+
+
 if __name__ == "__main__":
-    run_parts(donuts, parking)
+    main()

@@ -1,9 +1,8 @@
 """Replay: sideslip on the public bags, our own bag again, and speed and memory on long logs.
 
-The figures with no pose need a fitted vehicle, and are in `benchmarks.identification`.
+The figures with no pose need a fitted vehicle, and are in `drift bench identification`.
 """
 
-import argparse
 import contextlib
 import io
 import multiprocessing
@@ -12,13 +11,15 @@ import tempfile
 import time
 from pathlib import Path
 
+import click
+
 from drift_app.closed_loop import simulate
 from drift_app.loading import load_config
 from drift_app.recording import StackRecorder
 from drift_tools.bench.identification import PUBLIC
-from drift_tools.cli import drift
 from drift_tools.common.log_configuration import load_for_log
 from drift_tools.identify.rehearsal import record_scripted_drive
+from drift_tools.replay.command import command
 from drift_tools.replay.periods import periods
 from drift_tools.replay.run import prepare, replay
 from drift_tools.replay.session import Session
@@ -64,8 +65,8 @@ def _own_bag(scratch: Path) -> None:
 def _whole_command(bag: Path) -> tuple[float, float]:
     """CPU seconds and peak megabytes of `drift replay`, in a process that does nothing else."""
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-        arguments = ["replay", str(bag), "--vehicle", "f1tenth", "--out", f"{bag}-out"]
-        assert not drift(arguments, standalone_mode=False)
+        arguments = [str(bag), "--vehicle", "f1tenth", "--out", f"{bag}-out"]
+        assert not command(arguments, standalone_mode=False)
     peak = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
     return time.process_time(), int(peak) * 1024 / 1e6
 
@@ -84,17 +85,18 @@ def _long_logs(scratch: Path, lengths: list[float]) -> None:
         )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, nargs="+", default=[5, 50])
-    lengths = parser.parse_args().minutes
+@click.command(help=__doc__)
+@click.option("--minutes", type=float, help="Lengths of the long logs; by default 5 50.")
+@click.argument("more", type=float, nargs=-1, metavar="[MINUTES]...")
+def main(minutes: float | None, more: tuple[float, ...]) -> None:
+    lengths = [*more] if minutes is None else [minutes, *more]
     with tempfile.TemporaryDirectory() as scratch:
         if PUBLIC.is_dir():
             _public_bags(Path(scratch))
         else:
             print(f"No public logs in {PUBLIC}; set DRIFT_DATA_DIR.")
         _own_bag(Path(scratch))
-        _long_logs(Path(scratch), lengths)
+        _long_logs(Path(scratch), lengths or [5, 50])
 
 
 if __name__ == "__main__":

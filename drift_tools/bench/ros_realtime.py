@@ -1,18 +1,20 @@
-"""The nodes in real time, measured beside its targets: `python -m benchmarks.ros_realtime`.
+"""The nodes in real time, measured beside their targets.
 
 Run it on an otherwise idle machine. `--minutes 30` lengthens the 100 Hz run into the memory test.
 """
 
-import argparse
 import json
 import os
 import tempfile
 from pathlib import Path
 from typing import Any
 
+import click
+
 from drift_app.graph.run import simulate_with_nodes
 from drift_app.loading import load_config
 from drift_tools.bench.common import print_header, print_row
+from drift_tools.common.options import set_option
 
 _FIGURES = (
     ("Sensor to command, median", "latency_ms_p50", "{:.2f} ms", "at most 5 ms"),
@@ -35,7 +37,7 @@ def _ticks() -> tuple[int, int]:
     return counts[-1], sum(counts)
 
 
-def _run(scenario: str, changes: dict[str, Any], assignments: list[str]) -> dict[str, Any]:
+def _run(scenario: str, changes: dict[str, Any], assignments: tuple[str, ...]) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as name:
         folder, config = Path(name), load_config(scenario, changes, assignments=assignments)
         before = _ticks()
@@ -45,17 +47,16 @@ def _run(scenario: str, changes: dict[str, Any], assignments: list[str]) -> dict
     return {**summary, "stolen_share": stolen / total}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, default=1.0, help="length of the 100 Hz run")
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
-    options = parser.parse_args()
-    seconds = 60 * options.minutes
+@click.command(help=__doc__)
+@click.option("--minutes", type=click.FloatRange(0.1, 1440), default=1.0, help="Of the 100 Hz run.")
+@set_option
+def main(minutes: float, assignments: tuple[str, ...]) -> None:
+    seconds = 60 * minutes
     print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} before the runs", flush=True)
     endless = {"controller.rate": 100, "run.duration": seconds, "path.laps": 1 + seconds / 4}
     runs = {
-        "clothoid, 50 Hz": _run("clothoid", {}, options.set),
-        "donut, 100 Hz": _run("donut", endless, options.set),
+        "clothoid, 50 Hz": _run("clothoid", {}, assignments),
+        "donut, 100 Hz": _run("donut", endless, assignments),
     }
     print_header("Figure", *runs, "Target")
     for title, key, form, target in _FIGURES:

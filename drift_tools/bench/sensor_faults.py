@@ -3,7 +3,6 @@
 Each cell is played out in a fork of one healthy drive, and is judged from the plant's truth.
 """
 
-import argparse
 import collections
 import itertools
 import math
@@ -11,6 +10,8 @@ import random
 import sys
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
+
+import click
 
 from drift_sim.faults import SensorFault
 from drift_tools.bench.common import print_header, print_row
@@ -165,19 +166,14 @@ def _print_table(endings: dict[Cell, Ending]) -> None:
             print(f"{cell}: {'spun, ' * ending.spun}{ending.verdict} ({ending.reason})")
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--mixed", type=int, default=100, help="pairs of unlike faults to draw")
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
-    cells = all_cells() + random.Random(options.seed).sample(mixed_cells(), options.mixed)
+@click.command(help=__doc__)
+@click.option("--mixed", type=click.IntRange(0, 3000), default=100, help="Pairs of unlike faults.")
+@click.option("--seed", type=click.IntRange(0), default=0)
+def main(mixed: int, seed: int) -> None:
+    cells = all_cells() + random.Random(seed).sample(mixed_cells(), mixed)
     endings = {}
-    for cell, ending in run_cells(cells, options.seed):
+    for cell, ending in run_cells(cells, seed):
         endings[cell] = ending
         print(f"{cell}: {ending}", file=sys.stderr, flush=True)
     _print_table(endings)
-    return 0 if all(ending.safe for ending in endings.values()) else 1
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(int(not all(ending.safe for ending in endings.values())))

@@ -1,4 +1,4 @@
-"""The taught controller, measured beside its targets: `python -m benchmarks.taught [PART]...`.
+"""The taught controller, measured beside its targets.
 
 The parts are tests, sideslips, robustness, switch, classifier and grid. The demonstrations come
 from the simulated driver. State errors are yaw rate, vx and sideslip, in per cent.
@@ -9,6 +9,8 @@ import math
 import tempfile
 from pathlib import Path
 from typing import Any
+
+import click
 
 from drift_app.assembly import build_planner
 from drift_app.closed_loop import simulate
@@ -178,5 +180,11 @@ def grid(workers: Workers) -> None:
         print(f"\n{count} of {len(times)} converge ({count / len(times):.0%}), in these seconds.")
 
 
+@click.command(help=__doc__)
+@click.argument("names", nargs=-1, metavar="[PART]...")
+def main(names: tuple[str, ...]) -> None:
+    run_parts(tests, sideslips, robustness, switch, classifier, grid, names=names)
+
+
 if __name__ == "__main__":
-    run_parts(tests, sideslips, robustness, switch, classifier, grid)
+    main()

@@ -1,10 +1,11 @@
-"""Tuning, measured beside its targets: `python -m benchmarks.tuning [--budget N] [--variants]`."""
+"""Tuning, measured beside its targets."""
 
-import argparse
 import tempfile
 import time
 from pathlib import Path
 from typing import Any
+
+import click
 
 from drift_app.loading import load_config
 from drift_tools.bench.common import print_header, print_row
@@ -50,17 +51,17 @@ def _measure(workers: Workers, scenario: str, friction: float, budget: int, pape
     print_row(*cells)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--budget", type=int, default=24)
-    parser.add_argument("--variants", action="store_true", help="MPC-APT and MPC-DEP instead")
-    options, scenarios = parser.parse_args(), list(_PAPER)
+@click.command(help=__doc__)
+@click.option("--budget", type=int, default=24, help="Trials in each search; by default 24.")
+@click.option("--variants", is_flag=True, help="MPC-APT and MPC-DEP instead.")
+def main(budget: int, variants: bool) -> None:
+    scenarios = list(_PAPER)
     print("RMS lateral error on fresh seeds. MPC-DEP untuned is the MPC-PPT baseline.")
     print_header(*_HEADER)
     with Workers() as workers:
-        for scenario in scenarios[1:] if options.variants else scenarios[:1]:
+        for scenario in scenarios[1:] if variants else scenarios[:1]:
             for friction, paper in zip((1.0, 0.9), _PAPER[scenario], strict=True):
-                _measure(workers, scenario, friction, options.budget, paper)
+                _measure(workers, scenario, friction, budget, paper)
 
 
 if __name__ == "__main__":

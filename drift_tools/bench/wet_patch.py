@@ -1,4 +1,4 @@
-"""How far the worst wet patches push any controller off the path: `python -m benchmarks.wet_patch`.
+"""How far the worst wet patches push any controller off the path.
 
 For the hardest draws of `drift bench robustness` on `clothoid`, IPOPT finds the inputs that stray
 least. It starts exactly on the path in the asked drift, has no noise, and knows the whole patch
@@ -9,6 +9,7 @@ import math
 from typing import Any
 
 import casadi as ca
+import click
 import numpy as np
 
 from drift_app.assembly import build_planner
@@ -81,6 +82,7 @@ def least_stray(config: Config, route: Reference) -> float:
     return float(problem.solve().value(stray))
 
 
+@click.command(help=__doc__)
 def main() -> None:
     nominal = load_config("clothoid")
     route = build_planner(nominal).route

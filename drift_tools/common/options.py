@@ -9,6 +9,10 @@ import click
 
 Decorated = TypeVar("Decorated", bound=Callable[..., Any])
 
+set_option = click.option(
+    "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Change one setting."
+)
+
 
 def common_options(function: Decorated) -> Decorated:
     """Add `out`, `assignments` and `files`."""
@@ -19,9 +23,7 @@ def common_options(function: Decorated) -> Decorated:
             metavar="DIR",
             help="Folder for the results; by default a new one under runs/.",
         ),
-        click.option(
-            "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Change one setting."
-        ),
+        set_option,
         click.option(
             "--with", "files", multiple=True, metavar="FILE", help="Apply a YAML file of settings."
         ),

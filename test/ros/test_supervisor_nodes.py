@@ -29,7 +29,7 @@ from drift_ros.bench.faults import CASES
 
 
 def test_each_fault_in_mid_drift():
-    command = [sys.executable, "-m", "benchmarks.faults", "--moments", "1"]
+    command = [sys.executable, "-m", "drift_tools", "bench", "faults", "--moments", "1"]
     root = Path(__file__).resolve().parents[2]
     done = subprocess.run(command, cwd=root, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr
