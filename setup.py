@@ -106,7 +106,7 @@ setup(
         "dev": [
             "build",
             "hypothesis",
-            "import-linter",
+            "import-linter>=2.6",
             "mypy",
             "pytest>=8,<9",  # launch_testing's plugin fails on 9.
             "pytest-xdist",
