@@ -7,6 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from drift_model.resources import shipped
+from drift_tools.bench.command import command as bench
 from drift_tools.cli import drift
 
 HOSTILE = "<img src=x onerror=alert(1)>"
@@ -120,8 +121,22 @@ def test_equilibria_draws_the_envelope_and_the_portrait(tmp_path):
     assert "of steering; the car has 0.26" in (tmp_path / "equilibria.csv").read_text()
 
 
-def test_help_loads_none_of_the_heavy_libraries():
-    command = [sys.executable, "-X", "importtime", "-m", "drift_tools", "--help"]
+@pytest.mark.parametrize("name", sorted(set(bench.commands) - {"faults"}))  # That one is a node.
+def test_every_benchmark_loads_and_explains_itself(name):
+    result = invoke("bench", name, "--help")
+    assert result.exit_code == 0
+    assert f"bench {name} [OPTIONS]" in result.output
+
+
+def test_an_unknown_part_of_a_benchmark_is_bad_input():
+    result = invoke("bench", "racecar", "donut")
+    assert result.exit_code == 2
+    assert "no part donut; the parts are donuts, parking" in result.output
+
+
+@pytest.mark.parametrize("words", [(), ("bench",)])
+def test_help_loads_none_of_the_heavy_libraries(words):
+    command = [sys.executable, "-X", "importtime", "-m", "drift_tools", *words, "--help"]
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
     assert "click" in imported
