@@ -8,7 +8,7 @@ from drift_model.vehicle import Vehicle, load_vehicle
 from drift_planning.paths import make_path
 from drift_planning.taught_planner import radius_ramp, with_lead_in
 from drift_sim.plant import Start
-from drift_sim.plants import plant_class
+from drift_sim.plants import build_plant
 from drift_sim.sensors import Sensors
 from drift_sim.simulator import Simulator
 
@@ -53,5 +53,5 @@ def build_start(config: Config, route: Reference) -> Start:
 
 def build_simulator(config: Config, route: Reference) -> Simulator:
     vehicle, start, seed = true_vehicle(config), build_start(config, route), config.run.seed
-    plant = plant_class(config.plant.type)(vehicle, config.plant, start, seed)
+    plant = build_plant(vehicle, config.plant, start, seed)
     return Simulator(plant, Sensors(config.sensors, seed), vehicle, config.plant)

@@ -104,7 +104,7 @@ class Sensors:
             if spread:
                 errors += random.uniform(-spread, spread, len(errors))
             values = [truth[i] + e for i, e in zip(sensor.indices, errors.tolist(), strict=True)]
-            if sensor.kind is PoseSample:
+            if sensor.kind is PoseSample and math.isfinite(values[2]):
                 values[2] = math.remainder(values[2], math.tau)
             if sample := self.injector.apply(sensor.kind(tick / 1000, *values)):
                 heapq.heappush(self._in_flight, (tick + sensor.latency, order, tick, sample))

@@ -3,8 +3,11 @@
 from collections.abc import Collection
 from typing import Literal
 
+from pydantic import field_validator
+
 from drift_model.errors import InputError
 from drift_model.schema import Section, setting
+from drift_sim.plant_types import BUILT_IN, GROUP, find_entry_point
 
 
 class Patch(Section):
@@ -32,8 +35,8 @@ class TorquePoint(Section):
 
 
 class PlantSettings(Section):
-    type: Literal["commonroad", "two_track", "mujoco"] = setting(
-        "two_track", "", "The simulated car's physics."
+    type: str = setting(
+        "two_track", "", f"The physics: {', '.join(BUILT_IN)}, or an entry point in {GROUP}."
     )
     vehicle: str | None = setting(
         None, "", "The true car, as a name or a file; by default `vehicle`.", file=True
@@ -67,6 +70,11 @@ class PlantSettings(Section):
     torque_curve: tuple[TorquePoint, ...] = setting(
         (), "", "Caps the driving torque, by straight lines between points: wheel_speed, torque."
     )
+
+    @field_validator("type")
+    @classmethod
+    def _check_installed(cls, name: str) -> str:
+        return name if name in BUILT_IN else find_entry_point(name).name
 
 
 def refuse_unsupported(settings: PlantSettings, supported: Collection[str] = ()) -> None:
