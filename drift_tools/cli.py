@@ -5,7 +5,6 @@ import os
 import signal
 import sys
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -32,7 +31,7 @@ class _Commands(click.Group):
         command: click.Command = importlib.import_module(f"drift_tools.{cmd_name}.command").command
         return command
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> object:
         try:
             return super().invoke(ctx)
         except (InputError, SetupError) as error:

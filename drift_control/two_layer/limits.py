@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from drift_control.linear_mpc import Limits
-from drift_control.two_layer.model import STEERING, THRUST, DriftModel
+from drift_control.two_layer.model import STEERING, STEERING_INPUT, THRUST, THRUST_INPUT, DriftModel
 from drift_control.two_layer.settings import HoldingSettings
 from drift_model.types import Array
 
@@ -42,10 +42,12 @@ class InputLimits:
         model, thrust = self._model, targets[1:, THRUST]
         low, high = np.empty((len(thrust), 2)), np.empty((len(thrust), 2))
         if model.kind == "slip":
-            low[:, 1], high[:, 1] = (np.outer(thrust, _SLIP_SHARES) + _GRIPPING_SLIP).T
+            least, most = (np.outer(thrust, _SLIP_SHARES) + _GRIPPING_SLIP).T
         else:
             forces = np.array(self.drive_range) / model.drive_per_thrust
-            low[:, 1], high[:, 1] = forces.clip(*_FORCE_RANGE)
+            least, most = forces.clip(*_FORCE_RANGE)
+        low[:, THRUST_INPUT] = least
+        high[:, THRUST_INPUT] = most
 
         right, left = model.vehicle.steering.angle_range
         reach = np.abs(points[1:, STEERING] - model.front_course(points[1:]))
@@ -56,6 +58,6 @@ class InputLimits:
         for wanted in middle.tolist():
             steering = min(max(wanted, steering - stride), steering + stride)
             heading.append(steering)
-        low[:, 0] = np.minimum(middle - reach, heading).clip(right, left)
-        high[:, 0] = np.maximum(middle + reach, heading).clip(right, left)
+        low[:, STEERING_INPUT] = np.minimum(middle - reach, heading).clip(right, left)
+        high[:, STEERING_INPUT] = np.maximum(middle + reach, heading).clip(right, left)
         return Limits(low, high, *self._increments)

@@ -13,13 +13,18 @@ from drift_control.linear_mpc import LinearModel, LinearMpc, Regulator, Solution
 from drift_control.two_layer.limits import InputLimits
 from drift_control.two_layer.model import (
     MIRROR,
+    MOTION,
+    POINT_SIZE,
     SIDESLIP,
     SPEED,
     STEERING,
+    STEERING_INPUT,
     THRUST,
+    THRUST_INPUT,
     YAW_RATE,
     DriftModel,
     EquilibriumTracker,
+    Feature,
 )
 from drift_control.two_layer.settings import HoldingSettings
 from drift_control.two_layer.wheel_loop import WheelLoop
@@ -29,7 +34,11 @@ from drift_model.types import Array, Column, Command, Plan, PlanColumn, Referenc
 from drift_model.vehicle import GRAVITY, Vehicle
 
 _VIOLATION_WEIGHT = 100.0  # Higher would saturate the inputs at every small excess.
+_STATES = 6
+_INPUTS = 2
 _COURSE = 5  # The MPC's last state.
+_ACTUATORS = slice(STEERING, THRUST + 1)
+_TURNING = slice(SIDESLIP, YAW_RATE + 1)
 _LEAST_SIDESLIP = 0.2  # rad. A smaller reference is a blend of this drift and gripping.
 _LAUNCH = 0.25  # The share of the friction with which the car moves off.
 # Time scales in which the car is expected to close on its targets.
@@ -52,6 +61,10 @@ class Caution(NamedTuple):
 
 
 UpperLayer = Callable[[Forecast, Frenet, Reference], Demand]
+
+
+def _middles(nodes: Array) -> Array:
+    return (nodes[:-1] + nodes[1:]) / 2
 
 
 def tightening(closed_loop: Array, variance: Array, risk: float) -> Array:
@@ -149,7 +162,7 @@ class HoldingMpc:
         table[:, PlanColumn.TIME] = 0.0, self._times[-1]
         table[:, PlanColumn.STEERING] = math.atan(vehicle.wheelbase * point.curvature)
         table[:, PlanColumn.DRIVE] = np.clip(drive / vehicle.drive.gain, *self._limits.drive_range)
-        table[:, PlanColumn.X :] = ahead[:3]
+        table[:, PlanColumn.X :] = ahead.x, ahead.y, ahead.yaw
         return table
 
     def _hold(
@@ -177,7 +190,7 @@ class HoldingMpc:
             model,
             np.append(now, 0.0),
             state_targets,
-            targets[1:, STEERING:],
+            targets[1:, _ACTUATORS],
             (ahead.steering, self._thrust or 0.0),
             limits,
             gain=gain,
@@ -191,7 +204,8 @@ class HoldingMpc:
             self._thrust = self._acting = ahead.wheel_speed / math.hypot(ahead.vx, ahead.vy) - 1
             if self.model.kind == "force":
                 self._thrust = self._acting = ahead.drive / self.model.drive_per_thrust
-        self._acting += (self._thrust - self._acting) * -math.expm1(-self._period / self._lags[1])
+        closed = -math.expm1(-self._period / self._lags[THRUST_INPUT])
+        self._acting += (self._thrust - self._acting) * closed
         return self._acting
 
     def _equilibrium(self, size: float, sideslip: float, demand: Demand) -> Array | None:
@@ -201,7 +215,9 @@ class HoldingMpc:
 
     def _gripping(self, speed: Array, curvature: Array) -> Array:
         """Steady cornering on linear tyres."""
-        vehicle, tyres, points = self._vehicle, self._vehicle.tyres, np.zeros((len(speed), 5))
+        vehicle = self._vehicle
+        tyres = vehicle.tyres
+        points = np.zeros((len(speed), POINT_SIZE))
         points[:, SPEED] = speed = np.maximum(speed, BLEND_RANGE[1] * vehicle.speed_scale)
         points[:, YAW_RATE] = curvature * speed
         effort = np.clip(curvature * speed**2 / GRAVITY, -vehicle.friction, vehicle.friction)
@@ -245,38 +261,52 @@ class HoldingMpc:
         points[:, YAW_RATE] = targets[:, YAW_RATE] = curvature * points[:, SPEED] - turning
         # The friction circle says nothing of a car that still grips.
         fade = np.exp(-times / _SETTLING) * (model.kind == "slip")
-        points[:, 1:3] += fade[:, None] * (now[1:3] - targets[0, 1:3])
+        points[:, _TURNING] += fade[:, None] * (now[_TURNING] - targets[0, _TURNING])
         points[:, THRUST] += fade * (now[THRUST] - targets[0, THRUST])
         points[:, STEERING] = targets[:, STEERING] = model.front_course(points) + front_slip
         return points
 
+    def _continuous(self, points: Array, curvature: Array) -> tuple[Array, Array, Array, Array]:
+        """a, b and c of dx/dt = a·x + b·u + c at each point, and the variance of its motion."""
+        rates, slopes, variance = self.model.linearise(points)
+        a = np.zeros((len(points), _STATES, _STATES))
+        b = np.zeros((len(points), _STATES, _INPUTS))
+        c = np.zeros((len(points), _STATES))
+        # The motion follows the drift model.
+        a[:, MOTION, :POINT_SIZE] = slopes
+        c[:, MOTION] = rates - (slopes @ points[:, :, None])[:, :, 0]
+        # Steering and thrust lag their commands.
+        a[:, _ACTUATORS, _ACTUATORS] = np.diag(-1 / self._lags)
+        b[:, _ACTUATORS] = np.diag(1 / self._lags)
+        # The course gains at: sideslip's rate + yaw rate - curvature · speed.
+        a[:, _COURSE] = a[:, SIDESLIP]
+        c[:, _COURSE] = c[:, SIDESLIP]
+        a[:, _COURSE, YAW_RATE] += 1
+        a[:, _COURSE, SPEED] -= curvature
+        return a, b, c, variance
+
     def _discretised(self, points: Array, curvature: Array) -> tuple[LinearModel, Array]:
         """Each stage by the trapezoidal rule, and the variance that it adds to each state."""
-        middles, step = (points[:-1] + points[1:]) / 2, self._step
-        rates, slopes, variance = self.model.linearise(middles)
-        joint = np.zeros((len(middles), 6, 9))  # By the six states, the two inputs, and one.
-        joint[:, :3, :5] = slopes
-        joint[:, :3, 8] = rates - (slopes @ middles[:, :, None])[:, :, 0]
-        joint[:, 3:5, 3:5], joint[:, 3:5, 6:8] = np.diag(-1 / self._lags), np.diag(1 / self._lags)
-        joint[:, _COURSE] = joint[:, SIDESLIP]
-        joint[:, _COURSE, YAW_RATE] += 1
-        joint[:, _COURSE, SPEED] -= (curvature[:-1] + curvature[1:]) / 2
-        moved = np.linalg.solve(np.eye(6) - step / 2 * joint[:, :, :6], step * joint).astype(float)
-        model = LinearModel(np.eye(6) + moved[:, :, :6], moved[:, :, 6:8], moved[:, :, 8])
+        step = self._step
+        identity = np.eye(_STATES)
+        a, b, c, variance = self._continuous(_middles(points), _middles(curvature))
+        changes = np.linalg.solve(identity - step / 2 * a, step * np.dstack([a, b, c]))
+        by_state, by_input, constant = np.split(changes.astype(float), [_STATES, -1], axis=2)
+        model = LinearModel(identity + by_state, by_input, constant[:, :, 0])
         return model, step**2 * np.hstack([variance, 0 * variance])
 
     def _table(self, state: State, ahead: Forecast, solution: Solution, curvature: Array) -> Array:
         states, inputs = solution.states[:-1], solution.inputs
         times, (low, high) = self._times[:-1], self._limits.drive_range
-        self._thrust = float(inputs[0, 1])
-        features = self.model.features(np.append(states[0, :3], inputs[0]))
-        drive = features[5]
+        self._thrust = float(inputs[0, THRUST_INPUT])
+        features = self.model.features(np.append(states[0, MOTION], inputs[0]))
+        drive = features[Feature.DRIVE]
         if self.model.kind == "slip":
-            drive = self._wheels.command(state, ahead, features[3])
+            drive = self._wheels.command(state, ahead, features[Feature.WHEEL_SPEED])
 
         table = np.zeros((len(inputs), len(PlanColumn)))
         table[:, PlanColumn.TIME] = times
-        table[:, PlanColumn.STEERING] = inputs[:, 0]
+        table[:, PlanColumn.STEERING] = inputs[:, STEERING_INPUT]
         table[:, PlanColumn.DRIVE] = min(max(drive, low), high)
         lengths = self._step * states[:, SPEED]
         turns = curvature[:-1] * lengths

@@ -4,6 +4,7 @@ With the papers' `force` model the thrust is the rear drive force over the rear'
 the `slip` model it is the driven wheels' slip ratio, and the forces are the vehicle file's.
 """
 
+import enum
 import math
 from typing import Any, Literal, NamedTuple
 
@@ -20,8 +21,22 @@ from drift_model.types import Array
 from drift_model.vehicle import GRAVITY, Vehicle
 
 ModelKind = Literal["slip", "force"]
-SPEED, SIDESLIP, YAW_RATE, STEERING, THRUST = range(5)  # The columns of a point.
+POINT_SIZE = 5
+SPEED, SIDESLIP, YAW_RATE, STEERING, THRUST = range(POINT_SIZE)  # The columns of a point.
+MOTION = slice(SPEED, YAW_RATE + 1)
+STEERING_INPUT, THRUST_INPUT = range(2)  # The columns of the MPC's inputs.
 MIRROR = np.array([1.0, -1.0, -1.0, -1.0, 1.0])
+
+
+class Feature(enum.IntEnum):
+    """A point as the learned residual takes it."""
+
+    VX = 0
+    VY = 1
+    YAW_RATE = 2
+    WHEEL_SPEED = 3
+    STEERING = 4
+    DRIVE = 5
 
 
 class Linearised(NamedTuple):
@@ -53,21 +68,25 @@ def _force_rates(car: Parameters, motion: Motion, steering: Any, drive: Any) -> 
 
 def body_rates(kind: ModelKind, structure: Structure, car: Parameters, features: Any) -> Any:
     """Rates of vx, vy and yaw rate, given these three, wheel speed, steering and drive."""
-    motion = Motion(*ca.vertsplit(features[:4]))
+    vx, vy, yaw_rate, wheel_speed, steering, drive = ca.vertsplit(features)
+    motion = Motion(vx, vy, yaw_rate, wheel_speed)
     if kind == "force":
-        return _force_rates(car, motion, features[4], features[5])
-    return _slip_rates(structure, car, motion, features[4])
+        return _force_rates(car, motion, steering, drive)
+    return _slip_rates(structure, car, motion, steering)
 
 
 def _compile(kind: ModelKind, structure: Structure) -> tuple[CompiledFunction, CompiledFunction]:
-    point, car = ca.SX.sym("point", 5), Parameters.symbols()
-    learned, learned_slopes = ca.SX.sym("learned", 3), ca.SX.sym("slopes", 6, 3)
+    point, car = ca.SX.sym("point", POINT_SIZE), Parameters.symbols()
+    learned, learned_slopes = ca.SX.sym("learned", 3), ca.SX.sym("slopes", len(Feature), 3)
     speed, sideslip, yaw_rate, steering, thrust = ca.vertsplit(point)
     cos, sin = ca.cos(sideslip), ca.sin(sideslip)
     rear_load = car.mass * GRAVITY * car.cg_to_front / car.wheelbase
     drive = thrust * rear_load * car.wheel_radius / car.drive_gain
-    wheels = (speed * cos, drive) if kind == "force" else (speed * cos * (1 + thrust), 0.0)
-    features = ca.vertcat(speed * cos, speed * sin, yaw_rate, wheels[0], steering, wheels[1])
+    wheel_speed = speed * cos
+    if kind == "slip":
+        wheel_speed = speed * cos * (1 + thrust)
+        drive = 0.0
+    features = ca.vertcat(speed * cos, speed * sin, yaw_rate, wheel_speed, steering, drive)
 
     to_polar = ca.blockcat([[cos, sin, 0], [-sin / speed, cos / speed, 0], [0, 0, 1]])
     rates = to_polar @ (body_rates(kind, structure, car, features) + learned)
@@ -96,35 +115,38 @@ class DriftModel:
     def configure(self, vehicle: Vehicle) -> None:
         self.vehicle = vehicle
         self._features.inputs[-1][:] = self._rates.inputs[-1][:] = Parameters.of(vehicle).flat()
-        self.drive_per_thrust = float(self.features(np.ones(5))[-1])  # Of the force model.
+        # Of the force model.
+        self.drive_per_thrust = float(self.features(np.ones(POINT_SIZE))[Feature.DRIVE])
         # About where the front tyre peaks.
         self.peak_slip = 2.3 * vehicle.friction / vehicle.tyres.front.stiffness
 
     def features(self, point: Array) -> Array:
-        """A point as vx, vy, yaw rate, wheel speed, steering and drive."""
+        """A point as the columns of `Feature`."""
         return self._features(point)[0].copy()
 
     def front_course(self, points: Array) -> Array:
         """The steering angle at which the front tyres would not slip."""
-        speed, sideslip, yaw_rate = points.T[:STEERING]
+        speed, sideslip, yaw_rate = points.T[MOTION]
         sideways = np.sin(sideslip) + self.vehicle.cg_to_front * yaw_rate / speed
         return np.asarray(np.arctan2(sideways, np.cos(sideslip)))
 
     def linearise(self, points: Array) -> Linearised:
         count = len(points)
-        learned, slopes = np.zeros((count, 3)), np.zeros((count, 3, 6))
+        learned, slopes = np.zeros((count, 3)), np.zeros((count, 3, len(Feature)))
         variance = np.zeros((count, 3))
         if self.residual_model:
             features = np.array([self.features(point) for point in points])
             learned, slopes, spread = (p[:, :3] for p in self.residual_model.evaluate(features))
             along = np.cos(points[:, SIDESLIP]) ** 2
-            variance[:, 0] = along * spread[:, 0] + (1 - along) * spread[:, 1]
-            variance[:, 1] = (spread[:, 0] + spread[:, 1] - variance[:, 0]) / points[:, SPEED] ** 2
-            variance[:, 2] = spread[:, 2]
-        results = np.empty((count, 18))
+            of_vx, of_vy, of_yaw_rate = spread.T
+            variance[:, SPEED] = along * of_vx + (1 - along) * of_vy
+            variance[:, SIDESLIP] = (of_vx + of_vy - variance[:, SPEED]) / points[:, SPEED] ** 2
+            variance[:, YAW_RATE] = of_yaw_rate
+        results = np.empty((count, 3 + 3 * POINT_SIZE))
         for index, point in enumerate(points):
             results[index] = self._rates(point, learned[index], slopes[index].ravel())[0]
-        return Linearised(results[:, :3], results[:, 3:].reshape(count, 3, 5), variance)
+        rates, jacobians = np.hsplit(results, [3])
+        return Linearised(rates, jacobians.reshape(count, 3, POINT_SIZE), variance)
 
 
 class EquilibriumTracker:

@@ -18,7 +18,9 @@ class WheelLoop:
     def __init__(self, vehicle: Vehicle, period: float) -> None:
         structure, nominal = Structure.of(vehicle), Parameters.symbols()
         point, friction = ca.SX.sym("point", 6), ca.SX.sym("friction")
-        motion, actuation = Motion(*ca.vertsplit(point[:4])), Actuation(point[4], point[5])
+        vx, vy, yaw_rate, wheel_speed, steering, drive = ca.vertsplit(point)
+        motion = Motion(vx, vy, yaw_rate, wheel_speed)
+        actuation = Actuation(steering, drive)
         forces = axle_forces(structure, nominal._replace(friction=friction), motion, actuation)
         self._force = CompiledFunction(
             "wheel_force", [point, friction, nominal.vector()], [forces.rear_x + forces.front_x]
@@ -33,7 +35,8 @@ class WheelLoop:
         gain = vehicle.drive.gain * state.drive_gain
         if vehicle.drive.command == "wheel_speed":
             return wheel_speed / gain
-        point = (*ahead[3:6], wheel_speed, ahead.steering, ahead.drive)
+        point = (ahead.vx, ahead.vy, ahead.yaw_rate, wheel_speed, ahead.steering, ahead.drive)
         force = float(self._force(point, state.friction)[0][0])
-        force += self._mass * ((wheel_speed - ahead.wheel_speed) / self._time - state.residual[3])
+        _, _, _, unexplained = state.residual  # In the rim's acceleration.
+        force += self._mass * ((wheel_speed - ahead.wheel_speed) / self._time - unexplained)
         return force * vehicle.wheel_radius / gain

@@ -6,12 +6,17 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from drift_model.errors import SetupError, install_extra
-from drift_tools.common.options import common_options, print_figures, progress_bar
+from drift_tools.common.options import Decorated, common_options, print_figures, progress_bar
+
+if TYPE_CHECKING:
+    from drift_app.config import Config
+
+_Show = Callable[[float, str], None]
 
 # Each is the click command `main` in the module of its name, and prints its tables. Its summary is
 # here so that listing it imports nothing.
@@ -36,14 +41,14 @@ _scheduler = click.option(
 )
 
 
-def _scenarios(*defaults: str) -> Any:
+def _scenarios(*defaults: str) -> Callable[[Decorated], Decorated]:
     text = f"Repeat for several; by default {', '.join(defaults)}."
     return click.option("--scenario", "scenarios", multiple=True, default=defaults, help=text)
 
 
 def _measure(
     name: str,
-    measure: Callable[..., dict[str, Any]],
+    measure: Callable[[list["Config"], Path, _Show], dict[str, Any]],
     scenarios: Sequence[str],
     out: Path | None,
     assignments: Sequence[str],
@@ -120,7 +125,7 @@ def robustness(runs: int, scheduler: str | None, **options: Any) -> None:
     from drift_tools.bench.robustness import measure_robustness
     from drift_tools.common.sweep import Workers
 
-    def measure(configs: Any, folder: Path, show: Any) -> dict[str, Any]:
+    def measure(configs: list["Config"], folder: Path, show: _Show) -> dict[str, Any]:
         with Workers(scheduler) as workers:
             return measure_robustness(configs, runs, workers, folder, show)
 
@@ -143,7 +148,7 @@ def methods(budget: int, seeds: int, scheduler: str | None, **options: Any) -> N
     if budget == 1:
         raise click.UsageError("--budget must be 0, or 2 or more")
 
-    def measure(configs: Any, folder: Path, show: Any) -> dict[str, Any]:
+    def measure(configs: list["Config"], folder: Path, show: _Show) -> dict[str, Any]:
         with Workers(scheduler) as workers:
             return compare_methods(configs, budget, seeds, workers, folder, show)
 
