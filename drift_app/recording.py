@@ -20,7 +20,8 @@ class StackRecorder(BagWriter):
 
     def __init__(self, folder: Path, config: Config) -> None:
         super().__init__(folder)
-        self._vehicle, self._sensors = config.vehicle, sensor_topics(config.vehicle)
+        self._vehicle = config.vehicle
+        self._sensors = sensor_topics(config.vehicle)
         self._t = 0.0
         self._status: stages.Status | None = None
         self._put(stages.CONFIGURATION, config.model_dump(mode="json"))
@@ -55,7 +56,9 @@ class StackRecorder(BagWriter):
 
     def _note_status(self, status: stages.Status) -> stages.Status:
         if self._status is None or self._status[1:] != status[1:]:
-            self._status, name, values = status, "actuator_bridge", {"mode": status.mode}
+            self._status = status
+            name = "actuator_bridge"
+            values = {"mode": status.mode}
             self._put(stages.STATUS, status)
             report = Report(status.t, status.level, name, status.reason, f"/{name}", values)
             self._put(stages.DIAGNOSTICS, report)

@@ -42,7 +42,8 @@ def true_vehicle(config: Config) -> Vehicle:
 
 
 def build_start(config: Config, route: Reference) -> Start:
-    first, given = route.table[0].tolist(), config.start
+    first = route.table[0].tolist()
+    given = config.start
     return Start(
         first[Column.X] if given.x is None else given.x,
         first[Column.Y] if given.y is None else given.y,
@@ -52,6 +53,8 @@ def build_start(config: Config, route: Reference) -> Start:
 
 
 def build_simulator(config: Config, route: Reference) -> Simulator:
-    vehicle, start, seed = true_vehicle(config), build_start(config, route), config.run.seed
+    vehicle = true_vehicle(config)
+    start = build_start(config, route)
+    seed = config.run.seed
     plant = build_plant(vehicle, config.plant, start, seed)
     return Simulator(plant, Sensors(config.sensors, seed), vehicle, config.plant)

@@ -35,7 +35,8 @@ class Stack:
         if self.reference is None:
             self._update_reference()
 
-        started, self.step_ms = time.perf_counter(), math.nan
+        started = time.perf_counter()
+        self.step_ms = math.nan
         if state.valid and self.reference:
             self.plan = self.controller.step(state, self.reference)
             self.step_ms = 1000 * (time.perf_counter() - started)

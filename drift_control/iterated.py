@@ -33,9 +33,11 @@ class ModelError:
         A `lag` of 0 turns the observer off.
         """
         if not (lag and math.isfinite(measured.sum() + modelled.sum())):
-            self.value, self._last = np.zeros_like(self.value), None
+            self.value = np.zeros_like(self.value)
+            self._last = None
             return
-        last, self._last = self._last, (t, measured, modelled)
+        last = self._last
+        self._last = (t, measured, modelled)
         if last and 0 < (dt := t - last[0]) < lag:
             self.value = self.value + (measured - last[1] - dt * (modelled + last[2]) / 2) / lag
 
@@ -46,7 +48,8 @@ class IteratedController(abc.ABC):
     _iterations: int
 
     def __init__(self, vehicle: Vehicle, period: float, solver: Solver) -> None:
-        self.solver, self._period = solver, period
+        self.solver = solver
+        self._period = period
         self._delay = DelayCompensator(vehicle)
         self.failures = 0
         self.reset()
@@ -80,13 +83,15 @@ class IteratedController(abc.ABC):
             self.solver.reset()
             self._seed()
             plan = self._iterate(state, _SEED_STEPS)
-        self._plan, self._warm = plan or self._plan, plan is not None
+        self._plan = plan or self._plan
+        self._warm = plan is not None
         return self._plan
 
     def _iterate(self, state: State, step_sizes: tuple[float, ...]) -> Plan | None:
         solver = self.solver
         for size in step_sizes:
-            x, u = solver.x.copy(), solver.u.copy()
+            x = solver.x.copy()
+            u = solver.u.copy()
             start = self._fill()
             solver.prepare()
             solver.start[:] = start

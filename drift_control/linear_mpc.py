@@ -58,14 +58,16 @@ def discretise(a: Array, b: Array, step: float) -> tuple[Array, Array]:
     """The exact step of dx/dt = a x + b u, with u held."""
     size = len(a)
     joint = np.zeros((size + b.shape[1],) * 2)
-    joint[:size, :size], joint[:size, size:] = a, b
+    joint[:size, :size] = a
+    joint[:size, size:] = b
     held = expm(joint * step)
     return held[:size, :size], held[:size, size:]
 
 
 def lqr(a: Array, b: Array, state_weight: ArrayLike, input_weight: ArrayLike) -> Regulator | None:
     """The regulator for diagonal weights, or None if the system cannot be stabilised."""
-    q, r = np.diag(np.asarray(state_weight, float)), np.diag(np.asarray(input_weight, float))
+    q = np.diag(np.asarray(state_weight, float))
+    r = np.diag(np.asarray(input_weight, float))
     try:
         cost = solve_discrete_are(a, b, q, r)
         return Regulator(-np.linalg.solve(r + b.T @ cost @ b, b.T @ cost @ a), cost)
@@ -79,7 +81,8 @@ def track_lqr(
     """Follow the regulator of a slowly changing system, at a tenth of the cost of `lqr`."""
     if last is None or not np.abs(last.cost).max() < 1e12:
         return lqr(a, b, state_weight, input_weight)
-    q, r = np.diag(np.asarray(state_weight, float)), np.diag(np.asarray(input_weight, float))
+    q = np.diag(np.asarray(state_weight, float))
+    r = np.diag(np.asarray(input_weight, float))
     gain, cost = last
     for _ in range(_RICCATI_STEPS):
         pushed = b.T @ cost
@@ -118,7 +121,8 @@ class LinearMpc:
         which keeps a long horizon of an unstable system well conditioned. `terminal_cost`
         replaces Q at the last stage. `lqr` gives both.
         """
-        stages, (size, inputs) = self.stages, model.b.shape[-2:]
+        stages = self.stages
+        size, inputs = model.b.shape[-2:]
         state_target = _filled(state_target, stages, size)
         input_target = _filled(input_target, stages, inputs)
         low = _filled(limits.input_low, stages, inputs)
@@ -162,7 +166,8 @@ class LinearMpc:
         gain: Array | None,
     ) -> tuple[Array, Array]:
         """States and inputs as matrices that multiply the unknowns followed by a one."""
-        stages, (size, inputs) = self.stages, model.b.shape[-2:]
+        stages = self.stages
+        size, inputs = model.b.shape[-2:]
         moves = min(self.control_stages or stages, stages)
         gain = np.zeros((inputs, size)) if gain is None else gain
         u = np.zeros((stages, inputs, moves * inputs + 1))
@@ -181,7 +186,8 @@ class LinearMpc:
     def _minimise(
         self, cost: Array, hard: list[tuple[Array, Array, Array]], states: Array, limits: Limits
     ) -> Array | None:
-        count, (stages, size) = len(cost) - 1, states.shape[:2]
+        count = len(cost) - 1
+        stages, size = states.shape[:2]
         state_low = _filled(limits.state_low, stages, size)
         state_high = _filled(limits.state_high, stages, size)
         values = np.concatenate([each for each, _, _ in hard] + [states], axis=1)
@@ -193,7 +199,8 @@ class LinearMpc:
         low, high = low - values[:, :, -1], high - values[:, :, -1]
 
         # Limits are usually idle, and then one linear solve is the answer.
-        hessian, gradient = cost[:-1, :-1] + 1e-10 * np.eye(count), cost[:-1, -1]
+        hessian = cost[:-1, :-1] + 1e-10 * np.eye(count)
+        gradient = cost[:-1, -1]
         try:
             best: Array | None = np.asarray(np.linalg.solve(hessian, -gradient), float)
         except np.linalg.LinAlgError:
@@ -216,8 +223,10 @@ class LinearMpc:
         self, hessian: Array, gradient: Array, rows: Array, low: Array, high: Array, soft: Mask
     ) -> Array | None:
         """Each soft row has a slack of its own, so one that must yield does not loosen the rest."""
-        count, slacks = len(gradient), int(soft.sum())
-        slack, unbounded = np.eye(len(rows))[:, soft], np.full(len(rows), np.inf)
+        count = len(gradient)
+        slacks = int(soft.sum())
+        slack = np.eye(len(rows))[:, soft]
+        unbounded = np.full(len(rows), np.inf)
         groups = [
             (~soft, slack, low, high),
             (soft & np.isfinite(low), slack, low, unbounded),

@@ -38,7 +38,8 @@ def _with_best_lines(bells: Array, x: Array, y: Array) -> Anfis:
 
 def bell_gradient(model: Anfis, x: Array, y: Array) -> Array:
     """The gradient of half the summed squared error with respect to the bells."""
-    (width, slope, centre), fitted = model.bells, model(x)[:, None]
+    width, slope, centre = model.bells
+    fitted = model(x)[:, None]
     memberships = _memberships(model.bells, x)
     rules = np.outer(x, model.lines[0]) + model.lines[1]
     pull = 2 * (fitted - y[:, None]) * (rules - fitted) * _shares(memberships) * (1 - memberships)
@@ -54,7 +55,8 @@ def fit_anfis(x: Array, y: Array, rules: int = 4, epochs: int = 20) -> Anfis:
     """
     spacing = np.ptp(x) / (rules - 1)
     bells = np.array([[spacing / 2] * rules, [2.0] * rules, np.linspace(x.min(), x.max(), rules)])
-    best, step = _with_best_lines(bells, x, y), spacing / 10
+    best = _with_best_lines(bells, x, y)
+    step = spacing / 10
     least = np.sum((best(x) - y) ** 2)
     for _ in range(epochs):
         gradient = bell_gradient(best, x, y)
@@ -62,7 +64,9 @@ def fit_anfis(x: Array, y: Array, rules: int = 4, epochs: int = 20) -> Anfis:
         bells[0] = np.maximum(bells[0], spacing / 20)
         trial = _with_best_lines(bells, x, y)
         if (error := np.sum((trial(x) - y) ** 2)) < least:
-            best, least, step = trial, error, 1.1 * step
+            best = trial
+            least = error
+            step = 1.1 * step
         else:
             step /= 2
     return best

@@ -18,10 +18,12 @@ def _unpacked(weights: Array, inputs: int, hidden: int) -> Network:
 def _fit_scaled(
     inputs: Array, outputs: Array, hidden: int, decay: float, random: np.random.Generator
 ) -> Network:
-    (count, width), size = inputs.shape, outputs.shape[1]
+    count, width = inputs.shape
+    size = outputs.shape[1]
     total = (width + 1) * hidden + (hidden + 1) * size
     ones = np.ones((count, 1))
-    padded, penalty = np.hstack([inputs, ones]), decay * np.eye(total)
+    padded = np.hstack([inputs, ones])
+    penalty = decay * np.eye(total)
 
     def errors(weights: Array) -> Array:
         return np.append(_unpacked(weights, width, hidden)(inputs) - outputs, decay * weights)
@@ -64,9 +66,12 @@ def fit_network(
 
     `decay` weighs the weights against errors, with every column scaled to unit spread.
     """
-    centre, spread = inputs.mean(axis=0), _spread(inputs)
-    level, size = outputs.mean(axis=0), _spread(outputs)
-    inputs, outputs = (inputs - centre) / spread, (outputs - level) / size
+    centre = inputs.mean(axis=0)
+    spread = _spread(inputs)
+    level = outputs.mean(axis=0)
+    size = _spread(outputs)
+    inputs = (inputs - centre) / spread
+    outputs = (outputs - level) / size
     members = [_fit_scaled(inputs, outputs, hidden, decay, random) for _ in range(ensemble)]
     # Members differ most between the data, so they are also compared there.
     probes = np.vstack([inputs, (inputs + random.permutation(inputs)) / 2])

@@ -44,7 +44,9 @@ class _Part:
     """A place in the file, which names itself in errors."""
 
     def __init__(self, value: Any, place: str, joint: str = ".") -> None:
-        self.value, self._place, self._joint = value, place, joint
+        self.value = value
+        self._place = place
+        self._joint = joint
 
     def refuse(self, cause: str) -> InputError:
         return InputError(f"{self._place}: {cause}; make the file again with `drift teach`")
@@ -98,7 +100,8 @@ def _classifier(part: _Part) -> TerrainClassifier:
     names = part["names"].value
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
         raise part["names"].refuse("should be a list of names")
-    count, features = len(names), len(FEATURE_SLIPS)
+    count = len(names)
+    features = len(FEATURE_SLIPS)
     return TerrainClassifier(
         tuple(names),
         part["peak_frictions"].array(count),

@@ -18,7 +18,8 @@ _FEWEST_SAMPLES = 10  # In a block.
 _SLOWEST = 0.3  # Speed scales.
 _WOBBLE = 0.1  # rad; the sideslip's standard deviation within a block.
 _WANDER = 0.05  # rad by which a block's sideslip may differ from the stretch's.
-_SPEED_WANDER, _TURN_WANDER = 0.06, 0.2  # Likewise, as shares.
+_SPEED_WANDER = 0.06  # Likewise, as a share.
+_TURN_WANDER = 0.2  # Likewise, as a share.
 _SPEEDING_UP = 0.04  # Of the lateral acceleration.
 
 
@@ -42,7 +43,8 @@ def _block_means(drive: Demonstration, vehicle: Vehicle, size: int) -> Array:
     def blocks(values: Array) -> Array:
         return values[: len(values) // size * size].reshape(-1, size)
 
-    t, speed = blocks(drive.t), blocks(np.hypot(drive.vx, drive.vy)).mean(axis=1)
+    t = blocks(drive.t)
+    speed = blocks(np.hypot(drive.vx, drive.vy)).mean(axis=1)
     sideslip = blocks(np.arctan2(drive.vy, drive.vx))
     level = sideslip.mean(axis=1)
     turn = blocks(drive.yaw_rate).mean(axis=1)
@@ -75,7 +77,8 @@ def steady_stretches(drive: Demonstration, vehicle: Vehicle) -> list[Stretch]:
     size = round(_BLOCK * vehicle.time_scale / float(np.median(np.diff(drive.t))))
     size = max(size, _FEWEST_SAMPLES)
     means = _block_means(drive, vehicle, size)
-    stretches, end = [], len(means)
+    stretches = []
+    end = len(means)
     while end >= _FEWEST_BLOCKS:  # From the end, since a drive settles as it goes.
         starts = range(max(end - _MOST_BLOCKS, 0), end - _FEWEST_BLOCKS + 1)
         start = next((start for start in starts if _is_steady(means[start:end])), None)

@@ -16,7 +16,8 @@ _LEAST_RADIUS_RATIO = 1.3
 _LEAST_SIDESLIP_SPAN = 0.08  # rad
 _LEAST_FILL = 0.45  # Of the rectangle of radii and sideslips, by the stretches' convex hull.
 # A driver never hits a radius or an angle exactly, so the ranges reach this far past the data.
-_RADIUS_MARGIN, _SIDESLIP_MARGIN = 1.05, 0.01
+_RADIUS_MARGIN = 1.05
+_SIDESLIP_MARGIN = 0.01
 _AVERAGING = 0.3  # Time scales; takes out most of the road's bumps.
 _REACH = 0.4  # Of the range of slip, on each side of its mean: the paper's equations 36 and 37.
 _TELLING_SLIP = 0.004  # A slip that varies less than this says little about the slope.

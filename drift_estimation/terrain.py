@@ -18,7 +18,8 @@ FEATURE_SLIPS = 0.02 * np.arange(1, 11)  # Sizes of braking slip.
 
 _FITTED_SLIP = 0.25
 _WIDEST_GAP = 0.1  # Of slip between samples; a wheel that snaps to a lock shows no curve.
-_FEWEST_SAMPLES, _MOST_SAMPLES = 10, 2000
+_FEWEST_SAMPLES = 10
+_MOST_SAMPLES = 2000
 _SLOWEST = 0.5  # Speed scales.
 _STRAIGHT = 0.1  # rad of sideslip.
 _PAUSE = 0.1  # Seconds without braking that end an event.
@@ -26,7 +27,9 @@ _LEAST_CONFIDENCE = 0.7
 _STRANGENESS = 2.0  # Times as far from its class's mean curve as any training event was.
 _NOISE_FLOOR = 0.003  # Of friction.
 _CLASS_SPACING = 10.0  # In scatters; keeps the first neurons from starting saturated.
-_HIDDEN, _STARTS, _DECAY = 4, 4, 1e-4
+_HIDDEN = 4
+_STARTS = 4
+_DECAY = 1e-4
 
 
 class BrakingEvent(NamedTuple):
@@ -45,7 +48,8 @@ class BrakingEvent(NamedTuple):
             return None
         # No slip gives no force. The first deep sample keeps the curve's end from extrapolating.
         used[np.argmax(self.slip >= FEATURE_SLIPS[-1])] = True
-        slip, friction = np.append(0.0, self.slip[used]), np.append(0.0, self.friction[used])
+        slip = np.append(0.0, self.slip[used])
+        friction = np.append(0.0, self.friction[used])
         return fit_anfis(slip / _FITTED_SLIP, friction)(FEATURE_SLIPS / _FITTED_SLIP)
 
 
@@ -53,7 +57,8 @@ class BrakingDetector:
     """Logs slip and friction while the car brakes in a nearly straight line."""
 
     def __init__(self, vehicle: Vehicle) -> None:
-        self._slowest, self._drag = _SLOWEST * vehicle.speed_scale, vehicle.drag / vehicle.mass
+        self._slowest = _SLOWEST * vehicle.speed_scale
+        self._drag = vehicle.drag / vehicle.mass
         self._samples: list[tuple[float, float]] = []
         self._braked_at = 0.0
 
@@ -70,7 +75,8 @@ class BrakingDetector:
         return self.finish() if paused or len(self._samples) >= _MOST_SAMPLES else None
 
     def finish(self) -> BrakingEvent | None:
-        samples, self._samples = self._samples, []
+        samples = self._samples
+        self._samples = []
         if len(samples) < _FEWEST_SAMPLES:
             return None
         slip, friction = np.array(samples).T
@@ -109,7 +115,8 @@ def _fit_softmax(features: Array, classes: Array) -> Network:
     # Scale by the scatter within a terrain, so that a curve's shape counts as much as its height.
     scatter = features - classes @ np.linalg.lstsq(classes, features, rcond=None)[0]
     sizes, axes = np.linalg.eigh(np.cov(scatter.T) + _NOISE_FLOOR**2 * np.eye(features.shape[1]))
-    centre, whitening = features.mean(axis=0), axes / np.sqrt(sizes) / _CLASS_SPACING
+    centre = features.mean(axis=0)
+    whitening = axes / np.sqrt(sizes) / _CLASS_SPACING
     inputs = (features - centre) @ whitening
     ends = np.cumsum([inputs.shape[1] * _HIDDEN, _HIDDEN, _HIDDEN * classes.shape[1]])
 
@@ -151,12 +158,14 @@ class TerrainRecogniser:
     """`add` is cheap enough for every control step; `conclude` does the fitting."""
 
     def __init__(self, vehicle: Vehicle, classifier: TerrainClassifier) -> None:
-        self._detector, self._classifier = BrakingDetector(vehicle), classifier
+        self._detector = BrakingDetector(vehicle)
+        self._classifier = classifier
         self._event: BrakingEvent | None = None
 
     def add(self, state: State) -> None:
         self._event = self._detector.add(state) or self._event
 
     def conclude(self) -> Verdict | None:
-        event, self._event = self._event, None
+        event = self._event
+        self._event = None
         return self._classifier.classify(event) if event else None

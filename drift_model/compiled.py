@@ -61,7 +61,8 @@ class CompiledFunction:
                 fits = array.size == buffers[index].size and array.dtype == float
                 if not (fits and array.flags.c_contiguous):
                     raise ValueError(f"array {index} cannot stand in for its buffer")
-                buffers[index], addresses[index] = array.reshape(-1), array.ctypes.data
+                buffers[index] = array.reshape(-1)
+                addresses[index] = array.ctypes.data
 
     def __call__(self, *arguments: Any) -> list[Array]:
         for buffer, value in zip(self.inputs, arguments, strict=False):

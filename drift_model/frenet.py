@@ -35,7 +35,8 @@ class Lookup:
     """Compiled searches of one table after another, with nothing allocated for each."""
 
     def __init__(self, table: Array) -> None:
-        self._view, self._position = _Table(), np.zeros(2)
+        self._view = _Table()
+        self._position = np.zeros(2)
         self.point = np.full(len(Frenet._fields), math.inf)  # The last projection.
         self._project = self.projector(self._position)
         self.use(table)
@@ -55,7 +56,9 @@ class Lookup:
     def project(self, x: float, y: float, near: float) -> Frenet:
         """Search from the arc length `near`, so that laps and crossings stay apart."""
         self.require_path()
-        self._position[0], self._position[1], self.point[0] = x, y, near
+        self._position[0] = x
+        self._position[1] = y
+        self.point[0] = near
         self._project()
         return Frenet._make(self.point.tolist())
 
@@ -67,7 +70,9 @@ class Lookup:
     def sampler(self, at: Array, out: Array, by: int = Column.S) -> Callable[[], None]:
         """A call that fills `out` with the rows at whatever `at` then holds."""
         addresses = [array.ctypes.data_as(ctypes.c_void_p) for array in (at, out)]
-        view, count, function = self._view, len(at), _library().sample_rows
+        view = self._view
+        count = len(at)
+        function = _library().sample_rows
         arguments = ctypes.byref(view), ctypes.c_long(by), addresses[0], ctypes.c_long(count)
 
         def sample() -> None:
@@ -97,7 +102,8 @@ class Follower:
         self._reference: Reference | None = None
 
     def reset(self) -> None:
-        self._reference, self.lookup.point[0] = None, math.inf
+        self._reference = None
+        self.lookup.point[0] = math.inf
 
     def aim(self, reference: Reference) -> float:
         """Make the lookup ready to search a reference. Returns the arc length to search from."""
@@ -105,7 +111,8 @@ class Follower:
             table = reference.table
             self.lookup.use(table)
             self.lookup.require_path()
-            self._reference, self._span = reference, (table.item(0), table.item(-1, 0))
+            self._reference = reference
+            self._span = (table.item(0), table.item(-1, 0))
         near = self.lookup.point.item(0)
         if not self._span[0] <= near <= self._span[1]:
             near = self.lookup.point[0] = reference.s

@@ -87,7 +87,8 @@ def slips(car: Parameters, state: FusedState) -> tuple[Scalar, Scalar]:
 def _dynamic_rates(
     tyres: str, car: Parameters, fusion: Fusion, state: FusedState, force: Scalar
 ) -> tuple[Scalar, Scalar, Scalar]:
-    weight, coupling = car.mass * GRAVITY, fusion.coupling
+    weight = car.mass * GRAVITY
+    coupling = fusion.coupling
     wheels = coupling * 2 * car.axle_inertia / car.wheel_radius**2  # As a mass.
     on_road = force * car.mass / (car.mass + wheels)  # The rest spins the wheels up.
     driving = (force + ca.sqrt(force**2 + (0.02 * weight) ** 2)) / 2
@@ -150,7 +151,8 @@ def force_range(
 
     `sliding` runs from 0, for tyres at their peak, to 1, for wheels that spin or are locked.
     """
-    drive, weight = vehicle.drive, vehicle.mass * GRAVITY
+    drive = vehicle.drive
+    weight = vehicle.mass * GRAVITY
     tyres = vehicle.tyres
     peaks = tyres.front.grip, tyres.rear.grip
     if tyres.model == "weighted_magic_formula":
@@ -187,13 +189,15 @@ def wheel_torques(
         return None
     lean = np.asarray(lateral_acceleration) * vehicle.cg_height / (GRAVITY * vehicle.track_width)
     right = drive * (0.5 + fusion.vectoring * np.clip(lean, -0.5, 0.5))
-    rear, sides = fusion.rear_driving, np.column_stack([drive - right, right])
+    rear = fusion.rear_driving
+    sides = np.column_stack([drive - right, right])
     return np.hstack([(1 - rear) * sides, rear * sides])
 
 
 def states_of(table: Array) -> Array:
     """A row of `FusedState` for each row of a reference."""
-    speed, sideslip = table[:, Column.SPEED], table[:, Column.SIDESLIP]
+    speed = table[:, Column.SPEED]
+    sideslip = table[:, Column.SIDESLIP]
     return np.column_stack(
         FusedState(
             table[:, Column.X],

@@ -6,7 +6,9 @@ from drift_model.types import Array
 from drift_model.vehicle import GRAVITY, Vehicle
 
 # Shares of the friction that grip driving may use.
-CORNERING, SPEEDING_UP, BRAKING = 0.6, 0.3, 0.2
+CORNERING = 0.6
+SPEEDING_UP = 0.3
+BRAKING = 0.2
 
 
 def cornering_speed(curvature: Array, friction: float) -> Array:

@@ -27,7 +27,9 @@ class CommandHistory:
         return len(self._times)
 
     def add(self, command: Command) -> None:
-        times, values, t = self._times, self._values, command.t
+        times = self._times
+        values = self._values
+        t = command.t
         if times and t <= times[-1]:  # It replaces what followed it, as after a clock jump.
             keep = bisect.bisect_left(times, t)
             del times[keep:], values[keep:]
@@ -39,21 +41,25 @@ class CommandHistory:
 
     def mean(self, start: float, end: float) -> tuple[float, float, float]:
         """Steering angle, drive and handbrake asked for, averaged over an interval."""
-        times, values = self._times, self._values
+        times = self._times
+        values = self._values
         index = bisect.bisect_right(times, start)
         held = values[index - 1] if index else self._before
         steering, drive, handbrake = held
         while index < len(times) and times[index] < end:
-            share, new = (end - times[index]) / (end - start), values[index]
+            share = (end - times[index]) / (end - start)
+            new = values[index]
             steering += share * (new[0] - held[0])
             drive += share * (new[1] - held[1])
             handbrake += share * (new[2] - held[2])
-            held, index = new, index + 1
+            held = new
+            index = index + 1
         return steering, drive, handbrake
 
     def slices(self, start: float, end: float, count: int) -> list[float]:
         """The `mean` of each of `count` equal parts of an interval, in one flat list."""
-        times, step = self._times, (end - start) / count
+        times = self._times
+        step = (end - start) / count
         if times and times[-1] <= start + 1e-9:
             return list(self._values[-1]) * count
         flat: list[float] = []

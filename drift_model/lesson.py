@@ -47,7 +47,8 @@ def hub_velocities(
     """Each hub's velocity along and across its wheel, for numbers, arrays or symbols."""
     velocities = []
     for wheel, (ahead, left) in enumerate(wheel_places(vehicle)):
-        forward, sideways = vx - left * yaw_rate, vy + ahead * yaw_rate
+        forward = vx - left * yaw_rate
+        sideways = vy + ahead * yaw_rate
         cos, sin = (cos_steering, sin_steering) if wheel < 2 else (1.0, 0.0)
         velocities.append((forward * cos + sideways * sin, sideways * cos - forward * sin))
     return velocities
@@ -91,14 +92,17 @@ class Lesson:
     stiffness: Network  # The rows of `Drift.stiffness`, end to end.
 
     def _clamped(self, curvature: ArrayLike, sideslip: ArrayLike) -> Array:
-        (tightest, widest), (least, most) = self.radius_range, self.sideslip_range
+        tightest, widest = self.radius_range
+        least, most = self.sideslip_range
         radius = 1 / np.minimum(np.maximum(np.abs(curvature), 1 / widest), 1 / tightest)
         return network_inputs(radius, np.minimum(np.maximum(np.abs(sideslip), least), most))
 
     def covers(self, curvature: ArrayLike, sideslip: ArrayLike) -> NDArray[np.bool_]:
         """Whether a request lies within what was demonstrated; any other is clamped."""
-        (tightest, widest), (least, most) = self.radius_range, self.sideslip_range
-        size, slip = np.abs(curvature), np.abs(sideslip)
+        tightest, widest = self.radius_range
+        least, most = self.sideslip_range
+        size = np.abs(curvature)
+        slip = np.abs(sideslip)
         return (size * widest >= 1) & (size * tightest <= 1) & (slip >= least) & (slip <= most)
 
     def _speed(self, request: Array) -> Array:
@@ -133,7 +137,8 @@ class Lesson:
     def drift(self, curvature: ArrayLike, sideslip: ArrayLike) -> Drift:
         """The drift for each request. Its hand is the sideslip's: negative is left."""
         request = self._clamped(curvature, sideslip)
-        speed, inputs = self._speed(request), self.inputs(request)
+        speed = self._speed(request)
+        inputs = self.inputs(request)
         wheel_speed = speed[..., None] * np.exp(self.wheel_speeds(request))
         wheels = np.concatenate([wheel_speed, inputs[..., 1:], self.stiffness(request)], axis=-1)
         wheels = wheels.reshape(*request.shape[:-1], 6, 4)

@@ -90,7 +90,8 @@ class Path:
         splits = max(4, math.ceil(400 / len(chords)))
         index = np.arange(len(chords) * splits + 1) / splits
         fine = np.interp(index, np.arange(len(along)), along)
-        velocity, bend = spline(fine, 1), spline(fine, 2)
+        velocity = spline(fine, 1)
+        bend = spline(fine, 2)
         pace = np.hypot(*velocity.T)
         middle_pace = np.hypot(*spline((fine[:-1] + fine[1:]) / 2, 1).T)
         steps = np.diff(fine) * (pace[:-1] + 4 * middle_pace + pace[1:]) / 6
@@ -114,7 +115,8 @@ class Path:
             laps, inside = np.divmod(s, self.length)
             beyond = np.zeros_like(s)
         else:
-            laps, inside = np.zeros_like(s), np.minimum(np.maximum(s, 0.0), self.length)
+            laps = np.zeros_like(s)
+            inside = np.minimum(np.maximum(s, 0.0), self.length)
             beyond = s - inside
         before = np.minimum(knots.s.searchsorted(inside, "right"), len(knots.s) - 1) - 1
         after = before + 1

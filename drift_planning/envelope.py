@@ -26,9 +26,11 @@ class EnvelopePoint(NamedTuple):
 
 def drift_envelope(solver: EquilibriumSolver, hand: int) -> list[list[EnvelopePoint]]:
     """A row of sideslips for each radius; `hand` is 1 for left turns and -1 for right."""
-    vehicle, grid = solver.vehicle, []
+    vehicle = solver.vehicle
+    grid = []
     for radius in (_RADII * vehicle.wheelbase).tolist():
-        row, near = [], None
+        row = []
+        near = None
         for sideslip in _SIDESLIPS[::-1].tolist():  # Deep drifts are the easiest to find.
             found = None
             with contextlib.suppress(InfeasibleError):
@@ -43,7 +45,8 @@ def phase_field(
     vehicle: Vehicle, point: Equilibrium, sideslips: Array, yaw_rates: Array
 ) -> tuple[Array, Array]:
     """Rates of sideslip and yaw rate on a grid, with speed, wheel speed and inputs held."""
-    sideslip, yaw_rate = ca.SX.sym("sideslip"), ca.SX.sym("yaw_rate")
+    sideslip = ca.SX.sym("sideslip")
+    yaw_rate = ca.SX.sym("yaw_rate")
     cos, sin = ca.cos(sideslip), ca.sin(sideslip)
     motion = Motion(point.speed * cos, point.speed * sin, yaw_rate, point.wheel_speed)
     actuation = Actuation(point.steering, point.drive)

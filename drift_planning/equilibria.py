@@ -44,7 +44,8 @@ class EquilibriumSolver:
         self.vehicle = vehicle
         self._force_model = force_model
         self._drive_scale = vehicle.mass * GRAVITY if force_model else vehicle.drive_scale
-        point, friction = ca.SX.sym("point", 6), ca.SX.sym("friction")
+        point = ca.SX.sym("point", 6)
+        friction = ca.SX.sym("friction")
         rates, states = self._rates(Equilibrium(*ca.vertsplit(point)), friction)
         self._jacobian = ca.Function("jacobian", [point, friction], [states])
         self._imbalance = ca.Function("imbalance", [point, friction], [rates])
@@ -60,15 +61,18 @@ class EquilibriumSolver:
             rates = ca.vertcat(*force_model_rates(car, state[0], state[1], state[2], *inputs))
             balance = ca.vertcat(rates, point.wheel_speed - point.speed)
         else:
-            state, value = ca.SX.sym("state", 4), ca.vertcat(*_motion(point))
-            motion, actuation = Motion(*ca.vertsplit(state)), Actuation(point.steering, point.drive)
+            state = ca.SX.sym("state", 4)
+            value = ca.vertcat(*_motion(point))
+            motion = Motion(*ca.vertsplit(state))
+            actuation = Actuation(point.steering, point.drive)
             rates = ca.vertcat(*dynamic_rates(Structure.of(self.vehicle), car, motion, actuation))
             balance = rates * ca.vertcat(1, 1, 1, 0.02)
         jacobian = ca.jacobian(rates, state)
         return ca.substitute(balance, state, value), ca.substitute(jacobian, state, value)
 
     def _root_finder(self, given: str) -> Any:
-        unknown, known = ca.SX.sym("unknown", 4), ca.SX.sym("known", 3)
+        unknown = ca.SX.sym("unknown", 4)
+        known = ca.SX.sym("known", 3)
         speed, angle, wheel_speed, drive = ca.vertsplit(unknown)
         curvature, fixed, friction = ca.vertsplit(known)
         sideslip, steering = (fixed, angle) if given == "sideslip" else (angle, fixed)
@@ -131,12 +135,15 @@ class EquilibriumSolver:
         if curvature == 0:
             raise InfeasibleError("no steady drift goes straight")
         hand = math.copysign(1, curvature)
-        size, friction = abs(curvature), friction or self.vehicle.friction
+        size = abs(curvature)
+        friction = friction or self.vehicle.friction
         if steering is None:
-            given, value = "sideslip", -abs(sideslip or 0.0)
+            given = "sideslip"
+            value = -abs(sideslip or 0.0)
             sideslips = [value]
         else:
-            given, value = "steering", hand * steering
+            given = "steering"
+            value = hand * steering
             sideslips = [min(value - 0.1, -0.2), -0.5, -0.8]
         found = None
         if near:
@@ -183,7 +190,8 @@ def shortfall(vehicle: Vehicle, point: Equilibrium) -> str | None:
     actuation = Actuation(point.steering, point.drive)
     forces = axle_forces(Structure.of(vehicle), Parameters.of(vehicle), _motion(point), actuation)
     force = float(forces.front_x + forces.rear_x)
-    torque, most = force * vehicle.wheel_radius, drive.max_torque
+    torque = force * vehicle.wheel_radius
+    most = drive.max_torque
     most *= drive.gain if drive.command == "torque" else 1
     if torque > most:
         return f"it needs {torque:.4g} N·m of torque; the car has {most:.4g}"

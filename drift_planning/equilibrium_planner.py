@@ -35,7 +35,8 @@ class _EquilibriumTable:
     ) -> None:
         count = 2 + math.ceil(math.log(high / low) / math.log(_CURVATURE_RATIO))
         self._curvatures = np.geomspace(low, high * (1 + 1e-9), count)
-        self._solver, self._settings = solver, settings
+        self._solver = solver
+        self._settings = settings
         self._levels: dict[int, Array] = {}
         self._levels[0] = self._solve(0, None)
 
@@ -102,7 +103,8 @@ class EquilibriumPlanner:
             raise
 
     def _plan(self, vehicle: Vehicle, settings: ReferenceSettings) -> None:
-        self._vehicle, self._settings = vehicle, settings
+        self._vehicle = vehicle
+        self._settings = settings
         self._max_speed = settings.max_speed or 5 * vehicle.speed_scale
         self._max_speed = min(self._max_speed, 0.9 * vehicle.drive.max_wheel_speed)
         knots = self.path.knots
@@ -154,18 +156,25 @@ class EquilibriumPlanner:
         )
 
     def _rows(self, stations: Array, friction: float, start: _Start) -> Array:
-        vehicle, points = self._vehicle, self.path.sample(stations)
-        size, hand = np.maximum(np.abs(points.curvature), 1e-9), np.sign(points.curvature)
+        vehicle = self._vehicle
+        points = self.path.sample(stations)
+        size = np.maximum(np.abs(points.curvature), 1e-9)
+        hand = np.sign(points.curvature)
         speed = np.minimum(grip.cornering_speed(size, friction), self._max_speed)
         steering = grip.gripping_steering(vehicle, size)
         by_speed = vehicle.drive.command == "wheel_speed"
-        share, spin, sideslip, torque = 0 * size, 1.0 + 0 * size, 0 * size, 0 * size
+        share = 0 * size
+        spin = 1.0 + 0 * size
+        sideslip = 0 * size
+        torque = 0 * size
         if self._table:
-            drift, share = self._table.at(size, friction), self._drift_share(points, start)
+            drift = self._table.at(size, friction)
+            share = self._drift_share(points, start)
             tight = grip.smooth_step((size * self._settings.drift_radius - 1) / 0.5)
             speed += tight * (drift.speed - speed)
             spin += share * (drift.wheel_speed / drift.speed - 1)
-            sideslip, torque = share * drift.sideslip, share * drift.drive
+            sideslip = share * drift.sideslip
+            torque = share * drift.drive
             steering += share * (drift.steering - steering)
 
         first = max(start.speed, 0.5 * vehicle.speed_scale)

@@ -20,7 +20,8 @@ def group_means(values: np.ndarray, starts: Indices) -> np.ndarray:
 
 
 def _group(points: Points, radius: float) -> Indices:
-    starts, anchor = [0], complex(points[0])
+    starts = [0]
+    anchor = complex(points[0])
     for index, point in enumerate(points.tolist()):
         if abs(point - anchor) > radius:
             starts.append(index)
@@ -34,7 +35,8 @@ def jitter_groups(points: Points, widest: float) -> Indices:
     while True:
         starts = _group(points, radius)
         merged = group_means(points, starts)
-        turn, chords = turns(merged), abs(np.diff(merged))
+        turn = turns(merged)
+        chords = abs(np.diff(merged))
         sharp = (abs(turn) > np.pi / 2) | (abs(np.diff(turn, prepend=turn[:1])) > _ZIGZAG)
         short = np.minimum(chords[:-1], chords[1:])[sharp]
         short = short[short < widest]
@@ -91,7 +93,8 @@ def first_lap(points: Points, tolerance: float) -> Points | None:
 
 def without_repeated_start(points: Points, tolerance: float) -> Points:
     """Drop last points that stand on the first, or that noise scatters around it."""
-    chords, away = abs(np.diff(points)), abs(points - points[0])
+    chords = abs(np.diff(points))
+    away = abs(points - points[0])
     if len(points) < 4:
         return points
     if away[-1] < 0.3 * min(chords[0], chords[-1]):

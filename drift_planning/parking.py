@@ -24,18 +24,25 @@ from drift_model.vehicle import GRAVITY, Vehicle
 from drift_planning.goal_settings import GoalSettings
 from drift_planning.ipopt import QUIET_IPOPT, solve
 
-_STEP, _MOST_STEPS = 0.02, 150  # Longer manoeuvres take longer steps.
+_STEP = 0.02  # s
+_MOST_STEPS = 150  # Longer manoeuvres take longer steps.
 _GOAL_WEIGHT = 1e4  # Against the running cost, which only chooses among plans that arrive.
 _ARRIVED = 0.03  # The root of the goal's cost, in the car's own units.
 _SIZE = len(FusedState._fields)
-_STEERING_WEIGHT, _FRONT_SLIP_WEIGHT = 0.3, 3.0  # Against force and its rate.
+# Against the weights of force and its rate.
+_STEERING_WEIGHT = 0.3
+_FRONT_SLIP_WEIGHT = 3.0
 
 
 def _collocation(vehicle: Vehicle, fusion: Fusion, steps: int, step: float) -> Any:
     """The solver, over columns of a state and the inputs that lead to it; the goal is its `p`."""
-    car, time_scale = Parameters.of(vehicle), vehicle.time_scale
-    node, before = ca.SX.sym("node", _SIZE + 2), ca.SX.sym("before", _SIZE + 2)
-    state, force, steering_rate = FusedState(*ca.vertsplit(node[:_SIZE])), node[-2], node[-1]
+    car = Parameters.of(vehicle)
+    time_scale = vehicle.time_scale
+    node = ca.SX.sym("node", _SIZE + 2)
+    before = ca.SX.sym("before", _SIZE + 2)
+    state = FusedState(*ca.vertsplit(node[:_SIZE]))
+    force = node[-2]
+    steering_rate = node[-1]
     rates = fused_rates(
         vehicle.tyres.model, car, fusion, state, force * vehicle.mass * GRAVITY, steering_rate
     )
@@ -46,7 +53,8 @@ def _collocation(vehicle: Vehicle, fusion: Fusion, steps: int, step: float) -> A
     effort += _FRONT_SLIP_WEIGHT * ca.atan(slips(car, state)[0]) ** 2
     stage = ca.Function("stage", [before, node], [defect, effort * step / time_scale])
 
-    nodes, goal = ca.MX.sym("nodes", _SIZE + 2, steps), ca.MX.sym("goal", 3)
+    nodes = ca.MX.sym("nodes", _SIZE + 2, steps)
+    goal = ca.MX.sym("goal", 3)
     defects, efforts = stage.map(steps)(ca.horzcat(ca.DM.zeros(_SIZE + 2), nodes[:, :-1]), nodes)
     miss = (nodes[:6, -1] - ca.vertcat(goal, 0, 0, 0)) / _units(vehicle)
     cost = _GOAL_WEIGHT * ca.sumsqr(miss) + ca.sum2(efforts)
@@ -55,7 +63,8 @@ def _collocation(vehicle: Vehicle, fusion: Fusion, steps: int, step: float) -> A
 
 
 def _units(vehicle: Vehicle) -> Array:
-    length, speed = vehicle.wheelbase, vehicle.speed_scale
+    length = vehicle.wheelbase
+    speed = vehicle.speed_scale
     return np.array([length, length, 1.0, speed, speed, 1 / vehicle.time_scale])
 
 
@@ -63,7 +72,8 @@ def _guesses(vehicle: Vehicle, goal: GoalSettings, steps: int) -> Iterator[tuple
     """Smooth curves to the goal, forwards and backwards, each with the yaw that it ends on."""
     phase = np.arange(steps + 1) / steps
     u = phase**2 * (3 - 2 * phase)
-    end, turned = complex(goal.x, goal.y), np.exp(1j * goal.yaw)
+    end = complex(goal.x, goal.y)
+    turned = np.exp(1j * goal.yaw)
     ways = ((-1, 1) if goal.x < 0 else (1, -1)) if goal.reverse else (1,)
     for bulge, bend in ((1, 0), (3, 32)):
         for way in ways:
@@ -85,13 +95,16 @@ def _optimise(vehicle: Vehicle, goal: GoalSettings, fusion: Fusion, area: float 
     steps = min(max(round(goal.time / _STEP), 20), _MOST_STEPS)
     solver = _collocation(vehicle, fusion, steps, goal.time / steps)
     forces = np.array(force_range(vehicle, fusion, vehicle.friction)) / (vehicle.mass * GRAVITY)
-    steering, fastest = vehicle.steering, 0.9 * vehicle.drive.max_wheel_speed
+    steering = vehicle.steering
+    fastest = 0.9 * vehicle.drive.max_wheel_speed
     rates = -steering.rate, steering.rate
     actuators = goal.effort * np.array([steering.angle_range, forces, rates])
-    free, floor = (-math.inf, math.inf), (-(area or math.inf), area or math.inf)
+    free = (-math.inf, math.inf)
+    floor = (-(area or math.inf), area or math.inf)
     speeds = (-fastest if goal.reverse else -1e-3, fastest)
     lower, upper = np.tile(np.array([floor, floor, free, speeds, free, free, *actuators]).T, steps)
-    best, nearest = np.zeros((steps, _SIZE + 2)), math.inf
+    best = np.zeros((steps, _SIZE + 2))
+    nearest = math.inf
     if _miss(vehicle, goal, best[-1]) < _ARRIVED:
         return best
     for yaw, guess in _guesses(vehicle, goal, steps):
@@ -100,7 +113,8 @@ def _optimise(vehicle: Vehicle, goal: GoalSettings, fusion: Fusion, area: float 
         nodes = np.array(result["x"]).reshape(steps, -1)
         miss = _miss(vehicle, goal, nodes[-1])
         if float(ca.norm_inf(result["g"])) < 1e-4 and miss < nearest:
-            best, nearest = nodes, miss
+            best = nodes
+            nearest = miss
         if nearest < _ARRIVED:
             break
     return best
@@ -146,10 +160,12 @@ def _table(vehicle: Vehicle, nodes: Array, duration: float, half_width: float) -
     sideslip = np.unwrap(np.arctan2(x.vy, x.vx)[nearest])
     sideslip[0] = 0.0  # So that the first heading is the car's own, also if it backs away.
     s = np.append(0.0, np.cumsum(np.hypot(np.diff(x.x), np.diff(x.y)) + 1e-6))
-    heading, tightest = x.yaw + sideslip, 3 / vehicle.wheelbase
+    heading = x.yaw + sideslip
+    tightest = 3 / vehicle.wheelbase
     curvature = np.clip(np.gradient(heading, s), -tightest, tightest)
     drive = np.append(nodes[:, -2], 0.0) * vehicle.drive_scale / vehicle.drive.gain
-    width, time = np.full_like(s, half_width), np.linspace(0.0, duration, len(s))
+    width = np.full_like(s, half_width)
+    time = np.linspace(0.0, duration, len(s))
     points = s, x.x, x.y, heading, curvature, width, width
     motion = speed, sideslip, x.yaw_rate, x.vx
     return np.column_stack([*points, *motion, x.steering, drive, 0 * s, time])
@@ -172,7 +188,8 @@ class ParkingPlanner:
         )
         if area and max(abs(goal.x), abs(goal.y)) > area:
             raise InfeasibleError(f"{cannot}: that is outside fused_nmpc.area, ±{area:g} m")
-        distance, grip = math.hypot(goal.x, goal.y), vehicle.friction * GRAVITY
+        distance = math.hypot(goal.x, goal.y)
+        grip = vehicle.friction * GRAVITY
         least = max(2 * math.sqrt(distance / grip), distance / vehicle.drive.max_wheel_speed)
         if goal.time < least:
             raise InfeasibleError(f"{cannot}: even a straight line needs over {least:.2f} s")

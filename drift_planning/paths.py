@@ -16,7 +16,8 @@ def _from_pieces(
     pieces: list[tuple[float, float]], curvature: float, half_width: float, closed: bool = False
 ) -> Path:
     """Join clothoids, each given as its length in radii and its last curvature as a share."""
-    s, shares = [np.zeros(1)], [np.zeros(1)]
+    s = [np.zeros(1)]
+    shares = [np.zeros(1)]
     for length, share in pieces:
         along = np.linspace(0.0, 1.0, math.ceil(length / _KNOT_SPACING - 1e-9) + 1)[1:]
         if len(along):

@@ -44,7 +44,8 @@ def _scatter(points: Points) -> float:
     """The deviation of white sideways noise that would explain how rough the curvature is."""
     windows = np.lib.stride_tricks.sliding_window_view
     s = np.append(0.0, np.cumsum(np.maximum(abs(np.diff(points)), 1e-12)))
-    step, middle = np.diff(s), (s[:-2] + s[1:-1] + s[2:]) / 3
+    step = np.diff(s)
+    middle = (s[:-2] + s[1:-1] + s[2:]) / 3
     span = step[:-1] + step[1:]
     second = 2 / np.column_stack([step[:-1] * span, -step[:-1] * step[1:], step[1:] * span])
     # Divided differences of four curvatures, which vanish on circles and clothoids.
@@ -70,7 +71,8 @@ def _noise(points: Points) -> float:
         return 0.0
     if len(points) < 2 * _FEWEST_TO_SHOW_NOISE and np.median(abs(turns(points))) > 0.15:
         return 0.0  # A sketch of the road, whose shape cannot be told from noise.
-    noise, stride = _scatter(points), 1
+    noise = _scatter(points)
+    stride = 1
     if (
         noise < 1e-11 * extent(points)
         or max(map(_scatter, (points[::2], points[1::2]))) > 4 * noise
@@ -80,7 +82,8 @@ def _noise(points: Points) -> float:
         wider = _scatter(points[:: 2 * stride])
         if not 1.15 * noise < wider < 2.5 * noise:
             break
-        noise, stride = wider, 2 * stride
+        noise = wider
+        stride = 2 * stride
     return noise * math.sqrt(stride)
 
 
@@ -168,7 +171,8 @@ class _PenalisedFit:
 
     def penalise(self, curvature: Array, stiffness: Array) -> None:
         """Penalise z''' - iκz'', whose size on a curve by arc length is the change of curvature."""
-        curvature, stiffness = np.pad(curvature, 1, "edge"), np.pad(stiffness, 1, "edge")
+        curvature = np.pad(curvature, 1, "edge")
+        stiffness = np.pad(stiffness, 1, "edge")
         # Zero on the coefficients of a circle, which turn by this much from one to the next.
         turn = np.exp(1j * curvature * self.spacing)
         shape = (len(turn), len(turn) + 3)
@@ -208,7 +212,8 @@ def _smooth(points: Points, closed: bool, noise: float) -> tuple[BSpline, Array]
     # Over less than this length, noise outweighs even a tight corner's curvature.
     blur = (noise * math.sqrt(step) * extent(points) / 20) ** 0.4
     count = int(np.clip(along[-1] / max(step / 2, blur), 24, 3 * len(points)))
-    curvature, stiffness = np.zeros(count), np.ones(count)
+    curvature = np.zeros(count)
+    stiffness = np.ones(count)
     mode = "wrap" if closed else "nearest"
     for rounds_left in (3, 2, 1, 0):
         fit = _PenalisedFit(points, along, count, closed)
@@ -248,7 +253,8 @@ def fit_path(points: Points, left: Array, right: Array, closed: bool, fixed_edge
     splits = max(math.ceil(4000 / len(distinct)), 2)
     index = np.arange((len(distinct) - 1) * splits + 1) / splits
     fine = np.interp(index, np.arange(len(distinct)), distinct)
-    position, velocity = spline(fine) + origin, spline(fine, 1)
+    position = spline(fine) + origin
+    velocity = spline(fine, 1)
     middle_pace = abs(spline((fine[:-1] + fine[1:]) / 2, 1))
     steps = np.diff(fine) * (abs(velocity[:-1]) + 4 * middle_pace + abs(velocity[1:])) / 6
     knots = PathPoints(

@@ -21,9 +21,11 @@ _ROWS = 128
 
 def _steady_turn(vehicle: Vehicle, fusion: Fusion, yaw_rate: float, speed: float | None) -> Array:
     """vx, vy, steering and force in g, nearest to `speed`; without one, of the slowest turn."""
-    unknowns, car = ca.SX.sym("turn", 4), Parameters.of(vehicle)
+    unknowns = ca.SX.sym("turn", 4)
+    car = Parameters.of(vehicle)
     vx, vy, steering, force = ca.vertsplit(unknowns)
-    state, weight = FusedState(0, 0, 0, vx, vy, yaw_rate, steering), vehicle.mass * GRAVITY
+    state = FusedState(0, 0, 0, vx, vy, yaw_rate, steering)
+    weight = vehicle.mass * GRAVITY
     rates = fused_rates(vehicle.tyres.model, car, fusion, state, force * weight, 0.0)
     front_slip, rear_slip = slips(car, state)
     cost = (vx - speed) ** 2 if speed else (vx**2 + vy**2) / 100
@@ -37,7 +39,8 @@ def _steady_turn(vehicle: Vehicle, fusion: Fusion, yaw_rate: float, speed: float
         "lbx": (1e-3, -fastest, _RESERVE * right, -most),
         "ubx": (fastest, fastest, _RESERVE * left, most),
     }
-    hand, gripping = math.copysign(1, yaw_rate), speed or abs(yaw_rate) * 2 * vehicle.wheelbase
+    hand = math.copysign(1, yaw_rate)
+    gripping = speed or abs(yaw_rate) * 2 * vehicle.wheelbase
     sliding = 0.5 * vehicle.friction * GRAVITY / abs(yaw_rate)
     lock = left if yaw_rate > 0 else right
     tightest = vehicle.wheelbase * yaw_rate / math.tan(_RESERVE * lock)
@@ -68,14 +71,16 @@ class SteadyTurnPlanner:
     def __init__(
         self, vehicle: Vehicle, settings: GoalSettings, fusion: Fusion, half_width: float
     ) -> None:
-        self._fusion, self._half_width = fusion, half_width
+        self._fusion = fusion
+        self._half_width = half_width
         self.configure(vehicle, settings)
 
     def configure(self, vehicle: Vehicle, settings: GoalSettings) -> None:
         vx, vy, steering, force = _steady_turn(
             vehicle, self._fusion, settings.yaw_rate, settings.speed
         )
-        self._vehicle, speed = vehicle, math.hypot(vx, vy)
+        self._vehicle = vehicle
+        speed = math.hypot(vx, vy)
         self._row = row = np.zeros(len(Column))
         row[[Column.SPEED, Column.WHEEL_SPEED]] = speed, vx
         row[[Column.SIDESLIP, Column.YAW_RATE]] = math.atan2(vy, vx), settings.yaw_rate
@@ -90,7 +95,8 @@ class SteadyTurnPlanner:
         return Reference(progress.t, progress.s, self._rows(stations))
 
     def _rows(self, stations: Array) -> Array:
-        points, table = self.path.sample(stations), np.tile(self._row, (len(stations), 1))
+        points = self.path.sample(stations)
+        table = np.tile(self._row, (len(stations), 1))
         table[:, : len(points)] = np.transpose(points)
         fill_time(table)
         return table

@@ -56,8 +56,11 @@ class TaughtPlanner:
         swing: Swing,
         follow_path: bool,
     ) -> None:
-        self.path, self._lesson, self._distance = path, lesson, distance
-        self._swing, self._follow_path = swing, follow_path
+        self.path = path
+        self._lesson = lesson
+        self._distance = distance
+        self._swing = swing
+        self._follow_path = follow_path
         self._last: Progress | None = None
         self._covered = 0.0
         self.configure(vehicle, settings)
@@ -72,11 +75,13 @@ class TaughtPlanner:
         table = self._rows(stations, settings, np.zeros_like(stations))
         for _ in range(_SWING_PASSES if self._swing.depth else 0):
             table = self._rows(stations, settings, table[:, Column.TIME])
-        self._vehicle, self._table = vehicle, table
+        self._vehicle = vehicle
+        self._table = table
         self.route = Reference(0.0, 0.0, table[: count + 1])
 
     def _rows(self, stations: Array, settings: ReferenceSettings, times: Array) -> Array:
-        lesson, points = self._lesson, self.path.sample(stations)
+        lesson = self._lesson
+        points = self.path.sample(stations)
         fallen = self._swing.depth * np.sin(math.pi * self._swing.frequency * times) ** 2
         share = np.clip(points.curvature * lesson.radius_range[1], -1.0, 1.0)
         sideslip = -share * np.maximum(settings.sideslip - fallen, 0.0)
@@ -87,7 +92,8 @@ class TaughtPlanner:
 
         table = np.zeros((len(stations), len(Column)))
         table[:, : len(points)] = np.transpose(points)
-        table[:, Column.SPEED], table[:, Column.SIDESLIP] = speed, sideslip
+        table[:, Column.SPEED] = speed
+        table[:, Column.SIDESLIP] = sideslip
         table[:, Column.YAW_RATE] = speed * (points.curvature - np.gradient(sideslip, stations))
         table[:, Column.WHEEL_SPEED] = speed * (1 + np.abs(share) * spin)
         table[:, Column.STEERING] = np.abs(share) * drift.steering
@@ -104,7 +110,8 @@ class TaughtPlanner:
         self._last = progress
         s = progress.s if self._follow_path else self._covered
         stations = window(self._vehicle, s, progress.speed, _WINDOW_ROWS)
-        table, points = sample_rows(self._table, stations), self.path.sample(stations)
+        table = sample_rows(self._table, stations)
+        points = self.path.sample(stations)
         table[:, : len(points)] = np.transpose(points)
         if not self._follow_path:
             self._move_to_car(table, s, progress)
@@ -116,5 +123,6 @@ class TaughtPlanner:
         place = table[:, Column.X] - planned.x + 1j * (table[:, Column.Y] - planned.y)
         x, y = self.path.to_world(progress.s, progress.lateral)
         place = x + 1j * y + place * np.exp(1j * turn)
-        table[:, Column.X], table[:, Column.Y] = place.real, place.imag
+        table[:, Column.X] = place.real
+        table[:, Column.Y] = place.imag
         table[:, Column.HEADING] += turn

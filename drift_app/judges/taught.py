@@ -49,7 +49,8 @@ class OpenLoopTask:
     """Cover the route's length without spinning. There is no road to leave."""
 
     def __init__(self, config: Config, planner: Planner) -> None:
-        self._config, self._route = config, planner.route
+        self._config = config
+        self._route = planner.route
         self._moving = 0.3 * config.vehicle.speed_scale
         self._stations: list[float] = []
         self._t = self._moved_at = self.progress = 0.0
@@ -58,7 +59,8 @@ class OpenLoopTask:
         speed = math.hypot(truth.vx, truth.vy) if math.isfinite(sum(truth)) else 0.0
         s = self._stations[-1] + speed * (t - self._t) if self._stations else 0.0
         self._stations.append(s)
-        self._t, self._moved_at = t, t if speed > self._moving else self._moved_at
+        self._t = t
+        self._moved_at = t if speed > self._moving else self._moved_at
         timed = t / (self._config.run.duration or math.inf)
         self.progress = min(max(s / float(self._route[Column.S][-1]), timed), 1.0)
         if not math.isfinite(sum(truth)):
@@ -70,7 +72,8 @@ class OpenLoopTask:
         return COMPLETED if self.progress > 1 - 1e-9 else None
 
     def score(self, truth: dict[str, Array]) -> dict[str, float]:
-        s, sideslip = np.array(self._stations), np.arctan2(truth["vy"], truth["vx"])
+        s = np.array(self._stations)
+        sideslip = np.arctan2(truth["vy"], truth["vx"])
         error = sideslip - sample_rows(self._route.table, s)[:, Column.SIDESLIP]
         truth.update(s=s, sideslip=sideslip, sideslip_error=error)
         settled = _settled(self._config, truth)

@@ -26,5 +26,6 @@ def build_yaw_rate(config: Config) -> SteadyTurnPlanner:
 
 
 def build_parking(config: Config) -> ParkingPlanner:
-    fusion, area = fusion_of(config.vehicle, config.fused_nmpc), config.fused_nmpc.area
+    fusion = fusion_of(config.vehicle, config.fused_nmpc)
+    area = config.fused_nmpc.area
     return ParkingPlanner(config.vehicle, config.goal, fusion, area, _half_width(config))

@@ -63,7 +63,8 @@ def demonstrations(config: Config, name: str) -> Iterator[Demonstration]:
     random = np.random.default_rng(DRIFT_TERRAINS.index(name))
     for level in SIDESLIPS:
         for radius in RADII:
-            sideslip, seed = math.radians(random.uniform(*level)), int(random.integers(2**32))
+            sideslip = math.radians(random.uniform(*level))
+            seed = int(random.integers(2**32))
             yield driver.demonstrate(car, _road(config), radius, sideslip, _RUN_TIME, seed)
 
 
@@ -71,7 +72,8 @@ def brake_once(
     simulator: Simulator, estimator: StateEstimator, vehicle: Vehicle, test: BrakeTest
 ) -> BrakingEvent | None:
     """Run a brake test on a simulated car, as the car's own sensors see it."""
-    detector, events = BrakingDetector(vehicle), []
+    detector = BrakingDetector(vehicle)
+    events = []
     while True:
         for sample in simulator.sense():
             estimator.add(sample)

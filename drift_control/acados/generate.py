@@ -28,16 +28,22 @@ def _set_model(ocp: Any, function: Any) -> None:
     x, u, p = function.sx_in()
     next_x, residual, terminal_residual, constraints = ca.cse(list(function(x, u, p)))
     model = ocp.model
-    model.name, model.x, model.u, model.p = "ocp", x, u, p
+    model.name = "ocp"
+    model.x = x
+    model.u = u
+    model.p = p
     model.disc_dyn_expr = next_x
-    model.cost_y_expr, model.cost_y_expr_e = residual, terminal_residual
+    model.cost_y_expr = residual
+    model.cost_y_expr_e = terminal_residual
     if constraints.numel():
         model.con_h_expr = constraints
     ocp.parameter_values = np.zeros(p.numel())
     cost = ocp.cost
     cost.cost_type = cost.cost_type_e = "NONLINEAR_LS"
-    cost.W, cost.yref = np.eye(residual.numel()), np.zeros(residual.numel())
-    cost.W_e, cost.yref_e = np.eye(terminal_residual.numel()), np.zeros(terminal_residual.numel())
+    cost.W = np.eye(residual.numel())
+    cost.yref = np.zeros(residual.numel())
+    cost.W_e = np.eye(terminal_residual.numel())
+    cost.yref_e = np.zeros(terminal_residual.numel())
 
 
 def _set_bounds(ocp: Any, function: Any, options: dict[str, Any]) -> None:
@@ -52,7 +58,8 @@ def _set_bounds(ocp: Any, function: Any, options: dict[str, Any]) -> None:
             if indices is not None:
                 setattr(bounds, f"idx{name}", np.array(indices))
 
-    states, soft_states = options["bounded_states"], options["soft_states"]
+    states = options["bounded_states"]
+    soft_states = options["soft_states"]
     soft_constraints = options["soft_constraints"]
     declare("bu", function.numel_in(1), range(function.numel_in(1)))
     declare("h", function.numel_out(3))

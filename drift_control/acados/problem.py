@@ -55,7 +55,8 @@ class Problem:
 
     def _linear_step(self, after: Any, step: Any) -> tuple[Any, Any]:
         """The defect's Newton matrix, and its derivatives in x and u beside its value."""
-        identity, theta = ca.SX.eye(self.x.numel()), self.implicitness
+        identity = ca.SX.eye(self.x.numel())
+        theta = self.implicitness
         own = ca.jacobian(self.rates, self.x)
         for index in self.runaway_states:
             own[index, index] = ca.fmin(own[index, index], 0)
@@ -63,10 +64,13 @@ class Problem:
         count = self.x.numel()
         if theta is None:
             late = ca.substitute(local, self.x, after)
-            early, later, rest = own / 2, late[:, :count] / 2, (local + late)[:, count:] / 2
+            early = own / 2
+            later = late[:, :count] / 2
+            rest = (local + late)[:, count:] / 2
         else:
             local = ca.substitute(local, self.x, self.x + ca.DM(theta) * (after - self.x))
-            later, rest = local[:, :count] @ ca.diag(ca.DM(theta)), local[:, count:]
+            later = local[:, :count] @ ca.diag(ca.DM(theta))
+            rest = local[:, count:]
             early = ca.sparsify(local[:, :count] @ ca.diag(ca.sparsify(1 - ca.DM(theta))))
         known = ca.horzcat(identity + step * early, step * rest)
         known[:, -1] += self.x - after
@@ -79,8 +83,10 @@ class Problem:
         one Newton step on it instead of solving it. An integrator's own inner iteration fails to
         converge on a saturating tyre, and costs several times more.
         """
-        after, step = ca.SX.sym("after", self.x.numel()), ca.SX.sym("step")
-        x, u = ca.SX.sym("x", self.x.numel()), ca.SX.sym("u", self.u.numel())
+        after = ca.SX.sym("after", self.x.numel())
+        step = ca.SX.sym("step")
+        x = ca.SX.sym("x", self.x.numel())
+        u = ca.SX.sym("u", self.u.numel())
         sensitivities = ca.solve(*self._linear_step(after, step))
         next_x = after + sensitivities @ ca.vertcat(x - self.x, u - self.u, 1)
         residual, terminal, constraints, cautious = ca.substitute(

@@ -33,7 +33,8 @@ def _load_acados() -> Path:
 
 
 def _build(problem: Problem, acados: Path) -> Path:
-    function, options = problem.lifted(), json.dumps(problem.options())
+    function = problem.lifted()
+    options = json.dumps(problem.options())
 
     def build(folder: Path) -> None:
         # acados_template passes paths through a shell, so keep them plain.
@@ -46,7 +47,8 @@ def _build(problem: Problem, acados: Path) -> Path:
             result = subprocess.run(command, cwd=work, capture_output=True, text=True)
             if result.returncode:
                 raise SetupError(f"acados could not generate code:\n{result.stderr[-2000:]}")
-            code, include = work / "code", acados / "install" / "include"
+            code = work / "code"
+            include = acados / "install" / "include"
             headers = (code, include, include / "blasfeo/include", include / "hpipm/include")
             flags = [f"-I{path}" for path in headers] + [f"-L{acados}/install/lib", "-lacados"]
             sources = [_GLUE, code / "acados_solver_ocp.c", *sorted(code.glob("ocp_*/*.c"))]
@@ -89,7 +91,8 @@ class Horizon(abc.ABC):
 
     def set_penalties(self, linear: ArrayLike, quadratic: ArrayLike) -> None:
         """Cost of breaking each soft bound by v, states first: linear·v + ½·quadratic·v²."""
-        self.penalties[0], self.penalties[1] = linear, quadratic
+        self.penalties[0] = linear
+        self.penalties[1] = quadratic
 
     @abc.abstractmethod
     def prepare(self) -> None:

@@ -16,16 +16,15 @@ _MOST_FEEDBACK = 0.15  # rad. More would trade the drift itself for the path.
 
 class Almpc(HoldingMpc):
     def configure(self, vehicle: Vehicle, settings: AlmpcSettings) -> None:
-        radii, distance, gain = (
-            radius_range(vehicle, settings),
-            settings.look_ahead,
-            settings.steering_gain,
-        )
+        radii = radius_range(vehicle, settings)
+        distance = settings.look_ahead
+        gain = settings.steering_gain
         distance = 4 * vehicle.wheelbase if distance is None else distance
         gain = 0.75 / vehicle.wheelbase if gain is None else gain
         law: CircleFit | LookAheadLaw
         if settings.law == "circle_fit":
-            law, gain = CircleFit(radii, settings.stages, settings.step * vehicle.time_scale), 0.0
+            law = CircleFit(radii, settings.stages, settings.step * vehicle.time_scale)
+            gain = 0.0
         else:
             law = LookAheadLaw(radii, distance, settings.radius_weight, settings.error_weight)
 

@@ -17,7 +17,8 @@ from drift_model.types import Array, Command, Plan, PlanColumn, Reference, State
 from drift_model.vehicle import GRAVITY, Vehicle
 
 _TRACTION = 0.95  # Of the friction; at 1 the friction circle's slope is infinite.
-_HORIZON, _LEAST_HORIZON = 1.0, 4.0  # In seconds, and in time scales.
+_HORIZON = 1.0  # s
+_LEAST_HORIZON = 4.0  # Time scales.
 _ANYWHERE = 1e3  # Wheelbases; further than any horizon reaches.
 _BOUND_PENALTY = 1e3
 
@@ -31,14 +32,18 @@ class FusedNmpc(IteratedController):
     def __init__(
         self, vehicle: Vehicle, settings: FusedNmpcSettings, period: float, objective: Objective
     ) -> None:
-        self._objective, self._rates = objective, compile_rates(vehicle.tyres.model)
+        self._objective = objective
+        self._rates = compile_rates(vehicle.tyres.model)
         super().__init__(vehicle, period, Solver(build_problem(vehicle.tyres.model)))
         self.solver.set_penalties(0.0, _BOUND_PENALTY)
         self.configure(vehicle, settings)
 
     def configure(self, vehicle: Vehicle, settings: FusedNmpcSettings) -> None:
-        self._vehicle, self._settings, self._iterations = vehicle, settings, settings.iterations
-        self._car, self._fusion = Parameters.of(vehicle), fusion_of(vehicle, settings)
+        self._vehicle = vehicle
+        self._settings = settings
+        self._iterations = settings.iterations
+        self._car = Parameters.of(vehicle)
+        self._fusion = fusion_of(vehicle, settings)
         self._torque_per_g = vehicle.drive_scale / vehicle.drive.gain
         self._objective.configure(vehicle, settings)
         horizon = settings.horizon or max(_HORIZON, _LEAST_HORIZON * vehicle.time_scale)
@@ -57,7 +62,8 @@ class FusedNmpc(IteratedController):
             self._objective.set_off(command.t)
 
     def _observe(self, state: State, ahead: Forecast, reference: Reference) -> bool:
-        vehicle, settings = self._vehicle, self._settings
+        vehicle = self._vehicle
+        settings = self._settings
         right, left = vehicle.steering.angle_range
         # The estimate's yaw wraps; the guess's must not.
         yaw = ahead.yaw
@@ -82,20 +88,24 @@ class FusedNmpc(IteratedController):
         return True
 
     def _set_bounds(self, friction: float, ahead: Forecast) -> None:
-        vehicle, area = self._vehicle, self._settings.area
+        vehicle = self._vehicle
+        area = self._settings.area
         # The model has no wheel speed, so only this bound keeps a spinning wheel from running away.
         slip = abs(ahead.wheel_speed - ahead.vx) / max(abs(ahead.vx), vehicle.speed_scale / 2)
         braking, driving = force_range(vehicle, self._fusion, _TRACTION * friction, min(slip, 1.0))
         if vehicle.drive.max_power:
             driving = min(driving, vehicle.drive.max_power / max(ahead.wheel_speed, 0.1))
-        weight, rate = vehicle.mass * GRAVITY, vehicle.steering.rate
+        weight = vehicle.mass * GRAVITY
+        rate = vehicle.steering.rate
         x, y, reach = (0.0, 0.0, area) if area else (*ahead[:2], _ANYWHERE * vehicle.wheelbase)
-        fastest, (right, left) = vehicle.drive.max_wheel_speed, vehicle.steering.angle_range
+        fastest = vehicle.drive.max_wheel_speed
+        right, left = vehicle.steering.angle_range
         self.solver.lower[:] = braking / weight, -rate, x - reach, y - reach, -fastest, right
         self.solver.upper[:] = driving / weight, rate, x + reach, y + reach, fastest, left
 
     def _shift(self, elapsed: float) -> None:
-        solver, times = self.solver, self._times
+        solver = self.solver
+        times = self._times
         overrun = np.maximum(times + elapsed - times[-1], 0.0)[:, None]
         pace = (solver.x[-1, :3] - solver.x[-2, :3]) / solver.steps[-1]
         solver.x[:] = resample(solver.x, times, times + elapsed)
@@ -104,7 +114,8 @@ class FusedNmpc(IteratedController):
 
     def _seed(self) -> None:
         """Lead from the car to the reference; held at rest, steering would seem to do nothing."""
-        solver, start = self.solver, np.array(self._start)
+        solver = self.solver
+        start = np.array(self._start)
         share = np.minimum(self._times / (2 * self._vehicle.time_scale), 1.0)[:, None]
         solver.x[:] = start
         for _ in range(2):
@@ -130,7 +141,9 @@ class FusedNmpc(IteratedController):
         return np.array(self._start)
 
     def _make_plan(self, state: State) -> Plan:
-        vehicle, x, u = self._vehicle, self.solver.x[:-1], self.solver.u
+        vehicle = self._vehicle
+        x = self.solver.x[:-1]
+        u = self.solver.u
         steering = x[:, -1] + lead_time(vehicle.steering.lag, self._period) * u[:, 1]
         drive = u[:, 0] * self._torque_per_g
         table = np.column_stack([self._times[:-1], steering, drive, 0 * drive, x[:, :3]])

@@ -35,8 +35,11 @@ class Gains(NamedTuple):
 
 
 def _model(tyres: str) -> tuple[FusedState, Any, Any, Any, Parameters]:
-    x, u, error = symbols(FusedState), ca.SX.sym("u", 2), ca.SX.sym("error", 3)
-    fusion, car = symbols(Fusion), Parameters.symbols()
+    x = symbols(FusedState)
+    u = ca.SX.sym("u", 2)
+    error = ca.SX.sym("error", 3)
+    fusion = symbols(Fusion)
+    car = Parameters.symbols()
     force = u[0] * car.mass * GRAVITY
     rates = fused_rates(tyres, car, fusion, x, force, u[1], tuple(ca.vertsplit(error)))
     return x, u, ca.vertcat(error, *fusion, car.vector()), ca.vertcat(*rates), car
@@ -55,8 +58,11 @@ def build_problem(tyres: str) -> Problem:
     and the model's numbers as `compile_rates` takes them.
     """
     x, u, model, rates, car = _model(tyres)
-    target, planned, sideslip = symbols(FusedState), ca.SX.sym("planned", 2), ca.SX.sym("sideslip")
-    gains, guessed_force = symbols(Gains), ca.SX.sym("guessed_force")
+    target = symbols(FusedState)
+    planned = ca.SX.sym("planned", 2)
+    sideslip = ca.SX.sym("sideslip")
+    gains = symbols(Gains)
+    guessed_force = ca.SX.sym("guessed_force")
 
     def turned(angle: Scalar, first: Scalar, second: Scalar) -> Any:
         cos, sin = ca.cos(angle), ca.sin(angle)

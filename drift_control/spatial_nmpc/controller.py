@@ -25,8 +25,11 @@ from drift_model.path import wrap_angle
 from drift_model.types import Array, Column, Command, Plan, Reference, State
 from drift_model.vehicle import Vehicle
 
-_SHORT_STEP, _LONG_STEP, _FULL_SIZE = 0.75, 3.0, 2.5  # m; the last is a wheelbase.
-_WHEEL_PENALTY, _SPEED_PENALTY = 100.0, 1000.0
+_SHORT_STEP = 0.75  # m
+_LONG_STEP = 3.0  # m
+_FULL_SIZE = 2.5  # m of wheelbase.
+_WHEEL_PENALTY = 100.0
+_SPEED_PENALTY = 1000.0
 # Columns of the bounds, which begin with the two inputs.
 _LATERAL, *_ACTUATORS = (
     2 + BOUNDED.index(name) for name in ("lateral", "wheel_speed", "steering", "drive")
@@ -38,16 +41,20 @@ class SpatialNmpc(IteratedController):
         structure = Structure.of(vehicle)
         if settings.tyres == "fiala":
             structure = structure._replace(tyre_model="fiala")
-        self._rates, self._handbrake = compile_rates(structure), 0.0
+        self._rates = compile_rates(structure)
+        self._handbrake = 0.0
         super().__init__(vehicle, period, Solver(build_problem(structure)))
         self.configure(vehicle, settings)
 
     def configure(self, vehicle: Vehicle, settings: SpatialSettings) -> None:
-        self._vehicle, self._settings, self._iterations = vehicle, settings, settings.iterations
+        self._vehicle = vehicle
+        self._settings = settings
+        self._iterations = settings.iterations
         height = vehicle.cg_height if settings.load_transfer else 0.0
         self._nominal = Parameters.of(vehicle)._replace(cg_height=height)
         size = min(vehicle.wheelbase / _FULL_SIZE, 1.0)
-        short, long = settings.short_step, settings.long_step
+        short = settings.short_step
+        long = settings.long_step
         steps = [short or _SHORT_STEP * size] * SHORT_STAGES
         steps += [long or _LONG_STEP * size] * LONG_STAGES
         self._offsets = np.append(0.0, np.cumsum(steps))
@@ -61,7 +68,8 @@ class SpatialNmpc(IteratedController):
 
     def reset(self) -> None:
         super().reset()
-        self._follower, self._error = Follower(), ModelError(4)
+        self._follower = Follower()
+        self._error = ModelError(4)
         self._stations = np.zeros(0)
 
     def record(self, command: Command) -> None:
@@ -71,11 +79,13 @@ class SpatialNmpc(IteratedController):
     def _observe(self, state: State, ahead: Forecast, reference: Reference) -> bool:
         vehicle = self._vehicle
         point = self._follower.project(reference, ahead.x, ahead.y)
-        speed, sideslip = math.hypot(ahead.vx, ahead.vy), math.atan2(ahead.vy, ahead.vx)
+        speed = math.hypot(ahead.vx, ahead.vy)
+        sideslip = math.atan2(ahead.vy, ahead.vx)
         course_error = wrap_angle(ahead.yaw + sideslip - point.heading)
         if speed * math.cos(course_error) < SLOWEST * vehicle.speed_scale:
             return False
-        self._solved_at, self._stations = self._stations, point.s + self._offsets
+        self._solved_at = self._stations
+        self._stations = point.s + self._offsets
         self._rows = sample_rows(reference.table, self._stations)
         self._set_parameters(self._learn(state))
         self._set_bounds(ahead.wheel_speed)
@@ -88,7 +98,8 @@ class SpatialNmpc(IteratedController):
 
     def _learn(self, state: State) -> list[float]:
         """Update the model's error, and return the car's numbers."""
-        settings, car = self._settings, self._nominal
+        settings = self._settings
+        car = self._nominal
         if settings.estimated_friction:
             car = car._replace(friction=state.friction)
         motion = np.array([state.vx, state.vy, state.yaw_rate, state.wheel_speed])
@@ -99,9 +110,11 @@ class SpatialNmpc(IteratedController):
         return numbers
 
     def _set_parameters(self, car: list[float]) -> None:
-        rows, scale = self._rows, self._vehicle.drive_scale
+        rows = self._rows
+        scale = self._vehicle.drive_scale
         after = np.vstack([rows[1:], rows[-1]])
-        mean, steps = (rows + after) / 2, np.append(self.solver.steps, 1.0)
+        mean = (rows + after) / 2
+        steps = np.append(self.solver.steps, 1.0)
         slopes = (after - rows) * (mean[:, Column.SPEED] / steps)[:, None]
         steering_rate = np.gradient(rows[:, Column.STEERING], self._offsets) * rows[:, Column.SPEED]
         target = Target(
@@ -117,15 +130,21 @@ class SpatialNmpc(IteratedController):
         self.solver.p[:, len(target) :] = [*self._tuning, scale, *self._error.value, *car]
 
     def _set_bounds(self, wheel_speed: float) -> None:
-        vehicle, rows, solver = self._vehicle, self._rows, self.solver
-        drive, steering, scale = vehicle.drive, vehicle.steering, vehicle.drive_scale
-        (low, high), (right, left) = drive.command_range, steering.angle_range
+        vehicle = self._vehicle
+        rows = self._rows
+        solver = self.solver
+        drive = vehicle.drive
+        steering = vehicle.steering
+        scale = vehicle.drive_scale
+        low, high = drive.command_range
+        right, left = steering.angle_range
         if drive.max_power and drive.command == "torque":
             power = drive.max_power * vehicle.wheel_radius / drive.gain
             high = min(high, power / max(wheel_speed, 0.1))
         acceleration = self._settings.steering_acceleration / vehicle.time_scale**2
         inputs = np.array([acceleration, drive.command_rate / scale])
-        slowest, fastest = SLOWEST * vehicle.speed_scale, drive.max_wheel_speed
+        slowest = SLOWEST * vehicle.speed_scale
+        fastest = drive.max_wheel_speed
         solver.lower[:] = *-inputs, 0, 0, slowest, right, low / scale, -steering.rate
         solver.upper[:] = *inputs, 0, fastest, 2 * fastest, left, high / scale, steering.rate
         sideslip = rows[:, Column.SIDESLIP]
@@ -136,7 +155,9 @@ class SpatialNmpc(IteratedController):
         solver.upper[:, _LATERAL] = np.maximum(highest, middle)
 
     def _shift(self, elapsed: float) -> None:
-        solver, old, new = self.solver, self._solved_at, self._stations
+        solver = self.solver
+        old = self._solved_at
+        new = self._stations
         limit = self._vehicle.steering.rate
         rate = min(max(solver.x[0, -1] + elapsed * solver.u[0, 0], -limit), limit)
         self._start[-1] = self._stoppable(rate)
@@ -145,14 +166,17 @@ class SpatialNmpc(IteratedController):
 
     def _stoppable(self, rate: float) -> float:
         """The steering rate, cut to one from which the first step can keep within the lock."""
-        start, (right, left) = States(*self._start), self._vehicle.steering.angle_range
+        start = States(*self._start)
+        right, left = self._vehicle.steering.angle_range
         room = left - start.steering if rate > 0 else start.steering - right
         most = min(math.sqrt(self.solver.upper[0, 0] * room), room * start.speed / self._offsets[1])
         return min(max(rate, -most), most)
 
     def _seed(self) -> None:
         """Lead from the car to the reference, since gripping is a local minimum."""
-        rows, solver, vehicle = self._rows, self.solver, self._vehicle
+        rows = self._rows
+        solver = self.solver
+        vehicle = self._vehicle
         self._start[-1] = 0.0
         zeros = np.zeros(len(rows))
         wanted = np.column_stack(
@@ -177,8 +201,11 @@ class SpatialNmpc(IteratedController):
         return self._start
 
     def _make_plan(self, state: State) -> Plan:
-        vehicle, rows, period = self._vehicle, self._rows, self._period
-        x, u = States(*self.solver.x.T), np.vstack([self.solver.u, (0.0, 0.0)])
+        vehicle = self._vehicle
+        rows = self._rows
+        period = self._period
+        x = States(*self.solver.x.T)
+        u = np.vstack([self.solver.u, (0.0, 0.0)])
         along = np.maximum(x.speed * np.cos(x.course_error), SLOWEST * vehicle.speed_scale / 2)
         pace = np.maximum(1 - rows[:, Column.CURVATURE] * x.lateral, 0.1) / along
         times = np.append(0.0, np.cumsum(self.solver.steps * (pace[:-1] + pace[1:]) / 2))

@@ -15,7 +15,8 @@ from drift_model.dynamics import Actuation, Motion, axle_forces, dynamic_rates
 from drift_model.parameters import Parameters, Scalar, Structure
 from drift_model.vehicle import GRAVITY
 
-SHORT_STAGES, LONG_STAGES = 5, 15
+SHORT_STAGES = 5
+LONG_STAGES = 15
 SLOWEST = 0.3  # Speed scales. Derivatives by distance grow without bound as the car stops.
 _SMOOTHING = 0.03  # A slight cost on steering acceleration gives each input a curvature.
 
@@ -65,7 +66,9 @@ BOUNDED = ("lateral", "wheel_speed", "speed", "steering", "drive", "steering_rat
 
 def compile_rates(structure: Structure) -> CompiledFunction:
     """(`Motion`, steering, drive and handbrake, car) -> the rates of the motion in time."""
-    motion, actuation, car = symbols(Motion), ca.SX.sym("actuation", 3), Parameters.symbols()
+    motion = symbols(Motion)
+    actuation = ca.SX.sym("actuation", 3)
+    car = Parameters.symbols()
     rates = dynamic_rates(structure, car, motion, Actuation(*ca.vertsplit(actuation)))
     inputs = [ca.vertcat(*motion), actuation, car.vector()]
     return CompiledFunction("spatial_rates", inputs, [ca.vertcat(*rates)])
@@ -77,8 +80,13 @@ def build_problem(structure: Structure) -> Problem:
     A stage's parameters are its `Target`, the `Tuning`, the drive scale, the model's error in the
     rates of a `Motion`, and the car.
     """
-    x, u, target, tuning = symbols(States), ca.SX.sym("u", 2), symbols(Target), symbols(Tuning)
-    drive_scale, error, car = ca.SX.sym("drive_scale"), ca.SX.sym("error", 4), Parameters.symbols()
+    x = symbols(States)
+    u = ca.SX.sym("u", 2)
+    target = symbols(Target)
+    tuning = symbols(Tuning)
+    drive_scale = ca.SX.sym("drive_scale")
+    error = ca.SX.sym("error", 4)
+    car = Parameters.symbols()
     time_scale = car.speed_scale / GRAVITY
 
     speed = ca.fmax(x.speed, SLOWEST * car.speed_scale / 2)
@@ -103,7 +111,8 @@ def build_problem(structure: Structure) -> Problem:
     )
 
     forces = axle_forces(structure, car, motion, actuation)
-    front_slip, sideslip_error = ca.atan(forces.front_slip_y), x.sideslip - target.sideslip
+    front_slip = ca.atan(forces.front_slip_y)
+    sideslip_error = x.sideslip - target.sideslip
     running = ca.vertcat(
         tuning.lateral * x.lateral / car.wheelbase,
         tuning.sideslip * sideslip_error,

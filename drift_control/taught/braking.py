@@ -21,7 +21,8 @@ class BrakeTest:
     """
 
     def __init__(self, vehicle: Vehicle, ramp: float = _RAMP) -> None:
-        self._vehicle, self._ramp = vehicle, ramp * vehicle.time_scale
+        self._vehicle = vehicle
+        self._ramp = ramp * vehicle.time_scale
         self._began: float | None = None
         self._released: float | None = None
 

@@ -59,7 +59,9 @@ class TaughtController:
         watch: TerrainWatch | None = None,
         max_speed: float = math.inf,
     ) -> None:
-        self._period, self._lessons, self._watch = period, lessons, watch
+        self._period = period
+        self._lessons = lessons
+        self._watch = watch
         self._max_speed = max_speed
         self._lineariser = Lineariser(vehicle, period)
         self._periods = max(round(_STAGE * vehicle.time_scale / period), 1)  # In a stage.
@@ -77,7 +79,9 @@ class TaughtController:
         self.reset()
 
     def configure(self, vehicle: Vehicle, settings: TaughtSettings) -> None:
-        self._vehicle, self._settings, weights = vehicle, settings, settings.weights
+        self._vehicle = vehicle
+        self._settings = settings
+        weights = settings.weights
         speeds = vehicle.speed_scale**-2
         body = weights.speed * speeds, weights.sideslip, weights.yaw_rate * vehicle.time_scale**2
         self._mpc = LinearMpc(
@@ -115,7 +119,8 @@ class TaughtController:
     def prepare(self) -> None:
         verdict = self._watch.conclude() if self._watch else None
         if verdict and (verdict[1] > 0 or not self._recognised):  # Light braking is no news.
-            self._recognised, (name, confidence) = verdict, verdict
+            self._recognised = verdict
+            name, confidence = verdict
             if name in self._lessons and name != self.terrain:
                 self.terrain = name
                 self._last = None
@@ -193,7 +198,8 @@ class TaughtController:
 
     def _stage_model(self, local: Local, targets: Targets) -> LinearModel:
         """Deviations from the operating point over one stage, with the course as a last state."""
-        size, period = STATES + 1, self._period
+        size = STATES + 1
+        period = self._period
         step = np.eye(size + INPUTS + 1)
         step[:STATES, :STATES] = local.a
         step[:STATES, size:-1] = local.b * self._input_scale
@@ -207,7 +213,9 @@ class TaughtController:
         return LinearModel(stage[:, :size], stage[:, size:-1], offset)
 
     def _limits(self, local: Local, rims: Array) -> Limits:
-        steering, drive, scale = self._vehicle.steering, self._vehicle.drive, self._input_scale
+        steering = self._vehicle.steering
+        drive = self._vehicle.drive
+        scale = self._input_scale
         powered = (drive.max_power or math.inf) * self._vehicle.wheel_radius / np.maximum(rims, 0.1)
         low = np.array([steering.angle_range[0], *[-drive.brake_torque / 4] * 4])
         high = np.array([steering.angle_range[1], *[drive.max_torque / 4] * 4])

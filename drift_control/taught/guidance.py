@@ -56,10 +56,13 @@ class Targets(NamedTuple):
 
 class Guidance:
     def __init__(self, vehicle: Vehicle, times: Array, period: float, max_speed: float) -> None:
-        self._times, self._period, self._max_speed = times, period, max_speed
+        self._times = times
+        self._period = period
+        self._max_speed = max_speed
         self._slowest = SLOWEST * vehicle.speed_scale
         self._time_scale = vehicle.time_scale
-        self._follower, self._pid = Follower(), CurvaturePid()
+        self._follower = Follower()
+        self._pid = CurvaturePid()
         self._sideslip: float | None = None
         self._grip = 1.0
 
@@ -71,7 +74,8 @@ class Guidance:
         sideslip = moving_sideslip(state, self._slowest)
         stations = here.s + speed * self._times
         rows = sample_rows(reference.table, stations)
-        curvature, asked = rows[:, Column.CURVATURE], rows[:, Column.SIDESLIP]
+        curvature = rows[:, Column.CURVATURE]
+        asked = rows[:, Column.SIDESLIP]
         clamped = not lesson.covers(curvature[0], asked[0])
         sideslips, cornering = lesson.cornering_curve(curvature[0])
         if settings.follow_path:

@@ -15,9 +15,12 @@ from drift_model.lesson import Lesson, hub_velocities, wheel_places
 from drift_model.types import Array
 from drift_model.vehicle import Vehicle
 
-SPEED, SIDESLIP, YAW_RATE = 0, 1, 2
+SPEED = 0
+SIDESLIP = 1
+YAW_RATE = 2
 RIMS = slice(3, 7)
-STATES, INPUTS = 7, 5
+STATES = 7
+INPUTS = 5
 
 _CREEP = 0.1  # Speed scales; slip is never divided by less.
 
@@ -37,16 +40,23 @@ class Local(NamedTuple):
 
 
 def _jacobian(vehicle: Vehicle) -> CompiledFunction:
-    state, inputs = ca.SX.sym("state", STATES), ca.SX.sym("inputs", INPUTS)
+    state = ca.SX.sym("state", STATES)
+    inputs = ca.SX.sym("inputs", INPUTS)
     stiffness = ca.SX.sym("stiffness", 4, 4)
     # The operating point's slips and forces, which are constants until after differentiation.
-    held, steady = ca.SX.sym("held", 4, 2), ca.SX.sym("steady", 4, 2)
-    speed, sideslip, yaw_rate = state[SPEED], state[SIDESLIP], state[YAW_RATE]
+    held = ca.SX.sym("held", 4, 2)
+    steady = ca.SX.sym("steady", 4, 2)
+    speed = state[SPEED]
+    sideslip = state[SIDESLIP]
+    yaw_rate = state[YAW_RATE]
     cos, sin = ca.cos(inputs[0]), ca.sin(inputs[0])
     vx, vy = speed * ca.cos(sideslip), speed * ca.sin(sideslip)
-    hubs, radius = hub_velocities(vehicle, vx, vy, yaw_rate, cos, sin), vehicle.wheel_radius
+    hubs = hub_velocities(vehicle, vx, vy, yaw_rate, cos, sin)
+    radius = vehicle.wheel_radius
 
-    slips, holding, spin_up = ca.SX(4, 2), ca.SX(4, 2), []
+    slips = ca.SX(4, 2)
+    holding = ca.SX(4, 2)
+    spin_up = []
     cornering_force = vehicle.mass * vx * yaw_rate
     forward = left = moment = 0.0
     for wheel, (ahead, aside) in enumerate(wheel_places(vehicle)):
@@ -61,7 +71,9 @@ def _jacobian(vehicle: Vehicle) -> CompiledFunction:
         spin_up.append((inputs[1 + wheel] - fx * radius) * radius / (vehicle.axle_inertia / 2))
         if wheel < 2:
             fx, fy = fx * cos - fy * sin, fx * sin + fy * cos
-        forward, left, moment = forward + fx, left + fy, moment + ahead * fy - aside * fx
+        forward = forward + fx
+        left = left + fy
+        moment = moment + ahead * fy - aside * fx
 
     rates = ca.vertcat(
         (forward * ca.cos(sideslip) + left * ca.sin(sideslip)) / vehicle.mass,

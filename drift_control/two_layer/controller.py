@@ -30,6 +30,7 @@ class TwoLayerMpc(HoldingMpc):
         def upper_layer(ahead: Forecast, on_path: Frenet, reference: Reference) -> Demand:
             return Demand(law(travel(ahead, on_path), reference))
 
-        speed, yaw_rate = settings.max_speed or math.inf, settings.max_yaw_rate or math.inf
+        speed = settings.max_speed or math.inf
+        yaw_rate = settings.max_yaw_rate or math.inf
         caution = Caution((speed, settings.max_sideslip, yaw_rate), settings.risk)
         self.set_up(vehicle, settings, upper_layer, caution)

@@ -113,7 +113,8 @@ class ArcMpc:
 
     def plan(self, car: Travel, reference: Reference) -> tuple[Array, Array]:
         """For every arc, its curvature beyond the path's, and its length."""
-        stages, start = self.stages, complex(car.x, car.y)
+        stages = self.stages
+        start = complex(car.x, car.y)
         wanted, curvature, length = _path_ahead(car, reference, stages, self.step)
         low, high = self.radii.around(curvature)
         # The unknowns are departures from the path's arcs, in metres of radius and of length.
@@ -121,7 +122,9 @@ class ArcMpc:
         lowest = np.append((low - curvature) / per_metre, -length / 2)
         highest = np.append((high - curvature) / per_metre, length)
 
-        unknown, bend, reach = np.zeros(2 * stages), curvature, length
+        unknown = np.zeros(2 * stages)
+        bend = curvature
+        reach = length
         for _ in range(_ITERATIONS):
             ends, directions = arcs(start, car.course, bend, reach)
             stretching = np.tril(directions + 1j * bend * (ends[:, None] - ends))
@@ -131,7 +134,8 @@ class ArcMpc:
             hessian = self.position_weight * rows.T @ rows + self._smoothing
             pull = self.position_weight * rows.T @ np.append(miss.real, miss.imag)
             unknown = _minimise_within(hessian, pull, lowest, highest)
-            bend, reach = curvature + per_metre * unknown[:stages], length + unknown[stages:]
+            bend = curvature + per_metre * unknown[:stages]
+            reach = length + unknown[stages:]
             if abs(wanted[-1] - ends[-1]) < _NEARLY_LINEAR * reach.sum():
                 break
         return bend - curvature, reach
@@ -160,7 +164,8 @@ class CircleFit:
 
     def __call__(self, car: Travel, reference: Reference) -> float:
         wanted, path, length = _path_ahead(car, reference, self.stages, self.step)
-        start, curvature = complex(car.x, car.y), float(path.mean())
+        start = complex(car.x, car.y)
+        curvature = float(path.mean())
         for _ in range(_ITERATIONS):
             ends, directions = arcs(start, car.course, np.full(self.stages, curvature), length)
             slopes = (_bending(start, ends, length).sum(axis=1) / directions).imag

@@ -11,7 +11,8 @@ from drift_model.types import Array
 
 _FRONT_REACH = 0.7  # Front slip allowed beyond the target's, as a share of the tyre's peak slip.
 # The slip ratio stays within these multiples of its target, plus what gripping tyres can have.
-_SLIP_SHARES, _GRIPPING_SLIP = (0.45, 3.0), (-0.015, 0.03)
+_SLIP_SHARES = (0.45, 3.0)
+_GRIPPING_SLIP = (-0.015, 0.03)
 _FORCE_RANGE = (-0.3, 1.2)
 
 
@@ -21,9 +22,12 @@ class InputLimits:
     def __init__(
         self, model: DriftModel, settings: HoldingSettings, step: float, period: float
     ) -> None:
-        self._model, self._step = model, step
-        vehicle, drive = model.vehicle, model.vehicle.drive
-        (low, high), per_newton = drive.command_range, vehicle.wheel_radius / drive.gain
+        self._model = model
+        self._step = step
+        vehicle = model.vehicle
+        drive = model.vehicle.drive
+        low, high = drive.command_range
+        per_newton = vehicle.wheel_radius / drive.gain
         if drive.command == "torque":
             low = low if settings.min_force is None else max(low, settings.min_force * per_newton)
             high = min(high, (settings.max_force or math.inf) * per_newton)
@@ -39,7 +43,8 @@ class InputLimits:
 
     def along(self, points: Array, targets: Array, steering: float) -> Limits:
         """Limits for the stages between these nodes, starting from this steering."""
-        model, thrust = self._model, targets[1:, THRUST]
+        model = self._model
+        thrust = targets[1:, THRUST]
         low, high = np.empty((len(thrust), 2)), np.empty((len(thrust), 2))
         if model.kind == "slip":
             least, most = (np.outer(thrust, _SLIP_SHARES) + _GRIPPING_SLIP).T
@@ -54,7 +59,8 @@ class InputLimits:
         reach += _FRONT_REACH * model.peak_slip
         middle = model.front_course((points[:-1] + points[1:]) / 2)
         # The limits give way to a steering that heads for their middle, so that one is feasible.
-        stride, heading = 0.9 * model.vehicle.steering.rate * self._step, []
+        stride = 0.9 * model.vehicle.steering.rate * self._step
+        heading = []
         for wanted in middle.tolist():
             steering = min(max(wanted, steering - stride), steering + stride)
             heading.append(steering)

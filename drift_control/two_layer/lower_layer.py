@@ -42,7 +42,8 @@ _TURNING = slice(SIDESLIP, YAW_RATE + 1)
 _LEAST_SIDESLIP = 0.2  # rad. A smaller reference is a blend of this drift and gripping.
 _LAUNCH = 0.25  # The share of the friction with which the car moves off.
 # Time scales in which the car is expected to close on its targets.
-_SETTLING, _SPEED_SETTLING = 1.0, 4.0
+_SETTLING = 1.0
+_SPEED_SETTLING = 4.0
 
 
 class Demand(NamedTuple):
@@ -69,7 +70,8 @@ def _middles(nodes: Array) -> Array:
 
 def tightening(closed_loop: Array, variance: Array, risk: float) -> Array:
     """How far inside its bounds each state's mean must stay, given the variance a stage adds."""
-    spread, deviations = np.zeros(closed_loop.shape[1:]), np.empty_like(variance)
+    spread = np.zeros(closed_loop.shape[1:])
+    deviations = np.empty_like(variance)
     for stage, a in enumerate(closed_loop):
         spread = a @ spread @ a.T + np.diag(variance[stage])
         deviations[stage] = spread.diagonal()
@@ -86,7 +88,8 @@ class HoldingMpc:
     def __init__(self, vehicle: Vehicle, settings: HoldingSettings, period: float) -> None:
         self._period = period
         self.model = DriftModel(vehicle, settings.model)
-        self._delay, self._wheels = DelayCompensator(vehicle), WheelLoop(vehicle, period)
+        self._delay = DelayCompensator(vehicle)
+        self._wheels = WheelLoop(vehicle, period)
         self.failures = 0
         self.reset()
 
@@ -97,12 +100,15 @@ class HoldingMpc:
         upper_layer: UpperLayer,
         caution: Caution | None = None,
     ) -> None:
-        self._vehicle, self._upper_layer, self._caution = vehicle, upper_layer, caution
+        self._vehicle = vehicle
+        self._upper_layer = upper_layer
+        self._caution = caution
         self.model.configure(vehicle)
         self._step = max(settings.step * vehicle.time_scale, self._period)
         self._times = self._step * np.arange(settings.stages + 1)
         w = settings.weights
-        speed, yaw_rate = w.speed / vehicle.speed_scale**2, w.yaw_rate * vehicle.time_scale**2
+        speed = w.speed / vehicle.speed_scale**2
+        yaw_rate = w.yaw_rate * vehicle.time_scale**2
         self._mpc = LinearMpc(
             settings.stages,
             (speed, w.sideslip, yaw_rate, 0.0, 0.0, w.course),
@@ -135,7 +141,8 @@ class HoldingMpc:
         """Everything depends on the next state."""
 
     def step(self, state: State, reference: Reference) -> Plan | None:
-        ahead, table = self._delay.forecast(state), None
+        ahead = self._delay.forecast(state)
+        table = None
         if math.isfinite(sum(ahead) + reference.table.sum()):
             point = self._follower.project(reference, ahead.x, ahead.y)
             if math.hypot(ahead.vx, ahead.vy) < BLEND_RANGE[1] * self._vehicle.speed_scale:
@@ -146,12 +153,14 @@ class HoldingMpc:
         if table is not None and math.isfinite(table.sum()):
             self._plan = Plan(state.t, table)
         else:
-            self.failures, self._regulator = self.failures + 1, None
+            self.failures = self.failures + 1
+            self._regulator = None
         return self._plan
 
     def _move_off(self, ahead: Forecast, point: Frenet, reference: Reference) -> Array:
         """Sideslip means nothing near rest, so there the car is driven as if it cannot slip."""
-        vehicle, self._thrust = self._vehicle, None
+        vehicle = self._vehicle
+        self._thrust = None
         speed = reference.at(point.s + vehicle.wheelbase, Column.SPEED)
         most = _LAUNCH * vehicle.friction * GRAVITY
         push = min(max(3 * (speed - ahead.vx) / vehicle.time_scale, -most), most)
@@ -168,7 +177,8 @@ class HoldingMpc:
     def _hold(
         self, state: State, ahead: Forecast, point: Frenet, reference: Reference
     ) -> Array | None:
-        speed, sideslip = math.hypot(ahead.vx, ahead.vy), math.atan2(ahead.vy, ahead.vx)
+        speed = math.hypot(ahead.vx, ahead.vy)
+        sideslip = math.atan2(ahead.vy, ahead.vx)
         now = np.array([speed, sideslip, ahead.yaw_rate, ahead.steering, self._lagged(ahead)])
         demand = self._upper_layer(ahead, point, reference)
         rows = sample_rows(reference.table, point.s + speed * self._times)
@@ -252,7 +262,8 @@ class HoldingMpc:
 
         The targets' yaw rate is set to what follows the circle at the speed the car will have.
         """
-        model, points = self.model, targets.copy()
+        model = self.model
+        points = targets.copy()
         front_slip = targets[:, STEERING] - model.front_course(targets)
         times = self._times / self._vehicle.time_scale
         points[:, SPEED] += (now[SPEED] - targets[0, SPEED]) * np.exp(-times / _SPEED_SETTLING)
@@ -296,8 +307,10 @@ class HoldingMpc:
         return model, step**2 * np.hstack([variance, 0 * variance])
 
     def _table(self, state: State, ahead: Forecast, solution: Solution, curvature: Array) -> Array:
-        states, inputs = solution.states[:-1], solution.inputs
-        times, (low, high) = self._times[:-1], self._limits.drive_range
+        states = solution.states[:-1]
+        inputs = solution.inputs
+        times = self._times[:-1]
+        low, high = self._limits.drive_range
         self._thrust = float(inputs[0, THRUST_INPUT])
         features = self.model.features(np.append(states[0, MOTION], inputs[0]))
         drive = features[Feature.DRIVE]
@@ -313,6 +326,7 @@ class HoldingMpc:
         course = ahead.yaw + states[0, SIDESLIP] + np.cumsum(turns) - turns + states[:, _COURSE]
         moves = lengths * np.exp(1j * (course + turns / 2))
         places = complex(ahead.x, ahead.y) + np.cumsum(moves) - moves
-        table[:, PlanColumn.X], table[:, PlanColumn.Y] = places.real, places.imag
+        table[:, PlanColumn.X] = places.real
+        table[:, PlanColumn.Y] = places.imag
         table[:, PlanColumn.YAW] = course - states[:, SIDESLIP]
         return table

@@ -58,7 +58,8 @@ def _slip_rates(structure: Structure, car: Parameters, motion: Motion, steering:
 
 def _force_rates(car: Parameters, motion: Motion, steering: Any, drive: Any) -> Any:
     vx, vy = motion.vx, motion.vy
-    speed, force = ca.hypot(vx, vy), car.drive_gain * drive / car.wheel_radius
+    speed = ca.hypot(vx, vy)
+    force = car.drive_gain * drive / car.wheel_radius
     faster, turning, yawing = force_model_rates(
         car, speed, ca.atan2(vy, vx), motion.yaw_rate, steering, force
     )
@@ -76,8 +77,10 @@ def body_rates(kind: ModelKind, structure: Structure, car: Parameters, features:
 
 
 def _compile(kind: ModelKind, structure: Structure) -> tuple[CompiledFunction, CompiledFunction]:
-    point, car = ca.SX.sym("point", POINT_SIZE), Parameters.symbols()
-    learned, learned_slopes = ca.SX.sym("learned", 3), ca.SX.sym("slopes", len(Feature), 3)
+    point = ca.SX.sym("point", POINT_SIZE)
+    car = Parameters.symbols()
+    learned = ca.SX.sym("learned", 3)
+    learned_slopes = ca.SX.sym("slopes", len(Feature), 3)
     speed, sideslip, yaw_rate, steering, thrust = ca.vertsplit(point)
     cos, sin = ca.cos(sideslip), ca.sin(sideslip)
     rear_load = car.mass * GRAVITY * car.cg_to_front / car.wheelbase
@@ -132,7 +135,8 @@ class DriftModel:
 
     def linearise(self, points: Array) -> Linearised:
         count = len(points)
-        learned, slopes = np.zeros((count, 3)), np.zeros((count, 3, len(Feature)))
+        learned = np.zeros((count, 3))
+        slopes = np.zeros((count, 3, len(Feature)))
         variance = np.zeros((count, 3))
         if self.residual_model:
             features = np.array([self.features(point) for point in points])
@@ -184,7 +188,8 @@ class EquilibriumTracker:
 
     def _refine(self, point: Array, curvature: float, given: int) -> bool:
         """Newton's method, in place, with steps too short to cross the front tyre's peak."""
-        model, free = self._model, [SPEED, SIDESLIP + STEERING - given, THRUST]
+        model = self._model
+        free = [SPEED, SIDESLIP + STEERING - given, THRUST]
         longest = np.array([0.2 * point[SPEED], model.peak_slip / 3, 0.2])
         for _ in range(12):
             rates, slopes, _ = (part[0] for part in model.linearise(point[None]))

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from drift_model.types import Array
 from drift_model.vehicle import Vehicle
 
-FEATURES, OUTPUTS = 6, 4
+FEATURES = 6
+OUTPUTS = 4
 _MIRROR = np.array([1.0, -1.0, -1.0, 1.0, -1.0, 1.0])
 _COUNTERSTEER = math.radians(7)  # Beyond this, the car has no gripping equilibrium left.
 
@@ -69,7 +70,8 @@ class Regions(NamedTuple):
         return np.asarray(saturated & (steering <= self.steering))
 
     def left_handed(self, samples: Samples) -> Samples:
-        signs, outputs = self.mirrors(samples.features), samples.residuals.shape[1]
+        signs = self.mirrors(samples.features)
+        outputs = samples.residuals.shape[1]
         return Samples(
             samples.features * signs, samples.residuals * signs[:, :outputs], samples.age
         )
@@ -92,7 +94,8 @@ class Process(NamedTuple):
     def predict(self, features: Array) -> tuple[Array, Array, Array]:
         """Mean (N, D), Jacobian (N, D, 6) and variance (N, D)."""
         inverse = self.inverse_lengths[:, None]
-        here, points = features * inverse, self.points * inverse
+        here = features * inverse
+        points = self.points * inverse
         distance = (here**2).sum(2)[:, :, None] + (points**2).sum(2)[:, None]
         kernel = np.exp(here @ points.transpose(0, 2, 1) - distance / 2)
         terms = kernel * self.weights[:, None]
@@ -113,13 +116,15 @@ class ResidualGp:
     def evaluate(self, features: Array) -> tuple[Array, Array, Array]:
         """Mean (N, 4), Jacobian (N, 4, 6) and variance (N, 4); zero for an output not learned."""
         count = len(features)
-        mean, variance = np.zeros((count, OUTPUTS)), np.zeros((count, OUTPUTS))
+        mean = np.zeros((count, OUTPUTS))
+        variance = np.zeros((count, OUTPUTS))
         jacobian = np.zeros((count, OUTPUTS, FEATURES))
         signs = self.regions.mirrors(features)
         left = features * signs
         owners = self.owners(left)
         for index, process in enumerate(self.processes):
-            rows, outputs = owners == index, len(process.prior)
+            rows = owners == index
+            outputs = len(process.prior)
             if rows.any():
                 parts = process.predict(left[rows])
                 mean[rows, :outputs], jacobian[rows, :outputs], variance[rows, :outputs] = parts

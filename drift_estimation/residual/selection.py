@@ -31,8 +31,10 @@ def without_outliers(samples: Samples, inverse_lengths: Array) -> Samples:
 def most_informative(samples: Samples, inverse_lengths: Array, count: int) -> NDArray[np.intp]:
     """Choose greedily by information gain, which grows with the variance left at a sample."""
     points = samples.features * inverse_lengths
-    variance, worth = np.ones(len(points)), _AGEING**samples.age
-    factors, chosen = np.zeros((min(count, len(points)), len(points))), list[int]()
+    variance = np.ones(len(points))
+    worth = _AGEING**samples.age
+    factors = np.zeros((min(count, len(points)), len(points)))
+    chosen = list[int]()
     for row in factors:
         gain = worth * np.log1p(variance / _NOISE)
         gain[chosen] = -1.0

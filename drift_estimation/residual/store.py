@@ -105,7 +105,8 @@ def load_residual(file: Path, vehicle: Vehicle, baseline: str) -> ResidualGp:
             raise InputError(f"{file}: {name}: holds a number that is huge or not finite")
         return found
 
-    outputs, processes = OUTPUTS if baseline == "nmpc" else OUTPUTS - 1, []
+    outputs = OUTPUTS if baseline == "nmpc" else OUTPUTS - 1
+    processes = []
     for index in range(1 + ("points_1" in arrays)):
         size = array(f"points_{index}", outputs, None, FEATURES).shape[1]
         shapes = (size, FEATURES), (FEATURES,), (size,), (size, size), (), ()

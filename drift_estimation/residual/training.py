@@ -57,7 +57,8 @@ class TrainedProcess(gpytorch.models.ExactGP):
         self, samples: Samples, inverse_scales: Array, method: Method, inducing_points: int
     ) -> None:
         batch = torch.Size([samples.residuals.shape[1]])
-        self.method, self.inverse_scales = method, inverse_scales
+        self.method = method
+        self.inverse_scales = inverse_scales
         self.sizes = np.sqrt(np.mean(samples.residuals**2, axis=0)) + 1e-6
         inputs = torch.tensor(samples.features * inverse_scales).expand(*batch, -1, -1)
         likelihood = gpytorch.likelihoods.GaussianLikelihood(
@@ -105,10 +106,12 @@ class TrainedProcess(gpytorch.models.ExactGP):
 
     @torch.no_grad()
     def export(self) -> Process:
-        inputs, targets = self.train_inputs[0], self.train_targets.numpy()[:, :, None]
+        inputs = self.train_inputs[0]
+        targets = self.train_targets.numpy()[:, :, None]
         points = inputs if self.method == "exact" else self.kernel.inducing_points
         own, cross = (self.scaled(points, x).to_dense().numpy() for x in (points, inputs))
-        prior, noise = self.scaled.outputscale.numpy(), self.likelihood.noise.numpy()[:, 0]
+        prior = self.scaled.outputscale.numpy()
+        noise = self.likelihood.noise.numpy()[:, 0]
         identity = np.eye(own.shape[-1])
         if self.method == "exact":
             explained = np.linalg.inv(np.linalg.cholesky(own + noise[:, None, None] * identity))

@@ -15,7 +15,9 @@ from drift_model.vehicle import Vehicle
 FEWEST_SAMPLES = 40
 _FEWEST_LOCAL = 3  # A GP shared with the entry would carry its steep slopes into the steady drift.
 _MOST_NEW = 3000  # Outlier removal is quadratic, so longer logs are thinned.
-_BLOCK, _HELD_OUT = 3, 4  # Every fourth block of three is held out; neighbours share their noise.
+# Every fourth block of three is held out; neighbours share their noise.
+_BLOCK = 3
+_HELD_OUT = 4
 _Z95 = 1.96
 _FIRST_DOUBT = 3.0  # Multiplies a first model's noise: one drive cannot show how drives differ.
 
@@ -64,7 +66,8 @@ class Learner:
         """Learn from at least `FEWEST_SAMPLES` new samples, and from those the last model kept."""
         new = last.regions.left_handed(new.take(np.arange(0, new.size, 1 + new.size // _MOST_NEW)))
         is_held = np.arange(new.size) // _BLOCK % _HELD_OUT == _HELD_OUT // 2
-        held, pool = new.take(is_held), new.take(~is_held)
+        held = new.take(is_held)
+        pool = new.take(~is_held)
         if last.samples is not None:
             pool = joined([Samples(*last.samples[:2], last.samples.age + 1), pool])
         last_error = self._error(last, held)
@@ -84,11 +87,14 @@ class Learner:
         return float(np.linalg.norm(misses * self._to_force[: misses.shape[1]], axis=1).mean())
 
     def _train(self, last: ResidualGp, pool: Samples) -> ResidualGp:
-        settings, scales = self._settings, self._inverse_scales
-        groups, deep = [pool], last.regions.is_deep(pool.features)
+        settings = self._settings
+        scales = self._inverse_scales
+        groups = [pool]
+        deep = last.regions.is_deep(pool.features)
         if settings.gp == "local_vfe" and min(deep.sum(), (~deep).sum()) >= _FEWEST_LOCAL:
             groups = [pool.take(~deep), pool.take(deep)]
-        kept, processes = [], []
+        kept = []
+        processes = []
         for group in groups:
             clean = without_outliers(group, scales)
             kept.append(
@@ -105,7 +111,8 @@ def _calibrated(model: ResidualGp, held: Samples, doubt: float) -> ResidualGp:
     """Add noise until the interval holds the held-out samples. The fit alone is too sure, since
     it has seen neither the outliers nor another lap's sensor biases."""
     misses, variance = _misses(model, held)
-    owners, processes = model.owners(held.features), list[Process]()
+    owners = model.owners(held.features)
+    processes = list[Process]()
     for index, process in enumerate(model.processes):
         lacking = ((misses / _Z95) ** 2 - variance)[owners == index]
         extra = np.quantile(lacking, 0.97, axis=0, method="higher") if len(lacking) else 0.0

@@ -31,7 +31,8 @@ class WatchedResidual:
     """
 
     def __init__(self, file: Path, vehicle: Vehicle, baseline: str) -> None:
-        self._source, self._seen = (file, vehicle, baseline), _stamp(file)
+        self._source = (file, vehicle, baseline)
+        self._seen = _stamp(file)
         if not file.parent.is_dir():
             raise InputError(f"{file}: cannot be watched: there is no folder {file.parent}")
         self.model = load_residual(*self._source) if self._seen else ResidualGp(Regions.of(vehicle))

@@ -71,7 +71,8 @@ class Reader:
     """Takes fields in the order of the message's definition."""
 
     def __init__(self, data: bytes) -> None:
-        self.data, self.at = data, _ORIGIN
+        self.data = data
+        self.at = _ORIGIN
         self.order = "<" if data[1] & 1 else ">"
 
     def align(self, size: int) -> int:
@@ -126,7 +127,8 @@ class Names:
         return Writer().time(t).raw(self._written[1])
 
     def read(self, reader: Reader) -> tuple[float, tuple[str, ...]]:
-        t, start = reader.time(), reader.at
+        t = reader.time()
+        start = reader.at
         if self._read is None or not reader.data.startswith(self._read[1], start):
             reader.string()
             self._read = reader.strings(), reader.data[start : reader.at]
@@ -139,7 +141,8 @@ class Template:
 
     def __init__(self, data: bytes, start: int, count: int) -> None:
         self._before, self._after = data[_AFTER_STAMP:start], data[start + 8 * count :]
-        self._origin, order = data[:_ORIGIN], Reader(data).order
+        self._origin = data[:_ORIGIN]
+        order = Reader(data).order
         layout = f"{order}{_ORIGIN}sii{len(self._before)}s{count}d{len(self._after)}s"
         self._struct = struct.Struct(layout)
 

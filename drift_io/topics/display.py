@@ -13,10 +13,16 @@ from drift_model.path import Path, PathPoints
 from drift_model.types import Column, Plan, PlanColumn, Reference, State
 from drift_model.vehicle import Vehicle
 
-_PATH, _MARKERS = "nav_msgs/msg/Path", "visualization_msgs/msg/MarkerArray"
+_PATH = "nav_msgs/msg/Path"
+_MARKERS = "visualization_msgs/msg/MarkerArray"
 _MOST_POINTS = 1000
-_ARROW, _CUBE, _LINE_STRIP, _TEXT = 0, 1, 4, 9
-_GREY, _BLUE, _ORANGE = (0.8, 0.8, 0.8, 1.0), (0.2, 0.5, 0.9, 0.8), (1.0, 0.6, 0.1, 1.0)
+_ARROW = 0
+_CUBE = 1
+_LINE_STRIP = 4
+_TEXT = 9
+_GREY = (0.8, 0.8, 0.8, 1.0)
+_BLUE = (0.2, 0.5, 0.9, 0.8)
+_ORANGE = (1.0, 0.6, 0.1, 1.0)
 _LEVEL_COLOURS = ((1.0, 1.0, 1.0, 1.0), (1.0, 0.8, 0.0, 1.0), (1.0, 0.2, 0.2, 1.0))
 
 
@@ -74,7 +80,8 @@ def first_lap(path: Path, route: Reference) -> PathPoints:
 
 
 def edge_markers(road: PathPoints, vehicle: Vehicle) -> list[Marker]:
-    centre, to_left = road.x + 1j * road.y, 1j * np.exp(1j * road.heading)
+    centre = road.x + 1j * road.y
+    to_left = 1j * np.exp(1j * road.heading)
     scale = (0.1 * vehicle.width, 0.0, 0.0)
     return [
         Marker(name, _LINE_STRIP, scale, _GREY, points=(centre + offset * to_left).tolist())
@@ -84,7 +91,9 @@ def edge_markers(road: PathPoints, vehicle: Vehicle) -> list[Marker]:
 
 def car_markers(state: State, status: Status, vehicle: Vehicle) -> list[Marker]:
     """The body, the steered wheels, the direction of travel, and a line of status above them."""
-    length, width, radius = vehicle.length, vehicle.width, vehicle.wheel_radius
+    length = vehicle.length
+    width = vehicle.width
+    radius = vehicle.wheel_radius
     turn = complex(math.cos(state.yaw), math.sin(state.yaw))
 
     def pose(offset: complex, z: float, angle: float = 0.0) -> tuple[float, ...]:
@@ -100,7 +109,8 @@ def car_markers(state: State, status: Status, vehicle: Vehicle) -> list[Marker]:
     markers.append(Marker("velocity", _ARROW, arrow, _ORANGE, pose(0, 2 * radius, state.sideslip)))
     sideslip = math.degrees(state.sideslip) if state.speed > 0.3 else 0.0
     text = f"{status.mode}: {status.reason}\n{state.speed:.1f} m/s, sideslip {sideslip:.0f} deg"
-    size, colour = (0.0, 0.0, 0.4 * width), _LEVEL_COLOURS[status.level]
+    size = (0.0, 0.0, 0.4 * width)
+    colour = _LEVEL_COLOURS[status.level]
     return [*markers, Marker("status", _TEXT, size, colour, pose(0, length), text=text)]
 
 

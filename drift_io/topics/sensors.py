@@ -36,13 +36,15 @@ def _decode_velocity(data: bytes) -> VelocitySample:
 
 
 def _encode_imu(imu: ImuSample) -> bytes:
-    rate, force = (0, 0, imu.yaw_rate, *_UNKNOWN), (imu.ax, imu.ay, GRAVITY, *_UNKNOWN)
+    rate = (0, 0, imu.yaw_rate, *_UNKNOWN)
+    force = (imu.ax, imu.ay, GRAVITY, *_UNKNOWN)
     return bytes(Writer().header(imu.t, BODY_FRAME).pack("d", *_NO_ORIENTATION, *rate, *force))
 
 
 def _decode_imu(data: bytes) -> ImuSample:
     reader = Reader(data)
-    t, values = reader.header(), reader.unpack("d", 27)
+    t = reader.header()
+    values = reader.unpack("d", 27)
     return ImuSample(t, values[25], values[26], values[15])
 
 

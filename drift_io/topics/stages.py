@@ -39,8 +39,13 @@ _COMMAND = ("steering", "drive", "handbrake")
 _REFERENCE = (*(column.name.lower() for column in Column), "car_s")
 _PLAN = tuple(column.name.lower() for column in PlanColumn)
 
-_command, _progress, _timing, _estimate = Joints(), Joints(), Joints(), Joints()
-_reference, _plan, _tick = Table(), Table(), Names()
+_command = Joints()
+_progress = Joints()
+_timing = Joints()
+_estimate = Joints()
+_reference = Table()
+_plan = Table()
+_tick = Names()
 
 
 class NoPlan(NamedTuple):
@@ -97,9 +102,11 @@ def _encode_estimate(state: State) -> bytes:
 
 def _field_reader(name: str, places: Mapping[str, int]) -> Callable[[Sequence[float]], Any]:
     if name in _SCALARS:
-        kind, place = _SCALARS[name], places[name]
+        kind = _SCALARS[name]
+        place = places[name]
         return operator.itemgetter(place) if kind is float else lambda row: kind(int(row[place]))
-    blank, take = _BLANK[name], operator.itemgetter(*(places[each] for each in _ELEMENTS[name]))
+    blank = _BLANK[name]
+    take = operator.itemgetter(*(places[each] for each in _ELEMENTS[name]))
     if isinstance(blank, tuple):
         return take
     return lambda row: np.array(take(row)).reshape(blank.shape)
@@ -152,9 +159,11 @@ def _decode_reference(data: bytes) -> Reference:
 def _encode_plan(plan: Plan | NoPlan) -> bytes:
     if isinstance(plan, NoPlan):
         return _plan.encode(plan.t, _PLAN, np.empty((0, len(_PLAN))), np.empty(0))
-    names, rows = _PLAN, plan.table
+    names = _PLAN
+    rows = plan.table
     if plan.wheel_torques is not None:
-        names, rows = _PLAN + _TORQUES, np.hstack([rows, plan.wheel_torques])
+        names = _PLAN + _TORQUES
+        rows = np.hstack([rows, plan.wheel_torques])
     return _plan.encode(plan.t, names, rows, plan[PlanColumn.TIME])
 
 

@@ -41,7 +41,8 @@ class Joints:
     """Reads and writes one column of a JointState."""
 
     def __init__(self, column: str = "position") -> None:
-        self._column, self._names = ("position", "velocity", "effort").index(column), Names()
+        self._column = ("position", "velocity", "effort").index(column)
+        self._names = Names()
         self._written: tuple[tuple[str, ...], Template] | None = None
         self._read: tuple[tuple[str, ...], Template] | None = None
 
@@ -102,14 +103,18 @@ class Table:
     def decode(self, data: bytes) -> tuple[float, tuple[str, ...], Array]:
         reader = Reader(data)
         t, names = self._names.read(reader)
-        count, width, first = reader.count(), len(names), reader.at
+        count = reader.count()
+        width = len(names)
+        first = reader.at
         if count and reader.count() == width:
-            start, stride = reader.align(8), 8 * (width + self._GAP)
+            start = reader.align(8)
+            stride = 8 * (width + self._GAP)
             if 0 <= len(data) - (start + count * stride - 4) < 4:  # It holds positions alone.
                 kind = f"{reader.order}f8"
                 rows = np.ndarray((count, width), kind, data, start, (stride, 8))
                 return t, names, np.array(rows, dtype=float)
-        reader.at, points = first, []
+        reader.at = first
+        points = []
         for _ in range(count):
             points.append([reader.doubles() for _ in range(4)][0])  # noqa: RUF015
             reader.time()
@@ -124,7 +129,8 @@ def planar_pose(x: float, y: float, yaw: float) -> tuple[float, ...]:
 
 def read_planar_pose(reader: Reader) -> tuple[float, float, float]:
     x, y, _, i, j, k, w = reader.unpack("d", 7)
-    ahead, left = w * w + i * i - j * j - k * k, 2 * (w * k + i * j)
+    ahead = w * w + i * i - j * j - k * k
+    left = 2 * (w * k + i * j)
     # Trackers that lose the car send an empty quaternion.
     return x, y, math.atan2(left, ahead) if left or ahead else math.nan
 
@@ -154,7 +160,8 @@ def encode_odometry(value: Odometry, child_frame: str = BODY_FRAME) -> bytes:
 
 def decode_odometry(data: bytes) -> Odometry:
     reader = Reader(data)
-    t, _ = reader.header(), reader.string()
+    t = reader.header()
+    _ = reader.string()
     pose = read_planar_pose(reader)
     vx, vy, _, _, _, yaw_rate = reader.unpack("d", 42)[36:]
     return Odometry(t, *pose, vx, vy, yaw_rate)

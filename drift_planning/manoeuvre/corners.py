@@ -48,7 +48,8 @@ def _steady_drift(
     request: Request, solver: EquilibriumSolver, curvature: float
 ) -> tuple[Equilibrium | None, str]:
     """The drift to aim for, if any, and why it is not the one asked for."""
-    reference, remark = request.reference, ""
+    reference = request.reference
+    remark = ""
     for easing in _EASINGS if request.settings.hard_corners == "ease" else _EASINGS[:1]:
         try:
             if reference.steering is None:
@@ -67,7 +68,8 @@ def _steady_drift(
 
 def _widest_radius(request: Request, steady: Equilibrium) -> float:
     """Where the same drift would run out of wheel speed, which goes with the radius's root."""
-    drive, top = request.derated.drive, request.derated.drive.max_wheel_speed
+    drive = request.derated.drive
+    top = request.derated.drive.max_wheel_speed
     if drive.max_power and drive.command == "torque":
         force = drive.gain * steady.drive / request.vehicle.wheel_radius
         top = min(top, drive.max_power / max(force, 1e-9))
@@ -79,12 +81,15 @@ def corner_drifts(request: Request, s: Array, curvature: Array) -> tuple[list[Dr
     reference = request.reference
     if reference.sideslip == 0 and reference.steering is None:
         return [], []
-    solver, drifts, corners = EquilibriumSolver(request.vehicle), [], []
+    solver = EquilibriumSolver(request.vehicle)
+    drifts = []
+    corners = []
     tight = curvature * reference.drift_radius
     for first, last in sorted(runs(tight >= 1) + runs(tight <= -1)):
         if s[first] >= request.distance:
             break
-        along, size = s[first : last + 1], np.abs(curvature[first : last + 1])
+        along = s[first : last + 1]
+        size = np.abs(curvature[first : last + 1])
         size = np.minimum(size, size[along <= request.distance].max())  # The run-out is not asked.
         apex = int(np.argmax(size >= 0.999 * size.max()))
         steady, remark = _steady_drift(request, solver, math.copysign(size.max(), tight[first]))
@@ -108,7 +113,9 @@ def waypoint_drifts(
     request: Request, s: Array, curvature: Array
 ) -> tuple[list[Drift], list[Corner]]:
     """A drift for each run of waypoints to one side. None is refused: it need not be steady."""
-    solver, drifts, corners = EquilibriumSolver(request.vehicle), [], []
+    solver = EquilibriumSolver(request.vehicle)
+    drifts = []
+    corners = []
     waypoints = request.settings.waypoints
     for side, group in itertools.groupby(waypoints, lambda point: np.sign(point.sideslip)):
         if not side:

@@ -17,7 +17,8 @@ def _passes(
     points: PathPoints, obstacles: Sequence[Obstacle]
 ) -> Iterator[tuple[Obstacle, slice, Array, Array]]:
     """Each time the curve passes an obstacle: the rows, and the offsets that it blocks there."""
-    position, back = points.x + 1j * points.y, np.exp(-1j * points.heading)
+    position = points.x + 1j * points.y
+    back = np.exp(-1j * points.heading)
     spacing = np.gradient(points.s)
     for obstacle in obstacles:
         offset = (complex(obstacle.x, obstacle.y) - position) * back
@@ -58,7 +59,8 @@ def measure_room(
     """Give a curve, whose points lie beside the road's `stations`, its own left and right."""
     room = []
     for side in (1, -1):
-        distance, s = np.zeros_like(stations), stations
+        distance = np.zeros_like(stations)
+        s = stations
         # Each step is the gap still left, so the distance never passes the edge.
         for _ in range(_EDGE_STEPS):
             x = curve.x - side * distance * np.sin(curve.heading)

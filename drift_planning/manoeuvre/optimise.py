@@ -16,15 +16,18 @@ from drift_planning.manoeuvre.solver import ChainSolver
 
 ShowProgress = Callable[[float, str], None]
 
-_WINDOW, _OVERLAP = 200, 50  # Steps.
+_WINDOW = 200  # Steps.
+_OVERLAP = 50  # Steps.
 _DEFECT = 1e-3  # The most by which a scaled equation may be broken.
 _AMBITIONS = (1.0, 0.7, 0.0)  # Shares of the drifts to ask for, until a window has a solution.
 
 
 def _bounds(request: Request, schedule: Schedule) -> tuple[Array, Array]:
     """The least and greatest value of each node, a row for each."""
-    vehicle, speed = request.derated, schedule.stages.speed
-    drive, (right, left) = vehicle.drive, vehicle.steering.angle_range
+    vehicle = request.derated
+    speed = schedule.stages.speed
+    drive = vehicle.drive
+    right, left = vehicle.steering.angle_range
     # The road's normals cross at the centre of each turn.
     bend = schedule.stages.turn[1:] / np.diff(schedule.road.s)
     bends = np.append(bend, 0.0), np.append(0.0, bend)
@@ -48,7 +51,8 @@ def _bounds(request: Request, schedule: Schedule) -> tuple[Array, Array]:
 
 
 def _start(request: Request) -> Node:
-    speed, drive = request.start_speed, request.vehicle.drive
+    speed = request.start_speed
+    drive = request.vehicle.drive
     rolling = speed / drive.gain if drive.command == "wheel_speed" else 0.0
     return Node(0.0, 0.0, speed, 0.0, 0.0, speed, 0.0, rolling)
 
@@ -67,7 +71,8 @@ class _Windows:
     """Solves stretches of a schedule into `values`, each from the node already at its start."""
 
     def __init__(self, request: Request, schedule: Schedule) -> None:
-        self._request, self._schedule = request, schedule
+        self._request = request
+        self._schedule = schedule
         self._solver = ChainSolver(build_step(request.derated))
         self._scales = node_scales(request.vehicle)
         self._lower, self._upper = _bounds(request, schedule)
@@ -78,7 +83,9 @@ class _Windows:
 
     def solve(self, rows: slice, kept: slice) -> None:
         """Ask for less of the drifts until the `kept` rows are a motion that fits the road."""
-        request, schedule, nodes = self._request, self._schedule, Node(*self.values.T)
+        request = self._request
+        schedule = self._schedule
+        nodes = Node(*self.values.T)
         lower, upper = self._lower[rows] / self._scales, self._upper[rows] / self._scales
         lower[0] = upper[0] = self.values[rows.start] / self._scales
         for ambition in _AMBITIONS:
@@ -102,10 +109,12 @@ class _Windows:
 
 def optimise(request: Request, schedule: Schedule, show: ShowProgress) -> tuple[Node, list[Corner]]:
     """The plan at each node, and what became of each corner. A refusal comes as soon as known."""
-    windows, s = _Windows(request, schedule), schedule.road.s
+    windows = _Windows(request, schedule)
+    s = schedule.road.s
     nodes = Node(*windows.values.T)
     corners: list[Corner] = []
-    first, end = 0, len(s) - 2
+    first = 0
+    end = len(s) - 2
     while first < end:
         done = metres(min(s[first], request.distance))
         show(first / end, f"planning, {done} of {metres(request.distance)}")

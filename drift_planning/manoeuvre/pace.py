@@ -11,14 +11,17 @@ from drift_planning.manoeuvre.corners import Drift
 from drift_planning.manoeuvre.request import Request, metres, runs
 
 # Shares of the friction.
-_SPEEDING_UP, _BRAKING, _SLOWING_IN_DRIFT = 0.25, 0.3, 0.1
+_SPEEDING_UP = 0.25
+_BRAKING = 0.3
+_SLOWING_IN_DRIFT = 0.1
 _HARD_BRAKING = 2.0  # Times the usual, for a car that starts too fast.
 _ENTRY_SPEED = 0.7  # The share of a drift's own speed from which it can be started.
 _LEAST_LOAD = 0.45  # Below this share of its greatest sideways acceleration, a drift is let go.
 # In ramp times.
 _SHORTEST_DRIFT = 0.9
 _LINK = 1.5  # Drifts closer than this are joined.
-_LEAD_IN, _RUN_OUT = 0.6, 3.0
+_LEAD_IN = 0.6
+_RUN_OUT = 3.0
 
 
 def rows_of(s: Array, start: float, end: float) -> slice:
@@ -70,7 +73,8 @@ def grip_speeds(request: Request, curvature: Array) -> Array:
 
 def speeds(request: Request, s: Array, curvature: Array, drifts: list[Drift]) -> Array:
     """A speed for each corner, braking and speeding up between them, and rest at the end."""
-    limit, braking = grip_speeds(request, curvature), np.full_like(s, _braking(request))
+    limit = grip_speeds(request, curvature)
+    braking = np.full_like(s, _braking(request))
     for drift in drifts:
         steady = drift.steady
         # The ramps are driven at the drift's speed too, and leave little grip for the brakes.
@@ -97,16 +101,20 @@ def times(s: Array, speed: Array) -> Array:
 def fit_drifts(request: Request, s: Array, curvature: Array, drifts: list[Drift]) -> list[Drift]:
     """Keep of each drift what the car's speed allows, and lengthen those too brief to build."""
     speed = speeds(request, s, curvature, drifts)
-    time, fitted = times(s, speed), []
-    ramp, shortest = request.ramp_time, _SHORTEST_DRIFT * request.ramp_time
+    time = times(s, speed)
+    fitted = []
+    ramp = request.ramp_time
+    shortest = _SHORTEST_DRIFT * request.ramp_time
     finish = float(np.interp(request.distance, s, time))
     finish += ramp if request.settings.finish == "drift" else -ramp
     for drift in drifts:
-        rows, slowest = rows_of(s, drift.start, drift.end), _ENTRY_SPEED * drift.steady.speed
+        rows = rows_of(s, drift.start, drift.end)
+        slowest = _ENTRY_SPEED * drift.steady.speed
         run_up = max(slowest**2 - request.start_speed**2, 0.0) / (2 * _pulling(request))
         run_down = s[-1] - slowest**2 / (2 * _braking(request))
         earliest, latest = np.interp([run_up, run_down], s, time)
-        earliest, latest = earliest + _LEAD_IN * ramp, min(latest - _LEAD_IN * ramp, finish)
+        earliest = earliest + _LEAD_IN * ramp
+        latest = min(latest - _LEAD_IN * ramp, finish)
         load = speed[rows] ** 2 * np.abs(curvature[rows])
         for low, high in runs(load >= _LEAST_LOAD * load.max()):
             start, end = time[rows][[low, high]]

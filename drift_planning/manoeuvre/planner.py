@@ -38,7 +38,8 @@ def _content(request: Request) -> Iterator[str | bytes]:
     yield request.reference.model_dump_json()
     yield request.settings.model_dump_json()
     yield np.array(request.road.knots).tobytes()
-    here, model = pathlib.Path(__file__).parent, pathlib.Path(drift_model.__file__).parent
+    here = pathlib.Path(__file__).parent
+    model = pathlib.Path(drift_model.__file__).parent
     sources = [*sorted(here.glob("*.py")), here.parent / "equilibria.py"]
     sources += [
         model / f"{name}.py" for name in ("dynamics", "parameters", "path", "types", "tyres")
@@ -88,7 +89,8 @@ class ManoeuvrePlanner:
         self._request = request
         table, end, self.corners = _load_or_plan(request, show)
         self.path = Path(PathPoints(*np.ascontiguousarray(table.T[: len(PathPoints._fields)])))
-        s, vehicle = table[:, Column.S], request.vehicle
+        s = table[:, Column.S]
+        vehicle = request.vehicle
         last_row = sample_rows(table, np.array([end]))
         self.route = Reference(0.0, 0.0, np.vstack([table[s < end - 1e-6], last_row]))
 

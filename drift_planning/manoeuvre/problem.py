@@ -23,9 +23,11 @@ from drift_model.types import Array
 from drift_model.vehicle import GRAVITY, Vehicle
 
 # Where in a step the forces are taken. Past its middle damps the stiff tyres, most so wheel slip.
-_BODY_PHASE, _WHEEL_PHASE = 0.55, 0.7
+_BODY_PHASE = 0.55
+_WHEEL_PHASE = 0.7
 # Slips in units of friction/stiffness, where tyres peak near 3.
-_FRONT_RESERVE, _SLIDING_SLIP = 1.5, 3.0
+_FRONT_RESERVE = 1.5
+_SLIDING_SLIP = 3.0
 _SPIN_RESERVE = 1.8  # Wheels that only just spin would grip again at the least error.
 
 
@@ -89,7 +91,8 @@ class _Weights(NamedTuple):
 
 def node_scales(vehicle: Vehicle) -> Array:
     """Natural sizes of a node's values; the solver sees them divided by these."""
-    speed, rate = vehicle.speed_scale, 1 / vehicle.time_scale
+    speed = vehicle.speed_scale
+    rate = 1 / vehicle.time_scale
     return np.array([vehicle.wheelbase, 1, speed, speed, rate, speed, 1, vehicle.drive_scale])
 
 
@@ -119,7 +122,10 @@ def _excess(value: Scalar, rounding: float) -> Scalar:
 
 
 def _cost(vehicle: Vehicle, node: Node, stage: Stage, slews: tuple[Scalar, Scalar]) -> Scalar:
-    weights, scale, drive, tyres = _Weights(), vehicle.speed_scale, vehicle.drive, vehicle.tyres
+    weights = _Weights()
+    scale = vehicle.speed_scale
+    drive = vehicle.drive
+    tyres = vehicle.tyres
     actuation = Actuation(node.steering, node.drive)
     forces = axle_forces(Structure.of(vehicle), Parameters.of(vehicle), node.motion, actuation)
     speed = ca.sqrt(node.vx**2 + node.vy**2 + (0.1 * CREEP_SPEED * scale) ** 2)
@@ -129,7 +135,8 @@ def _cost(vehicle: Vehicle, node: Node, stage: Stage, slews: tuple[Scalar, Scala
     rear = (forces.rear_slip_x**2 + ca.atan(forces.rear_slip_y) ** 2) * (
         tyres.rear.stiffness / vehicle.friction
     ) ** 2
-    gripping, released = (1 - stage.sliding) ** 8, 1 - stage.handbrake
+    gripping = (1 - stage.sliding) ** 8
+    released = 1 - stage.handbrake
     speed_weight = weights.drift_speed + gripping * weights.grip_speed
     sideslip_weight = weights.changing_sideslip + stage.firmness * weights.sideslip
     beyond = [_excess(value / vehicle.wheelbase, 0.01) for value in overhangs(vehicle, node, stage)]
@@ -138,7 +145,8 @@ def _cost(vehicle: Vehicle, node: Node, stage: Stage, slews: tuple[Scalar, Scala
         beyond.append(_excess(force * node.wheel_speed / drive.max_power - 1, 0.01))
     if drive.command == "wheel_speed":
         beyond.append(_excess(force * vehicle.wheel_radius / drive.max_torque - 1, 0.01))
-    steering, time_scale = vehicle.steering, vehicle.time_scale
+    steering = vehicle.steering
+    time_scale = vehicle.time_scale
     # Rates are weighed against what the actuator can do, or the car can use if that is less.
     steering_rate = min(steering.rate, steering.angle_range[1] / (steering.lag + time_scale / 2))
     drive_rate = min(drive.command_rate, 1.5 * vehicle.drive_scale / time_scale)
@@ -190,8 +198,10 @@ def _within(vehicle: Vehicle, old: Node, new: Node, handbrake: Scalar) -> Node:
 
 def build_step(vehicle: Vehicle) -> Step:
     """`vehicle` has only the limits that the plan may use."""
-    scales, size = node_scales(vehicle), len(Node._fields)
-    nodes, given = ca.SX.sym("nodes", 2 * size), ca.SX.sym("stage", len(Stage._fields))
+    scales = node_scales(vehicle)
+    size = len(Node._fields)
+    nodes = ca.SX.sym("nodes", 2 * size)
+    given = ca.SX.sym("stage", len(Stage._fields))
     stage = Stage(*ca.vertsplit(given))
     old, new = (Node(*ca.vertsplit(part * scales)) for part in ca.vertsplit(nodes, size))
 
@@ -207,7 +217,8 @@ def build_step(vehicle: Vehicle) -> Step:
         new.heading_error + stage.turn - old.heading_error - time * yaw_rate,
         ca.vertcat(*new.motion) - ca.vertcat(*old.motion) - time * ca.vertcat(*rates),
     )
-    steering, drive = vehicle.steering, vehicle.drive
+    steering = vehicle.steering
+    drive = vehicle.drive
     defect_scales = scales[:6].copy()
     if drive.command == "torque":  # Light wheels would make theirs the only equation that counts.
         spin_up = vehicle.mass * GRAVITY * vehicle.wheel_radius**2 / vehicle.axle_inertia

@@ -26,7 +26,9 @@ class Request:
     @cached_property
     def derated(self) -> Vehicle:
         """The car with only the plan's share of each limit."""
-        shares, steering, drive = self.settings.shares, self.vehicle.steering, self.vehicle.drive
+        shares = self.settings.shares
+        steering = self.vehicle.steering
+        drive = self.vehicle.drive
         right, left = (steering.command(shares.steering * end) for end in steering.angle_range)
         return self.vehicle.model_copy(
             update={

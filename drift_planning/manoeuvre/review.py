@@ -28,8 +28,10 @@ def _limit_met(request: Request, schedule: Schedule, nodes: Node, start: float, 
     times = np.interp([start, end], schedule.road.s, schedule.time)
     first, last = schedule.time.searchsorted(times + np.array([-0.5, 0.5]) * request.ramp_time)
     rows = slice(first, last + 1)
-    car, near = request.derated, Node(*(values[rows] for values in nodes))
-    drive, (right, left) = car.drive, car.steering.angle_range
+    car = request.derated
+    near = Node(*(values[rows] for values in nodes))
+    drive = car.drive
+    right, left = car.steering.angle_range
     rate = np.abs(np.diff(near.steering)) / np.diff(schedule.time[rows])
     torque = near.drive * (drive.command == "torque")
     kilowatts = torque * drive.gain * near.wheel_speed / car.wheel_radius / 1e3
@@ -69,7 +71,8 @@ def check_start_speed(request: Request, schedule: Schedule, rows: slice) -> None
 
 def lack_of_room(request: Request, schedule: Schedule, nodes: Node, rows: slice) -> str | None:
     """Where the plan gives up over half of its margin, if it does."""
-    s, intrusions = schedule.road.s[rows], _intrusions(request, schedule, nodes, rows)
+    s = schedule.road.s[rows]
+    intrusions = _intrusions(request, schedule, nodes, rows)
     intrusions[s > request.distance] = -np.inf
     allowed = max(request.margin / 2, 0.01 * request.vehicle.width)
     if rows.start == 0:  # The plan did not choose where the car starts.
@@ -87,7 +90,8 @@ def lack_of_room(request: Request, schedule: Schedule, nodes: Node, rows: slice)
 
 def check_stretch(request: Request, schedule: Schedule, nodes: Node, rows: slice) -> None:
     """Refuse a plan that misses a waypoint, or grips where it must slide."""
-    s, near = schedule.road.s[rows], Node(*(values[rows] for values in nodes))
+    s = schedule.road.s[rows]
+    near = Node(*(values[rows] for values in nodes))
     sideslip = np.arctan2(near.vy, near.vx)
     for point in request.settings.waypoints:
         reached = float(np.interp(point.s, s, sideslip, point.sideslip, point.sideslip))

@@ -15,7 +15,8 @@ _SPACING = 0.25  # The most wheelbases between rows.
 
 def tabulate(request: Request, schedule: Schedule, nodes: Node) -> tuple[Array, float]:
     """Rows of `Column`, and the arc length among them at which the path ends."""
-    vehicle, road = request.vehicle, schedule.road
+    vehicle = request.vehicle
+    road = schedule.road
     position = road.x + 1j * road.y + 1j * nodes.lateral * np.exp(1j * road.heading)
     speed = np.hypot(nodes.vx, nodes.vy)
     sideslip = np.arctan2(nodes.vy, nodes.vx)

@@ -20,10 +20,13 @@ _GRID = 0.2  # Wheelbases between the points at which the road is examined.
 _KINK = 5.0  # Wheelbases. The car cuts across shorter changes of curvature.
 _CRAWL = 0.25  # Speed scales.
 # In the car's time scale.
-_DRIFT_STEP, _GRIP_STEP = 0.2, 0.6
-_HANDBRAKE_TIME, _SPIN_UP_TIME = 0.9, 1.0
+_DRIFT_STEP = 0.2
+_GRIP_STEP = 0.6
+_HANDBRAKE_TIME = 0.9
+_SPIN_UP_TIME = 1.0
 _FRONT_PEAK = 3.5  # Slip, in friction/stiffness, past which a front tyre no longer steers.
-_WAYPOINT_FIRMNESS, _BETWEEN_WAYPOINTS = 50.0, 0.1
+_WAYPOINT_FIRMNESS = 50.0
+_BETWEEN_WAYPOINTS = 0.1
 
 
 class Schedule(NamedTuple):
@@ -60,8 +63,10 @@ def _smoothed_in_time(time: Array, values: Array, duration: float, samples: int 
 
 
 def _check(request: Request) -> None:
-    vehicle, settings = request.vehicle, request.settings
-    shortest, longest = vehicle.wheelbase, LONGEST_PLAN * vehicle.wheelbase
+    vehicle = request.vehicle
+    settings = request.settings
+    shortest = vehicle.wheelbase
+    longest = LONGEST_PLAN * vehicle.wheelbase
     if not shortest <= request.distance <= longest:
         raise InputError(
             f"path: it is {request.distance:.6g} m long, laps included; a manoeuvre for this car "
@@ -124,7 +129,8 @@ def _likeness(request: Request, s: Array, sideslip: Array, drifts: list[Drift]) 
     for drift, rows in zip(drifts, nearest, strict=False):
         steady = drift.steady
         like.depth[rows] = np.minimum(np.abs(sideslip[rows] / drift.sideslip), 1.0)
-        like.spin[rows], like.drive[rows] = steady.wheel_speed / steady.speed, steady.drive
+        like.spin[rows] = steady.wheel_speed / steady.speed
+        like.drive[rows] = steady.drive
         course = _front_course(request, steady.sideslip, steady.curvature)
         like.front_slip[rows] = steady.steering - course
     return like
@@ -133,7 +139,8 @@ def _likeness(request: Request, s: Array, sideslip: Array, drifts: list[Drift]) 
 def _grip_stages(
     request: Request, road: PathPoints, corridor: PathPoints, time: Array, speed: Array, bend: Array
 ) -> Stage:
-    vehicle, s = request.vehicle, road.s
+    vehicle = request.vehicle
+    s = road.s
     chord = np.diff(road.x + 1j * road.y) * np.exp(-1j * road.heading[:-1])
     # Each end of the body takes the narrowest place that it can reach before the next node.
     reach = math.hypot(vehicle.length, vehicle.width) / 2
@@ -168,8 +175,12 @@ def _grip_stages(
 
 def _add_drifts(request: Request, s: Array, time: Array, stages: Stage, like: _Likeness) -> Stage:
     """Mark each chain of joined drifts: its entry, and sliding from its first drift to its last."""
-    settings, vehicle, depth = request.settings, request.vehicle, like.depth
-    sliding, handbrake, spinning = depth.copy(), np.zeros_like(s), np.zeros_like(s)
+    settings = request.settings
+    vehicle = request.vehicle
+    depth = like.depth
+    sliding = depth.copy()
+    handbrake = np.zeros_like(s)
+    spinning = np.zeros_like(s)
     for first, last in runs(_smoothed_in_time(time, depth, request.ramp_time / 2) > 0.02):
         deep = first + np.flatnonzero(depth[first : last + 1] > 0.8)
         if not len(deep):
@@ -201,7 +212,9 @@ def _add_drifts(request: Request, s: Array, time: Array, stages: Stage, like: _L
 
 def _guess(request: Request, s: Array, time: Array, stages: Stage, like: _Likeness) -> Node:
     """Follow the road at the wanted sideslip. A guess that grips would lead to a plan that does."""
-    vehicle, speed, sliding = request.vehicle, stages.speed, stages.sliding
+    vehicle = request.vehicle
+    speed = stages.speed
+    sliding = stages.sliding
     left = np.minimum(stages.front_left, stages.rear_left) - vehicle.width / 2
     right = np.minimum(stages.front_right, stages.rear_right) - vehicle.width / 2
     lateral = _smoothed_in_time(time, np.minimum(np.maximum(0.0, -right), left), request.ramp_time)
@@ -244,7 +257,8 @@ def make_schedule(request: Request) -> Schedule:
 
     time = _node_times(request, clock, sideslip, speed)
     s, speed, bend, sideslip = (np.interp(time, clock, v) for v in (grid, speed, bend, sideslip))
-    road, like = request.road.sample(s), _likeness(request, s, sideslip, drifts)
+    road = request.road.sample(s)
+    like = _likeness(request, s, sideslip, drifts)
     grip = _grip_stages(request, road, corridor, time, speed, bend)
     stages = _add_drifts(request, s, time, grip._replace(speed=speed, sideslip=sideslip), like)
     guess, grip_guess = (_guess(request, s, time, each, like) for each in (stages, grip))

@@ -47,8 +47,10 @@ def _assembled(blocks: Any, pattern: Any, strides: tuple[int, int], shape: tuple
 
 class ChainSolver:
     def __init__(self, step: Step) -> None:
-        self._step, self._size = step, step.nodes.numel() // 2
-        weight, prices = ca.SX.sym("weight"), ca.SX.sym("prices", step.constraints.numel())
+        self._step = step
+        self._size = step.nodes.numel() // 2
+        weight = ca.SX.sym("weight")
+        prices = ca.SX.sym("prices", step.constraints.numel())
         lagrangian = weight * step.cost + ca.dot(prices, step.constraints)
         jacobian = ca.jacobian(step.constraints, step.nodes)
         hessian = ca.triu(ca.hessian(lagrangian, step.nodes)[0])
@@ -64,10 +66,12 @@ class ChainSolver:
         self._solvers: dict[int, Any] = {}
 
     def _build(self, count: int) -> Any:
-        size, height = self._size, len(self._step.lower)
+        size = self._size
+        height = len(self._step.lower)
         x = ca.MX.sym("x", size * (count + 1))
         p = ca.MX.sym("p", self._step.stage.numel() * count)
-        weight, prices = ca.MX.sym("weight"), ca.MX.sym("prices", height * count)
+        weight = ca.MX.sym("weight")
+        prices = ca.MX.sym("prices", height * count)
         nodes = ca.reshape(x, size, -1)
         given = ca.vertcat(nodes[:, :-1], nodes[:, 1:]), ca.reshape(p, -1, count)
         values, slopes = self._jacobian.map(count)(*given)
@@ -98,7 +102,8 @@ class ChainSolver:
         count = len(stages)
         if count not in self._solvers:
             self._solvers[count] = self._build(count)
-        solver, step = self._solvers[count], self._step
+        solver = self._solvers[count]
+        step = self._step
         result = solver(
             x0=guess.ravel(),
             lbx=lower.ravel(),

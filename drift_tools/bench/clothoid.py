@@ -45,7 +45,8 @@ def _other_path(folder: Path, seed: int) -> dict[str, Any]:
 
 def _run_with_nodes(job: Record) -> Record:
     with tempfile.TemporaryDirectory() as scratch:
-        scenario, out = Path(scratch, "scenario.yaml"), Path(scratch, "out")
+        scenario = Path(scratch, "scenario.yaml")
+        out = Path(scratch, "out")
         write_yaml(scenario, job)
         command = [*_DRIFT, "run", str(scenario), "--ros", "--out", str(out)]
         subprocess.run(command, capture_output=True, check=False)

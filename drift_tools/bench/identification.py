@@ -42,7 +42,8 @@ _RUNS = {"xray_duck_all_test.csv": ("0", "7", "24", "25"), "hoons_all_test.csv":
 
 
 def true_car(name: str) -> dict[str, Any]:
-    values, stock = dict(zip(_KEYS, _CARS[name], strict=True)), load_vehicle("f1tenth")
+    values = dict(zip(_KEYS, _CARS[name], strict=True))
+    stock = load_vehicle("f1tenth")
     values["yaw_inertia"] = 1.15 * stock.yaw_inertia * values["mass"] / stock.mass
     return updated(stock, values).model_dump(mode="json")
 
@@ -75,7 +76,8 @@ def rehearse(job: Record) -> Record:
 
 def leave_out(job: Record) -> Record:
     """Fit a public log without one run; predict that run, and estimate its sideslip."""
-    path, stock = PUBLIC / job["file"], load_vehicle("f1tenth")
+    path = PUBLIC / job["file"]
+    stock = load_vehicle("f1tenth")
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch, "car.yaml")
         write_yaml(file, PUBLIC_CAR)
@@ -130,7 +132,8 @@ def _public(workers: Workers) -> None:
     print("|---|---|---|---|---|---|---|\n| target | | (0.5) | (0.5) | 4° | | |")
     angles = ("sideslip_rms_error_deg", "zero_sideslip_baseline_deg", "kinematic_baseline_deg")
     for job, result in zip(jobs, results, strict=True):
-        fitted, stock = result["fitted"], result["stock"]
+        fitted = result["fitted"]
+        stock = result["stock"]
         cells = [f"{fitted[k]:.3f} ({fitted[k] / stock[k]:.2f})" for k in ("vy", "yaw_rate")]
         cells += [f"{result[name]:.1f}°" for name in angles]
         name = f"{job['file'].split('_')[0]} {job['run']}"

@@ -27,7 +27,8 @@ _WRONG_TYRE = {
 
 def _learn(job: Record) -> Record:
     """Learn, then drive fresh seeds with and without what was learned."""
-    config, started = Config.model_validate(job["config"]), time.process_time()
+    config = Config.model_validate(job["config"])
+    started = time.process_time()
     rounds = list(learn_from_laps(config, job["laps"]))
     record: Record = {"laps": [done.summary() for done in rounds]}
     for name, model in (("without", first_model(config)), ("with", rounds[-1].model)):
@@ -101,12 +102,14 @@ def nmpc(workers: Workers) -> None:
 
 def speed(_: Workers) -> None:
     """The controller's own CPU time, which other processes cannot lengthen."""
-    config, times = load_config("two_layer_clothoid"), list[float]()
+    config = load_config("two_layer_clothoid")
+    times = list[float]()
     *_rest, learned = learn_from_laps(config, 1)
 
     def observe(trial: Any, stack: Any, *_: Any) -> None:
         if trial.t == 0:
-            stack.controller.model.residual_model, step = learned.model, stack.controller.step
+            stack.controller.model.residual_model = learned.model
+            step = stack.controller.step
 
             def timed(*arguments: Any) -> Any:
                 started = time.thread_time()

@@ -30,7 +30,8 @@ _BACK_IN_DRIFT = 0.8  # Share of the planned sideslip.
 
 def _rear_slip(result: Result) -> Array:
     """The true rear slip, as a multiple of that at which the tyres slide."""
-    truth, vehicle = result.truth, result.config.vehicle
+    truth = result.truth
+    vehicle = result.config.vehicle
     sideways = truth["vy"] - vehicle.cg_to_rear * truth["yaw_rate"]
     scrub = np.hypot(truth["wheel_speed"] - truth["vx"], sideways)
     return np.asarray(scrub / np.maximum(truth["vx"], 0.1) / sliding_slip(vehicle))
@@ -38,9 +39,13 @@ def _rear_slip(result: Result) -> Array:
 
 def _drive(job: Record) -> Record:
     config = Config.model_validate(job)
-    result, corners = simulate(config), build(config).corners
-    truth, route = result.truth, result.route
-    t, s, size = truth["t"], truth["s"], np.abs(truth["sideslip"])
+    result = simulate(config)
+    corners = build(config).corners
+    truth = result.truth
+    route = result.route
+    t = truth["t"]
+    s = truth["s"]
+    size = np.abs(truth["sideslip"])
     record = {"completed": result.completed, "outcome": result.outcome, **result.figures}
     planned = [corner for corner in corners if corner.reached > _DRIFTING]
     peaks = [size[(s > c.start - 2) & (s < c.end + 2)].max(initial=0.0) for c in planned]
@@ -70,7 +75,8 @@ def _circuits(folder: Path) -> dict[str, dict[str, Any]]:
     circuits: dict[str, dict[str, Any]] = {"shipped": {}, "random": {"path.file": str(random)}}
     data = DATA / "tracks"
     if data.is_dir():
-        small, large = data / "f1tenth/Oschersleben_centerline.csv", folder / "large.csv"
+        small = data / "f1tenth/Oschersleben_centerline.csv"
+        large = folder / "large.csv"
         np.savetxt(
             large, 10 * np.loadtxt(small, delimiter=","), delimiter=",", header="x,y,right,left"
         )
@@ -82,7 +88,8 @@ def _circuits(folder: Path) -> dict[str, dict[str, Any]]:
 
 def _planning_time(config: Config) -> float:
     """CPU seconds, without the cache."""
-    started, request = time.process_time(), make_request(config)
+    started = time.process_time()
+    request = make_request(config)
     optimise(request, make_schedule(request), lambda share, text: None)
     return time.process_time() - started
 

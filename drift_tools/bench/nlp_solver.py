@@ -41,7 +41,9 @@ class NlpSolver(Horizon):
 
     def __init__(self, problem: Problem, method: str) -> None:
         super().__init__(problem)
-        nx, nu, boxed = problem.x.numel(), problem.u.numel(), len(problem.bounded_states)
+        nx = problem.x.numel()
+        nu = problem.u.numel()
+        boxed = len(problem.bounded_states)
         self._soft = [nu + index for index in problem.soft_states]
         self._soft += [nu + boxed + index for index in problem.soft_constraints]
         hard = [index for index in range(problem.bound_count) if index not in self._soft]
@@ -65,8 +67,11 @@ class NlpSolver(Horizon):
 
     def _transcribe(self) -> dict[str, Any]:
         problem = self.problem
-        nx, nu, last = problem.x.numel(), problem.u.numel(), problem.stages
-        after, step = ca.SX.sym("after", nx), ca.SX.sym("step")
+        nx = problem.x.numel()
+        nu = problem.u.numel()
+        last = problem.stages
+        after = ca.SX.sym("after", nx)
+        step = ca.SX.sym("step")
         bounded = ca.vertcat(
             problem.u, problem.x[list(problem.bounded_states)], problem.constraints
         )
@@ -79,12 +84,15 @@ class NlpSolver(Horizon):
         stage = ca.Function("stage", [problem.x, problem.u, problem.p, after, step], outputs)
 
         rows = ca.SX.sym("w", self._width, last + 1)
-        p, steps = ca.SX.sym("p", *self.p.T.shape), ca.SX.sym("steps", last)
+        p = ca.SX.sym("p", *self.p.T.shape)
+        steps = ca.SX.sym("steps", last)
         lower, upper = (ca.SX.sym(name, *self.lower.T.shape) for name in ("lower", "upper"))
         penalties = ca.SX.sym("penalties", *self.penalties.T.shape)
-        cost, constraints = 0, []
+        cost = 0
+        constraints = []
         for node in range(last + 1):
-            x, u = rows[:nx, node], rows[nx : nx + nu, node]
+            x = rows[:nx, node]
+            u = rows[nx : nx + nu, node]
             weight = steps[node] if node < last else 1.0
             following = rows[:nx, min(node + 1, last)]
             end = x + rows[nx + nu :, node] if self._explicit else following
@@ -117,13 +125,17 @@ class NlpSolver(Horizon):
         """Nothing can be done before the state is known."""
 
     def feedback(self) -> bool:
-        problem, nx, nu = self.problem, self.x.shape[1], self.u.shape[1]
+        problem = self.problem
+        nx = self.x.shape[1]
+        nu = self.u.shape[1]
         self.x[0] = self.start
         guess = np.zeros((len(self.x), self._width))
-        guess[:, :nx], guess[:-1, nx : nx + nu] = self.x, self.u
+        guess[:, :nx] = self.x
+        guess[:-1, nx : nx + nu] = self.u
         if self._explicit:
             guess[:-1, nx + nu :] = np.diff(self.x, axis=0)
-        size, arguments = problem.stages * self._width + nx, {}
+        size = problem.stages * self._width + nx
+        arguments = {}
         states = [problem.bounded_states[index - nu] for index in self._hard_states]
         for name, bounds, free in (("lb", self.lower, -math.inf), ("ub", self.upper, math.inf)):
             box = np.full_like(guess, free)

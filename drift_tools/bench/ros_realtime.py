@@ -39,7 +39,8 @@ def _ticks() -> tuple[int, int]:
 
 def _run(scenario: str, changes: dict[str, Any], assignments: tuple[str, ...]) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as name:
-        folder, config = Path(name), load_config(scenario, changes, assignments=assignments)
+        folder = Path(name)
+        config = load_config(scenario, changes, assignments=assignments)
         before = _ticks()
         simulate_with_nodes(config, folder, lambda *_: None, lambda _: None, realtime=True)
         summary: dict[str, Any] = json.loads((folder / "summary.json").read_text())

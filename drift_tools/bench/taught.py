@@ -40,8 +40,11 @@ _TABLE_10 = {
     "150 kg rear": (4.08, 2.73, 4.31),
     "150 kg front and rear": (3.76, 2.55, 5.23),
 }
-_SPEED_ERRORS, _OFFSETS = range(-20, 21, 5), range(8, -9, -2)  # km/h, and m to the inside.
-_NEAR, _NEAR_SIDESLIP, _HELD = 1.0, math.radians(3), 3.0  # Converged: m and rad, for seconds.
+_SPEED_ERRORS = range(-20, 21, 5)  # km/h
+_OFFSETS = range(8, -9, -2)  # m to the inside.
+_NEAR = 1.0  # m from the path, to count as converged.
+_NEAR_SIDESLIP = math.radians(3)
+_HELD = 3.0  # Seconds for which both must hold.
 _GRID = {"taught.sideslip_swing": 0, "path.half_width": 10, "run.duration": 30}
 _REAR_DRIVE = {
     "controller.type": "nmpc",
@@ -93,7 +96,8 @@ def sideslips(workers: Workers) -> None:
 
 
 def robustness(workers: Workers) -> None:
-    car, gravel = load_vehicle("electric_1580"), TERRAINS["gravel"]
+    car = load_vehicle("electric_1580")
+    gravel = TERRAINS["gravel"]
     front, rear = {"plant.added_mass_front": 150}, {"plant.added_mass_rear": 150}
     with tempfile.TemporaryDirectory() as folder:
         changes: list[dict[str, Any]] = []
@@ -139,7 +143,8 @@ class _Converged(Exception):
 
 
 def _converge(job: Record) -> Record:
-    config, astray_at = Config.model_validate(job), 0.0
+    config = Config.model_validate(job)
+    astray_at = 0.0
     radius = 1 / config.path.curvature
 
     def watch(trial: Trial, *_: object) -> None:

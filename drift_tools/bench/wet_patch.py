@@ -24,17 +24,22 @@ from drift_planning.equilibria import EquilibriumSolver
 from drift_tools.bench.common import print_header, print_row
 from drift_tools.bench.robustness import random_plant
 
-_DRAWS, _HARDEST = 200, 8
-_STEP, _STEPS = 0.02, 110
+_DRAWS = 200
+_HARDEST = 8
+_STEP = 0.02
+_STEPS = 110
 _IMPLICITNESS = (0.5, 0.5, 0.5, 0.5, 0.5, 1.0, 0.5, 0.5)
 
 
 def _rates(config: Config) -> Any:
     """Of lateral and heading error, the motion, the steering, and the drive's share of its most."""
     vehicle = config.vehicle
-    x, slew, road = ca.SX.sym("x", 8), ca.SX.sym("slew", 2), ca.SX.sym("road", 2)
+    x = ca.SX.sym("x", 8)
+    slew = ca.SX.sym("slew", 2)
+    road = ca.SX.sym("road", 2)
     car = Parameters.of(vehicle).adapted(road[0], 1 / config.plant.mass_scale)
-    motion, actuation = Motion(*ca.vertsplit(x[2:6])), Actuation(x[6], x[7] * vehicle.drive_scale)
+    motion = Motion(*ca.vertsplit(x[2:6]))
+    actuation = Actuation(x[6], x[7] * vehicle.drive_scale)
     moving = dynamic_rates(Structure.of(vehicle), car, motion, actuation)
     rates = ca.vertcat(*path_rates(x[0], x[1], road[1], motion)[1:], *moving, slew)
     return ca.Function("rates", [x, slew, road], [rates])
@@ -47,9 +52,14 @@ def _first_touch(config: Config, route: Reference) -> float:
 
 
 def least_stray(config: Config, route: Reference) -> float:
-    vehicle, plant, patch = config.vehicle, config.plant, config.plant.patches[0]
-    steering, drive, scale = vehicle.steering, vehicle.drive, vehicle.drive_scale
-    s, friction = _first_touch(config, route), vehicle.friction * plant.friction_scale
+    vehicle = config.vehicle
+    plant = config.plant
+    patch = config.plant.patches[0]
+    steering = vehicle.steering
+    drive = vehicle.drive
+    scale = vehicle.drive_scale
+    s = _first_touch(config, route)
+    friction = vehicle.friction * plant.friction_scale
     drift = EquilibriumSolver(vehicle).solve(
         route.at(s, Column.CURVATURE), sideslip=config.reference.sideslip, friction=friction
     )
@@ -57,14 +67,14 @@ def least_stray(config: Config, route: Reference) -> float:
     start = [0.0, -drift.sideslip, *velocity, drift.speed * drift.curvature, drift.wheel_speed]
     start += drift.steering, drift.drive * plant.mass_scale / scale
 
-    problem, rates = ca.Opti(), _rates(config)
-    x, slew, stray = (
-        problem.variable(8, _STEPS + 1),
-        problem.variable(2, _STEPS),
-        problem.variable(),
-    )
+    problem = ca.Opti()
+    rates = _rates(config)
+    x = problem.variable(8, _STEPS + 1)
+    slew = problem.variable(2, _STEPS)
+    stray = problem.variable()
     for step in range(_STEPS):
-        driven, change = drift.speed * _STEP * step, x[:, step + 1] - x[:, step]
+        driven = drift.speed * _STEP * step
+        change = x[:, step + 1] - x[:, step]
         wet = np.clip((2 * patch.radius - driven) / (drift.speed * _STEP), 0, 1)
         road = friction * (1 - wet * (1 - patch.friction_scale))
         within = x[:, step] + ca.DM(_IMPLICITNESS) * change
@@ -96,7 +106,8 @@ def main() -> None:
     print_header("Draw", "Patch", "Dead time", "Least possible", "nmpc")
     for run in sorted(severity, key=lambda run: -severity[run])[:_HARDEST]:
         config = draws[run]
-        patch, delay = config.plant.patches[0], config.vehicle.delay + config.plant.delay
+        patch = config.plant.patches[0]
+        delay = config.vehicle.delay + config.plant.delay
         print_row(
             str(run),
             f"{2 * patch.radius:.1f} m at {patch.friction_scale:.2f}",

@@ -21,13 +21,17 @@ def require_sensors(log: Log, purpose: str, *needed: str) -> None:
 
 def estimates(config: Config, run: Log) -> Iterator[tuple[State, Command | None]]:
     """Each control period's state, with the last command sent."""
-    estimator, period = build_estimator(config), config.controller.period
-    start, count, command = math.nan, 0, None
+    estimator = build_estimator(config)
+    period = config.controller.period
+    start = math.nan
+    count = 0
+    command = None
     for event in run:
         if not math.isfinite(event.t):
             continue
         if not abs(event.t - start - count * period) < _LONGEST_GAP:
-            start, count = event.t, 0
+            start = event.t
+            count = 0
         while event.t > start + count * period + 1e-6:
             yield estimator.estimate(start + count * period), command
             count += 1

@@ -126,7 +126,8 @@ def _compiler() -> str:
 
 def _processor() -> str:
     """The bundled BLASFEO is built for Haswell or Cortex-A57, and crashes on anything less."""
-    system, machine = platform.system(), platform.machine()
+    system = platform.system()
+    machine = platform.machine()
     if system != "Linux" or machine not in ("x86_64", "aarch64"):
         raise SetupError(f"acados is not built for {system} on {machine}")
     if machine == "x86_64" and (lacking := {"avx2", "fma"} - set(_CPU_INFO.read_text().split())):

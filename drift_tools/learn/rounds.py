@@ -81,7 +81,8 @@ def drive(
 
 def learn_from_laps(config: Config, laps: int, show: Show = lambda *_: None) -> Iterator[Round]:
     """Lap 0 with the first model, then `laps` more, each after learning and with new noise."""
-    learner, model = Learner(config.vehicle, config.learning, baseline(config)), first_model(config)
+    learner = Learner(config.vehicle, config.learning, baseline(config))
+    model = first_model(config)
     for lap in range(laps + 1):
 
         def show_lap(share: float, lap: int = lap) -> None:
@@ -95,7 +96,8 @@ def learn_from_laps(config: Config, laps: int, show: Show = lambda *_: None) -> 
 
 
 def learn_from_logs(config: Config, logs: Sequence[Log], show: Show) -> Iterator[Round]:
-    learner, model = Learner(config.vehicle, config.learning, baseline(config)), first_model(config)
+    learner = Learner(config.vehicle, config.learning, baseline(config))
+    model = first_model(config)
     for log in logs:
         # The three-state slip model alone does not use the drive.
         drive_needed = () if baseline(config) == "slip" else ("drive_command",)

@@ -19,15 +19,16 @@ class Sampler:
     """`add` each period's state, in order. It uses only what the car itself can know."""
 
     def __init__(self, config: Config) -> None:
-        vehicle, kind = config.vehicle, baseline(config)
-        features, learned = ca.SX.sym("features", FEATURES), ca.SX.sym("learned", 2)
-        structure, nominal = Structure.of(vehicle), Parameters.symbols()
+        vehicle = config.vehicle
+        kind = baseline(config)
+        features = ca.SX.sym("features", FEATURES)
+        learned = ca.SX.sym("learned", 2)
+        structure = Structure.of(vehicle)
+        nominal = Parameters.symbols()
         if kind == "nmpc":  # Its model runs on the estimated friction and drive gain.
             car = nominal._replace(friction=learned[0], drive_gain=nominal.drive_gain * learned[1])
-            motion, actuation = (
-                Motion(*ca.vertsplit(features[:4])),
-                Actuation(features[4], features[5]),
-            )
+            motion = Motion(*ca.vertsplit(features[:4]))
+            actuation = Actuation(features[4], features[5])
             rates = ca.vertcat(*dynamic_rates(structure, car, motion, actuation))
         else:
             rates = body_rates("force" if kind == "force" else "slip", structure, nominal, features)

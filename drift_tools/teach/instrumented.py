@@ -13,10 +13,12 @@ from drift_model.tables import Table, split_name, write_table
 
 MAX_ROWS = 2_000_000
 
-_BODY, _EACH_WHEEL = Demonstration._fields[:5], Demonstration._fields[5:]
+_BODY = Demonstration._fields[:5]
+_EACH_WHEEL = Demonstration._fields[5:]
 COLUMNS = (*_BODY, *(f"{name}_{wheel}" for name in _EACH_WHEEL for wheel in WHEELS))
 
-_SPEEDS, _FORCES = {"ms": 1.0, "mps": 1.0, "kmh": 1 / 3.6}, {"n": 1.0, "kn": 1e3}
+_SPEEDS = {"ms": 1.0, "mps": 1.0, "kmh": 1 / 3.6}
+_FORCES = {"n": 1.0, "kn": 1e3}
 _DEGREE = math.pi / 180
 # Units, without their punctuation.
 _UNITS = {
@@ -39,7 +41,8 @@ def is_instrumented(table: Table) -> bool:
 
 
 def _scale(table: Table, name: str, header: str) -> float:
-    unit, known = split_name(header)[1], _UNITS[re.sub("_[fr][lr]$", "", name)]
+    unit = split_name(header)[1]
+    known = _UNITS[re.sub("_[fr][lr]$", "", name)]
     unit = re.sub(r"[ /·*.-]", "", unit)
     scale = known.get(unit) if unit else 1.0
     if scale is None:

@@ -55,10 +55,14 @@ def with_inferred_forces(vehicle: Vehicle, rows: Array) -> Demonstration:
     def rate(values: Array) -> Array:
         return np.asarray(np.gradient(gaussian_filter1d(values, blur, mode="nearest"), t))
 
-    mass, radius, cos, sin = vehicle.mass, vehicle.wheel_radius, np.cos(steering), np.sin(steering)
+    mass = vehicle.mass
+    radius = vehicle.wheel_radius
+    cos = np.cos(steering)
+    sin = np.sin(steering)
     ax, ay = rate(vx) - vy * yaw_rate, rate(vy) + vx * yaw_rate
     drag = vehicle.drag * np.hypot(vx, vy)
-    forward, left = mass * ax + drag * vx, mass * ay + drag * vy
+    forward = mass * ax + drag * vx
+    left = mass * ay + drag * vy
     rear = (vehicle.cg_to_front * left - vehicle.yaw_inertia * rate(yaw_rate)) / vehicle.wheelbase
     losses = vehicle.axle_inertia / 2 / radius**2 * rate(rim)
     losses += vehicle.rolling_resistance * mass * GRAVITY / 4
@@ -102,7 +106,8 @@ def _states(log: Log, config: Config) -> Iterator[tuple[State, Command | None]]:
     """The car at even times, with the command in force."""
     estimated = {"pose", "imu"} <= log.sensors
     source = build_estimator(config) if estimated else _Readings()
-    command, due = None, -math.inf
+    command = None
+    due = -math.inf
     for entry in log.entries():
         if not isinstance(entry, Sample | Command | Truth) or not math.isfinite(entry.t):
             continue
@@ -117,12 +122,14 @@ def _states(log: Log, config: Config) -> Iterator[tuple[State, Command | None]]:
 
 
 def _read_run(log: Log, config: Config, contents: Contents) -> None:
-    vehicle, values = config.vehicle, array.array("d")
+    vehicle = config.vehicle
+    values = array.array("d")
     detector = BrakingDetector(vehicle)
     for state, command in _states(log, config):
         if event := detector.add(state):
             contents.braking.append(event)
-        steering, torques = state.steering, _NO_TORQUES
+        steering = state.steering
+        torques = _NO_TORQUES
         if command and "steering" not in log.sensors:
             steering = vehicle.steering.angle(command.steering)
         if command and "drive_command" in log.sensors and vehicle.drive.command == "torque":

@@ -29,7 +29,8 @@ def paper_cost(t: Array, lateral: Array, others: Array, barrier: float) -> float
 
 def _lost_drift(config: Config, truth: dict[str, Array], wanted: Array) -> int | None:
     """The first sample at which the car should be drifting and is not."""
-    share, size = config.tune.min_sideslip, np.abs(wanted)
+    share = config.tune.min_sideslip
+    size = np.abs(wanted)
     due = (truth["t"] >= config.run.settling_time) & (size > _FULL_DRIFT * size.max() + 1e-9)
     lost = due & (truth["sideslip"] * np.sign(wanted) < share * size)
     return int(lost.argmax()) if share and lost.any() else None
@@ -44,7 +45,9 @@ def score(
     route: Reference,
 ) -> Record:
     """The `cost`, which is None for a failure, with the `outcome`, `progress` and `figures`."""
-    settings, cost, on_path = config.tune, math.nan, "lateral_error" in truth
+    settings = config.tune
+    cost = math.nan
+    on_path = "lateral_error" in truth
     figures = {name: float(value) for name, value in figures.items() if math.isfinite(value)}
     if on_path and outcome == COMPLETED:
         rows = sample_rows(route.table, truth["s"])
@@ -56,7 +59,8 @@ def score(
             truth["t"], truth["lateral_error"], length * others, length * settings.barrier
         )
         if (lost := _lost_drift(config, truth, rows[:, Column.SIDESLIP])) is not None:
-            outcome, progress = f"was not drifting at {truth['t'][lost]:.2f} s", lost / len(rows)
+            outcome = f"was not drifting at {truth['t'][lost]:.2f} s"
+            progress = lost / len(rows)
     if outcome == COMPLETED and (settings.figure or not on_path):
         if settings.figure not in figures:
             raise InputError(f"tune.figure: name the figure to minimise: {', '.join(figures)}")

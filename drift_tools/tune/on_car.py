@@ -27,7 +27,8 @@ _NEARLY_THERE = 0.98  # A recording may end a moment before the run does.
 
 def ask(study: Study) -> Path | None:
     """The file of settings to drive with next; None once the budget is spent."""
-    trials, config = study.of("bayesian"), study.config
+    trials = study.of("bayesian")
+    config = study.config
     if not study.pending():
         if len(trials) >= config.tune.budget:
             return None
@@ -64,7 +65,9 @@ def score_log(config: Config, log: Log) -> Record:
     if len(log.runs()) > 1:
         raise InputError(f"{log.path}: holds {len(log.runs())} drives; a trial is one")
     planner = build_planner(config)
-    task, start, outcome = build_task(config, planner), None, None
+    task = build_task(config, planner)
+    start = None
+    outcome = None
     rows: list[tuple[float, ...]] = []
     for state, _ in estimates(config, log):
         if start is None and state.valid and state.speed > _MOVING * config.vehicle.speed_scale:
@@ -90,7 +93,8 @@ def tell(study: Study, path: Path | None) -> None:
     if not study.pending():
         raise InputError(f"{study.folder}: no trial is waiting for a result; use --ask first")
     index = study.pending()[0]
-    result, values = failure("failed, as told"), study.trials[index].values
+    result = failure("failed, as told")
+    values = study.trials[index].values
     if path is not None:
         config = updated(study.config, values)
         log = open_log(path, config.log, config.vehicle)

@@ -83,9 +83,11 @@ def propose(
     space: Space, trials: Sequence[Attempt], count: int, seed: int, safe_step: float | None = None
 ) -> list[Values]:
     """Values for the next trials. With `safe_step`, they lie that near the best that succeeded."""
-    size, first = len(space.keys), len(trials)
+    size = len(space.keys)
+    first = len(trials)
     points = np.array([space.point(trial.values) for trial in trials]).reshape(-1, size)
-    costs, proposals = _costs(trials), []
+    costs = _costs(trials)
+    proposals = []
     centre = points[costs.argmin()] if trials else np.full(size, 0.5)
     spread = torch.quasirandom.SobolEngine(size, scramble=True, seed=seed)
     filling = spread.draw(first + count, dtype=torch.float64).numpy()
@@ -106,6 +108,7 @@ def propose(
                 torch.manual_seed(seed + number)
                 point, expected = _most_promising(points, costs, centre, min(reach, safe_step or 1))
             # Believing the forecast keeps the rest of the batch away from this point.
-            points, costs = np.vstack([points, point]), np.append(costs, expected)
+            points = np.vstack([points, point])
+            costs = np.append(costs, expected)
             proposals.append(space.values(point))
     return proposals

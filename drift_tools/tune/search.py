@@ -14,7 +14,8 @@ Show = Callable[[float, str], None]
 
 
 def _run_pending(study: Study, workers: Workers, show: Show) -> None:
-    pending, settings = study.pending(), study.config.tune
+    pending = study.pending()
+    settings = study.config.tune
     if not pending:
         return
     config = scenario_job(study.config)
@@ -22,7 +23,8 @@ def _run_pending(study: Study, workers: Workers, show: Show) -> None:
     trials = [study.trials[index] for index in pending]
     jobs = [{"config": config, "values": trial.values, "seed": trial.seed} for trial in trials]
     total = (settings.budget + settings.fresh_seeds) * (1 + settings.compare) + settings.fresh_seeds
-    before, best = len(study.trials) - len(pending), study.best("bayesian")
+    before = len(study.trials) - len(pending)
+    best = study.best("bayesian")
     stage = {"bayesian": "searching", "random": "random search"}.get(trials[0].kind, "checking")
     text = f"{stage}; best cost {best.cost:.3f}" if best else stage
 
@@ -35,7 +37,9 @@ def _run_pending(study: Study, workers: Workers, show: Show) -> None:
 
 def run_study(study: Study, workers: Workers, show: Show = lambda *_: None) -> None:
     """Run whatever the study still lacks."""
-    settings, space, seed = study.config.tune, study.space, study.config.run.seed
+    settings = study.config.tune
+    space = study.space
+    seed = study.config.run.seed
     _run_pending(study, workers, show)
     while (left := settings.budget - len(study.of("bayesian"))) > 0:
         proposals = propose(space, study.of("bayesian"), min(settings.batch, left), seed)

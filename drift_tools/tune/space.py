@@ -18,7 +18,8 @@ Values = dict[str, float]
 _SETTINGS = {setting.key: setting for setting in describe(Config)}
 # Besides the controller's own. The rest describe the test, which tuning must not make easier.
 _SECTIONS = ("estimator", "reference", "manoeuvre")
-_DEFAULT_WEIGHTS, _WEIGHT_RATIO = 5, 10.0
+_DEFAULT_WEIGHTS = 5
+_WEIGHT_RATIO = 10.0
 
 
 def _types(key: str) -> tuple[Any, ...]:
@@ -60,7 +61,8 @@ def _default_parameters(config: Config, current: Mapping[str, Any]) -> list[Para
 
 
 def _check(config: Config, parameter: Parameter) -> None:
-    key, sections = parameter.key, (config.controller.type, *_SECTIONS)
+    key = parameter.key
+    sections = (config.controller.type, *_SECTIONS)
     if key not in _SETTINGS:
         near = difflib.get_close_matches(key, _SETTINGS, n=1)
         hint = f"; did you mean '{near[0]}'?" if near else ""
