@@ -1,6 +1,6 @@
 """What every controller offers."""
 
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from drift_model.types import Command, Plan, Reference, State
 from drift_model.vehicle import Vehicle
@@ -25,6 +25,12 @@ class Controller(Protocol):
         """Forget the last solution."""
 
 
-def status_of(controller: Controller) -> dict[str, float | str]:
-    """What a controller says of itself through its optional `status` method."""
-    return dict(getattr(controller, "status", dict)())
+@runtime_checkable
+class Reporting(Protocol):
+    """A controller, or a part of one, may also offer figures for the summary and diagnostics."""
+
+    def status(self) -> dict[str, float | str]: ...
+
+
+def status_of(controller: object) -> dict[str, float | str]:
+    return dict(controller.status()) if isinstance(controller, Reporting) else {}

@@ -38,8 +38,12 @@ class ModelError:
             return
         last = self._last
         self._last = (t, measured, modelled)
-        if last and 0 < (dt := t - last[0]) < lag:
-            self.value = self.value + (measured - last[1] - dt * (modelled + last[2]) / 2) / lag
+        if last is None:
+            return
+        then, was_measured, was_modelled = last
+        if 0 < (dt := t - then) < lag:
+            missed = measured - was_measured - dt * (modelled + was_modelled) / 2
+            self.value = self.value + missed / lag
 
 
 class IteratedController(abc.ABC):

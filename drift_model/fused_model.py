@@ -39,6 +39,12 @@ class FusedState(NamedTuple):
     steering: Scalar
 
 
+# Its columns in an array.
+X, Y, YAW, VX, VY, YAW_RATE, STEERING = range(len(FusedState._fields))
+POSE = slice(X, YAW + 1)
+VELOCITY = slice(VX, YAW_RATE + 1)
+
+
 class Fusion(NamedTuple):
     """The model's numbers beyond those of the vehicle file."""
 

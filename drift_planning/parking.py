@@ -16,7 +16,21 @@ import numpy as np
 
 from drift_model.cache import cached
 from drift_model.errors import InfeasibleError, SetupError
-from drift_model.fused_model import FusedState, Fusion, force_range, fused_rates, slips
+from drift_model.fused_model import (
+    POSE,
+    VELOCITY,
+    VX,
+    VY,
+    YAW,
+    YAW_RATE,
+    FusedState,
+    Fusion,
+    X,
+    Y,
+    force_range,
+    fused_rates,
+    slips,
+)
 from drift_model.parameters import Parameters
 from drift_model.path import Path, PathPoints, wrap_angle
 from drift_model.types import Array, Column, Progress, Reference
@@ -29,6 +43,7 @@ _MOST_STEPS = 150  # Longer manoeuvres take longer steps.
 _GOAL_WEIGHT = 1e4  # Against the running cost, which only chooses among plans that arrive.
 _ARRIVED = 0.03  # The root of the goal's cost, in the car's own units.
 _SIZE = len(FusedState._fields)
+_FORCE, _STEERING_RATE = range(_SIZE, _SIZE + 2)  # A node is a state, then these inputs.
 # Against the weights of force and its rate.
 _STEERING_WEIGHT = 0.3
 _FRONT_SLIP_WEIGHT = 3.0
@@ -41,13 +56,13 @@ def _collocation(vehicle: Vehicle, fusion: Fusion, steps: int, step: float) -> A
     node = ca.SX.sym("node", _SIZE + 2)
     before = ca.SX.sym("before", _SIZE + 2)
     state = FusedState(*ca.vertsplit(node[:_SIZE]))
-    force = node[-2]
-    steering_rate = node[-1]
+    force = node[_FORCE]
+    steering_rate = node[_STEERING_RATE]
     rates = fused_rates(
         vehicle.tyres.model, car, fusion, state, force * vehicle.mass * GRAVITY, steering_rate
     )
     defect = node[:_SIZE] - before[:_SIZE] - step * ca.vertcat(*rates)
-    effort = force**2 + ((force - before[-2]) * time_scale / step) ** 2
+    effort = force**2 + ((force - before[_FORCE]) * time_scale / step) ** 2
     effort += _STEERING_WEIGHT * (steering_rate * time_scale) ** 2
     # A sliding front axle would leave the controller nothing to correct with.
     effort += _FRONT_SLIP_WEIGHT * ca.atan(slips(car, state)[0]) ** 2
@@ -56,7 +71,7 @@ def _collocation(vehicle: Vehicle, fusion: Fusion, steps: int, step: float) -> A
     nodes = ca.MX.sym("nodes", _SIZE + 2, steps)
     goal = ca.MX.sym("goal", 3)
     defects, efforts = stage.map(steps)(ca.horzcat(ca.DM.zeros(_SIZE + 2), nodes[:, :-1]), nodes)
-    miss = (nodes[:6, -1] - ca.vertcat(goal, 0, 0, 0)) / _units(vehicle)
+    miss = (nodes[: VELOCITY.stop, -1] - ca.vertcat(goal, 0, 0, 0)) / _units(vehicle)
     cost = _GOAL_WEIGHT * ca.sumsqr(miss) + ca.sum2(efforts)
     problem = {"x": ca.vec(nodes), "p": goal, "f": cost, "g": ca.vec(defects)}
     return ca.nlpsol("parking", "ipopt", problem, QUIET_IPOPT)
@@ -84,9 +99,9 @@ def _guesses(vehicle: Vehicle, goal: GoalSettings, steps: int) -> Iterator[tuple
             velocity = np.diff(curve) * steps / goal.time
             yaw = np.unwrap(np.angle(way * velocity))
             nodes = np.zeros((steps, _SIZE + 2))
-            nodes[:, :3] = np.column_stack([curve[1:].real, curve[1:].imag, yaw])
-            nodes[:, 3] = way * abs(velocity)
-            nodes[:, 5] = np.diff(yaw, prepend=0.0) * steps / goal.time
+            nodes[:, POSE] = np.column_stack([curve[1:].real, curve[1:].imag, yaw])
+            nodes[:, VX] = way * abs(velocity)
+            nodes[:, YAW_RATE] = np.diff(yaw, prepend=0.0) * steps / goal.time
             yield yaw[-1] + wrap_angle(goal.yaw - yaw[-1]), nodes
 
 
@@ -121,7 +136,7 @@ def _optimise(vehicle: Vehicle, goal: GoalSettings, fusion: Fusion, area: float 
 
 
 def _miss(vehicle: Vehicle, goal: GoalSettings, last: Array) -> float:
-    errors = last[0] - goal.x, last[1] - goal.y, wrap_angle(last[2] - goal.yaw), *last[3:6]
+    errors = last[X] - goal.x, last[Y] - goal.y, wrap_angle(last[YAW] - goal.yaw), *last[VELOCITY]
     return float(np.linalg.norm(errors / _units(vehicle)))
 
 
@@ -163,7 +178,7 @@ def _table(vehicle: Vehicle, nodes: Array, duration: float, half_width: float) -
     heading = x.yaw + sideslip
     tightest = 3 / vehicle.wheelbase
     curvature = np.clip(np.gradient(heading, s), -tightest, tightest)
-    drive = np.append(nodes[:, -2], 0.0) * vehicle.drive_scale / vehicle.drive.gain
+    drive = np.append(nodes[:, _FORCE], 0.0) * vehicle.drive_scale / vehicle.drive.gain
     width = np.full_like(s, half_width)
     time = np.linspace(0.0, duration, len(s))
     points = s, x.x, x.y, heading, curvature, width, width
@@ -195,10 +210,11 @@ class ParkingPlanner:
             raise InfeasibleError(f"{cannot}: even a straight line needs over {least:.2f} s")
         nodes = _cached_nodes(vehicle, goal, fusion, area)
         if _miss(vehicle, goal, last := nodes[-1]) >= _ARRIVED:
+            gap = math.hypot(last[X] - goal.x, last[Y] - goal.y)
             raise InfeasibleError(
-                f"{cannot}: the best plan found ends {math.dist(last[:2], (goal.x, goal.y)):.2f} m "
-                f"and {abs(wrap_angle(last[2] - goal.yaw)):.2f} rad from it, at "
-                f"{math.hypot(*last[3:5]):.2f} m/s; allow more goal.time or goal.effort"
+                f"{cannot}: the best plan found ends {gap:.2f} m "
+                f"and {abs(wrap_angle(last[YAW] - goal.yaw)):.2f} rad from it, at "
+                f"{math.hypot(last[VX], last[VY]):.2f} m/s; allow more goal.time or goal.effort"
             )
         self.route = Reference(0.0, 0.0, _table(vehicle, nodes, goal.time, half_width))
         self.path = Path(PathPoints(*self.route.table[:, : Column.SPEED].T))

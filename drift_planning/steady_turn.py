@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from drift_model.errors import InfeasibleError
-from drift_model.fused_model import FusedState, Fusion, force_range, fused_rates, slips
+from drift_model.fused_model import VELOCITY, FusedState, Fusion, force_range, fused_rates, slips
 from drift_model.parameters import Parameters
 from drift_model.path import Path
 from drift_model.types import Array, Column, Progress, Reference
@@ -30,7 +30,7 @@ def _steady_turn(vehicle: Vehicle, fusion: Fusion, yaw_rate: float, speed: float
     front_slip, rear_slip = slips(car, state)
     cost = (vx - speed) ** 2 if speed else (vx**2 + vy**2) / 100
     cost = cost / vehicle.speed_scale**2 + 1e-6 * (front_slip**2 + rear_slip**2)
-    problem = {"x": unknowns, "f": 1e3 * cost, "g": ca.vertcat(*rates[3:6])}
+    problem = {"x": unknowns, "f": 1e3 * cost, "g": ca.vertcat(*rates[VELOCITY])}
     solver = ca.nlpsol("steady_turn", "ipopt", problem, QUIET_IPOPT)
     right, left = vehicle.steering.angle_range
     fastest = _RESERVE * vehicle.drive.max_wheel_speed

@@ -9,6 +9,7 @@ import importlib
 import json
 import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -46,29 +47,35 @@ def _set_model(ocp: Any, function: Any) -> None:
     cost.yref_e = np.zeros(terminal_residual.numel())
 
 
+def _declared(indices: Sequence[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The indices, with room for their lower and upper bounds."""
+    return np.array(indices), np.zeros(len(indices)), np.zeros(len(indices))
+
+
 def _set_bounds(ocp: Any, function: Any, options: dict[str, Any]) -> None:
     """Declare which bounds exist. Their values are set at run time."""
     bounds = ocp.constraints
     bounds.x0 = np.zeros(function.numel_in(0))
 
-    def declare(name: str, count: int, indices: Any = None) -> None:
-        if count:
-            setattr(bounds, f"l{name}", np.zeros(count))
-            setattr(bounds, f"u{name}", np.zeros(count))
-            if indices is not None:
-                setattr(bounds, f"idx{name}", np.array(indices))
-
+    inputs = range(function.numel_in(1))
+    constraints = function.numel_out(3)
     states = options["bounded_states"]
     soft_states = options["soft_states"]
     soft_constraints = options["soft_constraints"]
-    declare("bu", function.numel_in(1), range(function.numel_in(1)))
-    declare("h", function.numel_out(3))
-    declare("sh", len(soft_constraints), soft_constraints)
-    for end, slacks in (("", len(soft_states) + len(soft_constraints)), ("_e", len(soft_states))):
-        declare(f"bx{end}", len(states), states)
-        declare(f"sbx{end}", len(soft_states), soft_states)
-        for penalty in ("zl", "zu", "Zl", "Zu"):
-            setattr(ocp.cost, penalty + end, np.ones(slacks))
+    bounds.idxbu, bounds.lbu, bounds.ubu = _declared(inputs)
+    if constraints:
+        _, bounds.lh, bounds.uh = _declared(range(constraints))
+    if soft_constraints:
+        bounds.idxsh, bounds.lsh, bounds.ush = _declared(soft_constraints)
+    if states:
+        bounds.idxbx, bounds.lbx, bounds.ubx = _declared(states)
+        bounds.idxbx_e, bounds.lbx_e, bounds.ubx_e = _declared(states)
+    if soft_states:
+        bounds.idxsbx, bounds.lsbx, bounds.usbx = _declared(soft_states)
+        bounds.idxsbx_e, bounds.lsbx_e, bounds.usbx_e = _declared(soft_states)
+    cost = ocp.cost
+    cost.zl = cost.zu = cost.Zl = cost.Zu = np.ones(len(soft_states) + len(soft_constraints))
+    cost.zl_e = cost.zu_e = cost.Zl_e = cost.Zu_e = np.ones(len(soft_states))
 
 
 def _set_options(ocp: Any, options: dict[str, Any]) -> None:

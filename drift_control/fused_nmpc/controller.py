@@ -11,7 +11,15 @@ from drift_control.fused_nmpc.objectives import Objective
 from drift_control.fused_nmpc.problem import STAGES, build_problem, compile_rates
 from drift_control.fused_nmpc.settings import FusedNmpcSettings
 from drift_control.iterated import IteratedController, ModelError, resample
-from drift_model.fused_model import FusedState, Fusion, force_range, wheel_torques
+from drift_model.fused_model import (
+    POSE,
+    STEERING,
+    YAW,
+    FusedState,
+    Fusion,
+    force_range,
+    wheel_torques,
+)
 from drift_model.parameters import Parameters
 from drift_model.types import Array, Command, Plan, PlanColumn, Reference, State
 from drift_model.vehicle import GRAVITY, Vehicle
@@ -21,6 +29,7 @@ _HORIZON = 1.0  # s
 _LEAST_HORIZON = 4.0  # Time scales.
 _ANYWHERE = 1e3  # Wheelbases; further than any horizon reaches.
 _BOUND_PENALTY = 1e3
+_FORCE, _STEERING_RATE = range(2)  # The inputs.
 
 
 def fusion_of(vehicle: Vehicle, settings: FusedNmpcSettings) -> Fusion:
@@ -73,7 +82,9 @@ class FusedNmpc(IteratedController):
         # Backward Euler moves at each step's last velocity, so its positions run half a step early.
         lead = complex(ahead.vx, ahead.vy) * cmath.exp(1j * yaw) * self._times[1] / 2
         x, y = ahead.x + lead.real, ahead.y + lead.imag
-        self._start: FusedState = FusedState(x, y, yaw, *ahead[3:6], steering)
+        self._start: FusedState = FusedState(
+            x, y, yaw, ahead.vx, ahead.vy, ahead.yaw_rate, steering
+        )
         self._objective.observe(state, self._start, reference)
 
         friction = state.friction if settings.estimated_friction else vehicle.friction
@@ -97,7 +108,9 @@ class FusedNmpc(IteratedController):
             driving = min(driving, vehicle.drive.max_power / max(ahead.wheel_speed, 0.1))
         weight = vehicle.mass * GRAVITY
         rate = vehicle.steering.rate
-        x, y, reach = (0.0, 0.0, area) if area else (*ahead[:2], _ANYWHERE * vehicle.wheelbase)
+        x, y, reach = (
+            (0.0, 0.0, area) if area else (ahead.x, ahead.y, _ANYWHERE * vehicle.wheelbase)
+        )
         fastest = vehicle.drive.max_wheel_speed
         right, left = vehicle.steering.angle_range
         self.solver.lower[:] = braking / weight, -rate, x - reach, y - reach, -fastest, right
@@ -107,9 +120,9 @@ class FusedNmpc(IteratedController):
         solver = self.solver
         times = self._times
         overrun = np.maximum(times + elapsed - times[-1], 0.0)[:, None]
-        pace = (solver.x[-1, :3] - solver.x[-2, :3]) / solver.steps[-1]
+        pace = (solver.x[-1, POSE] - solver.x[-2, POSE]) / solver.steps[-1]
         solver.x[:] = resample(solver.x, times, times + elapsed)
-        solver.x[:, :3] += overrun * pace
+        solver.x[:, POSE] += overrun * pace
         solver.u[:] = resample(solver.u, times[:-1], times[:-1] + elapsed)
 
     def _seed(self) -> None:
@@ -121,21 +134,21 @@ class FusedNmpc(IteratedController):
         for _ in range(2):
             wanted, drive, _, _ = self._objective.targets(self._times, solver.x)
             solver.x[:] = wanted + (1 - share) * (start - wanted[0])
-            solver.x[:, 2] += share[:, 0] * self._turns(wanted)
-        solver.u[:, 0] = drive[:-1] / self._torque_per_g
-        solver.u[:, 1] = np.diff(solver.x[:, -1]) / solver.steps
+            solver.x[:, YAW] += share[:, 0] * self._turns(wanted)
+        solver.u[:, _FORCE] = drive[:-1] / self._torque_per_g
+        solver.u[:, _STEERING_RATE] = np.diff(solver.x[:, STEERING]) / solver.steps
 
     def _turns(self, wanted: Array) -> float:
         """The whole turns by which the car's yaw differs from the reference's."""
-        return math.tau * round((self._start.yaw - wanted[0, 2]) / math.tau)
+        return math.tau * round((self._start.yaw - wanted[0, YAW]) / math.tau)
 
     def _fill(self) -> Array:
         solver = self.solver
         wanted, drive, sideslip, gains = self._objective.targets(self._times, solver.x)
-        steering_rate = np.append(np.diff(wanted[:, -1]) / solver.steps, 0.0)
+        steering_rate = np.append(np.diff(wanted[:, STEERING]) / solver.steps, 0.0)
         inputs = drive / self._torque_per_g, steering_rate
-        own = np.column_stack([wanted, *inputs, sideslip, np.append(solver.u[:, 0], 0.0)])
-        own[:, 2] += self._turns(wanted)
+        own = np.column_stack([wanted, *inputs, sideslip, np.append(solver.u[:, _FORCE], 0.0)])
+        own[:, YAW] += self._turns(wanted)
         solver.p[:, : own.shape[1]] = own
         solver.p[:, own.shape[1] :] = np.concatenate([gains, self._model])
         return np.array(self._start)
@@ -144,7 +157,9 @@ class FusedNmpc(IteratedController):
         vehicle = self._vehicle
         x = self.solver.x[:-1]
         u = self.solver.u
-        steering = x[:, -1] + lead_time(vehicle.steering.lag, self._period) * u[:, 1]
-        drive = u[:, 0] * self._torque_per_g
-        table = np.column_stack([self._times[:-1], steering, drive, 0 * drive, x[:, :3]])
+        steering = (
+            x[:, STEERING] + lead_time(vehicle.steering.lag, self._period) * u[:, _STEERING_RATE]
+        )
+        drive = u[:, _FORCE] * self._torque_per_g
+        table = np.column_stack([self._times[:-1], steering, drive, 0 * drive, x[:, POSE]])
         return Plan(state.t, table, wheel_torques(vehicle, self._fusion, drive, state.ay))

@@ -7,7 +7,7 @@ import casadi as ca
 from drift_control.acados.problem import Problem
 from drift_control.nmpc.problem import symbols
 from drift_model.compiled import CompiledFunction
-from drift_model.fused_model import FusedState, Fusion, fused_rates, slips
+from drift_model.fused_model import VELOCITY, FusedState, Fusion, fused_rates, slips
 from drift_model.parameters import Parameters, Scalar
 from drift_model.vehicle import GRAVITY
 
@@ -48,7 +48,7 @@ def _model(tyres: str) -> tuple[FusedState, Any, Any, Any, Parameters]:
 def compile_rates(tyres: str) -> CompiledFunction:
     """(state, inputs, [model error, fusion, car]) -> the rates of vx, vy and yaw rate."""
     x, u, model, rates, _ = _model(tyres)
-    return CompiledFunction("fused_rates", [ca.vertcat(*x), u, model], [rates[3:6]])
+    return CompiledFunction("fused_rates", [ca.vertcat(*x), u, model], [rates[VELOCITY]])
 
 
 def build_problem(tyres: str) -> Problem:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drift_control.controller import status_of
 from drift_control.delay import DelayCompensator, Forecast
 from drift_control.linear_mpc import LinearModel, LinearMpc, Regulator, Solution, track_lqr
 from drift_control.two_layer.limits import InputLimits
@@ -132,7 +133,7 @@ class HoldingMpc:
             "solver_failures": self.failures,
             "equilibrium_failures": self._tracker.failures,
         }
-        return {**failures, **getattr(self.model.residual_model, "status", dict)()}
+        return {**failures, **status_of(self.model.residual_model)}
 
     def record(self, command: Command) -> None:
         self._delay.record(command)

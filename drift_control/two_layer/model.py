@@ -117,7 +117,8 @@ class DriftModel:
 
     def configure(self, vehicle: Vehicle) -> None:
         self.vehicle = vehicle
-        self._features.inputs[-1][:] = self._rates.inputs[-1][:] = Parameters.of(vehicle).flat()
+        for *_, car_numbers in (self._features.inputs, self._rates.inputs):
+            car_numbers[:] = Parameters.of(vehicle).flat()
         # Of the force model.
         self.drive_per_thrust = float(self.features(np.ones(POINT_SIZE))[Feature.DRIVE])
         # About where the front tyre peaks.

@@ -25,7 +25,8 @@ class WheelLoop:
         self._force = CompiledFunction(
             "wheel_force", [point, friction, nominal.vector()], [forces.rear_x + forces.front_x]
         )
-        self._force.inputs[-1][:] = Parameters.of(vehicle).flat()
+        *_, car_numbers = self._force.inputs
+        car_numbers[:] = Parameters.of(vehicle).flat()
         self._vehicle, self._time = vehicle, _RESPONSE * (vehicle.drive.lag + period)
         axles = 2 if structure.four_wheel_drive else 1
         self._mass = axles * vehicle.axle_inertia / vehicle.wheel_radius**2

@@ -5,7 +5,7 @@ import numpy as np
 
 from drift_app.config import Config
 from drift_app.methods.residual import baseline
-from drift_control.two_layer.model import body_rates
+from drift_control.two_layer.model import Feature, body_rates
 from drift_estimation.residual.model import FEATURES, Samples
 from drift_model.compiled import CompiledFunction
 from drift_model.dynamics import BLEND_RANGE, Actuation, Motion, dynamic_rates
@@ -27,15 +27,17 @@ class Sampler:
         nominal = Parameters.symbols()
         if kind == "nmpc":  # Its model runs on the estimated friction and drive gain.
             car = nominal._replace(friction=learned[0], drive_gain=nominal.drive_gain * learned[1])
-            motion = Motion(*ca.vertsplit(features[:4]))
-            actuation = Actuation(features[4], features[5])
+            vx, vy, yaw_rate, wheel_speed, steering, drive = ca.vertsplit(features)
+            motion = Motion(vx, vy, yaw_rate, wheel_speed)
+            actuation = Actuation(steering, drive)
             rates = ca.vertcat(*dynamic_rates(structure, car, motion, actuation))
         else:
             rates = body_rates("force" if kind == "force" else "slip", structure, nominal, features)
         self._rates = CompiledFunction(
             "nominal_rates", [features, learned, nominal.vector()], [rates]
         )
-        self._rates.inputs[-1][:] = Parameters.of(vehicle).flat()
+        *_, car_numbers = self._rates.inputs
+        car_numbers[:] = Parameters.of(vehicle).flat()
         self._period = config.controller.period
         self._steps = max(round(_WINDOW * vehicle.time_scale / self._period), 3)
         self._slowest = 1.5 * BLEND_RANGE[1] * vehicle.speed_scale
@@ -63,7 +65,8 @@ class Sampler:
         )
         # The IMU gives the body's accelerations; yaw rate and wheel speed are differenced.
         body = [(s.ax + s.yaw_rate * s.vy, s.ay - s.yaw_rate * s.vx) for s in window]
-        changes = (features[-1, 2:4] - features[0, 2:4]) / (window[-1].t - window[0].t)
+        turning = features[:, [Feature.YAW_RATE, Feature.WHEEL_SPEED]]
+        changes = (turning[-1] - turning[0]) / (window[-1].t - window[0].t)
         self._features.append(features)
         self._measured.append(np.append(self._trapezoid @ body, changes))
         self._estimates.append((window[-1].friction, window[-1].drive_gain))
