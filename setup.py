@@ -107,6 +107,7 @@ setup(
             "build",
             "hypothesis",
             "import-linter>=2.6",
+            "markdown-it-py",
             "mypy",
             "pytest>=8,<9",  # launch_testing's plugin fails on 9.
             "pytest-xdist",
