@@ -93,6 +93,44 @@ class Envelope(NamedTuple):
         return ca.fmin(self.drive_max, self.power / ca.fmax(wheel_speed, 1e-2))
 
 
+class ShiftInputs(NamedTuple):
+    """Like the three below, this names a compiled function's symbols and then its buffers."""
+
+    states: Any
+    slews: Any
+    stations: Any  # Each node's arc length.
+    times: Any  # Each step, then the period.
+
+
+class StageInputs(NamedTuple):
+    reference_rows: Any
+    guess: Any
+    estimates: Any  # Friction, drive gain, four residuals, damping and the last drive command.
+    # A learned residual at each node of the guess; empty without one.
+    learned_means: Any
+    learned_slopes: Any
+    learned_variances: Any
+    timings: Any
+    constants: Any
+
+
+class PlanInputs(NamedTuple):
+    reference_rows: Any
+    guess: Any
+    solution: Any
+    slews: Any
+    first_station: Any
+    body: Any
+    timings: Any
+    constants: Any
+
+
+class PlanOutputs(NamedTuple):
+    table: Any
+    stations: Any
+    checks: Any  # The stride, and the share of the road that the plan uses soon and ever.
+
+
 def _target(
     row: Any, after: Any, step: Scalar, servos: Servos, car: Parameters, swing: Scalar
 ) -> Target:
@@ -202,10 +240,7 @@ def _stages(learned: bool) -> Any:
 
 
 def stage_data(learned: bool) -> CompiledFunction:
-    """(reference rows, guess, estimates, learned, timings, constants) -> parameters and bounds.
-
-    The learned residual comes as its mean, Jacobian and variance at each node of the guess.
-    """
+    """`StageInputs` -> each stage's parameters, lower bounds and upper bounds."""
     stages = _stages(learned)
     rows, _, guess, means, slopes, variances, timings, _, estimates, _, constants = stages.mx_in()
     after = ca.horzcat(rows[:, 1:], rows[:, -1])
@@ -213,8 +248,8 @@ def stage_data(learned: bool) -> CompiledFunction:
     outputs = stages(
         *each, means[:, 0], estimates, Timing(*ca.vertsplit(timings)).step[0], constants
     )
-    inputs = [rows, guess, estimates, means, slopes, variances, timings, constants]
-    return CompiledFunction("nmpc_stages", inputs, list(outputs))
+    inputs = StageInputs(rows, guess, estimates, means, slopes, variances, timings, constants)
+    return CompiledFunction("nmpc_stages", list(inputs), list(outputs))
 
 
 def _stride(old: States, new: States, speed_scale: Scalar) -> Scalar:
@@ -252,11 +287,7 @@ def _road_checks() -> Any:
 
 
 def plan_data() -> CompiledFunction:
-    """(reference rows, guess, solution, slew rates, s, body, timings, constants) -> plan, arc
-    lengths, checks.
-
-    The checks are the stride, and the share of the road that the plan uses soon and ever.
-    """
+    """`PlanInputs` -> `PlanOutputs`."""
     plan_rows = _plan_rows()
     rows, guess, solution, _, timings, constants = plan_rows.mx_in()
     slew, start, body = ca.MX.sym("u", 2, STAGES), ca.MX.sym("s"), ca.MX.sym("body", 3)
@@ -266,12 +297,12 @@ def plan_data() -> CompiledFunction:
     stations = ca.horzcat(start, driven) @ ca.DM.ones(ca.Sparsity.upper(NODES))
     used = _road_checks()(rows[:, _CHECKED], solution[:, _CHECKED], body)
     checks = ca.vertcat(*map(ca.mmax, (strides, used[:_SOON], used)))
-    inputs = [rows, guess, solution, slew, start, body, timings, constants]
-    return CompiledFunction("nmpc_plan", inputs, [plan, stations, checks])
+    inputs = PlanInputs(rows, guess, solution, slew, start, body, timings, constants)
+    return CompiledFunction("nmpc_plan", list(inputs), list(PlanOutputs(plan, stations, checks)))
 
 
 def shift_data() -> CompiledFunction:
-    """(states, slew rates, arc lengths, [steps, period]) -> the same, one period later."""
+    """`ShiftInputs` -> the states, slews and stations one period later."""
     x, u = ca.MX.sym("x", len(States._fields), NODES), ca.MX.sym("u", 2, STAGES)
     stations, times = ca.MX.sym("s", 1, NODES), ca.MX.sym("times", 1, STAGES + 1)
     steps, period = times[:-1], times[-1]
@@ -284,4 +315,4 @@ def shift_data() -> CompiledFunction:
     later = shifted(stations, steps)
     later[-1] += (stations[-1] - stations[-2]) * period / steps[-1]
     outputs = [shifted(x, steps), shifted(u, (steps[:-1] + steps[1:]) / 2), later]
-    return CompiledFunction("nmpc_shift", [x, u, stations, times], outputs)
+    return CompiledFunction("nmpc_shift", list(ShiftInputs(x, u, stations, times)), outputs)

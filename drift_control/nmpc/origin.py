@@ -38,14 +38,16 @@ class Origin:
     """Compiled pieces that work on each other's arrays, the last of them on `start`."""
 
     def __init__(self, vehicle: Vehicle, start: Array) -> None:
-        self.delay, self.follower = DelayCompensator(vehicle), Follower()
+        self.delay = DelayCompensator(vehicle)
+        self.follower = Follower()
         self._bound = _within_bounds()
         self._bound.share((self.delay.ahead, self.follower.lookup.point), (start,))
         self._project = self.follower.lookup.projector(self.delay.ahead)
-        self._summary = self._bound.outputs[1]
+        _, _, self._constants = self._bound.inputs
+        _, self._summary = self._bound.outputs
 
     def configure(self, limits: Envelope, drive_scale: float) -> None:
-        self._bound.inputs[-1][:] = [*limits, drive_scale]
+        self._constants[:] = [*limits, drive_scale]
 
     def find(self, state: State, reference: Reference) -> list[float]:
         """Fill `start`. Returns its arc length, infinite if it is unusable, and its drive."""

@@ -1,0 +1,86 @@
+"""The NMPC's settings as the numbers that its problem takes, for one car."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from drift_control.delay import lead_time
+from drift_control.nmpc.horizon import Envelope, Timing
+from drift_control.nmpc.problem import STAGES, Gains, Servos
+from drift_control.nmpc.settings import NmpcSettings, Weights
+from drift_model.types import Array
+from drift_model.vehicle import Vehicle
+
+# Metres added to the wheelbase to scale lateral error: sensors and delays do not shrink with a car.
+_POSITION_FLOOR = 0.4
+_BODY_CAUTION = 10.0
+_WHEEL_PENALTY = 100.0
+_FRONT_SLIP_PENALTY = 2000.0
+
+
+def _gains(vehicle: Vehicle, weights: Weights) -> Gains:
+    lateral_share = vehicle.wheelbase / (vehicle.wheelbase + _POSITION_FLOOR)
+    # Hurrying a slow servo takes large swings of its command, which noise should not cause.
+    slowness = 1 + 2 * vehicle.steering.lag / vehicle.time_scale
+    by_torque = vehicle.drive.command == "torque"
+    squares = Gains(
+        lateral=weights.lateral * lateral_share**2,
+        course=weights.course,
+        sideslip=weights.sideslip,
+        yaw_rate=weights.yaw_rate,
+        speed=weights.grip_speed,
+        wheel_slip=weights.wheel_slip,
+        front_slip=weights.front_slip,
+        steering_rate=weights.steering_rate * slowness**2,
+        drive_rate=weights.torque_rate if by_torque else weights.wheel_acceleration,
+        terminal=weights.terminal,
+        stability=weights.stability,
+        front_caution=weights.front_caution,
+        rear_caution=weights.rear_caution,
+        body_caution=_BODY_CAUTION,
+    )
+    return Gains(*map(math.sqrt, squares))
+
+
+class Tuning(NamedTuple):
+    period: float
+    steps: Array  # Seconds from each node to the next.
+    times: Array  # Seconds from the first node to each.
+    gains: Gains
+    drift_speed_gain: float  # Takes the place of `gains.speed` in a drift.
+    penalties: Array  # For breaking the soft bounds on wheel speed, front slip and the road.
+    servos: Servos
+    limits: Envelope
+    drive_reach: float  # How far the first command can move the drive, in units of its scale.
+
+    @classmethod
+    def of(cls, vehicle: Vehicle, settings: NmpcSettings, period: float) -> "Tuning":
+        # Steps grow evenly from one period, to see both the next command and the next corner.
+        horizon = max(settings.horizon * vehicle.time_scale, STAGES * period)
+        steps = np.linspace(period, 2 * horizon / STAGES - period, STAGES)
+        road_penalty = settings.weights.road / vehicle.wheelbase**2
+        penalties = np.array([_WHEEL_PENALTY, _FRONT_SLIP_PENALTY, road_penalty])
+        servos = Servos(
+            drive_scale=vehicle.drive_scale,
+            steering_lead=lead_time(vehicle.steering.lag, period),
+            drive_lead=lead_time(vehicle.drive.command_lag, period),
+        )
+        limits = Envelope.of(vehicle, settings)
+        return cls(
+            period=period,
+            steps=steps,
+            times=np.append(0.0, np.cumsum(steps)),
+            gains=_gains(vehicle, settings.weights),
+            drift_speed_gain=math.sqrt(settings.weights.drift_speed),
+            penalties=penalties / vehicle.time_scale,
+            servos=servos,
+            limits=limits,
+            drive_reach=limits.drive_rate * (period + servos.drive_lead / 2),
+        )
+
+    @property
+    def timings(self) -> Array:
+        """Each node's `Timing`, one after another."""
+        each = Timing(elapsed=self.times, step=np.append(self.steps, self.steps[-1]))
+        return np.column_stack(each).ravel()
