@@ -11,6 +11,7 @@ from drift_app.config import Config
 from drift_app.judges.task import COMPLETED, Task
 from drift_app.scene import build_simulator
 from drift_control.safety.bounds import PLAN_OVER
+from drift_model.statistics import rms
 from drift_model.types import Array, Command, Reference, Sample, State
 from drift_planning.planner import Planner
 from drift_sim.plant import Truth
@@ -44,6 +45,28 @@ class Result:
 
 def _columns(names: tuple[str, ...], values: "array.array[float]") -> dict[str, Array]:
     return dict(zip(names, np.array(values).reshape(-1, len(names)).T, strict=True))
+
+
+def command_activity(
+    config: Config, control: dict[str, Array], stopped_at: float = math.inf
+) -> dict[str, float]:
+    """RMS rates of the commands: steering in rad/s, and drive in `Vehicle.drive_scale` a second.
+
+    They count from the settling time until the stack stops; in a shorter run, from the start.
+    """
+    t = control["t"][1:]
+    driving = t < stopped_at
+    settled = driving & (t > config.run.settling_time)
+    counted = settled if settled.any() else driving
+
+    def rate(name: str) -> float:
+        steps = np.diff(control[name])[counted]
+        return rms(steps) / config.controller.period if len(steps) else 0.0
+
+    return {
+        "steering_activity": rate("steering_command"),
+        "drive_activity": rate("drive_command") / config.vehicle.drive_scale,
+    }
 
 
 class Trial:
@@ -96,7 +119,9 @@ class Trial:
     def result(self, status: dict[str, float | str] | None = None) -> Result:
         truth = _columns(("t", *Truth._fields), self._truth)
         control = _columns(_CONTROL, self._control)
-        figures = {**self.task.score(truth), "duration_s": self.t}
+        stopped_at = self._stopped[0] if self._stopped else math.inf
+        activity = command_activity(self._config, control, stopped_at)
+        figures = {**self.task.score(truth), **activity, "duration_s": self.t}
         steps = control["step_ms"][np.isfinite(control["step_ms"])]
         if len(steps):
             median, high = np.percentile(steps, (50, 99)).tolist()
