@@ -7,6 +7,7 @@ from drift_model.types import Column, Reference
 from drift_model.vehicle import Vehicle, load_vehicle
 from drift_planning.paths import make_path
 from drift_planning.taught_planner import radius_ramp, with_lead_in
+from drift_sim.mismatch import mismatched
 from drift_sim.plant import Start
 from drift_sim.plants import build_plant
 from drift_sim.sensors import Sensors
@@ -37,8 +38,9 @@ def route_length(config: Config, path: Path) -> float:
 
 
 def true_vehicle(config: Config) -> Vehicle:
-    """The simulated car, before `plant.*` scales it."""
-    return load_vehicle(config.plant.vehicle) if config.plant.vehicle else config.vehicle
+    """The simulated car, before the plant scales its friction and mass."""
+    vehicle = load_vehicle(config.plant.vehicle) if config.plant.vehicle else config.vehicle
+    return mismatched(vehicle, config.plant)
 
 
 def build_start(config: Config, route: Reference) -> Start:
@@ -57,4 +59,4 @@ def build_simulator(config: Config, route: Reference) -> Simulator:
     start = build_start(config, route)
     seed = config.run.seed
     plant = build_plant(vehicle, config.plant, start, seed)
-    return Simulator(plant, Sensors(config.sensors, seed), vehicle, config.plant)
+    return Simulator(plant, Sensors(config.sensors, seed, vehicle.wheelbase), vehicle, config.plant)

@@ -117,7 +117,7 @@ class StockCar(Simulator):
     ) -> None:
         changes = {"command": "wheel_speed", "lag": max(vehicle.drive.lag, 0.005)}
         vehicle = vehicle.model_copy(update={"drive": vehicle.drive.model_copy(update=changes)})
-        sensors = Sensors(sensor_settings, seed)
+        sensors = Sensors(sensor_settings, seed, vehicle.wheelbase)
         self._pose_latency = sensor_settings.pose_latency
         super().__init__(_VescPlant(vehicle, plant, start, seed), sensors, vehicle, plant)
         self.injector = sensors.injector

@@ -1,6 +1,6 @@
 """What every simulated car offers the simulator."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from drift_model.types import Command
 
@@ -23,10 +23,20 @@ class Truth(NamedTuple):
     vx: float
     vy: float
     yaw_rate: float
-    ax: float  # As an ideal accelerometer reads it.
+    ax: float  # As an ideal, level accelerometer reads it.
     ay: float
     wheel_speed: float  # Mean rim speed of the driven wheels.
     steering: float  # Road-wheel angle.
+
+
+class Tilt(NamedTuple):
+    """The body's lean on its springs, in rad. Positive is right side down, and nose down."""
+
+    roll: float
+    pitch: float
+
+
+LEVEL = Tilt(0.0, 0.0)
 
 
 class Plant(Protocol):
@@ -40,3 +50,10 @@ class Plant(Protocol):
         """Hold a command for a whole number of milliseconds."""
 
     def truth(self) -> Truth: ...
+
+
+@runtime_checkable
+class Tilting(Protocol):
+    """A plant may also say how its body leans. The IMU then feels a part of gravity."""
+
+    def tilt(self) -> Tilt: ...

@@ -3,10 +3,10 @@
 import heapq
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from drift_model.schema import Section, setting
 from drift_model.types import (
     ImuSample,
     PoseSample,
@@ -15,99 +15,132 @@ from drift_model.types import (
     VelocitySample,
     WheelSample,
 )
-from drift_sim.faults import FaultInjector, SensorFault
-from drift_sim.plant import Truth
+from drift_sim.faults import FaultInjector
+from drift_sim.imu import Imu
+from drift_sim.plant import LEVEL, Tilt, Truth
+from drift_sim.sensor_settings import SensorSettings
+
+__all__ = ["SensorSettings", "Sensors"]
+
+_CLOCK_ERROR = 1e-3  # Deviation of an unsynchronised sensor's rate, as a share.
+_CLOSEST_STAMPS = 1e-5  # s
+_CLOCK_STREAM, _IMU_STREAM = 1, 2
 
 
-class SensorSettings(Section):
-    """Noises are standard deviations. A rate of 0 removes the sensor."""
+class _Channel(NamedTuple):
+    """One value of a sample."""
 
-    pose_rate: float = setting(50.0, "Hz", "Pose samples.", 0, 1000)
-    pose_latency: float = setting(0.0, "s", "From a pose's stamp to its arrival.", 0, 2)
-    position_noise: float = setting(0.02, "m", "On x and y.", 0, 10)
-    yaw_noise: float = setting(0.005236, "rad", "On yaw; 0.3°.", 0, 1)
-    velocity_rate: float = setting(0.0, "Hz", "Ground-velocity samples.", 0, 1000)
-    velocity_noise: float = setting(0.05, "m/s", "On vx and vy.", 0, 10)
-    imu_rate: float = setting(100.0, "Hz", "IMU samples.", 0, 1000)
-    acceleration_noise: float = setting(0.1, "m/s²", "On ax and ay.", 0, 10)
-    acceleration_bias: float = setting(0.1, "m/s²", "Drawn once a run for each axis.", 0, 10)
-    gyro_noise: float = setting(0.005, "rad/s", "On yaw rate.", 0, 1)
-    gyro_bias: float = setting(0.01, "rad/s", "Drawn once a run.", 0, 1)
-    wheel_rate: float = setting(100.0, "Hz", "Wheel-speed samples.", 0, 1000)
-    wheel_noise: float = setting(0.05, "m/s", "On rim speed.", 0, 10)
-    steering_rate: float = setting(100.0, "Hz", "Steering-angle samples.", 0, 1000)
-    steering_noise: float = setting(0.002, "rad", "On the road-wheel angle.", 0, 1)
-    noise_scale: float = setting(1.0, "", "Multiplies every noise and bias above.", 0, 100)
-    uniform_noise: float = setting(0.0, "SI", "Adds ± this, uniformly, to every value.", 0, 10)
-    faults: tuple[SensorFault, ...] = setting(
-        (), "", "Failures to simulate: sensor, kind, start, duration, size."
+    field: str  # Of `Truth`.
+    noise: float
+    bias: float = 0.0
+    step: float = 0.0
+
+
+class _Specification(NamedTuple):
+    kind: Callable[..., Sample]
+    rate: float
+    latency: float
+    jitter: float
+    channels: tuple[_Channel, ...]
+
+
+def _specifications(s: SensorSettings) -> list[_Specification]:
+    position = [_Channel(axis, s.position_noise) for axis in ("x", "y")]
+    pose = (*position, _Channel("yaw", s.yaw_noise))
+    velocity = tuple(_Channel(axis, s.velocity_noise) for axis in ("vx", "vy"))
+    wheel = (_Channel("wheel_speed", s.wheel_noise, step=s.wheel_step),)
+    steering = (_Channel("steering", s.steering_noise, step=s.steering_step),)
+    imu = (
+        _Channel("ax", s.acceleration_noise, s.acceleration_bias, s.acceleration_step),
+        _Channel("ay", s.acceleration_noise, s.acceleration_bias, s.acceleration_step),
+        _Channel("yaw_rate", s.gyro_noise, s.gyro_bias, s.gyro_step),
     )
+    return [
+        _Specification(PoseSample, s.pose_rate, s.pose_latency, s.pose_jitter, pose),
+        _Specification(
+            VelocitySample, s.velocity_rate, s.velocity_latency, s.pose_jitter, velocity
+        ),
+        _Specification(WheelSample, s.wheel_rate, s.wheel_latency, s.wheel_jitter, wheel),
+        _Specification(
+            SteeringSample, s.steering_rate, s.steering_latency, s.wheel_jitter, steering
+        ),
+        _Specification(ImuSample, s.imu_rate, s.imu_latency, s.imu_jitter, imu),
+    ]
 
 
 class _Sensor:
-    def __init__(
-        self,
-        kind: Callable[..., Sample],
-        fields: tuple[str, ...],
-        rate: float,
-        noise: tuple[float, ...],
-        bias: tuple[float, ...] = (),
-        latency: float = 0.0,
-    ) -> None:
-        self.kind, self.rate, self.latency = kind, rate, round(latency * 1000)
-        self.indices = [Truth._fields.index(field) for field in fields]
-        self.noise, self.bias = np.array(noise), np.array(bias or [0.0] * len(fields))
-        self.count = 0
+    """One sensor's clock and errors. Its timing has a random stream apart from its noise."""
 
-    @property
-    def next_tick(self) -> int:
-        return round(self.count * 1000 / self.rate)
+    def __init__(self, spec: _Specification, settings: SensorSettings, seed: list[int]) -> None:
+        self.kind = spec.kind
+        self.indices = [Truth._fields.index(channel.field) for channel in spec.channels]
+        self._spec = spec
+        self._spread = settings.uniform_noise
+        self._random = np.random.default_rng(seed)
+        self._timing = np.random.default_rng([*seed, _CLOCK_STREAM])
+        self._noise = settings.noise_scale * np.array([channel.noise for channel in spec.channels])
+        self._bias = settings.noise_scale * np.array([channel.bias for channel in spec.channels])
+        self._bias *= self._random.standard_normal(len(self._bias))
+        self._rate = spec.rate
+        self._count = 0.0
+        if settings.unsynchronised:
+            self._rate = min(spec.rate * self._timing.normal(1, _CLOCK_ERROR), 1000)
+            self._count = self._timing.uniform()
+        self._stamp = -_CLOSEST_STAMPS
+        self.next_tick = round(self._count * 1000 / self._rate)
+
+    def take(self, tick: int, true_values: list[float]) -> tuple[int, Sample]:
+        """The sample taken at this millisecond, and the millisecond at which it arrives."""
+        self._count += 1
+        self.next_tick = round(self._count * 1000 / self._rate)
+        errors = self._bias + self._noise * self._random.standard_normal(len(self._noise))
+        if self._spread:
+            errors += self._random.uniform(-self._spread, self._spread, len(errors))
+        values = [value + error for value, error in zip(true_values, errors.tolist(), strict=True)]
+        for index, channel in enumerate(self._spec.channels):
+            if channel.step:
+                values[index] = round(values[index] / channel.step, 0) * channel.step
+        if self.kind is PoseSample and math.isfinite(values[2]):
+            values[2] = math.remainder(values[2], math.tau)
+        stamp, sent = tick / 1000, tick
+        if self._spec.jitter:
+            stamp += math.sqrt(3) * self._spec.jitter * (2 * self._timing.random() - 1)
+            stamp = self._stamp = round(max(stamp, self._stamp + _CLOSEST_STAMPS), 6)
+            sent = max(tick, math.ceil(1000 * stamp))
+        return sent + round(self._spec.latency * 1000), self.kind(stamp, *values)
 
 
 class Sensors:
-    """Samples the truth on a millisecond clock. Each sensor has a random stream of its own."""
+    """Samples the truth on a millisecond clock. Each sensor has a random stream of its own.
 
-    def __init__(self, settings: SensorSettings, seed: int) -> None:
-        s = self._settings = settings
-        pose_noise = (s.position_noise, s.position_noise, s.yaw_noise)
-        imu_noise = (s.acceleration_noise, s.acceleration_noise, s.gyro_noise)
-        imu_bias = (s.acceleration_bias, s.acceleration_bias, s.gyro_bias)
-        sensors = [
-            _Sensor(PoseSample, ("x", "y", "yaw"), s.pose_rate, pose_noise, (), s.pose_latency),
-            _Sensor(VelocitySample, ("vx", "vy"), s.velocity_rate, (s.velocity_noise,) * 2),
-            _Sensor(WheelSample, ("wheel_speed",), s.wheel_rate, (s.wheel_noise,)),
-            _Sensor(SteeringSample, ("steering",), s.steering_rate, (s.steering_noise,)),
-            _Sensor(ImuSample, ("ax", "ay", "yaw_rate"), s.imu_rate, imu_noise, imu_bias),
+    `wheelbase` is the unit in which the settings place the IMU.
+    """
+
+    def __init__(self, settings: SensorSettings, seed: int, wheelbase: float = 1.0) -> None:
+        self._sensors = [
+            _Sensor(spec, settings, [seed, index])
+            for index, spec in enumerate(_specifications(settings))
+            if spec.rate > 0
         ]
-        self._sensors = []
-        for index, sensor in enumerate(sensors):
-            random = np.random.default_rng([seed, index])
-            sensor.bias = s.noise_scale * sensor.bias * random.standard_normal(len(sensor.bias))
-            sensor.noise = s.noise_scale * sensor.noise
-            if sensor.rate > 0:
-                self._sensors.append((sensor, random))
+        self._imu = Imu(settings, wheelbase, np.random.default_rng([seed, 0, _IMU_STREAM]))
         self._in_flight: list[tuple[int, int, int, Sample]] = []
-        self.injector = FaultInjector(s.faults)
+        self.injector = FaultInjector(settings.faults)
 
     def next_tick(self, otherwise: int) -> int:
         """The millisecond of the next sample, unless `otherwise` comes first."""
-        return min([otherwise, *(sensor.next_tick for sensor, _ in self._sensors)])
+        return min([otherwise, *(sensor.next_tick for sensor in self._sensors)])
 
-    def measure(self, tick: int, truth: Truth) -> None:
+    def measure(self, tick: int, truth: Truth, tilt: Tilt = LEVEL) -> None:
         """Take the samples that are due at this millisecond."""
-        spread = self._settings.uniform_noise
-        for order, (sensor, random) in enumerate(self._sensors):
+        self._imu.follow(tick / 1000, truth, tilt)
+        for order, sensor in enumerate(self._sensors):
             if sensor.next_tick > tick:
                 continue
-            sensor.count += 1
-            errors = sensor.bias + sensor.noise * random.standard_normal(len(sensor.noise))
-            if spread:
-                errors += random.uniform(-spread, spread, len(errors))
-            values = [truth[i] + e for i, e in zip(sensor.indices, errors.tolist(), strict=True)]
-            if sensor.kind is PoseSample and math.isfinite(values[2]):
-                values[2] = math.remainder(values[2], math.tau)
-            if sample := self.injector.apply(sensor.kind(tick / 1000, *values)):
-                heapq.heappush(self._in_flight, (tick + sensor.latency, order, tick, sample))
+            is_imu = sensor.kind is ImuSample
+            values = self._imu.read() if is_imu else [truth[index] for index in sensor.indices]
+            arrival, taken = sensor.take(tick, values)
+            if sample := self.injector.apply(taken):
+                heapq.heappush(self._in_flight, (arrival, order, tick, sample))
 
     def deliver(self, tick: int) -> list[Sample]:
         """The samples that have arrived by this millisecond, in order of arrival."""

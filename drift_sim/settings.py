@@ -50,7 +50,30 @@ class PlantSettings(Section):
     handbrake_pulses: tuple[HandbrakePulse, ...] = setting(
         (), "", "Pulls of the handbrake: start, duration, strength."
     )
+    tyre_stiffness_scale: float = setting(1.0, "", "Multiplies the tyres' stiffness.", 0.2, 5)
+    tyre_shape_scale: float = setting(1.0, "", "Multiplies the tyres' Magic Formula C.", 0.5, 1.5)
+    cg_shift: float = setting(0.0, "wheelbases", "Moves the centre of gravity forward.", -0.2, 0.2)
+    cg_rise: float = setting(0.0, "wheelbases", "Raises the centre of gravity.", -0.5, 0.5)
+    inertia_scale: float = setting(1.0, "", "Multiplies yaw inertia alone.", 0.3, 3)
+    steering_gain_scale: float = setting(1.0, "", "Multiplies the steering's gain.", 0.5, 2)
+    steering_offset: float = setting(0.0, "rad", "Added to the steering's offset.", -0.2, 0.2)
+    steering_lag_scale: float = setting(1.0, "", "Multiplies the steering's lag.", 0, 10)
+    steering_play: float = setting(0.0, "rad", "Backlash from the servo to the wheels.", 0, 0.2)
+    roll_gradient: float = setting(0.0, "rad/g", "Body roll on its springs; 0: none.", 0, 0.5)
+    pitch_gradient: float = setting(0.0, "rad/g", "Body pitch on its springs; 0: none.", 0, 0.5)
     # Only the two-track plant has the rest.
+    rear_stiffness_scale: float = setting(1.0, "", "Multiplies the rear tyres' stiffness.", 0.2, 5)
+    rear_grip_scale: float = setting(1.0, "", "Multiplies the rear tyres' peak force.", 0.5, 2)
+    relaxation_length: float = setting(
+        0.0, "wheel radii", "Distance that a tyre rolls to build its side force.", 0, 5
+    )
+    battery_sag: float = setting(0.0, "", "Share of the voltage lost at full power.", 0, 0.5)
+    centre_differential: Literal["limited_slip", "locked", "open"] = setting(
+        "locked", "", "Between the axles of a four-wheel-drive car."
+    )
+    centre_locking: float = setting(
+        0.8, "", "Torque difference a limited-slip centre holds, per unit total torque.", 0, 1
+    )
     differential: Literal["limited_slip", "locked", "open"] | None = setting(
         None, "", "On each driven axle; by default limited slip, or open with four-wheel drive."
     )
@@ -77,11 +100,28 @@ class PlantSettings(Section):
         return name if name in BUILT_IN else find_entry_point(name).name
 
 
+_EVERY_PLANT = ("type", "vehicle", "friction_scale", "mass_scale", "delay")
+_COMMONROAD = (
+    *("patches", "tyre_stiffness_scale", "tyre_shape_scale", "cg_shift", "cg_rise"),
+    *("inertia_scale", "steering_gain_scale", "steering_offset", "steering_lag_scale"),
+    "steering_play",
+)
+# The further settings of each plant. The two-track plant has them all.
+SIMULATED = {
+    "commonroad": (*_COMMONROAD, "roll_gradient", "pitch_gradient"),
+    "multibody": _COMMONROAD,
+}
+
+
+def simulates(plant_type: str, name: str) -> bool:
+    """Whether a type of plant is known to take the setting `plant.<name>`."""
+    return plant_type == "two_track" or name in (*_EVERY_PLANT, *SIMULATED.get(plant_type, ()))
+
+
 def refuse_unsupported(settings: PlantSettings, supported: Collection[str] = ()) -> None:
     """Refuse a changed setting that a plant would ignore; `supported` names its optional ones."""
-    honoured = {"type", "vehicle", "friction_scale", "mass_scale", "delay", *supported}
     for name, field in PlantSettings.model_fields.items():
-        if name not in honoured and getattr(settings, name) != field.default:
+        if name not in (*_EVERY_PLANT, *supported) and getattr(settings, name) != field.default:
             raise InputError(
                 f"plant.{name}: the {settings.type} plant cannot simulate this; "
                 "remove it, or use plant.type: two_track"

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from drift_model.types import Command, Sample
 from drift_model.vehicle import Vehicle
 from drift_sim.faults import SensorFault
-from drift_sim.plant import Plant
+from drift_sim.plant import LEVEL, Plant, Tilting
 from drift_sim.sensors import Sensors
 from drift_sim.settings import PlantSettings
 
@@ -25,7 +25,8 @@ class Simulator:
         self.truth = plant.truth()
         rolling = self.truth.wheel_speed / vehicle.drive.gain
         self._acting = Command(0.0, 0.0, rolling if vehicle.drive.command == "wheel_speed" else 0.0)
-        sensors.measure(0, self.truth)
+        self._tilt = plant.tilt if isinstance(plant, Tilting) else lambda: LEVEL
+        sensors.measure(0, self.truth, self._tilt())
 
     @property
     def t(self) -> float:
@@ -58,4 +59,4 @@ class Simulator:
                 stop = min(stop, self._pending[0][0])
             self.plant.advance(self._disturbed(self._acting), (stop - self._tick) / 1000)
             self._tick, self.truth = stop, self.plant.truth()
-            self._sensors.measure(stop, self.truth)
+            self._sensors.measure(stop, self.truth, self._tilt())

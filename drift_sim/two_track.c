@@ -24,6 +24,7 @@ static const double STEP = 1e-3 / STEPS_PER_MILLISECOND;
 static const double GRAVITY = 9.81;
 static const double TOLERANCE = 1e-8;  /* m/s */
 static const double LIMITER_BAND = 0.03; /* Torque fades over this share of the top rim speed. */
+static const double BATTERY_LAG = 0.05; /* s */
 static const double SPEED_LOOP_TIME = 0.2; /* Of the inner loop, as a share of the drive's lag. */
 
 typedef struct {
@@ -32,7 +33,8 @@ typedef struct {
     double steering_min, steering_max, steering_rate, steering_lag, steering_gain, steering_offset;
     double max_force, brake_force, force_rate, max_power, drive_lag, drive_gain;
     double max_rim_speed, min_rim_speed, ramp, front_brake_share, handbrake_force;
-    double preload, locking;
+    double preload, locking, centre_preload, centre_locking;
+    double play, relaxation_length, battery_sag, spring_frequency, spring_damping;
     double stiffness[2], peak[2], shape[2], curvature[2], rated_load[2]; /* Front, rear. */
     int layout, speed_command, slip_by_rim, patch_count, wave_count, curve_count;
     const double *patches; /* Rows of x, y, radius, friction scale. */
@@ -42,6 +44,8 @@ typedef struct {
 
 typedef struct {
     double x, y, yaw, ax, ay, steering, lagged_ax, lagged_ay, speed_integral;
+    double servo, lost_voltage;
+    double lean[2], lean_rate[2]; /* The ax and ay that would hold the springs where they are. */
     double velocity[VELOCITIES];
     double ramped[WHEELS], lagged[WHEELS]; /* The drive command on its way to each wheel. */
     double applied[WHEELS], load[WHEELS];
@@ -160,6 +164,13 @@ static void couple_tyres(const Car *car, State *state, Coupling *couplings) {
         along->softness = across->softness = sliding / force;
         along->high = across->high = limit;
         along->low = across->low = -limit;
+        if (car->relaxation_length > 0) {
+            /* The carcass is a spring in series. It stiffens towards rest, where it would ring. */
+            double length = car->relaxation_length * smaller(rolling / car->speed_scale, 1);
+            double give = length / (car->stiffness[axle] * load * STEP);
+            across->softness += give;
+            across->target = give * state->force[TYRE + 2 * wheel + 1];
+        }
     }
 }
 
@@ -179,7 +190,9 @@ static void drive_by_torque(const Car *car, State *state, const double *asked, d
             double speed = car->layout == FOUR_MOTOR ? state->velocity[RIM + wheel]
                                                      : mean_driven_speed(car, state);
             total = smaller(total, available_force(car, speed));
-            total *= clip((1 - speed / car->max_rim_speed) / LIMITER_BAND, 0, 1);
+            double voltage = 1 - state->lost_voltage;
+            double headroom = 1 - speed / (voltage * car->max_rim_speed);
+            total *= voltage * clip(headroom / LIMITER_BAND, 0, 1);
             state->applied[wheel] = total / (WHEELS - first_driven(car));
         }
     }
@@ -187,13 +200,14 @@ static void drive_by_torque(const Car *car, State *state, const double *asked, d
 
 /* Speed commands: ramp and lag shape a set point, which a quick PI loop follows. */
 static void drive_by_speed(const Car *car, State *state, double asked, Coupling *loop) {
-    asked = clip(asked, -car->max_rim_speed, car->max_rim_speed);
+    double voltage = 1 - state->lost_voltage;
+    asked = clip(asked, -voltage * car->max_rim_speed, voltage * car->max_rim_speed);
     if (fabs(asked) < car->min_rim_speed) asked = 0;
     state->ramped[0] = slew(state->ramped[0], asked - state->ramped[0], car->ramp);
     state->lagged[0] += settled_share(car->drive_lag) * (state->ramped[0] - state->lagged[0]);
 
     double speed = mean_driven_speed(car, state);
-    double most = smaller(car->max_force, available_force(car, speed));
+    double most = voltage * smaller(car->max_force, available_force(car, speed));
     for (int wheel = first_driven(car); wheel < WHEELS; wheel++)
         loop->direction[RIM + wheel] = 1.0 / (WHEELS - first_driven(car));
     loop->low = speed < 0 ? -most : -car->brake_force;
@@ -216,9 +230,35 @@ static void couple_differentials(const Car *car, const State *state, Coupling *c
         clutch->high = car->preload + car->locking * fabs(state->applied[wheel] + per_wheel);
         clutch->low = -clutch->high;
     }
-    if (car->layout == FOUR_WHEEL)
-        couplings[CENTRE] =
-            (Coupling){.direction = {0, 0, 0, 1, 1, -1, -1}, .low = -INFINITY, .high = INFINITY};
+    if (car->layout != FOUR_WHEEL) return;
+    double most = car->centre_preload + car->centre_locking * fabs(state->applied[0] + per_wheel);
+    couplings[CENTRE] =
+        (Coupling){.direction = {0, 0, 0, 1, 1, -1, -1}, .low = -most, .high = most};
+}
+
+/* The voltage falls in proportion to the power that the wheels are given. */
+static void drain_battery(const Car *car, State *state) {
+    double power = 0, full = smaller(car->max_power, car->max_force * car->max_rim_speed);
+    for (int wheel = 0; wheel < WHEELS; wheel++)
+        power += state->applied[wheel] * state->velocity[RIM + wheel];
+    double lost = car->battery_sag * clip(power / full, 0, 1);
+    state->lost_voltage += settled_share(BATTERY_LAG) * (lost - state->lost_voltage);
+}
+
+/* Load moves with the force in the springs and dampers, or through a lag on a car without them. */
+static void move_body(const Car *car, State *state) {
+    double acceleration[2] = {state->ax, state->ay}, frequency = car->spring_frequency;
+    double *carried[2] = {&state->lagged_ax, &state->lagged_ay};
+    for (int axis = 0; axis < 2; axis++) {
+        double unbalanced = acceleration[axis] - *carried[axis];
+        if (frequency == 0) {
+            *carried[axis] += settled_share(car->transfer_lag) * unbalanced;
+            continue;
+        }
+        double rate = state->lean_rate[axis] += STEP * frequency * frequency * unbalanced;
+        state->lean[axis] += STEP * rate;
+        *carried[axis] = state->lean[axis] + 2 * car->spring_damping * rate / frequency;
+    }
 }
 
 static void push(const Coupling *coupling, double force, double *velocity) {
@@ -287,9 +327,11 @@ static void step(const Car *car, State *state, double steering, double handbrake
     Coupling couplings[COUPLINGS] = {0};
     double *velocity = state->velocity, brake[WHEELS] = {0};
     double angle = car->steering_gain * clip(steering, car->steering_min, car->steering_max);
-    double turn = angle + car->steering_offset - state->steering;
+    double turn = angle + car->steering_offset - state->servo;
     turn *= settled_share(car->steering_lag);
-    state->steering = slew(state->steering, turn, car->steering_rate);
+    state->servo = slew(state->servo, turn, car->steering_rate);
+    double slack = car->play / 2;
+    state->steering = clip(state->steering, state->servo - slack, state->servo + slack);
 
     couple_tyres(car, state, couplings);
     for (int wheel = 0; wheel < WHEELS; wheel++) state->applied[wheel] = 0;
@@ -312,9 +354,7 @@ static void step(const Car *car, State *state, double steering, double handbrake
     solve(car, state, couplings);
     state->ax = (velocity[VX] - vx) / STEP;
     state->ay = (velocity[VY] - vy) / STEP;
-    double settling = settled_share(car->transfer_lag);
-    state->lagged_ax += settling * (state->ax - state->lagged_ax);
-    state->lagged_ay += settling * (state->ay - state->lagged_ay);
+    move_body(car, state);
 
     for (int wheel = 0; wheel < WHEELS; wheel++) {
         for (int k = SPEED_LOOP; k < BRAKE; k++)
@@ -323,6 +363,7 @@ static void step(const Car *car, State *state, double steering, double handbrake
             state->applied[wheel] +=
                 state->force[BRAKE + wheel] * brake[wheel] / couplings[BRAKE + wheel].high;
     }
+    if (car->battery_sag > 0) drain_battery(car, state);
     move(state);
 }
 

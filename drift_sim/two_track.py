@@ -11,8 +11,9 @@ import numpy as np
 from drift_model.cache import cached_library
 from drift_model.types import Array, Command
 from drift_model.vehicle import GRAVITY, Vehicle
-from drift_sim.plant import Start, Truth
+from drift_sim.plant import Start, Tilt, Truth
 from drift_sim.settings import PlantSettings
+from drift_sim.springs import SPRING_DAMPING, spring_frequency, tilt_at
 from drift_sim.wheels import Wheels, wheel_torques
 
 _LAYOUTS = ("rear", "four_wheel", "four_motor")
@@ -34,7 +35,9 @@ class _Car(ctypes.Structure):
             drag rolling_resistance transfer_lag front_roll_share load_sensitivity creep_speed
             steering_min steering_max steering_rate steering_lag steering_gain steering_offset
             max_force brake_force force_rate max_power drive_lag drive_gain
-            max_rim_speed min_rim_speed ramp front_brake_share handbrake_force preload locking""",
+            max_rim_speed min_rim_speed ramp front_brake_share handbrake_force
+            preload locking centre_preload centre_locking
+            play relaxation_length battery_sag spring_frequency spring_damping""",
         )
         + _fields(ctypes.c_double * 2, "stiffness peak shape curvature rated_load")
         + _fields(
@@ -47,6 +50,8 @@ class _Car(ctypes.Structure):
 class _State(ctypes.Structure):
     _fields_ = (
         _fields(ctypes.c_double, "x y yaw ax ay steering lagged_ax lagged_ay speed_integral")
+        + _fields(ctypes.c_double, "servo lost_voltage")
+        + _fields(ctypes.c_double * 2, "lean lean_rate")
         + _fields(ctypes.c_double * 7, "velocity")
         + _fields(ctypes.c_double * 4, "ramped lagged applied load")
         + _fields(ctypes.c_double * 16, "force")
@@ -98,15 +103,25 @@ def _body(vehicle: Vehicle, settings: PlantSettings) -> dict[str, float]:
     }
 
 
+def _clutch(kind: str, locking: float, weight: float) -> tuple[float, float]:
+    """The force that a differential holds when idle, and what each newton of drive adds."""
+    return {
+        "open": (0.0, 0.0),
+        "limited_slip": (_PRELOAD * weight / 2, locking),
+        "locked": (math.inf, 0.0),
+    }[kind]
+
+
 def _car(vehicle: Vehicle, settings: PlantSettings, seed: int) -> _Car:
     drive, radius, weight = vehicle.drive, vehicle.wheel_radius, vehicle.mass * GRAVITY
     tyres = vehicle.tyres.front, vehicle.tyres.rear
     waves = _road_waves(settings.roughness, vehicle.wheelbase, seed)
-    preload, locking = {
-        "open": (0.0, 0.0),
-        "limited_slip": (_PRELOAD * weight / 2, settings.differential_locking),
-        "locked": (math.inf, 0.0),
-    }[settings.differential or ("limited_slip" if vehicle.drive.layout == "rear" else "open")]
+    usual = "limited_slip" if drive.layout == "rear" else "open"
+    preload, locking = _clutch(
+        settings.differential or usual, settings.differential_locking, weight
+    )
+    centre = _clutch(settings.centre_differential, settings.centre_locking, weight)
+    sprung = settings.roll_gradient or settings.pitch_gradient
     return _Car(
         **_body(vehicle, settings),
         **{f"steering_{name}": value for name, value in vehicle.steering},
@@ -133,6 +148,13 @@ def _car(vehicle: Vehicle, settings: PlantSettings, seed: int) -> _Car:
         handbrake_force=drive.handbrake_torque / radius,
         preload=preload,
         locking=locking,
+        centre_preload=centre[0],
+        centre_locking=centre[1],
+        play=settings.steering_play,
+        relaxation_length=settings.relaxation_length * radius,
+        battery_sag=settings.battery_sag,
+        spring_frequency=spring_frequency(vehicle) if sprung else 0.0,
+        spring_damping=SPRING_DAMPING,
         stiffness=tuple(tyre.stiffness for tyre in tyres),
         peak=tuple(vehicle.friction * settings.friction_scale * tyre.grip for tyre in tyres),
         shape=tuple(tyre.shape for tyre in tyres),
@@ -158,6 +180,7 @@ class TwoTrackPlant:
 
     def __init__(self, vehicle: Vehicle, settings: PlantSettings, start: Start, seed: int) -> None:
         self._advance = _library().advance
+        self._settings = settings
         self._radius = vehicle.wheel_radius
         self._layout = vehicle.drive.layout
         self._car = car = _car(vehicle, settings, seed)
@@ -196,6 +219,9 @@ class TwoTrackPlant:
             wheel_speed=sum(driven) / len(driven),
             steering=state.steering,
         )
+
+    def tilt(self) -> Tilt:
+        return tilt_at(complex(*self._state.lean), self._settings)
 
     def wheels(self) -> Wheels:
         """Each wheel's true speed, torque, forces and load."""

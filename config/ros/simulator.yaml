@@ -18,7 +18,7 @@
     # run.duration: ""
     ## Sideslip is scored from this time on. (s; 0 to 86400; read at start)
     # run.settling_time: 3.0
-    ## The physics: commonroad, two_track, mujoco, or an entry point in drift_stack.plants. (read at start)
+    ## The physics: commonroad, multibody, two_track, mujoco, or an entry point in drift_stack.plants. (read at start)
     # plant.type: "two_track"
     ## The true car, as a name or a file; by default `vehicle`. (read at start)
     # plant.vehicle: ""
@@ -32,6 +32,40 @@
     # plant.patches: "[]"
     ## Pulls of the handbrake: start, duration, strength. (read at start)
     # plant.handbrake_pulses: "[]"
+    ## Multiplies the tyres' stiffness. (0.2 to 5; read at start)
+    # plant.tyre_stiffness_scale: 1.0
+    ## Multiplies the tyres' Magic Formula C. (0.5 to 1.5; read at start)
+    # plant.tyre_shape_scale: 1.0
+    ## Moves the centre of gravity forward. (wheelbases; -0.2 to 0.2; read at start)
+    # plant.cg_shift: 0.0
+    ## Raises the centre of gravity. (wheelbases; -0.5 to 0.5; read at start)
+    # plant.cg_rise: 0.0
+    ## Multiplies yaw inertia alone. (0.3 to 3; read at start)
+    # plant.inertia_scale: 1.0
+    ## Multiplies the steering's gain. (0.5 to 2; read at start)
+    # plant.steering_gain_scale: 1.0
+    ## Added to the steering's offset. (rad; -0.2 to 0.2; read at start)
+    # plant.steering_offset: 0.0
+    ## Multiplies the steering's lag. (0 to 10; read at start)
+    # plant.steering_lag_scale: 1.0
+    ## Backlash from the servo to the wheels. (rad; 0 to 0.2; read at start)
+    # plant.steering_play: 0.0
+    ## Body roll on its springs; 0: none. (rad/g; 0 to 0.5; read at start)
+    # plant.roll_gradient: 0.0
+    ## Body pitch on its springs; 0: none. (rad/g; 0 to 0.5; read at start)
+    # plant.pitch_gradient: 0.0
+    ## Multiplies the rear tyres' stiffness. (0.2 to 5; read at start)
+    # plant.rear_stiffness_scale: 1.0
+    ## Multiplies the rear tyres' peak force. (0.5 to 2; read at start)
+    # plant.rear_grip_scale: 1.0
+    ## Distance that a tyre rolls to build its side force. (wheel radii; 0 to 5; read at start)
+    # plant.relaxation_length: 0.0
+    ## Share of the voltage lost at full power. (0 to 0.5; read at start)
+    # plant.battery_sag: 0.0
+    ## Between the axles of a four-wheel-drive car. (read at start)
+    # plant.centre_differential: "locked"
+    ## Torque difference a limited-slip centre holds, per unit total torque. (0 to 1; read at start)
+    # plant.centre_locking: 0.8
     ## On each driven axle; by default limited slip, or open with four-wheel drive. (read at start)
     # plant.differential: ""
     ## Torque difference a limited slip holds, per unit axle torque. (0 to 1; read at start)
@@ -80,9 +114,51 @@
     # sensors.steering_rate: 100.0
     ## On the road-wheel angle. (rad; 0 to 1; read at start)
     # sensors.steering_noise: 0.002
-    ## Multiplies every noise and bias above. (0 to 100; read at start)
+    ## Multiplies every noise, bias and vibration. (0 to 100; read at start)
     # sensors.noise_scale: 1.0
     ## Adds ± this, uniformly, to every value. (SI; 0 to 10; read at start)
     # sensors.uniform_noise: 0.0
     ## Failures to simulate: sensor, kind, start, duration, size. (read at start)
     # sensors.faults: "[]"
+    ## RMS vibration on ax and ay, for each m/s of speed. (m/s² per m/s; 0 to 10; read at start)
+    # sensors.acceleration_vibration: 0.0
+    ## RMS vibration on yaw rate, for each m/s of speed. (rad/s per m/s; 0 to 1; read at start)
+    # sensors.gyro_vibration: 0.0
+    ## Where the vibration of ax and ay peaks. (Hz; 1 to 500; read at start)
+    # sensors.vibration_frequency: 15.0
+    ## Time constant of the accelerometer's filter. (s; 0 to 1; read at start)
+    # sensors.acceleration_lag: 0.0
+    ## Time constant of the gyro's filter. (s; 0 to 1; read at start)
+    # sensors.gyro_lag: 0.0
+    ## Of each axis's gain; drawn once a run. (0 to 0.2; read at start)
+    # sensors.imu_scale_error: 0.0
+    ## Of the IMU's yaw; drawn once a run. (rad; 0 to 0.5; read at start)
+    # sensors.imu_misalignment: 0.0
+    ## The IMU, from the centre of gravity. (wheelbases; -1 to 1; read at start)
+    # sensors.imu_ahead: 0.0
+    ## The IMU, from the centre of gravity. (wheelbases; -1 to 1; read at start)
+    # sensors.imu_left: 0.0
+    ## Resolution of ax and ay. (m/s²; 0 to 10; read at start)
+    # sensors.acceleration_step: 0.0
+    ## Resolution of yaw rate. (rad/s; 0 to 1; read at start)
+    # sensors.gyro_step: 0.0
+    ## Resolution of rim speed. (m/s; 0 to 10; read at start)
+    # sensors.wheel_step: 0.0
+    ## Resolution of the road-wheel angle. (rad; 0 to 1; read at start)
+    # sensors.steering_step: 0.0
+    ## From a velocity's stamp to its arrival. (s; 0 to 2; read at start)
+    # sensors.velocity_latency: 0.0
+    ## From an IMU sample's stamp to its arrival. (s; 0 to 2; read at start)
+    # sensors.imu_latency: 0.0
+    ## From a wheel speed's stamp to its arrival. (s; 0 to 2; read at start)
+    # sensors.wheel_latency: 0.0
+    ## From a steering angle's stamp to its arrival. (s; 0 to 2; read at start)
+    # sensors.steering_latency: 0.0
+    ## Error in the stamps of pose and velocity. (s; 0 to 0.1; read at start)
+    # sensors.pose_jitter: 0.0
+    ## Error in the IMU's stamps. (s; 0 to 0.1; read at start)
+    # sensors.imu_jitter: 0.0
+    ## Error in the stamps of wheel speed and steering. (s; 0 to 0.1; read at start)
+    # sensors.wheel_jitter: 0.0
+    ## Each sensor samples on a clock of its own. (read at start)
+    # sensors.unsynchronised: false

@@ -106,7 +106,7 @@ def _simulated_stop(config: Config) -> list[BrakingEvent]:
     car, seed = true_vehicle(config), config.run.seed
     start = Start(0.0, 0.0, 0.0, _BRAKING_SPEED * car.speed_scale)
     plant = TwoTrackPlant(car, config.plant, start, seed)
-    simulator = Simulator(plant, Sensors(config.sensors, seed), car, config.plant)
+    simulator = Simulator(plant, Sensors(config.sensors, seed, car.wheelbase), car, config.plant)
     test = BrakeTest(config.vehicle)
     event = simulated.brake_once(simulator, build_estimator(config), config.vehicle, test)
     return [event] if event else []

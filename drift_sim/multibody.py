@@ -1,0 +1,121 @@
+"""CommonRoad's 29-state multi-body model of a BMW 320i, called as a library.
+
+The model's z axis points down. Seen in a mirror it is a car in our frame, with the same x, y and
+yaw and the opposite roll and pitch.
+"""
+
+import math
+
+from drift_model.errors import InputError
+from drift_model.types import Command
+from drift_model.vehicle import GRAVITY, Vehicle
+from drift_sim.commonroad_car import STEP, CommonRoadCar, is_like_the_bmw
+from drift_sim.plant import Start, Tilt, Truth
+from drift_sim.settings import SIMULATED, PlantSettings, refuse_unsupported
+
+_X, _Y, _STEERING, _VX, _YAW, _YAW_RATE, _ROLL, _ROLL_RATE, _PITCH, _PITCH_RATE, _VY = range(11)
+_FRONT_VY, _REAR_VY = 15, 20
+_WHEELS = slice(23, 27)
+_REAR_WHEELS = slice(25, 27)
+_CREEP_SPEED = 0.1  # m/s. Below it the model has no tyre slip, and moves kinematically.
+
+
+class MultibodyPlant:
+    """The package's vehicle 2 on its springs, with the rear differential locked."""
+
+    def __init__(self, vehicle: Vehicle, settings: PlantSettings, start: Start, seed: int) -> None:
+        from vehiclemodels.init_mb import init_mb
+        from vehiclemodels.vehicle_dynamics_mb import vehicle_dynamics_mb
+
+        if not is_like_the_bmw(vehicle):
+            raise InputError(
+                "plant.type: multibody is always a full-size rear-drive BMW 320i; "
+                f"set plant.type=two_track to simulate '{vehicle.name}'"
+            )
+        refuse_unsupported(settings, SIMULATED["multibody"])
+        self._model = vehicle_dynamics_mb
+        self._car = CommonRoadCar(vehicle, settings, start.speed)
+        car = self._car.parameters
+        car.m_s = car.m - car.m_uf - car.m_ur  # Added mass rides on the springs.
+        car.I_Phi_s *= settings.mass_scale
+        car.I_y_s *= settings.mass_scale
+        planar = [start.x, start.y, 0.0, start.speed, start.yaw, 0.0, 0.0]
+        self._state = [float(value) for value in init_mb(planar, car)]
+        self._ax = 0.0
+        self._ay = 0.0
+
+    def _wheel_speed(self) -> float:
+        return float(self._state[_REAR_WHEELS][0] * self._car.parameters.R_w)
+
+    def _sliding_rates(self, steering_rate: float) -> list[float]:
+        """The car slides on as a block: the model is undefined once a wheel travels backwards."""
+        state, car = self._state, self._car.parameters
+        vx, vy, yaw, yaw_rate = state[_VX], state[_VY], state[_YAW], state[_YAW_RATE]
+        sliding = max(math.hypot(vx, vy, car.a * yaw_rate), _CREEP_SPEED)
+        slowing = car.tire.p_dy1 * GRAVITY / sliding
+        rates = [0.0] * len(state)
+        rates[_X] = vx * math.cos(yaw) - vy * math.sin(yaw)
+        rates[_Y] = vx * math.sin(yaw) + vy * math.cos(yaw)
+        rates[_STEERING] = min(max(steering_rate, car.steering.v_min), car.steering.v_max)
+        rates[_YAW] = yaw_rate
+        rates[_VX] = yaw_rate * vy - slowing * vx
+        rates[_VY] = -yaw_rate * vx - slowing * vy
+        rates[_YAW_RATE] = -slowing * yaw_rate
+        rates[_FRONT_VY] = rates[_VY] + car.a * rates[_YAW_RATE]
+        rates[_REAR_VY] = rates[_VY] - car.b * rates[_YAW_RATE]
+        return rates
+
+    def _rates(self, steering_rate: float, acceleration: float) -> list[float]:
+        state = self._state
+        if abs(state[_VX]) < _CREEP_SPEED:
+            if math.hypot(state[_VY], state[_YAW_RATE]) > _CREEP_SPEED:
+                return self._sliding_rates(steering_rate)
+            # With no slip, nothing would hold the car sideways or keep its wheels from spinning.
+            state[_VY] = state[_FRONT_VY] = state[_REAR_VY] = 0.0
+            state[_VX] = max(state[_VX], 0.0)
+            state[_WHEELS] = [state[_VX] / self._car.parameters.R_w] * 4
+            if state[_VX] == 0:  # The model would take braking at rest for reverse gear.
+                acceleration = max(acceleration, 0.0)
+        try:
+            rates: list[float] = self._model(
+                state, [steering_rate, acceleration], self._car.parameters
+            )
+        except ZeroDivisionError:
+            return self._sliding_rates(steering_rate)
+        return rates
+
+    def advance(self, command: Command, duration: float) -> None:
+        car, state = self._car, self._state
+        car.feel_road(state[_X], state[_Y])
+        longest = STEP if state[_VX] < _CREEP_SPEED / 2 else car.stable_step(state[_VX])
+        count = math.ceil(duration / longest - 1e-9)
+        step = duration / count
+        for _ in range(count):
+            rates = self._rates(
+                car.steering_rate(command, state[_STEERING], step),
+                car.acceleration(command, self._wheel_speed(), step),
+            )
+            self._ax = rates[_VX] - state[_YAW_RATE] * state[_VY]
+            self._ay = rates[_VY] + state[_YAW_RATE] * state[_VX]
+            state = [value + step * rate for value, rate in zip(state, rates, strict=True)]
+            # With the published open differential, one wheel spins and the car does not drift.
+            state[_REAR_WHEELS] = [max(sum(state[_REAR_WHEELS]) / 2, 0.0)] * 2
+            self._state = state
+
+    def truth(self) -> Truth:
+        state = self._state
+        return Truth(
+            x=state[_X],
+            y=state[_Y],
+            yaw=state[_YAW],
+            vx=state[_VX],
+            vy=state[_VY],
+            yaw_rate=state[_YAW_RATE],
+            ax=self._ax,
+            ay=self._ay,
+            wheel_speed=self._wheel_speed(),
+            steering=state[_STEERING],
+        )
+
+    def tilt(self) -> Tilt:
+        return Tilt(-self._state[_ROLL], -self._state[_PITCH])
