@@ -11,11 +11,12 @@ from drift_model.files import check_version, locate, parse_yaml, read_yaml
 from drift_model.resources import shipped
 from drift_model.schema import describe, flatten, nest, validate
 from drift_model.vehicle import VEHICLE_FORMAT, Vehicle
+from drift_sim.settings import simulates
 
 _SETTINGS = {setting.key: setting for setting in describe(Config)}
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 _VEHICLE_ONLY = {"wheelbase", *Vehicle.model_fields} - Config.model_fields.keys()
-_SCENARIO_ONLY = {"extends", *Config.model_fields} - Vehicle.model_fields.keys()
+_SCENARIO_ONLY = {"extends", "world", *Config.model_fields} - Vehicle.model_fields.keys()
 
 
 def _is_text(key: str) -> bool:
@@ -42,7 +43,9 @@ def without_ros_wrapping(data: dict[str, Any]) -> dict[str, Any]:
 class _Layers:
     """Dotted keys, each with the source that set it last."""
 
-    def __init__(self) -> None:
+    def __init__(self, kind: str = "scenarios") -> None:
+        self._kind = kind  # Of the shipped files that `extends` may name.
+        self.world: Path | None = None
         self.values: dict[str, Any] = {}
         self.origins: dict[str, str] = {}
 
@@ -57,20 +60,39 @@ class _Layers:
                 f"--set vehicle={file}, or put its lines under 'vehicle:'"
             )
         if (parent := data.pop("extends", None)) is not None:
-            found = self._locate(parent, "scenarios", file.parent, f"{file}: extends")
+            found = self._locate(parent, self._kind, file.parent, f"{file}: extends")
             self.add_file(found, (*ancestors, file.resolve()))
+        if ancestors:
+            data.pop("world", None)  # Not inherited, so a new world changes no file that extends.
         self.add(without_ros_wrapping(data), str(file), file.parent)
 
     def add(self, values: Mapping[str, Any], source: str, folder: Path) -> None:
         if "vehicle" in values:
             self._add_vehicle(self._locate(values["vehicle"], "vehicles", folder, source))
+        if "world" in values:
+            name = values["world"]
+            where = f"{source}: world"
+            self.world = None if name is None else self._locate(name, "worlds", folder, where)
         for key, value in values.items():
-            if key == "vehicle":
+            if key in ("vehicle", "world"):
                 continue
             if key in _SETTINGS and _SETTINGS[key].file and isinstance(value, str):
                 named = key.endswith("vehicle") and value in shipped("vehicles")
                 value = value if named else os.path.abspath(folder / os.path.expanduser(value))
             self._set(key, value, source)
+
+    def fill_from_world(self) -> None:
+        """Take from the world what nothing else has set, as far as the plant can simulate it."""
+        if self.world is None:
+            return
+        world = world_settings(self.world)
+        plant_type = str(self.values.get("plant.type", world.get("plant.type")))
+        for key, value in world.items():
+            section, _, name = key.partition(".")
+            # An unknown key is kept, to be refused with the others.
+            usable = section == "sensors" or simulates(plant_type, name) or key not in _SETTINGS
+            if usable and not self.values.keys() & {key, section}:
+                self._set(key, value, str(self.world))
 
     def _set(self, key: str, value: Any, source: str) -> None:
         if value is None and any(known.startswith(f"{key}.") for known in _SETTINGS):
@@ -106,6 +128,19 @@ class _Layers:
             return locate(name, kind, folder)
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
+
+
+def world_settings(name: str | Path) -> dict[str, Any]:
+    """The `plant.*` and `sensors.*` settings of a shipped world, or of a file."""
+    world = _Layers("worlds")
+    world.add_file(locate(name, "worlds"))
+    settings = {k: v for k, v in world.values.items() if k not in ("version", "description")}
+    if world.world:
+        raise InputError(f"{name}: world: a world has only plant and sensors; use extends")
+    for key in settings:
+        if not key.startswith(("plant.", "sensors.")):
+            raise InputError(f"{world.origins[key]}: {key}: a world has only plant and sensors")
+    return settings
 
 
 def _parse_assignment(assignment: str) -> dict[str, Any]:
@@ -146,4 +181,5 @@ def load_config(
     layers.add(flatten(overrides or {}), "settings", Path())
     for assignment in assignments:
         layers.add(_parse_assignment(assignment), f"--set {assignment}", Path())
+    layers.fill_from_world()
     return validate(Config, nest(layers.values), source, layers.origins)

@@ -147,7 +147,7 @@ def check_version(data: dict[str, Any], newest: int, source: str | Path) -> None
 
 
 def locate(name: str | Path, kind: str, base: Path = Path()) -> Path:
-    """Find a shipped "vehicles" or "scenarios" file by name, or a user's by its path."""
+    """Find a shipped file of some `kind` by name, or a user's by its path."""
     known = shipped(kind)
     if str(name) in known:
         return known[str(name)]

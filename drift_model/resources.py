@@ -12,5 +12,5 @@ def resource(*parts: str) -> Path:
 
 
 def shipped(kind: str) -> dict[str, Path]:
-    """Map the names of the shipped "vehicles" or "scenarios" to their files."""
+    """Map the names of the shipped "vehicles", "scenarios" or "worlds" to their files."""
     return {file.stem: file for file in sorted(resource("config", kind).glob("*.yaml"))}

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 from drift_app.config import Config
+from drift_app.loading import world_settings
 from drift_model.errors import InputError
 from drift_model.files import check_version, read_text, write_whole
-from drift_model.schema import Section, flatten, updated, validate
+from drift_model.resources import shipped
+from drift_model.schema import Section, describe, flatten, updated, validate
 from drift_tools.common.sweep import Record
 from drift_tools.tune.space import Space, Values
 
@@ -56,12 +58,21 @@ def _read(file: Path, mode: Mode) -> _Stored:
     return stored
 
 
+def _before_worlds(stored: _Stored) -> dict[str, Any]:
+    """The defaults of what shipped worlds set, if the study was begun before they existed."""
+    keys = {key for name in shipped("worlds") for key in world_settings(name)}
+    if keys <= stored.settings.keys():
+        return {}
+    return {setting.key: setting.default for setting in describe(Config) if setting.key in keys}
+
+
 def _resumed(file: Path, stored: _Stored, config: Config, given: Collection[str]) -> Config:
     """The study's own settings, so that a release with other defaults still opens it."""
     kept = {}
+    added = _before_worlds(stored)
     for key, value in flatten(config.model_dump(mode="json")).items():
-        before = stored.settings.get(key, value)
-        if key not in given or (key == "tune.parameters" and not value):
+        before = stored.settings.get(key, added.get(key, value))
+        if key not in given or key in added or (key == "tune.parameters" and not value):
             kept[key] = before
         elif before != value and not key.startswith(_MAY_CHANGE):
             raise InputError(

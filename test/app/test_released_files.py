@@ -29,6 +29,14 @@ def test_a_study_resumes_with_its_own_settings_and_trials(release, tmp_path):
     assert study.config.nmpc.weights.lateral == stored["settings"]["nmpc.weights.lateral"]
 
 
+def test_a_study_does_not_take_up_a_world_that_it_began_without(release, tmp_path):
+    shutil.copy(release / "study/study.json", tmp_path)
+    config = load_config("clothoid", {"world": "full_size"})
+    study = Study(tmp_path, config, "simulation", given={"sensors.pose_latency"})
+    begun = load_config("clothoid", {"world": None})
+    assert (study.config.plant, study.config.sensors) == (begun.plant, begun.sensors)
+
+
 @pytest.mark.parametrize(
     ("scenario", "file"),
     [("two_layer_clothoid", "learned/learned.yaml"), ("gravel_circle", "taught/taught.yaml")],
