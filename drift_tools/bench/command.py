@@ -21,6 +21,7 @@ _Show = Callable[[float, str], None]
 # Each is the click command `main` in the module of its name, and prints its tables. Its summary is
 # here so that listing it imports nothing.
 _TABLES = {
+    "builds": "Which builds of a 1:10 car can drift.",
     "clothoid": "The NMPC on the clothoid, other paths and the donuts.",
     "f1tenth_topics": "A donut through the stock F1TENTH car's topics.",
     "fences": "Random fences at both sizes: does the body stay inside?",
@@ -31,6 +32,7 @@ _TABLES = {
     "replay": "Sideslip estimates on public bags; replay's speed and memory.",
     "ros_realtime": "The nodes' latency, processor time and memory.",
     "sensor_faults": "Every sensor and pair of sensors, failing in every way.",
+    "sensors": "The simulated IMUs beside the real ones.",
     "taught": "The taught controller.",
     "tuning": "Bayesian tuning against random search.",
     "wet_patch": "How far a wet patch must push any controller off the path.",
@@ -116,18 +118,19 @@ def speed(**options: Any) -> None:
 
 
 @command.command()
-@_scenarios("clothoid", "figure8", "f1tenth_donut")
+@_scenarios("clothoid", "figure8", "f1tenth_donut", "f1tenth_rwd_donut", "f1tenth_figure8")
 @click.option("--runs", type=click.IntRange(1, 10_000), default=200, help="For each scenario.")
+@click.option("--no-map", is_flag=True, help="Leave out the map of extreme friction and delay.")
 @_scheduler
 @common_options
-def robustness(runs: int, scheduler: str | None, **options: Any) -> None:
+def robustness(runs: int, no_map: bool, scheduler: str | None, **options: Any) -> None:
     """Drive random cars on random roads. The same --out resumes an interrupted sweep."""
     from drift_tools.bench.robustness import measure_robustness
     from drift_tools.common.sweep import Workers
 
     def measure(configs: list["Config"], folder: Path, show: _Show) -> dict[str, Any]:
         with Workers(scheduler) as workers:
-            return measure_robustness(configs, runs, workers, folder, show)
+            return measure_robustness(configs, runs, workers, folder, show, not no_map)
 
     for name, figures in _measure("robustness", measure, **options)["scenarios"].items():
         click.echo(name)

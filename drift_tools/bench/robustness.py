@@ -15,10 +15,10 @@ from drift_model.frenet import sample_rows
 from drift_model.schema import updated
 from drift_model.tables import write_table
 from drift_model.types import Column, Reference
+from drift_tools.bench.random_cars import NOISE_SCALE, RANGES, random_car
 from drift_tools.common.sweep import Record, Workers, run_scenario, scenario_job
 
 FRICTION, MASS, DELAY = (0.8, 1.15), (0.9, 1.15), (0.0, 0.08)
-NOISE_SCALE = 2.0
 PATCH_FRICTION, PATCH_DIAMETER = (0.7, 0.9), (2.0, 4.0)  # The diameter is in wheelbases.
 # The map beyond that range.
 _MAP_FRICTION, _MAP_DELAY = (
@@ -73,6 +73,7 @@ def _summarise(results: Sequence[Record]) -> dict[str, Any]:
     return {
         "runs": len(results),
         "drifting_in_bounds": verdicts.count(_VERDICTS[0]) / len(results),
+        "spun": sum("spun" in result["outcome"] for result in results),
         "left_the_road": verdicts.count("left the road"),
         "lateral_mean_m": float(np.mean(values("lateral_mean_m"))),
         "lateral_max_m": float(np.max(values("lateral_max_m"))),
@@ -103,18 +104,23 @@ def measure_robustness(
     workers: Workers,
     folder: Path,
     show: Callable[[float, str], None],
+    with_map: bool = True,
 ) -> dict[str, Any]:
     """Write the report and `runs.csv`, and return the summary."""
     beyond = [
         {"plant.friction_scale": friction, "plant.delay": delay}
         for delay in _MAP_DELAY
         for friction in _MAP_FRICTION
+        if with_map
     ]
-    changes, jobs = [], []
+    changes, sensors, jobs = [], [], []
     for config in configs:
         route = build_planner(config).route
-        each = [*(random_plant(config, route, run) for run in range(runs)), *beyond]
+        cars = [random_car(config, run) for run in range(runs)]
+        each = [random_plant(config, route, run) | car for run, (car, _) in enumerate(cars)]
+        each += beyond
         changes += each
+        sensors += [kind for _, kind in cars] + [""] * len(beyond)
         jobs += [scenario_job(updated(config, change)) for change in each]
     results = workers.map(run_scenario, jobs, folder / "jobs", show)
 
@@ -122,12 +128,15 @@ def measure_robustness(
     for index, config in enumerate(configs):
         own = results[index * size : (index + 1) * size]
         summary[config.name] = _summarise(own[:runs])
-        cells = np.reshape([verdict(result) for result in own[runs:]], (len(_MAP_DELAY), -1))
-        maps[config.name] = cells.tolist()
+        if with_map:
+            cells = np.reshape([verdict(result) for result in own[runs:]], (len(_MAP_DELAY), -1))
+            maps[config.name] = cells.tolist()
     settings = ("run.seed", "plant.friction_scale", "plant.mass_scale", "plant.delay")
     errors = ("lateral_mean_m", "lateral_max_m", "sideslip_rms_error_rad")
     figures = (*errors, "outcome", "drifts_given_up")
-    header = ("scenario", *settings, "plant.patches", "verdict", *figures)
+    drivetrain = ("type", "differential", "differential_locking", "centre_differential")
+    of_car = [f"plant.{name}" for name in (*drivetrain, *RANGES, "steering_play")]
+    header = ("scenario", *settings, "plant.patches", "verdict", *figures, "sensors", *of_car)
     rows = [
         [
             job["name"],
@@ -135,8 +144,10 @@ def measure_robustness(
             str(change.get("plant.patches", "")),
             verdict(result),
             *(result.get(name, "") for name in figures),
+            kind,
+            *(change.get(key, "") for key in of_car),
         ]
-        for job, change, result in zip(jobs, changes, results, strict=True)
+        for job, change, kind, result in zip(jobs, changes, sensors, results, strict=True)
     ]
     write_table(folder / "runs.csv", header, rows)
 
@@ -144,7 +155,10 @@ def measure_robustness(
     page.add_text(
         f"Each run draws friction from {FRICTION}, mass from {MASS} and added delay from {DELAY} s."
         f" Sensor noise is doubled, and a patch {PATCH_DIAMETER} wheelbases across has "
-        f"{PATCH_FRICTION} of the friction."
+        f"{PATCH_FRICTION} of the friction. The differentials, the steering's play and the kind of "
+        "sensors vary too, and so do "
+        + ", ".join(f"plant.{name} over {bounds}" for name, bounds in RANGES.items())
+        + "."
     )
     names = list(next(iter(summary.values())))
     page.add_table(("scenario", *names), ([name, *row.values()] for name, row in summary.items()))
@@ -154,8 +168,9 @@ def measure_robustness(
     if missed:
         page.add_heading("Runs that missed")
         page.add_table(header, missed)
-    page.add_heading("Beyond that range")
-    page.add_figure(_map_figure(maps), "One run a cell, with the scenario's own sensors.")
+    if with_map:
+        page.add_heading("Beyond that range")
+        page.add_figure(_map_figure(maps), "One run a cell, with the scenario's own sensors.")
     page.write(folder / "report.html")
     return {
         "scenarios": summary,

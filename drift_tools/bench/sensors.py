@@ -1,0 +1,74 @@
+"""The simulated IMUs beside the real ones that they were measured from.
+
+Both go through the same statistics: the vibration above 9 Hz for each m/s of speed, its strongest
+frequency, and the scatter of the time between stamps.
+"""
+
+from collections.abc import Iterable
+
+import click
+import numpy as np
+from scipy import signal
+
+from drift_app.loading import load_config
+from drift_io.logs.reader import open_log
+from drift_model.errors import InputError
+from drift_model.types import Array, ImuSample, PoseSample
+from drift_sim.plant import Truth
+from drift_sim.sensors import Sensors
+from drift_tools.bench.common import DATA, print_header, print_row
+
+_IMUS = {"vesc_imu": ("/vesc/imu", 100), "fast_imu": ("/imu", 400)}  # Topic and rate, by world.
+_MOTION_BAND = 9.0  # Hz. The car's own motion lies below it.
+_MOVING = 0.3  # m/s
+_SIMULATED_SPEED = 2.0  # m/s
+_SIMULATED_TIME = 20_000  # ms
+
+
+def _rows(samples: Iterable[object], kind: type) -> Array:
+    return np.array([sample for sample in samples if type(sample) is kind])
+
+
+def _figures(imu: Array, speed: Array, rate: float) -> list[str]:
+    high_pass = signal.butter(4, _MOTION_BAND, "highpass", fs=rate, output="sos")
+    moving = speed > _MOVING
+    shaking = signal.sosfiltfilt(high_pass, imu[:, 1:], axis=0)[moving]
+    per_speed = np.sqrt((shaking**2).sum(axis=0) / (speed[moving] ** 2).sum())
+    frequencies, power = signal.welch(shaking[:, :2], rate, nperseg=40, axis=0)
+    return [
+        f"{np.hypot(*per_speed[:2]) / np.sqrt(2):.2f}",
+        f"{per_speed[2]:.3f}",
+        f"{frequencies[power.sum(axis=1).argmax()]:.0f}",
+        f"{1000 * np.diff(imu[:, 0]).std():.1f}",
+    ]
+
+
+def _simulated(world: str, rate: float) -> list[str]:
+    config = load_config("f1tenth_donut", {"world": world, "sensors.imu_rate": rate})
+    sensors, truth = Sensors(config.sensors, 0), Truth(*[0.0] * 10)._replace(vx=_SIMULATED_SPEED)
+    while (tick := sensors.next_tick(_SIMULATED_TIME)) < _SIMULATED_TIME:
+        sensors.measure(tick, truth)
+    imu = _rows(sensors.deliver(_SIMULATED_TIME), ImuSample)
+    return _figures(imu, np.full(len(imu), _SIMULATED_SPEED), rate)
+
+
+def _recorded(bag: str, topic: str, rate: float) -> list[str]:
+    config = load_config("f1tenth_donut", {"log.topics.imu": topic})
+    samples = list(open_log(DATA / "poznan/bags" / bag, config.log, config.vehicle))
+    imu, pose = _rows(samples, ImuSample), _rows(samples, PoseSample)
+    period = np.diff(pose[:, 0]).mean()
+    velocity = signal.savgol_filter(pose[:, 1:3], 21, 2, deriv=1, delta=period, axis=0)
+    return _figures(imu, np.interp(imu[:, 0], pose[:, 0], np.hypot(*velocity.T)), rate)
+
+
+@click.command(help=__doc__)
+def main() -> None:
+    bags = sorted(bag.name for bag in DATA.glob("poznan/bags/*"))
+    if not bags:
+        raise InputError(f"{DATA}: holds no poznan/bags; set DRIFT_DATA_DIR to the public data")
+    columns = ("m/s² per m/s", "rad/s per m/s", "Peak, Hz", "Stamp scatter, ms")
+    print_header("IMU", "Source", *columns)
+    for world, (topic, rate) in _IMUS.items():
+        for bag in bags:
+            print_row(f"`{world}`", bag, *_recorded(bag, topic, rate))
+        print_row(f"`{world}`", "simulated", *_simulated(world, rate))
