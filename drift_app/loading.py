@@ -86,7 +86,7 @@ class _Layers:
         if self.world is None:
             return
         world = world_settings(self.world)
-        plant_type = str(self.values.get("plant.type", world.get("plant.type")))
+        plant_type = str((world | self.values).get("plant.type", _SETTINGS["plant.type"].default))
         for key, value in world.items():
             section, _, name = key.partition(".")
             # An unknown key is kept, to be refused with the others.

@@ -51,7 +51,8 @@ class CommonRoadPlant:
         return rates
 
     def advance(self, command: Command, duration: float) -> None:
-        car, state = self._car, self._state
+        car = self._car
+        state = self._state
         car.feel_road(state[_X], state[_Y])
         forward = state[_SPEED] * math.cos(state[_SIDESLIP])
         longest = STEP if state[_SPEED] < 0.05 else car.stable_step(forward)
@@ -68,7 +69,8 @@ class CommonRoadPlant:
             self._state = state
 
     def truth(self) -> Truth:
-        state, rates = self._state, self._rates_at(0.0)
+        state = self._state
+        rates = self._rates_at(0.0)
         acceleration = _body_acceleration(state, rates)
         return Truth(
             x=state[_X],

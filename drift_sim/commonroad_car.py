@@ -51,7 +51,8 @@ def _stretch_tyre(tyre: Any, vehicle: Vehicle) -> None:
 
 def _rebuild(car: Any, vehicle: Vehicle) -> None:
     """Replace the BMW's figures that the single-track model reads by the vehicle file's."""
-    drive, steering = vehicle.drive, vehicle.steering
+    drive = vehicle.drive
+    steering = vehicle.steering
     car.m = vehicle.mass
     car.I_z = vehicle.yaw_inertia
     car.a = vehicle.cg_to_front
@@ -122,8 +123,10 @@ class CommonRoadCar:
 
     def steering_rate(self, command: Command, angle: float, step: float) -> float:
         """The rate at which the road wheels, now at `angle`, follow the servo."""
-        steering, slack = self._vehicle.steering, self._settings.steering_play / 2
-        target, lag = steering.angle(command.steering), max(steering.lag, STEP)
+        steering = self._vehicle.steering
+        slack = self._settings.steering_play / 2
+        target = steering.angle(command.steering)
+        lag = max(steering.lag, STEP)
         if not slack:
             return (target - angle) / lag
         limits = self.parameters.steering
@@ -132,14 +135,16 @@ class CommonRoadCar:
         return (_clip(angle, self._servo - slack, self._servo + slack) - angle) / step
 
     def acceleration(self, command: Command, wheel_speed: float, step: float) -> float:
-        drive, car = self._vehicle.drive, self.parameters
+        drive = self._vehicle.drive
+        car = self.parameters
         if drive.command == "torque":
             return float(drive.gain * command.drive / (car.m * car.R_w))
         return float(self._hold_speed(command.drive, wheel_speed, step) / (car.m * car.R_w))
 
     def _hold_speed(self, asked: float, wheel_speed: float, step: float) -> float:
         """The torque of a PI loop on the rim speed, behind the command's ramp and lag."""
-        drive, car = self._vehicle.drive, self.parameters
+        drive = self._vehicle.drive
+        car = self.parameters
         asked = min(asked, drive.max_wheel_speed) if asked >= drive.min_wheel_speed else 0.0
         settling = -math.expm1(-step / drive.lag)
         self._ramped += _clip(asked - self._ramped, -drive.ramp * step, drive.ramp * step)

@@ -53,7 +53,9 @@ class Imu:
         acceleration = complex(forward, level.imag * cos_roll + upward * sin_roll) * self._to_axes
         rate = truth.yaw_rate * cos_roll * cos_pitch
         if step:
-            settings, before, last = self._settings, self._sensed, self._filtered
+            settings = self._settings
+            before = self._sensed
+            last = self._filtered
             self._filtered = (
                 _lagged(last[0], before[0], acceleration, step, settings.acceleration_lag),
                 _lagged(last[1], before[1], rate, step, settings.gyro_lag).real,

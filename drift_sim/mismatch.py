@@ -9,7 +9,9 @@ _STEEPEST_SHAPE = 2.0  # Beyond it the Magic Formula reverses the force.
 
 def mismatched(vehicle: Vehicle, settings: PlantSettings) -> Vehicle:
     """Change the tyre curves, centre of gravity, inertia and steering. Plants scale the rest."""
-    front, rear, steering = vehicle.tyres.front, vehicle.tyres.rear, vehicle.steering
+    front = vehicle.tyres.front
+    rear = vehicle.tyres.rear
+    steering = vehicle.steering
     shift = settings.cg_shift * vehicle.wheelbase
     stiffer = settings.tyre_stiffness_scale
     changes = {

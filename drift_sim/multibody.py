@@ -49,8 +49,12 @@ class MultibodyPlant:
 
     def _sliding_rates(self, steering_rate: float) -> list[float]:
         """The car slides on as a block: the model is undefined once a wheel travels backwards."""
-        state, car = self._state, self._car.parameters
-        vx, vy, yaw, yaw_rate = state[_VX], state[_VY], state[_YAW], state[_YAW_RATE]
+        state = self._state
+        car = self._car.parameters
+        vx = state[_VX]
+        vy = state[_VY]
+        yaw = state[_YAW]
+        yaw_rate = state[_YAW_RATE]
         sliding = max(math.hypot(vx, vy, car.a * yaw_rate), _CREEP_SPEED)
         slowing = car.tire.p_dy1 * GRAVITY / sliding
         rates = [0.0] * len(state)
@@ -85,7 +89,8 @@ class MultibodyPlant:
         return rates
 
     def advance(self, command: Command, duration: float) -> None:
-        car, state = self._car, self._state
+        car = self._car
+        state = self._state
         car.feel_road(state[_X], state[_Y])
         longest = STEP if state[_VX] < _CREEP_SPEED / 2 else car.stable_step(state[_VX])
         count = math.ceil(duration / longest - 1e-9)

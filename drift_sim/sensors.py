@@ -24,7 +24,8 @@ __all__ = ["SensorSettings", "Sensors"]
 
 _CLOCK_ERROR = 1e-3  # Deviation of an unsynchronised sensor's rate, as a share.
 _CLOSEST_STAMPS = 1e-5  # s
-_CLOCK_STREAM, _IMU_STREAM = 1, 2
+_CLOCK_STREAM = 1
+_IMU_STREAM = 2
 
 
 class _Channel(NamedTuple):
@@ -102,7 +103,8 @@ class _Sensor:
                 values[index] = round(values[index] / channel.step, 0) * channel.step
         if self.kind is PoseSample and math.isfinite(values[2]):
             values[2] = math.remainder(values[2], math.tau)
-        stamp, sent = tick / 1000, tick
+        stamp = tick / 1000
+        sent = tick
         if self._spec.jitter:
             stamp += math.sqrt(3) * self._spec.jitter * (2 * self._timing.random() - 1)
             stamp = self._stamp = round(max(stamp, self._stamp + _CLOSEST_STAMPS), 6)

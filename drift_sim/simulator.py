@@ -17,7 +17,8 @@ class Simulator:
     def __init__(
         self, plant: Plant, sensors: Sensors, vehicle: Vehicle, settings: PlantSettings
     ) -> None:
-        self.plant, self._sensors = plant, sensors
+        self.plant = plant
+        self._sensors = sensors
         self._delay = round(1000 * (vehicle.delay + settings.delay))
         self._pulses = settings.handbrake_pulses
         self._tick = 0
@@ -58,5 +59,6 @@ class Simulator:
             if self._pending:
                 stop = min(stop, self._pending[0][0])
             self.plant.advance(self._disturbed(self._acting), (stop - self._tick) / 1000)
-            self._tick, self.truth = stop, self.plant.truth()
+            self._tick = stop
+            self.truth = self.plant.truth()
             self._sensors.measure(stop, self.truth, self._tilt())

@@ -113,7 +113,9 @@ def _clutch(kind: str, locking: float, weight: float) -> tuple[float, float]:
 
 
 def _car(vehicle: Vehicle, settings: PlantSettings, seed: int) -> _Car:
-    drive, radius, weight = vehicle.drive, vehicle.wheel_radius, vehicle.mass * GRAVITY
+    drive = vehicle.drive
+    radius = vehicle.wheel_radius
+    weight = vehicle.mass * GRAVITY
     tyres = vehicle.tyres.front, vehicle.tyres.rear
     waves = _road_waves(settings.roughness, vehicle.wheelbase, seed)
     usual = "limited_slip" if drive.layout == "rear" else "open"

@@ -58,7 +58,8 @@ def _stock() -> Vehicle:
 def easiest_drift(build: Build) -> Equilibrium | None:
     """The drift that needs the least steering, turned so as to steer right; None if out of lock."""
     vehicle = updated(_stock(), build.changes())
-    solver, drifts = EquilibriumSolver(vehicle), []
+    solver = EquilibriumSolver(vehicle)
+    drifts = []
     for radius, sideslip in itertools.product(_RADII, _SIDESLIPS):
         with contextlib.suppress(InfeasibleError):
             drift = solver.solve(1 / radius, sideslip=sideslip)

@@ -118,7 +118,7 @@ def speed(**options: Any) -> None:
 
 
 @command.command()
-@_scenarios("clothoid", "figure8", "f1tenth_donut", "f1tenth_rwd_donut", "f1tenth_figure8")
+@_scenarios("clothoid", "figure8", "f1tenth_donut", "f1tenth_figure8")
 @click.option("--runs", type=click.IntRange(1, 10_000), default=200, help="For each scenario.")
 @click.option("--no-map", is_flag=True, help="Leave out the map of extreme friction and delay.")
 @_scheduler

@@ -71,7 +71,8 @@ def _random_sensors(config: Config, random: np.random.Generator) -> tuple[dict[s
     small = config.vehicle.wheelbase < _LONGEST_MODEL_CAR
     imus = _MODEL_CAR_IMUS if small else _FULL_SIZE_IMUS
     poses = _MODEL_CAR_POSES if small else _FULL_SIZE_POSES
-    imu, pose = _one_of(random, list(imus)), _one_of(random, list(poses))
+    imu = _one_of(random, list(imus))
+    pose = _one_of(random, list(poses))
     settings = {key: value for key, value in world_settings(imu).items() if "sensors." in key}
     settings |= {f"sensors.{name}": value for name, value in (imus[imu] | poses[pose]).items()}
     # The vibration is as measured on a real car, so it is not doubled with the white noise.

@@ -18,13 +18,14 @@ from drift_model.types import Column, Reference
 from drift_tools.bench.random_cars import NOISE_SCALE, RANGES, random_car
 from drift_tools.common.sweep import Record, Workers, run_scenario, scenario_job
 
-FRICTION, MASS, DELAY = (0.8, 1.15), (0.9, 1.15), (0.0, 0.08)
-PATCH_FRICTION, PATCH_DIAMETER = (0.7, 0.9), (2.0, 4.0)  # The diameter is in wheelbases.
+FRICTION = (0.8, 1.15)
+MASS = (0.9, 1.15)
+DELAY = (0.0, 0.08)
+PATCH_FRICTION = (0.7, 0.9)
+PATCH_DIAMETER = (2.0, 4.0)  # wheelbases
 # The map beyond that range.
-_MAP_FRICTION, _MAP_DELAY = (
-    (0.3, 0.4, 0.5, 0.6, 0.7, 1.0, 1.3, 1.5),
-    (0.0, 0.08, 0.12, 0.16, 0.24, 0.4),
-)
+_MAP_FRICTION = (0.3, 0.4, 0.5, 0.6, 0.7, 1.0, 1.3, 1.5)
+_MAP_DELAY = (0.0, 0.08, 0.12, 0.16, 0.24, 0.4)
 _VERDICTS = ("drifting", "gave up the drift", "spun", "left the road")
 _COLOURS = ("#a5d6a7", "#fff59d", "#ffb74d", "#e57373")
 
@@ -113,7 +114,9 @@ def measure_robustness(
         for friction in _MAP_FRICTION
         if with_map
     ]
-    changes, sensors, jobs = [], [], []
+    changes = []
+    sensors = []
+    jobs = []
     for config in configs:
         route = build_planner(config).route
         cars = [random_car(config, run) for run in range(runs)]
@@ -124,7 +127,9 @@ def measure_robustness(
         jobs += [scenario_job(updated(config, change)) for change in each]
     results = workers.map(run_scenario, jobs, folder / "jobs", show)
 
-    summary, maps, size = {}, {}, runs + len(beyond)
+    summary = {}
+    maps = {}
+    size = runs + len(beyond)
     for index, config in enumerate(configs):
         own = results[index * size : (index + 1) * size]
         summary[config.name] = _summarise(own[:runs])

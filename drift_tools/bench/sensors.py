@@ -45,7 +45,8 @@ def _figures(imu: Array, speed: Array, rate: float) -> list[str]:
 
 def _simulated(world: str, rate: float) -> list[str]:
     config = load_config("f1tenth_donut", {"world": world, "sensors.imu_rate": rate})
-    sensors, truth = Sensors(config.sensors, 0), Truth(*[0.0] * 10)._replace(vx=_SIMULATED_SPEED)
+    sensors = Sensors(config.sensors, 0)
+    truth = Truth(*[0.0] * 10)._replace(vx=_SIMULATED_SPEED)
     while (tick := sensors.next_tick(_SIMULATED_TIME)) < _SIMULATED_TIME:
         sensors.measure(tick, truth)
     imu = _rows(sensors.deliver(_SIMULATED_TIME), ImuSample)
@@ -55,7 +56,8 @@ def _simulated(world: str, rate: float) -> list[str]:
 def _recorded(bag: str, topic: str, rate: float) -> list[str]:
     config = load_config("f1tenth_donut", {"log.topics.imu": topic})
     samples = list(open_log(DATA / "poznan/bags" / bag, config.log, config.vehicle))
-    imu, pose = _rows(samples, ImuSample), _rows(samples, PoseSample)
+    imu = _rows(samples, ImuSample)
+    pose = _rows(samples, PoseSample)
     period = np.diff(pose[:, 0]).mean()
     velocity = signal.savgol_filter(pose[:, 1:3], 21, 2, deriv=1, delta=period, axis=0)
     return _figures(imu, np.interp(imu[:, 0], pose[:, 0], np.hypot(*velocity.T)), rate)
