@@ -48,6 +48,30 @@ class SteeringSample(NamedTuple):
 Sample = PoseSample | VelocitySample | ImuSample | WheelSample | SteeringSample
 
 
+class PoseFix(NamedTuple):
+    """A pose that states its own uncertainty: the 3 × 3 covariance of x, y and yaw."""
+
+    t: float
+    x: float
+    y: float
+    yaw: float
+    covariance: Array
+
+    @property
+    def pose(self) -> PoseSample:
+        return PoseSample(self.t, self.x, self.y, self.yaw)
+
+
+class ScanSample(NamedTuple):
+    """One sweep of a planar lidar, as in a LaserScan. `t` is the time of its first beam."""
+
+    t: float
+    first_angle: float
+    angle_step: float
+    time_step: float
+    ranges: Array  # NaN where there was no return.
+
+
 class Command(NamedTuple):
     """What the car is sent, before its own steering and drive gains.
 
