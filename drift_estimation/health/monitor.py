@@ -7,7 +7,7 @@ import math
 from drift_estimation.health.actuators import SteeringCheck, WheelCheck
 from drift_estimation.health.agreement import Agreement
 from drift_estimation.health.calibration import BLOCK, GyroCalibration
-from drift_estimation.health.signal import Signal
+from drift_estimation.health.signal import GAP, Signal
 from drift_estimation.settings import EstimatorSettings
 from drift_model.path import wrap_angle
 from drift_model.types import (
@@ -30,9 +30,7 @@ _MOVING = 0.15  # Speed scales.
 _JITTERS = 4.5  # For white noise, five deviations of the difference between two samples.
 _GYRO_BIAS = 0.1  # rad/s
 _LEAST_YAW_ERROR = 0.035  # rad
-_GYRO_WALK = (
-    0.05  # Seconds. The gyro's jitter, times this, is the heading that its noise adds up to.
-)
+_GYRO_WALK = 0.05  # Seconds. The gyro's jitter, times this, is the heading that its noise makes.
 _STEERING_MOVE = 0.03  # rad; more than the play in a linkage.
 
 _BLAME: dict[type, Fault] = {
@@ -68,18 +66,21 @@ class SensorHealth:
         self._angle_at_change = 0.0
         self._state = State(t=-math.inf, valid=False)
         self._moving = False
-        self._t = self._pose_blamed_at = -math.inf
+        self._t = -math.inf
+        self._pose_blamed_at = -math.inf
+        self._pose_broke_at = -math.inf  # By a step, or by a gap, which may hide one.
+        self._pose_period = math.inf
         self._until: dict[Fault, float] = {}
         self.faults = Fault.NONE
         self.poses: collections.deque[PoseSample] = collections.deque()  # With yaw unwrapped.
 
     @property
     def imu_stepped(self) -> bool:
-        return self._t - self._imu.stepped_at < _STEP_MEMORY
+        return self._t - self._imu.shifted_at < _STEP_MEMORY
 
     @property
     def pose_stepped(self) -> bool:
-        return self._t - self._pose.stepped_at < _STEP_MEMORY
+        return self._t - self._pose_broke_at < _STEP_MEMORY
 
     def trusts(self, kind: type) -> bool:
         return not (self.faults and self.faults & _BLAME[kind])
@@ -152,9 +153,12 @@ class SensorHealth:
         while pose.t - poses[0].t > _POSE_MEMORY and len(poses) > 3:
             poses.popleft()
         self._pose.add(pose.t, pose[1:], moving=False)
-        if self._pose.stepped_at == pose.t:
+        if self._pose.stepped_at == pose.t or pose.t - last.t > max(GAP, 3 * self._pose_period):
+            self._pose_broke_at = pose.t
+            self.poses = collections.deque([pose])
             self._turning.forget()
             self._travel.forget()
+        self._pose_period = pose.t - last.t or math.inf
         x_jitter, y_jitter, yaw_jitter = self._pose.jitters
         # A smooth localiser's errors do not show as jitter, but its settings state them.
         yaw_jitter = max(yaw_jitter, self.settings.yaw_noise)

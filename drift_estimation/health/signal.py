@@ -10,7 +10,8 @@ _UNLIKELY = 1e-8  # An honest run of repeats is more probable than this.
 _SHORTEST_FREEZE = 0.055  # s
 _FEWEST_REPEATS = 3
 _HOLD_WEIGHT = 0.2
-_GAP = 0.25  # Seconds across which nothing is extrapolated.
+_LASTING = 0.015  # Seconds; a bump's ringing is back at the old level by then.
+GAP = 0.25  # Seconds across which nothing is extrapolated.
 
 
 class _Channel:
@@ -29,6 +30,11 @@ class _Channel:
         """A value repeats by chance no more often than its jitter falls within a few counts."""
         return min(3 * max(self._resolution, self._finest) / self.jitter, 1.0)
 
+    @property
+    def step(self) -> float:
+        """The least miss that is a step."""
+        return _STEP_JITTERS * self.jitter + self._least_step
+
     def add(self, change: float, dt: float) -> bool:
         """Returns whether the value stepped."""
         miss = abs(change - self._slope * dt)
@@ -40,7 +46,7 @@ class _Channel:
             if self._count > 1:
                 self.jitter += (miss - self.jitter) / self._count
             return False
-        stepped = miss > _STEP_JITTERS * self.jitter + self._least_step
+        stepped = miss > self.step
         if miss > self.jitter:
             self.jitter *= _MEDIAN_STEP
         elif self.jitter > self._finest:
@@ -68,6 +74,8 @@ class Signal:
         self._usual_hold = 1.0  # Samples for each new value.
         self.repeats = 0
         self.stepped_at = -math.inf
+        self.shifted_at = -math.inf  # The last step that lasted, which a bump's does not.
+        self._before_step: tuple[float, Sequence[float]] | None = None
         self.may_be_spike = False  # The newest sample stepped, and the one before did not.
 
     @property
@@ -85,12 +93,24 @@ class Signal:
     def _run(self) -> float:
         return self._t - max(self._changed_at, self._moving_since)
 
+    def _follow_step(self, t: float, values: Sequence[float]) -> None:
+        if not self._before_step:
+            return
+        began, before = self._before_step
+        moves = zip(self._channels, values, before, strict=True)
+        away = any(abs(new - old) > 0.7 * channel.step for channel, new, old in moves)
+        if away and t - began >= _LASTING:
+            self.shifted_at = began
+        if not away or t - began >= _LASTING:
+            self._before_step = None
+
     def add(self, t: float, values: Sequence[float], moving: bool) -> None:
         if t <= self._t:
             return
         self.may_be_spike = False
         if not moving:
             self._moving_since = t
+        self._follow_step(t, values)
         if values == self._values:
             self._t = t
             self.repeats += moving
@@ -100,11 +120,12 @@ class Signal:
             self._usual_hold += _HOLD_WEIGHT * (self.repeats + 1 - self._usual_hold)
         dt = t - self._changed_at
         for channel, new, old in zip(self._channels, values, self._values, strict=False):
-            if dt > _GAP:
+            if dt > GAP:
                 channel.skip()
             elif channel.add(new - old, dt):
                 self.may_be_spike |= self.stepped_at < self._changed_at
                 self.stepped_at = t
+                self._before_step = self._before_step or (t, self._values)
         self._values = values
         self._t = self._changed_at = t
         self.repeats = 0
