@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from drift_app.report.chart import Series, line_chart
+from drift_app.report.words import in_words, label_of
 from drift_model.files import write_whole
 
 _STYLE = Path(__file__).with_name("page.css")
+_SCRIPT = Path(__file__).with_name("charts.js")
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 
 
@@ -26,7 +28,7 @@ class Page:
         self._parts = [f"<h1>{_text(title)}</h1>"]
 
     def add_markup(self, markup: str) -> None:
-        """HTML of our own making; never pass it anything from a user's file."""
+        """HTML of our own making, such as a chart; never anything from a user's file."""
         self._parts.append(markup)
 
     def add_heading(self, text: str) -> None:
@@ -37,10 +39,27 @@ class Page:
         kind = "" if good is None else ' class="good"' if good else ' class="bad"'
         self._parts.append(f"<p{kind}>{_text(text)}</p>")
 
+    def add_verdict(self, headline: str, lines: Iterable[str], good: bool) -> None:
+        """What a reader should know first, in a box."""
+        rest = "".join(f"<p>{_text(line)}</p>" for line in lines)
+        kind = "good" if good else "bad"
+        self._parts.append(
+            f'<section class="verdict {kind}"><h2>{_text(headline)}</h2>{rest}</section>'
+        )
+
     def add_figures(self, figures: Mapping[str, object]) -> None:
-        """Headline numbers, named as in `summary.json`."""
-        cells = (f"<div><dt>{_text(k)}</dt><dd>{_text(v)}</dd></div>" for k, v in figures.items())
-        self._parts.append(f"<dl>{''.join(cells)}</dl>")
+        """Headline numbers, given by their keys in `summary.json` and shown in words."""
+        cells = ""
+        for key, value in figures.items():
+            label, text = map(_text, in_words(key, value))
+            cells += f'<div title="{_text(key)}"><dt>{label}</dt><dd>{text}</dd></div>'
+        self._parts.append(f"<dl>{cells}</dl>")
+
+    def add_records(self, records: Sequence[Mapping[str, object]]) -> None:
+        """A table of figures in words, with a column for each key of the first record."""
+        keys = list(records[0])
+        rows = ([in_words(key, record.get(key)).text for key in keys] for record in records)
+        self.add_table([label_of(key) for key in keys], rows)
 
     def add_table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         head = "".join(f"<th>{_text(name)}</th>" for name in header)
@@ -53,7 +72,7 @@ class Page:
         self._parts.append(line_chart(title, x_label, series, limits))
 
     def add_figure(self, figure: Any, caption: str = "") -> None:
-        """A matplotlib figure, across the page. Use `plain_label` for users' text in it."""
+        """A caller's own matplotlib figure. Use `plain_label` for users' text in it."""
         image = io.BytesIO()
         figure.savefig(image, format="png", dpi=110, bbox_inches="tight")
         source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
@@ -68,7 +87,7 @@ class Page:
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
             f"<title>{_text(self._title)}</title><style>{_STYLE.read_text()}</style>"
-            f"<main>{''.join(self._parts)}</main></html>\n"
+            f"<main>{''.join(self._parts)}</main><script>{_SCRIPT.read_text()}</script></html>\n"
         )
         write_whole(file, document.encode(errors="replace"))
 

@@ -1,34 +1,34 @@
-// Plays the frames [t, x, y, yaw, steering, speed, sideslip], with a cursor on each time chart.
+// Plays the frames [t, x, y, yaw, steering, speed, sideslip, s]. charts.js follows its "cursor".
 (() => {
   const element = (id) => document.getElementById(id);
-  const { frames, front, track } = JSON.parse(element("frames").textContent);
+  const { frames, columns } = JSON.parse(element("frames").textContent);
   const slider = element("time"), button = element("play");
   const start = frames[0][0], end = frames[frames.length - 1][0];
   const degrees = (angle) => (angle * 180) / Math.PI;
   let playing = !matchMedia("(prefers-reduced-motion: reduce)").matches;
-  let time = start, last = null, cursors = [];
+  let time = start, last = null, shown = null;
+
+  const nearest = (column, value) => frames.reduce((best, frame) =>
+    Math.abs(frame[column] - value) < Math.abs(best[column] - value) ? frame : best);
 
   function draw() {
-    const share = (time - start) / (end - start || 1);
-    const [t, x, y, yaw, steering, speed, sideslip] = frames[Math.round(share * (frames.length - 1))];
-    element("world").setAttribute("transform", `scale(1 -1) translate(${-x} ${-y})`);
-    element("car").setAttribute("transform", `translate(${x} ${y}) rotate(${degrees(yaw)})`);
-    element("car").querySelectorAll(".steered").forEach((wheel, index) => {
-      const side = (index ? 1 : -1) * (track / 2);
-      wheel.setAttribute("transform", `rotate(${degrees(steering)} ${front} ${side})`);
-    });
-    element("readout").textContent =
-      `${t.toFixed(1)} s, ${speed.toFixed(1)} m/s, sideslip ${degrees(sideslip).toFixed(0)}°`;
-    slider.value = share;
     button.textContent = playing ? "Pause" : "Play";
-    cursors.forEach((move) => move(t));
-  }
-
-  function addCursor(chart) {
-    const [low, high, left, right, top, bottom] = chart.dataset.axis.split(",").map(Number);
-    const line = chart.appendChild(chart.querySelector(".grid").cloneNode());
-    line.setAttribute("class", "cursor");
-    return (t) => line.setAttribute("d", `M${left + ((t - low) / (high - low)) * (right - left)} ${top}V${bottom}`);
+    const frame = nearest(0, time);
+    if (frame === shown) return;
+    shown = frame;
+    const [t, x, y, yaw, steering, speed, sideslip] = frame;
+    const pose = `translate(${x} ${y}) rotate(${degrees(yaw)})`;
+    element("world").setAttribute("transform", `scale(1 -1) translate(${-x} ${-y})`);
+    element("car").setAttribute("transform", pose);
+    element("here").setAttribute("transform", pose);
+    for (const wheel of element("car").querySelectorAll(".steered")) {
+      wheel.setAttribute("transform", `rotate(${degrees(steering)})`);
+    }
+    element("readout").textContent =
+      `${t.toFixed(1)} s, ${speed.toFixed(1)} m/s, sideslip ${Math.round(degrees(sideslip))}°`;
+    slider.value = (time - start) / (end - start || 1);
+    const places = Object.entries(columns).map(([label, column]) => [label, frame[column]]);
+    dispatchEvent(new CustomEvent("cursor", { detail: Object.fromEntries(places) }));
   }
 
   function tick(now) {
@@ -41,10 +41,18 @@
     requestAnimationFrame(tick);
   }
 
+  function pauseAt(t) {
+    playing = false;
+    time = t;
+    draw();
+  }
+
   button.onclick = () => { playing = !playing; draw(); };
-  slider.oninput = () => { playing = false; time = start + slider.value * (end - start); draw(); };
+  slider.oninput = () => pauseAt(start + slider.value * (end - start));
+  addEventListener("seek", ({ detail: { label, value } }) => {
+    if (Object.hasOwn(columns, label)) pauseAt(nearest(columns[label], value)[0]);
+  });
   addEventListener("DOMContentLoaded", () => {
-    cursors = [...document.querySelectorAll('.chart[data-x="time (s)"]')].map(addCursor);
     draw();
     requestAnimationFrame(tick);
   });

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from drift_app.config import Config, ControllerSettings
-from drift_app.report.page import Page, plain_label
+from drift_app.report.blocks import bar_chart
+from drift_app.report.page import Page
 from drift_app.stack import Stack
 from drift_model.errors import InfeasibleError, InputError
 from drift_model.schema import flatten, updated
@@ -24,8 +24,8 @@ _FRICTIONS = (1.0, 0.9)  # Tuning sees only the first.
 _FIGURES = {
     "lateral_rms_m": "RMS lateral error (m)",
     "sideslip_rms_error_rad": "RMS sideslip error (rad)",
-    "completed_share": "share completed, drifting",
-    "step_ms_p50": "median step (ms)",
+    "completed_share": "Share completed, drifting",
+    "step_ms_p50": "Median step (ms)",
 }
 
 
@@ -63,22 +63,13 @@ def _row(config: Config, results: Sequence[Record]) -> Record:
     }
 
 
-def _figure(rows: Sequence[Record]) -> Figure:
+def _add_bars(page: Page, rows: Sequence[Record]) -> None:
     scenarios = list(dict.fromkeys(row["scenario"] for row in rows))
-    figure, width = Figure(figsize=(11, 7), layout="constrained"), 0.85 / len(CONTROLLERS)
-    for axes, (name, title) in zip(figure.subplots(2, 2).flat, _FIGURES.items(), strict=True):
-        for index, controller in enumerate(CONTROLLERS):
-            own = [row for row in rows if row["controller"] == controller]
-            offset = (index - (len(CONTROLLERS) - 1) / 2) * width
-            places = [scenarios.index(row["scenario"]) + offset for row in own]
-            if own:
-                axes.bar(places, [r[name] for r in own], width, color=f"C{index}", label=controller)
-        axes.set_xticks(range(len(scenarios)), list(map(plain_label, scenarios)))
-        axes.set(title=title, xlim=(-0.5, len(scenarios) - 0.5))
-        if name != "completed_share" and any(row[name] > 0 for row in rows):
-            axes.set_yscale("log")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=6)
-    return figure
+    for name, title in _FIGURES.items():
+        bars = {row["controller"]: [np.nan] * len(scenarios) for row in rows}
+        for row in rows:
+            bars[row["controller"]][scenarios.index(row["scenario"])] = row[name]
+        page.add_markup(bar_chart(title, scenarios, bars, log=name != "completed_share"))
 
 
 def compare_methods(
@@ -121,10 +112,10 @@ def compare_methods(
         f"Each controller had {budget} tuning trials on each scenario, then {seeds} fresh seeds at "
         "the scenario's friction and as many at 0.9 of it. Errors are means over completed runs."
     )
-    page.add_table(header, table)
-    page.add_figure(_figure(rows))
+    page.add_records(rows)
+    _add_bars(page, rows)
     if left_out:
         page.add_heading("Where a method does not apply")
-        page.add_table(list(left_out[0]), (list(row.values()) for row in left_out))
+        page.add_records(left_out)
     page.write(folder / "report.html")
     return {"budget": budget, "seeds": seeds, "methods": rows, "left_out": left_out}

@@ -5,12 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
 
 from drift_app.assembly import build_planner
 from drift_app.config import Config
-from drift_app.report.page import Page, plain_label
+from drift_app.report.blocks import Side, class_map
+from drift_app.report.page import Page
 from drift_model.frenet import sample_rows
 from drift_model.schema import updated
 from drift_model.tables import write_table
@@ -83,20 +82,13 @@ def _summarise(results: Sequence[Record]) -> dict[str, Any]:
     }
 
 
-def _map_figure(maps: dict[str, list[list[str]]]) -> Figure:
-    figure = Figure(figsize=(4 * len(maps), 3.8), layout="constrained")
-    for axes, (name, rows) in zip(
-        figure.subplots(1, len(maps), squeeze=False)[0], maps.items(), strict=True
-    ):
-        codes = [[_VERDICTS.index(cell) for cell in row] for row in rows]
-        image = axes.imshow(
-            codes, cmap=ListedColormap(_COLOURS), vmin=-0.5, vmax=3.5, origin="lower", aspect="auto"
-        )
-        axes.set_xticks(range(len(_MAP_FRICTION)), [f"{value:g}" for value in _MAP_FRICTION])
-        axes.set_yticks(range(len(_MAP_DELAY)), [f"{1000 * value:g}" for value in _MAP_DELAY])
-        axes.set(title=plain_label(name), xlabel="friction scale", ylabel="added delay (ms)")
-    figure.colorbar(image).set_ticks(range(len(_VERDICTS)), labels=_VERDICTS)
-    return figure
+def _add_maps(page: Page, maps: dict[str, list[list[str]]]) -> None:
+    page.add_text("One run a cell, with the scenario's own sensors.")
+    friction = Side("friction scale", _MAP_FRICTION)
+    delay = Side("added delay (ms)", [1000 * seconds for seconds in _MAP_DELAY])
+    colours = dict(zip(_VERDICTS, _COLOURS, strict=True))
+    for name, verdicts in maps.items():
+        page.add_markup(class_map(name, friction, delay, verdicts, colours))
 
 
 def measure_robustness(
@@ -165,8 +157,7 @@ def measure_robustness(
         + ", ".join(f"plant.{name} over {bounds}" for name, bounds in RANGES.items())
         + "."
     )
-    names = list(next(iter(summary.values())))
-    page.add_table(("scenario", *names), ([name, *row.values()] for name, row in summary.items()))
+    page.add_records([{"scenario": name, **row} for name, row in summary.items()])
     missed = [
         row for index, row in enumerate(rows) if index % size < runs and row[6] != _VERDICTS[0]
     ]
@@ -175,7 +166,7 @@ def measure_robustness(
         page.add_table(header, missed)
     if with_map:
         page.add_heading("Beyond that range")
-        page.add_figure(_map_figure(maps), "One run a cell, with the scenario's own sensors.")
+        _add_maps(page, maps)
     page.write(folder / "report.html")
     return {
         "scenarios": summary,

@@ -11,7 +11,7 @@ import numpy as np
 
 from drift_app.closed_loop import simulate
 from drift_app.config import Config
-from drift_app.report.chart import Series
+from drift_app.report.chart import Series, line_chart
 from drift_app.report.page import Page
 from drift_app.stack import Stack
 from drift_control.acados.solver import Solver
@@ -118,11 +118,10 @@ def measure_speed(
     page.add_table(("", "median (ms)", "99th percentile", "maximum", "what"), rows)
     shares = np.linspace(0, 100, len(times["step"]))
     curves = [
-        Series(name, np.log10(np.sort(times[name])), shares)
-        for name in ("step", "solver", "ipopt", "fatrop")
+        Series(name, np.sort(times[name]), shares) for name in ("step", "solver", "ipopt", "fatrop")
     ]
-    page.add_chart("Steps done within a time (%)", "log₁₀ of the time in ms", curves)
+    page.add_markup(line_chart("Steps done within a time (%)", "ms", curves, (), log_x=True))
     page.add_heading("Closed loop")
-    page.add_table(list(closed_loop[0]), (list(row.values()) for row in closed_loop))
+    page.add_records(closed_loop)
     page.write(folder / "report.html")
     return {**summary, **ratios, "closed_loop": closed_loop}

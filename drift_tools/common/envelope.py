@@ -1,18 +1,12 @@
-"""Pictures of a car's drift envelope and of its phase portrait."""
+"""A car's drift envelope and phase portrait as matplotlib figures, for callers' own programs."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from drift_app.report.steady_drifts import Grid, both_hands
 from drift_model.vehicle import Vehicle
-from drift_planning.envelope import EnvelopePoint, drift_envelope, phase_field
-from drift_planning.equilibria import Equilibrium, EquilibriumSolver
-
-Grid = list[list[EnvelopePoint]]
-
-
-def both_hands(vehicle: Vehicle) -> dict[str, Grid]:
-    solver = EquilibriumSolver(vehicle)
-    return {"left": drift_envelope(solver, 1), "right": drift_envelope(solver, -1)}
+from drift_planning.envelope import phase_field
+from drift_planning.equilibria import Equilibrium
 
 
 def envelope_figure(vehicle: Vehicle, hands: dict[str, Grid] | None = None) -> Figure:
@@ -20,7 +14,8 @@ def envelope_figure(vehicle: Vehicle, hands: dict[str, Grid] | None = None) -> F
     figure = Figure(figsize=(11, 4.4), layout="constrained")
     hands = hands or both_hands(vehicle)
     for axes, (hand, grid) in zip(figure.subplots(1, 2), hands.items(), strict=True):
-        radii, sideslips = [row[0].radius for row in grid], [point.sideslip for point in grid[0]]
+        radii = [row[0].radius for row in grid]
+        sideslips = [point.sideslip for point in grid[0]]
         nothing = Equilibrium(*[np.nan] * len(Equilibrium._fields))
         held = [[nothing if p.shortfall else p.equilibrium for p in row] for row in grid]
         fields = Equilibrium(*np.transpose(np.array(held, dtype=float)))

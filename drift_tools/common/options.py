@@ -1,7 +1,7 @@
 """The options and the progress display that subcommands share."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -60,7 +60,13 @@ def progress_bar(first: str) -> Iterator[Callable[[float, str], None]]:
 
 
 def print_figures(figures: Mapping[str, object]) -> None:
-    width = max(map(len, figures), default=0)
-    for name, value in figures.items():
-        shown = f"{value:.4g}" if isinstance(value, float) else value
-        click.echo(f"  {name:<{width}}  {shown}")
+    """Print figures, given by their keys in `summary.json`, in words."""
+    from drift_app.report.words import in_words
+
+    print_rows([in_words(key, value) for key, value in figures.items()])
+
+
+def print_rows(rows: Sequence[tuple[str, str]]) -> None:
+    width = max((len(label) for label, _ in rows), default=0)
+    for label, text in rows:
+        click.echo(f"  {label:<{width}}  {text}")

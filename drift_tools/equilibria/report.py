@@ -5,11 +5,11 @@ from pathlib import Path
 
 from drift_app.config import Config
 from drift_app.report.page import Page
+from drift_app.report.steady_drifts import add_envelope, add_phase_portrait, both_hands
 from drift_app.results import write_config, write_summary
 from drift_model.errors import InfeasibleError
 from drift_model.tables import write_table
 from drift_planning.equilibria import EquilibriumSolver
-from drift_tools.common.envelope import both_hands, envelope_figure, phase_figure
 
 _FIELDS = ("speed", "sideslip", "yaw_rate", "wheel_speed", "steering", "drive")
 _TYPICAL_RADIUS = 7.0  # Wheelbases.
@@ -57,10 +57,9 @@ def write_equilibria(folder: Path, config: Config) -> dict[str, float]:
     write_summary(folder, {"vehicle": vehicle.name, **figures})
     page = Page(f"Drift equilibria of {vehicle.name}")
     page.add_heading("Envelope")
-    caption = f"Steady drifts at friction {vehicle.friction:g}. The car cannot hold the grey ones."
-    page.add_figure(envelope_figure(vehicle, hands), caption)
+    add_envelope(page, vehicle, hands)
     page.add_heading("Phase portrait")
     page.add_figures(figures)
-    page.add_figure(phase_figure(vehicle, chosen), "Speed, wheel speed and inputs are held.")
+    add_phase_portrait(page, vehicle, chosen)
     page.write(folder / "report.html")
     return figures

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from drift_tools.common.options import common_options, print_figures, progress_bar
+from drift_tools.common.options import common_options, print_figures, print_rows, progress_bar
 
 
 @click.command("identify")
@@ -47,12 +47,12 @@ def command(
             write_identified(folder, config, result, logs, [*warnings, *result.warnings])
     click.echo("Fitted:")
     rows = fitted_rows(result)
-    print_figures({key: f"{v:.4g} ± {d:.2g} {unit}".strip() for key, _, v, d, unit in rows})
+    print_rows([(key, f"{v:.4g} ± {d:.2g} {unit}".strip()) for key, _, v, d, unit in rows])
     if result.vehicle.unidentified:
         click.echo("Not shown by the log, and so not fitted:")
         left = result.vehicle.unidentified
-        print_figures(
-            {entry.key: f"{entry.reason}. To show it, {entry.manoeuvre}." for entry in left}
+        print_rows(
+            [(entry.key, f"{entry.reason}. To show it, {entry.manoeuvre}.") for entry in left]
         )
     held = result.validation
     click.echo(printable(f"Checked on {held.description}:") if held else "Unchecked:")

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from drift_app.config import Config
+from drift_app.report.chart import Series, joined, line_chart
 from drift_app.report.page import Page
+from drift_app.report.steady_drifts import add_envelope, both_hands
 from drift_app.results import RESULT_FILES, write_config, write_summary
 from drift_estimation.identification.forces import measure_forces, tyre_curve
 from drift_estimation.identification.smoothing import STEP
@@ -16,15 +17,14 @@ from drift_io.logs.log import Log
 from drift_model.files import write_yaml
 from drift_model.schema import describe
 from drift_model.vehicle import Vehicle
-from drift_tools.common.envelope import both_hands, envelope_figure
-from drift_tools.identify.run import ERRORS, Identified, Validation
+from drift_tools.identify.run import Identified, Validation
 from drift_tools.replay.report import add_conclusions
 
 IDENTIFY_FILES = (*RESULT_FILES, "vehicle.yaml")
 
 _UNITS = {entry.key: entry.unit for entry in describe(Vehicle)}
-_MOST_DOTS, _MOST_WINDOWS = 6000, 40
-_TITLES = ("vx (m/s)", "vy (m/s)", "yaw rate (rad/s)")
+_MOST_WINDOWS = 20
+_TITLES = ("Forward speed (m/s)", "Sideways speed (m/s)", "Yaw rate (rad/s)")
 
 
 def fitted_rows(result: Identified) -> list[tuple[str, float, float, float, str]]:
@@ -36,43 +36,38 @@ def fitted_rows(result: Identified) -> list[tuple[str, float, float, float, str]
     ]
 
 
-def _tyre_figure(result: Identified) -> Figure:
-    figure = Figure(figsize=(11, 4.2), layout="constrained")
-    forces = measure_forces(result.fitted, result.vehicle)
-    for axes, (name, axle) in zip(figure.subplots(1, 2), forces.items(), strict=True):
-        some = slice(None, None, len(axle.slip) // _MOST_DOTS + 1)
+def _add_tyres(page: Page, result: Identified) -> None:
+    for name, axle in measure_forces(result.fitted, result.vehicle).items():
         slips = np.linspace(0, min(1.1 * np.quantile(axle.slip, 0.98), 3.0), 200)
-        axes.plot(axle.slip[some], axle.measured[some], ".", ms=2, alpha=0.35, label="measured")
+        series = [
+            Series("measured", axle.slip, axle.measured, "dots"),
+            Series("fitted", slips, tyre_curve(result.vehicle, name, slips)),
+            Series("starting file", slips, tyre_curve(result.start, name, slips), "dashed"),
+        ]
         if result.vehicle.tyres.model == "weighted_magic_formula":  # Not one curve of the slip.
-            axes.plot(axle.slip[some], axle.modelled[some], "C2.", ms=1, label="fitted, combined")
-        axes.plot(slips, tyre_curve(result.vehicle, name, slips), "C1", lw=2, label="fitted")
-        axes.plot(slips, tyre_curve(result.start, name, slips), "k:", label="starting file")
-        top = 1.5 * max(np.quantile(axle.measured, 0.9), result.vehicle.friction)
-        axes.set(title=name.capitalize(), xlabel="combined slip", ylabel="force per unit load")
-        axes.set(xlim=(0, slips[-1]), ylim=(0, top))
-        axes.legend(loc="lower right", markerscale=4)
-    return figure
+            series.append(Series("fitted, combined", axle.slip, axle.modelled, "dots"))
+        top = 1.5 * max(float(np.quantile(axle.measured, 0.9)), result.vehicle.friction)
+        title = f"{name.capitalize()} force per unit load"
+        view = ((0.0, max(float(slips[-1]), 1e-3)), (0.0, top))
+        page.add_markup(line_chart(title, "combined slip", series, (), tall=True, view=view))
 
 
-def _prediction_figure(start: Vehicle, validation: Validation) -> Figure:
-    held, figure = validation.predictor, Figure(figsize=(11, 6.5), layout="constrained")
+def _add_predictions(page: Page, start: Vehicle, validation: Validation) -> None:
+    held = validation.predictor
     measured = held.measured(start)
     count = min(len(measured), _MOST_WINDOWS)
     liveliness = np.convolve(np.abs(measured[:, :, 1]).mean(axis=1), np.ones(count), "valid")
     shown = slice(int(liveliness.argmax()), int(liveliness.argmax()) + count)
-    t = STEP * np.arange(count * held.steps).reshape(count, -1)
-    panels = figure.subplots(len(ERRORS), sharex=True)
-    for values, style, label in (
-        (held.predicted(start), {"color": "0.7", "lw": 1}, "starting file"),
-        (measured, {"color": "C0", "lw": 2}, "measured"),
-        (held.predicted(validation.vehicle), {"color": "C1", "lw": 1.2}, "fitted"),
-    ):
-        for channel, axes in enumerate(panels):
-            axes.plot(t.T, values[shown, :, channel].T, **style)[0].set_label(label)
-            axes.set_ylabel(_TITLES[channel])
-    panels[0].legend(ncols=3, loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
-    panels[-1].set_xlabel("held-out windows, end to end (s)")
-    return figure
+    t = joined(STEP * np.arange(count * held.steps).reshape(count, -1))
+    fitted = held.predicted(validation.vehicle)
+    starting = held.predicted(start)
+    for channel, title in enumerate(_TITLES):
+        series = [
+            Series("measured", t, joined(measured[shown, :, channel])),
+            Series("fitted", t, joined(fitted[shown, :, channel])),
+            Series("starting file", t, joined(starting[shown, :, channel]), "dashed"),
+        ]
+        page.add_chart(title, "held-out windows, end to end (s)", series)
 
 
 def _page(result: Identified, logs: Sequence[Log], warnings: Sequence[str]) -> Page:
@@ -93,21 +88,22 @@ def _page(result: Identified, logs: Sequence[Log], warnings: Sequence[str]) -> P
     caption = "Forces from the measured accelerations, by Eq. 21 of Goh et al."
     if vehicle.drive.layout != "rear":
         caption += " The driven front axle's longitudinal force is the model's."
-    page.add_figure(_tyre_figure(result), caption)
+    page.add_text(caption)
+    _add_tyres(page, result)
     if result.validation:
         page.add_heading("Predictions on held-out driving")
         caption = (
             f"Open loop for {result.fitted.steps * STEP:g} s from each start, by a fit that left "
             f"out {result.validation.description}. The errors above are at the windows' ends."
         )
-        page.add_figure(_prediction_figure(result.start, result.validation), caption)
+        page.add_text(caption)
+        _add_predictions(page, result.start, result.validation)
     page.add_heading("Drift envelope")
     hands = both_hands(vehicle)
     if all(point.shortfall for grid in hands.values() for row in grid for point in row):
         reason = hands["left"][len(hands["left"]) // 3][len(hands["left"][0]) // 3].shortfall
         page.add_text(f"This car can hold no steady drift. For a typical one, {reason}.", False)
-    caption = f"Steady drifts at friction {vehicle.friction:g}. The car cannot hold the grey ones."
-    page.add_figure(envelope_figure(vehicle, hands), caption)
+    add_envelope(page, vehicle, hands)
     for log in logs:
         page.add_heading(f"What was concluded of {log.path.name}")
         add_conclusions(page, log.conclusions)

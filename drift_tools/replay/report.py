@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from drift_app.report.chart import Series
+from drift_app.report.chart import TIME, Series
 from drift_app.report.page import Page
 from drift_app.report.road import add_road
-from drift_app.report.run import TIME
+from drift_app.report.words import percent
 from drift_app.results import RESULT_FILES, write_config, write_summary
 from drift_io.logs.log import Conclusion
 from drift_tools.replay.comparison import SCORED_SPEED
@@ -73,12 +73,12 @@ def _page(job: Job, outcome: Outcome) -> Page:
     page.add_figures(tally.figures())
     if len(outcome.runs) > 1:
         names = [name for name in tally.figures() if name.endswith("_deg")]
-        rows = [(r.name, *(r.tally.figures().get(n, "") for n in names)) for r in outcome.runs]
-        page.add_table(("run", *names), rows)
-    if tally.faults:
-        page.add_table(
-            ("flag", "share of rows"), [(k, n / tally.rows) for k, n in tally.faults.items()]
+        page.add_records(
+            [{"run": r.name, **{n: r.tally.figures().get(n) for n in names}} for r in outcome.runs]
         )
+    if tally.faults:
+        flags = [(flag, percent(count / tally.rows)) for flag, count in tally.faults.items()]
+        page.add_table(("flag", "share of rows"), flags)
     for index, run in enumerate(run for run in outcome.runs if run.trace):
         page.add_heading(f"Run {run.name}" if run.name else "Estimates")
         known = run.trace["x_deviation"] < 1

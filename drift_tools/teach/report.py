@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from drift_app.report.blocks import Side, value_map
+from drift_app.report.chart import Series
 from drift_app.report.page import Page
 from drift_estimation.steady import Stretch
 from drift_estimation.terrain import FEATURE_SLIPS, BrakingEvent, TerrainClassifier, Verdict
@@ -23,26 +24,24 @@ def lesson_figures(lesson: Lesson, stretches: Sequence[Stretch]) -> dict[str, fl
     }
 
 
-def _maps(lesson: Lesson, stretches: Sequence[Stretch]) -> Figure:
-    radius, sideslip = np.meshgrid(
-        np.linspace(*lesson.radius_range, 40), np.linspace(*lesson.sideslip_range, 40)
-    )
+def _add_maps(page: Page, lesson: Lesson, stretches: Sequence[Stretch]) -> None:
+    radii = np.linspace(*lesson.radius_range, 22)
+    sideslips = np.linspace(*lesson.sideslip_range, 15)
+    radius, sideslip = np.meshgrid(radii, sideslips)
     drift = lesson.drift(1 / radius, -sideslip)
     maps = {
         "Speed (m/s)": drift.speed,
-        "Steering (rad)": drift.steering,
+        "Steering (°)": np.degrees(drift.steering),
         "Total torque (N·m)": drift.torque.sum(axis=-1),
         "Mean rim speed over speed": drift.wheel_speed.mean(axis=-1) / drift.speed,
         "Outer rear ∂Fx/∂λ (N)": drift.stiffness[..., 0, 3],
         "Outer rear ∂Fy/∂α (N/rad)": drift.stiffness[..., 1, 3],
     }
-    shown = np.array([(each.radius, np.degrees(each.sideslip)) for each in stretches]).T
-    figure = Figure(figsize=(12, 6), layout="constrained")
-    for axes, (title, values) in zip(figure.subplots(2, 3).flat, maps.items(), strict=True):
-        figure.colorbar(axes.contourf(radius, np.degrees(sideslip), values, 12))
-        axes.plot(*shown, "o", color="white", markeredgecolor="black", markersize=4)
-        axes.set(title=title, xlabel="radius (m)", ylabel="sideslip (°)")
-    return figure
+    across = Side("radius (m)", radii.tolist())
+    up = Side("sideslip (°)", np.degrees(sideslips).tolist())
+    dots = [(each.radius, np.degrees(each.sideslip)) for each in stretches]
+    for title, values in maps.items():
+        page.add_markup(value_map(title, across, up, values, dots=dots))
 
 
 def lessons_report(
@@ -53,22 +52,19 @@ def lessons_report(
     for name, shown in stretches.items():
         page.add_heading(name)
         page.add_figures(lesson_figures(lessons[name], shown))
-        caption = "The networks for a left-hand drift. Each dot is a steady stretch."
-        page.add_figure(_maps(lessons[name], shown), caption)
+        page.add_text("The networks for a left-hand drift. Each dot is a steady stretch.")
+        _add_maps(page, lessons[name], shown)
     return page
 
 
 def terrain_report(classifier: TerrainClassifier, event: BrakingEvent, verdict: Verdict) -> Page:
     page = Page("Terrain")
     page.add_figures(verdict._asdict())
-    figure = Figure(figsize=(9, 5), layout="constrained")
-    axes = figure.subplots()
-    for name, curve in zip(classifier.names, classifier.curves, strict=True):
-        axes.plot(FEATURE_SLIPS, curve, "--", label=name)
-    axes.plot(event.slip, event.friction, "k.", label="measured")
+    series = [Series("measured", event.slip, event.friction, "dots")]
     if (features := event.features()) is not None:
-        axes.plot(FEATURE_SLIPS, features, "k", label="ANFIS")
-    axes.set(xlabel="braking slip", ylabel="friction in use")
-    axes.legend()
-    page.add_figure(figure, "The hardest braking event, and each terrain's mean curve.")
+        series.append(Series("ANFIS", FEATURE_SLIPS, features))
+    for name, curve in zip(classifier.names, classifier.curves, strict=True):
+        series.append(Series(name, FEATURE_SLIPS, curve, "dashed"))
+    page.add_text("The hardest braking event, and each terrain's mean curve.")
+    page.add_chart("Friction in use", "braking slip", series)
     return page

@@ -101,9 +101,11 @@ def test_the_identified_file_holds_the_donut_that_the_stock_file_cannot(garage, 
     assert ours.figures["sideslip_rms_error_rad"] < stock.figures["sideslip_rms_error_rad"] / 2
 
 
-def test_the_report_has_its_three_pictures_and_names_stay_text(identified):
+def test_the_report_has_its_charts_and_names_stay_text(identified):
     page = (identified / "report.html").read_text()
-    assert page.count("<img") == 3 and "&lt;i&gt;bag" in page and "<i>" not in page
+    for title in ("Rear force per unit load", "Sideways speed (m/s)", "Left turns: speed (m/s)"):
+        assert f'role="img" aria-label="{title}"' in page
+    assert "&lt;i&gt;bag" in page and "<i>" not in page
     summary = json.loads((identified / "summary.json").read_text())
     assert summary["held_out_vy_error_m_s"] < summary["starting_vy_error_m_s"] / 4
 
