@@ -16,6 +16,7 @@ import numpy as np
 
 from drift_app.config import Config
 from drift_app.report.run import run_report
+from drift_app.report.verdict import verdict_of
 from drift_app.trial import Result
 from drift_model.errors import InputError
 from drift_model.files import write_whole, write_yaml
@@ -118,5 +119,6 @@ def write_results(folder: Path, result: Result) -> None:
     write_reference(folder, result.route)
     summary = {"scenario": config.name, "controller": config.controller.type}
     outcome = {"seed": config.run.seed, "completed": result.completed, "outcome": result.outcome}
-    write_summary(folder, {**summary, **outcome, **result.figures, **result.status})
+    verdict = verdict_of(result)._asdict()
+    write_summary(folder, {**summary, **outcome, **verdict, **result.figures, **result.status})
     run_report(result).write(folder / "report.html")

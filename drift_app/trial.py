@@ -3,6 +3,7 @@
 import array
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,13 @@ _CONTROL = ("t", *_ESTIMATES, *_RESIDUALS, *_COMMANDS, "step_ms")
 _STOPPING_TIME = 30.0  # Seconds that a stopped stack gets to bring the car to rest.
 
 
+class Stop(NamedTuple):
+    """When the supervisor gave up, and why."""
+
+    t: float
+    reason: str
+
+
 @dataclass(frozen=True)
 class Result:
     """A finished run. `truth` and `control` map column names to a value for each period."""
@@ -37,6 +45,7 @@ class Result:
     control: dict[str, Array]  # The estimate, the commands and the time of each control step.
     route: Reference
     status: dict[str, float | str] = field(default_factory=dict)  # The controller's own word.
+    stop: Stop | None = None
 
     @property
     def completed(self) -> bool:
@@ -77,7 +86,7 @@ class Trial:
         self.simulator = build_simulator(config, planner.route)
         self.task: Task = build_task(config, planner)
         self._truth, self._control = array.array("d"), array.array("d")
-        self._stopped: tuple[float, str] | None = None
+        self._stopped: Stop | None = None
         self.outcome: str | None = None
         self._judge()
 
@@ -96,7 +105,7 @@ class Trial:
     def note_stop(self, reason: str) -> None:
         """The stack has given up; the run goes on until the car is at rest."""
         if reason != PLAN_OVER:  # Then the judge says whether the car did what was planned.
-            self._stopped = self._stopped or (self.t, reason)
+            self._stopped = self._stopped or Stop(self.t, reason)
 
     def advance(self, command: Command | None) -> None:
         """Send a command, if there is a new one, and simulate a period."""
@@ -119,7 +128,7 @@ class Trial:
     def result(self, status: dict[str, float | str] | None = None) -> Result:
         truth = _columns(("t", *Truth._fields), self._truth)
         control = _columns(_CONTROL, self._control)
-        stopped_at = self._stopped[0] if self._stopped else math.inf
+        stopped_at = self._stopped.t if self._stopped else math.inf
         activity = command_activity(self._config, control, stopped_at)
         figures = {**self.task.score(truth), **activity, "duration_s": self.t}
         steps = control["step_ms"][np.isfinite(control["step_ms"])]
@@ -127,4 +136,6 @@ class Trial:
             median, high = np.percentile(steps, (50, 99)).tolist()
             figures.update(step_ms_p50=median, step_ms_p99=high, step_ms_max=float(steps.max()))
         outcome = self.outcome or f"interrupted at {self.t:.2f} s"
-        return Result(self._config, outcome, figures, truth, control, self._route, status or {})
+        return Result(
+            self._config, outcome, figures, truth, control, self._route, status or {}, self._stopped
+        )

@@ -4,6 +4,7 @@ import dataclasses
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drift_app.config import Config
 from drift_app.judges.task import COMPLETED, SPIN, STALL_TIME
@@ -15,7 +16,11 @@ from drift_model.types import Array, Column
 from drift_planning.planner import Planner
 from drift_sim.plant import Truth
 
-_DRIFT = 0.2  # rad. Where more is asked, at least half of it counts as drifting.
+DRIFT = 0.2  # rad. Where more is asked, at least half of it counts as drifting.
+
+
+def holds_drift(sideslip: Array, wanted: Array) -> NDArray[np.bool_]:
+    return np.asarray(sideslip * np.sign(wanted) > np.abs(wanted) / 2)
 
 
 class PathTask:
@@ -92,8 +97,8 @@ class PathTask:
         truth.update(s=s, lateral_error=lateral, sideslip=sideslip, sideslip_error=error)
         settled = truth["t"] >= min(self._settings.settling_time, truth["t"][-1])
         # A small lateral error with no sideslip is not a drift.
-        asked = settled & (np.abs(wanted) > _DRIFT)
-        held = (sideslip * np.sign(wanted) > np.abs(wanted) / 2)[asked]
+        asked = settled & (np.abs(wanted) > DRIFT)
+        held = holds_drift(sideslip, wanted)[asked]
         ending = held[-math.ceil(len(held) / 10) :]
         drifting = (
             {"drifting_share": held.mean(), "final_drifting_share": ending.mean()}

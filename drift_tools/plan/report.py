@@ -9,7 +9,8 @@ import numpy as np
 from drift_app.assembly import build_planner
 from drift_app.config import Config
 from drift_app.methods import manoeuvre
-from drift_app.report.chart import Series
+from drift_app.report.chart import DISTANCE, Series
+from drift_app.report.drifting import has_goal
 from drift_app.report.page import Page
 from drift_app.report.road import add_road
 from drift_app.results import write_config, write_reference, write_summary
@@ -22,7 +23,6 @@ from drift_planning.planner import Planner
 _DRIFTING = 0.2  # rad of sideslip.
 _MOST_REMARKS = 12
 _MOST_FRAMES = 20_000
-_ALONG = "distance (m)"
 
 
 def remarks(corners: Sequence[Corner]) -> list[str]:
@@ -59,6 +59,7 @@ def _motion(config: Config, route: Reference) -> dict[str, Array]:
     speed, sideslip = rows[Column.SPEED], rows[Column.SIDESLIP]
     return {
         "t": t,
+        "s": rows[Column.S],
         "x": rows[Column.X],
         "y": rows[Column.Y],
         "yaw": rows[Column.HEADING] - sideslip,
@@ -77,25 +78,26 @@ def _report(
         f"{vehicle.friction:g}. Nothing was driven: the car shown is the one planned."
     )
     page.add_figures(figures)
-    add_road(page, vehicle, route, _motion(config, route), config.manoeuvre.obstacles)
+    motion = _motion(config, route)
+    add_road(page, vehicle, route, motion, config.manoeuvre.obstacles, edges=not has_goal(config))
     if corners:
         page.add_heading("Corners")
         header = ("from (m)", "to (m)", "radius (m)", "asked (rad)", "planned (rad)", "limit")
         page.add_table(header, corners)
 
-    def chart(title: str, *columns: Column, limits: Sequence[float] = ()) -> None:
+    def chart(title: str, *columns: Column, limits: Sequence[float] = (), unit: float = 1) -> None:
         series = []
         for column in columns:
             label = column.name.lower().replace("_", " ") if len(columns) > 1 else ""
-            series.append(Series(label, route[Column.S], route[column]))
-        page.add_chart(title, _ALONG, series, limits)
+            series.append(Series(label, route[Column.S], unit * route[column]))
+        page.add_chart(title, DISTANCE, series, [unit * limit for limit in limits])
 
     page.add_heading("Along the path")
-    chart("Sideslip (rad)", Column.SIDESLIP)
+    chart("Sideslip (°)", Column.SIDESLIP, unit=np.degrees(1))
     chart("Speed (m/s)", Column.SPEED, Column.WHEEL_SPEED)
     chart("Yaw rate (rad/s)", Column.YAW_RATE)
     chart("Room beside the centre of gravity (m)", Column.LEFT, Column.RIGHT)
-    chart("Steering (rad)", Column.STEERING, limits=vehicle.steering.angle_range)
+    chart("Steering (°)", Column.STEERING, limits=vehicle.steering.angle_range, unit=np.degrees(1))
     title = "Wheel torque (N·m)" if vehicle.drive.command == "torque" else "Speed command (m/s)"
     chart(title, Column.DRIVE, limits=vehicle.drive.command_range)
     if route[Column.HANDBRAKE].any():

@@ -2,7 +2,9 @@
 
 import contextlib
 import json
+import shutil
 import sys
+import textwrap
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +17,6 @@ if TYPE_CHECKING:
     from drift_app.config import Config
 
 Show = Callable[[float, str], None]
-_HEADING = ("version", "scenario", "controller", "seed", "completed", "outcome")
 
 
 def _announce(text: str) -> None:
@@ -52,6 +53,18 @@ def _run_nodes(config: "Config", folder: Path, show: Show, realtime: bool, recor
         simulate_with_nodes(config, folder, show, _announce, realtime=realtime, record=record)
     except NodeError as error:
         raise click.ClickException(str(error)) from None
+
+
+def _print_verdict(config: "Config", summary: dict[str, Any]) -> None:
+    from drift_app.report.verdict import Verdict, leading_figures
+    from drift_io.logs.log import printable
+
+    verdict = Verdict(*(summary[key] for key in Verdict._fields))
+    click.echo(printable(f"{config.name}: {verdict.headline}"))
+    width = min(shutil.get_terminal_size().columns, 100)
+    for line in verdict.lines():
+        click.echo(textwrap.fill(line, width) if sys.stdout.isatty() else line)
+    print_figures(leading_figures(summary, config.vehicle))
 
 
 @click.command("run")
@@ -101,12 +114,7 @@ def command(
         else:
             _run_here(config, folder, show, record)
     summary = json.loads((folder / "summary.json").read_text())
-    click.echo(f"{config.name}: {summary['outcome']}")
-    rest = {name: value for name, value in summary.items() if name not in _HEADING}
-    print_figures({name: value for name, value in rest.items() if isinstance(value, int | float)})
-    for name, value in rest.items():
-        if isinstance(value, str):
-            click.echo(f"  {name}: {value}")
+    _print_verdict(config, summary)
     if record:
         click.echo(f"Bag: {folder / 'bag'}")
     click.echo(f"Report: {folder / 'report.html'}")

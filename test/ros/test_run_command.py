@@ -203,7 +203,7 @@ def test_a_real_time_run_reports_its_timing(tmp_path):
     """How the car fares depends on the machine's load, so that is left to the benchmark."""
     with drift_run(*SHORT, "--ros", "--realtime", "--out", tmp_path) as process:
         output = process.communicate(timeout=300)[0]
-    assert process.returncode in (0, 1) and "latency_ms_p50" in output, output
+    assert process.returncode in (0, 1) and "Sensor to command, median" in output, output
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert 0 < summary["latency_ms_p50"] <= summary["latency_ms_p99"]
     assert 0 <= summary["deadlines_missed_share"] <= 1

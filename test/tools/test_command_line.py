@@ -78,6 +78,21 @@ def test_a_failed_run_exits_1_with_its_report(tmp_path):
     assert (tmp_path / "report.html").exists()
 
 
+def test_a_run_that_never_drifted_says_so_first_and_still_exits_0(tmp_path):
+    changes = ("--set", "plant.differential=limited_slip", "--set", "run.duration=7")
+    result = invoke("run", "f1tenth_donut", *changes, "--out", tmp_path)
+    assert result.exit_code == 0
+    first, _, cause, advice, *figures = result.stdout.splitlines()
+    assert first == "f1tenth_donut: did not drift, but completed the run"
+    assert cause.startswith("Likely cause: The steering was at its limit")
+    assert advice.startswith("What to try: Use a wider path")
+    assert not any("_" in line for line in figures[:-1])
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert (summary["outcome"], summary["drifted"]) == ("completed", False)
+    assert summary["likely_cause"] in cause
+    assert summary["likely_cause"] in (tmp_path / "report.html").read_text()
+
+
 def test_a_file_is_no_folder_for_results(tmp_path):
     (tmp_path / "out").write_text("kept")
     result = invoke("run", "clothoid", "--out", tmp_path / "out")
@@ -116,7 +131,7 @@ def test_list_names_what_is_shipped():
 
 def test_equilibria_draws_the_envelope_and_the_portrait(tmp_path):
     assert invoke("equilibria", "f1tenth_rwd", "--out", tmp_path).exit_code == 0
-    assert (tmp_path / "report.html").read_text().count("data:image/png") == 2
+    assert (tmp_path / "report.html").read_text().count('<svg class="chart"') == 5
     assert json.loads((tmp_path / "summary.json").read_text())["unstable_eigenvalue_per_s"] > 0
     assert "of steering; the car has 0.26" in (tmp_path / "equilibria.csv").read_text()
 
@@ -141,3 +156,17 @@ def test_help_loads_none_of_the_heavy_libraries(words):
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
     assert "click" in imported
     assert not imported & {"numpy", "casadi", "pydantic", "rich", "yaml"}
+
+
+def test_the_matplotlib_figures_still_serve_a_callers_own_page(tmp_path):
+    from drift_app.report.page import Page
+    from drift_model.vehicle import load_vehicle
+    from drift_tools.common.envelope import both_hands, envelope_figure, phase_figure
+
+    vehicle = load_vehicle("f1tenth_rwd")
+    hands = both_hands(vehicle)
+    page = Page("Mine")
+    page.add_figure(envelope_figure(vehicle, hands))
+    page.add_figure(phase_figure(vehicle, hands["left"][8][5].equilibrium))
+    page.write(tmp_path / "mine.html")
+    assert (tmp_path / "mine.html").read_text().count("data:image/png") == 2
