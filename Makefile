@@ -13,7 +13,7 @@ unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPL
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint generated packages pins setup setup-all
+.PHONY: demo test lint generated animation packages pins setup setup-all
 .NOTPARALLEL:
 
 demo: setup
@@ -32,6 +32,10 @@ lint: $(VENV)/all.installed
 generated: $(VENV)/demo.installed
 	"$(BIN)/python" -m drift_app.settings_page
 	"$(BIN)/python" -m drift_app.graph.parameter_files
+
+# The README's picture.
+animation: setup
+	"$(BIN)/python" tools/animate_drift.py figure8 docs/drift.svg --set path.laps=1
 
 packages: $(VENV)/all.installed
 	bash tools/check_packages.sh "$(BIN)/python"
