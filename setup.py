@@ -109,6 +109,7 @@ setup(
             "import-linter>=2.6",
             "markdown-it-py",
             "mypy",
+            "playwright",  # Drives the system's Chromium; it downloads no browser.
             "pytest>=8,<9",  # launch_testing's plugin fails on 9.
             "pytest-xdist",
             "ruff",
