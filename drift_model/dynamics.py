@@ -65,12 +65,26 @@ def _rolling_speed(forward: Scalar, car: Parameters) -> Scalar:
     return ca.sqrt(ca.sqrt(forward**4 + (CREEP_SPEED * car.speed_scale) ** 4))
 
 
-def _front_brake_force(structure: Structure, car: Parameters, drive: Scalar) -> Scalar:
+def _rolling_front_force(structure: Structure, car: Parameters, drive: Scalar) -> Scalar:
+    """The force along front wheels that roll with the road, from their share of the torque."""
     if structure.four_wheel_drive or structure.speed_command:
         return 0.0
     force = car.drive_gain * drive / car.wheel_radius
     rounding = 0.01 * car.mass * GRAVITY
-    return car.front_brake_share * (force - ca.sqrt(force**2 + rounding**2)) / 2
+    braking = (force - ca.sqrt(force**2 + rounding**2)) / 2
+    driving = car.front_drive_share * (force - braking) if structure.split_torque else 0.0
+    return car.front_brake_share * braking + driving
+
+
+def rear_rim_speed(
+    structure: Structure, car: Parameters, motion: Motion, actuation: Actuation
+) -> Scalar:
+    """With a torque split, the wheel speed is the mean of this and the rolling front wheels'."""
+    if not structure.split_torque:
+        return motion.wheel_speed
+    sideways = motion.vy + car.cg_to_front * motion.yaw_rate
+    front = motion.vx * ca.cos(actuation.steering) + sideways * ca.sin(actuation.steering)
+    return 2 * motion.wheel_speed - front
 
 
 def axle_forces(
@@ -85,7 +99,7 @@ def axle_forces(
     front_slip_x = None
     if structure.four_wheel_drive:
         front_slip_x = (motion.wheel_speed - front_forward) / front_speed
-    rear_slip_x = (motion.wheel_speed - motion.vx) / rear_speed
+    rear_slip_x = (rear_rim_speed(structure, car, motion, actuation) - motion.vx) / rear_speed
     rear_slip_y = (motion.vy - car.cg_to_rear * motion.yaw_rate) / rear_speed
     front_x, front_y = tyre_force(structure.tyre_model, front_slip_x, front_slip_y, car.front, car)
     rear_x, rear_y = tyre_force(structure.tyre_model, rear_slip_x, rear_slip_y, car.rear, car)
@@ -93,21 +107,21 @@ def axle_forces(
     weight = car.mass * GRAVITY
     static_front = weight * car.cg_to_rear / car.wheelbase
     lever = car.cg_height / car.wheelbase
-    braking = _front_brake_force(structure, car, actuation.drive)
+    applied = _rolling_front_force(structure, car, actuation.drive)
     if structure.load_from_torque:
         transfer = lever * car.drive_gain * actuation.drive / car.wheel_radius
     else:
         # Forces are proportional to load, so the loop through acceleration has a closed form.
         front_push = front_x * cos - front_y * sin
-        push = front_push * static_front + rear_x * (weight - static_front) + braking * cos
+        push = front_push * static_front + rear_x * (weight - static_front) + applied * cos
         transfer = lever * push / ca.fmax(1 - lever * (rear_x - front_push), 0.3)
     front_load = ca.fmin(ca.fmax(static_front - transfer, 0.02 * weight), 0.98 * weight)
     rear_load = weight - front_load
-    # Braking a free-rolling front axle uses up part of its friction circle.
-    used = braking / (car.friction * car.front.grip * front_load)
+    # Torque on a rolling front axle uses up part of its friction circle.
+    used = applied / (car.friction * car.front.grip * front_load)
     remaining = ca.sqrt(ca.fmax(1 - used**2, 0.1))
     return AxleForces(
-        front_x * front_load + braking,
+        front_x * front_load + applied,
         front_y * front_load * remaining,
         rear_x * rear_load,
         rear_y * rear_load,
@@ -145,8 +159,7 @@ def dynamic_rates(
         # The front axle's force comes out of the same torque, whether it drives or brakes.
         surplus = car.drive_gain * actuation.drive / car.wheel_radius
         surplus -= forces.rear_x + forces.front_x + _handbrake_force(car, motion, actuation)
-        axles = 2 if structure.four_wheel_drive else 1
-        wheel = surplus * car.wheel_radius**2 / (axles * car.axle_inertia)
+        wheel = surplus * car.wheel_radius**2 / (structure.driven_axles * car.axle_inertia)
     return Motion(
         (front_x + forces.rear_x - resistance * motion.vx) / car.mass + motion.yaw_rate * motion.vy,
         (front_y + forces.rear_y - resistance * motion.vy) / car.mass - motion.yaw_rate * motion.vx,

@@ -13,18 +13,26 @@ class Structure(NamedTuple):
     """The choices that change the equations, and so the generated code."""
 
     tyre_model: str
-    four_wheel_drive: bool
+    four_wheel_drive: bool  # Both axles turn together.
     speed_command: bool
     load_from_torque: bool
+    split_torque: bool = False  # Each axle gets a set share of the torque, and only the rear spins.
 
     @classmethod
     def of(cls, vehicle: Vehicle) -> "Structure":
+        split_torque = vehicle.drive.front_drive_share is not None
         return cls(
             vehicle.tyres.model,
-            vehicle.drive.layout != "rear",
+            vehicle.drive.layout != "rear" and not split_torque,
             vehicle.drive.command == "wheel_speed",
             vehicle.load_transfer == "drive_torque",
+            split_torque,
         )
+
+    @property
+    def driven_axles(self) -> int:
+        """How many axles the wheel speed is the mean of."""
+        return 2 if self.four_wheel_drive or self.split_torque else 1
 
 
 class Curve(NamedTuple):
@@ -73,6 +81,7 @@ class Parameters(NamedTuple):
     longitudinal_weighting: Weighting
     lateral_weighting: Weighting
     asymmetry: Asymmetry
+    front_drive_share: Scalar = 0.0
 
     @classmethod
     def of(cls, vehicle: Vehicle) -> "Parameters":
@@ -99,6 +108,7 @@ class Parameters(NamedTuple):
             longitudinal_weighting=Weighting(**dict(tyres.longitudinal_weighting)),
             lateral_weighting=Weighting(**dict(tyres.lateral_weighting)),
             asymmetry=Asymmetry(**dict(tyres.asymmetry)),
+            front_drive_share=drive.front_drive_share or 0.0,
         )
 
     @classmethod

@@ -93,6 +93,32 @@ class Drive(Section):
     gain: float = setting(1.0, "", "Torque or rim speed delivered per unit command.", 0.2, 5)
     front_brake_share: float = setting(0.0, "", "Braking share of undriven front wheels.", 0, 1)
     handbrake_torque: float = setting(0.0, "N·m", "Rear torque at full handbrake; 0: none.", 0)
+    front_drive_share: float | None = setting(
+        None,
+        "",
+        "With four motors, the front axle's share of a driving torque; `front_brake_share` then "
+        "splits a braking one. By default both axles are made to turn together.",
+        0,
+        0.4,
+    )
+
+    def wheel_torques(self, total: float) -> tuple[float, float, float, float]:
+        """Four motors' parts of a torque: front left, front right, rear left, rear right."""
+        share = 0.5
+        if self.front_drive_share is not None:
+            share = self.front_drive_share if total > 0 else self.front_brake_share
+        front = share * total / 2
+        rear = (1 - share) * total / 2
+        return front, front, rear, rear
+
+    @property
+    def planning_range(self) -> tuple[float, float]:
+        """The commands that a plan may use: with a split, until one axle's motors saturate."""
+        low, high = self.command_range
+        if self.front_drive_share is None:
+            return low, high
+        busier_braking = max(self.front_brake_share, 1 - self.front_brake_share)
+        return low / (2 * busier_braking), high / (2 * (1 - self.front_drive_share))
 
     @property
     def command_range(self) -> tuple[float, float]:
@@ -163,6 +189,11 @@ class Vehicle(Section):
         right, left = self.steering.angle_range
         if not right < 0 < left:
             raise ValueError("steering.offset puts straight ahead outside the steering range")
+        splits = (self.drive.layout, self.drive.command) == ("four_motor", "torque")
+        if self.drive.front_drive_share is not None and not splits:
+            raise ValueError(
+                "drive.front_drive_share needs drive.layout: four_motor and drive.command: torque"
+            )
         if self.drive.command == "wheel_speed":
             if self.drive.lag <= 0:
                 raise ValueError("drive.lag must be above 0 when drive.command is wheel_speed")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from drift_model.dynamics import Actuation, Motion, axle_forces, dynamic_rates
+from drift_model.dynamics import Actuation, Motion, axle_forces, dynamic_rates, rear_rim_speed
 from drift_model.errors import InfeasibleError
 from drift_model.force_model import force_model_rates
 from drift_model.parameters import Parameters, Structure
@@ -182,17 +182,17 @@ def shortfall(vehicle: Vehicle, point: Equilibrium) -> str | None:
         has = left if point.steering > 0 else -right
         return f"it needs {abs(point.steering):.2f} rad of steering; the car has {has:.2f}"
     drive = vehicle.drive
-    if point.wheel_speed > drive.max_wheel_speed:
-        return (
-            f"it needs {point.wheel_speed:.3g} m/s of wheel speed; "
-            f"the car has {drive.max_wheel_speed:.3g}"
-        )
     actuation = Actuation(point.steering, point.drive)
-    forces = axle_forces(Structure.of(vehicle), Parameters.of(vehicle), _motion(point), actuation)
+    model = Structure.of(vehicle), Parameters.of(vehicle), _motion(point), actuation
+    if (rim := float(rear_rim_speed(*model))) > drive.max_wheel_speed:
+        return f"it needs {rim:.3g} m/s of wheel speed; the car has {drive.max_wheel_speed:.3g}"
+    forces = axle_forces(*model)
     force = float(forces.front_x + forces.rear_x)
     torque = force * vehicle.wheel_radius
     most = drive.max_torque
     most *= drive.gain if drive.command == "torque" else 1
+    if drive.front_drive_share is not None:
+        most = drive.gain * drive.planning_range[1]
     if torque > most:
         return f"it needs {torque:.4g} N·m of torque; the car has {most:.4g}"
     if drive.max_power and force * point.wheel_speed > drive.max_power:

@@ -1,5 +1,6 @@
 # Mass, inertia and geometry are those of description/racecar.sdf. The tyre curve and the steering
-# lag are fitted to the MuJoCo car built from it. The limits on torque and steering are our choice.
+# lag are fitted to the MuJoCo car built from it. The limits on torque and steering are our choice,
+# as is the split between the axles: with much more at the front, the car understeers.
 version: 1
 name: racecar
 description: 1:10 MIT RACECAR as simulated in MuJoCo and Gazebo, with a torque for each wheel
@@ -28,3 +29,5 @@ drive:
   brake_torque: 4.0
   torque_rate: 100
   max_wheel_speed: 5.0
+  front_drive_share: 0.1
+  front_brake_share: 0.5

@@ -192,7 +192,7 @@ def _steering_limit(run: _Record) -> Cause | None:
 
 def _drive_limit(run: _Record) -> Cause | None:
     drive = run.vehicle.drive
-    most = _AT_LIMIT * run.limits.drive * drive.command_range[1]
+    most = _AT_LIMIT * run.limits.drive * drive.planning_range[1]
     if not (often := run.often(run.control["drive_command"] >= most)):
         return None
     advice = f"{run.ask_less()} Tyres with less grip need less drive."

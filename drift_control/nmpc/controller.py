@@ -37,7 +37,9 @@ class Nmpc:
         self._origin = Origin(vehicle, self.solver.start)
         self._optimiser.follow(self._origin.follower.lookup)
         self._guard = DriftGuard(vehicle, settings.guard)
-        self._motors = Motors(vehicle, NODES) if vehicle.drive.layout == "four_motor" else None
+        # A set split between the axles is the bridge's work.
+        in_step = vehicle.drive.layout == "four_motor" and vehicle.drive.front_drive_share is None
+        self._motors = Motors(vehicle, NODES) if in_step else None
         self._plan: Plan | None = None
         self.failures = 0
         self.reset()

@@ -66,12 +66,13 @@ class Envelope(NamedTuple):
     def of(cls, vehicle: Vehicle, settings: NmpcSettings) -> "Envelope":
         limits, drive, scale = settings.limits, vehicle.drive, vehicle.drive_scale
         right, left = vehicle.steering.angle_range
-        low, high = drive.command_range
+        low, high = drive.planning_range
         power = _UNLIMITED
         if drive.max_power and drive.command == "torque":
             power = drive.max_power * vehicle.wheel_radius / (scale * drive.gain)
         braking = _UNLIMITED
-        if (drive.layout, drive.command) == ("rear", "torque") and drive.front_brake_share:
+        front_rolls = drive.layout == "rear" or drive.front_drive_share is not None
+        if front_rolls and drive.command == "torque" and drive.front_brake_share:
             load = vehicle.mass * GRAVITY * vehicle.cg_to_rear / vehicle.wheelbase
             torque = _FRONT_BRAKING * vehicle.tyres.front.grip * load * vehicle.wheel_radius
             braking = torque / (drive.front_brake_share * drive.gain * scale)

@@ -76,6 +76,8 @@ class Limiter:
         steering = self._steering
         low, high = self._drive.command_range
         steer = self._wheels.ask(clip(steering.command(angle), steering.min, steering.max))
+        if not wheel_torques and self._drive.front_drive_share is not None:
+            wheel_torques = self._drive.wheel_torques(drive)
         if wheel_torques:
             wheel_torques = tuple(clip(each, low / 4, high / 4) for each in wheel_torques)
             drive = sum(wheel_torques)

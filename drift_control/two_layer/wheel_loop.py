@@ -28,7 +28,7 @@ class WheelLoop:
         *_, car_numbers = self._force.inputs
         car_numbers[:] = Parameters.of(vehicle).flat()
         self._vehicle, self._time = vehicle, _RESPONSE * (vehicle.drive.lag + period)
-        axles = 2 if structure.four_wheel_drive else 1
+        axles = structure.driven_axles
         self._mass = axles * vehicle.axle_inertia / vehicle.wheel_radius**2
 
     def command(self, state: State, ahead: Forecast, wheel_speed: float) -> float:

@@ -38,7 +38,7 @@ def _bounds(request: Request, schedule: Schedule) -> tuple[Array, Array]:
     fastest = np.full_like(speed, np.inf)
     fastest[-2] = 1.2 * speed[-2]
     top = max(drive.max_wheel_speed, 1.02 * request.start_speed)
-    least_drive, most_drive = drive.command_range
+    least_drive, most_drive = drive.planning_range
     most = np.where(schedule.stages.handbrake > 0, 0.02, 1.0) * most_drive
     lower, upper = (
         np.column_stack(np.broadcast_arrays(*node))

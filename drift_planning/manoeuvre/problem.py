@@ -232,7 +232,7 @@ def build_step(vehicle: Vehicle) -> Step:
         new.steering + steering.lag * slews[0],
         (new.drive + drive.command_lag * slews[1]) / vehicle.drive_scale,
     )
-    ranges = [(-1, 1), (-1, 1), steering.angle_range, np.divide(drive.command_range, scales[-1])]
+    ranges = [(-1, 1), (-1, 1), steering.angle_range, np.divide(drive.planning_range, scales[-1])]
     lower, upper = np.vstack([np.zeros((6, 2)), ranges]).T
     cost = _cost(vehicle, new, stage, slews) * stage.duration / vehicle.time_scale
     return Step(nodes, given, cost, ca.vertcat(defects / defect_scales, limited), lower, upper)

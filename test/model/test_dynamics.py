@@ -9,6 +9,7 @@ from vehiclemodels.parameters_vehicle2 import parameters_vehicle2
 from vehiclemodels.utils import tire_model
 
 from drift_model.dynamics import Actuation, Motion, axle_forces, dynamic_share, motion_rates
+from drift_model.errors import InputError
 from drift_model.parameters import Parameters, Structure
 from drift_model.schema import updated
 from drift_model.tyres import fiala, tyre_force
@@ -17,7 +18,7 @@ from drift_model.vehicle import GRAVITY, load_vehicle
 BMW = load_vehicle("bmw_320i")
 SYMMETRIC_BMW = updated(BMW, {"tyres.asymmetry.shift": 0, "tyres.asymmetry.pull": 0})
 CARS = [SYMMETRIC_BMW, updated(BMW, {"tyres.model": "fiala"})]
-CARS += map(load_vehicle, ("f1tenth", "f1tenth_rwd", "drift_coupe"))
+CARS += map(load_vehicle, ("f1tenth", "f1tenth_rwd", "drift_coupe", "racecar"))
 cars, unit, slips = st.sampled_from(CARS), st.floats(-1, 1), st.floats(-20, 20)
 
 
@@ -88,6 +89,29 @@ def test_load_transfer_balances_the_acceleration_that_it_causes():
     push = forces.rear_x + forces.front_x * math.cos(steering) - forces.front_y * math.sin(steering)
     moment = vehicle.mass * GRAVITY * vehicle.cg_to_front + push * vehicle.cg_height
     assert forces.rear_load == pytest.approx(moment / vehicle.wheelbase)
+
+
+@pytest.mark.parametrize("torque", [1.5, -1.5])
+def test_a_split_torque_is_modelled_as_the_motors_are_sent_it(torque):
+    vehicle, motion = load_vehicle("racecar"), Motion(2.0, 0.0, 0.0, 2.5)
+    forces = axle_forces(
+        Structure.of(vehicle), Parameters.of(vehicle), motion, Actuation(0.0, torque)
+    )
+    torques = vehicle.drive.wheel_torques(torque)
+    assert sum(torques) == pytest.approx(torque)
+    assert forces.front_x * vehicle.wheel_radius == pytest.approx(sum(torques[:2]), abs=1e-3)
+    assert forces.rear_slip_x == pytest.approx((3.0 - 2.0) / 2.0, rel=1e-3)
+
+
+def test_a_plan_may_ask_for_torque_until_the_busier_axle_saturates():
+    drive = updated(load_vehicle("racecar"), {"drive.front_brake_share": 0.7}).drive
+    for planned, limit in zip(drive.planning_range, drive.command_range, strict=True):
+        assert max(drive.wheel_torques(planned), key=abs) == pytest.approx(limit / 4)
+
+
+def test_only_four_motors_can_split_their_torque():
+    with pytest.raises(InputError, match="front_drive_share needs"):
+        updated(BMW, {"drive.front_drive_share": 0.1})
 
 
 @pytest.mark.parametrize("vehicle", CARS)
