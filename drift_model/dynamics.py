@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import casadi as ca
 
+from drift_model.four_wheels import Contact, axle_grips
 from drift_model.parameters import Parameters, Scalar, Structure
 from drift_model.tyres import tyre_force
 from drift_model.vehicle import GRAVITY
@@ -91,6 +92,13 @@ def axle_forces(
     structure: Structure, car: Parameters, motion: Motion, actuation: Actuation
 ) -> AxleForces:
     """Tyre forces under longitudinal load transfer."""
+    return _forces_and_moment(structure, car, motion, actuation)[0]
+
+
+def _forces_and_moment(
+    structure: Structure, car: Parameters, motion: Motion, actuation: Actuation
+) -> tuple[AxleForces, Scalar]:
+    """The moment, in N·m, is that of the differences between left and right."""
     cos, sin = ca.cos(actuation.steering), ca.sin(actuation.steering)
     front_sideways = motion.vy + car.cg_to_front * motion.yaw_rate
     front_forward = motion.vx * cos + front_sideways * sin
@@ -101,8 +109,19 @@ def axle_forces(
         front_slip_x = (motion.wheel_speed - front_forward) / front_speed
     rear_slip_x = (rear_rim_speed(structure, car, motion, actuation) - motion.vx) / rear_speed
     rear_slip_y = (motion.vy - car.cg_to_rear * motion.yaw_rate) / rear_speed
-    front_x, front_y = tyre_force(structure.tyre_model, front_slip_x, front_slip_y, car.front, car)
-    rear_x, rear_y = tyre_force(structure.tyre_model, rear_slip_x, rear_slip_y, car.rear, car)
+    if structure.four_wheels:
+        contacts = (
+            Contact(front_forward, front_slip_y * front_speed, front_speed, cos, sin),
+            Contact(motion.vx, rear_slip_y * rear_speed, rear_speed, 1.0, 0.0),
+        )
+        front, rear = axle_grips(structure, car, contacts, motion.yaw_rate, motion.wheel_speed)
+        front_x, front_y, front_moment = front
+        rear_x, rear_y, rear_moment = rear
+    else:
+        tyres = structure.tyre_model
+        front_x, front_y = tyre_force(tyres, front_slip_x, front_slip_y, car.front, car)
+        rear_x, rear_y = tyre_force(tyres, rear_slip_x, rear_slip_y, car.rear, car)
+        front_moment = rear_moment = 0.0
 
     weight = car.mass * GRAVITY
     static_front = weight * car.cg_to_rear / car.wheelbase
@@ -120,7 +139,7 @@ def axle_forces(
     # Torque on a rolling front axle uses up part of its friction circle.
     used = applied / (car.friction * car.front.grip * front_load)
     remaining = ca.sqrt(ca.fmax(1 - used**2, 0.1))
-    return AxleForces(
+    forces = AxleForces(
         front_x * front_load + applied,
         front_y * front_load * remaining,
         rear_x * rear_load,
@@ -131,6 +150,7 @@ def axle_forces(
         rear_slip_x,
         rear_slip_y,
     )
+    return forces, front_moment * front_load + rear_moment * rear_load
 
 
 def _handbrake_force(car: Parameters, motion: Motion, actuation: Actuation) -> Scalar:
@@ -146,7 +166,7 @@ def dynamic_rates(
     structure: Structure, car: Parameters, motion: Motion, actuation: Actuation
 ) -> Motion:
     """Newton's equations for the body and the driven wheels."""
-    forces = axle_forces(structure, car, motion, actuation)
+    forces, moment = _forces_and_moment(structure, car, motion, actuation)
     cos, sin = ca.cos(actuation.steering), ca.sin(actuation.steering)
     front_x = forces.front_x * cos - forces.front_y * sin
     front_y = forces.front_x * sin + forces.front_y * cos
@@ -163,7 +183,7 @@ def dynamic_rates(
     return Motion(
         (front_x + forces.rear_x - resistance * motion.vx) / car.mass + motion.yaw_rate * motion.vy,
         (front_y + forces.rear_y - resistance * motion.vy) / car.mass - motion.yaw_rate * motion.vx,
-        (car.cg_to_front * front_y - car.cg_to_rear * forces.rear_y) / car.yaw_inertia,
+        (car.cg_to_front * front_y - car.cg_to_rear * forces.rear_y + moment) / car.yaw_inertia,
         wheel,
     )
 

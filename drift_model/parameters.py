@@ -17,6 +17,7 @@ class Structure(NamedTuple):
     speed_command: bool
     load_from_torque: bool
     split_torque: bool = False  # Each axle gets a set share of the torque, and only the rear spins.
+    four_wheels: bool = False  # Left and right are told apart, and joined by differentials.
 
     @classmethod
     def of(cls, vehicle: Vehicle) -> "Structure":
@@ -27,6 +28,7 @@ class Structure(NamedTuple):
             vehicle.drive.command == "wheel_speed",
             vehicle.load_transfer == "drive_torque",
             split_torque,
+            vehicle.drive.differential is not None,
         )
 
     @property
@@ -57,6 +59,20 @@ class Asymmetry(NamedTuple):
     pull_slope: Scalar
 
 
+class Clutch(NamedTuple):
+    """A differential holds a difference in force of `preload` times the car's weight, plus
+    `locking` times the force that it passes."""
+
+    preload: Scalar
+    locking: Scalar
+
+    @classmethod
+    def of(cls, kind: str | None, locking: float = 0.8) -> "Clutch":
+        if kind == "limited_slip":
+            return cls(0.02, locking)
+        return cls(100.0 if kind == "locked" else 0.0, 0.0)
+
+
 class Parameters(NamedTuple):
     """The numbers of a vehicle file, as floats or as symbols."""
 
@@ -82,6 +98,10 @@ class Parameters(NamedTuple):
     lateral_weighting: Weighting
     asymmetry: Asymmetry
     front_drive_share: Scalar = 0.0
+    track_width: Scalar = 0.0
+    track_effect: Scalar = 1.0
+    differential: Clutch = Clutch.of("open")
+    centre: Clutch = Clutch.of("locked")
 
     @classmethod
     def of(cls, vehicle: Vehicle) -> "Parameters":
@@ -109,13 +129,17 @@ class Parameters(NamedTuple):
             lateral_weighting=Weighting(**dict(tyres.lateral_weighting)),
             asymmetry=Asymmetry(**dict(tyres.asymmetry)),
             front_drive_share=drive.front_drive_share or 0.0,
+            track_width=vehicle.track_width,
+            track_effect=vehicle.track_effect,
+            differential=Clutch.of(drive.differential, drive.differential_locking),
+            centre=Clutch.of(drive.centre_differential),
         )
 
     @classmethod
     def symbols(cls) -> "Parameters":
         values: dict[str, Any] = {}
         for name, kind in cls.__annotations__.items():
-            if kind in (Curve, Weighting, Asymmetry):
+            if kind in (Curve, Weighting, Asymmetry, Clutch):
                 values[name] = kind(*(ca.SX.sym(f"{name}_{part}") for part in kind._fields))
             else:
                 values[name] = ca.SX.sym(name)

@@ -25,8 +25,8 @@ class TyreCurve(Section):
 class SlipWeighting(Section):
     """Pacejka's cosine loss of force in one direction to slip in the other."""
 
-    slope: float = setting(10.0, "", "rB1: how soon the other slip takes force away.", 0, 100)
-    fade: float = setting(10.0, "", "rB2: how the slope falls with the force's own slip.", 0, 100)
+    slope: float = setting(10.0, "", "rB1: how soon the other slip takes force away.", 0, 500)
+    fade: float = setting(10.0, "", "rB2: how the slope falls with the force's own slip.", 0, 500)
     shape: float = setting(1.0, "", "rC1.", 0.1, 2)
     curvature: float = setting(0.0, "", "rE1.", -10, 1)
 
@@ -101,6 +101,15 @@ class Drive(Section):
         0,
         0.4,
     )
+    differential: Literal["limited_slip", "locked", "open"] | None = setting(
+        None, "", "On each driven axle. By default the model has one wheel for an axle."
+    )
+    differential_locking: float = setting(
+        0.8, "", "Torque difference a limited slip holds, per unit axle torque.", 0, 1
+    )
+    centre_differential: Literal["limited_slip", "locked", "open"] = setting(
+        "locked", "", "Between the axles of `four_wheel`; `open` splits the torque evenly."
+    )
 
     def wheel_torques(self, total: float) -> tuple[float, float, float, float]:
         """Four motors' parts of a torque: front left, front right, rear left, rear right."""
@@ -165,6 +174,9 @@ class Vehicle(Section):
     load_transfer: Literal["acceleration", "drive_torque"] = setting(
         "acceleration", "", "What moves load between the axles."
     )
+    track_effect: float = setting(
+        1.0, "", "Multiplies how left and right differ, in load and speed; 0: a single track.", 0, 2
+    )
     length: float = setting(..., "m", "Body length, centred between the axles.", 0.02, 30)
     width: float = setting(..., "m", "Body width.", 0.01, 5)
     track_width: float = setting(..., "m", "Between the left and right tyre centres.", 0.01, 5)
@@ -193,6 +205,13 @@ class Vehicle(Section):
         if self.drive.front_drive_share is not None and not splits:
             raise ValueError(
                 "drive.front_drive_share needs drive.layout: four_motor and drive.command: torque"
+            )
+        if self.drive.differential and self.drive.layout == "four_motor":
+            raise ValueError("drive.differential needs drive.layout: rear or four_wheel")
+        has_centre = self.drive.differential and self.drive.layout == "four_wheel"
+        if self.drive.centre_differential != "locked" and not has_centre:
+            raise ValueError(
+                "drive.centre_differential needs drive.layout: four_wheel and a drive.differential"
             )
         if self.drive.command == "wheel_speed":
             if self.drive.lag <= 0:

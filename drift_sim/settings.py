@@ -68,14 +68,17 @@ class PlantSettings(Section):
         0.0, "wheel radii", "Distance that a tyre rolls to build its side force.", 0, 5
     )
     battery_sag: float = setting(0.0, "", "Share of the voltage lost at full power.", 0, 0.5)
-    centre_differential: Literal["limited_slip", "locked", "open"] = setting(
-        "locked", "", "Between the axles of a four-wheel-drive car."
+    centre_differential: Literal["limited_slip", "locked", "open"] | None = setting(
+        None, "", "Between the axles of a four-wheel-drive car; by default the vehicle file's."
     )
     centre_locking: float = setting(
         0.8, "", "Torque difference a limited-slip centre holds, per unit total torque.", 0, 1
     )
     differential: Literal["limited_slip", "locked", "open"] | None = setting(
-        None, "", "On each driven axle; by default limited slip, or open with four-wheel drive."
+        None,
+        "",
+        "On each driven axle; by default the vehicle file's, or else limited slip, or open with "
+        "four-wheel drive.",
     )
     differential_locking: float = setting(
         0.8, "", "Torque difference a limited slip holds, per unit axle torque.", 0, 1
@@ -86,6 +89,9 @@ class PlantSettings(Section):
     )
     slip_reference: Literal["road", "rim"] = setting(
         "road", "", "Slip is sliding speed over the wheel's forward speed, or over its rim speed."
+    )
+    combined_slip: Literal["as_file", "isotropic"] = setting(
+        "isotropic", "", "`as_file` follows a vehicle file's `weighted_magic_formula`."
     )
     roughness: float = setting(0.0, "", "RMS change of wheel load from the road's bumps.", 0, 0.5)
     added_mass_front: float = setting(0.0, "kg", "Extra mass over the front axle.", 0, 5e4)

@@ -27,6 +27,10 @@ static const double LIMITER_BAND = 0.03; /* Torque fades over this share of the 
 static const double BATTERY_LAG = 0.05; /* s */
 static const double SPEED_LOOP_TIME = 0.2; /* Of the inner loop, as a share of the drive's lag. */
 
+typedef struct { double stiffness, peak, shape, curvature; } Curve;
+typedef struct { double slope, fade, shape, curvature; } Weighting;
+typedef struct { double shift, pull, fade, shape, slope; } Asymmetry;
+
 typedef struct {
     double mass, yaw_inertia, rim_mass, cg_to_front, cg_to_rear, cg_height, track, speed_scale;
     double drag, rolling_resistance, transfer_lag, front_roll_share, load_sensitivity, creep_speed;
@@ -34,9 +38,12 @@ typedef struct {
     double max_force, brake_force, force_rate, max_power, drive_lag, drive_gain;
     double max_rim_speed, min_rim_speed, ramp, front_brake_share, handbrake_force;
     double preload, locking, centre_preload, centre_locking;
-    double play, relaxation_length, battery_sag, spring_frequency, spring_damping;
+    double play, relaxation_length, battery_sag, spring_frequency, spring_damping, track_effect;
     double stiffness[2], peak[2], shape[2], curvature[2], rated_load[2]; /* Front, rear. */
-    int layout, speed_command, slip_by_rim, patch_count, wave_count, curve_count;
+    Curve longitudinal; /* These four are read only if `weighted`. */
+    Weighting along_weighting, across_weighting;
+    Asymmetry asymmetry;
+    int layout, speed_command, slip_by_rim, weighted, patch_count, wave_count, curve_count;
     const double *patches; /* Rows of x, y, radius, friction scale. */
     const double *waves;   /* Rows of wave number in x and y, phase, amplitude. */
     const double *curve;   /* Rows of rim speed, most force summed over the wheels. */
@@ -120,13 +127,48 @@ static void share_load(const Car *car, State *state) {
     double weight = car->mass * GRAVITY, lever = car->mass * car->cg_height;
     double front = weight * car->cg_to_rear - lever * state->lagged_ax;
     front = clip(front / (car->cg_to_front + car->cg_to_rear), 0, weight) / 2;
-    double rear = weight / 2 - front, roll = lever * state->lagged_ay / car->track;
+    double rear = weight / 2 - front;
+    double roll = car->track_effect * lever * state->lagged_ay / car->track;
     double rear_shift = clip(roll - clip(car->front_roll_share * roll, -front, front), -rear, rear);
     double front_shift = clip(roll - rear_shift, -front, front);
     state->load[0] = front - front_shift;
     state->load[1] = front + front_shift;
     state->load[2] = rear - rear_shift;
     state->load[3] = rear + rear_shift;
+}
+
+static double stretched(double slip, double curvature) {
+    return atan(curvature == 0 ? slip : slip - curvature * (slip - atan(slip)));
+}
+
+static double magic_formula(Curve curve, double slip) {
+    slip *= curve.stiffness / (curve.shape * curve.peak);
+    return curve.peak * sin(curve.shape * stretched(slip, curve.curvature));
+}
+
+static double share_left(Weighting weighting, double own_slip, double other_slip) {
+    double slope = weighting.slope / hypot(1, weighting.fade * own_slip);
+    return larger(cos(weighting.shape * stretched(slope * other_slip, weighting.curvature)), 1e-3);
+}
+
+/* Pacejka's weighted combined slip: a damper along the wheel, and another across it. */
+static void weigh_tyre(const Car *car, Curve lateral, double friction, double load, double slip_x,
+                       double slip_y, double rolling, Coupling *along) {
+    Coupling *across = along + 1;
+    Curve longitudinal = car->longitudinal;
+    longitudinal.peak *= friction;
+    Asymmetry skew = car->asymmetry;
+    double angle = atan(slip_y);
+    double size_x = larger(fabs(slip_x), 1e-9), size_y = larger(fabs(slip_y), 1e-9);
+    double x = magic_formula(longitudinal, size_x) * share_left(car->along_weighting, slip_x, angle);
+    double y = magic_formula(lateral, atan(size_y));
+    y *= share_left(car->across_weighting, angle - skew.shift, slip_x);
+    double pull = skew.pull * lateral.peak * sin(skew.shape * atan(skew.slope * slip_x));
+    along->softness = size_x * rolling / (larger(x, 1e-12) * load);
+    across->softness = size_y * rolling / (larger(y, 1e-12) * load);
+    across->target = across->softness * load * pull / hypot(1, skew.fade * angle);
+    along->high = across->high = load * hypot(longitudinal.peak, lateral.peak);
+    along->low = across->low = -along->high;
 }
 
 /* The isotropic Magic Formula, as a damper with the curve's secant slope at the present slip. */
@@ -139,7 +181,7 @@ static void couple_tyres(const Car *car, State *state, Coupling *couplings) {
     for (int wheel = 0; wheel < WHEELS; wheel++) {
         int axle = wheel / 2;
         double ahead = axle ? -car->cg_to_rear : car->cg_to_front;
-        double left = wheel % 2 ? -car->track / 2 : car->track / 2;
+        double left = car->track_effect * (wheel % 2 ? -car->track / 2 : car->track / 2);
         double x = state->x + ahead * cos_yaw - left * sin_yaw;
         double y = state->y + ahead * sin_yaw + left * cos_yaw;
         double load = state->load[wheel] *= larger(1 + shaking * bump(car, x, y), 0);
@@ -164,12 +206,17 @@ static void couple_tyres(const Car *car, State *state, Coupling *couplings) {
         along->softness = across->softness = sliding / force;
         along->high = across->high = limit;
         along->low = across->low = -limit;
+        if (car->weighted) {
+            Curve lateral = {car->stiffness[axle], peak, shape, car->curvature[axle]};
+            weigh_tyre(car, lateral, peak / car->peak[axle], limit / peak, (rim - forward) / rolling,
+                       sideways / rolling, rolling, along);
+        }
         if (car->relaxation_length > 0) {
             /* The carcass is a spring in series. It stiffens towards rest, where it would ring. */
             double length = car->relaxation_length * smaller(rolling / car->speed_scale, 1);
             double give = length / (car->stiffness[axle] * load * STEP);
             across->softness += give;
-            across->target = give * state->force[TYRE + 2 * wheel + 1];
+            across->target += give * state->force[TYRE + 2 * wheel + 1];
         }
     }
 }

@@ -37,12 +37,13 @@ class _Car(ctypes.Structure):
             max_force brake_force force_rate max_power drive_lag drive_gain
             max_rim_speed min_rim_speed ramp front_brake_share handbrake_force
             preload locking centre_preload centre_locking
-            play relaxation_length battery_sag spring_frequency spring_damping""",
+            play relaxation_length battery_sag spring_frequency spring_damping track_effect""",
         )
         + _fields(ctypes.c_double * 2, "stiffness peak shape curvature rated_load")
-        + _fields(
-            ctypes.c_int, "layout speed_command slip_by_rim patch_count wave_count curve_count"
-        )
+        + _fields(ctypes.c_double * 4, "longitudinal along_weighting across_weighting")
+        + _fields(ctypes.c_double * 5, "asymmetry")
+        + _fields(ctypes.c_int, "layout speed_command slip_by_rim weighted")
+        + _fields(ctypes.c_int, "patch_count wave_count curve_count")
         + _fields(ctypes.POINTER(ctypes.c_double), "patches waves curve")
     )
 
@@ -112,6 +113,19 @@ def _clutch(kind: str, locking: float, weight: float) -> tuple[float, float]:
     }[kind]
 
 
+def _weighted_tyres(vehicle: Vehicle, settings: PlantSettings) -> dict[str, Any]:
+    tyres = vehicle.tyres
+    along = tyres.longitudinal
+    peak = vehicle.friction * settings.friction_scale * along.grip
+    return {
+        "weighted": settings.combined_slip == "as_file" and tyres.model == "weighted_magic_formula",
+        "longitudinal": (along.stiffness, peak, along.shape, along.curvature),
+        "along_weighting": tuple(dict(tyres.longitudinal_weighting).values()),
+        "across_weighting": tuple(dict(tyres.lateral_weighting).values()),
+        "asymmetry": tuple(dict(tyres.asymmetry).values()),
+    }
+
+
 def _car(vehicle: Vehicle, settings: PlantSettings, seed: int) -> _Car:
     drive = vehicle.drive
     radius = vehicle.wheel_radius
@@ -119,14 +133,16 @@ def _car(vehicle: Vehicle, settings: PlantSettings, seed: int) -> _Car:
     tyres = vehicle.tyres.front, vehicle.tyres.rear
     waves = _road_waves(settings.roughness, vehicle.wheelbase, seed)
     usual = "limited_slip" if drive.layout == "rear" else "open"
-    preload, locking = _clutch(
-        settings.differential or usual, settings.differential_locking, weight
-    )
-    centre = _clutch(settings.centre_differential, settings.centre_locking, weight)
+    axles = drive if drive.differential and not settings.differential else settings
+    preload, locking = _clutch(axles.differential or usual, axles.differential_locking, weight)
+    joined = settings.centre_differential or drive.centre_differential
+    centre = _clutch(joined, settings.centre_locking, weight)
     sprung = settings.roll_gradient or settings.pitch_gradient
     return _Car(
         **_body(vehicle, settings),
         **{f"steering_{name}": value for name, value in vehicle.steering},
+        **_weighted_tyres(vehicle, settings),
+        track_effect=vehicle.track_effect,
         rim_mass=vehicle.axle_inertia / 2 / radius**2,
         cg_height=vehicle.cg_height,
         track=vehicle.track_width,

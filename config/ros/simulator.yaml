@@ -62,11 +62,11 @@
     # plant.relaxation_length: 0.0
     ## Share of the voltage lost at full power. (0 to 0.5; read at start)
     # plant.battery_sag: 0.0
-    ## Between the axles of a four-wheel-drive car. (read at start)
-    # plant.centre_differential: "locked"
+    ## Between the axles of a four-wheel-drive car; by default the vehicle file's. (read at start)
+    # plant.centre_differential: ""
     ## Torque difference a limited-slip centre holds, per unit total torque. (0 to 1; read at start)
     # plant.centre_locking: 0.8
-    ## On each driven axle; by default limited slip, or open with four-wheel drive. (read at start)
+    ## On each driven axle; by default the vehicle file's, or else limited slip, or open with four-wheel drive. (read at start)
     # plant.differential: ""
     ## Torque difference a limited slip holds, per unit axle torque. (0 to 1; read at start)
     # plant.differential_locking: 0.8
@@ -76,6 +76,8 @@
     # plant.load_sensitivity: 0.1
     ## Slip is sliding speed over the wheel's forward speed, or over its rim speed. (read at start)
     # plant.slip_reference: "road"
+    ## `as_file` follows a vehicle file's `weighted_magic_formula`. (read at start)
+    # plant.combined_slip: "isotropic"
     ## RMS change of wheel load from the road's bumps. (0 to 0.5; read at start)
     # plant.roughness: 0.0
     ## Extra mass over the front axle. (kg; 0 to 50000; read at start)
