@@ -68,7 +68,10 @@ def compile_library(sources: Iterable[Path], library: Path, flags: Iterable[str]
     """Compile C sources into one shared library."""
     command = [*compiler(), *_FLAGS, "-o", str(library)]
     result = subprocess.run(
-        [*command, *map(str, sources), *flags, "-lm"], capture_output=True, text=True
+        [*command, *map(str, sources), *flags, "-lm"],
+        capture_output=True,
+        text=True,
+        errors="replace",
     )
     if result.returncode:
         raise SetupError(f"compiling {library.name} failed:\n{result.stderr[-2000:]}")
@@ -78,7 +81,7 @@ def cached_library(name: str, source: str) -> Path:
     """Compile C source text once, and return the shared library."""
 
     def build(folder: Path) -> None:
-        (folder / "source.c").write_text(source)
+        (folder / "source.c").write_text(source, "utf-8")
         compile_library([folder / "source.c"], folder / "library.so")
 
     return cached(name, [source], build) / "library.so"

@@ -28,7 +28,9 @@ class _Table(ctypes.Structure):
 
 @functools.cache
 def _library() -> ctypes.CDLL:
-    return ctypes.CDLL(str(cached_library("frenet", Path(__file__).with_suffix(".c").read_text())))
+    return ctypes.CDLL(
+        str(cached_library("frenet", Path(__file__).with_suffix(".c").read_text("utf-8")))
+    )
 
 
 class Lookup:

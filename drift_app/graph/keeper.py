@@ -34,7 +34,7 @@ def port_files(domain: int) -> list[Path]:
 def _birth(pid: int) -> str | None:
     """When a live process started, which tells it from a later one with its id."""
     try:
-        fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+        fields = Path(f"/proc/{pid}/stat").read_text("utf-8").rpartition(")")[2].split()
     except OSError:
         return None
     return None if fields[0] in "ZX" else fields[19]

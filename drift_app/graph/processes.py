@@ -128,7 +128,7 @@ class Graph:
         """
         participant = next(self._spare_participants)
         profile = self._folder / f"participant_{participant}.xml"
-        profile.write_text(_PROFILE.format(participant))
+        profile.write_text(_PROFILE.format(participant), "utf-8")
         return {**self.environment, "FASTRTPS_DEFAULT_PROFILES_FILE": str(profile)}
 
     def log(self, name: str) -> str:

@@ -86,8 +86,8 @@ class Page:
             '<!doctype html><html lang="en"><meta charset="utf-8">'
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
-            f"<title>{_text(self._title)}</title><style>{_STYLE.read_text()}</style>"
-            f"<main>{''.join(self._parts)}</main><script>{_SCRIPT.read_text()}</script></html>\n"
+            f"<title>{_text(self._title)}</title><style>{_STYLE.read_text('utf-8')}</style>"
+            f"<main>{''.join(self._parts)}</main><script>{_SCRIPT.read_text('utf-8')}</script></html>\n"
         )
         write_whole(file, document.encode(errors="replace"))
 

@@ -134,5 +134,5 @@ def add_road(
         '<input id="time" type="range" min="0" max="1" step="any" value="0" aria-label="Time">'
         '<output id="readout"></output></div>'
         f'<script id="frames" type="application/json">{json.dumps(data)}</script>'
-        f"<script>{_SCRIPT.read_text()}</script></figure>"
+        f"<script>{_SCRIPT.read_text('utf-8')}</script></figure>"
     )

@@ -62,7 +62,9 @@ def fetch() -> Path:
 def _download(scratch: Path) -> Path:
     options = ["--quiet", "--no-deps", "--no-compile", "--only-binary=:all:"]
     command = [sys.executable, "-m", "pip", "install", *options, "--target", str(scratch)]
-    result = subprocess.run([*command, REQUIREMENT], capture_output=True, text=True)
+    result = subprocess.run(
+        [*command, REQUIREMENT], capture_output=True, text=True, errors="replace"
+    )
     if result.returncode or not _is_complete(scratch / "acados"):
         raise SetupError(
             f"pip could not fetch {REQUIREMENT}, which needs a network and Linux on x86_64 or "

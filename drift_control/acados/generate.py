@@ -94,7 +94,7 @@ def _set_options(ocp: Any, options: dict[str, Any]) -> None:
 def main(acados: Path) -> None:
     template = _import_template(acados)
     function = ca.Function.load("problem.casadi")
-    options = json.loads(Path("problem.json").read_text())
+    options = json.loads(Path("problem.json").read_text("utf-8"))
     ocp = template.AcadosOcp()
     _set_model(ocp, function)
     _set_bounds(ocp, function, options)

@@ -44,7 +44,9 @@ def _build(problem: Problem, acados: Path) -> Path:
             (work / "problem.json").write_text(options)
             shutil.copy(_GENERATOR, work)
             command = [sys.executable, _GENERATOR.name, str(acados)]
-            result = subprocess.run(command, cwd=work, capture_output=True, text=True)
+            result = subprocess.run(
+                command, cwd=work, capture_output=True, text=True, errors="replace"
+            )
             if result.returncode:
                 raise SetupError(f"acados could not generate code:\n{result.stderr[-2000:]}")
             code = work / "code"
@@ -55,7 +57,13 @@ def _build(problem: Problem, acados: Path) -> Path:
             compile_library(sources, folder / "solver.so", flags)
 
     release = str((acados / "install" / "lib" / "libacados.so").stat().st_size)
-    content = [function.serialize(), options, _GLUE.read_text(), _GENERATOR.read_text(), release]
+    content = [
+        function.serialize(),
+        options,
+        _GLUE.read_text("utf-8"),
+        _GENERATOR.read_text("utf-8"),
+        release,
+    ]
     return cached(problem.name, content, build) / "solver.so"
 
 

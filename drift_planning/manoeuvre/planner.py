@@ -53,7 +53,7 @@ class _Stored(NamedTuple):
 
 
 def _read(folder: pathlib.Path) -> _Stored:
-    facts = json.loads((folder / "plan.json").read_text())
+    facts = json.loads((folder / "plan.json").read_text("utf-8"))
     table = np.load(folder / "table.npy", allow_pickle=False)
     if facts["version"] != PLAN_FORMAT or facts["checksum"] != zlib.crc32(table.tobytes()):
         raise ValueError(f"{folder}: not the plan that was stored")

@@ -252,7 +252,7 @@ class StackNode(Node):
     def report(self) -> None:
         """Publish `health` on /diagnostics now, rather than within the second."""
         level, message, values = self.health()
-        pages = int(Path("/proc/self/statm").read_text().split()[1])
+        pages = int(Path("/proc/self/statm").read_text("utf-8").split()[1])
         values = {
             **values,
             "connected": str(self._connected).lower(),

@@ -50,7 +50,7 @@ def _run_with_nodes(job: Record) -> Record:
         write_yaml(scenario, job)
         command = [*_DRIFT, "run", str(scenario), "--ros", "--out", str(out)]
         subprocess.run(command, capture_output=True, check=False)
-        summary: Record = json.loads((out / "summary.json").read_text())
+        summary: Record = json.loads((out / "summary.json").read_text("utf-8"))
     return summary
 
 

@@ -48,7 +48,7 @@ def rehearse(config: Config, sim_time: bool = True) -> dict[str, Any]:
             time.sleep(0.2)
         if not (summary := Path(folder, "summary.json")).exists():
             raise NodeError("\n".join(map(graph.describe_end, ended)))
-        return dict(json.loads(summary.read_text()))
+        return dict(json.loads(summary.read_text("utf-8")))
 
 
 @click.command(help=__doc__)

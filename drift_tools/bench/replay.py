@@ -67,7 +67,7 @@ def _whole_command(bag: Path) -> tuple[float, float]:
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
         arguments = [str(bag), "--vehicle", "f1tenth", "--out", f"{bag}-out"]
         assert not command(arguments, standalone_mode=False)
-    peak = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
+    peak = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text("utf-8"))[0]
     return time.process_time(), int(peak) * 1024 / 1e6
 
 

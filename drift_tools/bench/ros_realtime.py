@@ -33,7 +33,7 @@ _FIGURES = (
 
 def _ticks() -> tuple[int, int]:
     """Of all cores: those stolen, and the total."""
-    counts = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+    counts = [int(word) for word in Path("/proc/stat").read_text("utf-8").split()[1:9]]
     return counts[-1], sum(counts)
 
 
@@ -43,7 +43,7 @@ def _run(scenario: str, changes: dict[str, Any], assignments: tuple[str, ...]) -
         config = load_config(scenario, changes, assignments=assignments)
         before = _ticks()
         simulate_with_nodes(config, folder, lambda *_: None, lambda _: None, realtime=True)
-        summary: dict[str, Any] = json.loads((folder / "summary.json").read_text())
+        summary: dict[str, Any] = json.loads((folder / "summary.json").read_text("utf-8"))
     stolen, total = (now - then for now, then in zip(_ticks(), before, strict=True))
     return {**summary, "stolen_share": stolen / total}
 

@@ -49,7 +49,7 @@ def _start_worker() -> None:
 
 def _load(file: Path) -> Record | None:
     try:
-        stored = json.loads(file.read_text())
+        stored = json.loads(file.read_text("utf-8"))
         result: Record = stored["result"]
     except (OSError, ValueError, KeyError, TypeError):
         return None

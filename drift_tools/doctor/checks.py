@@ -107,7 +107,9 @@ def _run_python(code: str, *arguments: str) -> str:
     """Probe in another process, since a broken binary library can crash the one that loads it."""
     command = [sys.executable, "-c", code, *arguments]
     try:
-        result = subprocess.run(command, capture_output=True, text=True, timeout=_PROBE_TIMEOUT)
+        result = subprocess.run(
+            command, capture_output=True, text=True, errors="replace", timeout=_PROBE_TIMEOUT
+        )
     except subprocess.TimeoutExpired:
         raise SetupError(f"it did not load in {_PROBE_TIMEOUT:.0f} s") from None
     if result.returncode:
@@ -130,7 +132,9 @@ def _processor() -> str:
     machine = platform.machine()
     if system != "Linux" or machine not in ("x86_64", "aarch64"):
         raise SetupError(f"acados is not built for {system} on {machine}")
-    if machine == "x86_64" and (lacking := {"avx2", "fma"} - set(_CPU_INFO.read_text().split())):
+    if machine == "x86_64" and (
+        lacking := {"avx2", "fma"} - set(_CPU_INFO.read_text("utf-8").split())
+    ):
         raise SetupError(f"this processor lacks {' and '.join(sorted(lacking)).upper()}")
     return machine
 

@@ -113,7 +113,7 @@ def command(
             _run_nodes(config, folder, show, realtime, record)
         else:
             _run_here(config, folder, show, record)
-    summary = json.loads((folder / "summary.json").read_text())
+    summary = json.loads((folder / "summary.json").read_text("utf-8"))
     _print_verdict(config, summary)
     if record:
         click.echo(f"Bag: {folder / 'bag'}")
