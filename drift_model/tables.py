@@ -8,12 +8,15 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from drift_model.clock import clock_time
 from drift_model.errors import InputError
 from drift_model.files import detect_encoding, open_whole
 
 MAX_LINE_CHARACTERS = 100_000
 
-_HEAD_LINES = 200
+_HEAD_LINES = 1000  # A logger's preamble may list hundreds of channels.
+_HEAD_CHARACTERS = 500_000
+_TYPICAL_LINES = 60
 _SEPARATORS = (";", "\t", "|", ",", " ")  # The first wins a tie.
 _TIDY = str.maketrans(
     {"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-", "\u2013": "-", "“": '"', "”": '"'}
@@ -25,6 +28,12 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?"),
 }
 _UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
+_UNIT_CELL = re.compile(
+    r"[(\[].*[)\]]|[^/_]{0,7}/[^/_]{1,6}|[VAGCK%#-]|.?°.?|[mck]?m|[mµun]?s|g"
+    r"|(?i:sec(ond)?s?|unix time|rad(ian)?s?|deg(ree)?s?|met(er|re)s?|ft|[km]ph|kmh|e?rpm|hz|bar"
+    r"|kpa|psi|n\.?m|kw|\.c)"
+)
+_SOURCE_CELL = re.compile(r"\d+: \w+|calc")  # RaceChrono's row of the device behind each column.
 
 
 def split_name(name: str) -> tuple[str, str]:
@@ -55,15 +64,37 @@ def _split(text: str, separator: str) -> list[str]:
     if separator == " ":
         text = " ".join(text.split())
     if '"' in text:
-        return next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
+        return next(csv.reader([text], delimiter=separator, skipinitialspace=True), [""])
     return text.split(separator)
+
+
+def _is_value(cell: str) -> bool:
+    return _is_number(cell) or (":" in cell and clock_time(cell) is not None)
+
+
+def _is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
 
 
 def _numeric_share(text: str, separator: str) -> float:
     """How much of a line is numbers; 0 for a comment, a title or a header."""
-    cells = [cell for cell in _split(text, separator) if cell.strip().lower() not in _MISSING]
-    count = sum(map(_is_number, cells))
+    cells = [cell for cell in _split(text, separator)[:400] if not _is_missing(cell)]
+    count = sum(map(_is_value, cells))
     return count / len(cells) if count >= 2 and not _is_comment(text) else 0.0
+
+
+def _is_numbering(cells: Sequence[str]) -> bool:
+    """Whether a row only counts the columns, as pandas and Race Studio write one."""
+    numbers = [cell for cell in cells if cell]
+    if cells[0] or len(numbers) < 2:
+        return False
+    return any(numbers == [str(n + first) for n in range(len(numbers))] for first in (0, 1))
+
+
+def _is_units(cells: Sequence[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    known = sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in filled)
+    return len(cells) > 1 and 2 * known >= len(filled) > 0
 
 
 def _is_comment(text: str) -> bool:
@@ -85,7 +116,7 @@ class Table:
 
     The encoding, separator and decimal mark are found from the first lines. Titles, comments and
     blank rows are skipped. `names` holds the header's cells, or is empty if there is no header;
-    `width` counts the columns.
+    `width` counts the columns, and `preamble` holds the lines above the first row.
     """
 
     def __init__(self, file: Path, max_bytes: int | None = None) -> None:
@@ -101,55 +132,103 @@ class Table:
         if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             raise InputError(f"{file}: is a workbook or an archive; save the table as CSV")
         self._encoding = detect_encoding(start)
-        head = list(itertools.islice(self._lines(), _HEAD_LINES))
-        shares = {
-            separator: [_numeric_share(text, separator) for _, text in head]
-            for separator in _SEPARATORS
-        }
+        head = self._head()
+        typical = [text for _, text in head if not _is_comment(text)][-_TYPICAL_LINES:]
+        shares = {mark: [_numeric_share(text, mark) for text in typical] for mark in _SEPARATORS}
         self._separator = max(_SEPARATORS, key=lambda separator: sum(shares[separator]))
-        share = shares[self._separator]
-        if not any(share):
+        rows = itertools.compress(typical, shares[self._separator])
+        body = [_split(text.partition(" #")[0], self._separator) for text in rows]
+        if not body:
             raise InputError(f"{file}: holds no rows of two or more numbers")
-        usual = sorted(value for value in share if value)[sum(map(bool, share)) // 2]
-        first = next(index for index, value in enumerate(share) if value >= 0.75 * usual)
-        body = [
-            _split(text, self._separator)
-            for (_, text), value in zip(head[first:], share[first:], strict=True)
-            if value
-        ]
-        self._decimal = _decimal_mark([cell for cells in body for cell in cells])
+        body = body[len(body) // 4 :]  # A short file's preamble may be among them.
         self.width = sorted(map(_filled, body))[len(body) // 2]
-        self._maybe_split_decimals = self._separator == "," and "." not in str(body)
-        self._first_line = head[first][0]
+        first = self._first_row(head, body)
+        cells = [cell for _, text in head[first:][:200] for cell in self._row(text)[:100]]
+        self._decimal = _decimal_mark([*cells, *itertools.chain(*body)])
+        self._maybe_split_decimals = self._separator == "," and "." not in str((cells, body))
+        self.first_line = head[first][0]
         self.names: tuple[str, ...] = ()
+        self._header: list[str] = []
         self._find_header(head[:first])
+        self.preamble = tuple(text for line, text in head if line < self.first_line)
+
+    def _head(self) -> list[tuple[int, str]]:
+        head, length = [], 0
+        for line, text in itertools.islice(self._lines(), _HEAD_LINES):
+            head.append((line, text))
+            length += len(text)
+            if length > _HEAD_CHARACTERS and len(head) > 2 * _TYPICAL_LINES:
+                break
+        return head
+
+    def _row(self, text: str) -> list[str]:
+        return [] if _is_comment(text) else _split(text.partition(" #")[0], self._separator)
+
+    def _first_row(self, head: list[tuple[int, str]], body: list[list[str]]) -> int:
+        """The first line with numbers where the body has them. A preamble's lines have a label."""
+        columns = itertools.zip_longest(*body, fillvalue="")
+        numeric = [
+            2 * sum(_is_missing(cell) or _is_value(cell) for cell in column) > len(column)
+            for column in columns
+        ]
+        shortest = min(self.width, sorted(map(len, body))[len(body) // 4])
+        rows = [index for index, (_, text) in enumerate(head) if not _is_comment(text)]
+        for index in rows:
+            cells = self._row(head[index][1])
+            filled = [cell for cell in itertools.compress(cells, numeric) if not _is_missing(cell)]
+            whole = len(cells) >= shortest and len(filled) >= 2 and all(map(_is_value, filled))
+            if whole and not _is_numbering([cell.strip() for cell in cells]):
+                return index
+        return next(i for i in rows if _numeric_share(head[i][1], self._separator))
+
+    def _is_damaged_row(self, text: str, cells: list[str], headed: bool) -> bool:
+        """Whether a line just above the first whole row was meant as a row, and not as a title."""
+        if _is_comment(text) or _is_numbering(cells):
+            return False
+        if any(map(_is_value, cells)) and (headed or _filled(cells) == self.width):
+            return True
+        letters = len(re.findall(r"[^\W\d]", text))
+        dated = re.match(r"\W*\d+([-/.:])\d+\1\d+(?![-\d.]*[,;\t|][-\d ])", text)
+        return not dated and len(re.findall(r"\d", text)) > 2 * letters
+
+    def _header_cells(self, text: str) -> list[str]:
+        bare = re.sub(r'^(\s*"?)(#+|%|//) *', r"\1", text)
+        cells = [cell.strip() for cell in _split(bare, self._separator)] or [""]
+        if _filled(cells) < self.width and _is_comment(text):
+            # A spreadsheet leaves a commented header in one cell, with its old separators.
+            return [cell.strip() for cell in re.split(r"[;,\t]", bare.replace('"', ""))]
+        return cells
+
+    def _could_be_names(self, cells: list[str]) -> bool:
+        if 4 * sum(map(_is_value, cells)) >= self.width or any(map(_SOURCE_CELL.fullmatch, cells)):
+            return False
+        if self._maybe_split_decimals and self.width == 2 * _filled(cells) > 2:
+            return True  # The rows are then refused as too long.
+        return _filled(cells) >= self.width and (self._separator != " " or len(cells) == self.width)
 
     def _find_header(self, above: list[tuple[int, str]]) -> None:
-        units: list[str] = []
-        for line, text in reversed(above):
-            bare = re.sub(r'^(\s*"?)(#+|%|//) *', r"\1", text)
-            cells = [cell.strip() for cell in _split(bare, self._separator)]
-            if any(map(_is_number, cells)):
-                if not _is_comment(text) and len(cells) >= self.width and _is_number(cells[0]):
-                    self._first_line = line  # A damaged first row is reported, not dropped.
-                continue
-            if _filled(cells) < self.width:
-                # A spreadsheet leaves a commented header in one cell, with its old separators.
-                cells = [cell.strip() for cell in re.split(r"[;,\t]", bare.replace('"', ""))]
-            if self._maybe_split_decimals and self.width == 2 * _filled(cells) > 2:
-                self.width = _filled(cells)  # The rows are then refused as too long.
-            if _filled(cells) < self.width or (self._separator == " " and len(cells) > self.width):
-                continue
-            if all(re.fullmatch(r"[(\[].*[)\]]|[mck]?m|m?s|rad|deg|.*/.*|-?", c) for c in cells):
-                units = units or cells
-                if not all("/" in cell for cell in cells[1:]):
-                    continue
-                units = []
-            for index, unit in enumerate(units[: len(cells)]):
-                cells[index] += f" [{unit.strip('()[]')}]" if unit else ""
-            self.width = _filled(cells)
-            self.names = tuple(cells[: self.width])
+        """Take the nearest line of names, with any rows of units and sources below it."""
+        rows = [self._header_cells(text) for _, text in above]
+        able = [index for index, cells in enumerate(rows) if self._could_be_names(cells)]
+        named = [index for index in able if not _is_units(rows[index])]
+        header = max(named or able, default=-1)
+        for index in reversed(range(header + 1, len(above))):
+            line, text = above[index]
+            if self._is_damaged_row(text, rows[index], headed=header >= 0):
+                self.first_line = line  # So that it is reported, and not dropped.
+        if header < 0:
             return
+        names = rows[header][: _filled(rows[header])]
+        below = rows[header + 1 : header + 3]
+        for cells in (cells for cells in below if any(map(_SOURCE_CELL.fullmatch, cells))):
+            for index, source in enumerate(cells[: len(names)]):
+                names[index] = f"{names[index]} {source.rpartition(' ')[2]}".strip()
+        for cells in list(filter(_is_units, below))[:1]:
+            for index, unit in enumerate(cells[: len(names)]):
+                names[index] += f" [{unit.strip('()[]')}]" if unit else ""
+        self.width = len(names)
+        self.names = tuple(names)
+        self._header = [cell.lower() for cell in rows[header][: self.width]]
 
     def _lines(self) -> Iterator[tuple[int, str]]:
         try:
@@ -179,9 +258,9 @@ class Table:
 
     def cells(self) -> Iterator[tuple[int, list[str]]]:
         """Each row's line number and its cells as text. A short row stays short."""
-        header = [name.lower() for name in self.names]
+        header = self._header
         for line, text in self._lines():
-            if line < self._first_line or _is_comment(text):
+            if line < self.first_line or _is_comment(text):
                 continue
             cells = _split(text.partition(" #")[0], self._separator)
             if len(cells) > self.width and any(map(_is_number, cells[self.width :])):

@@ -22,6 +22,14 @@ class PoseSample(NamedTuple):
     yaw: float
 
 
+class PositionSample(NamedTuple):
+    """A position with no heading, as a GPS logger gives. Only replay takes these."""
+
+    t: float
+    x: float
+    y: float
+
+
 class VelocitySample(NamedTuple):
     t: float
     vx: float

@@ -10,6 +10,7 @@ Indices = NDArray[np.intp]
 
 _ZIGZAG = 0.7  # Radians between successive turns that no road has at close spacing.
 _MOST_RETURNS_TRIED = 20
+_STARTS_TRIED = 40
 
 
 def group_means(values: np.ndarray, starts: Indices) -> np.ndarray:
@@ -65,21 +66,25 @@ def _retraces(lap: Points, rest: Points, tolerance: float) -> bool:
     return bool(np.mean(distance < 2 * tolerance) >= 0.9)
 
 
-def first_lap(points: Points, tolerance: float) -> Points | None:
+def first_lap(points: Points, tolerance: float, again: float = np.inf) -> Points | None:
     """The first lap of points that pass their start again and then retrace it, else None.
 
     A driver never returns on quite the same line, so the lap's end is eased onto its start.
+    Only `again` laps' worth of the later points need retrace it.
     """
     chords = np.diff(points)
     s = np.append(0.0, np.cumsum(abs(chords)))
     ahead = points[min(max(int(s.searchsorted(tolerance)), 1), len(s) - 1)] - points[0]
     start = (points[0] - points[:-1]) * chords.conj() / abs(chords)  # As each chord sees it.
+    if not ahead:
+        return None
     past = ((points - points[0]) * ahead.conjugate()).real > 0
     passes = ~past[:-1] & past[1:] & (abs(start.imag) < tolerance) & (s[:-1] > 6 * tolerance)
     passes &= (abs(start) < abs(chords) + tolerance) & (abs(np.angle(chords / ahead)) < 0.8)
     for last in np.flatnonzero(passes)[:_MOST_RETURNS_TRIED]:
         lap = points[: last + 1]
-        if last < 3 or not _retraces(lap, points[last + 1 :], tolerance):
+        rest = points[last + 1 : max(s.searchsorted((1 + again) * s[last]), last + 2)]
+        if last < 3 or not _retraces(lap, rest, tolerance):
             continue
         miss = start[last].imag
         sag = abs(chords[last] * np.angle(chords[last] / chords[last - 1])) / 4
@@ -113,3 +118,23 @@ def closes(points: Points) -> bool:
     seam = turns(np.concatenate([points[-2:], points[:2]]))
     near = abs(points[0] - points[-1]) <= 1.5 * abs(np.diff(points)).max()
     return bool(near and abs(seam).max() <= min(1.5 * abs(turns(points)).max() + 0.05, 2.0))
+
+
+def length(points: Points) -> float:
+    return float(abs(np.diff(points)).sum())
+
+
+def usual_lap(points: Points, tolerance: float) -> tuple[int, Points] | None:
+    """The first lap of the usual length in a recording, and where it starts.
+
+    A lap that starts off the usual line closes only after several rounds, or never.
+    """
+    s = np.append(0.0, np.cumsum(abs(np.diff(points))))
+    starts = np.unique(s.searchsorted(np.linspace(0, s[-1], _STARTS_TRIED, endpoint=False)))
+    found = [
+        (int(first), lap)
+        for first in starts[starts < len(points) - 8]
+        if (lap := first_lap(points[first:], tolerance, again=0.1)) is not None
+    ]
+    usual = np.quantile([length(lap) for _, lap in found] or [0.0], 0.25, method="lower")
+    return next((each for each in found if 0.9 < length(each[1]) / usual < 1.1), None)

@@ -57,9 +57,14 @@ def make_path(settings: PathSettings, half_width: float) -> Path:
     if settings.file is not None:
         from drift_planning.track_file import read_track  # It needs SciPy, which is slow to load.
 
-        file = pathlib.Path(settings.file)
         return read_track(
-            file, half_width=half_width, closed=settings.closed, columns=settings.columns
+            pathlib.Path(settings.file),
+            half_width=half_width,
+            closed=settings.closed,
+            columns=settings.columns,
+            line=None if settings.line is None else str(settings.line),
+            other_edge=pathlib.Path(settings.other_edge) if settings.other_edge else None,
+            origin=settings.origin,
         )
     if settings.type == "clothoid":
         return Path.clothoid(

@@ -2,8 +2,9 @@
 
 from typing import Literal
 
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
+from drift_model.geography import checked_origin
 from drift_model.schema import Section, setting
 
 
@@ -21,13 +22,24 @@ class PathSettings(Section):
     )
     bends: int = setting(4, "", "A slalom's bends, left and right in turn.", 2, 1000)
     swing: float = setting(0.9, "rad", "Half the turn of each of a slalom's bends.", 0.1, 1.5)
-    file: str | None = setting(None, "", "A track file.", file=True)
+    file: str | None = setting(None, "", "A track file, or a log to take a lap from.", file=True)
     columns: str | None = setting(None, "", "A headerless file's columns, such as x,y,right,left.")
+    line: str | int | None = setting(
+        None, "", "Name or number of the line to use, in a file of several; or of two edges."
+    )
+    other_edge: str | None = setting(
+        None, "", "A second track file; it and `path.file` are then the road's edges.", file=True
+    )
+    origin: tuple[float, ...] = setting(
+        (), "deg", "The [latitude, longitude] at which x and y are 0; by default the first point."
+    )
     closed: bool | None = setting(None, "", "Whether the file is a loop; by default detected.")
     half_width: float | None = setting(
         None, "m", "Road on each side, where no file gives it; by default two wheelbases.", 0.01
     )
     laps: float = setting(1.0, "", "Laps of a closed path.", 0.01, 1e4)
+
+    _check_origin = field_validator("origin")(checked_origin)
 
     @model_validator(mode="after")
     def _check_shape(self) -> "PathSettings":

@@ -1,140 +1,45 @@
-"""Track files: centre lines, race lines and waypoint logs, with or without a header."""
+"""From a track file to a smooth path: which of its lines, where on Earth, and which lap."""
 
-import itertools
+import functools
+import logging
 import math
 import pathlib
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from drift_model.errors import InputError
 from drift_model.path import Path
-from drift_model.tables import Table, split_name
-from drift_model.types import Array
 from drift_planning import laps
 from drift_planning.smoothing import Points, extent, fit_path, turns
+from drift_planning.tracks.documents import CENTRE_LINE, is_document, read_document_lines
+from drift_planning.tracks.edges import between_edges
+from drift_planning.tracks.line import (
+    MAX_METRES,
+    MAX_TRACK_BYTES,
+    MAX_TRACK_POINTS,
+    Line,
+    LogAsTrack,
+)
+from drift_planning.tracks.table import Layout, read_table_lines
 
-MAX_TRACK_BYTES = 20_000_000
-MAX_TRACK_POINTS = 200_000
-MAX_METRES = 1e8
+__all__ = ["MAX_METRES", "MAX_TRACK_BYTES", "MAX_TRACK_POINTS", "Layout", "read_track"]
 
 _SHARPEST_TURN = math.radians(135)
-_METRES = {"": 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
-_SPELLINGS = {
-    "x": r"(pos_?|position_|ref_)?x(_ref|_pos|_position)?|east(ing)?",
-    "y": r"(pos_?|position_|ref_)?y(_ref|_pos|_position)?|north(ing)?",
-    "right": r"(w_tr_|w_|width_?)?right(_?width)?",
-    "left": r"(w_tr_|w_|width_?)?left(_?width)?",
-    "width": r"(track_|total_|road_)?width|w_tr|w",
-    "yaw": r"(yaw|heading|theta)(_rad|_deg)?",
-}
-_LENGTHS = ("x", "y", "right", "left", "width")
-_IGNORED = ("", "_", "-", "s", "t", "z", "speed", "curvature", "skip")
-_ASK = "name the columns with path.columns, such as x,y,right,left or x,y,yaw,speed"
-
-# Each role's column, and metres per unit of it.
-Layout = dict[str, tuple[int, float]]
+_BAG = re.compile(r"\.(mcap|db3|bag|vbo)(\.active|\.zstd?)?$|^metadata\.yaml$", re.IGNORECASE)
+_WIDEST_SITE = 0.3  # Degrees.
+_LAP_SHARE = 0.8
 
 
-def _layout_from_names(names: list[str], source: str, strict: bool = False) -> Layout:
-    layout: Layout = {}
-    for column, name in enumerate(names):
-        key, unit = split_name(name)
-        stem, _, suffix = key.rpartition("_")
-        if stem and suffix in _METRES:
-            key, unit = stem, suffix
-        role = next((role for role, form in _SPELLINGS.items() if re.fullmatch(form, key)), None)
-        if role is None:
-            if strict and key not in _IGNORED:
-                known = ", ".join([*_SPELLINGS, "speed", "skip"])
-                raise InputError(f"{source}: {name!r} is not one of {known}")
-            continue
-        if role in layout:
-            raise InputError(f"{source}: two columns are {role}; {_ASK}")
-        unit = "m" if unit.startswith(("meter", "metre")) or role == "yaw" else unit
-        if unit not in _METRES:
-            raise InputError(f"{source}: column {name!r}: give lengths in m, cm, mm, km or ft")
-        layout[role] = column, _METRES[unit]
-    return layout
+@functools.lru_cache(maxsize=256)  # Each stage of a run reads the track for itself.
+def tell(file: pathlib.Path, note: str) -> None:
+    """Say, once, how a track file was understood."""
+    text = f"{file.name}: {note}"
+    logging.getLogger(__name__).warning("".join(c if c.isprintable() else "?" for c in text))
 
 
-def _guess_names(table: Table) -> list[str]:
-    """Tell the known formats without a header apart by their numbers."""
-    if table.width == 2:
-        return ["x", "y"]
-    values = np.array([row for _, row in itertools.islice(table.rows(), MAX_TRACK_POINTS)])
-    values = values[np.isfinite(values).all(axis=1)]
-    if len(values) < 2:
-        raise InputError(f"{table.file}: has fewer than two complete rows")
-    steps = np.diff(values, axis=0)
-    run = np.hypot(steps[:, 1], steps[:, 2])
-    if run.any() and abs(steps[:, 0] - run).sum() < 0.03 * run.sum():
-        if table.width in (3, 7):
-            return ["s", "x", "y"]
-    elif table.width == 5 and (values[:, 3:] > 0).all():
-        return ["x", "y", "z", "right", "left"]
-    elif table.width in (3, 4):
-        stride = max(1, min(len(values) // 100, 10))
-        chords = np.diff(values[::stride, 0] + 1j * values[::stride, 1])
-        third, total = values[:, 2], abs(chords).sum() + 1e-300
-        agreement = (chords * np.exp(-1j * third[::stride][:-1])).real.sum() / total
-        # What the best constant column would score; it is near 1 only on a straight.
-        chance = abs(chords.sum()) / total
-        positive = bool((values[:, 2:] >= 0).all() and (np.median(values[:, 2:], axis=0) > 0).all())
-        if agreement > 0.7 and (not positive or 1 - agreement < (1 - chance) / 2 - 1e-6):
-            return ["x", "y", "yaw"]
-        if positive and agreement < (0.9 if np.ptp(third) else 0.995):
-            return ["x", "y", "width"] if table.width == 3 else ["x", "y", "right", "left"]
-        if table.width == 3 and not third.any():
-            return ["x", "y"]
-    raise InputError(
-        f"{table.file}: has no header, and its numbers do not show what its {table.width} "
-        f"columns are; {_ASK}"
-    )
-
-
-def _find_layout(table: Table, columns: str | None) -> Layout:
-    source = str(table.file)
-    if columns is not None:
-        source += ": path.columns"
-        names = re.split(r"[,;]", columns) if re.search("[,;]", columns) else columns.split()
-        if len(names) > table.width:
-            raise InputError(f"{source}: names {len(names)} columns; the file has {table.width}")
-        layout = _layout_from_names(names, source, strict=True)
-    elif table.names:
-        layout = _layout_from_names(list(table.names), source)
-    else:
-        layout = _layout_from_names(_guess_names(table), source)
-    if "x" not in layout or "y" not in layout:
-        found = columns or ", ".join(table.names)
-        raise InputError(f"{source}: no x and y, in metres, among {found[:200]!r}; {_ASK}")
-    if ("left" in layout) != ("right" in layout):
-        raise InputError(f"{source}: has the width of only one side; {_ASK}")
-    return layout
-
-
-def _read_lengths(table: Table, layout: Layout) -> tuple[dict[str, Array], list[int]]:
-    """The columns that hold lengths, in metres, and the line of each row."""
-    roles = [role for role in _LENGTHS if role in layout]
-    columns = [layout[role][0] for role in roles]
-    rows = list(itertools.islice(table.rows(columns), MAX_TRACK_POINTS + 1))
-    if len(rows) > MAX_TRACK_POINTS:
-        raise InputError(f"{table.file}: has more than the limit of {MAX_TRACK_POINTS} points")
-    lines, values = [line for line, _ in rows], np.array([row for _, row in rows])
-    for wrong, cause in (
-        (np.isnan(values), "needs a number"),
-        (abs(values) > MAX_METRES, f"is beyond the limit of {MAX_METRES:g} m"),
-        ((values < 0) & (np.arange(len(roles)) >= 2), "a width cannot be negative"),
-    ):
-        for row, column in np.argwhere(wrong)[:1]:
-            raise InputError(f"{table.place(lines[row], columns[column])}: {cause}")
-    return {role: values[:, i] * layout[role][1] for i, role in enumerate(roles)}, lines
-
-
-def _one_lap(points: Points, reach: float, closed: bool | None, driven: bool) -> Points | None:
-    """The points of one lap of a closed path, or None for an open one."""
-    if closed is False:
-        return None
+def _closed_lap(points: Points, reach: float, closed: bool | None, driven: bool) -> Points | None:
     lap = laps.first_lap(points, reach if driven or closed else reach / 2)
     # Going on round a circle is a manoeuvre of that length, not a recording of several laps.
     if lap is not None and (closed or driven or not laps.is_round(lap)):
@@ -143,36 +48,131 @@ def _one_lap(points: Points, reach: float, closed: bool | None, driven: bool) ->
     return lap if closed or len(lap) < len(points) or laps.closes(lap) else None
 
 
-def read_track(
-    file: pathlib.Path, *, half_width: float, closed: bool | None = None, columns: str | None = None
-) -> Path:
-    """Read a track file as a smooth path that starts at its first point.
+def _one_lap(
+    points: Points, reach: float, closed: bool | None, driven: bool
+) -> tuple[int, Points | None]:
+    """Where one lap of a closed path starts and its points, or None for an open one."""
+    if closed is False:
+        return 0, None
+    lap = _closed_lap(points, reach, closed, driven)
+    # A recording may start in the pits, and come back to them only many laps later.
+    later = laps.usual_lap(points, reach) if driven else None
+    if later and (lap is None or laps.length(later[1]) < _LAP_SHARE * laps.length(lap)):
+        return later
+    return 0, lap
 
-    `half_width` serves where the file has no widths. `closed=None` finds out whether the path
-    closes. `columns`, such as "x,y,right,left", names the columns in place of any header.
-    """
-    table = Table(file, MAX_TRACK_BYTES)
-    layout = _find_layout(table, columns)
-    values, lines = _read_lengths(table, layout)
-    points = values["x"] + 1j * values["y"]
-    half = values["width"] / 2 if "width" in values else np.full(len(points), float(half_width))
-    left, right = values.get("left", half), values.get("right", half)
-    size = extent(points)
+
+def fit_line(line: Line, file: pathlib.Path, half_width: float, closed: bool | None) -> Path:
+    """Tidy and smooth a line in metres. `half_width` serves where it has no widths."""
+    points, half = line.points, np.full(len(line.points), float(half_width))
+    left, right = (half if side is None else side for side in (line.left, line.right))
+    size = extent(points) if len(points) else 0.0
     if size < 1e-6:
         raise InputError(f"{file}: a path needs two or more different points")
     reach = min(float(np.median(left + right)) / 2 or half_width, size / 10)
 
     starts = laps.jitter_groups(points, reach / 2)
     points, left, right = (laps.group_means(part, starts) for part in (points, left, right))
-    lap = _one_lap(points, reach, closed, driven="yaw" in layout)
+    first, lap = _one_lap(points, reach, closed, line.driven)
     if lap is not None:
-        points, left, right = lap, left[: len(lap)], right[: len(lap)]
+        if first or starts[min(first + len(lap) + 2, len(starts) - 1)] < 0.9 * len(line.points):
+            span = (line.place(starts[i]) for i in (first, first + len(lap) - 1))
+            tell(file, "one lap is kept, from {} to {}".format(*span))
+        points, starts = lap, starts[first:]
+        left, right = (side[first : first + len(lap)] for side in (left, right))
         if len(points) < 3:
             raise InputError(f"{file}: path.closed needs three or more different points")
     ring = points if lap is None else np.concatenate([points, points[:2]])
     for corner in np.flatnonzero(abs(turns(ring)) > _SHARPEST_TURN)[:1] + 1:
         at_seam = lap is not None and corner >= len(points) - 1
         advice = "set path.closed to false" if at_seam else "remove the stray or reversing points"
-        line = lines[starts[corner % len(points)]]
-        raise InputError(f"{file}, line {line}: the path turns back on itself; {advice}")
-    return fit_path(points, left, right, lap is not None, fixed_edges=len(values) > 2)
+        place = line.place(starts[corner % len(points)])
+        raise InputError(f"{file}, {place}: the path turns back on itself; {advice}")
+    return fit_path(points, left, right, lap is not None, fixed_edges=len(line.points) > 2)
+
+
+def _read_lines(file: pathlib.Path, columns: str | None) -> list[Line]:
+    if file.is_dir() or _BAG.search(file.name):
+        raise LogAsTrack(f"{file}: is a folder or a bag, and not a track file")
+    if is_document(file):
+        return read_document_lines(file)
+    notes: list[str] = []
+    lines = read_table_lines(file, columns, notes)
+    for note in notes:
+        tell(file, note)
+    return lines
+
+
+def _choose(lines: list[Line], wanted: str | None, file: pathlib.Path) -> list[Line]:
+    """One line, or two that should be edges."""
+    names = [line.name for line in lines]
+    listed = ", ".join(f"{number} {name[:40]}".strip() for number, name in enumerate(names[:20], 1))
+    if wanted is not None:
+        keys = [wanted] if wanted in names else [key.strip() for key in wanted.split(",")]
+        known = {str(number): line for number, line in enumerate(lines, 1)}
+        known |= {line.name: line for line in reversed(lines) if line.name}
+        if len(keys) > 2 or not known.keys() >= set(keys):
+            raise InputError(f"{file}: path.line: {wanted!r} is not one or two of {listed}")
+        return [known[key] for key in keys]
+    if CENTRE_LINE in names:
+        tell(file, f"path.line = {CENTRE_LINE} (of {listed})")
+        return [lines[names.index(CENTRE_LINE)]]
+    if len(lines) > 2:
+        raise InputError(f"{file}: holds several lines; set path.line to one or two of {listed}")
+    return lines
+
+
+def _on_plane(lines: list[Line], origin: Sequence[float], file: pathlib.Path) -> list[Line]:
+    if not any(line.on_earth for line in lines):
+        return lines
+    if not all(line.on_earth for line in lines):
+        raise InputError(f"{file}: path.other_edge: one edge is in degrees, and one in metres")
+    for line in lines:
+        usual = complex(np.median(line.points.real), np.median(line.points.imag))
+        away = line.points - usual
+        far = np.maximum(abs((away.real + 180) % 360 - 180), abs(away.imag)) > _WIDEST_SITE
+        for index in np.flatnonzero(far)[:1]:
+            raise InputError(
+                f"{file}, {line.place(index)}: is tens of kilometres from the other points; remove "
+                "it, or if they are in metres name them x and y with path.columns"
+            )
+    if not origin:
+        origin = [
+            round(float(lines[0].points[0].imag), 7),
+            round(float(lines[0].points[0].real), 7),
+        ]
+        tell(file, f"path.origin = {origin} (its first point; x is east and y is north)")
+    return [line.projected(origin) for line in lines]
+
+
+def read_track(
+    file: pathlib.Path,
+    *,
+    half_width: float,
+    closed: bool | None = None,
+    columns: str | None = None,
+    line: str | None = None,
+    other_edge: pathlib.Path | None = None,
+    origin: Sequence[float] = (),
+) -> Path:
+    """Read a track file as a smooth path that starts at its first point.
+
+    `half_width` serves where the file has no widths. `closed=None` finds out whether the path
+    closes. The rest are as the `path.*` settings of the same names.
+    """
+    lines, files = _choose(_read_lines(file, columns), line, file), [file, other_edge or file]
+    if other_edge:
+        lines += _read_lines(other_edge, columns)
+        if len(lines) != 2:
+            raise InputError(f"{other_edge}: path.other_edge: each file must hold one line")
+    lines = _on_plane(lines, origin, file)
+    paths = [fit_line(*each, half_width, closed) for each in zip(lines, files, strict=False)]
+    if len(paths) == 1:
+        return paths[0]
+    if not (middle := between_edges(*paths)):
+        advice = "check path.other_edge" if other_edge else "choose one with path.line, 1 or 2"
+        raise InputError(f"{file}: the two lines do not run side by side as edges do; {advice}")
+    points, half = middle
+    tell(file, f"two lines are taken as the edges of a road {2 * np.median(half):.3g} m wide")
+    loop = all(path.closed for path in paths) or closed
+    return fit_line(Line(points, left=half, right=half), file, half_width, loop)

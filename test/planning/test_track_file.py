@@ -90,7 +90,9 @@ def test_rough_points_give_usable_curvature(tmp_path, true, count, fault):
 def test_edges_stay_where_the_file_put_them(tmp_path):
     at = spaced(CIRCLE, 200)
     wobble = np.random.default_rng(0).normal(0, 0.1, 200)
-    found = read(tmp_path, [*CIRCLE.to_world(at.s, wobble), 2 + wobble, 4 - wobble])
+    found = read(
+        tmp_path, [*CIRCLE.to_world(at.s, wobble), 2 + wobble, 4 - wobble], "x,y,right,left"
+    )
     np.testing.assert_allclose(found.knots.right, 2, atol=0.05)
     np.testing.assert_allclose(found.knots.left, 4, atol=0.05)
 
@@ -113,7 +115,14 @@ def test_known_formats(tmp_path, header, right, left, with_header):
     known |= {"width": 5, "right": 1, "left": 4}
     names = [name.strip().lower().removeprefix("w_tr_") for name in header.split(",")]
     columns = [known.get(name.removesuffix("_m"), 0) for name in names]
-    found = read(tmp_path, columns, header if with_header else "")
+    if with_header or right == 3:
+        found = read(tmp_path, columns, header if with_header else "")
+    else:  # A width is never guessed, and the advice works.
+        with pytest.raises(
+            InputError, match=f"path.columns, such as {','.join(names).replace('_m', '')}"
+        ):
+            read(tmp_path, columns)
+        found = read(tmp_path, columns, names=header)
     assert found.closed
     assert errors(found, CIRCUIT)[0] < 1e-3
     assert (found.knots.right[9], found.knots.left[9]) == pytest.approx((right, left), abs=1e-3)
@@ -153,7 +162,7 @@ def test_ambiguous_columns_are_asked_for(tmp_path):
     ("text", "message"),
     [
         ("1,1\n1,1\n", "two or more different points"),
-        ("lat,lon\n1,2\n2,3\n", "no x and y"),
+        ("a,b\n1,2\n2,3\n", "no x and y"),
         ("x,y\n0,0\n1,\n2,0\n", "line 3, column 'y': needs a number"),
         ("x,y\n0,0\n1,inf\n", "line 3.*beyond the limit"),
         ("x,y,right,left\n0,0,1,1\n1,0,1,-1\n", "line 3, column 'left'.*negative"),

@@ -1,0 +1,1 @@
+"""The formats of track files. `track_file.read_track` chooses among them."""
