@@ -16,7 +16,12 @@ from drift_sim.simulator import Simulator
 
 def build_path(config: Config) -> Path:
     """The road that the scenario gives."""
-    return make_path(config.path, config.path.half_width or 2 * config.vehicle.wheelbase)
+    half_width = config.path.half_width or 2 * config.vehicle.wheelbase
+    if config.path.file is None:
+        return make_path(config.path, half_width)
+    from drift_app.track import track_of  # It needs SciPy, which is slow to load.
+
+    return track_of(config, half_width)
 
 
 def taught_path(config: Config) -> Path:

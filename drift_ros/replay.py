@@ -57,8 +57,11 @@ class ReplayNode(StackNode):
             job.log, entries=lambda: feed.convert(iter(self._arrivals.get, None))
         )
         self._work = ThreadPoolExecutor(1).submit(self._replay, job._replace(log=heard))
-        self._work.add_done_callback(lambda _: setattr(self, "finished", True))
+        self._work.add_done_callback(self._finish)
         print(READY, flush=True)
+
+    def _finish(self, _: object) -> None:
+        self.finished = True
 
     @classmethod
     def add_options(cls, parser: argparse.ArgumentParser) -> None:

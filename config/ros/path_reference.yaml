@@ -18,10 +18,16 @@
     # path.bends: 4
     ## Half the turn of each of a slalom's bends. (rad; 0.1 to 1.5; read at start)
     # path.swing: 0.9
-    ## A track file. (read at start)
+    ## A track file, or a log to take a lap from. (read at start)
     # path.file: ""
     ## A headerless file's columns, such as x,y,right,left. (read at start)
     # path.columns: ""
+    ## Name or number of the line to use, in a file of several; or of two edges. (read at start)
+    # path.line: ""
+    ## A second track file; it and `path.file` are then the road's edges. (read at start)
+    # path.other_edge: ""
+    ## The [latitude, longitude] at which x and y are 0; by default the first point. (deg; read at start)
+    # path.origin: "[]"
     ## Whether the file is a loop; by default detected. (read at start)
     # path.closed: ""
     ## Road on each side, where no file gives it; by default two wheelbases. (m; read at start)

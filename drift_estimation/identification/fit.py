@@ -153,13 +153,20 @@ def _moved_to_friction(vehicle: Vehicle, factor: float) -> dict[str, float]:
     return {"friction": vehicle.friction * factor, **{key: values[key] / factor for key in keys}}
 
 
-def fit_vehicle(predictor: Predictor, start: Vehicle, near: Vehicle | None = None) -> Vehicle:
+def fit_vehicle(
+    predictor: Predictor,
+    start: Vehicle,
+    near: Vehicle | None = None,
+    lacks: Mapping[str, str] | None = None,
+) -> Vehicle:
     """The vehicle that predicts these windows best. What they cannot show stays as in `start`.
 
-    `near` is an earlier fit to much the same data, which saves time.
+    `near` is an earlier fit to much the same data, which saves time. `lacks` names further
+    keys that cannot be fitted, each with what the log would need to hold.
     """
     used = {window.track for window in predictor.windows}
     unknowns = unknowns_of(start, [predictor.tracks[index] for index in used])
+    unknowns = [u._replace(lacks=(lacks or {}).get(u.key, u.lacks)) for u in unknowns]
     reasons = {u.key: f"the log has no {u.lacks}" for u in unknowns if u.lacks}
     free = [unknown for unknown in unknowns if unknown.key not in reasons]
     least_friction, given = _friction_used(predictor), values_of(start)

@@ -37,6 +37,10 @@ def is_bag(path: Path) -> bool:
     return bool(path.is_dir() or named or _start(path).startswith((_ZSTD, *_READERS)))
 
 
+def holds_bag(folder: Path) -> bool:
+    return any(_BAG_FILE.fullmatch(file.name) for file in folder.iterdir())
+
+
 def _files_in(folder: Path) -> list[Path]:
     """The files of the one bag in a folder, or in a folder just below it, in order."""
     for pattern in ("*", "*/*"):
@@ -54,7 +58,7 @@ def _files_in(folder: Path) -> list[Path]:
             raise InputError(f"{folder}: holds several bags ({names}); name one")
         for parts in bags.values():
             return [parts[number] for number in sorted(parts)]
-    raise InputError(f"{folder}: holds no .mcap, .db3 or .bag file")
+    raise InputError(f"{folder}: holds no .mcap, .db3, .bag or .csv file")
 
 
 class Bag:

@@ -1,46 +1,60 @@
-"""From a log's raw signals, each in its role, to samples in SI units and the body frame."""
+"""What a log's raw signals mean, found from the physics that ties them together.
 
-import cmath
+Bags and CSV files both come through here. Each study settles one sensor against those before it:
+pose, IMU, velocity, wheels, steering. A vote then says which way the car really turned.
+"""
+
+import dataclasses
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeVar
 
 import numpy as np
 
-from drift_io.logs.imu import ImuCalibration, ImuStudy
-from drift_io.logs.log import Entry, MotorCurrent, Truth
-from drift_io.logs.messages import Row
-from drift_io.logs.settings import LogSettings
-from drift_io.logs.signals import FEWEST, STEP, Findings, Grid, known, proportion, size
-from drift_model.errors import InputError
-from drift_model.path import wrap_angle
-from drift_model.types import (
-    Array,
-    Command,
-    PoseSample,
-    SteeringSample,
-    VelocitySample,
-    WheelSample,
+from drift_io.logs.agreement import (
+    Signal,
+    dead_imu,
+    dead_steering,
+    dead_travel,
+    reference_is_outvoted,
 )
-from drift_model.vehicle import GRAVITY, Vehicle
+from drift_io.logs.conversion import Converter
+from drift_io.logs.imu import ImuStudy, is_loose
+from drift_io.logs.log import Entry
+from drift_io.logs.messages import Row
+from drift_io.logs.pose import PoseStudy, blur_for
+from drift_io.logs.settings import LogSettings, VelocityMount
+from drift_io.logs.signals import TURNING, Driving, Findings, Grid, nearest_unit, proportion, size
+from drift_io.logs.steering import SteeringStudy
+from drift_io.logs.units import RATES, SPEEDS, wheel_readings
+from drift_io.logs.velocity import (
+    VelocityCalibration,
+    VelocityStudy,
+    find_point,
+    find_rate_gain,
+    is_at_imu,
+)
+from drift_io.logs.wheels import STOCK_ERPM_GAIN, find_wheel_gain
+from drift_model.errors import InputError
+from drift_model.types import Array
+from drift_model.vehicle import Vehicle
 
-# The stock f1tenth_stack vesc.yaml.
-_STOCK_ERPM_GAIN = 4614.0
-_STOCK_SERVO = (-1.2135, 0.5304)
-
-_LONGEST_POSE_HOLD = 0.25
 _MOST_LIVELY_STRETCHES = 3
+_WILD = 1e12
 
 Found = TypeVar("Found")
 
 
 class Calibration:
-    """Compares one stretch of signals, and then converts any of the log's rows.
+    """Compares one stretch of signals, and finds the `converter` for all of the log's rows.
 
-    `tables` holds rows of time and values for each role. `units` says what is known of a role's
-    unit: for the wheel "m/s", "rad/s", "rpm", "km/h" or "erpm"; for the steering command "servo"
-    or "ackermann"; for the drive command "m/s" or "erpm", if it is not the vehicle's own.
+    `tables` holds rows of time and values for each role, with NaN for a value that is not logged.
+    `units` holds what the log states, by role, or for "heading", "acceleration" and "rate". A
+    wheel's may be "erpm"; a steering command's "servo" or "ackermann"; a drive command's "erpm".
+    `lively` says whether the car moved and turned enough to show anything.
     """
+
+    _driving: Driving
 
     def __init__(
         self,
@@ -50,130 +64,243 @@ class Calibration:
         vehicle: Vehicle,
         findings: Findings,
         *,
-        pose_ahead: float = 0.0,
+        pose_ahead: float | None = None,
         trusted: bool = False,
     ) -> None:
-        self.findings, self._vehicle, self._roles = findings, vehicle, set(tables)
-        self._mount = complex(pose_ahead, settings.pose.y), settings.pose.yaw
-        grid = Grid([*tables.values()])
-        poses = None
-        if "pose" in tables:
-            rows = _without_held_poses(("pose", row) for row in map(tuple, tables["pose"].tolist()))
-            poses = np.array([self._pose(row) for _, row in rows]).reshape(-1, 4)
-        motion = grid.motion(poses)
-        velocity, self._yaw_rate = motion.velocity, motion.yaw_rate
-        if "velocity" in tables and not size(velocity):
-            t, vx, vy = tables["velocity"].T
-            velocity = np.asarray(grid.measured(t, vx) + 1j * grid.measured(t, vy), complex)
-        self._velocity, self._force = velocity, motion.acceleration
-        self._slow = 0.2 * vehicle.speed_scale
-        self._check_heading()
-        if "steering" in tables and size(tables["steering"][:, 1]) > 1:
-            findings.questions.append(
-                "the steering angle is too large for radians at the road wheels; end a CSV "
-                "column's name with [deg], or set log.columns.steering or log.topics.steering "
-                "to none"
-            )
-
-        wheel = np.full_like(grid.t, np.nan)
-        if "wheel_speed" in tables:
-            wheel = grid.measured(*tables["wheel_speed"].T)
-        # With nothing to compare it with, the car is taken to drive mostly forwards.
-        forwards = np.nansum(wheel * velocity.real) or np.nansum(wheel)
-        sign = math.copysign(1, settings.wheel_gain or forwards or 1)
-        self._imu = ImuCalibration()
-        if "imu" in tables:
-            imu = ImuStudy(
-                tables["imu"], grid, motion, sign * wheel, settings.imu, findings, trusted
-            )
-            self._imu = imu.calibration
-            if size(imu.yaw_rate):
-                self._force, self._yaw_rate = imu.force, imu.yaw_rate
-
-        self._wheel_gain = settings.wheel_gain or _STOCK_ERPM_GAIN
-        if settings.wheel_gain:
-            findings.conclude("wheel_gain", settings.wheel_gain, "given")
-        elif "wheel_speed" in tables:
-            self._wheel_gain = self._find_wheel_gain(sign * wheel, sign, units.get("wheel_speed"))
-        self._speed = velocity.real if size(velocity) else wheel / self._wheel_gain
-        self.lively = size(self._speed) > self._slow and size(self._yaw_rate) > 0.05
-
-        self._drive_gain = 1.0
-        if units.get("drive_command") == "erpm":
-            self._drive_gain = self._find_drive_gain(tables, units, settings)
-        self._steering = 1.0, 0.0
-        if "steering_command" in tables:
-            command = grid.held(*tables["steering_command"].T)
-            servo = units.get("steering_command") == "servo"
-            self._steering = self._find_steering(command, servo, settings)
-        self._lock = -math.inf, math.inf
-        if units.get("steering_command") == "ackermann":  # The servo clips it further on.
-            self._lock = vehicle.steering.min, vehicle.steering.max
-            asked = (tables["steering_command"][:, 1] - self._steering[1]) / self._steering[0]
-            if np.mean(abs(asked - np.clip(asked, *self._lock)) > 0.01) > 0.01:
-                findings.doubts.append(
-                    "steering commands are clipped to the vehicle's steering.min and steering.max; "
-                    "widen those if the servo goes further"
-                )
-
-    def _check_heading(self) -> None:
-        moving = self._velocity[abs(self._velocity) > self._slow]
-        if len(moving) > 2 * FEWEST and abs(moving.sum()) < 0.3 * abs(moving).sum():
+        self._settings, self._vehicle = settings, vehicle
+        self._pose_ahead, self._trusted = pose_ahead, trusted
+        self._study(tables, units, findings.copy(), outvoted=False)
+        if self._reference and reference_is_outvoted(self._reference, self.findings):
+            self._study(tables, units, findings.copy(), outvoted=True)
             self.findings.doubts.append(
-                "the pose's heading does not follow its motion; it should be anticlockwise from "
-                "+x, and in radians unless a CSV column's name ends with [deg]"
+                f"the {self._reference} turned the other way from all the other signals, and is "
+                "reversed to suit them"
             )
-            return
-        straight = (abs(self._velocity) > self._slow) & (abs(self._force) < 1.5)
-        if straight.sum() > 2 * FEWEST:
-            course = cmath.phase(self._velocity[straight].sum())
-            if abs(course) > 0.2:
+
+    def convert(self, rows: Iterable[tuple[str, Row]]) -> Iterator[Entry]:
+        return self.converter.convert(rows)
+
+    def _study(
+        self, tables: Mapping[str, Array], units: Mapping[str, str], found: Findings, outvoted: bool
+    ) -> None:
+        self.findings = found
+        self._units = units
+        self._tables = {r: np.where(abs(rows) < _WILD, rows, np.nan) for r, rows in tables.items()}
+        self.converter = Converter(self._vehicle)
+        self._drop(dead_travel(self._tables))
+        self._study_pose(outvoted)
+        self._drop(dead_imu(self._tables, self._motion.yaw_rate))
+        if "speed" in self._tables and not self._tables.keys() & {
+            "wheel_speed",
+            "pose",
+            "velocity",
+        }:
+            self.converter.wheel_role = "speed"
+            found.doubts.append("with no position or wheel speed, the speed stands in for both")
+        wheel = self._measured(self.converter.wheel_role)
+        # With nothing to compare it with, the car is taken to drive mostly forwards.
+        forwards = np.nansum(wheel * self._motion.velocity.real) or np.nansum(wheel)
+        sign = math.copysign(1, self._settings.wheel_gain or forwards or 1)
+        imu = self._study_imu(sign * wheel, outvoted and "pose" not in self._tables)
+        self._study_velocities(sign * wheel)
+        self._blame_mismatch(imu, sign * wheel)
+        self._study_wheels(wheel, sign)
+        self._study_steering()
+        self._study_points()
+        slow = 0.2 * self._vehicle.speed_scale
+        self.lively = size(self._driving.speed) > slow and size(self._driving.yaw_rate) > TURNING
+        self.converter.roles = frozenset(self._tables)
+
+    def _drop(self, dead: Iterable[Signal]) -> None:
+        for name, role, columns in dead:
+            self.findings.doubts.append(f"{name} never changes while the car does, and is left out")
+            self._tables[role][:, columns] = np.nan
+            if np.isnan(self._tables[role][:, 1:]).all():
+                del self._tables[role]
+
+    def _measured(self, role: str, column: int = 1) -> Array:
+        rows = self._tables.get(role)
+        return self._grid.blank() if rows is None else self._grid.measured(*rows.T[[0, column]])
+
+    def _learn(self, **signals: np.ndarray) -> None:
+        """Fill in what no better sensor has shown of the driving."""
+        new = {k: v for k, v in signals.items() if not size(getattr(self._driving, k))}
+        self._driving = dataclasses.replace(self._driving, **new)
+
+    def _study_pose(self, outvoted: bool) -> None:
+        tables, given = self._tables, self._settings.pose
+        self._reference = "" if self._settings.imu.rate_reversed is not None else "gyro"
+        if "pose" in tables:
+            mirrored = bool(given.mirrored) or outvoted
+            study = PoseStudy(tables, self._units, given, self._vehicle, self.findings, mirrored)
+            self.converter.pose, self._grid, self._motion = (
+                study.calibration,
+                study.grid,
+                study.motion,
+            )
+            self._reference = "" if study.on_earth or given.mirrored is not None else "position"
+            if mirrored or not study.on_earth:
+                reason = "outvoted by the other signals" if outvoted else "as logged"
+                reason = reason if given.mirrored is None else "given"
+                self.findings.conclude("pose.mirrored", mirrored, reason)
+        else:
+            self._grid = Grid([*tables.values()], blur_for(max(tables.values(), key=len)))
+            self._motion = self._grid.motion(None)
+        motion, blank = self._motion, self._grid.blank()
+        self._driving = Driving(motion.velocity.real, blank, blank, blank.astype(complex))
+        if not motion.by_course:
+            self._learn(sideways=motion.velocity.imag)
+
+    def _study_imu(self, wheel: Array, outvoted: bool) -> ImuStudy | None:
+        """Half an IMU gives no samples, but still bears witness about the other signals."""
+        study, motion, blank = None, self._motion, self._grid.blank()
+        if (rows := self._tables.get("imu")) is not None:
+            logged = np.asarray(np.isfinite(rows).any(axis=0))
+            whole = not len(rows) or (logged[1:3].all() and logged[4:].any())
+            findings = self.findings if whole else Findings()
+            if not whole:
+                rows = self._tables.pop("imu").copy()
+                rows[:, 1] = rows[:, 1] if logged[1] else 0.0
+            if not size(wheel):
+                speeds = (("velocity", 1), ("speed", 1), ("truth", 4))
+                wheel = max((self._measured(*source) for source in speeds), key=size)
+            given = self._settings.imu
+            study = ImuStudy(
+                *(rows, self._grid, motion, wheel, given, findings, self._trusted),
+                units=self._units,
+                outvoted=outvoted,
+            )
+            self.converter.imu = study.calibration
+            if whole or not findings.questions:
+                self._learn(yaw_rate=study.yaw_rate, force=study.force)
+                self.findings.senses |= findings.senses
+            if whole and not motion.by_course:
+                self._check_heading(study.yaw_rate)
+            elif whole and given.yaw is None and is_loose(study.force, motion):
+                del self._tables["imu"]
+                self._driving = dataclasses.replace(
+                    self._driving, yaw_rate=blank, force=blank.astype(complex)
+                )
                 self.findings.doubts.append(
-                    f"driving gently, the car moves {course:.2f} rad left of the pose's heading; "
-                    f"if that frame is turned on the car, set log.pose.yaw to "
-                    f"{wrap_angle(self._mount[1] - course):.2f}"
+                    "the IMU does not move as the positions do, as if it were on the steering "
+                    "wheel or the driver, and is left out; set log.imu.yaw to use it all the same"
+                )
+        if not motion.by_course:
+            self._learn(yaw_rate=motion.yaw_rate)
+        self._learn(force=motion.acceleration)
+        return study
+
+    def _check_heading(self, gyro: Array) -> None:
+        """A heading that was worked out from the positions hides every slide but from the gyro."""
+        motion = self._motion
+        fast = abs(motion.velocity) > 0.4 * self._vehicle.speed_scale
+        apart = np.where(fast, gyro - motion.yaw_rate, np.nan)
+        unseen = size(self._grid.swing(apart))
+        seen = size(np.angle(motion.velocity[fast]))
+        if unseen > 0.03 + 3 * seen and self._settings.pose.heading is None:
+            self.findings.questions.append(
+                "the heading keeps to the direction of travel while the gyro shows the car "
+                "sliding; name the nose's with log.columns.yaw, or set log.pose.heading=course"
+            )
+
+    def _study_velocities(self, wheel: Array) -> None:
+        self._own_velocity: Driving | None = None
+        given = self._settings.velocity
+        others = self._driving
+        if (unit := self._units.get("speed", "")) in SPEEDS and not size(others.speed):
+            others = dataclasses.replace(others, speed=self._measured("speed") * SPEEDS[unit])
+            self._learn(
+                speed=others.speed if self.converter.wheel_role != "speed" else self._grid.blank()
+            )
+        readings = wheel_readings(self._vehicle.wheel_radius)
+        gain = self._settings.wheel_gain or readings.get(self._units.get("wheel_speed", ""))
+        if gain and not size(others.speed):
+            others = dataclasses.replace(others, speed=wheel / abs(gain))
+        if size(turning := self._measured("truth", 6)):
+            reference = others.yaw_rate if size(others.yaw_rate) else self._motion.yaw_rate
+            self.converter.rate_gain = find_rate_gain(
+                turning, reference, given.rate_gain, self.findings
+            )
+            self._learn(yaw_rate=turning / self.converter.rate_gain)
+            others = dataclasses.replace(others, yaw_rate=self._driving.yaw_rate)
+        self._learn(yaw_rate=self._motion.yaw_rate)
+        for role, column in (("velocity", 1), ("truth", 4)):
+            vx, vy = (self._measured(role, column + axis) for axis in (0, 1))
+            if not size(vx):
+                continue
+            # The settings are the sensor's, if there is one.
+            findings = Findings() if self.converter.velocities else self.findings
+            mount = VelocityMount() if self.converter.velocities else given
+            logged = np.asarray(vx + 1j * (vy if np.isfinite(vy).any() else 0.0), complex)
+            stated = self._units.get(role)
+            study = VelocityStudy(logged, stated, self._motion, others, mount, findings)
+            if study.trouble:
+                self._refuse_velocity(role, study.trouble)
+                continue
+            self.converter.velocities[role] = study.calibration
+            body = study.calibration.on_grid(logged, self._motion.yaw)
+            self._learn(speed=body.real, sideways=body.imag + 0 * vy)
+            if findings is self.findings:
+                self._own_velocity = dataclasses.replace(
+                    self._driving, speed=body.real, sideways=body.imag + 0 * vy
                 )
 
-    def _measure_wheel_gain(self, wheel: Array) -> tuple[float, str]:
-        """The signal per m/s where the tyres slip least, or 0; and what it was compared with."""
-        vx, effort = self._velocity.real, abs(self._force)
-        rolling = (
-            known(wheel, vx) & (abs(vx) > self._slow) & (abs(self._velocity.imag) < abs(vx) / 8)
-        )
-        if rolling.sum() >= FEWEST:
-            if size(effort[rolling]):
-                rolling &= effort <= np.nanmedian(effort[rolling])
-            return float(np.median(wheel[rolling] / vx[rolling])), "the ground speed"
-        factor, agreement = proportion(wheel * self._yaw_rate, self._force.imag)
-        if agreement > 0.7 and size(self._force.imag) > 0.4:
-            return factor.real, "the IMU"
-        return 0.0, ""
+    def _refuse_velocity(self, role: str, trouble: str) -> None:
+        keys = "log.velocity.unit and log.velocity.frame"
+        if role == "truth":
+            self.converter.velocities[role] = VelocityCalibration(math.nan)
+            self.findings.doubts.append(
+                f"the true velocity {trouble}, and is left out; see log.columns.true_vx, {keys}"
+            )
+        else:
+            self.findings.questions.append(
+                f"the velocity {trouble}; set {keys}, or log.columns.vx or log.topics.velocity"
+            )
 
-    def _find_wheel_gain(self, wheel: Array, sign: float, unit: str | None) -> float:
-        key, findings, radius = "wheel_gain", self.findings, self._vehicle.wheel_radius
-        exact = {"m/s": 1.0, "rad/s": 1 / radius, "km/h": 3.6, "rpm": 30 / math.pi / radius}
-        if unit in exact:
-            return findings.conclude(key, sign * exact[unit], f"the signal is in {unit}")
-        gain, source = self._measure_wheel_gain(wheel)
-        if gain <= 0:
-            why = "nothing in the log shows the scale of the wheel speed"
-            if unit == "erpm":
-                return findings.assume(key, sign * _STOCK_ERPM_GAIN, why)
-            return findings.assume(
-                key, sign, why, size(wheel) > self._vehicle.drive.max_wheel_speed
+    def _blame_mismatch(self, imu: ImuStudy | None, wheel: Array) -> None:
+        """Where other signals are all out by one factor, the fault is the clock's or the pose's."""
+        speed = max(wheel, self._measured("speed"), self._measured("truth", 4), key=size)
+        gain = abs(proportion(speed, abs(self._motion.velocity))[0])
+        readings = wheel_readings(self._vehicle.wheel_radius).values()
+
+        def is_shared(factor: float) -> bool:
+            return any(abs(gain / factor / reading - 1) < 0.04 for reading in readings)
+
+        turning = imu.rate_mismatch if imu else 0.0
+        if not turning and not self._motion.by_course:
+            factor, agreement = proportion(self._measured("truth", 6), self._motion.yaw_rate)
+            turning = abs(factor) * (agreement > 0.9 and not nearest_unit(abs(factor), RATES, 1.15))
+        for factor in (turning * scale for scale in RATES.values() if turning):
+            if is_shared(factor):
+                self.findings.questions[:] = [
+                    f"the yaw rate and the speed agree that a second lasts {factor:.2g} by the "
+                    "log's time; set log.time_unit, log.rate or log.columns.t"
+                ]
+        if imu and imu.force_mismatch and not turning and is_shared(imu.force_mismatch):
+            self.findings.questions[:] = [
+                f"the IMU and the speed agree that the position is out by {imu.force_mismatch:.3g} "
+                "times; set log.pose.unit, or scale it to metres"
+            ]
+
+    def _study_wheels(self, wheel: Array, sign: float) -> None:
+        settings, role = self._settings, self.converter.wheel_role
+        self.converter.wheel_gain = settings.wheel_gain or STOCK_ERPM_GAIN
+        if settings.wheel_gain:
+            self.findings.conclude("wheel_gain", settings.wheel_gain, "given")
+        elif role in self._tables:
+            self.converter.wheel_gain = find_wheel_gain(
+                sign * wheel,
+                sign,
+                self._units.get(role),
+                self._driving,
+                self._vehicle,
+                self.findings,
             )
-        # A close match first. Then a loose one, since wheels spin; km/h is too near a full-size
-        # wheel's rad/s for that.
-        for names, low, high in ((exact, 0.96, 1.04), (("m/s", "rad/s", "rpm"), 0.7, 1.8)):
-            for name in names if unit is None else ():
-                if low < gain / exact[name] < high and (name != "km/h" or source != "the IMU"):
-                    return findings.conclude(key, sign * exact[name], f"{name}, against {source}")
-        if source == "the IMU":
-            findings.doubts.append(
-                "without a pose on gripping tyres, wheel spin inflates the scale of the wheel "
-                "speed; set log.wheel_gain if it is known"
-            )
-        return findings.conclude(key, sign * float(f"{gain:.4g}"), f"against {source}")
+        self._learn(speed=wheel / self.converter.wheel_gain)
+        speed = self._driving.speed
+        self._learn(yaw_rate=self._driving.force.imag / np.where(abs(speed) > 0.5, speed, np.nan))
+        if self._units.get("drive_command") == "erpm":
+            self.converter.drive_gain = self._find_drive_gain(self._tables, self._units, settings)
 
     def _find_drive_gain(
         self, tables: Mapping[str, Array], units: Mapping[str, str], settings: LogSettings
@@ -183,138 +310,58 @@ class Calibration:
         if units.get("wheel_speed") == "erpm" or (
             settings.wheel_gain and "wheel_speed" not in tables
         ):
-            return sign * abs(self._wheel_gain)
+            return sign * abs(self.converter.wheel_gain)
         self.findings.doubts.append(
-            f"the log reports no ERPM, so its commands are read at {_STOCK_ERPM_GAIN:g} per m/s"
+            f"the log reports no ERPM, so its commands are read at {STOCK_ERPM_GAIN:g} per m/s"
         )
-        return sign * _STOCK_ERPM_GAIN
+        return sign * STOCK_ERPM_GAIN
 
-    def _fit_steering(self, command: Array) -> tuple[float, float] | None:
-        """Gain and offset from the curvature driven on gripping tyres, less understeer."""
-        speed = np.where(self._speed > self._slow, self._speed, np.nan)
-        angle = np.arctan(self._vehicle.wheelbase * self._yaw_rate / speed)
-        lateral = speed * self._yaw_rate
-        gripping = (abs(lateral) < 0.6 * GRAVITY * self._vehicle.friction) & ~(
-            abs(self._velocity.imag) > 0.25 * speed
-        )
-        best: tuple[float, tuple[float, float] | None] = 0.3, None
-        for lag in range(0, round(0.3 / STEP), 2):
-            earlier = np.pad(command, (lag, 0), constant_values=np.nan)[: len(command)]
-            keep = gripping & known(earlier, angle)
-            if (
-                keep.sum() < 2 * FEWEST
-                or np.std(angle[keep]) < 0.01
-                or np.std(earlier[keep]) < 1e-3
-            ):
-                continue
-            terms = np.column_stack([angle, np.ones_like(angle), lateral])[keep]
-            # At one steady speed, understeer cannot be told from gain.
-            if abs(np.corrcoef(angle[keep], lateral[keep])[0, 1]) > 0.95:
-                terms = terms[:, :2]
-            fit = np.linalg.lstsq(terms, earlier[keep], rcond=None)[0]
-            miss = float(np.std(terms @ fit - earlier[keep]) / np.std(earlier[keep]))
-            if miss < best[0]:
-                best = miss, (round(float(fit[0]), 3), round(float(fit[1]), 4))
-        return best[1]
+    def _study_steering(self) -> None:
+        self._drop(dead_steering(self._tables, self._driving.yaw_rate))
+        tables, units, settings = self._tables, self._units, self._settings
+        study = SteeringStudy(self._driving, self._vehicle, self.findings)
+        if "steering" in tables:
+            angle, stated = self._measured("steering"), "steering" in units
+            self.converter.steering_ratio = study.ratio(angle, settings.steering_ratio, stated)
+        if "steering_command" in tables:
+            t, command = tables["steering_command"].T
+            unit = units.get("steering_command", "")
+            self.converter.steering_map = study.command(self._grid.held(t, command), unit, settings)
+            if unit == "ackermann":  # The servo clips it further on.
+                gain, offset = self.converter.steering_map
+                self.converter.lock = study.lock(self._grid, t, (command - offset) / gain)
 
-    def _find_steering(
-        self, command: Array, servo: bool, settings: LogSettings
-    ) -> tuple[float, float]:
-        fit = self._fit_steering(command)
-        if not servo:  # Already an angle; its finer errors belong in the vehicle file.
-            reverse = fit is not None and fit[0] < 0
-            values, reason = (-1.0 if reverse else 1.0, 0.0), "an angle"
-            reason += ", positive to the right" if reverse else ""
-        elif fit:
-            values, reason = fit, "against the curvature driven"
-            angles = (command[self._speed > self._slow] - fit[1]) / fit[0]
-            if (
-                settings.steering_offset is None
-                and min(np.nanmax(angles), -np.nanmin(angles)) < 0.03
-            ):
-                self.findings.doubts.append(
-                    "the car steers only one way, so the servo's calibration is rough; set "
-                    "log.steering_gain and log.steering_offset if they are known"
-                )
-        else:
-            gain, offset = _STOCK_SERVO
-            factor, agreement = proportion(command - offset, self._yaw_rate * np.sign(self._speed))
-            values, reason = (-gain if agreement > 0.7 and factor.real > 0 else gain, offset), ""
-        if not reason and None in (settings.steering_gain, settings.steering_offset):
-            self.findings.doubts.append(
-                "the log has too little gentle cornering to calibrate the servo; set "
-                "log.steering_gain and log.steering_offset from the car's vesc.yaml"
-            )
-
-        def settle(key: str, value: float) -> float:
-            if (given := getattr(settings, key)) is not None:
-                return float(self.findings.conclude(key, given, "given"))
-            return self.findings.conclude(key, value, reason or "assumed, as on a stock car")
-
-        return settle("steering_gain", values[0]), settle("steering_offset", values[1])
-
-    def _pose(self, row: Row) -> PoseSample:
-        t, x, y, yaw = row
-        point, turn = self._mount
-        if (point or turn) and math.isfinite(yaw):
-            yaw = wrap_angle(yaw - turn)
-            lever = point * cmath.exp(1j * yaw)
-            x, y = x - lever.real, y - lever.imag
-        return PoseSample(t, x, y, yaw)
-
-    def convert(self, rows: Iterable[tuple[str, Row]]) -> Iterator[Entry]:
-        """Each role's rows as the stack's own values."""
-        waiting: Command | None = None  # A drive command, until its steering has had its turn.
-        steering = drive = 0.0
-        follow_steering = "steering_command" not in self._roles
-        follow_wheel = (
-            "drive_command" not in self._roles and self._vehicle.drive.command == "wheel_speed"
-        )
-        for role, row in _without_held_poses(rows):
-            t, value = row[:2]
-            if waiting and (role, t) != ("steering_command", waiting.t):
-                yield waiting
-            waiting = None
-            if role == "imu":
-                yield self._imu(row)
-            elif role == "pose":
-                yield self._pose(row)
-            elif role == "velocity":
-                yield VelocitySample(*row)
-            elif role == "truth":
-                yield Truth(*row)
-            elif not math.isfinite(value):
-                continue
-            elif role == "wheel_speed":
-                drive = value / self._wheel_gain if follow_wheel else drive
-                yield WheelSample(t, value / self._wheel_gain)
-            elif role == "steering":
-                steering = self._vehicle.steering.command(value) if follow_steering else steering
-                yield SteeringSample(t, value)
-            elif role == "motor_current":
-                yield MotorCurrent(t, value)
-            elif role == "drive_command":
-                drive = value / self._drive_gain
-                waiting = Command(t, steering, drive)
+    def _study_points(self) -> None:
+        given, findings, ahead = self._settings, self.findings, 0.0
+        tracked = self._motion.velocity
+        if "pose" in self._tables and self.converter.pose.heading_scale:
+            if given.pose.x is not None:
+                ahead = findings.conclude("pose.x", given.pose.x, "given")
+            elif self._pose_ahead is not None:
+                why = "the particle filter tracks the stock laser"
+                ahead = findings.conclude("pose.x", self._pose_ahead, why)
             else:
-                steering = (value - self._steering[1]) / self._steering[0]
-                steering = min(max(steering, self._lock[0]), self._lock[1])
-                yield Command(t, steering, drive)
-        if waiting:
-            yield waiting
-
-
-def _without_held_poses(rows: Iterable[tuple[str, Row]]) -> Iterator[tuple[str, Row]]:
-    """Drop a moving car's pose where it is only repeated under a fresh stamp."""
-    last: Row = ()
-    changed = -math.inf
-    for role, row in rows:
-        if role == "pose":
-            if row[1:] != last:
-                changed, last = row[0] if last else changed, row[1:]
-            elif 0 < row[0] - changed < _LONGEST_POSE_HOLD:
-                continue
-        yield role, row
+                at_imu = "imu" in self._tables and is_at_imu(
+                    self._motion, self._driving, self._vehicle
+                )
+                ahead = find_point("pose.x", self._driving, self._vehicle, findings, at_imu)
+            self.converter.pose = dataclasses.replace(
+                self.converter.pose, point=complex(ahead, given.pose.y)
+            )
+        if (own := self._own_velocity) is None or not size(own.sideways):
+            return
+        if given.velocity.x is not None:
+            ahead = findings.conclude("velocity.x", given.velocity.x, "given")
+        elif self._motion.by_course:
+            ahead = find_point("velocity.x", own, self._vehicle, findings)
+        else:
+            apart = own.sideways - tracked.imag
+            together = size(apart) < size(apart + ahead * own.yaw_rate)
+            ahead = findings.conclude("velocity.x", ahead * together, "against the pose")
+        role = next(iter(self.converter.velocities))
+        self.converter.velocities[role] = dataclasses.replace(
+            self.converter.velocities[role], ahead=ahead
+        )
 
 
 def best_stretch(
@@ -322,9 +369,9 @@ def best_stretch(
 ) -> tuple[Calibration, Found]:
     """The stretch that leaves least open. A log may well begin with minutes of standing."""
 
-    def rank(attempt: tuple[Calibration, Found]) -> tuple[int, bool, int]:
+    def rank(attempt: tuple[Calibration, Found]) -> tuple[bool, int, int]:
         findings = attempt[0].findings
-        return len(findings.questions), not attempt[0].lively, len(findings.doubts)
+        return not attempt[0].lively, len(findings.questions), len(findings.doubts)
 
     best, lively = None, 0
     for attempt in attempts:

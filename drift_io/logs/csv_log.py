@@ -1,346 +1,289 @@
-"""A log in a CSV file: one row for each instant, and an empty cell where a sensor had no sample."""
+"""A log in tables: one row for each instant, and an empty cell where a sensor had no sample."""
 
 import contextlib
-import dataclasses
+import heapq
 import itertools
 import math
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from drift_io.logs import units
 from drift_io.logs.calibration import Calibration, best_stretch
+from drift_io.logs.columns import Columns
 from drift_io.logs.log import Log
 from drift_io.logs.messages import Row
-from drift_io.logs.settings import OFF, LogSettings
+from drift_io.logs.settings import LogSettings
+from drift_io.logs.sheet import MAX_RUNS, Run, Sheet, check_one_drive
 from drift_io.logs.signals import Findings
 from drift_model.errors import InputError
-from drift_model.tables import Table, split_name
-from drift_model.vehicle import GRAVITY, Vehicle
+from drift_model.geography import EARTH_UNITS
+from drift_model.vehicle import Vehicle
 
-MAX_RUNS = 1000
+__all__ = ["MAX_RUNS", "read_csv_log", "read_sheets"]
 
 _MOST_ROWS = 100_000
-_SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
-_SCALES = _SECONDS | {
-    **dict.fromkeys(["m", "rad", "m/s", "rad/s", "m/s2", "m/s^2", "m/s²", "a", "nm", "-"], 1.0),
-    **dict.fromkeys(["deg", "°", "deg/s", "°/s"], math.pi / 180),
-    "mm": 1e-3,
-    "cm": 0.01,
-    "km/h": 1 / 3.6,
-    "mph": 0.44704,
-    "g": GRAVITY,
-}
-_SUFFIXES = {"mps": "m/s", "mps2": "m/s2", "radps": "rad/s", "rad_s": "rad/s", "dps": "deg/s"}
-_SUFFIXES |= {"deg_s": "deg/s", "m_s": "m/s", "m_s2": "m/s2", "kph": "km/h", "kmh": "km/h"}
-_SUFFIXES |= {unit: unit for unit in ("s", "ms", "us", "ns", "m", "mm", "rad", "deg", "g", "rpm")}
-_ACCELERATION = "(imu_)?(a|acc|accel|acceleration|linear_acceleration)_?{}(_imu)?"
-_TRUE = "(true|truth|gt)_({0})|({0})_(true|truth|gt)"
-_SPELLINGS = {
-    "t": "t|time|timestamp|stamp|time_stamp|seconds",
-    "run": "run(_?id)?",
-    "x": "(pos_?|position_|pose_)?x",
-    "y": "(pos_?|position_|pose_)?y",
-    "yaw": "(pose_)?yaw|heading|psi|theta",
-    **{f"a{axis}": _ACCELERATION.format(axis) for axis in "xyz"},
-    "yaw_rate": "(r|yaw_?rate)_imu|imu_(r|yaw_?rate)|(imu_)?(g|w|gyro?|angular_velocity)_?z|gyro",
-    "wheel_speed": "omega_wheels?|wheels?_?speed|v_wheels?|erpm",
-    "steering": "delta|steer(ing)?(_?angle)?",
-    "steering_command": "(delta|steer(ing)?)_(cmd|command)|servo(_position)?(_command)?",
-    "drive_command": "(drive|speed|torque)_(cmd|command)",
-    "motor_current": "iq|motor_current|current(_motor)?",
-    **{f"true_{name}": _TRUE.format(name) for name in ("x", "y", "yaw")},
-    "true_vx": _TRUE.format("v_?x") + "|v_?x",
-    "true_vy": _TRUE.format("v_?y") + "|v_?y",
-    "true_yaw_rate": _TRUE.format("r|yaw_?rate") + "|r|yaw_?rate",
-}
-# The signals in each role's row. A role needs all of them, except those in `_OPTIONAL`.
+_TOGETHER = 0.1  # Seconds within which the parts of one sample may come on different rows.
+_SINGLE = ("wheel_speed", "speed", "steering", "motor_current", "drive_command", "steering_command")
+# The signals in each role's row.
 _ROLES = {
     "pose": ("x", "y", "yaw"),
+    "imu": ("ax", "ay", "az", "roll_rate", "pitch_rate", "yaw_rate"),
     "velocity": ("vx", "vy"),
-    "imu": ("ax", "ay", "az", "gx", "gy", "yaw_rate"),
-    **{
-        name: (name,)
-        for name in (
-            "wheel_speed",
-            "steering",
-            "motor_current",
-            "drive_command",
-            "steering_command",
-        )
-    },
+    **{name: (name,) for name in _SINGLE},
     "truth": ("true_x", "true_y", "true_yaw", "true_vx", "true_vy", "true_yaw_rate"),
 }
-_OPTIONAL = {"az": 0.0, "gx": 0.0, "gy": 0.0} | dict.fromkeys(_ROLES["truth"], math.nan)
-
-
-def _name_and_unit(header: str) -> tuple[str, str]:
-    name, unit = split_name(header)
-    if match := re.fullmatch(f"(.+?)_({'|'.join(_SUFFIXES)})", name):
-        return match[1], unit or _SUFFIXES[match[2]]
-    return name, unit
-
-
-def _find_columns(table: Table, settings: LogSettings) -> dict[str, int]:
-    names = [_name_and_unit(header)[0] for header in table.names]
-    columns: dict[str, int] = {}
-    for signal, given in settings.columns:
-        if given is None or given == OFF:
-            continue
-        spelt = [split_name(header)[0] for header in table.names]
-        wanted = split_name(str(given))[0]
-        if wanted in spelt or wanted in names:
-            columns[signal] = (spelt if wanted in spelt else names).index(wanted)
-        elif wanted.isdecimal() and 1 <= int(given) <= table.width:
-            columns[signal] = int(given) - 1
-        else:
-            found = ", ".join(table.names) or f"columns 1 to {table.width} and no header"
-            raise InputError(
-                f"{table.file}: log.columns.{signal}: no column {given!r}; it has {found[:400]}"
-            )
-    taken = set(columns.values())
-
-    def recognise(signal: str, spelling: str) -> None:
-        matches = [i for i, name in enumerate(names) if re.fullmatch(spelling, name)]
-        matches = [column for column in matches if column not in taken]
-        if getattr(settings.columns, signal) is not None or signal in columns or not matches:
-            return
-        if len(matches) > 1:
-            both = " or ".join(repr(table.names[column]) for column in matches)
-            raise InputError(f"{table.file}: {signal} could be {both}; set log.columns.{signal}")
-        columns[signal] = matches[0]
-        taken.add(matches[0])
-
-    for signal, spelling in _SPELLINGS.items():
-        recognise(signal, spelling)
-        if signal == "yaw_rate" and "ax" in columns:  # The only rate beside an accelerometer.
-            recognise(signal, "r|yaw_?rate")
-    if "t" not in columns and names and re.fullmatch("|unnamed_0", names[0]):
-        columns["t"] = 0  # As pandas writes its index.
-    if "t" not in columns:
-        raise InputError(f"{table.file}: no column is named as time; set log.columns.t")
-    return columns
-
-
-@dataclasses.dataclass
-class _Run:
-    name: str
-    first_line: int
-    last_line: int
-    start: float
-    end: float
+_NEEDED = {"pose": ("x", "y"), "imu": ("ax", "ay", "yaw_rate"), "velocity": ("vx", "vy")}
+_ON_PLANE = {"longitude": "x", "latitude": "y"}
+_WHEELS = dict.fromkeys([*units.wheel_readings(1.0), "erpm"], 1.0)
+# Signals that `Calibration` converts: what it calls their unit, and the units that it knows.
+_STATED = {
+    **dict.fromkeys(("x", "y"), ("pose", units.LENGTHS | EARTH_UNITS)),
+    "yaw": ("heading", units.ANGLES),
+    **dict.fromkeys(("ay", "ax", "az"), ("acceleration", units.FORCES)),
+    **dict.fromkeys(("yaw_rate", "roll_rate", "pitch_rate"), ("rate", units.RATES)),
+    **dict.fromkeys(("vx", "vy"), ("velocity", units.SPEEDS)),
+    **dict.fromkeys(("true_vx", "true_vy"), ("truth", units.SPEEDS)),
+    "wheel_speed": ("wheel_speed", _WHEELS),
+    "speed": ("speed", units.SPEEDS),
+}
+_OTHER_UNITS = units.LENGTHS | units.ANGLES | units.RATES | units.SPEEDS | {"a": 1.0, "nm": 1.0}
 
 
 class _Reader:
-    def __init__(self, file: Path, settings: LogSettings, vehicle: Vehicle) -> None:
-        self.table, self.settings, self.vehicle = Table(file), settings, vehicle
-        self.findings = Findings()
-        self.columns = _find_columns(self.table, settings)
+    def __init__(self, sheets: Sequence[Sheet], settings: LogSettings, vehicle: Vehicle) -> None:
+        self.settings, self.vehicle, self.findings = settings, vehicle, Findings()
+        for sheet in sheets:
+            sheet.find_time(settings, self.findings)
+        columns = Columns(sheets, settings, vehicle, self.findings)
+        self.sources = dict(columns.sources)
         commanded = self._steering_is_a_command()
         if commanded:
-            self.columns["steering_command"] = self.columns.pop("steering")
-        self.roles = {role: row for role, row in _ROLES.items() if self._has(role, row)}
-        self.signals = ["t", *(s for row in self.roles.values() for s in row if s in self.columns)]
+            self.sources["steering_command"] = self.sources.pop("steering")
+        self._check_drive_command()
+        for signal, source in self.sources.items():
+            smoothed = commanded and signal == "steering_command"
+            reason = "it settles with no noise, as no sensor does" * smoothed
+            label = columns.label(source)
+            self.findings.conclude(f"columns.{signal}", label, reason or columns.reason(signal))
+        self._note_missing(columns)
+        self.label = self.sources.pop("run", None)
         self.units: dict[str, str] = {}
-        for signal in (*self.signals, *(["run"] if "run" in self.columns else [])):
-            reason = "by its name" if getattr(settings.columns, signal) is None else "given"
-            if commanded and signal == "steering_command":
-                reason = "it settles with no noise, as no sensor does"
-            name = self._header(signal) or str(self.columns[signal] + 1)
-            self.findings.conclude(f"columns.{signal}", name, reason)
-        self.scales = [self._time_scale(), *map(self._scale, self.signals[1:])]
+        self._place_on_earth()
+        self.scales = {signal: self._scale(signal) for signal in _STATED if signal in self.sources}
+        self.scales |= {s: self._scale(s) for s in self.sources if s not in _STATED}
+        self._cast()
+        self.numbers = {
+            sheet: sorted({c for s in self.sources.values() if s.sheet is sheet for c in s.columns})
+            for sheet in sheets
+        }
 
-    def _header(self, signal: str) -> str:
-        return self.table.names[self.columns[signal]] if self.table.names else ""
+    def _cast(self) -> None:
+        """Give each role those of its signals that the log has."""
+        held = {role: [s for s in row if s in self.sources] for role, row in _ROLES.items()}
+        self.roles = {
+            role: signals
+            for role, signals in held.items()
+            if signals and (role == "imu" or set(signals) >= set(_NEEDED.get(role, ())))
+        }
 
     def _steering_is_a_command(self) -> bool:
         """A filtered command creeps up to its level in steps finer than any sensor's."""
         given = self.settings.columns.steering, self.settings.columns.steering_command
-        if "steering" not in self.columns or "steering_command" in self.columns or any(given):
+        if "steering" not in self.sources or "steering_command" in self.sources or any(given):
             return False
-        angles: list[float] = []
+        source, angles = self.sources["steering"], list[float]()
         with contextlib.suppress(InputError):  # `scan` reports it.
-            for _, row in itertools.islice(self.table.rows([self.columns["steering"]]), 20_000):
+            for _, row in itertools.islice(source.sheet.table.rows(source.columns), 20_000):
                 angles += filter(math.isfinite, row)
         steps = np.abs(np.diff(angles))
         moves = steps[steps > 0]
         if len(moves) < 100 or np.mean(moves < 1e-5 * np.ptp(angles)) < 0.1:
             return False
         self.findings.doubts.append(
-            f"{self._header('steering')} looks like a command that was smoothed before it was "
+            f"{source.label} looks like a command that was smoothed before it was "
             "logged, so lag and delay count from the smoothed signal; if it is a measured angle, "
             "name it with log.columns.steering"
         )
         return True
 
-    def _has(self, role: str, signals: tuple[str, ...]) -> bool:
-        present = [signal for signal in signals if signal in self.columns]
-        missing = [s for s in signals if s not in self.columns and s not in _OPTIONAL]
-        if present and missing:
-            keys = " and ".join(f"log.columns.{signal}" for signal in missing)
-            self.findings.doubts.append(f"the {role} is left out until {keys} is set")
-        elif present and role == "drive_command":
-            by_speed = self.vehicle.drive.command == "wheel_speed"
-            name = split_name(self._header(role))[0]
-            if name.startswith("torque" if by_speed else "speed"):
-                self.findings.doubts.append(
-                    f"{self._header(role)} is left out: the vehicle's drive.command is "
-                    f"{self.vehicle.drive.command}"
-                )
-                return False
-        return bool(present) and not missing
+    def _check_drive_command(self) -> None:
+        source, kind = self.sources.get("drive_command"), self.vehicle.drive.command
+        if source and source.name.core.startswith("torque" if kind == "wheel_speed" else "speed"):
+            del self.sources["drive_command"]
+            self.findings.doubts.append(
+                f"{source.label} is left out: the vehicle's drive.command is {kind}"
+            )
+
+    def _note_missing(self, columns: Columns) -> None:
+        used = {_ON_PLANE.get(signal, signal) for signal in self.sources}
+        named = {_ON_PLANE.get(signal, signal) for signal, found in columns.named.items() if found}
+        for role, needed in _NEEDED.items():
+            missing = [signal for signal in needed if signal not in used]
+            hinted = (used | named - {"yaw_rate"}) & set(needed)
+            if (
+                missing
+                and hinted
+                and all(getattr(self.settings.columns, s) is None for s in missing)
+            ):
+                unnamed = [signal for signal in missing if signal not in named] or missing
+                keys = " and ".join(f"log.columns.{signal}" for signal in unnamed)
+                self.findings.doubts.append(f"the {role} is left out until {keys} is set")
+        if "x" in used and "yaw" not in used and (courses := columns.named.get("course")):
+            self.findings.doubts.append(
+                f"{courses[0].label} is taken for the direction of travel, which says nothing of "
+                "where the car points; if it is the nose's, name it with log.columns.yaw"
+            )
+
+    def _place_on_earth(self) -> None:
+        if "latitude" not in self.sources:
+            return
+        for signal, axis in _ON_PLANE.items():
+            source = self.sources.pop(signal)
+            unit = {"min": "arcmin"}.get(source.name.unit, source.name.unit)
+            name = source.name._replace(unit=unit if unit in EARTH_UNITS else "deg")
+            self.sources[axis] = source._replace(name=name)
+        if (heading := self.sources.get("yaw")) and self.settings.columns.yaw is None:
+            self.units["nose"] = "doubtful" if heading.name.core in ("heading", "hdg") else "sure"
 
     def _scale(self, signal: str) -> float:
-        name, unit = _name_and_unit(self._header(signal))
-        if signal == "wheel_speed":
-            unit = "erpm" if name == "erpm" else unit
-            if unit in ("m/s", "rad/s", "km/h", "rpm", "erpm"):
-                self.units[signal] = unit
-            return 1.0
-        if signal == "steering_command" and name.startswith("servo"):
+        """What a column is multiplied by. `units` is told what that leaves it in."""
+        source = self.sources[signal]
+        unit, scale = units.RARE.get(source.name.unit, (source.name.unit, 1.0))
+        key, known = _STATED.get(signal, (signal, _OTHER_UNITS))
+        if signal == "steering_command" and source.name.core.startswith("servo"):
             self.units[signal] = "servo"
-            return 1.0
-        if (signal in ("ax", "ay", "az") and self.settings.imu.acceleration_unit) or (
-            signal == "yaw_rate" and self.settings.imu.rate_unit
-        ):
-            return 1.0
-        if unit and unit not in _SCALES:
-            self.findings.doubts.append(f"the unit of {self._header(signal)} is taken to be SI")
-        return _SCALES.get(unit, 1.0)
+        elif unit in known and signal in _STATED:  # One sensor's columns share the first's unit.
+            return scale * known[unit] / known[self.units.setdefault(key, unit)]
+        elif unit in known:
+            self.units[signal] = "rad" if unit in units.ANGLES else ""
+            return scale * known[unit]
+        elif unit:
+            self.findings.doubts.append(f"the unit of {source.label} is not one that is known here")
+        return 1.0
 
-    def _time_scale(self) -> float:
-        unit = self.settings.time_unit or _name_and_unit(self._header("t"))[1]
-        if unit in _SECONDS:
-            return _SECONDS[unit]
-        head = itertools.islice(self.table.rows([self.columns["t"]]), 200)
-        times = np.unique([t for _, (t,) in head if math.isfinite(t)])
-        if len(times) < 2 or np.median(np.diff(times)) < 0.9:
-            return 1.0
-        for unit in ("ms", "us", "ns"):
-            if 1e9 < times[0] * _SECONDS[unit] < 5e9:
-                return _SECONDS[self.findings.conclude("time_unit", unit, "as a Unix time")]
-        raise InputError(
-            f"{self.table.file}: time steps by {np.median(np.diff(times)):g}, which is too slow "
-            "for seconds; set log.time_unit, or log.columns.t if that column is not time"
-        )
-
-    def scan(self) -> list[_Run]:
-        """Check every row, and find where the run's name changes or time starts again."""
-        table, runs, broken = self.table, list[_Run](), None
-        numbers = [self.columns[signal] for signal in self.signals]
-        label, short = self.columns.get("run"), 0
-        for line, cells in table.cells():
-            if broken:
-                raise broken
-            try:
-                t = table.numbers(line, cells, numbers)[0] * self.scales[0]
-                if not math.isfinite(t):
-                    raise InputError(f"{table.place(line, numbers[0])}: needs a time")
-            except InputError as error:
-                broken = error  # Forgiven on the last line, where a logger was stopped.
+    def scan(self) -> dict[Sheet, list[Run]]:
+        runs = {}
+        for sheet, numbers in self.numbers.items():
+            if not numbers:
+                self.findings.doubts.append(f"{sheet.file.name} holds no signal that is used")
                 continue
-            short = line if len(cells) < table.width else 0
-            name = "" if label is None else "".join(cells[label : label + 1]).strip()
-            if not runs or (name and name != runs[-1].name) or t < runs[-1].end - 1:
-                if len(runs) >= MAX_RUNS:
-                    raise InputError(
-                        f"{table.file}, line {line}: time goes back or the run changes more "
-                        f"than the limit of {MAX_RUNS} times"
-                    )
-                runs.append(_Run(name or str(len(runs) + 1), line, line, t, t))
-            runs[-1].last_line, runs[-1].end = line, t
-        if broken and not runs:
-            raise broken
-        if broken:
-            self.findings.doubts.append(f"the last row is left out: {broken}")
-        elif short > runs[-1].first_line:  # Its last number may have lost digits.
-            runs[-1].last_line -= 1
-            self.findings.doubts.append(f"{table.file}, line {short}: is cut short and left out")
+            label = self.label.columns[0] if self.label and self.label.sheet is sheet else None
+            runs[sheet] = sheet.scan(numbers, label, self.findings)
+        if len(runs) > 1:
+            check_one_drive(runs)
+        for signal, source in list(self.sources.items()):
+            if source.sheet.empty & set(source.columns):
+                self.findings.doubts.append(f"{source.label} holds no values, and is left out")
+                del self.sources[signal]
+        self._cast()
         return runs
 
-    def lines(self, runs: list[_Run]) -> Iterator[tuple[int, list[tuple[str, Row]]]]:
-        """The rows of each role on each line of some runs, with the run's index."""
-        numbers = [self.columns[signal] for signal in self.signals]
-        index = 0
-        for line, cells in self.table.cells():
-            while line > runs[index].last_line:
-                index += 1
-                if index == len(runs):
-                    return
-            if line < runs[index].first_line:
-                continue
-            raw = self.table.numbers(line, cells, numbers)
-            values = _OPTIONAL | {
-                signal: value * scale
-                for signal, value, scale in zip(self.signals, raw, self.scales, strict=True)
+    def _values(
+        self, sheet: Sheet, runs: list[Run]
+    ) -> Iterator[tuple[float, int, dict[str, float]]]:
+        numbers = self.numbers[sheet]
+        plan = [
+            (signal, source, [*map(numbers.index, source.columns)], self.scales[signal])
+            for signal, source in self.sources.items()
+            if source.sheet is sheet
+        ]
+        for t, index, row in sheet.rows(runs, numbers):
+            values = {
+                signal: source.value(signal, [row[i] for i in places]) * scale
+                for signal, source, places, scale in plan
             }
+            yield t, index, {signal: value for signal, value in values.items() if value == value}
+
+    def lines(self, runs: dict[Sheet, list[Run]]) -> Iterator[tuple[int, list[tuple[str, Row]]]]:
+        """The rows of each role on each line of some runs, with the run's index."""
+        streams = [self._values(sheet, own) for sheet, own in runs.items()]
+        waiting: dict[str, tuple[float, float]] = {}
+        for t, index, values in heapq.merge(*streams, key=lambda line: line[0]):
             rows = []
             for role, signals in self.roles.items():
-                row = [values[signal] for signal in signals]
-                if not (all if role == "truth" else any)(map(math.isnan, row)):
-                    rows.append((role, (values["t"], *row)))
+                held = {signal: values[signal] for signal in signals if signal in values}
+                if held and len(held) < len(signals) and role != "truth":
+                    waiting |= {signal: (t, value) for signal, value in held.items()}
+                    recent = [
+                        s for s in signals if abs(waiting.get(s, (math.inf,))[0] - t) < _TOGETHER
+                    ]
+                    if len(recent) < len(signals):
+                        continue
+                    held = {signal: waiting.pop(signal)[1] for signal in signals}
+                if held:
+                    rows.append((role, (t, *(held.get(s, math.nan) for s in _ROLES[role]))))
             yield index, rows
 
-    def attempts(self, runs: list[_Run]) -> Iterator[tuple[Calibration, None]]:
+    def attempts(self, runs: dict[Sheet, list[Run]]) -> Iterator[tuple[Calibration, None]]:
+        starts = [run.start for run in next(iter(runs.values()))]
+        if len(runs) > 1:  # From when they all speak.
+            starts = [max(own[0].start for own in runs.values())]
+
         def stretch(item: tuple[int, tuple[int, list[tuple[str, Row]]]]) -> tuple[float, ...]:
             count, (index, rows) = item
-            elapsed = rows[0][1][0] - runs[index].start
+            elapsed = max(rows[0][1][0] - starts[index], 0.0)
             return index, elapsed // self.settings.stretch, count // _MOST_ROWS
 
         filled = (line for line in self.lines(runs) if line[1])
         for _, group in itertools.groupby(enumerate(filled), stretch):
-            gathered: dict[str, list[Row]] = {role: [] for role in self.roles if role != "truth"}
+            gathered: dict[str, list[Row]] = {role: [] for role in self.roles}
             for _, (_, rows) in group:
                 for role, row in rows:
-                    gathered.get(role, []).append(row)
-            if not any(gathered.values()):
-                continue
+                    gathered[role].append(row)
             tables = {
-                role: np.array(rows).reshape(-1, len(self.roles[role]) + 1)
+                role: np.array(rows).reshape(-1, len(_ROLES[role]) + 1)
                 for role, rows in gathered.items()
             }
+            stated = {key: unit for key, unit in self.units.items() if unit}
+            found = Findings()
             yield (
-                Calibration(
-                    tables,
-                    self.units,
-                    self.settings,
-                    self.vehicle,
-                    Findings(),
-                    pose_ahead=self.settings.pose.x or 0.0,
-                    trusted=True,
-                ),
+                Calibration(tables, stated, self.settings, self.vehicle, found, trusted=True),
                 None,
             )
 
 
-def read_csv_log(file: Path, settings: LogSettings, vehicle: Vehicle) -> Log:
-    reader = _Reader(file, settings, vehicle)
+def read_sheets(
+    path: Path, sheets: Sequence[Sheet], settings: LogSettings, vehicle: Vehicle
+) -> Log:
+    """One drive, whose signals may be spread over several tables. `path` names it."""
+    reader = _Reader(sheets, settings, vehicle)
     if not reader.roles.keys() - {"truth", "motor_current"}:
         raise InputError(
-            f"{file}: no sensor is recognised among its columns; name them with log.columns.x, "
-            "log.columns.ax, log.columns.wheel_speed and the like"
+            f"{path}: no sensor is recognised among its columns; name them with log.columns.x, "
+            f"log.columns.ax, log.columns.wheel_speed and the like. It has {sheets[0].listing()}"
         )
     every = reader.scan()
-    calibration, _ = best_stretch(reader.attempts(every), file)
-    runs = [run for run in every if settings.run is None or run.name == str(settings.run)]
-    if not runs:
-        names = ", ".join(run.name for run in every[:20])
-        raise InputError(f"{file}: log.run: there is no run {settings.run!r}; it has {names}")
+    calibration, _ = best_stretch(reader.attempts(every), path)
+    conclusions = dict.fromkeys((*reader.findings.conclusions, *calibration.findings.conclusions))
 
-    def log_of(runs: list[_Run], name: str = "", parts: tuple[Log, ...] = ()) -> Log:
+    def log_of(runs: dict[Sheet, list[Run]], name: str = "", parts: tuple[Log, ...] = ()) -> Log:
         return Log(
-            file,
-            frozenset(reader.roles),
-            (*reader.findings.conclusions, *calibration.findings.conclusions),
+            path,
+            calibration.converter.sensors,
+            tuple(conclusions),
             (*reader.findings.doubts, *calibration.findings.doubts),
-            min(run.start for run in runs),
-            max(run.end for run in runs),
-            lambda: calibration.convert(row for _, rows in reader.lines(runs) for row in rows),
+            min(run.start for own in runs.values() for run in own),
+            max(run.end for own in runs.values() for run in own),
+            lambda: calibration.converter.in_time_order(
+                row for _, rows in reader.lines(runs) for row in rows
+            ),
             name=name,
             parts=parts,
         )
 
+    if len(every) > 1:
+        return log_of(every)
+    ((sheet, held),) = every.items()
+    runs = [run for run in held if settings.run is None or run.name == str(settings.run)]
+    if not runs:
+        names = ", ".join(run.name for run in held[:20])
+        raise InputError(f"{path}: log.run: there is no run {settings.run!r}; it has {names}")
     if len(runs) == 1:
-        return log_of(runs, runs[0].name if len(every) > 1 else "")
-    return log_of(runs, parts=tuple(log_of([run], run.name) for run in runs))
+        return log_of({sheet: runs}, runs[0].name if len(held) > 1 else "")
+    return log_of({sheet: runs}, parts=tuple(log_of({sheet: [run]}, run.name) for run in runs))
+
+
+def read_csv_log(file: Path, settings: LogSettings, vehicle: Vehicle) -> Log:
+    return read_sheets(file, [Sheet(file)], settings, vehicle)

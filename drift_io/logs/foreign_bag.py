@@ -2,7 +2,8 @@
 
 import collections
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -44,25 +45,28 @@ def kinds_of(bag: Bag) -> dict[str, str]:
 
 
 def check_given_topics(bag: Bag, settings: LogSettings) -> None:
-    kinds = kinds_of(bag)
+    check_topics(kinds_of(bag), settings, bag.path)
+
+
+def check_topics(kinds: Mapping[str, str], settings: LogSettings, source: Path) -> None:
     for role, name in settings.topics:
         able = [topic for topic, kind in kinds.items() if can_play(role, kind)]
         if name not in (None, OFF) and name.strip("/") not in {topic.strip("/") for topic in able}:
             raise InputError(
-                f"{bag.path}: log.topics.{role}: {name!r} is not a topic of a suitable type; "
-                f"the bag has {', '.join(able) or 'none'}"
+                f"{source}: log.topics.{role}: {name!r} is not a topic of a suitable type; "
+                f"the log has {', '.join(able) or 'none'}"
             )
 
 
-class _Reader:
-    def __init__(self, bag: Bag, settings: LogSettings, vehicle: Vehicle) -> None:
-        self.bag, self.settings, self.vehicle = bag, settings, vehicle
-        self.kinds = kinds_of(bag)
+Message = tuple[str, float, Row]  # The topic, the time of arrival, and the stamp and values.
+
+
+class _Decoder:
+    def __init__(self) -> None:
         self.frames: dict[str, str] = {}
         self.undecodable: set[str] = set()
 
-    def rows(self, records: Iterable[Record]) -> Iterator[tuple[str, float, Row]]:
-        """Each message's topic, time of arrival, and its stamp followed by its values."""
+    def __call__(self, records: Iterable[Record]) -> Iterator[Message]:
         for channel, time, data in records:
             if channel.type not in KINDS:
                 continue
@@ -75,10 +79,28 @@ class _Reader:
                 self.frames[channel.topic] = message.header.frame_id
             yield channel.topic, time / 10**9, (messages.stamp(message), *values)
 
-    def stretches(self) -> Iterator[dict[str, Array]]:
+
+class TopicReader:
+    """Chooses among topics and calibrates them, whether they come from a bag or from its export.
+
+    `kinds` and `frames` give each topic's kind of message and its frame's name.
+    """
+
+    def __init__(
+        self,
+        kinds: Mapping[str, str],
+        frames: Mapping[str, str],
+        settings: LogSettings,
+        vehicle: Vehicle,
+    ) -> None:
+        self.kinds, self.frames, self.settings, self.vehicle = kinds, frames, settings, vehicle
+        self._taps: dict[str, list[tuple[str, Tap]]] = {}
+        self._clocks: dict[str, _Clock] = {}
+
+    def stretches(self, stream: Iterable[Message]) -> Iterator[dict[str, Array]]:
         gathered: dict[str, list[Row]] = collections.defaultdict(list)
         end, count = -math.inf, 0
-        for topic, arrival, row in self.rows(self.bag.as_received(self.kinds)):
+        for topic, arrival, row in stream:
             if arrival > end or count >= _MOST_ROWS:
                 if gathered:
                     yield {name: np.array(rows) for name, rows in gathered.items()}
@@ -100,7 +122,7 @@ class _Reader:
         given = (self.settings.topics.pose or "").strip("/")
 
         def standing(topic: str) -> tuple[bool, bool, int]:
-            is_pose = self.kinds[topic] in ("pose", "odometry") and len(stretch[topic]) > 2
+            is_pose = self.kinds[topic] in ("pose", "odometry", "fix") and len(stretch[topic]) > 2
             return topic.strip("/") == given, is_pose, len(stretch[topic])
 
         reference = lags[max(lags, key=standing)] if lags else 0.0
@@ -112,8 +134,10 @@ class _Reader:
             clocks[topic] = _Clock(topic in lags, 0.0 if same else shift)
         return clocks
 
-    def attempts(self) -> Iterator[tuple[Calibration, tuple[dict[str, Tap], dict[str, _Clock]]]]:
-        for stretch in self.stretches():
+    def attempts(
+        self, stream: Iterable[Message]
+    ) -> Iterator[tuple[Calibration, tuple[dict[str, Tap], dict[str, _Clock]]]]:
+        for stretch in self.stretches(stream):
             findings, clocks, timed = Findings(), self.clocks(stretch), {}
             for topic, rows in stretch.items():
                 times = rows[:, int(clocks[topic].stamped)] + clocks[topic].shift
@@ -132,7 +156,7 @@ class _Reader:
                 self.settings,
                 self.vehicle,
                 findings,
-                pose_ahead=self._pose_ahead(taps, findings),
+                pose_ahead=self._pose_ahead(taps),
             )
             yield calibration, (taps, clocks)
 
@@ -141,7 +165,7 @@ class _Reader:
             if clocks[topic].stamped and clocks[topic].shift:
                 shift = f"shifted by {clocks[topic].shift:.3f} s, as its times of arrival suggest"
                 found.doubts.append(f"{topic} is stamped by another clock, and is {shift}")
-        for topic in sorted(self.kinds.keys() - clocks.keys() - self.undecodable):
+        for topic in sorted(self.kinds.keys() - clocks.keys()):
             kind = self.kinds[topic]
             open_roles = [
                 role
@@ -155,50 +179,55 @@ class _Reader:
                     "raise log.stretch to include it"
                 )
 
-    def _pose_ahead(self, taps: dict[str, Tap], findings: Findings) -> float:
-        if "pose" not in taps:
-            return 0.0
-        if self.settings.pose.x is not None:
-            return findings.conclude("pose.x", self.settings.pose.x, "given")
-        if "/pf/" in f"/{taps['pose'].topic}":
-            ahead = _LASER_AHEAD_OF_REAR_AXLE - self.vehicle.cg_to_rear
-            return findings.conclude("pose.x", ahead, "the particle filter tracks the stock laser")
-        return findings.conclude("pose.x", 0.0, "taken to be the centre of gravity")
+    def _pose_ahead(self, taps: dict[str, Tap]) -> float | None:
+        if "pose" in taps and "/pf/" in f"/{taps['pose'].topic}":
+            return _LASER_AHEAD_OF_REAR_AXLE - self.vehicle.cg_to_rear
+        return None
+
+    def settle(self, stream: Iterable[Message], source: Path) -> Calibration:
+        """Find the topics to use, which `topics` and `rows` then serve."""
+        calibration, (taps, self._clocks) = best_stretch(self.attempts(stream), source)
+        for role, tap in taps.items():
+            self._taps.setdefault(tap.topic, []).append((role, tap))
+        calibration.findings.conclusions[:] = [
+            found._replace(value=found.value + self._clocks[taps["imu"].topic].shift)
+            if found.setting == "log.imu.time_offset" and isinstance(found.value, float)
+            else found
+            for found in calibration.findings.conclusions
+        ]
+        return calibration
+
+    @property
+    def topics(self) -> Collection[str]:
+        return self._taps.keys()
+
+    def rows(self, stream: Iterable[Message]) -> Iterator[tuple[str, Row]]:
+        for topic, arrival, row in stream:
+            for role, tap in self._taps.get(topic, ()):
+                t = self._clocks[topic](arrival, row[0])
+                yield role, (t, *(row[column] for column in tap.columns))
 
 
 def read_foreign_bag(bag: Bag, settings: LogSettings, vehicle: Vehicle) -> Log:
-    reader = _Reader(bag, settings, vehicle)
-    calibration, (taps, clocks) = best_stretch(reader.attempts(), bag.path)
-    by_topic: dict[str, list[tuple[str, Tap]]] = collections.defaultdict(list)
-    for role, tap in taps.items():
-        by_topic[tap.topic].append((role, tap))
-
-    def rows(records: Iterable[Record]) -> Iterator[tuple[str, Row]]:
-        for topic, arrival, row in reader.rows(records):
-            t = clocks[topic](arrival, row[0])
-            for role, tap in by_topic[topic]:
-                yield role, (t, *(row[column] for column in tap.columns))
-
-    start = next(rows(bag.as_received(by_topic)))[1][0]
-    channels = tuple(c for c in bag.counts if c.topic in by_topic and c.type in KINDS)
-    feed = Feed(channels, lambda records: calibration.convert(rows(records)))
-    conclusions = [
-        found._replace(value=found.value + clocks[taps["imu"].topic].shift)
-        if found.setting == "log.imu.time_offset" and isinstance(found.value, float)
-        else found
-        for found in calibration.findings.conclusions
-    ]
+    decode = _Decoder()
+    reader = TopicReader(kinds_of(bag), decode.frames, settings, vehicle)
+    calibration = reader.settle(decode(bag.as_received(reader.kinds)), bag.path)
+    start = next(reader.rows(decode(bag.as_received(reader.topics))))[1][0]
+    channels = tuple(c for c in bag.counts if c.topic in reader.topics and c.type in KINDS)
+    feed = Feed(
+        channels, lambda records: calibration.converter.convert(reader.rows(decode(records)))
+    )
     undecodable = [
         f"{topic} has messages that cannot be decoded, which are skipped"
-        for topic in sorted(reader.undecodable)
+        for topic in sorted(decode.undecodable)
     ]
     return Log(
         bag.path,
-        frozenset(taps),
-        tuple(conclusions),
+        calibration.converter.sensors,
+        tuple(calibration.findings.conclusions),
         (*bag.warnings, *undecodable, *calibration.findings.doubts),
         start,
         start + (bag.last - bag.first) / 1e9,
-        lambda: feed.convert(bag.as_received(by_topic)),
+        lambda: feed.convert(bag.as_received(reader.topics)),
         feed=feed,
     )

@@ -1,49 +1,53 @@
 """An IMU's units, mounting and clock, found by comparing it with the pose or the wheels."""
 
 import cmath
+import dataclasses
+import functools
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
-from drift_io.logs.messages import Row
+from drift_io.logs.imu_axes import LEVEL_AXES, ImuCalibration, Weights
 from drift_io.logs.settings import ImuMount
 from drift_io.logs.signals import (
     STEP,
+    TURNING,
     Complex,
     Findings,
     Grid,
     Motion,
+    correlation,
+    known,
+    nearest_unit,
     proportion,
     rate,
+    regress,
     size,
+    smooth,
     varying,
 )
-from drift_model.types import Array, ImuSample
+from drift_io.logs.units import FORCES, RATES
+from drift_model.types import Array
 from drift_model.vehicle import GRAVITY
 
-_UNITS = {"m/s2": 1.0, "g": GRAVITY, "rad/s": 1.0, "deg/s": math.pi / 180}
-# For each vertical axis: the level ones, and whether the second lies to the left of the first.
-_LEVEL_AXES = ((1, 2, 1), (0, 2, -1), (0, 1, 1))
-_TURNING = 0.05  # rad/s
 _LONGEST_OFFSET = 0.5
+_STRIDE = 5  # Grid points between the offsets that are tried first.
+_FASTEST = 70.0  # m/s
+_TIGHTEST = 4.0  # 1/m
+_TILTED = 0.1  # rad. Less than this could be the road's slope, or a bias.
 
 
-@dataclass(frozen=True)
-class ImuCalibration:
-    """Turns rows of t, three accelerations and three rates into the body frame."""
+def is_loose(force: Complex, motion: Motion) -> bool:
+    """Whether an IMU fails to read the positions' acceleration in ways that no sideslip explains.
 
-    vertical: int = 2
-    sign: int = 1
-    force_scale: complex = 1
-    rate_scale: float = 1.0
-    time_offset: float = 0.0
-
-    def __call__(self, row: Row) -> ImuSample:
-        first, second, hand = _LEVEL_AXES[self.vertical]
-        force = complex(row[1 + first], hand * self.sign * row[1 + second]) * self.force_scale
-        yaw_rate = self.sign * row[4 + self.vertical] * self.rate_scale
-        return ImuSample(row[0] + self.time_offset, force.real, force.imag, yaw_rate)
+    Sideslip turns the force, but leaves its size, and has little to turn on a straight.
+    """
+    force, expected = smooth(force, 0.3), smooth(motion.acceleration, 0.3)
+    miss = abs(force) - proportion(abs(force), abs(expected))[0].real * abs(expected)
+    straight = varying((force - expected)[abs(expected.imag) < 0.2 * size(expected)])
+    return max(size(miss), size(straight)) > 0.3 + 0.06 * size(expected)
 
 
 class ImuStudy:
@@ -51,6 +55,7 @@ class ImuStudy:
 
     `wheel` is in any unit, positive forwards. With `trusted`, as for columns named by their
     meaning, what cannot be told is taken to be SI in the body frame instead of being asked for.
+    `outvoted` says that the other signals turn against a gyro which has no pose to follow.
     """
 
     def __init__(
@@ -62,30 +67,61 @@ class ImuStudy:
         given: ImuMount,
         findings: Findings,
         trusted: bool,
+        *,
+        units: Mapping[str, str] | None = None,
+        outvoted: bool = False,
     ) -> None:
-        self._given, self._findings, self._motion, self._ask = given, findings, motion, not trusted
-        stamps = rows[:, 0] + (given.time_offset or 0)
-        axes = [grid.measured(stamps, rows[:, column]) for column in range(1, 7)]
-        means = np.median(np.nan_to_num(rows[:, 1:4]), axis=0).tolist() if len(rows) else [0.0] * 3
-        self._turning = size(motion.yaw_rate) > _TURNING
-        vertical, sign = self._find_up(means, axes[3:])
-        offset = self._find_offset(sign * axes[3 + vertical])
-        if given.time_offset is None and offset:
-            axes = [grid.measured(stamps + offset, rows[:, column]) for column in range(1, 7)]
-        gravity = abs(means[vertical])
-        first, second, hand = _LEVEL_AXES[vertical]
-        force = axes[first] + 1j * hand * sign * axes[second]
-        rate_scale = _UNITS[self._find_rate_unit(sign * axes[3 + vertical], gravity)]
-        self.yaw_rate = sign * axes[3 + vertical] * rate_scale
-        force_scale = _UNITS[self._find_force_unit(force, gravity)]
-        self.force: Complex = np.asarray(force * force_scale, complex)
-        turn = cmath.exp(1j * self._find_yaw(wheel))
-        turn = complex(round(turn.real, 15), round(turn.imag, 15))
-        self.force = self.force * turn
-        self.calibration = ImuCalibration(vertical, sign, force_scale * turn, rate_scale, offset)
+        self._rows = rows
+        self._units = units or {}
+        self._grid = grid
+        self._motion = motion
+        self._given = given
+        self._findings = findings
+        self._ask = not trusted
+        self.rate_mismatch = self.force_mismatch = 0.0  # Readings that suit no unit.
+        self._axes = self._read(given.time_offset or 0.0)
+        self._turning = size(motion.yaw_rate) > TURNING
+        self.calibration = self._calibrate(wheel, outvoted)
+        self.force = self._force(self.calibration.weights.force)
+        self.yaw_rate = self._spin(self.calibration.weights.yaw_rate)
 
-    def _find_up(self, means: list[float], rates: list[Array]) -> tuple[int, int]:
+    def _calibrate(self, wheel: Array, outvoted: bool) -> ImuCalibration:
+        forces = np.nan_to_num(self._rows[:, 1:4])
+        means = np.median(forces, axis=0).tolist() if len(forces) else [0.0] * 3
+        vertical, sign = self._find_up(means)
+        raw = ImuCalibration(vertical, sign).weights
+        offset = self._find_offset(self._force(raw.force), self._spin(raw.yaw_rate))
+        if self._given.time_offset is None and offset:
+            self._axes = self._read(offset)
+        gravity = float(np.linalg.norm(means)) if abs(means[vertical]) > 0.5 else 0.0
+        force = self._force(raw.force)
+        gyro = self._spin(raw.yaw_rate)
+        rate_scale = RATES[self._find_rate_unit(gyro, force, gravity)] if size(gyro) else 1.0
+        rate_scale *= self._find_rate_sign(gyro, outvoted)
+        mirrored = self._is_mirrored(force, gyro * rate_scale, wheel)
+        force = force.conj() if mirrored else force
+        scale = FORCES[self._find_force_unit(force, gravity)]
+        rolling = rate(wheel) + 1j * wheel * gyro * rate_scale
+        turn = cmath.exp(1j * self._find_yaw(force * scale, rolling))
+        turn = complex(round(turn.real, 15), round(turn.imag, 15))
+        level = ImuCalibration(vertical, sign, scale * turn, rate_scale, offset, mirrored)
+        return dataclasses.replace(level, tilted=self._find_tilt(level, wheel))
+
+    def _read(self, offset: float) -> list[Array]:
+        stamps = self._rows[:, 0] + offset
+        return [self._grid.measured(stamps, self._rows[:, column]) for column in range(1, 7)]
+
+    def _force(self, weights: Iterable[complex]) -> Complex:
+        parts = zip(weights, self._axes[:3], strict=True)
+        return np.asarray(sum(weight * axis for weight, axis in parts if weight), complex)
+
+    def _spin(self, weights: Iterable[float]) -> Array:
+        parts = zip(weights, self._axes[3:], strict=True)
+        return np.asarray(sum(weight * axis for weight, axis in parts if weight))
+
+    def _find_up(self, means: list[float]) -> tuple[int, int]:
         up: str
+        rates = self._axes[3:]
         if self._given.up:
             up = self._findings.conclude("imu.up", self._given.up, "given")
             return "xyz".index(up[-1]), -1 if up[0] == "-" else 1
@@ -95,102 +131,243 @@ class ImuStudy:
         clear = spins[vertical] > 3 * sorted(spins)[1]
         if not clear or (vertical != 2 and abs(means[vertical]) < abs(means[heaviest]) / 2):
             vertical = heaviest if any(means) else 2
-        factor, agreement = proportion(rates[vertical], self._motion.yaw_rate)
-        by_gyro = np.sign(factor.real) if self._turning and agreement > 0.7 else 0
-        by_gravity = np.sign(means[vertical]) if abs(means[vertical]) > 0.7 else 0
-        sign = int(by_gravity or by_gyro or 1)
+        if not means[2] and not (spins[0] or spins[1]):  # Only the level axes are logged.
+            vertical = 2
+        by_gravity = np.sign(means[vertical]) if abs(means[vertical]) > 0.5 else 0
+        # Upside down, the gyro and the accelerometer are both reversed.
+        first, second, hand = LEVEL_AXES[vertical]
+        force = self._axes[first] + 1j * hand * self._axes[second]
+        by_pose = self._sense(rates[vertical])
+        if by_pose != self._handedness(force, self._motion.acceleration):
+            by_pose = 0
+        sign = int(by_gravity or by_pose or 1)
         up = "-" * (sign < 0) + "xyz"[vertical]
-        if by_gyro * by_gravity < 0:
-            why = "gravity and the gyro disagree about which way up the IMU is"
-            self._findings.assume("imu.up", up, why, ask=True)
-        elif by_gravity or by_gyro:
+        if by_gravity or by_pose:
             self._findings.conclude("imu.up", up, "from gravity" if by_gravity else "from the pose")
         elif self._ask:
             self._findings.assume("imu.up", up, "the IMU shows no gravity")
+        else:
+            self._findings.conclude("imu.up", up, "assumed")
+        if by_pose < 0 and not by_gravity:
+            self._findings.senses["upside down"] = -1
         return vertical, sign
 
-    def _find_offset(self, gyro: Array) -> float:
+    def _sense(self, gyro: Array) -> int:
+        factor, agreement = proportion(gyro, self._motion.yaw_rate)
+        needed = 0.5 if self._motion.by_course else 0.7
+        return int(np.sign(factor.real)) if self._turning and agreement > needed else 0
+
+    def _handedness(self, force: Complex, reference: Complex) -> int:
+        """1 if turning left pushes a quarter turn anticlockwise of speeding up; or -1; or 0."""
+        ones = np.ones(len(force))
+        (_, left, _), (_, deviation, _) = regress(force, [reference.real, reference.imag, ones])
+        if not abs(left) > 4 * deviation or size(varying(force)) < 0.02:
+            left, agreement = proportion(force, reference.imag)  # As on a steady circle.
+            if agreement < 0.7:
+                return 0
+        along, across = (1j * force / left).real, abs(reference.imag)
+        # Sideslip turns part of the cornering force forwards, so look where there is little.
+        if self._motion.by_course and size(across):
+            cornering = abs((force / left).real) * abs(left)
+            gentle = (across < np.nanquantile(across, 0.5)) & (cornering < 0.5 * size(force))
+            along = np.where(gentle, along, np.nan)
+        # 1j / left turns "left" to +i, so a right-handed "forwards" comes to +1.
+        agreement = correlation(along, reference.real)
+        if abs(agreement) > 0.5 and size(varying(reference.real)) > 0.05 * size(reference.imag):
+            return int(np.sign(agreement))
+        # Columns that are named for the car's axes are more often reversed than turned round.
+        named = not self._ask and abs(left.imag) > abs(left.real)
+        return int(np.sign(left.imag)) if named else 0
+
+    def _find_rate_sign(self, gyro: Array, outvoted: bool) -> int:
+        key, sense, given = "imu.rate_reversed", self._sense(gyro), self._given.rate_reversed
+        if not size(gyro):
+            return 1
+        if given is not None:
+            if sense == (1 if given else -1):
+                self._findings.doubts.append(f"with log.{key} as given, the gyro opposes the pose")
+            return -1 if self._findings.conclude(key, given, "given") else 1
+        if sense or not size(self._motion.yaw_rate):
+            self._findings.senses["gyro"] = sense or (-1 if outvoted else 1)
+        reason = "against the pose" if sense else "outvoted" if outvoted else "as logged"
+        return -1 if self._findings.conclude(key, sense < 0 or outvoted, reason) else 1
+
+    def _is_mirrored(self, force: Complex, yaw_rate: Array, wheel: Array) -> bool:
+        if self._given.mirrored is not None:
+            return self._findings.conclude("imu.mirrored", self._given.mirrored, "given")
+        rolling = rate(wheel) + 1j * wheel * yaw_rate
+        posed = size(self._motion.acceleration) > 0
+        hand = self._handedness(force, self._motion.acceleration if posed else rolling)
+        if not hand and not self._ask and not size(rolling) and not posed:
+            agreement = correlation(force.imag, yaw_rate)  # Driving forwards, at any speed.
+            hand = int(np.sign(agreement)) * (abs(agreement) > 0.7)
+        if hand:
+            self._findings.senses["accelerometer"] = hand
+        reason = "as logged" if not hand else "against the pose" if posed else "against the gyro"
+        return self._findings.conclude("imu.mirrored", hand < 0, reason)
+
+    def _find_offset(self, force: Complex, gyro: Array) -> float:
         if self._given.time_offset is not None:
             return self._findings.conclude("imu.time_offset", self._given.time_offset, "given")
-        reference = self._motion.yaw_rate
-        if not size(reference):
+        signal, reference, reason = gyro, self._motion.yaw_rate, "gyro against the pose"
+        if not size(reference) or not size(gyro):
             return 0.0
+        if self._motion.by_course:  # The course lags the nose, but not the force.
+            reference, reason = self._motion.acceleration.imag, "accelerometer against the position"
+            factor = proportion(varying(force), varying(reference))[0]
+            signal = (force * factor.conjugate()).real
         reach = round(_LONGEST_OFFSET / STEP)
-        padded = np.pad(gyro, reach, constant_values=np.nan)
-        fits = []
-        for shift in range(2 * reach + 1):
-            moved = padded[shift : shift + len(gyro)]
-            both = 0 * moved * reference
-            fits.append(proportion(varying(moved + both), varying(reference + both))[1])
-        best = int(np.argmax(fits))
-        lively = size(varying(reference)) > _TURNING and fits[best] - min(fits) > 0.005
-        if not lively or fits[best] < 0.9 or best in (0, 2 * reach):
-            why = "the gyro and the pose's yaw rate do not vary together enough to compare clocks"
+        padded = np.pad(signal, reach, constant_values=np.nan)
+
+        @functools.cache
+        def fit(shift: int) -> float:
+            return abs(correlation(padded[shift : shift + len(signal)], reference))
+
+        rough = range(0, 2 * reach + 1, _STRIDE)
+        best = max(rough, key=fit)
+        best = max(range(max(best - _STRIDE + 1, 0), min(best + _STRIDE, 2 * reach + 1)), key=fit)
+        lively = size(varying(reference)) > TURNING and fit(best) - min(map(fit, rough)) > 0.005
+        if not lively or fit(best) < 0.9 or best in (0, 2 * reach):
+            why = "the IMU and the pose do not vary together enough to compare clocks"
             return self._findings.assume("imu.time_offset", 0.0, why)
-        before, peak, after = fits[best - 1 : best + 2]
+        before, peak, after = fit(best - 1), fit(best), fit(best + 1)
         late = best - reach + (after - before) / (2 * (2 * peak - before - after) + 1e-300)
         offset = round(-late * STEP, 3) if abs(late * STEP) > 0.002 else 0.0
-        return self._findings.conclude("imu.time_offset", offset, "gyro against the pose")
+        return self._findings.conclude("imu.time_offset", offset, reason)
 
-    def _find_rate_unit(self, gyro: Array, gravity: float) -> str:
-        key, conclude = "imu.rate_unit", self._findings.conclude
-        if self._given.rate_unit:
-            return conclude(key, self._given.rate_unit, "given")
-        factor, agreement = proportion(gyro, self._motion.yaw_rate)
+    def _find_rate_unit(self, gyro: Array, force: Complex, gravity: float) -> str:
+        key, findings, motion = "imu.rate_unit", self._findings, self._motion
+        factor, agreement = proportion(gyro, motion.yaw_rate)
+        given, measured = self._given.rate_unit, None
         if self._turning and agreement > 0.7:
-            for unit in ("rad/s", "deg/s"):
-                if 0.7 < abs(factor) * _UNITS[unit] < 1.4:
-                    return conclude(key, unit, "gyro against the pose")
-            why = f"the gyro reads {abs(factor):.3g} times the pose's yaw rate"
-            return self._findings.assume(key, "rad/s", why, ask=True)
-        if size(gyro) > 7:
-            return conclude(key, "deg/s", "too large for rad/s")
+            # A tilted gyro reads less, and a drifting car's nose swings more than its course.
+            measured = nearest_unit(abs(factor), RATES, 3.0 if motion.by_course else 1.4)
+            scale = abs(factor) * RATES[measured or "rad/s"]
+            why = f"the gyro reads {scale:.3g} times the pose's yaw rate"
+            if not measured and not given:
+                self.rate_mismatch = abs(factor)
+                return findings.assume(key, "rad/s", why, ask=True)
+            if agreement > 0.95 and not motion.by_course and not 0.85 < scale < 1.1:
+                findings.doubts.append(f"{why}; check its scale, and log.time_unit")
+        elif (
+            size(varying(motion.yaw_rate)) > 2 * TURNING
+            and agreement < 0.4
+            and not motion.by_course
+        ):
+            (findings.doubts if given else findings.questions).append(
+                "the gyro does not follow the pose's heading; name the right one, or none, "
+                "with log.columns.yaw_rate or log.topics.imu, or set log.imu.time_offset"
+            )
+        if unit := findings.unit(key, given, self._units.get("rate"), measured, "against the pose"):
+            return unit
+        if size(gyro) > 3.5:
+            return findings.conclude(key, "deg/s", "too large for rad/s")
+        # Cornering force is speed times yaw rate, and yaw rate squared over curvature.
+        unit = nearest_unit(gravity / GRAVITY, FORCES, 1.4) or self._units.get("acceleration")
+        factor, agreement = proportion(varying(force), varying(gyro))
+        if unit and agreement > 0.6 and (speed := abs(factor) * FORCES[unit]):
+            if speed / RATES["deg/s"] > _FASTEST:
+                return findings.conclude(key, "rad/s", "against the accelerometer")
+            if size(gyro) / speed > _TIGHTEST:
+                return findings.conclude(key, "deg/s", "against the accelerometer")
         if 0.7 < gravity < 1.4:
-            return self._findings.assume(key, "deg/s", "the gyro has nothing to be compared with")
-        return conclude(key, "rad/s", "from its size")
+            return findings.assume(key, "deg/s", "the gyro has nothing to be compared with")
+        return findings.conclude(key, "rad/s", "from its size")
 
     def _find_force_unit(self, force: Complex, gravity: float) -> str:
-        key, conclude = "imu.acceleration_unit", self._findings.conclude
-        if self._given.acceleration_unit:
-            return conclude(key, self._given.acceleration_unit, "given")
-        factor, agreement = proportion(force, self._motion.acceleration)
-        for ratio, reason in (
-            (gravity / GRAVITY, "from gravity"),
-            (abs(factor) * (agreement > 0.7), "against the pose"),
-        ):
-            for unit in ("m/s2", "g"):
-                if 0.7 < ratio * _UNITS[unit] < 1.4:
-                    return conclude(key, unit, reason)
+        key, findings = "imu.acceleration_unit", self._findings
+        given, stated = self._given.acceleration_unit, self._units.get("acceleration")
+        factor, agreement = max(
+            (
+                proportion(part(force), part(self._motion.acceleration))
+                for part in (varying, np.asarray)
+            ),
+            key=lambda fit: fit[1],
+        )
+        by_gravity = nearest_unit(gravity / GRAVITY, FORCES, 1.4)
+        by_pose = nearest_unit(abs(factor), FORCES, 1.4) if agreement > 0.7 else None
+        expected = FORCES[given or by_gravity or by_pose or stated or "m/s2"]
+        if agreement > 0.9 and not 0.6 < abs(factor) * expected < 1.6:
+            self.force_mismatch = abs(factor) * expected
+            (findings.doubts if given else findings.questions).append(
+                f"the accelerometer reads {self.force_mismatch:.3g} times the pose's acceleration; "
+                f"set log.{key} or log.pose.unit"
+            )
+        against = "from gravity" if by_gravity else "against the pose"
+        if unit := findings.unit(key, given, stated, by_gravity or by_pose, against):
+            return unit
+        if size(force) > 40:
+            return findings.assume(key, "mg", "the accelerometer is too large for m/s2", ask=True)
         if size(force) > 1.5 and gravity < 0.5:
-            return conclude(key, "m/s2", "too large for g")
+            return findings.conclude(key, "m/s2", "too large for g")
         why = "the accelerometer shows neither gravity nor the pose's acceleration"
-        return self._findings.assume(key, "m/s2", why, self._ask)
+        return findings.assume(key, "m/s2", why, self._ask)
 
-    def _find_yaw(self, wheel: Array) -> float:
+    def _find_yaw(self, force: Complex, rolling: Complex) -> float:
         if self._given.yaw is not None:
             return self._findings.conclude("imu.yaw", self._given.yaw, "given")
-        rolling = rate(wheel) + 1j * wheel * self.yaw_rate
-        # Wheels show neither sideslip nor spin, so they give the direction only roughly.
-        for reference, snap, needed, reason in (
-            (self._motion.acceleration, 4.0, 0.7, "accelerometer against the pose"),
-            (rolling, 25.0, 0.5, "accelerometer against wheel speed and gyro"),
+        acceleration, blind = self._motion.acceleration, self._motion.by_course
+        # Wheels and a course show no sideslip, so they give the direction only roughly.
+        for reference, rough, needed, reason in (
+            (acceleration, blind, 0.7, "accelerometer against the pose"),
+            (rolling, True, 0.5, "accelerometer against wheel speed and gyro"),
         ):
-            both = 0 * reference * self.force
+            both = 0 * reference * force
             # Tilt and bias are constant, so what varies is the better guide.
             for part in (varying, np.asarray):
-                factor, agreement = proportion(part(reference + both), part(self.force + both))
-                if agreement > needed and size(part(self.force + both)) > 0.4:
+                factor, agreement = proportion(part(reference + both), part(force + both))
+                if agreement > needed and size(part(force + both)) > 0.4:
                     yaw = cmath.phase(factor)
                     square = round(yaw / (math.pi / 2)) * math.pi / 2
-                    if abs(yaw - square) < math.radians(snap):
+                    if abs(yaw - square) < math.radians(25.0 if rough else 4.0):
                         yaw = math.pi if square == -math.pi else square
-                    elif reference is rolling and (part is not varying or agreement < 0.95):
-                        why = "without a pose, a turned IMU cannot be told from a sliding car"
+                    elif rough and (part is not varying or agreement < 0.95):
+                        why = "without a heading, a turned IMU cannot be told from a sliding car"
+                        square = square if self._ask or abs(yaw) > 1.2 else 0.0
                         return self._findings.assume("imu.yaw", square, why, self._ask)
-                    elif reference is rolling:
+                    elif rough:
                         self._findings.doubts.append(
-                            "without a pose the IMU's yaw is rough; set log.imu.yaw if it is known"
+                            "without a heading the IMU's yaw is rough; set log.imu.yaw if known"
                         )
                     return self._findings.conclude("imu.yaw", yaw, reason)
         why = "no pose or wheel speed moves enough with the accelerometer to show where it points"
         return self._findings.assume("imu.yaw", 0.0, why, self._ask)
+
+    def _find_tilt(self, level: ImuCalibration, wheel: Array) -> Weights | None:
+        """The weights with gravity taken out, for an IMU that is mounted at a slant."""
+        given, findings = self._given, self._findings
+        weights = np.array(level.weights.force)
+        upward = level.sign * np.eye(3)[level.vertical]
+        force = self._force(weights)
+        lift = self._force(upward).real * abs(level.force_scale)
+        # What remains once the car's own acceleration is taken away, or while it stands.
+        rest = force - self._motion.acceleration
+        if not size(rest):
+            rest = np.where((abs(wheel) <= 0.02 * size(wheel)) & known(force), force, np.nan)
+        elif self._motion.by_course:
+            across = abs(self._motion.acceleration.imag)
+            rest = np.where(across < min(np.nanquantile(across, 0.3), 2.0), rest, np.nan)
+        lean = complex(np.nanmedian(rest.real), np.nanmedian(rest.imag)) if size(rest) else 0j
+        pitch = math.asin(np.clip(-lean.real / GRAVITY, -1, 1))
+        roll = math.atan2(lean.imag, np.nanmedian(lift) if size(lift) else GRAVITY)
+        if given.roll is not None or given.pitch is not None:
+            roll = findings.conclude("imu.roll", given.roll or 0.0, "given")
+            pitch = findings.conclude("imu.pitch", given.pitch or 0.0, "given")
+        elif math.hypot(roll, pitch) < _TILTED:
+            return None
+        elif size(lift) < 0.5 * GRAVITY:
+            findings.doubts.append(
+                f"the accelerometer is off by {abs(lean):.1f} m/s², as if it were tilted; name its "
+                "vertical axis with log.columns.az"
+            )
+            return None
+        else:
+            roll = findings.conclude("imu.roll", round(roll, 3), "from gravity")
+            pitch = findings.conclude("imu.pitch", round(pitch, 3), "from gravity")
+        turn = Rotation.from_euler("xyz", [roll, pitch, 0.0]).as_matrix()
+        scale = abs(level.force_scale)
+        forward, left, up = turn @ np.array([weights.real / scale, weights.imag / scale, upward])
+        if not all(size(axis) for axis in self._axes[3:]):  # One gyro sees its share of the turn.
+            up = upward / turn[2, 2]
+        weights = scale * (forward + 1j * left) * np.isfinite(self._rows[:, 1:4]).any(axis=0)
+        return Weights(tuple(weights.tolist()), tuple((level.rate_scale * up).tolist()))

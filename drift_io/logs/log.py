@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from drift_io.logs.storage import Channel, Record
-from drift_model.types import Command, Sample, State
+from drift_model.types import Command, PositionSample, Sample, State
 
 
 class Truth(NamedTuple):
@@ -42,7 +42,7 @@ class Change(NamedTuple):
 
 Event = Sample | Command
 # Only our own bags hold the last three: a `State` is what the estimator gave at the time.
-Entry = Event | Truth | MotorCurrent | State | Change | Applied
+Entry = Event | PositionSample | Truth | MotorCurrent | State | Change | Applied
 
 
 class Feed(NamedTuple):
@@ -61,6 +61,8 @@ class Conclusion(NamedTuple):
 
     @property
     def shown(self) -> str:
+        if isinstance(self.value, bool):
+            return str(self.value).lower()
         return self.value if isinstance(self.value, str) else f"{round(self.value, 4):.15g}"
 
     def __str__(self) -> str:
@@ -77,9 +79,9 @@ class Log:
     """A recording in SI units and the body frame. Every stream reads the file afresh, in flat
     memory, so it may be run through any number of times.
 
-    `sensors` names what the log holds, out of "pose", "velocity", "imu", "wheel_speed",
-    "steering" (measured), "steering_command", "drive_command", "truth", "motor_current" and
-    "estimate".
+    `sensors` names what the log holds, out of "pose", "position" (with no heading), "velocity",
+    "imu", "wheel_speed", "steering" (measured), "steering_command", "drive_command", "truth",
+    "motor_current" and "estimate".
     A `Command` comes whenever either command changes. **Where one of the two is not in
     `sensors`, its field is a stand-in**, not to be fitted to: the measured steering angle, the
     measured wheel speed for a car commanded by speed, or else 0.

@@ -122,11 +122,19 @@ def stamp(message: Any) -> float:
     return _NAN if header is None else (header.stamp.sec * 10**9 + header.stamp.nanosec) / 10**9
 
 
-def _pose(position: Any, q: Any) -> Row:
-    ahead = q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z
-    left = 2 * (q.w * q.z + q.x * q.y)
+def yaw_of(x: float, y: float, z: float, w: float) -> float:
+    ahead = w * w + x * x - y * y - z * z
+    left = 2 * (w * z + x * y)
     # Trackers that lose the car send an empty quaternion.
-    return position.x, position.y, math.atan2(left, ahead) if left or ahead else _NAN
+    return math.atan2(left, ahead) if left or ahead else _NAN
+
+
+def _pose(position: Any, q: Any) -> Row:
+    return position.x, position.y, yaw_of(q.x, q.y, q.z, q.w)
+
+
+def _fix(fix: Any) -> Row:
+    return (fix.longitude, fix.latitude, _NAN) if fix.status.status >= 0 else (_NAN,) * 3
 
 
 def _bare_pose(pose: Any) -> Row:
@@ -156,7 +164,8 @@ def _joints(message: Any) -> Row:
 
 
 # Each type's kind, and its row: pose and odometry x, y, yaw, vx, vy, yaw rate; twist the last
-# three; imu two vectors; vesc ERPM, current; ackermann angle, speed; joints wheel speed, angle.
+# three; imu two vectors; vesc ERPM, current; ackermann angle, speed; joints wheel speed, angle;
+# fix longitude, latitude, NaN.
 KINDS: dict[str, tuple[str, Callable[[Any], Row]]] = {
     "geometry_msgs/msg/PoseStamped": ("pose", lambda m: _bare_pose(m.pose)),
     "geometry_msgs/msg/PoseWithCovarianceStamped": ("pose", lambda m: _bare_pose(m.pose.pose)),
@@ -168,6 +177,7 @@ KINDS: dict[str, tuple[str, Callable[[Any], Row]]] = {
         "odometry",
         lambda m: _bare_pose(m.pose.pose)[:3] + _twist(m.twist.twist),
     ),
+    "sensor_msgs/msg/NavSatFix": ("fix", _fix),
     "geometry_msgs/msg/TwistStamped": ("twist", lambda m: _twist(m.twist)),
     "geometry_msgs/msg/TwistWithCovarianceStamped": ("twist", lambda m: _twist(m.twist.twist)),
     "sensor_msgs/msg/Imu": ("imu", _imu),

@@ -1,19 +1,28 @@
 """A bag that this stack recorded, read back as written with nothing estimated."""
 
+import contextlib
+import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
 
 from drift_io.logs import messages
 from drift_io.logs.bag import Bag
 from drift_io.logs.log import Applied, Change, Conclusion, Entry, Feed, Log, Truth
 from drift_io.logs.settings import OFF, LogSettings
+from drift_io.logs.signals import Driving, Findings, Grid
+from drift_io.logs.steering import SteeringStudy
 from drift_io.logs.storage import Record
 from drift_io.topics.cdr import MALFORMED
 from drift_io.topics.sensors import sensor_topics
 from drift_io.topics.stages import CHANGES, COMMAND, ESTIMATE, TRUTH
 from drift_model.errors import InputError
+from drift_model.types import PoseSample
 from drift_model.vehicle import Vehicle
 
 _MUX = "ackermann_cmd"
+_MOST_ROWS = 30_000
 _JOINTS = "sensor_msgs/msg/JointState"
 _TYPES = {
     "pose": "geometry_msgs/msg/PoseStamped",
@@ -58,13 +67,35 @@ def _decoders(vehicle: Vehicle) -> dict[str, Callable[[bytes], Entry]]:
     return decoders
 
 
-def _applied(record: Record, vehicle: Vehicle) -> Applied | None:
+def _applied(record: Record, lock: tuple[float, float]) -> Applied | None:
     """Joysticks need not stamp their commands, and the servo clips them further on."""
     channel, received, data = record
     if (row := messages.row(channel, messages.decoder(channel)(data))) is None:
         return None
-    steering = min(max(row[0], vehicle.steering.min), vehicle.steering.max)
+    steering = min(max(row[0], lock[0]), lock[1])
     return Applied(received / 1e9, steering, row[1])
+
+
+def _lock(
+    bag: Bag, topics: dict[str, str], vehicle: Vehicle, found: Findings
+) -> tuple[float, float]:
+    """Where the servo clipped what left the multiplexer."""
+    limits, free = (vehicle.steering.min, vehicle.steering.max), (-math.inf, math.inf)
+    if _MUX not in topics or not vehicle.unidentified:
+        return limits
+    applied = (_applied(record, free) for record in bag.as_written({topics[_MUX]}))
+    commands = np.array([*itertools.islice(filter(None, applied), _MOST_ROWS)]).reshape(-1, 3)
+    poses, topic = [], sensor_topics(vehicle)[PoseSample]
+    for _, _, data in itertools.islice(bag.as_written({topics.get("pose", "")}), _MOST_ROWS):
+        with contextlib.suppress(*MALFORMED):
+            poses.append(topic.decode(data))
+    if not len(commands):
+        return limits
+    grid = Grid([commands])
+    motion = grid.motion(np.array(poses).reshape(-1, 4))
+    velocity = motion.velocity
+    driving = Driving(velocity.real, velocity.imag, motion.yaw_rate, motion.acceleration)
+    return SteeringStudy(driving, vehicle, found).lock(grid, commands[:, 0], commands[:, 1])
 
 
 def configuration_of(bag: Bag, topics: dict[str, str]) -> str:
@@ -83,6 +114,8 @@ def read_own_bag(bag: Bag, topics: dict[str, str], settings: LogSettings, vehicl
     extras = topics.keys() & {ESTIMATE.name, CHANGES.name, _MUX}
     names = {topics[name]: name for name in (*roles.values(), *extras)}
     decoders = _decoders(vehicle)
+    findings = Findings()
+    lock = _lock(bag, topics, vehicle, findings)
 
     def convert(records: Iterable[Record]) -> Iterator[Entry]:
         for record in records:
@@ -90,7 +123,7 @@ def read_own_bag(bag: Bag, topics: dict[str, str], settings: LogSettings, vehicl
             if record[0].type != _TYPES[name]:
                 continue
             try:
-                entry = _applied(record, vehicle) if name == _MUX else decoders[name](record[2])
+                entry = _applied(record, lock) if name == _MUX else decoders[name](record[2])
             except MALFORMED:
                 continue
             if entry:
@@ -102,7 +135,7 @@ def read_own_bag(bag: Bag, topics: dict[str, str], settings: LogSettings, vehicl
     first = next((entry for entry in entries() if not isinstance(entry, Change)), None)
     if first is None:
         raise InputError(f"{bag.path}: holds no sensor messages")
-    warnings = list(bag.warnings)
+    warnings = [*bag.warnings, *findings.doubts]
     if ignored := sorted(settings.model_dump(exclude_defaults=True).keys() - {"topics"}):
         keys = ", ".join(f"log.{key}" for key in ignored)
         warnings.append(f"drift_stack's own bags are already calibrated, so {keys} has no effect")

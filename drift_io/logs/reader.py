@@ -1,32 +1,96 @@
 """Opening any log."""
 
 import dataclasses
+from collections.abc import Sequence
 from pathlib import Path
 
-from drift_io.logs.bag import Bag, is_bag
-from drift_io.logs.csv_log import read_csv_log
+from drift_io.logs.bag import Bag, holds_bag, is_bag
+from drift_io.logs.csv_log import read_sheets
 from drift_io.logs.foreign_bag import check_given_topics, read_foreign_bag
 from drift_io.logs.log import Log, printable
 from drift_io.logs.own_bag import configuration_of, own_topics, read_own_bag
-from drift_io.logs.settings import LogSettings
+from drift_io.logs.ros_export import is_export, read_export
+from drift_io.logs.settings import OFF, LogSettings
+from drift_io.logs.sheet import Sheet
 from drift_model.errors import InputError
 from drift_model.vehicle import Vehicle
 
 _EXPECTED = {"pose": "pose", "imu": "IMU", "wheel_speed": "wheel speed"}
+_TABLES = (".csv", ".tsv", ".vbo")
+_MOST_TABLES = 100
+
+
+def _tables_of(paths: Sequence[Path]) -> list[Path]:
+    """The tables that some files and folders are or hold; none if the one path is a bag."""
+    tables = []
+    for path in paths:
+        if path.is_dir() and not holds_bag(path):
+            inside = sorted(file for file in path.iterdir() if not file.name.startswith("."))
+            tables += [file for file in inside if file.suffix.lower() in _TABLES]
+        elif not is_bag(path):
+            tables.append(path)
+        elif len(paths) > 1:
+            raise InputError(f"{path}: a bag holds a whole drive; give it alone")
+    if len(tables) > _MOST_TABLES:
+        raise InputError(f"{paths[0]}: holds more than the limit of {_MOST_TABLES} tables")
+    return tables
+
+
+def _read_tables(path: Path, files: list[Path], settings: LogSettings, vehicle: Vehicle) -> Log:
+    sheets, skipped = [], []
+    for file in files:
+        try:
+            sheet = Sheet(file)
+        except InputError as error:
+            if not path.is_dir():
+                raise
+            skipped.append(f"{error}, so it is left out")
+            continue
+        if len(files) > 1 and not is_export(sheet) and not sheet.holds_sensor(settings):
+            skipped.append(f"{file.name} holds no signal that is recognised, and is left out")
+        else:
+            sheets.append(sheet)
+    if not sheets:
+        raise InputError("\n".join([f"{path}: holds no table of a drive", *skipped]))
+    named = any(given not in (None, OFF) for _, given in settings.columns)
+    if all(map(is_export, sheets)) and not named:
+        log = read_export(path, sheets, settings, vehicle)
+    elif len({tuple(sheet.names) for sheet in sheets}) < len(sheets):
+        raise InputError(f"{path}: tables with the same columns are separate drives; name one")
+    else:
+        log = read_sheets(path, sheets, settings, vehicle)
+    return dataclasses.replace(log, warnings=(*skipped, *log.warnings))
+
+
+def drives(paths: Sequence[Path]) -> list[Sequence[Path]]:
+    """Group logs by drive: tables are one if they differ and some cannot stand alone."""
+    try:
+        sheets = [Sheet(path) for path in paths if not is_bag(path)] if len(paths) > 1 else []
+    except OSError as error:
+        raise InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
+    held = [{name.signal for name in sheet.names} for sheet in sheets]
+    moving, steered = {"x", "latitude", "true_vx"}, {"steering", "steering_command"}
+    whole = [signals & moving and signals & steered for signals in held]
+    different = len({tuple(sheet.names) for sheet in sheets}) == len(paths)
+    topics = len(sheets) == len(paths) and all(map(is_export, sheets))
+    together = not all(whole) and (different or topics)
+    return [paths] if together else [[path] for path in paths]
 
 
 def recorded_configuration(path: Path) -> str:
     """The YAML text in one of our own bags, or nothing for any other log."""
     try:
-        if is_bag(path) and (topics := own_topics(bag := Bag(path), LogSettings())):
+        if not _tables_of([path]) and (topics := own_topics(bag := Bag(path), LogSettings())):
             return configuration_of(bag, topics)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     return ""
 
 
-def open_log(path: Path, settings: LogSettings, vehicle: Vehicle) -> Log:
-    """Open a bag (its folder or a bare file) or a CSV file, and work out what it holds.
+def open_log(path: Path | Sequence[Path], settings: LogSettings, vehicle: Vehicle) -> Log:
+    """Open a bag (its folder or a bare file) or a table, and work out what it holds.
+
+    Several tables, or a folder of them, are one drive of which each holds some signals.
 
     The whole log is checked once, and sensors are compared over `settings.stretch` seconds in
     which the car moves. Raises `InputError`, naming a setting, for what cannot be told. Of
@@ -38,21 +102,25 @@ def open_log(path: Path, settings: LogSettings, vehicle: Vehicle) -> Log:
             for event in run:  # A sample or a Command.
                 ...
     """
+    paths = [path] if isinstance(path, Path) else path
+    path = paths[0]
     try:
-        if is_bag(path):
+        if tables := _tables_of(paths):
+            log = _read_tables(path, tables, settings, vehicle)
+        else:
             bag = Bag(path)
             check_given_topics(bag, settings)
             if topics := own_topics(bag, settings):
                 log = read_own_bag(bag, topics, settings, vehicle)
             else:
                 log = read_foreign_bag(bag, settings, vehicle)
-        else:
-            log = read_csv_log(path, settings, vehicle)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except InputError as error:
         raise InputError("\n".join(map(printable, str(error).split("\n")))) from None
     missing = [name for role, name in _EXPECTED.items() if role not in log.sensors]
+    if "position" in log.sensors:
+        missing[0] = "heading; if it has one, name it with log.columns.yaw"
     if not log.sensors & {"steering", "steering_command"}:
         missing.append("steering")
     warnings = (*map(printable, log.warnings), *(f"the log has no {name}" for name in missing))

@@ -1,5 +1,6 @@
 """A stretch of raw sensor rows on one time grid, smoothed alike so that they can be compared."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -13,8 +14,10 @@ from drift_model.types import Array
 
 STEP = 0.01
 FEWEST = 50  # Grid points from which anything is concluded.
+TURNING = 0.05  # rad/s
+BLUR = 0.08  # Seconds, unless the position is slow or noisy.
 
-_BLUR = 0.08
+_BLOCKS = 8
 _MOST_POINTS = 100_000
 _LONGEST_GAP = 0.35
 _HARDEST_ACCELERATION = 40.0
@@ -30,6 +33,11 @@ class Findings:
     conclusions: list[Conclusion] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     questions: list[str] = field(default_factory=list)
+    # For each signal that shows it: 1 if, as logged, it turns the way the car is taken to; or -1.
+    senses: dict[str, int] = field(default_factory=dict)
+
+    def copy(self) -> "Findings":
+        return Findings([*self.conclusions], [*self.doubts], [*self.questions])
 
     def conclude(self, key: str, value: Value, reason: str) -> Value:
         self.conclusions.append(Conclusion(f"log.{key}", value, reason))
@@ -42,9 +50,45 @@ class Findings:
             self.doubts.append(f"{why}; set log.{key} if the value assumed is wrong")
         return self.conclude(key, value, "assumed")
 
+    def unit(
+        self, key: str, given: str | None, stated: str | None, measured: str | None, against: str
+    ) -> str | None:
+        """The unit that the user gives, the log states or the comparison shows, if any does."""
+        if given:
+            if measured not in (None, given):
+                self.doubts.append(f"log.{key} is {given}, but {against} it looks like {measured}")
+            return self.conclude(key, given, "given")
+        if stated and measured not in (None, stated):
+            why = f"a signal is marked as {stated}, but {against} it looks like {measured}"
+            return self.assume(key, stated, why, ask=True)
+        if measured:
+            return self.conclude(key, measured, against)
+        return self.conclude(key, stated, "as the log states") if stated else None
 
-def smooth(values: np.ndarray) -> np.ndarray:
-    return np.asarray(gaussian_filter1d(values, _BLUR / STEP, mode="constant", cval=np.nan))
+
+def nearest_unit(reading: float, units: Mapping[str, float], tolerance: float) -> str | None:
+    """The unit in which one SI unit reads as `reading`, to within a factor of `tolerance`."""
+    if not 0 < reading < np.inf:
+        return None
+    misses = {unit: abs(np.log(reading * scale)) for unit, scale in units.items()}
+    best = min(misses, key=misses.__getitem__)
+    return best if misses[best] < np.log(tolerance) else None
+
+
+def interval(t: Array) -> float:
+    """The usual time between samples."""
+    steps = np.diff(t)
+    steps = steps[steps > 0]
+    return float(np.median(steps)) if len(steps) else 0.0
+
+
+def is_constant(values: np.ndarray) -> bool:
+    values = values[np.isfinite(values)]
+    return bool((values == values[:1]).all())
+
+
+def smooth(values: np.ndarray, blur: float = BLUR) -> np.ndarray:
+    return np.asarray(gaussian_filter1d(values, blur / STEP, mode="constant", cval=np.nan))
 
 
 def rate(values: np.ndarray) -> np.ndarray:
@@ -81,14 +125,47 @@ def varying(values: np.ndarray) -> np.ndarray:
     return values - finite.mean() if len(finite) else values
 
 
+def correlation(one: np.ndarray, other: np.ndarray) -> float:
+    """From -1 to 1, of what varies in two signals; 0 where they show too little."""
+    both = np.where(known(one, other), 0.0, np.nan)
+    factor, agreement = proportion(varying(one + both), varying(other + both))
+    return float(np.sign(factor.real)) * agreement
+
+
+def regress(signal: np.ndarray, terms: Sequence[Array]) -> tuple[np.ndarray, Array]:
+    """Least squares over what is known, with deviations from leaving out each block in turn."""
+    keep = known(signal, *terms)
+    signal, matrix = signal[keep], np.column_stack(terms)[keep]
+    if len(signal) < 2 * FEWEST:
+        return np.zeros(len(terms)), np.full(len(terms), np.inf)
+    block = np.arange(len(signal)) * _BLOCKS // len(signal)
+    fits = [
+        np.linalg.lstsq(matrix[block != out], signal[block != out], rcond=None)[0]
+        for out in range(_BLOCKS + 1)
+    ]
+    return fits[-1], np.std(fits[:-1], axis=0) * np.sqrt(_BLOCKS - 1)
+
+
 class Grid:
     """Even times over the stretch. Whatever a sensor did not see is NaN."""
 
-    def __init__(self, tables: list[Array]) -> None:
+    def __init__(self, tables: list[Array], blur: float = BLUR) -> None:
+        self.blur = blur
         times = max(tables, key=len)[:, 0]
         times = times[abs(times - np.median(times)) < STEP * _MOST_POINTS / 2]
         start, end = (times.min(), times.max()) if len(times) else (0.0, 0.0)
         self.t = start + STEP * np.arange(int((end - start) / STEP) + 2)
+
+    def blank(self) -> Array:
+        return np.full(len(self.t), np.nan)
+
+    def smooth(self, values: np.ndarray) -> np.ndarray:
+        return smooth(values, self.blur)
+
+    def swing(self, rates: Array) -> Array:
+        """The angle that a rate sweeps to and fro, less the slow part that a bias would give."""
+        angle = np.cumsum(np.nan_to_num(varying(rates))) * STEP
+        return np.asarray(angle - gaussian_filter1d(angle, 1 / STEP, mode="nearest") + 0 * rates)
 
     def _sorted(self, t: Array, values: np.ndarray) -> tuple[Array, np.ndarray]:
         keep = np.isfinite(t) & (abs(values) < 1e12)
@@ -99,7 +176,9 @@ class Grid:
         if len(t) < 2:
             return np.full(len(self.t), np.nan, values.dtype)
         gaps = np.diff(t, prepend=-np.inf, append=np.inf)[t.searchsorted(self.t)]
-        return np.where(gaps > _LONGEST_GAP, np.nan, np.interp(self.t, t, values))
+        return np.where(
+            gaps > max(_LONGEST_GAP, 3 * self.blur), np.nan, np.interp(self.t, t, values)
+        )
 
     def measured(self, t: Array, values: Array) -> Array:
         t, values = self._sorted(t, values)
@@ -109,28 +188,45 @@ class Grid:
             values = np.where(spike, typical, values)
         if len(t) > 2 * len(self.t):  # Average a fast sensor, or its vibration would alias.
             values = gaussian_filter1d(values, len(t) / len(self.t) / 2)
-        return smooth(self._bridge(t, values))
+        return self.smooth(self._bridge(t, values))
 
     def held(self, t: Array, values: Array) -> Array:
         """A command, which stands until the next."""
         t, values = self._sorted(t, values)
-        return smooth(np.append(np.nan, values)[t.searchsorted(self.t, "right")])
+        return self.smooth(np.append(np.nan, values)[t.searchsorted(self.t, "right")])
 
-    def motion(self, poses: Array | None) -> "Motion":
-        """The motion shown by rows of t, x, y and yaw."""
-        poses = np.empty((0, 4)) if poses is None else poses[:, :4]
-        poses = poses[np.isfinite(poses).all(axis=1)]
-        t, place = self._sorted(poses[:, 0], poses[:, 1] + 1j * poses[:, 2])
-        yaw_t, yaw = self._sorted(poses[:, 0], poses[:, 3])
-        yaw = smooth(self._bridge(yaw_t, np.unwrap(yaw)))
-        place = self._bridge(t, place)
-        velocity = rate(smooth(place.real) + 1j * smooth(place.imag))
+    def angle(self, t: Array, radians: Array) -> Array:
+        t, radians = self._sorted(t, radians)
+        return self.smooth(self._bridge(t, np.unwrap(radians)))
+
+    def travel(self, poses: Array) -> Complex:
+        """The velocity, in the world's frame, shown by rows of t, x and y."""
+        poses = poses[np.isfinite(poses[:, :3]).all(axis=1)]
+        place = self._bridge(*self._sorted(poses[:, 0], poses[:, 1] + 1j * poses[:, 2]))
+        return rate(self.smooth(place.real) + 1j * self.smooth(place.imag))
+
+    def motion(self, poses: Array | None, slow: float = 0.0) -> "Motion":
+        """The motion shown by rows of t, x, y and yaw.
+
+        Without a yaw, the car is taken to point where it goes while it is faster than `slow`.
+        """
+        poses = np.empty((0, 4)) if poses is None else poses
+        velocity = self.travel(poses)
         acceleration = rate(velocity)
+        by_course = poses.shape[1] < 4 or not np.isfinite(poses[:, 3]).any()
+        if by_course:
+            moving = abs(velocity) > slow
+            yaw = self.blank()
+            yaw[moving] = np.unwrap(np.angle(velocity[moving]))
+        else:
+            yaw = self.angle(poses[:, 0], poses[:, 3])
         # A jump of the pose spoils as much as the smoothing spreads it over.
         jumped = (abs(acceleration) > _HARDEST_ACCELERATION) | (abs(rate(rate(yaw))) > 60)
-        spoilt = 0 * smooth(np.where(jumped, np.nan, 0.0))
+        spoilt = 0 * self.smooth(np.where(jumped, np.nan, 0.0))
         to_body = np.exp(-1j * yaw) + spoilt
-        return Motion(velocity * to_body, acceleration * to_body, rate(yaw) + spoilt)
+        return Motion(
+            velocity * to_body, acceleration * to_body, rate(yaw) + spoilt, yaw, by_course
+        )
 
 
 @dataclass(frozen=True)
@@ -140,3 +236,15 @@ class Motion:
     velocity: Complex
     acceleration: Complex
     yaw_rate: Array
+    yaw: Array = field(default_factory=lambda: np.empty(0))
+    by_course: bool = False  # Whether the direction of travel stands in for the heading.
+
+
+@dataclass(frozen=True)
+class Driving:
+    """The best that a log's sensors together show of the car. What none shows is NaN."""
+
+    speed: Array  # Forwards.
+    sideways: Array
+    yaw_rate: Array
+    force: Complex  # As an accelerometer reads it.

@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drift_io.logs.agreement import Traces, credible, traces_of
 from drift_io.logs.settings import OFF, Topics
-from drift_io.logs.signals import Findings, Grid, proportion, size
+from drift_io.logs.signals import Findings, Grid, size
 from drift_model.types import Array
 from drift_model.vehicle import Vehicle
 
 # For each role, the kinds of message that can play it, with their columns and unit.
 _CASTING: dict[str, dict[str, tuple[tuple[int, ...], str]]] = {
     "imu": {"imu": ((1, 2, 3, 4, 5, 6), "")},
-    "pose": {"pose": ((1, 2, 3), ""), "odometry": ((1, 2, 3), "")},
-    "velocity": {"twist": ((1, 2), ""), "odometry": ((4, 5), "")},
+    "pose": {"pose": ((1, 2, 3), "m"), "odometry": ((1, 2, 3), "m"), "fix": ((1, 2, 3), "deg")},
+    "velocity": {"twist": ((1, 2), "m/s"), "odometry": ((4, 5), "m/s")},
     "wheel_speed": {
         "vesc": ((1,), "erpm"),
         "joints": ((1,), "rad/s"),
@@ -23,11 +24,12 @@ _CASTING: dict[str, dict[str, tuple[tuple[int, ...], str]]] = {
         "twist": ((1,), "m/s"),
         "number": ((1,), ""),
     },
-    "steering": {"joints": ((2,), ""), "number": ((1,), "")},
+    "steering": {"joints": ((2,), "rad"), "number": ((1,), "")},
     "drive_command": {"ackermann": ((2,), "m/s"), "number": ((1,), "")},
     "steering_command": {"ackermann": ((1,), "ackermann"), "number": ((1,), "")},
     "truth": {"odometry": ((1, 2, 3, 4, 5, 6), ""), "pose": ((1, 2, 3, 4, 5, 6), "")},
 }
+_WITNESSES = {"imu": ("imu",), "pose": ("pose", "fix"), "wheel_speed": ("vesc",), "steering": ()}
 _WISHED = re.compile(r"goal|target|initial|setpoint|desired|reference|waypoint|cmd|command|plan")
 _TRUTH = re.compile(r"(^|/)(ground_?)?truth(/|$)")
 _MUX_OUTPUT = re.compile(r"ackermann_cmd$|mux/output$|ackermann_drive_out$")
@@ -75,7 +77,9 @@ class Casting:
         self, candidates: list[Candidate], given: Topics, vehicle: Vehicle, findings: Findings
     ) -> None:
         self._all = sorted(candidates, key=lambda candidate: -len(candidate.rows))
-        self._vehicle, self._findings = vehicle, findings
+        self._given = given
+        self._vehicle = vehicle
+        self._findings = findings
         self._grid = Grid([candidate.rows for candidate in candidates])
         self._chosen: dict[str, Candidate] = {}
         self.taps: dict[str, Tap] = {}
@@ -83,7 +87,7 @@ class Casting:
             name = getattr(given, role)
             able = [candidate for candidate in self._all if candidate.kind in kinds]
             if name is None:
-                options = getattr(self, f"_rank_{role}")(able)
+                options = self._credible(role, getattr(self, f"_rank_{role}")(able))
             else:
                 options = [c for c in able if name != OFF and c.topic.strip("/") == name.strip("/")]
             if options:
@@ -93,6 +97,22 @@ class Casting:
         wheel = self._chosen.get("wheel_speed")
         if wheel and wheel.kind == "vesc":
             self.taps["motor_current"] = Tap(wheel.topic, (2,))
+
+    def _traces(self, role: str, candidate: Candidate) -> Traces:
+        columns, _ = _CASTING[role][candidate.kind]
+        return traces_of(role, candidate.rows[:, [0, *columns]], self._grid)
+
+    def _credible(self, role: str, options: list[Candidate]) -> list[Candidate]:
+        """Those that the other kinds of sensor do not outvote."""
+        if len(options) < 2 or role not in _WITNESSES:
+            return options
+        witnesses = [
+            [self._traces(other, c) for c in self._sensors(self._all) if c.kind in kinds]
+            for other, kinds in _WITNESSES.items()
+            if other != role and (role != "pose" or other == "imu")  # Two cars may share a speed.
+            if getattr(self._given, other) != OFF
+        ]
+        return [options[i] for i in credible([self._traces(role, c) for c in options], witnesses)]
 
     def _cast(self, role: str, chosen: Candidate, reason: str) -> None:
         columns, unit = _CASTING[role][chosen.kind]
@@ -122,25 +142,29 @@ class Casting:
         return sorted(alive, key=lambda c: not (c.holds(4) or c.holds(5) or c.holds(6)))
 
     def _rank_pose(self, able: list[Candidate]) -> list[Candidate]:
+        fixes = [c for c in self._sensors(able) if c.kind == "fix" and c.holds(1)]
+        reckoned = [c for c in self._sensors(able) if c.is_dead_reckoning and c.holds(1)]
         able = [
             candidate
             for candidate in self._sensors(able)
             if not candidate.is_dead_reckoning
+            and candidate.kind != "fix"
             and len(candidate.rows) > 2
             and (candidate.kind, candidate.topic.rpartition("/")[2]) != ("odometry", "state")
         ]
+        if reckoned and not able and not fixes:
+            self._findings.doubts.append(
+                f"{reckoned[0].topic} has no sideways speed, so it is taken for wheel odometry, "
+                "which is blind to sliding; if it is a real pose, name it with log.topics.pose"
+            )
         if len(able) < 2:
-            return able
+            return able or fixes
         # A tracker may follow several bodies. Ours moves, and turns as our gyro does.
         motions = {c.topic: self._grid.motion(c.rows) for c in able}
         fastest = max(size(motion.velocity) for motion in motions.values())
         able = [c for c in able if size(motions[c.topic].velocity) >= 0.3 * fastest]
         turning = {c.topic: motions[c.topic].yaw_rate for c in able}
-        if imu := self._chosen.get("imu"):
-            gyros = (self._grid.measured(imu.rows[:, 0], imu.rows[:, i]) for i in (4, 5, 6))
-            gyro = max(gyros, key=size)
-            fits = {topic: proportion(gyro, rate)[1] for topic, rate in turning.items()}
-            able = [c for c in able if fits[c.topic] >= max(fits.values()) - 0.05]
+        able = self._credible("pose", able)
         first = motions[able[0].topic].velocity
         if fastest > 0.1 and any(
             size(abs(motions[c.topic].velocity) - abs(first)) > 0.3 * fastest
@@ -155,7 +179,7 @@ class Casting:
     def _rank_velocity(self, able: list[Candidate]) -> list[Candidate]:
         able = [c for c in self._sensors(able) if c.kind == "twist" and c.holds(2)]
         pose = self._chosen.get("pose")
-        if pose is None or not able:
+        if pose is None or pose.kind == "fix" or not able:
             return able
         moved = self._grid.motion(pose.rows).velocity
 

@@ -130,4 +130,9 @@ def load_for_log(
             placed = {k[8:]: getattr(car, k[8:]) for _, k, _, _ in parts if "vehicle.cg_to" in k}
             axles = _axles(placed, validate(_Measured, known, source).wheelbase, car)
             config = config.model_copy(update={"vehicle": updated(car, axles, source)})
-    return Loaded(config, tuple(notes), frozenset(k for k in left_out if before[k] == after[k]))
+    assumed = frozenset(key for key in left_out if before[key] == after[key])
+    if locks := sorted(assumed & {"steering.min", "steering.max"}):  # No log is clipped to these.
+        guessed = [{"key": key, "reason": "the vehicle file leaves it out"} for key in locks]
+        car = updated(config.vehicle, {"unidentified": guessed})
+        config = config.model_copy(update={"vehicle": car})
+    return Loaded(config, tuple(notes), assumed)

@@ -25,7 +25,7 @@ def command(
     """Fit a vehicle file to bags or CSV logs."""
     from drift_app.results import results_folder
     from drift_io.logs.log import printable
-    from drift_io.logs.reader import open_log
+    from drift_io.logs.reader import drives, open_log
     from drift_tools.common.log_configuration import load_for_log
     from drift_tools.identify.report import IDENTIFY_FILES, fitted_rows, write_identified
     from drift_tools.identify.run import identify
@@ -33,9 +33,9 @@ def command(
     config, notes, assumed = load_for_log(paths[0], vehicle, None, files, assignments)
     with results_folder(out, f"identify-{config.vehicle.name}", IDENTIFY_FILES) as folder:
         logs, warnings = [], list(notes)
-        for path in paths:
-            logs.append(log := open_log(path, config.log, config.vehicle))
-            label = printable(f"{path.name}: ") if len(paths) > 1 else ""
+        for drive in (groups := drives(paths)):
+            logs.append(log := open_log(drive, config.log, config.vehicle))
+            label = printable(f"{log.path.name}: ") if len(groups) > 1 else ""
             for conclusion in log.conclusions:
                 click.echo(f"{label}{conclusion}")
             warnings += [label + warning for warning in log.warnings]

@@ -1,6 +1,7 @@
 """From logs to the tracks that identification fits."""
 
 import array
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,6 +21,7 @@ from drift_model.vehicle import Vehicle
 
 MAX_SECONDS = 3600.0
 
+_CHECKED_ROWS = 5000
 _WIDTHS = {
     PoseSample: 4,
     VelocitySample: 3,
@@ -64,10 +66,21 @@ def _samples(run: Log, vehicle: Vehicle) -> Samples:
 
 
 def _check(log: Log) -> None:
-    if not log.sensors & {"pose", "velocity", "truth"}:
+    truth = np.array([*itertools.islice(log.truth(), _CHECKED_ROWS)]).reshape(-1, 7)
+    true = {
+        name for name, seen in zip(Truth._fields, np.isfinite(truth).T, strict=True) if any(seen)
+    }
+    posed = "pose" in log.sensors or true >= {"x", "y", "yaw"}
+    if not posed and "velocity" not in log.sensors and not true >= {"vx", "vy"}:
+        lacking = "heading" if "position" in log.sensors else "pose or ground velocity"
         raise InputError(
-            f"{log.path}: has no pose or ground velocity, and without one no tyre's slip is known; "
-            "name it with log.topics.pose, or log.columns.x, y and yaw, or log.columns.vx and vy"
+            f"{log.path}: has no {lacking}, and without one no tyre's slip is known; name it with "
+            "log.topics.pose, or log.columns.x, y and log.columns.yaw, or log.columns.vx and vy"
+        )
+    if not posed and "imu" not in log.sensors and "yaw_rate" not in true:
+        raise InputError(
+            f"{log.path}: has velocities, but no heading or yaw rate; name one with "
+            "log.columns.yaw or log.columns.true_yaw_rate"
         )
     if not log.sensors & {"steering", "steering_command"}:
         raise InputError(

@@ -14,6 +14,7 @@ from drift_estimation.identification.smoothing import STEP
 from drift_estimation.identification.tracks import Track
 from drift_estimation.identification.unknowns import unknowns_of, values_of
 from drift_io.logs.log import Log
+from drift_io.logs.velocity import BY_AXLE
 from drift_model.dynamics import BLEND_RANGE
 from drift_model.errors import InputError
 from drift_model.schema import updated
@@ -163,12 +164,15 @@ def identify(
 
     show(0.2, "fitting")
     fitted = predictor(kept)
-    vehicle = fit_vehicle(fitted, start)
+    # A pose that was moved by the vehicle's own cg_to_rear would only give that back.
+    moved = any(found.reason.endswith(BY_AXLE) for log in logs for found in log.conclusions)
+    lacks = {"cg_to_front": "pose at a known distance from the centre of gravity"} if moved else {}
+    vehicle = fit_vehicle(fitted, start, lacks=lacks)
     validation = Validation(predictor(held), vehicle, description) if held else None
     if held and not settings.leave_out:
         show(0.6, "fitting again, with the held-out driving too")
         fitted = predictor(windows)
-        vehicle = fit_vehicle(fitted, start, near=vehicle)
+        vehicle = fit_vehicle(fitted, start, near=vehicle, lacks=lacks)
     figures = _figures(start, fitted, validation)
     if motor := torque_per_ampere(fitted, vehicle):
         figures.update(torque_per_amp=motor[0], torque_per_amp_deviation=motor[1])

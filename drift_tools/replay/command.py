@@ -9,27 +9,27 @@ from drift_tools.common.options import common_options, print_figures, progress_b
 
 
 @click.command("replay")
-@click.argument("log", type=click.Path(path_type=Path))
+@click.argument("paths", metavar="LOG...", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option("--vehicle", metavar="V", help="A shipped name or a file; our own bags know theirs.")
 @click.option("--scenario", metavar="SCENARIO", help="Run its planner and controller in shadow.")
 @common_options
 def command(
-    log: Path,
+    paths: tuple[Path, ...],
     vehicle: str | None,
     scenario: str | None,
     out: Path | None,
     assignments: tuple[str, ...],
     files: tuple[str, ...],
 ) -> None:
-    """Run a bag or CSV log through the estimator."""
+    """Run a bag or CSV log through the estimator. Several tables are read as one drive."""
     from drift_app.results import results_folder
     from drift_tools.common.log_configuration import load_for_log
     from drift_tools.replay.report import REPLAY_FILES, write_replay
     from drift_tools.replay.run import prepare, replay
 
-    loaded = load_for_log(log, vehicle, scenario, files, assignments)
-    with results_folder(out, f"replay-{log.stem}", REPLAY_FILES) as folder:
-        job = prepare(log, loaded, shadow=scenario is not None)
+    loaded = load_for_log(paths[0], vehicle, scenario, files, assignments)
+    with results_folder(out, f"replay-{paths[0].stem}", REPLAY_FILES) as folder:
+        job = prepare(paths, loaded, shadow=scenario is not None)
         for conclusion in job.conclusions:
             click.echo(conclusion)
         for warning in job.warnings:

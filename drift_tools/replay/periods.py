@@ -6,7 +6,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from drift_io.logs.log import Applied, Change, Entry, Event, MotorCurrent, Truth
-from drift_model.types import Command, State
+from drift_model.types import Command, PositionSample, State
+
+Timed = Event | PositionSample | Truth
 
 _LONGEST_SILENCE = 5.0  # Seconds. After a longer one, or a step back in time, replay starts afresh.
 _STEP_BACK = 1.0
@@ -17,7 +19,7 @@ _SAME = 1e-6
 @dataclass
 class Period:
     t: float
-    events: list[Event | Truth]
+    events: list[Timed]
     fresh: bool  # Whether the stack must start again here.
     changes: list[Change] = field(default_factory=list)
     recorded: State | None = None
@@ -27,7 +29,7 @@ class Period:
 class _Cutter:
     def __init__(self, length: float, follow: bool) -> None:
         self._length, self._follow = length, follow
-        self._events: list[Event | Truth] = []
+        self._events: list[Timed] = []
         self._changes: list[Change] = []
         self._stamps: collections.deque[float] = collections.deque(maxlen=3)
         self._held: Period | None = None
@@ -35,7 +37,7 @@ class _Cutter:
         self._now = self._wait_until = -math.inf
         self._fresh = True
 
-    def _period(self, t: float, events: list[Event | Truth]) -> Period:
+    def _period(self, t: float, events: list[Timed]) -> Period:
         period = Period(t, events, self._fresh, self._changes)
         self._fresh, self._changes = False, []
         return period
@@ -58,7 +60,7 @@ class _Cutter:
             self._held.recorded, self._wait_until = entry, entry.t + _PATIENCE
             self._index = math.floor(entry.t / self._length + 0.5) + 1
 
-    def _take_event(self, event: Event | Truth) -> Iterator[Period]:
+    def _take_event(self, event: Timed) -> Iterator[Period]:
         held = self._held
         if held and not held.sent and isinstance(event, Command) and event.t >= held.t - _SAME:
             held.sent = event

@@ -1,6 +1,6 @@
 """The work of `drift replay`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -45,22 +45,33 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
 
 
-def prepare(path: Path, loaded: Loaded, shadow: bool) -> Job:
+def prepare(path: Path | Sequence[Path], loaded: Loaded, shadow: bool) -> Job:
     log = open_log(path, loaded.config.log, loaded.config.vehicle)
-    if not log.sensors & {"pose", "velocity", "imu", "wheel_speed"}:
+    if not log.sensors & {"pose", "position", "velocity", "imu", "wheel_speed"}:
         raise InputError(
-            f"{path}: has no pose, velocity, IMU or wheel speed to estimate from; name one with "
-            "log.topics or log.columns"
+            f"{log.path}: has no pose, velocity, IMU or wheel speed to estimate from; name one "
+            "with log.topics or log.columns" + "".join(f"\n{warning}" for warning in log.warnings)
         )
     config, conclusions, warnings = suit_to_log(loaded.config, log)
-    if "pose" not in log.sensors:
+    if "position" in log.sensors:
+        warnings.append(
+            "with no heading, sideslip rests on the IMU and on the stretches driven gently"
+            if "imu" in log.sensors
+            else "with no heading or IMU, sideslip is unknown, and valid is 0 in hard cornering"
+        )
+    elif not log.sensors & {"pose", "velocity", "wheel_speed"}:
+        warnings.append(
+            "nothing shows the car's speed, so valid is 0 throughout; name "
+            "log.columns.wheel_speed, log.columns.speed, or log.columns.vx and log.columns.vy"
+        )
+    elif "pose" not in log.sensors:
         fitted = bool(config.vehicle.uncertainty)
         warnings.append(
             "with no pose, x, y and yaw are dead reckoning, and sideslip rests on the vehicle file"
             + ("" if fitted else ", which `drift identify` can fit")
         )
-        if shadow:
-            warnings.append("the scenario is left out, since following a path needs a pose")
+    if shadow and "pose" not in log.sensors:
+        warnings.append("the scenario is left out, since following a path needs a pose")
     return Job(
         log,
         config,

@@ -6,15 +6,16 @@ from typing import NamedTuple
 from drift_app.assembly import build_estimator
 from drift_app.config import Config
 from drift_app.stack import Stack
+from drift_estimation.course_estimator import CourseEstimator
 from drift_estimation.estimator import StateEstimator
 from drift_estimation.model_filter import ModelEstimator
 from drift_io.logs.log import Log, Truth
 from drift_model.schema import updated
-from drift_model.types import Command, Fault, PlanColumn, PoseSample, Sample, State
+from drift_model.types import Command, Fault, PlanColumn, PoseSample, PositionSample, Sample, State
 from drift_tools.replay.periods import Period
 
 _NEEDS = {
-    Fault.POSE_LOST: {"pose"},
+    Fault.POSE_LOST: {"pose", "position"},
     Fault.IMU_LOST: {"imu"},
     Fault.WHEEL_LOST: {"wheel_speed"},
     Fault.STEERING_LOST: {"steering", "steering_command"},
@@ -72,11 +73,13 @@ class Session:
     def __init__(self, config: Config, log: Log, shadow: bool) -> None:
         self._config, self._sensors = config, log.sensors
         self.stack = Stack(config) if shadow else None
-        self._estimator: StateEstimator | ModelEstimator
+        self._estimator: StateEstimator | CourseEstimator | ModelEstimator
         if self.stack:
             self._estimator = self.stack.estimator
         elif "pose" in log.sensors:
             self._estimator = build_estimator(config)
+        elif "position" in log.sensors:
+            self._estimator = CourseEstimator(config.vehicle, config.estimator)
         else:
             self._estimator = ModelEstimator(config.vehicle, config.estimator)
         self._excused = Fault.OUTLIER
@@ -88,9 +91,9 @@ class Session:
         self.state = State(t=0.0, valid=False)
         self.shadow: Shadow | None = None
 
-    def _is_kept(self, sample: Sample) -> bool:
+    def _is_kept(self, sample: Sample | PositionSample) -> bool:
         rate = self._config.replay.pose_rate
-        if rate is None or not isinstance(sample, PoseSample):
+        if rate is None or not isinstance(sample, PoseSample | PositionSample):
             return True
         before, self._pose_slot = self._pose_slot, math.floor(sample.t * rate + 1e-4)
         return self._pose_slot != before
@@ -108,8 +111,12 @@ class Session:
                 if self.stack and all(map(math.isfinite, event[:4])):
                     self.stack.controller.record(event)
                     self._last_sent = event
-            elif not isinstance(event, Truth) and self._is_kept(event):
+            elif isinstance(event, Truth) or not self._is_kept(event):
+                continue
+            elif not isinstance(event, PositionSample):
                 samples.append(event)
+            elif isinstance(self._estimator, CourseEstimator):
+                self._estimator.add(event)
         if self.stack:
             self._step_in_shadow(self.stack, period, samples)
         else:
@@ -145,7 +152,13 @@ class Session:
         variances = state.covariance.diagonal().tolist()
         started = any(variances)
         deviations = [math.sqrt(abs(v)) if started else _UNKNOWN for v in variances]
-        vehicle = self._config.vehicle
+        vehicle, blind = self._config.vehicle, isinstance(self._estimator, ModelEstimator)
+        # The model filter settles on some speed and sideslip even where nothing shows them.
+        if blind and not self._sensors & {"wheel_speed", "velocity"}:
+            deviations[:2] = deviations[3:5] = _UNKNOWN, _UNKNOWN
+        elif blind and not self._sensors & {"imu", "velocity", "steering", "steering_command"}:
+            deviations[:3] = _UNKNOWN, _UNKNOWN, math.pi
+            deviations[4:] = _UNKNOWN, _UNKNOWN
         # A sensor that the log never had widens the deviations, and they then decide.
         sure = max(deviations[3:5]) < _VAGUE_SIDESLIP * max(state.speed, vehicle.speed_scale)
         valid = state.valid or (sure and not state.faults & ~self._excused)
@@ -156,5 +169,5 @@ class Session:
             int(valid),
             int(state.faults),
             *deviations,  # type: ignore[call-arg]
-            _sideslip_deviation(state) if started else math.pi,
+            _sideslip_deviation(state) if deviations[4] != _UNKNOWN else math.pi,
         )

@@ -10,12 +10,14 @@ import numpy as np
 from drift_app.config import Config
 from drift_estimation.noise import in_order, noise_of
 from drift_io.logs.log import Conclusion, Log
+from drift_io.logs.signals import interval
 from drift_model.schema import flatten, updated
 from drift_model.types import (
     Array,
-    Command,
     ImuSample,
     PoseSample,
+    PositionSample,
+    Sample,
     SteeringSample,
     VelocitySample,
     WheelSample,
@@ -38,14 +40,15 @@ _TIMEOUTS = {
 }
 _MOST_SAMPLES = 100_000
 _MOST_STRETCHES = 10
+_RECEIVER_DRIFT = 0.5  # m/s. A receiver smooths its fixes, so they scatter less than they err.
 _TURNING = 0.1  # rad/s
 
 
 def _stretches(log: Log, length: float) -> Iterator[dict[type, Array]]:
     for run in log.runs():
         rows: dict[type, list[Any]] = collections.defaultdict(list)
-        for sample in run:
-            if isinstance(sample, Command):
+        for sample in run.entries():
+            if not isinstance(sample, Sample | PositionSample):
                 continue
             own = rows[type(sample)]
             own.append(sample)
@@ -76,18 +79,24 @@ def _measure(log: Log, config: Config) -> dict[str, tuple[float, str]]:
     tables, found = _moving_stretch(log, config.log.stretch), {}
     if PoseSample in tables:
         tables[PoseSample][:, 3] = np.unwrap(tables[PoseSample][:, 3])
+    elif PositionSample in tables:
+        tables[PoseSample] = tables[PositionSample]
     for name, (kind, columns, least) in _NOISES.items():
         rows = tables.get(kind, np.zeros((0, 4)))
+        if rows.shape[1] < columns.stop:
+            continue
+        if kind is PoseSample and PositionSample in tables:
+            least = max(least, _RECEIVER_DRIFT * interval(rows[:, 0]))
         if (noise := noise_of(rows[:, 0], rows[:, columns])) is not None:
             reason = "from its scatter" if noise > least else "the least believed"
             found[name] = float(f"{min(max(noise, least), 1e3):.2g}"), reason
     for name, kinds in _TIMEOUTS.items():
         stamps = [tables[kind][:, 0] for kind in kinds if len(tables.get(kind, ())) > 2]
-        interval = max((float(np.median(np.diff(t))) for t in stamps), default=0.0)
+        longest = max(map(interval, stamps), default=0.0)
         if name == "pose_timeout" and config.replay.pose_rate:
-            interval = max(interval, 1 / config.replay.pose_rate)
-        if 2.5 * interval > getattr(config.estimator, name):
-            found[name] = round(min(2.5 * interval, 10.0), 3), "the sensor is slow"
+            longest = max(longest, 1 / config.replay.pose_rate)
+        if 2.5 * longest > getattr(config.estimator, name):
+            found[name] = round(min(2.5 * longest, 10.0), 3), "the sensor is slow"
     return found
 
 

@@ -1,0 +1,189 @@
+"""The scale and sign of logged steering, found against the curvature that the car drove."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from drift_io.logs.settings import LogSettings
+from drift_io.logs.signals import (
+    FEWEST,
+    STEP,
+    Driving,
+    Findings,
+    Grid,
+    known,
+    proportion,
+    rate,
+    regress,
+)
+from drift_model.types import Array
+from drift_model.vehicle import GRAVITY, Vehicle
+
+_STOCK_SERVO = (-1.2135, 0.5304)  # The stock f1tenth_stack vesc.yaml.
+_STOCK_STICK = 0.345  # rad. Its joystick asks for 0.34, which its servo does not reach.
+_DEGREES = 180 / math.pi
+_WIDEST = 1.3  # rad at the road wheels.
+
+
+class _Fit(NamedTuple):
+    gain: float  # The reading per radian.
+    offset: float
+    miss: float  # The share of the reading that is left unexplained.
+    exact: bool  # Whether understeer was told apart from the gain.
+
+
+class SteeringStudy:
+    def __init__(self, driving: Driving, vehicle: Vehicle, findings: Findings) -> None:
+        self._driving, self._vehicle, self._findings = driving, vehicle, findings
+        self._moving = driving.speed > 0.2 * vehicle.speed_scale
+        speed = np.where(self._moving, driving.speed, np.nan)
+        self._lateral = speed * driving.yaw_rate
+        gripping = abs(self._lateral) < 0.6 * GRAVITY * vehicle.friction
+        gripping &= ~(abs(driving.sideways) > 0.25 * speed)
+        angle = np.arctan(vehicle.wheelbase * driving.yaw_rate / speed)
+        self._angle = np.where(gripping, angle, np.nan)
+
+    def _fit(self, signal: Array, worst: float = 0.3, least: float = 0.01) -> _Fit | None:
+        """Gain and offset from the curvature driven on gripping tyres, less understeer."""
+        angle, lateral, best = self._angle, self._lateral, None
+        for lag in range(0, round(0.3 / STEP), 2):
+            earlier = np.pad(signal, (lag, 0), constant_values=np.nan)[: len(signal)]
+            keep = known(earlier, angle)
+            if keep.sum() < 2 * FEWEST or np.std(angle[keep]) < least:
+                continue
+            if np.std(earlier[keep]) < 1e-3:
+                continue
+            terms = np.column_stack([angle, np.ones_like(angle), lateral])[keep]
+            # At one steady speed, understeer cannot be told from gain.
+            exact = abs(np.corrcoef(angle[keep], lateral[keep])[0, 1]) < 0.95
+            terms = terms if exact else terms[:, :2]
+            fit = np.linalg.lstsq(terms, earlier[keep], rcond=None)[0]
+            miss = float(np.std(terms @ fit - earlier[keep]) / np.std(earlier[keep]))
+            if miss < (best.miss if best else worst):
+                best = _Fit(round(float(fit[0]), 3), round(float(fit[1]), 4), miss, bool(exact))
+        return best
+
+    def _ratio(self, signal: Array, rough: _Fit) -> tuple[float, float]:
+        """A finer gain and its deviation, by steering = L·curvature + K·ay + c·yaw acceleration."""
+        terms = [self._angle, np.ones_like(signal), self._lateral, rate(self._driving.yaw_rate)]
+        (gain, *_), (deviation, *_) = regress(signal, terms)
+        if deviation < 0.1 * abs(gain) and 0.4 < gain / rough.gain < 1.5:
+            return float(gain), float(deviation)
+        return rough.gain, abs(rough.gain) * (0.1 if rough.exact else 0.3)
+
+    def _scale(self, signal: Array, key: str, voter: str, in_radians: bool) -> float:
+        """The reading per radian of an angle, which may be a steering wheel's or in degrees."""
+        findings, against = self._findings, "against the curvature driven"
+        fit = self._fit(signal, worst=0.6, least=0.002)
+        reach = float(np.nanquantile(abs(signal), 0.99)) if np.isfinite(signal).any() else 0.0
+        if fit is None:
+            if reach > _WIDEST:
+                why = "the steering angle is too large for radians at the road wheels"
+                column = f"log.columns.{voter.replace(' ', '_')}"
+                findings.questions.append(
+                    f"{why}; set log.{key} ({_DEGREES:.1f} for degrees), or {column} to none"
+                )
+            elif reach and np.nanstd(np.append(self._angle, 0)) > 0.02:
+                why = "the steering does not follow the curvature driven closely enough to check it"
+                return findings.assume(key, 1.0, why)
+            elif reach:
+                why = (
+                    "the log has too little gentle cornering at a known speed to check the steering"
+                )
+                return findings.assume(key, 1.0, why)
+            return findings.conclude(key, 1.0, "assumed")
+        gain, deviation = self._ratio(signal, fit)
+        sign = findings.senses[voter] = int(math.copysign(1, gain))
+        side = ", positive to the right" * (sign < 0)
+        # A command's finer errors belong in the vehicle file, and understeer inflates a gain.
+        low, high = (0.45, 2.2) if key == "steering_gain" else (0.7, 1.4)
+        high *= 1 + 2 * deviation / abs(gain)
+        for scale, unit in ((1.0, "radians"), (_DEGREES, "degrees"))[: 2 - in_radians]:
+            if low < abs(gain) / scale < high and reach / scale < _WIDEST:
+                return findings.conclude(
+                    key, sign * scale, f"road wheels in {unit}{side}, {against}"
+                )
+        findings.doubts.append(
+            f"the {voter} reads {abs(gain):.3g} ± {deviation:.1g} times the road wheels' angle, as "
+            "a steering wheel or a stick would; the front tyres' stiffness depends on that, so "
+            f"check the vehicle's wheelbase, and set log.{key} if it is known"
+        )
+        return findings.conclude(key, float(f"{gain:.4g}"), against + side)
+
+    def ratio(self, angle: Array, given: float | None, in_radians: bool) -> float:
+        """The measured steering per road-wheel angle."""
+        if given is None:
+            return self._scale(angle, "steering_ratio", "steering", in_radians)
+        if (fit := self._fit(angle)) and not 0.5 < fit.gain / given < 2.5:
+            self._findings.doubts.append(
+                f"log.steering_ratio is {given:g}, but the curvature driven suggests {fit.gain:.3g}"
+            )
+        return self._findings.conclude("steering_ratio", given, "given")
+
+    def _servo(self, command: Array, settings: LogSettings) -> tuple[float, float, str]:
+        if fit := self._fit(command):
+            angles = (command[self._moving] - fit.offset) / fit.gain
+            one_way = min(np.nanmax(angles), -np.nanmin(angles)) < 0.03
+            if one_way and settings.steering_offset is None:
+                self._findings.doubts.append(
+                    "the car steers only one way, so the servo's calibration is rough; set "
+                    "log.steering_gain and log.steering_offset if they are known"
+                )
+            return fit.gain, fit.offset, "against the curvature driven"
+        if None in (settings.steering_gain, settings.steering_offset):
+            self._findings.doubts.append(
+                "the log has too little gentle cornering to calibrate the servo; set "
+                "log.steering_gain and log.steering_offset from the car's vesc.yaml"
+            )
+        gain, offset = _STOCK_SERVO
+        turning = self._driving.yaw_rate * np.sign(self._driving.speed)
+        factor, agreement = proportion(command - offset, turning)
+        gain = -gain if agreement > 0.7 and factor.real > 0 else gain
+        return gain, offset, "assumed, as on a stock car"
+
+    def command(self, command: Array, unit: str, settings: LogSettings) -> tuple[float, float]:
+        """The logged command per radian, and when straight."""
+        conclude, gain, offset, reason = self._findings.conclude, 1.0, 0.0, "an angle"
+        if unit == "servo":
+            gain, offset, reason = self._servo(command, settings)
+        if settings.steering_gain is not None:
+            gain = conclude("steering_gain", settings.steering_gain, "given")
+        elif unit == "servo":
+            conclude("steering_gain", gain, reason)
+        else:
+            gain = self._scale(command, "steering_gain", "steering command", unit == "rad")
+        if settings.steering_offset is not None:
+            return gain, conclude("steering_offset", settings.steering_offset, "given")
+        return gain, conclude("steering_offset", offset, reason)
+
+    def lock(self, grid: Grid, t: Array, asked: Array) -> tuple[float, float]:
+        """Where the servo clips Ackermann commands: at the vehicle's limits, or nowhere.
+
+        Limits that the vehicle file left out give way to the log, unless the car is seen to stop
+        turning tighter at them.
+        """
+        steering, left_out = self._vehicle.steering, {e.key for e in self._vehicle.unidentified}
+        limits = steering.min, steering.max
+        if not np.mean(abs(asked - np.clip(asked, *limits)) > 0.01) > 0.01:
+            return limits
+        wide = (
+            -math.inf if "steering.min" in left_out else steering.min,
+            math.inf if "steering.max" in left_out else steering.max,
+        )
+        clipped, free = (
+            fit.miss if (fit := self._fit(grid.held(t, np.clip(asked, *lock)), 0.6)) else 0.6
+            for lock in (limits, wide)
+        )
+        stock = np.nanmax(abs(asked)) < _STOCK_STICK and self._vehicle.wheelbase < 0.5
+        if wide != limits and (free < 0.8 * clipped if stock else clipped > 0.5 * free):
+            self._findings.doubts.append(
+                "the servo is taken to follow every steering command; if it stops short, give the "
+                "vehicle's steering.min and steering.max"
+            )
+            return wide
+        self._findings.doubts.append(
+            "steering commands are clipped to the vehicle's steering.min and steering.max; "
+            "widen those if the servo goes further"
+        )
+        return limits

@@ -1,0 +1,220 @@
+"""A logged velocity's unit and axes, and the point of the car that a velocity belongs to."""
+
+import cmath
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from drift_io.logs.settings import VelocityMount
+from drift_io.logs.signals import (
+    FEWEST,
+    TURNING,
+    Complex,
+    Driving,
+    Findings,
+    Motion,
+    correlation,
+    is_constant,
+    nearest_unit,
+    proportion,
+    rate,
+    regress,
+    size,
+)
+from drift_io.logs.units import RATES, SPEEDS
+from drift_model.types import Array
+from drift_model.vehicle import GRAVITY, Vehicle
+
+# Ends the reason of a conclusion that places the centre of gravity by the vehicle file.
+BY_AXLE = "by its sideways motion on gripping tyres"
+
+_STIFFEST = 60.0  # Per radian and unit load.
+_CENTRE = (0.25, 0.75)  # Wheelbases ahead of the rear axle, between which a car's weight lies.
+
+
+@dataclass(frozen=True)
+class VelocityCalibration:
+    """Turns vx and vy as logged into the centre of gravity's, in the body frame."""
+
+    scale: float = 1.0
+    mirrored: bool = False
+    world: bool = False
+    ahead: float = 0.0
+
+    def __call__(self, vx: float, vy: float, yaw: float, yaw_rate: float) -> tuple[float, float]:
+        vx, vy = vx * self.scale, vy * (-self.scale if self.mirrored else self.scale)
+        if self.world:
+            body = complex(vx, vy) * cmath.exp(-1j * yaw if math.isfinite(yaw) else math.nan)
+            vx, vy = body.real, body.imag
+        return vx, vy - self.ahead * yaw_rate if self.ahead else vy
+
+    def on_grid(self, logged: Complex, yaw: Array) -> Complex:
+        """At the point where it was measured."""
+        velocity = (logged.conj() if self.mirrored else logged) * self.scale
+        return velocity * np.exp(-1j * yaw) if self.world else velocity
+
+
+class _Point(NamedTuple):
+    ahead: float  # Of the rear axle.
+    deviation: float
+    slips: bool  # Whether the rear tyres were seen to slip at all.
+
+
+def _measure_point(driving: Driving, vehicle: Vehicle) -> _Point:
+    """Where along the car a velocity was measured.
+
+    On gripping tyres the rear axle slips sideways in proportion to its force and the speed. The
+    rest of the sideways velocity is the yaw rate times the distance from that axle.
+    """
+    speed, yaw_rate = driving.speed, driving.yaw_rate
+    lateral = driving.force.imag if size(driving.force) else speed * yaw_rate
+    rear = lateral - vehicle.yaw_inertia / (vehicle.mass * vehicle.cg_to_front) * rate(yaw_rate)
+    gripping = (abs(rear) < 0.5 * GRAVITY * vehicle.friction) & (speed > 0.2 * vehicle.speed_scale)
+    gripping &= abs(driving.sideways) < 0.3 * speed
+    sideways = np.where(gripping, driving.sideways, np.nan)
+    if size(yaw_rate[gripping]) < TURNING or np.ptp(speed[gripping]) < 0.2 * size(speed):
+        return _Point(0.0, math.inf, False)
+    terms = [yaw_rate, speed * rear, speed]
+    (ahead, slip, _), (deviation, slip_deviation, _) = regress(sideways, terms)
+    # A heading that is stamped late also shows as sideslip, by the turn made meanwhile.
+    (other, *_), (other_deviation, *_) = regress(sideways, [*terms, speed * yaw_rate])
+    apart = max(abs(ahead - other) - 2 * other_deviation, 0.0)
+    slips = -slip > max(2 * slip_deviation, 1 / (GRAVITY * _STIFFEST))
+    return _Point(float(ahead), math.hypot(deviation, apart / 2), bool(slips))
+
+
+def is_at_imu(motion: Motion, driving: Driving, vehicle: Vehicle) -> bool:
+    """Whether a pose swings round the car's axis just as the accelerometer does."""
+    apart = (motion.acceleration - driving.force).imag
+    (lever, _), (deviation, _) = regress(apart, [rate(driving.yaw_rate), np.ones(len(apart))])
+    return bool(abs(lever) + deviation < 0.25 * vehicle.wheelbase)
+
+
+def find_point(
+    key: str, driving: Driving, vehicle: Vehicle, findings: Findings, at_imu: bool = False
+) -> float:
+    """How far ahead of the centre of gravity the velocity in `driving` was measured."""
+    ahead, deviation, slips = _measure_point(driving, vehicle)
+    low, high = (share * vehicle.wheelbase for share in _CENTRE)
+    outside = max(low - ahead, ahead - high)
+    on_axle = abs(ahead) < max(2 * deviation, 0.08 * vehicle.wheelbase)
+    # With no slip and no lever, the log is a point's that goes where it points, and has no axles.
+    if not outside > deviation or (on_axle and at_imu and not slips):
+        return findings.conclude(key, 0.0, "taken to be the centre of gravity")
+    where = f"{ahead:.2f} ± {deviation:.2f} m ahead of the rear axle"
+    if outside < 3 * deviation:
+        why = f"the logged point seems to be {where}, and not at the centre of gravity"
+        return findings.assume(key, 0.0, why)
+    ahead, where = (0.0, "on the rear axle") if on_axle else (ahead, where)
+    return findings.conclude(key, round(ahead - vehicle.cg_to_rear, 4), f"{where}, {BY_AXLE}")
+
+
+class VelocityStudy:
+    """Works out a `calibration` for a velocity on the grid; `trouble` says why none will do."""
+
+    def __init__(
+        self,
+        logged: Complex,
+        stated: str | None,
+        motion: Motion,
+        driving: Driving,
+        given: VelocityMount,
+        findings: Findings,
+    ) -> None:
+        self._motion, self._driving, self._given, self._findings = motion, driving, given, findings
+        self.trouble = ""
+        scale = SPEEDS[self._find_unit(logged, stated)]
+        if size(motion.velocity) and not motion.by_course:
+            self.calibration = self._axes_by_pose(logged, scale)
+        else:
+            self.calibration = self._axes_alone(logged, scale)
+
+    def _find_unit(self, logged: Complex, stated: str | None) -> str:
+        driving, speed, reading = self._driving, abs(self._motion.velocity), 0.0
+        against = "against the pose" if size(speed) else "against the other signals"
+        if not size(speed):
+            factor, agreement = proportion(logged.real * driving.yaw_rate, driving.force.imag)
+            reading = abs(factor) * (agreement > 0.8 and size(driving.force.imag) > 0.4)
+            speed = abs(driving.speed)
+        if not reading and size(speed) > 0.2:
+            fast = speed > 0.5 * size(speed)
+            ratio = abs(logged[fast]) / speed[fast]
+            reading = float(np.nanmedian(ratio)) if size(ratio) else 0.0
+        measured = nearest_unit(reading, SPEEDS, 1.25)
+        if reading and not measured and size(self._motion.velocity):
+            self.trouble = f"is {reading:.3g} times the pose's"
+        unit = self._findings.unit("velocity.unit", self._given.unit, stated, measured, against)
+        return unit or self._findings.conclude("velocity.unit", "m/s", "assumed")
+
+    def _settle(self, found: VelocityCalibration, reason: str) -> VelocityCalibration:
+        given, conclude = self._given, self._findings.conclude
+        frame = "world" if found.world else "body"
+        conclude("velocity.frame", frame, "given" if given.frame else reason)
+        conclude("velocity.mirrored", found.mirrored, reason if given.mirrored is None else "given")
+        return found
+
+    def _axes_by_pose(self, logged: Complex, scale: float) -> VelocityCalibration:
+        given, motion = self._given, self._motion
+        options = [
+            VelocityCalibration(scale, mirrored, world)
+            for world in ([given.frame == "world"] if given.frame else [False, True])
+            for mirrored in ([False, True] if given.mirrored is None else [given.mirrored])
+        ]
+        misses = []
+        for option in options:
+            apart = option.on_grid(logged, motion.yaw) - motion.velocity
+            # The two may be measured at different points of the car.
+            lever = proportion(apart.imag, motion.yaw_rate)[0].real
+            misses.append((size(apart - 1j * lever * motion.yaw_rate), size(apart)))
+        least = min(miss for miss, _ in misses)
+        close = [i for i, (miss, _) in enumerate(misses) if miss <= 1.3 * least + 1e-3]
+        best = min(close, key=lambda i: misses[i][1] * (1.5 if i else 1.0))
+        if least > 0.15 * size(motion.velocity) + 0.05:
+            self.trouble = self.trouble or "does not follow the pose in any frame"
+        elif is_constant(logged.imag) and size(motion.velocity.imag) > 0.03 * size(logged):
+            self.trouble = "has no sideways part, though the pose has"
+        return self._settle(options[best], "against the pose")
+
+    def _axes_alone(self, logged: Complex, scale: float) -> VelocityCalibration:
+        driving, mirrored, reason = self._driving, self._given.mirrored, "assumed"
+        velocity = logged * scale
+        fast = abs(velocity) > max(0.5 * size(velocity), 0.2)
+        gentle = velocity[fast & ~(abs(velocity * driving.yaw_rate) > 1.5)]
+        askew = len(gentle) > 2 * FEWEST and np.median(abs(gentle.imag) / abs(gentle)) > 0.25
+        if self._given.frame == "world" or (
+            askew and size(driving.yaw_rate) and not self._given.frame
+        ):
+            self.trouble = "is not along the car, and the log has no heading to turn it by"
+        elif size(velocity) and is_constant(logged.imag) and size(driving.yaw_rate) > TURNING:
+            self._findings.doubts.append(
+                "the logged vy never changes while the car turns, so it says nothing of sideslip"
+            )
+        growth = driving.force.imag - velocity.real * driving.yaw_rate
+        agreement = correlation(rate(velocity.imag), growth)
+        if mirrored is None and abs(agreement) > 0.5:
+            mirrored, reason = agreement < 0, "against the IMU"
+            self._findings.senses["velocity"] = -1 if mirrored else 1
+        return self._settle(VelocityCalibration(scale, bool(mirrored)), reason)
+
+
+def find_rate_gain(
+    logged: Array, reference: Array, given: float | None, findings: Findings
+) -> float:
+    """The true yaw rate's reading per rad/s; NaN if it is some other signal."""
+    key = "velocity.rate_gain"
+    if given is not None:
+        return findings.conclude(key, given, "given")
+    factor, agreement = proportion(logged, reference)
+    if size(reference) < TURNING:
+        degrees = size(logged) > 3.5
+        return findings.conclude(key, 1 / RATES["deg/s"] if degrees else 1.0, "from its size")
+    if agreement > 0.5 and (unit := nearest_unit(abs(factor), RATES, 2.0)):
+        findings.senses["true yaw rate"] = sign = int(math.copysign(1, factor.real))
+        return findings.conclude(key, sign / RATES[unit], "against the other signals")
+    findings.doubts.append(
+        "the true yaw rate does not follow the car's turning, and is left out; set "
+        f"log.columns.true_yaw_rate or log.{key}"
+    )
+    return math.nan
