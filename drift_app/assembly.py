@@ -3,21 +3,36 @@
 A method is imported where it is chosen, so that a run loads only the one it uses.
 """
 
+from typing import TYPE_CHECKING
+
 from drift_app.config import Config
 from drift_app.judges.path import PathTask
 from drift_app.judges.task import Task
-from drift_app.scene import build_path, route_length, taught_path
+from drift_app.scene import build_map, build_path, route_length, taught_path
 from drift_control.controller import Controller
 from drift_control.fused_nmpc.settings import LAST_CORRECTIONS
 from drift_control.safety.bounds import Extent
 from drift_control.safety.bridge import ActuatorBridge
 from drift_control.safety.geofence import Road
+from drift_control.safety.lookout import Lookout
 from drift_estimation.estimator import StateEstimator
 from drift_planning.planner import Planner
+
+if TYPE_CHECKING:
+    from drift_estimation.lidar.localiser import Localiser
 
 
 def build_estimator(config: Config) -> StateEstimator:
     return StateEstimator(config.vehicle, config.estimator)
+
+
+def build_localiser(config: Config) -> "Localiser | None":
+    if config.lidar.map is None:
+        return None
+    from drift_estimation.lidar.localiser import Localiser
+
+    grid = build_map(config, config.lidar.map)
+    return Localiser(config.vehicle, config.lidar, grid, config.estimator.pose_timeout)
 
 
 def build_planner(config: Config) -> Planner:
@@ -90,7 +105,8 @@ def build_controller(config: Config) -> Controller:
             return build_taught(config)
 
 
-def build_bridge(config: Config) -> ActuatorBridge:
+def build_bridge(config: Config, planner: Planner | None = None) -> ActuatorBridge:
+    """With a lidar the bridge needs the planned route. It builds a `planner` if given none."""
     road, extent, kind = None, Extent(), config.reference.type
     if kind == "parking":
         extent = Extent(time=config.goal.time + LAST_CORRECTIONS * config.vehicle.time_scale)
@@ -103,7 +119,12 @@ def build_bridge(config: Config) -> ActuatorBridge:
     elif kind != "yaw_rate":  # A steady turn has no end.
         path = build_path(config)
         road = Road(path, route_length(config, path))
-    return ActuatorBridge(config.vehicle, config.supervisor, config.controller.period, road, extent)
+    lookout = Lookout(config.vehicle) if config.lidar.map else None
+    if lookout and config.lidar.obstacles and (road or kind == "parking"):
+        planner = planner or build_planner(config)
+        lookout = Lookout(config.vehicle, planner.path, planner.route)
+    period = config.controller.period
+    return ActuatorBridge(config.vehicle, config.supervisor, period, road, extent, lookout)
 
 
 def planner_section(config: Config) -> str:

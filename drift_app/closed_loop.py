@@ -6,9 +6,9 @@ from drift_app.config import Config
 from drift_app.stack import Stack
 from drift_app.trial import Result, Trial
 from drift_control.controller import Controller, status_of
-from drift_model.types import Command, Sample
+from drift_model.types import Command, Reading
 
-Observer = Callable[[Trial, Stack, list[Sample], Command], None]
+Observer = Callable[[Trial, Stack, list[Reading], Command], None]
 
 
 def simulate(
@@ -24,6 +24,7 @@ def simulate(
         trial.note(stack.state, command, stack.step_ms)
         if stack.bridge.mode in ("recovering", "stopped"):
             trial.note_stop(stack.bridge.reason)
+        trial.waiting_for = stack.bridge.waiting_for
         if observer:
             observer(trial, stack, samples, command)
         trial.advance(command)

@@ -13,10 +13,12 @@ from drift_control.spatial_nmpc.settings import SpatialSettings
 from drift_control.taught.settings import TaughtSettings
 from drift_control.two_layer.settings import TwoLayerSettings
 from drift_estimation.identification.settings import IdentifySettings
+from drift_estimation.odometry import OdometrySettings
 from drift_estimation.residual.settings import LearningSettings
 from drift_estimation.settings import EstimatorSettings
 from drift_io.f1tenth.settings import F1tenthSettings
 from drift_io.logs.settings import LogSettings
+from drift_model.scans import LidarSettings
 from drift_model.schema import Section, setting
 from drift_model.vehicle import Vehicle
 from drift_planning.goal_settings import GoalSettings
@@ -70,6 +72,8 @@ class Config(Section):
     start: StartSettings = StartSettings()
     run: RunSettings = RunSettings()
     estimator: EstimatorSettings = EstimatorSettings()
+    lidar: LidarSettings = LidarSettings()
+    odometry: OdometrySettings = OdometrySettings()
     controller: ControllerSettings = ControllerSettings()
     nmpc: NmpcSettings = NmpcSettings()
     spatial_nmpc: SpatialSettings = SpatialSettings()

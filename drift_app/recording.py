@@ -9,9 +9,9 @@ from drift_app.stack import Stack
 from drift_app.trial import Trial
 from drift_io.logs.writer import BagWriter
 from drift_io.topics import display, stages
-from drift_io.topics.sensors import sensor_topics
+from drift_io.topics.lidar import SIGHTING, reading_topics
 from drift_io.topics.topic import Odometry, Report, Topic, Values
-from drift_model.types import Command, Sample
+from drift_model.types import Command, Reading
 from drift_planning.planner import PathReference
 
 
@@ -21,7 +21,7 @@ class StackRecorder(BagWriter):
     def __init__(self, folder: Path, config: Config) -> None:
         super().__init__(folder)
         self._vehicle = config.vehicle
-        self._sensors = sensor_topics(config.vehicle)
+        self._sensors = reading_topics(config.vehicle)
         self._t = 0.0
         self._status: stages.Status | None = None
         self._put(stages.CONFIGURATION, config.model_dump(mode="json"))
@@ -29,7 +29,9 @@ class StackRecorder(BagWriter):
     def _put(self, topic: Topic, value: Any) -> None:
         self.write(topic.name, self._t, topic.encode(value), topic.kind)
 
-    def __call__(self, trial: Trial, stack: Stack, samples: list[Sample], command: Command) -> None:
+    def __call__(
+        self, trial: Trial, stack: Stack, samples: list[Reading], command: Command
+    ) -> None:
         self._t = t = trial.t
         if self._status is None:
             self._progress = PathReference(stack.planner.path)
@@ -38,6 +40,8 @@ class StackRecorder(BagWriter):
             self._put(display.EDGES, display.edge_markers(road, self._vehicle))
         for sample in samples:
             self._put(self._sensors[type(sample)], sample)
+        for sighting in stack.sightings:
+            self._put(SIGHTING, sighting)
         self._put(stages.CLOCK, t)
         self._put(stages.TRUTH, Odometry(t, *trial.simulator.truth[:6]))
         for topic in (stages.ESTIMATE, stages.STATE, display.TF):

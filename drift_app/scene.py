@@ -1,17 +1,44 @@
 """The road and the simulated car that a configuration describes."""
 
+import pathlib
+
+import numpy as np
+
 from drift_app.config import Config
 from drift_model.errors import InputError
+from drift_model.occupancy import OccupancyMap
 from drift_model.path import Path
 from drift_model.types import Column, Reference
 from drift_model.vehicle import Vehicle, load_vehicle
 from drift_planning.paths import make_path
 from drift_planning.taught_planner import radius_ramp, with_lead_in
+from drift_sim.lidar import Lidar
 from drift_sim.mismatch import mismatched
 from drift_sim.plant import Start
 from drift_sim.plants import build_plant
-from drift_sim.sensors import Sensors
+from drift_sim.sensors import Sensors, SensorSettings
 from drift_sim.simulator import Simulator
+
+_LIDAR_STREAM = 16
+
+
+def build_map(config: Config, file: str) -> OccupancyMap:
+    """A map in the path's frame."""
+    from drift_model.map_file import read_map  # Most runs need no image library.
+
+    origin = config.f1tenth.origin
+    grid = read_map(pathlib.Path(file))
+    if not (origin.x or origin.y or origin.yaw):
+        return grid
+    if config.path.is_map:
+        raise InputError("f1tenth.origin: must be zero, as a map in path.file is already in place")
+    return grid.seen_from(complex(origin.x, origin.y), origin.yaw)
+
+
+def drawn_map(config: Config) -> OccupancyMap | None:
+    """The map to show under the path, if there is one."""
+    file = config.lidar.map or (config.path.file if config.path.is_map else None)
+    return build_map(config, file) if file else None
 
 
 def build_path(config: Config) -> Path:
@@ -59,9 +86,31 @@ def build_start(config: Config, route: Reference) -> Start:
     )
 
 
+def build_lidar(config: Config, route: Reference, seed: int) -> Lidar | None:
+    if config.lidar.map is None:
+        return None
+    from drift_sim.room import Room
+
+    settings = config.sensors.lidar
+    vehicle = true_vehicle(config)
+    random = np.random.default_rng([seed, _LIDAR_STREAM])
+    grid = build_map(config, settings.room or config.lidar.map)
+    start = build_start(config, route)
+    visited = np.append(complex(start.x, start.y), route[Column.X] + 1j * route[Column.Y])
+    room = Room(grid, settings, vehicle, visited, random)
+    return Lidar(room, settings, config.lidar, vehicle, random)
+
+
+def simulated_sensors(config: Config) -> SensorSettings:
+    """A car that localises with its lidar has no other pose."""
+    sensors = config.sensors
+    return sensors.model_copy(update={"pose_rate": 0.0}) if config.lidar.map else sensors
+
+
 def build_simulator(config: Config, route: Reference) -> Simulator:
     vehicle = true_vehicle(config)
     start = build_start(config, route)
     seed = config.run.seed
     plant = build_plant(vehicle, config.plant, start, seed)
-    return Simulator(plant, Sensors(config.sensors, seed, vehicle.wheelbase), vehicle, config.plant)
+    sensors = Sensors(simulated_sensors(config), seed, vehicle.wheelbase)
+    return Simulator(plant, sensors, vehicle, config.plant, build_lidar(config, route, seed))

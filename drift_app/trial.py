@@ -13,7 +13,7 @@ from drift_app.judges.task import COMPLETED, Task
 from drift_app.scene import build_simulator
 from drift_control.safety.bounds import PLAN_OVER
 from drift_model.statistics import rms
-from drift_model.types import Array, Command, Reference, Sample, State
+from drift_model.types import Array, Command, Reading, Reference, State
 from drift_planning.planner import Planner
 from drift_sim.plant import Truth
 
@@ -87,6 +87,7 @@ class Trial:
         self.task: Task = build_task(config, planner)
         self._truth, self._control = array.array("d"), array.array("d")
         self._stopped: Stop | None = None
+        self.waiting_for = ""  # Why the stack has not set off.
         self.outcome: str | None = None
         self._judge()
 
@@ -94,7 +95,7 @@ class Trial:
     def t(self) -> float:
         return self.simulator.t
 
-    def sense(self) -> list[Sample]:
+    def sense(self) -> list[Reading]:
         return self.simulator.sense()
 
     def note(self, state: State, command: Command, step_ms: float = math.nan) -> None:
@@ -118,6 +119,11 @@ class Trial:
         truth = self.simulator.truth
         self._truth.extend((self.t, *truth))
         self.outcome = self.task.judge(self.t, truth)
+        if self.outcome and self.waiting_for and self.simulator.lidar:
+            self.outcome = f"stopped short without setting off: {self.waiting_for}"
+        lidar = self.simulator.lidar
+        if lidar and (thing := lidar.room.touched(self.t, truth)):
+            self.outcome = f"hit {thing} at {self.t:.2f} s"
         if self._stopped:
             when, reason = self._stopped
             at_rest = math.hypot(truth.vx, truth.vy) < 0.05

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Points = NDArray[np.complex128]  # x + iy
 
 
 class PoseSample(NamedTuple):
@@ -78,6 +79,9 @@ class ScanSample(NamedTuple):
     angle_step: float
     time_step: float
     ranges: Array  # NaN where there was no return.
+
+
+Reading = Sample | ScanSample
 
 
 class Command(NamedTuple):

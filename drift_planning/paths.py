@@ -5,6 +5,7 @@ import pathlib
 
 import numpy as np
 
+from drift_model.errors import InputError
 from drift_model.path import Path
 from drift_planning.settings import PathSettings
 
@@ -53,7 +54,21 @@ def slalom(
     return _from_pieces([*pieces, (_SLALOM_STRAIGHT, 0.0)], curvature, half_width)
 
 
+def _from_map(file: pathlib.Path, settings: PathSettings, half_width: float) -> Path:
+    from drift_model.map_file import read_map
+    from drift_planning.map_track import track_on
+
+    grid = read_map(file)
+    start = complex(*settings.start) if settings.start else None
+    try:
+        return track_on(grid, half_width / 2, settings.direction == "clockwise", start)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
 def make_path(settings: PathSettings, half_width: float) -> Path:
+    if settings.file is not None and settings.is_map:
+        return _from_map(pathlib.Path(settings.file), settings, half_width)
     if settings.file is not None:
         from drift_planning.track_file import read_track  # It needs SciPy, which is slow to load.
 

@@ -1,5 +1,6 @@
 """Settings of the path and of the reference along it."""
 
+import os
 from typing import Literal
 
 from pydantic import field_validator, model_validator
@@ -22,7 +23,9 @@ class PathSettings(Section):
     )
     bends: int = setting(4, "", "A slalom's bends, left and right in turn.", 2, 1000)
     swing: float = setting(0.9, "rad", "Half the turn of each of a slalom's bends.", 0.1, 1.5)
-    file: str | None = setting(None, "", "A track file, or a log to take a lap from.", file=True)
+    file: str | None = setting(
+        None, "", "A track file, a ROS map's YAML file, or a log to take a lap from.", file=True
+    )
     columns: str | None = setting(None, "", "A headerless file's columns, such as x,y,right,left.")
     line: str | int | None = setting(
         None, "", "Name or number of the line to use, in a file of several; or of two edges."
@@ -34,6 +37,12 @@ class PathSettings(Section):
         (), "deg", "The [latitude, longitude] at which x and y are 0; by default the first point."
     )
     closed: bool | None = setting(None, "", "Whether the file is a loop; by default detected.")
+    direction: Literal["anticlockwise", "clockwise"] = setting(
+        "anticlockwise", "", "Which way round a map's loop."
+    )
+    start: tuple[float, float] | None = setting(
+        None, "m", "A map's loop begins at its point nearest to this [x, y]; by default [0, 0]."
+    )
     half_width: float | None = setting(
         None, "m", "Road on each side, where no file gives it; by default two wheelbases.", 0.01
     )
@@ -41,8 +50,16 @@ class PathSettings(Section):
 
     _check_origin = field_validator("origin")(checked_origin)
 
+    @property
+    def is_map(self) -> bool:
+        """An image counts, so that the map's reader can ask for the YAML file."""
+        name = os.path.basename(self.file or "").lower()
+        return name.endswith((".yaml", ".yml", ".pgm", ".png")) and name != "metadata.yaml"
+
     @model_validator(mode="after")
     def _check_shape(self) -> "PathSettings":
+        if not self.is_map and (self.start or self.direction == "clockwise"):
+            raise ValueError("start and direction are only for a map in path.file")
         if self.file is None and self.type != "clothoid" and abs(self.curvature) < 1e-4:
             raise ValueError(
                 f"a {self.type} needs a curvature of at least 0.0001 1/m, of either sign"

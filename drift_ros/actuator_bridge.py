@@ -12,6 +12,7 @@ from std_srvs.srv import Trigger
 from drift_app.assembly import build_bridge
 from drift_app.config import Config
 from drift_control.safety.reckoning import RAW_SENSORS
+from drift_io.topics.lidar import SCAN, SIGHTING
 from drift_io.topics.sensors import sensor_topics
 from drift_io.topics.stages import COMMAND, ESTIMATE, PLAN, STATUS, TICK, NoPlan, Status
 from drift_io.topics.supervision import RESTART
@@ -50,7 +51,7 @@ class ActuatorBridgeNode(StackNode):
             self._serve(name, action)
         sensors = sensor_topics(self.config.vehicle)
         if self.lockstep:
-            self.follow(self._in_lockstep(), (TICK, ESTIMATE, PLAN, *sensors.values()))
+            self.follow(self._in_lockstep(), (TICK, ESTIMATE, PLAN, SIGHTING, *sensors.values()))
             return
         if options.f1tenth:
             from drift_ros import f1tenth_link  # Only this needs ackermann_msgs.
@@ -59,6 +60,8 @@ class ActuatorBridgeNode(StackNode):
         self._status(self._last_status)
         for kind in RAW_SENSORS:
             self.listen(sensors[kind], self._bridge.receive_sample, lossy=True, held=True)
+        if self.config.lidar.map:
+            self.listen(SIGHTING, self._bridge.receive_sighting, depth=1, needed=True, held=True)
         self.listen(ESTIMATE, self._bridge.receive_state, depth=1, needed=True, held=True)
         self.listen(PLAN, self._answer, depth=1, needed=True)
         self.every(self.config.controller.period, self._watch)
@@ -140,7 +143,10 @@ class ActuatorBridgeNode(StackNode):
             tick = yield TICK.name
             self._arm_once(tick.t)
             for name in tick.topics:
-                self._bridge.receive_sample((yield name))
+                if name == SCAN.name:
+                    self._bridge.receive_sighting((yield SIGHTING.name))
+                else:
+                    self._bridge.receive_sample((yield name))
             self._bridge.receive_state((yield ESTIMATE.name))
             if isinstance(plan := (yield PLAN.name), Plan):
                 self._bridge.receive_plan(plan)
@@ -148,8 +154,8 @@ class ActuatorBridgeNode(StackNode):
 
     def _arm_once(self, t: float) -> None:
         if self._arm_at_start:
-            self._arm_at_start = False
             self._bridge.arm(t)
+            self._arm_at_start = self._bridge.mode == "idle"  # Refused while two places fit.
 
     def _now(self, *stamps: float) -> float:
         """The time, read after the inputs: after a hiccup they would seem to be from the future.

@@ -15,15 +15,17 @@ from std_srvs.srv import Trigger
 
 from drift_app.assembly import build_planner
 from drift_app.f1tenth.simulated import build_stock_car, weave
-from drift_app.graph.nodes import SECTIONS, SIMULATOR, STACK
+from drift_app.graph.nodes import LOCALISER, SECTIONS, SIMULATOR, STACK
 from drift_app.results import write_results
 from drift_app.trial import Result, Trial
 from drift_io.topics import stages
+from drift_io.topics.lidar import SIGHTING
 from drift_io.topics.sensors import sensor_topics
 from drift_io.topics.supervision import SENSOR_CHECK
 from drift_io.topics.topic import OK, Report
 from drift_model.errors import InfeasibleError
-from drift_model.types import Command, State, WheelSample
+from drift_model.scans import Sighting
+from drift_model.types import Command, ScanSample, State, WheelSample
 from drift_planning.planner import REFERENCE_PERIOD
 from drift_ros.common.node import StackNode
 from drift_ros.common.roll_call import RollCall
@@ -33,6 +35,7 @@ from drift_ros.f1tenth_topics import CarTopics
 from drift_sim.f1tenth import DEADMAN_BUTTON, Core, StockCar
 
 _CHECK_TIME, _START_TIME = 20.0, 10.0  # Seconds that the operator gives each.
+_CARRYING_TIME = 2.0
 _FIRST_STAMP = 1000.0
 _MOST_MISSES = 3
 
@@ -65,7 +68,13 @@ class F1tenthCarNode(StackNode):
         self.state = State(t=0.0, valid=False)
         self._wheel = sensor_topics(self.config.vehicle)[WheelSample]
         self._wheel_due = False
-        answers = self._wheel, stages.ESTIMATE, stages.REFERENCE, stages.PLAN, stages.COMMAND
+        self._scanned_at = -math.inf
+        self._found_at = -math.inf
+        answers = [self._wheel, stages.ESTIMATE, stages.REFERENCE, stages.PLAN, stages.COMMAND]
+        nodes = [*STACK, "f1tenth_sensors"]
+        if self.config.lidar.map:
+            answers.append(SIGHTING)
+            nodes.append(LOCALISER)
         self._answers = {topic.name: -math.inf for topic in answers}
         self.awaited = set(self._answers)
         self.patience = 2.0
@@ -81,7 +90,7 @@ class F1tenthCarNode(StackNode):
         for topic in answers:
             self.listen(topic, functools.partial(self._note_answer, topic.name))
         self.bridge = {name: self.create_client(Trigger, name) for name in ("arm", "stop", "reset")}
-        RollCall(self, [*STACK, "f1tenth_sensors"], self._start)
+        RollCall(self, nodes, self._start)
 
     @classmethod
     def add_options(cls, parser: argparse.ArgumentParser) -> None:
@@ -122,6 +131,9 @@ class F1tenthCarNode(StackNode):
         """Carry the car to the start, arm it and hold the deadman. `car.t` is then 0."""
         self._replace_car(seed)
         yield from self.wait(0.2)
+        if self.car.lidar:  # It has to notice that it was carried, and be found again.
+            yield from self.wait(_CARRYING_TIME)
+            yield from self.wait(_START_TIME, until=lambda: self.now() - self._found_at < 0.1)
         self.car.press(DEADMAN_BUTTON)
         if not (answer := (yield from self.call("arm"))).success:
             raise InfeasibleError(f"arming was refused: {answer.message}")
@@ -162,6 +174,8 @@ class F1tenthCarNode(StackNode):
             self.state = answer
         elif isinstance(answer, Command):
             self.command = answer
+        elif isinstance(answer, Sighting) and answer.fix:
+            self._found_at = answer.t
         if answer.t != self._answers[topic]:
             self._misses[topic] = 0
         self._answers[topic] = answer.t
@@ -175,7 +189,10 @@ class F1tenthCarNode(StackNode):
         self._begin_period()
 
     def _begin_period(self) -> None:
-        self._wheel_due = any(isinstance(each, Core) for each in self.topics.publish())
+        sent = self.topics.publish()
+        self._wheel_due = any(isinstance(each, Core) for each in sent)
+        for scan in (each for each in sent if isinstance(each, ScanSample)):
+            self._scanned_at = self.topics.epoch + scan.t - self.config.lidar.latency
         self._began_at = time.monotonic()
         if self._time:
             self._time(self.now())
@@ -197,6 +214,8 @@ class F1tenthCarNode(StackNode):
     def _is_behind(self, topic: str) -> bool:
         if topic == stages.REFERENCE.name:
             return self.state.valid and self.state.t - self._answers[topic] > 2 * REFERENCE_PERIOD
+        if topic == SIGHTING.name:
+            return self._answers[topic] < self._scanned_at
         if topic == self._wheel.name and not self._wheel_due:
             return False
         return abs(self._answers[topic] - self.now()) >= self.period - 1e-6

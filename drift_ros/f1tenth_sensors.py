@@ -14,10 +14,12 @@ from vesc_msgs.msg import VescStateStamped
 
 from drift_app.f1tenth.calibration import load_vesc
 from drift_io.f1tenth.inputs import CarInputs
+from drift_io.topics.lidar import SIGHTING
 from drift_io.topics.sensors import sensor_topics
 from drift_io.topics.supervision import SENSOR_CHECK
 from drift_io.topics.topic import ERROR, OK, Report
 from drift_model.errors import InputError
+from drift_model.scans import Sighting
 from drift_model.types import ImuSample, PoseSample, WheelSample
 from drift_ros.common.node import StackNode
 from drift_ros.common.scheduling import Urgency
@@ -47,14 +49,19 @@ class F1tenthSensorsNode(StackNode):
         super().__init__(options)
         config = self.config
         settings = self.config.f1tenth
-        self._inputs = CarInputs(config.vehicle, settings, load_vesc(config))
+        self._inputs = CarInputs(
+            config.vehicle, settings, load_vesc(config), bool(config.lidar.map)
+        )
         topics = sensor_topics(config.vehicle)
         self._pose, self._imu, self._wheel = (
             self.output(topics[kind]) for kind in (PoseSample, ImuSample, WheelSample)
         )
         self._check = self.output(SENSOR_CHECK)
         self._verdict = ""
-        self._subscribe(POSE_TYPES[settings.pose.type], settings.pose.topic, self._receive_pose)
+        if config.lidar.map:
+            self.listen(SIGHTING, self._receive_sighting, held=True)
+        else:
+            self._subscribe(POSE_TYPES[settings.pose.type], settings.pose.topic, self._receive_pose)
         self._subscribe(Imu, settings.imu.topic, self._receive_imu)
         self._subscribe(VescStateStamped, "sensors/core", self._receive_core)
         self._for_check = [
@@ -89,6 +96,10 @@ class F1tenthSensorsNode(StackNode):
         if sample := self._inputs.pose(now, stamp, frame, *place, turn):
             self._pose(sample)
 
+    def _receive_sighting(self, sighting: Sighting) -> None:
+        if sighting.fix:
+            self._inputs.check.add("pose", *sighting.fix.pose)
+
     def _receive_imu(self, message: Imu) -> None:
         force = _xyz(message.linear_acceleration)
         rate = _xyz(message.angular_velocity)
@@ -108,6 +119,8 @@ class F1tenthSensorsNode(StackNode):
 
     def _judge(self) -> None:
         before = self._verdict
+        if not self._inputs.check.passed:
+            self.collect()
         self._verdict = self._inputs.verdict() or _PASSED
         if self._verdict != before:
             self._check(Report(self.now(), self.health()[0], "sensor_check", self._verdict, "", {}))

@@ -8,11 +8,13 @@ from ackermann_msgs.msg import AckermannDriveStamped
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from sensor_msgs.msg import Imu, Joy
+from sensor_msgs.msg import Imu, Joy, LaserScan
 from std_msgs.msg import Float64
 from vesc_msgs.msg import VescStateStamped
 
+from drift_io.topics.lidar import SCAN
 from drift_model.errors import SetupError
+from drift_model.types import ScanSample
 from drift_sim import f1tenth
 from drift_sim.f1tenth import StockCar
 
@@ -44,6 +46,7 @@ class CarTopics:
             value: (node.create_publisher(kind, topic, _DEPTH), kind())
             for value, (kind, topic) in outputs.items()
         }
+        self._scan = node.create_publisher(LaserScan, SCAN.name, _DEPTH) if car.lidar else None
         node.create_subscription(AckermannDriveStamped, "drive", self._receive_drive, _DEPTH)
         for topic, action in (
             ("commands/motor/speed", StockCar.motor_speed),
@@ -66,6 +69,10 @@ class CarTopics:
     def publish(self) -> list[f1tenth.Message]:
         values = self.car.publish()
         for value in values:
+            if isinstance(value, ScanSample):
+                assert self._scan
+                self._scan.publish(SCAN.encode(value._replace(t=self.epoch + value.t)))
+                continue
             publisher, message = self._outputs[type(value)]
             self._fill(message, value)
             publisher.publish(message)
@@ -104,5 +111,5 @@ class CarTopics:
             message.state.speed = value.erpm
         elif isinstance(value, f1tenth.Muxed):
             message.drive.steering_angle, message.drive.speed = value
-        else:
+        elif isinstance(value, f1tenth.Joy):
             message.buttons = list(value.buttons)

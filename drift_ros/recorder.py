@@ -11,7 +11,7 @@ from pathlib import Path
 from drift_io.logs.writer import BagWriter
 from drift_io.topics import display, stages, supervision
 from drift_io.topics.cdr import Reader
-from drift_io.topics.sensors import sensor_topics
+from drift_io.topics.lidar import SIGHTING, reading_topics
 from drift_io.topics.topic import ERROR, OK, Topic
 from drift_ros.common.node import Script, StackNode
 from drift_ros.common.spin import run_node
@@ -21,7 +21,7 @@ _DRAIN_TIME = 1.0  # Seconds at most, at the end, for messages that still wait.
 _NEEDED = (stages.ESTIMATE, stages.PROGRESS, stages.REFERENCE, stages.PLAN, stages.COMMAND)
 _OTHERS = (
     *(stages.STATE, stages.TIMING, stages.STATUS, stages.DIAGNOSTICS, stages.CHANGES, stages.TRUTH),
-    *(supervision.RESTART, supervision.SENSOR_CHECK, supervision.WATCHDOG),
+    *(supervision.RESTART, supervision.SENSOR_CHECK, supervision.WATCHDOG, SIGHTING),
     *(display.PATH, display.EDGES, display.PREDICTION, display.CAR, display.TF),
 )
 
@@ -43,7 +43,7 @@ class RecorderNode(StackNode):
         self._warned = False
         settings = self.config.model_dump(mode="json")
         self._write(stages.CONFIGURATION, stages.CONFIGURATION.encode(settings))
-        sensors = {topic.name: topic for topic in sensor_topics(self.config.vehicle).values()}
+        sensors = {topic.name: topic for topic in reading_topics(self.config.vehicle).values()}
         ordered = (stages.TICK, stages.ESTIMATE, stages.COMMAND) if self.lockstep else ()
         if self.lockstep:
             self.follow(self._in_lockstep(sensors), map(_undecoded, (*ordered, *sensors.values())))

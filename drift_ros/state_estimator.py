@@ -7,12 +7,15 @@ import sys
 from drift_app.assembly import build_estimator
 from drift_app.config import Config
 from drift_io.topics.display import TF
+from drift_io.topics.lidar import SCAN, SIGHTING
 from drift_io.topics.sensors import sensor_topics
 from drift_io.topics.stages import COMMAND, ESTIMATE, STATE, TICK
 from drift_io.topics.supervision import RESTART
 from drift_io.topics.topic import ERROR, OK, WARN
-from drift_model.types import Fault, State
+from drift_model.scans import Sighting
+from drift_model.types import Fault, PoseSample, Sample, State
 from drift_ros.common.node import Script, StackNode
+from drift_ros.common.odometry import OdometryOutput
 from drift_ros.common.ports import Output
 from drift_ros.common.scheduling import Urgency
 from drift_ros.common.spin import run_node
@@ -32,12 +35,15 @@ class StateEstimatorNode(StackNode):
         self._displays: list[Output] = [self.output(STATE)]
         with contextlib.suppress(ImportError):  # The ROS wheels lack tf2_msgs.
             self._displays.append(self.output(TF))
-        sensors = sensor_topics(self.config.vehicle).values()
+        self._odometry = OdometryOutput(self)
+        sensors = sensor_topics(self.config.vehicle)
+        if self.config.lidar.map:
+            sensors[PoseSample] = SIGHTING
         if self.lockstep:
-            self.follow(self._in_lockstep(), (TICK, COMMAND, *sensors))
+            self.follow(self._in_lockstep(), (TICK, COMMAND, *sensors.values()))
             return
-        for topic in sensors:
-            self.listen(topic, self._estimator.add, lossy=True, held=True)
+        for topic in sensors.values():
+            self.listen(topic, self._sense, lossy=True, held=True)
         self.listen(COMMAND, self._estimator.add, needed=True, held=True)
         self.listen(RESTART, lambda _: self._estimator.reset())
         self.every(self.config.controller.period, self._collect_and_step)
@@ -59,9 +65,16 @@ class StateEstimatorNode(StackNode):
         while True:
             tick = yield TICK.name
             for name in tick.topics:
-                self._estimator.add((yield name))
+                self._sense((yield SIGHTING.name if name == SCAN.name else name))
             self._step(tick.t)
             self._estimator.add((yield COMMAND.name))
+
+    def _sense(self, sample: Sample | Sighting) -> None:
+        if not isinstance(sample, Sighting):
+            self._estimator.add(sample)
+            self._odometry.odometer.add(sample)
+        elif sample.fix:
+            self._estimator.add(sample.fix.pose)
 
     def _collect_and_step(self, t: float) -> None:
         self.collect()
@@ -73,6 +86,7 @@ class StateEstimatorNode(StackNode):
         self._estimate(self._state)
         for display in self._displays:
             display.if_watched(self._state)
+        self._odometry(self._state)
         if self._state.valid != before.valid:
             self.report()
 

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from transforms3d.euler import euler2mat
 
-from drift_model.types import Command, ImuSample, PoseSample, Sample, WheelSample
+from drift_model.types import Command, ImuSample, PoseSample, Reading, ScanSample, WheelSample
 from drift_model.vehicle import GRAVITY, Vehicle
 from drift_sim.f1tenth_settings import StockCarSettings
+from drift_sim.lidar import Lidar
 from drift_sim.plant import Start
 from drift_sim.sensors import Sensors, SensorSettings
 from drift_sim.settings import PlantSettings
@@ -71,7 +72,7 @@ class Core(NamedTuple):
     erpm: float
 
 
-Message = Joy | Muxed | ServoEcho | RawPose | RawImu | Core
+Message = Joy | Muxed | ServoEcho | RawPose | RawImu | Core | ScanSample
 
 
 def joystick_gaps(seed: int) -> Iterator[float]:
@@ -114,12 +115,13 @@ class StockCar(Simulator):
         settings: StockCarSettings,
         start: Start,
         seed: int,
+        lidar: Lidar | None = None,
     ) -> None:
         changes = {"command": "wheel_speed", "lag": max(vehicle.drive.lag, 0.005)}
         vehicle = vehicle.model_copy(update={"drive": vehicle.drive.model_copy(update=changes)})
         sensors = Sensors(sensor_settings, seed, vehicle.wheelbase)
         self._pose_latency = sensor_settings.pose_latency
-        super().__init__(_VescPlant(vehicle, plant, start, seed), sensors, vehicle, plant)
+        super().__init__(_VescPlant(vehicle, plant, start, seed), sensors, vehicle, plant, lidar)
         self.injector = sensors.injector
         self.buttons: set[int] | None = set()
         self.stick = Muxed(0.0, 0.0)
@@ -195,7 +197,7 @@ class StockCar(Simulator):
         self._asked = self._asked._replace(**changes)  # type: ignore[arg-type]
         self.send(self._asked)
 
-    def _as_sent(self, sample: Sample) -> Message | None:
+    def _as_sent(self, sample: Reading) -> Message | None:
         """The stock car measures neither its steering nor its velocity."""
         settings = self._settings
         if isinstance(sample, WheelSample):
@@ -211,4 +213,4 @@ class StockCar(Simulator):
             lever = cmath.rect(by_laser * _LASER_AHEAD - self._to_rear, sample.yaw)
             stamp = sample.t + by_laser * self._pose_latency
             return RawPose(stamp, sample.x + lever.real, sample.y + lever.imag, sample.yaw)
-        return None
+        return sample if isinstance(sample, ScanSample) else None

@@ -2,6 +2,7 @@
 
 from drift_model.schema import Section, setting
 from drift_sim.faults import SensorFault
+from drift_sim.lidar_settings import SimulatedLidar
 
 
 class SensorSettings(Section):
@@ -62,3 +63,4 @@ class SensorSettings(Section):
         0.0, "s", "Error in the stamps of wheel speed and steering.", 0, 0.1
     )
     unsynchronised: bool = setting(False, "", "Each sensor samples on a clock of its own.")
+    lidar: SimulatedLidar = SimulatedLidar()

@@ -3,9 +3,10 @@
 import collections
 from collections.abc import Iterable
 
-from drift_model.types import Command, Sample
+from drift_model.types import Command, Reading
 from drift_model.vehicle import Vehicle
 from drift_sim.faults import SensorFault
+from drift_sim.lidar import Lidar
 from drift_sim.plant import LEVEL, Plant, Tilting
 from drift_sim.sensors import Sensors
 from drift_sim.settings import PlantSettings
@@ -15,9 +16,15 @@ _LONGEST_STEP = 10  # ms
 
 class Simulator:
     def __init__(
-        self, plant: Plant, sensors: Sensors, vehicle: Vehicle, settings: PlantSettings
+        self,
+        plant: Plant,
+        sensors: Sensors,
+        vehicle: Vehicle,
+        settings: PlantSettings,
+        lidar: Lidar | None = None,
     ) -> None:
         self.plant = plant
+        self.lidar = lidar
         self._sensors = sensors
         self._delay = round(1000 * (vehicle.delay + settings.delay))
         self._pulses = settings.handbrake_pulses
@@ -27,15 +34,16 @@ class Simulator:
         rolling = self.truth.wheel_speed / vehicle.drive.gain
         self._acting = Command(0.0, 0.0, rolling if vehicle.drive.command == "wheel_speed" else 0.0)
         self._tilt = plant.tilt if isinstance(plant, Tilting) else lambda: LEVEL
-        sensors.measure(0, self.truth, self._tilt())
+        self._measure()
 
     @property
     def t(self) -> float:
         return self._tick / 1000
 
-    def sense(self) -> list[Sample]:
+    def sense(self) -> list[Reading]:
         """The samples that have arrived since the last call."""
-        return self._sensors.deliver(self._tick)
+        scans = self.lidar.deliver(self.t) if self.lidar else []
+        return [*self._sensors.deliver(self._tick), *scans]
 
     def add_faults(self, faults: Iterable[SensorFault]) -> None:
         self._sensors.injector.faults.extend(faults)
@@ -61,4 +69,10 @@ class Simulator:
             self.plant.advance(self._disturbed(self._acting), (stop - self._tick) / 1000)
             self._tick = stop
             self.truth = self.plant.truth()
-            self._sensors.measure(stop, self.truth, self._tilt())
+            self._measure()
+
+    def _measure(self) -> None:
+        tilt = self._tilt()
+        self._sensors.measure(self._tick, self.truth, tilt)
+        if self.lidar:
+            self.lidar.follow(self.t, self.truth, tilt)

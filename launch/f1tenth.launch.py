@@ -22,7 +22,7 @@ def _actions(launcher: Launcher) -> list[Any]:
         file = Path(vesc).expanduser().absolute() if vesc else installed_vesc_file()
         config = updated(config, {"f1tenth.vesc": str(file)})
     launcher.config = fitted_to_car(config)
-    nodes = car_nodes()
+    nodes = car_nodes(lidar=bool(config.lidar.map))
     if simulated or launcher.flag("record"):
         folder = launcher.results_folder()
         if launcher.flag("record"):

@@ -13,6 +13,7 @@ def _actions(launcher: Launcher) -> list[Any]:
         launcher.results_folder(),
         lockstep=not launcher.flag("realtime"),
         record=launcher.flag("record"),
+        lidar=bool(launcher.config.lidar.map),
     )
     return launcher.actions(nodes, sim_time=True, essential=[node.name for node in nodes])
 

@@ -18,7 +18,7 @@
     # path.bends: 4
     ## Half the turn of each of a slalom's bends. (rad; 0.1 to 1.5; read at start)
     # path.swing: 0.9
-    ## A track file, or a log to take a lap from. (read at start)
+    ## A track file, a ROS map's YAML file, or a log to take a lap from. (read at start)
     # path.file: ""
     ## A headerless file's columns, such as x,y,right,left. (read at start)
     # path.columns: ""
@@ -30,6 +30,10 @@
     # path.origin: "[]"
     ## Whether the file is a loop; by default detected. (read at start)
     # path.closed: ""
+    ## Which way round a map's loop. (read at start)
+    # path.direction: "anticlockwise"
+    ## A map's loop begins at its point nearest to this [x, y]; by default [0, 0]. (m; read at start)
+    # path.start: ""
     ## Road on each side, where no file gives it; by default two wheelbases. (m; read at start)
     # path.half_width: ""
     ## Laps of a closed path. (0.01 to 10000; read at start)

@@ -164,3 +164,37 @@
     # sensors.wheel_jitter: 0.0
     ## Each sensor samples on a clock of its own. (read at start)
     # sensors.unsynchronised: false
+    ## Turns of the mirror, each of which gives a scan. (Hz; 1 to 200; read at start)
+    # sensors.lidar.rate: 40.0
+    ## In a scan. (16 to 10000; read at start)
+    # sensors.lidar.beams: 1081
+    ## From the first beam to the last. (rad; 0.1 to 6.28319; read at start)
+    # sensors.lidar.field: 4.71238898038469
+    ## The longest range. (m; 0.5 to 60; read at start)
+    # sensors.lidar.reach: 10.0
+    ## On each range. (m; 0 to 1; read at start)
+    # sensors.lidar.noise: 0.012
+    ## Share of the beams with no return. (0 to 1; read at start)
+    # sensors.lidar.dropped: 0.02
+    ## Share of the beams that return early, as from dust. (0 to 1; read at start)
+    # sensors.lidar.stray: 0.001
+    ## From a scan's last beam to its arrival. (s; 0 to 1; read at start)
+    # sensors.lidar.latency: 0.01
+    ## Error in the stamps. (s; 0 to 0.005; read at start)
+    # sensors.lidar.jitter: 0.0005
+    ## Of the beams above the floor. (m; 0.01 to 5; read at start)
+    # sensors.lidar.height: 0.15
+    ## RMS pitch and roll from bumps, besides the plant's own. (rad per m/s; 0 to 0.1; read at start)
+    # sensors.lidar.wobble: 0.006
+    ## Of each axis; drawn once a run. (rad; 0 to 0.2; read at start)
+    # sensors.lidar.misalignment: 0.005
+    ## The true room, as a ROS map; by default `lidar.map`. (read at start)
+    # sensors.lidar.room: ""
+    ## RMS distance of the walls from their mapped places. (m; 0 to 1; read at start)
+    # sensors.lidar.warp: 0.015
+    ## Stretches of wall moved by 0.1 to 0.3 m. (0 to 100; read at start)
+    # sensors.lidar.moved_barriers: 3
+    ## Who pace about beside the route, where there is room. (0 to 50; read at start)
+    # sensors.lidar.people: 2
+    ## Things on the floor: x, y, size, yaw, start. (read at start)
+    # sensors.lidar.boxes: "[]"

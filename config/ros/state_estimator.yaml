@@ -46,3 +46,5 @@
     # estimator.max_lateness: 0.3
     ## Learn the dead time from how the actuators answer. (live)
     # estimator.estimate_delay: true
+    ## Publish odom → base_link, and with `lidar.map` also map → odom and base_link → laser. By default only with `lidar.map`. (read at start)
+    # odometry.transforms: ""

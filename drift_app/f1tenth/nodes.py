@@ -11,11 +11,11 @@ SIMULATED_CAR = "f1tenth_car"
 WATCHDOG = "f1tenth_watchdog"
 
 
-def car_nodes() -> list[NodeSpec]:
+def car_nodes(*, lidar: bool = False) -> list[NodeSpec]:
     """The five stages, disarmed, the adapter for the car's sensors, and the bridge's watchdog."""
     stages = [
         node._replace(options=(*node.options, "--f1tenth")) if node.name == BRIDGE else node
-        for node in stack_nodes()
+        for node in stack_nodes(lidar=lidar)
     ]
     return [*stages, NodeSpec(SENSORS), NodeSpec(WATCHDOG)]
 

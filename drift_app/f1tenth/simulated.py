@@ -1,15 +1,19 @@
 """The simulated F1TENTH car of a scenario, and what its operator does before a run."""
 
+import cmath
+import math
 from collections.abc import Iterator
 
 from drift_app.config import Config
-from drift_app.scene import build_start, true_vehicle
+from drift_app.scene import build_lidar, build_start, simulated_sensors, true_vehicle
 from drift_model.errors import InputError
 from drift_model.types import Reference
 from drift_sim.f1tenth import MANUAL_BUTTON, Muxed, StockCar
 
 _WEAVE = (Muxed(0.25, 1.0), Muxed(-0.25, 1.0))
 _TURN_TIME = 2.0  # s
+_TURN_RADIUS = 1.3  # m, roughly.
+_LOOK_AHEAD = 20
 
 
 def build_stock_car(config: Config, route: Reference, seed: int | None = None) -> StockCar:
@@ -20,7 +24,20 @@ def build_stock_car(config: Config, route: Reference, seed: int | None = None) -
     seed = config.run.seed if seed is None else seed
     vehicle = true_vehicle(config)
     settings = config.f1tenth.simulated
-    return StockCar(vehicle, config.plant, config.sensors, settings, start, seed)
+    lidar = build_lidar(config, route, seed)
+    return StockCar(vehicle, config.plant, simulated_sensors(config), settings, start, seed, lidar)
+
+
+def _clear_for(car: StockCar, stick: Muxed) -> int:
+    """For how many tenths of a metre the room leaves this turn free, up to a few car lengths."""
+    truth = car.truth
+    for step in range(_LOOK_AHEAD if car.lidar else 0):
+        ahead = cmath.rect(0.1, truth.yaw)
+        turn = math.copysign(0.1 / _TURN_RADIUS, stick.steering_angle)
+        truth = truth._replace(x=truth.x + ahead.real, y=truth.y + ahead.imag, yaw=truth.yaw + turn)
+        if car.lidar and car.lidar.room.touched(car.t, truth):
+            return step
+    return _LOOK_AHEAD
 
 
 def weave(car: StockCar, duration: float) -> Iterator[None]:
@@ -28,5 +45,6 @@ def weave(car: StockCar, duration: float) -> Iterator[None]:
     start = car.t
     car.press(MANUAL_BUTTON)
     while car.t < start + duration:
-        car.stick = _WEAVE[int((car.t - start) / _TURN_TIME) % 2]
+        due = int((car.t - start) / _TURN_TIME) % 2
+        car.stick = max(_WEAVE[due], _WEAVE[1 - due], key=lambda stick: _clear_for(car, stick))
         yield

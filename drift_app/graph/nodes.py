@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 # The configuration sections that each node of the stack offers as parameters.
 STACK = {
-    "state_estimator": ("vehicle", "estimator"),
+    "state_estimator": ("vehicle", "estimator", "odometry"),
     "path_reference": ("path",),
     "equilibrium_planner": ("vehicle", "reference", "manoeuvre", "goal"),
     "drift_controller": (
@@ -16,10 +16,11 @@ STACK = {
     ),
     "actuator_bridge": ("vehicle", "supervisor"),
 }
+LOCALISER = "lidar_localiser"  # Only with `lidar.map`.
 SIMULATOR = "simulator"
 RECORDER = "recorder"
 GAZEBO_ADAPTER = "gazebo_adapter"
-SECTIONS = {**STACK, SIMULATOR: ("plant", "sensors", "start", "run")}
+SECTIONS = {**STACK, LOCALISER: ("lidar",), SIMULATOR: ("plant", "sensors", "start", "run")}
 
 
 class NodeSpec(NamedTuple):
@@ -36,11 +37,14 @@ class NodeSpec(NamedTuple):
         return [sys.executable, *self.arguments(configuration), "--ros-args", *ros_arguments]
 
 
-def stack_nodes(*, arm: bool = False, lockstep: bool = False) -> list[NodeSpec]:
+def stack_nodes(
+    *, arm: bool = False, lockstep: bool = False, lidar: bool = False
+) -> list[NodeSpec]:
     """The five stages. Only with `arm` does the bridge drive without being asked."""
     shared = ("--lockstep",) if lockstep else ()
     armed = ("--arm",) if arm else ()
-    return [NodeSpec(name, shared + (armed if name == "actuator_bridge" else ())) for name in STACK]
+    names = [*STACK, LOCALISER] if lidar else STACK
+    return [NodeSpec(name, shared + (armed if name == "actuator_bridge" else ())) for name in names]
 
 
 def recorder_node(folder: Path, *, lockstep: bool = False) -> NodeSpec:
@@ -52,9 +56,11 @@ def gazebo_nodes() -> list[NodeSpec]:
     return [*stack_nodes(arm=True), NodeSpec(GAZEBO_ADAPTER)]
 
 
-def simulation_nodes(folder: Path, *, lockstep: bool, record: bool = False) -> list[NodeSpec]:
+def simulation_nodes(
+    folder: Path, *, lockstep: bool, record: bool = False, lidar: bool = False
+) -> list[NodeSpec]:
     """A whole simulated run that leaves its results in `folder`. It ends with the last node."""
-    nodes = stack_nodes(arm=True, lockstep=lockstep)
+    nodes = stack_nodes(arm=True, lockstep=lockstep, lidar=lidar)
     if record:
         nodes.append(recorder_node(folder, lockstep=lockstep))
     options = ("--out", str(folder), "--wait-for", ",".join(node.name for node in nodes))

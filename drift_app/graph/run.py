@@ -42,7 +42,9 @@ def simulate_with_nodes(
             f"--ros needs ROS 2: source your ROS installation, or {install_extra('ros')}"
         )
     warm_up(config)
-    *others, last = simulation_nodes(folder.resolve(), lockstep=not realtime, record=record)
+    *others, last = simulation_nodes(
+        folder.resolve(), lockstep=not realtime, record=record, lidar=bool(config.lidar.map)
+    )
     with Graph(config) as graph:
         announce(f"The nodes run on ROS_DOMAIN_ID={graph.domain}, over shared memory")
         show(0.0, "starting the nodes")

@@ -23,7 +23,7 @@ from drift_estimation.terrain import BrakingDetector, BrakingEvent, TerrainClass
 from drift_model.cache import cached
 from drift_model.errors import InfeasibleError, InputError
 from drift_model.lesson import Demonstration, Lesson
-from drift_model.types import Command
+from drift_model.types import Command, ScanSample
 from drift_model.vehicle import Vehicle
 from drift_sim import driver, terrains
 from drift_sim.plant import Start
@@ -76,7 +76,8 @@ def brake_once(
     events = []
     while True:
         for sample in simulator.sense():
-            estimator.add(sample)
+            if not isinstance(sample, ScanSample):
+                estimator.add(sample)
         state = estimator.estimate(simulator.t)
         events.append(detector.add(state))
         torques = test.torques(state) if simulator.t >= _COASTING else np.zeros(4)

@@ -11,7 +11,9 @@ import numpy as np
 from drift_app.report.axes import colour, legend_entry
 from drift_app.report.chart import DISTANCE, TIME, points_attribute
 from drift_app.report.page import Page
+from drift_app.report.walls import walls_drawing
 from drift_app.report.words import length
+from drift_model.occupancy import OccupancyMap
 from drift_model.types import Array, Column, Reference
 from drift_model.vehicle import Vehicle
 
@@ -76,10 +78,11 @@ def add_road(
     obstacles: Iterable[Any] = (),
     *,
     edges: bool = True,
+    grid: OccupancyMap | None = None,
 ) -> None:
     """`motion` has t, x, y, yaw, vx and vy, and perhaps steering and the arc length s.
 
-    A goal has no road, and so no `edges` to draw.
+    A goal has no road, and so no `edges` to draw. `grid` is a map to draw as well.
     """
     names = ("t", "x", "y", "yaw", "steering", "vx", "vy", "s")
     table = np.column_stack([motion.get(name, 0 * motion["t"]) for name in names])
@@ -88,6 +91,8 @@ def add_road(
         return
     t, x, y, yaw, steering, vx, vy, s = table.T
     ground, shown = _ground(route, x + 1j * y, edges)
+    if grid:
+        ground += walls_drawing(grid)
     if "open_loop_x" in motion:
         ground += _line("edge dashed", motion["open_loop_x"] + 1j * motion["open_loop_y"])
     for each in obstacles:

@@ -8,9 +8,11 @@ from drift_app.report.page import Page
 from drift_app.report.road import add_road
 from drift_app.report.verdict import leading_figures, verdict_of
 from drift_app.report.words import in_words
+from drift_app.scene import drawn_map
 from drift_app.trial import Result
 from drift_model.frenet import sample_rows
 from drift_model.types import Array, Column
+from drift_planning.manoeuvre.settings import Obstacle
 
 
 def _add_states(page: Page, result: Result) -> None:
@@ -83,9 +85,17 @@ def run_report(result: Result) -> Page:
         f"{config.vehicle.name} on the {config.plant.type} plant, under {config.controller.type} "
         f"at {config.controller.rate:g} Hz, seed {config.run.seed}. Scored from the plant's truth."
     )
-    obstacles = config.manoeuvre.obstacles
+    boxes = config.sensors.lidar.boxes if config.lidar.map else ()
+    discs = [Obstacle(x=box.x, y=box.y, radius=box.size / 2) for box in boxes]
+    obstacles = [*config.manoeuvre.obstacles, *discs]
     add_road(
-        page, config.vehicle, result.route, result.truth, obstacles, edges=not has_goal(config)
+        page,
+        config.vehicle,
+        result.route,
+        result.truth,
+        obstacles,
+        edges=not has_goal(config),
+        grid=drawn_map(config),
     )
     _add_states(page, result)
     _add_inputs(page, result)

@@ -8,10 +8,12 @@ from drift_control.safety.bounds import PLAN_OVER, Extent, bound_passed
 from drift_control.safety.fence import route_warning
 from drift_control.safety.geofence import Road
 from drift_control.safety.limits import Limiter, clip
+from drift_control.safety.lookout import Lookout
 from drift_control.safety.reckoning import Reckoning
 from drift_control.safety.settings import SupervisorSettings
 from drift_control.safety.stopping import Stopping, gentle_brake, holds_brake
 from drift_control.safety.supervisor import Change, Deadman, Mode, Supervisor
+from drift_model.scans import Sighting, Whereabouts
 from drift_model.types import NO_POSE, Command, Fault, Plan, PlanColumn, Sample, State
 from drift_model.vehicle import Vehicle
 
@@ -54,9 +56,11 @@ class ActuatorBridge:
         period: float = 0.02,
         road: Road | None = None,
         extent: Extent | None = None,
+        lookout: Lookout | None = None,
     ) -> None:
         self._period = period
         self._road = road
+        self._lookout = lookout
         self._extent = extent or Extent()
         self.configure(vehicle, settings)
         self._supervisor = Supervisor()
@@ -114,6 +118,8 @@ class ActuatorBridge:
             return f"the supervisor is {self.mode} ({self.reason}){advice}"
         if refusal := self._interlock or self._joystick_trouble():
             return refusal
+        if self._lookout and self._lookout.whereabouts is Whereabouts.AMBIGUOUS:
+            return self._lookout.whereabouts.trouble
         self._plan = None
         self._time_is_sound = True
         self._earliest = self._clock + wait
@@ -159,6 +165,10 @@ class ActuatorBridge:
     def receive_sample(self, sample: Sample) -> None:
         """Raw sensors, for when the estimator itself is lost."""
         self._reckoning.add(sample)
+
+    def receive_sighting(self, sighting: Sighting) -> None:
+        if self._lookout:
+            self._lookout.receive(sighting)
 
     def receive_state(self, state: State) -> None:
         values = [state.t, state.x, state.y, state.yaw, state.vx, state.vy, state.yaw_rate]
@@ -327,6 +337,8 @@ class ActuatorBridge:
             return f"the clock jumped by {self._stamp_step:+.3g} s in another node"
         if state is None or not self._is_fresh(t, state.t):
             return "the estimator is silent"
+        if self._lookout and (trouble := self._lookout.whereabouts.trouble):
+            return trouble
         if not state.valid:
             named = " and ".join(text for fault, text in _FAULTS.items() if fault in state.faults)
             vague = "too uncertain" if Fault.STARTING in state.faults else "not valid"
@@ -336,7 +348,10 @@ class ActuatorBridge:
         return None
 
     def _bound_trouble(self) -> str | None:
-        return bound_passed(self._vehicle, self._settings, self._reckoning, self._road)
+        trouble = bound_passed(self._vehicle, self._settings, self._reckoning, self._road)
+        if self._lookout and not trouble:
+            return self._lookout.obstacle(self._settings, self._reckoning, self.mode == "driving")
+        return trouble
 
     def _plan_is_over(self, elapsed: float) -> bool:
         """A route that ends at rest may never take the car past the end of its path."""

@@ -5,7 +5,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drift_control.safety import recovery
 from drift_control.safety.geofence import Road, inside
@@ -14,10 +13,8 @@ from drift_control.safety.reckoning import Reckoning
 from drift_control.safety.settings import Corners, SupervisorSettings
 from drift_control.safety.stopping import CORNERING
 from drift_model.path import Path
-from drift_model.types import Array
+from drift_model.types import Array, Points
 from drift_model.vehicle import GRAVITY, Vehicle
-
-Points = NDArray[np.complex128]
 
 _STEPS = 8
 _STRAIGHTENING = 1.0  # Time scales for which a recovery does not brake.

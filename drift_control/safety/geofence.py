@@ -69,6 +69,11 @@ class Road:
         return self._lookup.project(position.real, position.imag, near)
 
     @property
+    def s(self) -> float:
+        """The arc length of `point`, which keeps growing over the laps."""
+        return self._s
+
+    @property
     def past_edge(self) -> float:
         """How far `point` is off the road; negative on it."""
         row = min(int(self._stations.searchsorted(self.point.s)), len(self._stations) - 1)

@@ -47,9 +47,13 @@ def _gain(signal: Any, reference: Any) -> complex:
 class SensorCheck:
     """Once it has passed it stays passed, since a drift would fail it."""
 
-    def __init__(self, vehicle: Vehicle, settings: F1tenthSettings) -> None:
+    def __init__(self, vehicle: Vehicle, settings: F1tenthSettings, lidar: bool = False) -> None:
         self._vehicle = vehicle
         self._settings = settings
+        self._lidar = lidar  # Whether the pose comes from `lidar.map`.
+        self._sources = (
+            _SOURCES | {"pose": "the car to be found on lidar.map"} if lidar else _SOURCES
+        )
         self._rows: dict[str, collections.deque[tuple[float, ...]]] = {
             name: collections.deque(maxlen=40_000) for name in _SOURCES
         }
@@ -71,7 +75,9 @@ class SensorCheck:
         """What disagrees or is still needed; None once all agrees."""
         if self.passed:
             return None
-        if silent := [source for name, source in _SOURCES.items() if len(self._rows[name]) < 2]:
+        if silent := [
+            source for name, source in self._sources.items() if len(self._rows[name]) < 2
+        ]:
             return f"waiting for {', '.join(silent)}"
         tables = {name: np.array(rows) for name, rows in self._rows.items()}
         if finding := self._gravity(tables["imu"], tables["wheel"]):
@@ -124,6 +130,12 @@ class SensorCheck:
         if abs(rear.mean()) < 0.8 * speed:
             yield "the pose's heading does not follow its motion; its frame must have z up"
             return
+        if abs(course) > 0.1 and self._lidar:
+            yield (
+                f"told to go forwards, the car moves {course:.2f} rad left of its heading; if it "
+                f"does go forwards, add {-course:.2f} to lidar.yaw"
+            )
+            return
         if abs(course) > 0.1:
             yaw = wrap_angle(settings.pose.yaw - course)
             yield (
@@ -148,10 +160,9 @@ class SensorCheck:
                 f"f1tenth.imu.rate_unit, which is {imu.rate_unit}"
             )
         elif abs(late := drive.pose_lateness()) > _LATENCY_TOLERANCE:
-            yield (
-                f"the pose is {late:+.3f} s later than the gyro; set f1tenth.pose.latency to "
-                f"{max(settings.pose.latency + late, 0):.3f}"
-            )
+            cure = f"set f1tenth.pose.latency to {max(settings.pose.latency + late, 0):.3f}"
+            cure = f"add {late:.3f} to lidar.latency" if self._lidar else cure
+            yield f"the pose is {late:+.3f} s later than the gyro; {cure}"
         factor = _gain(drive.force, drive.acceleration)
         if not 0.6 < abs(factor) < 1.5:
             yield f"the accelerometer reads {abs(factor):.3g} times the pose's acceleration"

@@ -24,10 +24,12 @@ _YAW_ACCELERATION_TIME = 0.03  # s
 class CarInputs:
     """Converts each message, and shows it to the `check`. NaN is passed on, to be acted on."""
 
-    def __init__(self, vehicle: Vehicle, settings: F1tenthSettings, vesc: Vesc) -> None:
+    def __init__(
+        self, vehicle: Vehicle, settings: F1tenthSettings, vesc: Vesc, lidar: bool = False
+    ) -> None:
         self._settings = settings
         self._vesc = vesc
-        self.check = SensorCheck(vehicle, settings)
+        self.check = SensorCheck(vehicle, settings, lidar)
         imu = settings.imu
         self._to_body = euler2mat(imu.roll, imu.pitch, imu.yaw)
         self._force_unit = GRAVITY if imu.acceleration_unit == "g" else 1.0

@@ -149,11 +149,13 @@ class Odometry(NamedTuple):
 _PLANAR = np.ix_((0, 1, 5), (0, 1, 5))  # x, y and yaw among ROS's six axes.
 
 
-def encode_odometry(value: Odometry, child_frame: str = BODY_FRAME) -> bytes:
+def encode_odometry(
+    value: Odometry, child_frame: str = BODY_FRAME, frame: str = MAP_FRAME
+) -> bytes:
     pose, twist = np.zeros((2, 6, 6), "<f8")
     if value.covariance is not None:
         pose[_PLANAR], twist[_PLANAR] = value.covariance[:3, :3], value.covariance[3:, 3:]
-    writer = Writer().header(value.t, MAP_FRAME).string(child_frame)
+    writer = Writer().header(value.t, frame).string(child_frame)
     writer.pack("d", *planar_pose(value.x, value.y, value.yaw)).raw(pose.tobytes())
     return bytes(writer.pack("d", value.vx, value.vy, 0, 0, 0, value.yaw_rate).raw(twist.tobytes()))
 

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterable, Mapping
 
-from drift_app.graph.nodes import STACK
+from drift_app.graph.nodes import LOCALISER, STACK
 from drift_io.topics.stages import DIAGNOSTICS
 from drift_io.topics.topic import Report
 from drift_ros.common.node import StackNode
@@ -26,7 +26,8 @@ class RollCall:
         self.missing = set(names)
         self._ready = ready
         self._namespace = node.get_namespace().rstrip("/")
-        self._usage: dict[str, list[tuple[float, ...]]] = {name: [] for name in STACK}
+        counted = {*STACK, *self.missing & {LOCALISER}}
+        self._usage: dict[str, list[tuple[float, ...]]] = {name: [] for name in counted}
         self._controller: Mapping[str, str] = {}
         node.listen(DIAGNOSTICS, self._receive)
 
@@ -54,7 +55,7 @@ class RollCall:
         return None if status and float(self._controller["monotonic_s"]) < since else status
 
     def figures(self) -> dict[str, float]:
-        """The five nodes together: share of one core, peak resident memory, and its growth."""
+        """The stack's nodes together: share of one core, peak resident memory, and its growth."""
         histories = [history[_WARM_UP:] for history in self._usage.values()]
         if any(len(history) < 2 for history in histories):
             return {}

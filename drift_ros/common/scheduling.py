@@ -18,7 +18,8 @@ class Urgency(enum.Enum):
     BRIDGE = 0
     SENSING = 1
     CONTROL = 2
-    SIMULATION = 3
+    LOCALISING = 3  # A search of the whole map must not hold up the controller.
+    SIMULATION = 4
     BACKGROUND = None
 
 

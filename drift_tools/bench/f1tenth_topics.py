@@ -43,7 +43,8 @@ def rehearse(config: Config, sim_time: bool = True) -> dict[str, Any]:
     config = fitted_to_car(config)
     warm_up(config)
     with tempfile.TemporaryDirectory() as folder, Graph(config) as graph:
-        graph.start([*car_nodes(), NodeSpec(SIMULATED_CAR, ("--out", folder))], sim_time=sim_time)
+        nodes = car_nodes(lidar=bool(config.lidar.map))
+        graph.start([*nodes, NodeSpec(SIMULATED_CAR, ("--out", folder))], sim_time=sim_time)
         while not (ended := graph.ended()):
             time.sleep(0.2)
         if not (summary := Path(folder, "summary.json")).exists():

@@ -7,7 +7,7 @@ import numpy as np
 from drift_app.config import Config
 from drift_app.scene import build_simulator
 from drift_io.logs.writer import BagWriter
-from drift_io.topics.sensors import sensor_topics
+from drift_io.topics.lidar import reading_topics
 from drift_io.topics.stages import COMMAND
 from drift_model.types import Column, Reference, WheelSample
 from drift_sim.scripted_driver import ScriptedDriver
@@ -16,7 +16,8 @@ from drift_sim.scripted_driver import ScriptedDriver
 def record_scripted_drive(config: Config, folder: Path, duration: float = 60.0) -> None:
     """The bag holds sensors and commands only, as a real car's would: no truth, no settings."""
     simulator = build_simulator(config, Reference(0.0, 0.0, np.zeros((1, len(Column)))))
-    driver, topics = ScriptedDriver(config.vehicle, config.run.seed), sensor_topics(config.vehicle)
+    driver = ScriptedDriver(config.vehicle, config.run.seed)
+    topics = reading_topics(config.vehicle)
     wheel_speed = 0.0
     with BagWriter(folder) as bag:
         while (t := simulator.t) < duration:

@@ -14,6 +14,7 @@ from drift_app.report.drifting import has_goal
 from drift_app.report.page import Page
 from drift_app.report.road import add_road
 from drift_app.results import write_config, write_reference, write_summary
+from drift_app.scene import drawn_map
 from drift_model.frenet import sample_rows
 from drift_model.types import Array, Column, Reference
 from drift_planning.manoeuvre.corners import Corner
@@ -79,7 +80,15 @@ def _report(
     )
     page.add_figures(figures)
     motion = _motion(config, route)
-    add_road(page, vehicle, route, motion, config.manoeuvre.obstacles, edges=not has_goal(config))
+    add_road(
+        page,
+        vehicle,
+        route,
+        motion,
+        config.manoeuvre.obstacles,
+        edges=not has_goal(config),
+        grid=drawn_map(config),
+    )
     if corners:
         page.add_heading("Corners")
         header = ("from (m)", "to (m)", "radius (m)", "asked (rad)", "planned (rad)", "limit")

@@ -9,6 +9,7 @@ from drift_app.graph.nodes import SECTIONS
 from drift_app.graph.parameter_files import parameter_file
 from drift_app.loading import load_config
 from drift_io.topics import display
+from drift_io.topics.lidar import MAP, SCAN
 from drift_model.resources import resource
 
 
@@ -38,4 +39,5 @@ def test_rviz_shows_our_topics_with_matching_durability():
         if "Topic" in each
     }
     topics = (display.PATH, display.EDGES, display.PREDICTION, display.CAR)
-    assert shown == {t.name: (t.kind.rpartition("/")[2], t.latched) for t in topics}
+    expected = {t.name: (t.kind.rpartition("/")[2], t.latched) for t in (*topics, SCAN)}
+    assert shown == {**expected, MAP.name: ("Map", MAP.latched)}

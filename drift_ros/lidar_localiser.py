@@ -1,0 +1,72 @@
+"""The lidar localiser as a node."""
+
+import argparse
+import sys
+
+from drift_app.assembly import build_localiser
+from drift_app.scene import build_map
+from drift_io.topics.lidar import INITIAL_POSE, MAP, SCAN, SIGHTING
+from drift_io.topics.stages import ESTIMATE, TICK
+from drift_io.topics.topic import ERROR, OK, WARN
+from drift_model.errors import InputError
+from drift_model.scans import Sighting, Whereabouts
+from drift_model.types import ScanSample
+from drift_ros.common.node import Script, StackNode
+from drift_ros.common.scheduling import Urgency
+from drift_ros.common.spin import run_node
+
+_SCANS_KEPT = 3  # After a long search, older ones would only make it later still.
+
+
+class LidarLocaliserNode(StackNode):
+    """Answers each scan with the car's pose on `lidar.map`, and the obstacles that it shows."""
+
+    NAME = "lidar_localiser"
+    URGENCY = Urgency.LOCALISING
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        super().__init__(options)
+        localiser = build_localiser(self.config)
+        if localiser is None or self.config.lidar.map is None:
+            raise InputError("lidar.map: is required; give a ROS map's YAML file")
+        self._localiser = localiser
+        self._last: Sighting | None = None
+        self._sighting = self.output(SIGHTING)
+        self.output(MAP)(build_map(self.config, self.config.lidar.map))
+        if self.lockstep:
+            self.follow(self._in_lockstep(), (TICK, SCAN, ESTIMATE))
+            return
+        self.listen(ESTIMATE, localiser.follow, depth=32, held=True)
+        self.listen(INITIAL_POSE, localiser.suggest)
+        self.listen(SCAN, self._answer, depth=_SCANS_KEPT, needed=True, lossy=True)
+
+    def health(self) -> tuple[int, str, dict[str, str]]:
+        if self._last is None:
+            return WARN, f"waiting for {SCAN.name}", {}
+        whereabouts = self._last.whereabouts
+        level = {Whereabouts.FOUND: OK, Whereabouts.LOST: ERROR}.get(whereabouts, WARN)
+        return level, whereabouts.trouble or "found on the map", {"fit": f"{self._last.fit:.2f}"}
+
+    def _in_lockstep(self) -> Script:
+        while True:
+            tick = yield TICK.name
+            for _ in range(tick.topics.count(SCAN.name)):
+                self._answer((yield SCAN.name))
+            self._localiser.follow((yield ESTIMATE.name))
+
+    def _answer(self, scan: ScanSample) -> None:
+        self.collect()
+        before = self._last
+        self._last = self._localiser.locate(scan)
+        self._sighting(self._last)
+        if before is None or before.whereabouts != self._last.whereabouts:
+            self.get_logger().info(self.health()[1])
+            self.report()
+
+
+def main() -> int:
+    return run_node(LidarLocaliserNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
