@@ -56,7 +56,7 @@ def bar_chart(
                 x = across.place(group + edges[index : index + 2])
                 readout = (groups[group], f"{name}: {number(height)}")
                 drawing += _block(x, up.place((0, height)), axes.colour(index), readout)
-    return axes.figure(title, legend, drawing, axes.SHORT, {})
+    return axes.figure(title + ", log scale" * log, legend, drawing, axes.SHORT, {})
 
 
 def _shade(share: float) -> str:

@@ -79,6 +79,7 @@ def add_road(
     *,
     edges: bool = True,
     grid: OccupancyMap | None = None,
+    label: str = "driven",
 ) -> None:
     """`motion` has t, x, y, yaw, vx and vy, and perhaps steering and the arc length s.
 
@@ -112,7 +113,7 @@ def add_road(
             cars += f'<g transform="{move}">{car_drawing(vehicle, steering[i])}</g>'
     left = (shown.real.min() + shown.real.max() - size) / 2
     top = -(shown.imag.min() + shown.imag.max() + size) / 2
-    legend = legend_entry("driven", colour(0))
+    legend = legend_entry(label, colour(0))
     if route is not None:
         legend += legend_entry("reference", colour(1), "dashed")
     if "open_loop_x" in motion:

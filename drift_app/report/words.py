@@ -100,6 +100,7 @@ _NAMES = {
     "open_loop_heading_error": "heading error, with no feedback",
     "clamped": "outside what was taught",
     "drifted": "distance drifted",
+    "unstable_eigenvalue": "fastest mode; unstable above zero",
     "planning": "time to plan",
     "drive": "drive command",
     "valid": "time with a valid estimate",

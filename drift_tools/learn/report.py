@@ -7,7 +7,7 @@ import numpy as np
 
 from drift_app.config import CONFIG_FORMAT, Config
 from drift_app.methods.residual import baseline
-from drift_app.report.chart import Series
+from drift_app.report.chart import DISTANCE, Series
 from drift_app.report.page import Page
 from drift_app.results import write_config, write_summary
 from drift_estimation.residual.model import ResidualGp
@@ -59,9 +59,12 @@ def _add_laps(page: Page, laps: Sequence[Round]) -> None:
     ]
     page.add_chart("Lateral error by lap (m)", "lap", by_lap)
     shown = results if len(results) <= 6 else [*results[:3], *results[-3:]]
-    for title, key in (("Lateral error (m)", "lateral_error"), ("Sideslip (rad)", "sideslip")):
-        series = [Series(name, result.truth["s"], result.truth[key]) for name, result in shown]
-        page.add_chart(title, "distance (m)", series)
+    for title, key, unit in (
+        ("Lateral error (m)", "lateral_error", 1),
+        ("Sideslip (°)", "sideslip", np.degrees(1)),
+    ):
+        series = [Series(name, lap.truth["s"], unit * lap.truth[key]) for name, lap in shown]
+        page.add_chart(title, DISTANCE, series)
 
 
 def _add_predictions(page: Page, done: Round) -> None:

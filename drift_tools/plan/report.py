@@ -13,6 +13,7 @@ from drift_app.report.chart import DISTANCE, Series
 from drift_app.report.drifting import has_goal
 from drift_app.report.page import Page
 from drift_app.report.road import add_road
+from drift_app.report.words import angle
 from drift_app.results import write_config, write_reference, write_summary
 from drift_app.scene import drawn_map
 from drift_model.frenet import sample_rows
@@ -88,11 +89,15 @@ def _report(
         config.manoeuvre.obstacles,
         edges=not has_goal(config),
         grid=drawn_map(config),
+        label="planned",
     )
     if corners:
         page.add_heading("Corners")
-        header = ("from (m)", "to (m)", "radius (m)", "asked (rad)", "planned (rad)", "limit")
-        page.add_table(header, corners)
+        header = ("from (m)", "to (m)", "radius (m)", "sideslip asked", "planned", "limit")
+        rows = (
+            (c.start, c.end, c.radius, angle(c.asked), angle(c.reached), c.remark) for c in corners
+        )
+        page.add_table(header, rows)
 
     def chart(title: str, *columns: Column, limits: Sequence[float] = (), unit: float = 1) -> None:
         series = []

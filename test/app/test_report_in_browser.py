@@ -143,7 +143,7 @@ def test_bars_and_cells_show_their_values(show):
     sides = Side("radius", [1, 2]), Side("angle", [10])
     page.add_markup(value_map("Speed", *sides, [[3.5, np.nan]], notes=[[None, "why: no lock"]]))
     tab = show(page)
-    chart(tab, "Bars").locator("rect").hover()
+    chart(tab, "Bars, log scale").locator("rect").hover()
     assert tip(tab) == {"": HOSTILE, "nmpc": "0.25"}
     assert point_at(chart(tab, "Speed"), "1") == {"radius": "1", "angle": "10", "Speed": "3.5"}
     assert point_at(chart(tab, "Speed"), "2")["why"] == "no lock"
