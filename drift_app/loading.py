@@ -167,7 +167,8 @@ def load_config(
     In order: `vehicle`, `files`, `overrides` (dotted keys), `assignments` ("KEY=VALUE").
     With no scenario, one of these must name a vehicle.
     """
-    layers, source = _Layers(), "settings"
+    layers = _Layers()
+    source = "settings"
     if scenario is not None:
         file = locate(scenario, "scenarios")
         layers.add_file(file)

@@ -196,7 +196,8 @@ class LinearMpc:
         if np.isnan(low).any() or np.isnan(high).any():
             return None
         rows = values[:, :, :-1]
-        low, high = low - values[:, :, -1], high - values[:, :, -1]
+        low = low - values[:, :, -1]
+        high = high - values[:, :, -1]
 
         # Limits are usually idle, and then one linear solve is the answer.
         hessian = cost[:-1, :-1] + 1e-10 * np.eye(count)

@@ -60,7 +60,8 @@ def local_slopes(
     moments = slips.T @ slips + doubt * np.eye(2)
     cross = float(np.linalg.solve(moments, slips.T @ force + [doubt * guess, 0.0])[1])
     reach = _REACH * np.ptp(slip)
-    low, high = max(mean - reach, slip.min()), min(mean + reach, slip.max())
+    low = max(mean - reach, slip.min())
+    high = min(mean + reach, slip.max())
     if high - low < 1e-6:
         return guess, cross
     own = force - cross * slips[:, 1]
@@ -84,7 +85,8 @@ def tyre_stiffness(drive: Demonstration, vehicle: Vehicle, random: np.random.Gen
         along = np.maximum(along, 0.05 * vehicle.speed_scale)
         ratio = averaged(drive.wheel_speed[:, wheel] / along - 1)
         angle = averaged(-np.arctan2(across, along))
-        force_x, force_y = averaged(drive.force_x[:, wheel]), averaged(drive.force_y[:, wheel])
+        force_x = averaged(drive.force_x[:, wheel])
+        force_y = averaged(drive.force_y[:, wheel])
         stiffness[[0, 2], wheel] = local_slopes(ratio, angle, force_x, random)
         stiffness[[1, 3], wheel] = local_slopes(angle, ratio, force_y, random)
     return stiffness

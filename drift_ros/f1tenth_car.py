@@ -34,7 +34,8 @@ from drift_ros.common.spin import run_node
 from drift_ros.f1tenth_topics import CarTopics
 from drift_sim.f1tenth import DEADMAN_BUTTON, Core, StockCar
 
-_CHECK_TIME, _START_TIME = 20.0, 10.0  # Seconds that the operator gives each.
+_CHECK_TIME = 20.0  # Seconds that the operator gives the sensor check,
+_START_TIME = 10.0  # and the car to set off.
 _CARRYING_TIME = 2.0
 _FIRST_STAMP = 1000.0
 _MOST_MISSES = 3

@@ -99,7 +99,8 @@ class CarTopics:
         if isinstance(value, f1tenth.RawPose):
             message.header.frame_id = "/map" if self._by_laser else "map"
             pose = message.pose.pose if self._by_laser else message.pose
-            pose.position.x, pose.position.y = value.x, value.y
+            pose.position.x = value.x
+            pose.position.y = value.y
             pose.orientation.z = math.sin(value.yaw / 2)
             pose.orientation.w = math.cos(value.yaw / 2)
         elif isinstance(value, f1tenth.RawImu):

@@ -89,7 +89,8 @@ def build(name: str) -> None:
         return
     print(f"Building {name}", flush=True)
     with tempfile.TemporaryDirectory() as scratch:
-        source, output = Path(scratch, name), Path(scratch, "build")
+        source = Path(scratch, name)
+        output = Path(scratch, "build")
         write_source(name, source)
         options = [
             "-DBUILD_TESTING=OFF",

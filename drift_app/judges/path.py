@@ -27,7 +27,9 @@ class PathTask:
     """Follow the route to its end, or for `run.duration`, with the whole body on the road."""
 
     def __init__(self, config: Config, planner: Planner) -> None:
-        self._settings, self._path, self._route = config.run, planner.path, planner.route
+        self._settings = config.run
+        self._path = planner.path
+        self._route = planner.route
         vehicle = true_vehicle(config)
         self._moving = 0.3 * vehicle.speed_scale
         self._corners = [
@@ -42,12 +44,15 @@ class PathTask:
         self._end_tolerance = vehicle.wheelbase if self._route[Column.SPEED][-1] < 0.5 else 0.0
         self._follower = Follower()
         self._stations: list[float] = []
-        self._furthest, self._furthest_at = -math.inf, 0.0
+        self._furthest = -math.inf
+        self._furthest_at = 0.0
         self.progress = 0.0
 
     def _overhang(self, truth: Truth, s: float) -> float:
         """How far the body's worst corner is past the road's edge; negative while inside."""
-        route, turn, worst = self._route, complex(math.cos(truth.yaw), math.sin(truth.yaw)), -1e9
+        route = self._route
+        turn = complex(math.cos(truth.yaw), math.sin(truth.yaw))
+        worst = -1e9
         for corner in self._corners:
             offset = corner * turn
             point = project(route.table, truth.x + offset.real, truth.y + offset.imag, s)
@@ -85,7 +90,8 @@ class PathTask:
             stalled = t - self._furthest_at > STALL_TIME / 2
             return f"stopped short {where}" if stalled else COMPLETED
         if s > self._furthest + 0.1 * self._reach:
-            self._furthest, self._furthest_at = s, t
+            self._furthest = s
+            self._furthest_at = t
         return f"stopped short {where}" if t - self._furthest_at > STALL_TIME else None
 
     def score(self, truth: dict[str, Array]) -> dict[str, float]:

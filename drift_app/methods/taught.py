@@ -48,7 +48,8 @@ def build_taught(config: Config) -> TaughtController:
 
 
 def build_planner(config: Config) -> TaughtPlanner:
-    settings, path = config.taught, taught_path(config)
+    settings = config.taught
+    path = taught_path(config)
     return TaughtPlanner(
         config.vehicle,
         config.reference,

@@ -54,7 +54,8 @@ def _zeros(x: Array, y: Array, field: Array) -> tuple[Array, Array]:
     found = []
     for places, values in ((points, field), (points.T, field.T)):
         crossed = values[:-1] * values[1:] < 0
-        before, after = values[:-1][crossed], values[1:][crossed]
+        before = values[:-1][crossed]
+        after = values[1:][crossed]
         step = np.diff(places, axis=0)[crossed]
         found.append(places[:-1][crossed] + step * before / (before - after))
     zeros = np.concatenate(found)

@@ -30,6 +30,9 @@ _LONG_STEP = 3.0  # m
 _FULL_SIZE = 2.5  # m of wheelbase.
 _WHEEL_PENALTY = 100.0
 _SPEED_PENALTY = 1000.0
+_STEERING_RATE = States._fields.index("steering_rate")
+_STEERING_ACCELERATION = 0  # The columns of the inputs.
+_DRIVE_RATE = 1
 # Columns of the bounds, which begin with the two inputs.
 _LATERAL, *_ACTUATORS = (
     2 + BOUNDED.index(name) for name in ("lateral", "wheel_speed", "steering", "drive")
@@ -90,7 +93,8 @@ class SpatialNmpc(IteratedController):
         self._set_parameters(self._learn(state))
         self._set_bounds(ahead.wheel_speed)
         actuators = ahead.wheel_speed, ahead.steering, ahead.drive / vehicle.drive_scale
-        lower, upper = self.solver.lower[0, _ACTUATORS], self.solver.upper[0, _ACTUATORS]
+        lower = self.solver.lower[0, _ACTUATORS]
+        upper = self.solver.upper[0, _ACTUATORS]
         within = np.clip(actuators, lower, upper)
         body = ahead.yaw_rate, speed, sideslip, point.lateral, course_error
         self._start = np.array([*body, *within, 0.0])
@@ -149,7 +153,8 @@ class SpatialNmpc(IteratedController):
         solver.upper[:] = *inputs, 0, fastest, 2 * fastest, left, high / scale, steering.rate
         sideslip = rows[:, Column.SIDESLIP]
         reach = (vehicle.length * np.abs(np.sin(sideslip)) + vehicle.width * np.cos(sideslip)) / 2
-        lowest, highest = reach - rows[:, Column.RIGHT], rows[:, Column.LEFT] - reach
+        lowest = reach - rows[:, Column.RIGHT]
+        highest = rows[:, Column.LEFT] - reach
         middle = (lowest + highest) / 2  # Where the road is too narrow, aim for its middle.
         solver.lower[:, _LATERAL] = np.minimum(lowest, middle)
         solver.upper[:, _LATERAL] = np.maximum(highest, middle)
@@ -159,8 +164,9 @@ class SpatialNmpc(IteratedController):
         old = self._solved_at
         new = self._stations
         limit = self._vehicle.steering.rate
-        rate = min(max(solver.x[0, -1] + elapsed * solver.u[0, 0], -limit), limit)
-        self._start[-1] = self._stoppable(rate)
+        rate = solver.x[0, _STEERING_RATE] + elapsed * solver.u[0, _STEERING_ACCELERATION]
+        rate = min(max(rate, -limit), limit)
+        self._start[_STEERING_RATE] = self._stoppable(rate)
         solver.x[:] = resample(solver.x, old, new)
         solver.u[:] = resample(solver.u, old[:-1], new[:-1])
 
@@ -169,7 +175,8 @@ class SpatialNmpc(IteratedController):
         start = States(*self._start)
         right, left = self._vehicle.steering.angle_range
         room = left - start.steering if rate > 0 else start.steering - right
-        most = min(math.sqrt(self.solver.upper[0, 0] * room), room * start.speed / self._offsets[1])
+        braking = self.solver.upper[0, _STEERING_ACCELERATION]
+        most = min(math.sqrt(braking * room), room * start.speed / self._offsets[1])
         return min(max(rate, -most), most)
 
     def _seed(self) -> None:
@@ -177,7 +184,7 @@ class SpatialNmpc(IteratedController):
         rows = self._rows
         solver = self.solver
         vehicle = self._vehicle
-        self._start[-1] = 0.0
+        self._start[_STEERING_RATE] = 0.0
         zeros = np.zeros(len(rows))
         wanted = np.column_stack(
             States(
@@ -209,9 +216,9 @@ class SpatialNmpc(IteratedController):
         along = np.maximum(x.speed * np.cos(x.course_error), SLOWEST * vehicle.speed_scale / 2)
         pace = np.maximum(1 - rows[:, Column.CURVATURE] * x.lateral, 0.1) / along
         times = np.append(0.0, np.cumsum(self.solver.steps * (pace[:-1] + pace[1:]) / 2))
-        steering_rate = x.steering_rate + u[:, 0] * period / 2
+        steering_rate = x.steering_rate + u[:, _STEERING_ACCELERATION] * period / 2
         steering = x.steering + lead_time(vehicle.steering.lag, period) * steering_rate
-        drive = x.drive + lead_time(vehicle.drive.command_lag, period) * u[:, 1]
+        drive = x.drive + lead_time(vehicle.drive.command_lag, period) * u[:, _DRIVE_RATE]
         heading = rows[:, Column.HEADING]
         columns = (
             times,

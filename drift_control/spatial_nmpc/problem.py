@@ -90,7 +90,8 @@ def build_problem(structure: Structure) -> Problem:
     time_scale = car.speed_scale / GRAVITY
 
     speed = ca.fmax(x.speed, SLOWEST * car.speed_scale / 2)
-    cos, sin = ca.cos(x.sideslip), ca.sin(x.sideslip)
+    cos = ca.cos(x.sideslip)
+    sin = ca.sin(x.sideslip)
     motion = Motion(speed * cos, speed * sin, x.yaw_rate, x.wheel_speed)
     actuation = Actuation(x.steering, x.drive * drive_scale, target.handbrake)
     modelled = ca.vertcat(*dynamic_rates(structure, car, motion, actuation))

@@ -9,7 +9,7 @@ import dataclasses
 import logging
 import math
 from collections.abc import Mapping
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -47,6 +47,14 @@ class TerrainWatch(Protocol):
 
     def conclude(self) -> tuple[str, float] | None:
         """The terrain and the confidence in it, once for each finished braking event."""
+
+
+class _Step(NamedTuple):
+    """What the observer keeps from one step to the next."""
+
+    t: float
+    state: Array
+    model: Local
 
 
 class TaughtController:
@@ -96,7 +104,7 @@ class TaughtController:
     def reset(self) -> None:
         self._guidance = Guidance(self._vehicle, self._times, self._period, self._max_speed)
         self._disturbance = np.zeros(STATES)
-        self._last: tuple[float, Array, Local] | None = None
+        self._last: _Step | None = None
         self._model: LinearModel | None = None
         self._plan: Plan | None = None
         self._regulator = None
@@ -118,9 +126,9 @@ class TaughtController:
 
     def prepare(self) -> None:
         verdict = self._watch.conclude() if self._watch else None
-        if verdict and (verdict[1] > 0 or not self._recognised):  # Light braking is no news.
+        name, confidence = verdict or ("", 0.0)
+        if verdict and (confidence > 0 or not self._recognised):  # Light braking is no news.
             self._recognised = verdict
-            name, confidence = verdict
             if name in self._lessons and name != self.terrain:
                 self.terrain = name
                 self._last = None
@@ -182,15 +190,14 @@ class TaughtController:
         """
         sideslip = moving_sideslip(state, SLOWEST * self._vehicle.speed_scale)
         now = np.array([state.speed, sideslip, state.yaw_rate, *local.state[RIMS]])
-        if self._last and abs(state.t - self._last[0] - self._period) < self._period / 2:
-            _, before, model = self._last
+        if self._last and abs(state.t - self._last.t - self._period) < self._period / 2:
             acting = self._sent_before(1 + self._delay_steps(state))
-            expected = model.advance(before, acting, self._disturbance)
+            expected = self._last.model.advance(self._last.state, acting, self._disturbance)
             now[RIMS] = expected[RIMS] + state.wheel_speed - expected[RIMS].mean()
             self._disturbance += (now - expected) / (_DISTURBANCE_TIME * self._vehicle.time_scale)
         else:
             now[RIMS] += state.wheel_speed - now[RIMS].mean()
-        self._last = state.t, now, local
+        self._last = _Step(state.t, now, local)
         return now
 
     def _regulate(self, model: LinearModel) -> Regulator | None:

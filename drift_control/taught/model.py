@@ -49,8 +49,10 @@ def _jacobian(vehicle: Vehicle) -> CompiledFunction:
     speed = state[SPEED]
     sideslip = state[SIDESLIP]
     yaw_rate = state[YAW_RATE]
-    cos, sin = ca.cos(inputs[0]), ca.sin(inputs[0])
-    vx, vy = speed * ca.cos(sideslip), speed * ca.sin(sideslip)
+    cos = ca.cos(inputs[0])
+    sin = ca.sin(inputs[0])
+    vx = speed * ca.cos(sideslip)
+    vy = speed * ca.sin(sideslip)
     hubs = hub_velocities(vehicle, vx, vy, yaw_rate, cos, sin)
     radius = vehicle.wheel_radius
 
@@ -60,7 +62,8 @@ def _jacobian(vehicle: Vehicle) -> CompiledFunction:
     cornering_force = vehicle.mass * vx * yaw_rate
     forward = left = moment = 0.0
     for wheel, (ahead, aside) in enumerate(wheel_places(vehicle)):
-        along, across = ca.fmax(hubs[wheel][0], _CREEP * vehicle.speed_scale), hubs[wheel][1]
+        along = ca.fmax(hubs[wheel][0], _CREEP * vehicle.speed_scale)
+        across = hubs[wheel][1]
         slips[wheel, :] = ca.horzcat(state[RIMS][wheel] / along - 1, -ca.atan(across / along))
         ratio, angle = ca.horzsplit(slips[wheel, :] - held[wheel, :])
         # The steady forces follow from the torque and from the balance of the axles.

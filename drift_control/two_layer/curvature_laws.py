@@ -82,7 +82,8 @@ class RadiusRange:
         """Lowest and highest curvature, for that of the path. The path's own is always allowed."""
         size = np.abs(curvature)
         reach = _REACH * np.maximum(size, 1 / self.gentle)
-        low, high = size - reach, size + reach
+        low = size - reach
+        high = size + reach
         if self.largest:
             low = np.where(size > 1 / self.largest, np.maximum(low, 1 / self.largest), low)
         if self.smallest:

@@ -45,7 +45,8 @@ class InputLimits:
         """Limits for the stages between these nodes, starting from this steering."""
         model = self._model
         thrust = targets[1:, THRUST]
-        low, high = np.empty((len(thrust), 2)), np.empty((len(thrust), 2))
+        low = np.empty((len(thrust), 2))
+        high = np.empty((len(thrust), 2))
         if model.kind == "slip":
             least, most = (np.outer(thrust, _SLIP_SHARES) + _GRIPPING_SLIP).T
         else:

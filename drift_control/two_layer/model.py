@@ -57,7 +57,8 @@ def _slip_rates(structure: Structure, car: Parameters, motion: Motion, steering:
 
 
 def _force_rates(car: Parameters, motion: Motion, steering: Any, drive: Any) -> Any:
-    vx, vy = motion.vx, motion.vy
+    vx = motion.vx
+    vy = motion.vy
     speed = ca.hypot(vx, vy)
     force = car.drive_gain * drive / car.wheel_radius
     faster, turning, yawing = force_model_rates(
@@ -82,7 +83,8 @@ def _compile(kind: ModelKind, structure: Structure) -> tuple[CompiledFunction, C
     learned = ca.SX.sym("learned", 3)
     learned_slopes = ca.SX.sym("slopes", len(Feature), 3)
     speed, sideslip, yaw_rate, steering, thrust = ca.vertsplit(point)
-    cos, sin = ca.cos(sideslip), ca.sin(sideslip)
+    cos = ca.cos(sideslip)
+    sin = ca.sin(sideslip)
     rear_load = car.mass * GRAVITY * car.cg_to_front / car.wheelbase
     drive = thrust * rear_load * car.wheel_radius / car.drive_gain
     wheel_speed = speed * cos

@@ -16,8 +16,10 @@ class WheelLoop:
     """The torque that the tyres would take at the speed wanted, plus a pull towards that speed."""
 
     def __init__(self, vehicle: Vehicle, period: float) -> None:
-        structure, nominal = Structure.of(vehicle), Parameters.symbols()
-        point, friction = ca.SX.sym("point", 6), ca.SX.sym("friction")
+        structure = Structure.of(vehicle)
+        nominal = Parameters.symbols()
+        point = ca.SX.sym("point", 6)
+        friction = ca.SX.sym("friction")
         vx, vy, yaw_rate, wheel_speed, steering, drive = ca.vertsplit(point)
         motion = Motion(vx, vy, yaw_rate, wheel_speed)
         actuation = Actuation(steering, drive)
@@ -27,7 +29,8 @@ class WheelLoop:
         )
         *_, car_numbers = self._force.inputs
         car_numbers[:] = Parameters.of(vehicle).flat()
-        self._vehicle, self._time = vehicle, _RESPONSE * (vehicle.drive.lag + period)
+        self._vehicle = vehicle
+        self._time = _RESPONSE * (vehicle.drive.lag + period)
         axles = structure.driven_axles
         self._mass = axles * vehicle.axle_inertia / vehicle.wheel_radius**2
 

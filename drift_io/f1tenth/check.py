@@ -29,7 +29,8 @@ _MEMORY = 30.0  # Seconds of driving that are compared.
 _STEP = 0.01
 _WINDOW = 50  # Steps over which every signal is averaged.
 _TURNING_TIME = 2.0  # Seconds needed to each side.
-_LEAST_SPEED, _LEAST_STEERING = 0.4, 0.1  # m/s and rad, as commanded.
+_LEAST_SPEED = 0.4  # m/s, as commanded.
+_LEAST_STEERING = 0.1  # rad, as commanded.
 _GENTLE = 0.5  # Share of the grip.
 _LATENCY_TOLERANCE = 0.025  # s
 

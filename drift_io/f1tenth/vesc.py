@@ -92,7 +92,8 @@ def read_vesc(file: Path) -> Vesc:
     if missing := [name for name in Vesc._fields if name not in values]:
         raise InputError(f"{file}: lacks {', '.join(missing)}; is it the car's vesc.yaml?")
     for limit in ("speed", "servo", "current"):  # The driver puts these in order too.
-        low, high = f"{limit}_min", f"{limit}_max"
+        low = f"{limit}_min"
+        high = f"{limit}_max"
         values[low], values[high] = sorted((values[low], values[high]))
     values["servo_min"], values["servo_max"] = (
         max(values["servo_min"], 0),

@@ -140,7 +140,8 @@ class Template:
     """A stamped message, kept to read and write others that differ only in stamp and doubles."""
 
     def __init__(self, data: bytes, start: int, count: int) -> None:
-        self._before, self._after = data[_AFTER_STAMP:start], data[start + 8 * count :]
+        self._before = data[_AFTER_STAMP:start]
+        self._after = data[start + 8 * count :]
         self._origin = data[:_ORIGIN]
         order = Reader(data).order
         layout = f"{order}{_ORIGIN}sii{len(self._before)}s{count}d{len(self._after)}s"

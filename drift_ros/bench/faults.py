@@ -35,7 +35,9 @@ from drift_sim.f1tenth import DEADMAN_BUTTON
 from drift_sim.faults import SensorFault
 from drift_tools.bench.common import print_row
 
-CONTROLLER, ESTIMATOR, PLANNER = "drift_controller", "state_estimator", "equilibrium_planner"
+CONTROLLER = "drift_controller"
+ESTIMATOR = "state_estimator"
+PLANNER = "equilibrium_planner"
 _ANSWERS = {
     ESTIMATOR: stages.ESTIMATE,
     PLANNER: stages.REFERENCE,
@@ -44,8 +46,10 @@ _ANSWERS = {
 }
 _SILENCED = {ESTIMATOR: (ESTIMATOR, CONTROLLER), PLANNER: (PLANNER,), CONTROLLER: (CONTROLLER,)}
 _SPACING = 0.06  # Seconds between moments, from when the sideslip has built up.
-_RIDDEN_GAP, _CLOCK_JUMP = 0.3, 20.0
-_START_TIME, _ANSWER_TIME = 60.0, 10.0  # Seconds for a node, at the wall clock's pace.
+_RIDDEN_GAP = 0.3
+_CLOCK_JUMP = 20.0
+_START_TIME = 60.0  # Seconds for a node, at the wall clock's pace.
+_ANSWER_TIME = 10.0
 _AT_REST = 0.02  # m/s
 
 
@@ -98,7 +102,8 @@ class Saboteur(F1tenthCarNode):
 
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)
-        self._run, self._driven_at = Run(0.0), -math.inf
+        self._run = Run(0.0)
+        self._driven_at = -math.inf
         self._present: set[str] = set()
         self._statuses: list[stages.Status] = []
         self._reported: list[str] = []
@@ -129,7 +134,9 @@ class Saboteur(F1tenthCarNode):
                 raise InfeasibleError(f"reset was refused: {answer.message}")
 
     def _suffer(self, name: str, case: Case) -> Iterator[None]:
-        run, usual, start = self._run, (set(self.awaited), self.patience), self.car.t
+        run = self._run
+        usual = (set(self.awaited), self.patience)
+        start = self.car.t
         self._statuses.clear()
         self._reported.clear()
         self._inject(name, case)
@@ -161,7 +168,8 @@ class Saboteur(F1tenthCarNode):
             self.patience = 0.5
             self.awaited -= {_ANSWERS[node].name for node in _SILENCED.get(case.node, ())}
         if case.sensor:
-            (sensor, kind), duration = case.sensor, None if case.reason else _RIDDEN_GAP
+            sensor, kind = case.sensor
+            duration = None if case.reason else _RIDDEN_GAP
             fault = SensorFault(
                 sensor=sensor, kind=kind, start=self.car.t + 1e-3, duration=duration
             )
@@ -186,7 +194,8 @@ class Saboteur(F1tenthCarNode):
             self._run.failures.append("not noticed")
             return
         # A fault shows in the next period, unless it is an order to stop or has to be tolerated.
-        first, hidden = self._statuses[0], case.hidden_for or (0.0 if case.cuts else self.period)
+        first = self._statuses[0]
+        hidden = case.hidden_for or (0.0 if case.cuts else self.period)
         if case.node == PLANNER:  # Steps that were already prepared still succeed.
             start = self._solved_at - self.topics.epoch
         # A state may tell the bridge of a jump before its own clock has made it.
@@ -211,7 +220,8 @@ class Saboteur(F1tenthCarNode):
             yield from self._start_again(case.node)
 
     def _start_again(self, name: str) -> Iterator[None]:
-        process, self.awaited = self.graph.processes[name], set()
+        process = self.graph.processes[name]
+        self.awaited = set()
         yield from self.wait(_START_TIME, until=lambda: process.poll() is not None)
         self._expect(name != BRIDGE or process.poll() == 0, "did not exit cleanly")
         yield
@@ -222,22 +232,27 @@ class Saboteur(F1tenthCarNode):
             raise InfeasibleError(f"{name} was started again, but does not answer")
 
     def _answers_again(self, name: str) -> Generator[None, None, bool]:
-        self.awaited, asked_at = set(), self.now()
+        self.awaited = set()
+        asked_at = self.now()
         yield from self.wait(_ANSWER_TIME, until=lambda: self._latest[name].t > asked_at)
         return bool(self._latest[name].t > asked_at)
 
     def _observe(self, duration: float) -> Iterator[None]:
-        run, path = self._run, self.planner.path
+        run = self._run
+        path = self.planner.path
         for _ in self.wait(duration, until=lambda: self._speed() < _AT_REST):
             truth = self.car.truth
             lateral = abs(float(path.project(truth.x, truth.y, path.locate(*truth[:3]))[1]))
-            run.peak, run.lateral = max(run.peak, self._sideslip()), max(run.lateral, lateral)
+            run.peak = max(run.peak, self._sideslip())
+            run.lateral = max(run.lateral, lateral)
             if self.graph.processes[BRIDGE].poll() is not None:
                 self.awaited = set()
             yield
 
     def _inspect(self, topic: str, *values: float) -> None:
-        car, vesc, slack = self.config.vehicle, Vesc(), 1e-6  # Ackermann fields are float32.
+        car = self.config.vehicle
+        vesc = Vesc()
+        slack = 1e-6  # Ackermann fields are float32.
         ranges = {
             "drive": [(car.steering.min, car.steering.max), (0.0, car.drive.max_wheel_speed)],
             "commands/motor/current": [(0.0, vesc.current_max)],
@@ -281,7 +296,8 @@ def _print_table(runs: dict[str, list[Run]]) -> None:
     print("| Peak sideslip, rad | Furthest from the path, m | Longest stop, s |")
     print("|---" * 7 + "|")
     for name, each in runs.items():
-        sideslips, stops = [run.sideslip for run in each], bool(CASES[name].reason)
+        sideslips = [run.sideslip for run in each]
+        stops = bool(CASES[name].reason)
         cells = (
             f"{sum(not run.failures for run in each)} of {len(each)}",
             f"{min(sideslips):.2f} to {max(sideslips):.2f}",

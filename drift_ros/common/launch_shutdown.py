@@ -9,7 +9,6 @@ import signal
 import sys
 import time
 from collections.abc import Sequence
-from typing import Any
 
 from launch.actions import ExecuteProcess, OpaqueFunction, RegisterEventHandler
 from launch.event_handlers import OnShutdown
@@ -75,7 +74,7 @@ class _OrderlyShutdown:
         else:
             loop.call_soon_threadsafe(self._shut_down, f"signal {number}")
 
-    def _on_shutdown(self, event: Any, context: LaunchContext) -> None:
+    def _on_shutdown(self, event: Shutdown, context: LaunchContext) -> None:
         # The launch takes it that Ctrl-C has reached the nodes too, but `docker stop` has not.
         if event.due_to_sigint and not context.noninteractive:
             self._interrupt_nodes()

@@ -81,7 +81,8 @@ def compare_methods(
     show: Callable[[float, str], None],
 ) -> dict[str, Any]:
     """Write the report and `methods.csv`, and return the summary."""
-    rows, left_out = [], []
+    rows = []
+    left_out = []
     entries = [(*each, kind) for each in enumerate(configs) for kind in CONTROLLERS]
     for count, (number, scenario, kind) in enumerate(entries):
         show(count / len(entries), f"{scenario.name}: {kind}")
@@ -105,7 +106,8 @@ def compare_methods(
     if not rows:
         raise InputError(f"no controller can drive this: {left_out[0]['reason']}")
 
-    header, table = list(rows[0]), [list(row.values()) for row in rows]
+    header = list(rows[0])
+    table = [list(row.values()) for row in rows]
     write_table(folder / "methods.csv", header, table)
     page = Page("Methods")
     page.add_text(

@@ -98,7 +98,8 @@ def sideslips(workers: Workers) -> None:
 def robustness(workers: Workers) -> None:
     car = load_vehicle("electric_1580")
     gravel = TERRAINS["gravel"]
-    front, rear = {"plant.added_mass_front": 150}, {"plant.added_mass_rear": 150}
+    front = {"plant.added_mass_front": 150}
+    rear = {"plant.added_mass_rear": 150}
     with tempfile.TemporaryDirectory() as folder:
         changes: list[dict[str, Any]] = []
         for step in (0.05, -0.05):

@@ -17,7 +17,8 @@ _TYPICAL_RADIUS = 7.0  # Wheelbases.
 
 def write_equilibria(folder: Path, config: Config) -> dict[str, float]:
     """Write the envelope as a table and a report, and return the drift chosen for the portrait."""
-    vehicle, hands = config.vehicle, both_hands(config.vehicle)
+    vehicle = config.vehicle
+    hands = both_hands(config.vehicle)
     points = [(hand, point) for hand, grid in hands.items() for row in grid for point in row]
     rows = (
         [

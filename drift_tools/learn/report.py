@@ -23,11 +23,13 @@ _UNITS = ("m/s²", "m/s²", "rad/s²", "m/s²")
 
 def describe(done: Round) -> str:
     """One line for a lap or a log."""
-    entry, parts = done.summary(), []
+    entry = done.summary()
+    parts = []
     if done.result:
         parts.append(done.result.outcome)
         if "lateral_mean_m" in entry:
-            mean, most = entry["lateral_mean_m"], entry["lateral_max_m"]
+            mean = entry["lateral_mean_m"]
+            most = entry["lateral_max_m"]
             parts.append(f"lateral error {mean:.3f} m mean, {most:.3f} m at most")
     if "coverage" in entry:
         share = np.mean(list(entry["coverage"].values()))
@@ -70,7 +72,8 @@ def _add_laps(page: Page, laps: Sequence[Round]) -> None:
 def _add_predictions(page: Page, done: Round) -> None:
     samples = done.samples
     mean, _, variance = done.model.evaluate(samples.features)
-    order, margin = np.arange(samples.size), 1.96 * np.sqrt(variance)
+    order = np.arange(samples.size)
+    margin = 1.96 * np.sqrt(variance)
     page.add_heading(f"Model error in {done.name}, as predicted beforehand")
     for index, measured in enumerate(samples.residuals.T):
         series = [
@@ -83,7 +86,8 @@ def _add_predictions(page: Page, done: Round) -> None:
 
 
 def write_learning(folder: Path, config: Config, rounds: Sequence[Round]) -> None:
-    model, kind = result_of(rounds), config.controller.type
+    model = result_of(rounds)
+    kind = config.controller.type
     if model:
         save_residual(folder / MODEL_FILE, model, config.vehicle, baseline(config))
         settings = {"controller": {"type": kind}, "learning": {"model": MODEL_FILE}}

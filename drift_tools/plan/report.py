@@ -41,7 +41,8 @@ def remarks(corners: Sequence[Corner]) -> list[str]:
 
 
 def _figures(route: Reference) -> dict[str, float]:
-    s, sideslip = route[Column.S], np.abs(np.arcsin(np.sin(route[Column.SIDESLIP])))
+    s = route[Column.S]
+    sideslip = np.abs(np.arcsin(np.sin(route[Column.SIDESLIP])))
     figures = {
         "length_m": s[-1] - s[0],
         "duration_s": route[Column.TIME][-1],
@@ -58,7 +59,8 @@ def _motion(config: Config, route: Reference) -> dict[str, Array]:
     duration = float(route[Column.TIME][-1])
     t = np.linspace(0, duration, min(round(duration / config.controller.period) + 2, _MOST_FRAMES))
     rows = sample_rows(route.table, t, Column.TIME).T
-    speed, sideslip = rows[Column.SPEED], rows[Column.SIDESLIP]
+    speed = rows[Column.SPEED]
+    sideslip = rows[Column.SIDESLIP]
     return {
         "t": t,
         "s": rows[Column.S],
@@ -74,7 +76,8 @@ def _motion(config: Config, route: Reference) -> dict[str, Array]:
 def _report(
     config: Config, route: Reference, figures: dict[str, float], corners: Sequence[Corner]
 ) -> Page:
-    vehicle, page = config.vehicle, Page(f"{config.name}: plan")
+    vehicle = config.vehicle
+    page = Page(f"{config.name}: plan")
     page.add_text(
         f"The {config.reference.type} reference for {vehicle.name}, at friction "
         f"{vehicle.friction:g}. Nothing was driven: the car shown is the one planned."
@@ -122,7 +125,8 @@ def _report(
 def write_plan(
     folder: Path, config: Config, show: Callable[[float, str], None]
 ) -> tuple[dict[str, float], list[Corner]]:
-    started, corners = time.perf_counter(), []
+    started = time.perf_counter()
+    corners = []
     planner: Planner
     if config.reference.type == "manoeuvre":
         planner = planned = manoeuvre.build(config, show)

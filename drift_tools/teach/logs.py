@@ -59,7 +59,8 @@ def with_inferred_forces(vehicle: Vehicle, rows: Array) -> Demonstration:
     radius = vehicle.wheel_radius
     cos = np.cos(steering)
     sin = np.sin(steering)
-    ax, ay = rate(vx) - vy * yaw_rate, rate(vy) + vx * yaw_rate
+    ax = rate(vx) - vy * yaw_rate
+    ay = rate(vy) + vx * yaw_rate
     drag = vehicle.drag * np.hypot(vx, vy)
     forward = mass * ax + drag * vx
     left = mass * ay + drag * vy

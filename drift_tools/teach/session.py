@@ -38,7 +38,9 @@ def _earlier(config: Config) -> Networks:
 def _logged_stretches(
     config: Config, logs: Sequence[Path], show: Show, notes: list[str]
 ) -> list[Stretch]:
-    vehicle, stretches, empty = config.vehicle, [], []
+    vehicle = config.vehicle
+    stretches = []
+    empty = []
     for index, log in enumerate(logs):
         show(0.8 * index / len(logs), f"reading log {index + 1} of {len(logs)}")
         contents = read_log(log, config)
@@ -61,7 +63,8 @@ def _logged_stretches(
 
 def _simulated_stretches(config: Config, folder: Path, show: Show) -> dict[str, list[Stretch]]:
     total = len(simulated.DRIFT_TERRAINS) * len(simulated.RADII) * len(simulated.SIDESLIPS)
-    drives, stretches = dict[str, Demonstration](), {}
+    drives = dict[str, Demonstration]()
+    stretches = {}
     for name in simulated.DRIFT_TERRAINS:
         shown = []
         for count, drive in enumerate(simulated.demonstrations(config, name), 1):
@@ -77,7 +80,8 @@ def _simulated_stretches(config: Config, folder: Path, show: Show) -> dict[str, 
 
 def teach(config: Config, logs: Sequence[Path], folder: Path, show: Show) -> dict[str, Any]:
     """Write the networks, keeping those of other terrains that `taught.networks` holds."""
-    (lessons, classifier), notes = _earlier(config), list[str]()
+    lessons, classifier = _earlier(config)
+    notes: list[str] = []
     if logs:
         stretches = {config.taught.terrain: _logged_stretches(config, logs, show, notes)}
     else:
@@ -103,7 +107,8 @@ def teach(config: Config, logs: Sequence[Path], folder: Path, show: Show) -> dic
 
 
 def _simulated_stop(config: Config) -> list[BrakingEvent]:
-    car, seed = true_vehicle(config), config.run.seed
+    car = true_vehicle(config)
+    seed = config.run.seed
     start = Start(0.0, 0.0, 0.0, _BRAKING_SPEED * car.speed_scale)
     plant = TwoTrackPlant(car, config.plant, start, seed)
     simulator = Simulator(plant, Sensors(config.sensors, seed, car.wheelbase), car, config.plant)

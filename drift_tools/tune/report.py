@@ -62,7 +62,8 @@ def summarise(study: Study) -> dict[str, Any]:
 
 
 def verdict(study: Study) -> list[str]:
-    summary, lines = summarise(study), []
+    summary = summarise(study)
+    lines = []
     for kind, name in _SEARCHES.items():
         if found := summary.get(kind):
             best = study.best(kind)
@@ -87,7 +88,8 @@ def write_page(file: Path, study: Study) -> None:
     page = Page(f"Tuning: {study.config.name}")
     for line in verdict(study):
         page.add_text(line)
-    best_so_far, each = [], []
+    best_so_far = []
+    each = []
     for kind, name in _SEARCHES.items():
         costs = np.array([math.nan if t.cost is None else t.cost for t in study.of(kind)])
         if len(costs):
@@ -96,7 +98,8 @@ def write_page(file: Path, study: Study) -> None:
             each.append(Series(name, numbers, costs, "dots"))
     page.add_chart("Best cost so far", "trial", best_so_far)
     page.add_chart("Cost of each trial that succeeded", "trial", each)
-    trials, keys = study.of("bayesian"), study.space.keys
+    trials = study.of("bayesian")
+    keys = study.space.keys
     good = [trial for trial in trials if trial.cost is not None]
     for key in keys:
         dots = Series("", [t.values[key] for t in good], [t.cost or 0.0 for t in good], "dots")
@@ -111,7 +114,8 @@ def write_page(file: Path, study: Study) -> None:
 
 def write_tuning(study: Study) -> bool:
     """Write the results, and say whether tuned.yaml is among them."""
-    summary, best = summarise(study), study.best("bayesian")
+    summary = summarise(study)
+    best = study.best("bayesian")
     if best and summary["tuned"]:
         write_values(study.folder / "tuned.yaml", study.config, best.values)
     write_config(study.folder, study.config)

@@ -92,12 +92,15 @@ class Study:
     def __init__(
         self, folder: Path, config: Config, mode: Mode, given: Collection[str] | None = None
     ) -> None:
-        self.folder, self.mode, self._file = folder, mode, folder / "study.json"
+        self.folder = folder
+        self.mode = mode
+        self._file = folder / "study.json"
         self.trials: list[Attempt] = []
         if self._file.exists():
             stored = _read(self._file, mode)
             given = flatten(config.model_dump(exclude_unset=True)) if given is None else given
-            config, self.trials = _resumed(self._file, stored, config, given), list(stored.trials)
+            config = _resumed(self._file, stored, config, given)
+            self.trials = list(stored.trials)
         self.space = Space(config)
         parameters = [parameter.model_dump() for parameter in self.space.parameters]
         self.config = updated(config, {"tune.parameters": parameters})
