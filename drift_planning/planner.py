@@ -70,7 +70,8 @@ class PathReference:
         last = self._last
         if not is_due(state.t, last.t if last else None):
             return None
-        moving = state.speed > 0.5
+        # A first estimate may have a standing car roll backwards, onto another branch of the path.
+        moving = state.speed > 0.5 and state.vx > 0
         course = state.yaw + (state.sideslip if moving else 0.0)
         if last and 0 < state.t - last.t < 10 * REFERENCE_PERIOD:
             near = last.s + last.speed * math.cos(last.course_error) * (state.t - last.t)

@@ -10,6 +10,7 @@ from drift_model.types import Column, Progress, State
 from drift_model.vehicle import load_vehicle
 from drift_planning.equilibria import EquilibriumSolver
 from drift_planning.equilibrium_planner import EquilibriumPlanner
+from drift_planning.paths import figure_of_eight
 from drift_planning.planner import PathReference
 from drift_planning.settings import ReferenceSettings
 
@@ -110,3 +111,8 @@ def test_progress_counts_laps():
         x, y = path.to_world(10 * t, 0.5)
         progress = stage.update(State(t=t, x=float(x), y=float(y), yaw=t, vx=10))
         assert (progress.s, progress.lateral) == pytest.approx((10 * t, 0.5), abs=1e-3)
+
+
+def test_a_first_estimate_that_rolls_backwards_keeps_to_the_branch_ahead():
+    stage = PathReference(figure_of_eight(1.2, 0.5, 0.65))
+    assert stage.update(State(t=0.1, x=-0.04, y=-0.01, vx=-0.54, vy=-0.13)).s < 0.1
