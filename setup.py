@@ -88,7 +88,7 @@ setup(
     license_files=["LICENSE", "NOTICE", "licenses/*"],
     python_requires=">=3.10",
     packages=find_packages(include=["drift_*"]),
-    package_data={"": ["*.c", "*.css", "*.h", "*.html", "*.js", "*.msg"]},
+    package_data={"": ["*.c", "*.cc", "*.css", "*.h", "*.html", "*.js", "*.msg"]},
     include_package_data=True,
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),

@@ -33,6 +33,7 @@ class Description(NamedTuple):
 
     mjcf: str
     wheelbase: float
+    cg_ahead: float  # m from the chassis link to the whole car's centre of gravity.
     wheel_radius: float
     max_spin: float  # rad/s
     steering_rate: float  # rad/s
@@ -119,14 +120,19 @@ def _mjcf(model: Element, friction_scale: float, mass_scale: float) -> str:
     return ElementTree.tostring(root, encoding="unicode")
 
 
+def read_model() -> Element:
+    return next(ElementTree.parse(resource("description", "racecar.sdf")).iterfind("model"))
+
+
 def read_description(friction_scale: float = 1.0, mass_scale: float = 1.0) -> Description:
     """Read the shipped car. `mass_scale` multiplies every link's mass and inertia."""
-    model = next(ElementTree.parse(resource("description", "racecar.sdf")).iterfind("model"))
+    model = read_model()
     slips = [next(model.iterfind(f"plugin/wheel[@link_name='{name}']")) for name in WHEELS]
     loads = mass_scale * np.array([_number(slip, "wheel_normal_force") for slip in slips])
     return Description(
         mjcf=_mjcf(model, friction_scale, mass_scale),
         wheelbase=float(_position(model, WHEELS[0])[0] - _position(model, WHEELS[2])[0]),
+        cg_ahead=-float(_position(model, "chassis")[0]),
         wheel_radius=_number(slips[0], "wheel_radius"),
         max_spin=_number(model, f"joint[child='{WHEELS[0]}']/axis/limit/velocity"),
         steering_rate=_number(model, "plugin/cmd_max"),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
-BUILT_IN = ("commonroad", "multibody", "two_track", "mujoco")
+BUILT_IN = ("commonroad", "multibody", "two_track", "mujoco", "gazebo")
 GROUP = "drift_stack.plants"
 
 

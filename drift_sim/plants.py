@@ -22,6 +22,10 @@ def build_plant(vehicle: Vehicle, settings: PlantSettings, start: Start, seed: i
             from drift_sim.commonroad import CommonRoadPlant
 
             return CommonRoadPlant(vehicle, settings, start, seed)
+        case "gazebo":
+            from drift_sim.gazebo_physics import GazeboPlant
+
+            return GazeboPlant(vehicle, settings, start, seed)
         case "multibody":
             from drift_sim.multibody import MultibodyPlant
 

@@ -29,15 +29,24 @@ def _import_mujoco() -> Any:
     return mujoco
 
 
-def _check(vehicle: Vehicle, settings: PlantSettings, description: Description) -> None:
+def check_car(vehicle: Vehicle, settings: PlantSettings, description: Description) -> None:
     refuse_unsupported(settings)
     driven_alike = (vehicle.drive.layout, vehicle.drive.command) == ("four_motor", "torque")
     if not driven_alike or not math.isclose(vehicle.wheelbase, description.wheelbase, rel_tol=0.2):
         raise InputError(
-            f"plant.type: mujoco simulates only the RACECAR, with four wheel torques and a "
-            f"wheelbase of {description.wheelbase:.3f} m, which '{vehicle.name}' is not; "
+            f"plant.type: {settings.type} simulates only the RACECAR, with four wheel torques and "
+            f"a wheelbase of {description.wheelbase:.3f} m, which '{vehicle.name}' is not; "
             "use vehicle: racecar or plant.type: two_track"
         )
+
+
+def actuation(vehicle: Vehicle, command: Command) -> tuple[float, Array]:
+    """The hinges' angle and the wheels' torques, after the vehicle file's limits and gains."""
+    drive = vehicle.drive
+    steering = vehicle.steering
+    asked = np.array(wheel_torques(command, four_motor=True), dtype=float)
+    torques = drive.gain * asked.clip(-drive.brake_torque / 4, drive.max_torque / 4)
+    return steering.angle(min(max(command.steering, steering.min), steering.max)), torques
 
 
 class RacecarPlant:
@@ -48,7 +57,7 @@ class RacecarPlant:
 
     def __init__(self, vehicle: Vehicle, settings: PlantSettings, start: Start, seed: int) -> None:
         self._description = read_description(settings.friction_scale, settings.mass_scale)
-        _check(vehicle, settings, self._description)
+        check_car(vehicle, settings, self._description)
         self._vehicle = vehicle
         self._mujoco = _import_mujoco()
         self._model = model = self._mujoco.MjModel.from_xml_string(self._description.mjcf)
@@ -108,11 +117,8 @@ class RacecarPlant:
     def advance(self, command: Command, duration: float) -> None:
         """Hold a command for a whole number of milliseconds."""
         data, description = self._data, self._description
-        drive, steering = self._vehicle.drive, self._vehicle.steering
-        asked = np.array(wheel_torques(command, four_motor=True))
-        torques = drive.gain * asked.clip(-drive.brake_torque / 4, drive.max_torque / 4)
+        angle, torques = actuation(self._vehicle, command)
         fade = np.sign(torques) / (description.max_spin * _LIMITER_BAND)
-        angle = steering.angle(min(max(command.steering, steering.min), steering.max))
         turn = description.steering_rate * STEP
         for remaining in reversed(range(round(duration / STEP))):
             self._steering += min(max(angle - self._steering, -turn), turn)

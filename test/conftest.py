@@ -2,6 +2,7 @@
 
 import os
 import signal
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -30,6 +31,12 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    probe = "pkg-config --exists ignition-physics5-sdf"
+    if item.get_closest_marker("gazebo") and subprocess.call(probe, shell=True):
+        pytest.skip("no Gazebo physics: apt-get install pkg-config libignition-physics-dev")
 
 
 @pytest.fixture(scope="session")

@@ -18,7 +18,7 @@
     # run.duration: ""
     ## Sideslip is scored from this time on. (s; 0 to 86400; read at start)
     # run.settling_time: 3.0
-    ## The physics: commonroad, multibody, two_track, mujoco, or an entry point in drift_stack.plants. (read at start)
+    ## The physics: commonroad, multibody, two_track, mujoco, gazebo, or an entry point in drift_stack.plants. (read at start)
     # plant.type: "two_track"
     ## The true car, as a name or a file; by default `vehicle`. (read at start)
     # plant.vehicle: ""

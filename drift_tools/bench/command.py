@@ -28,7 +28,7 @@ _TABLES = {
     "identification": "Fitted vehicle files, of known cars and of public logs.",
     "learning": "Residual learning.",
     "manoeuvres": "Planned manoeuvres and circuits.",
-    "racecar": "The RACECAR's donuts and drift parking, on MuJoCo.",
+    "racecar": "The RACECAR's paths, donuts and parking, on MuJoCo and Gazebo's physics.",
     "replay": "Sideslip estimates on public bags; replay's speed and memory.",
     "ros_realtime": "The nodes' latency, processor time and memory.",
     "sensor_faults": "Every sensor and pair of sensors, failing in every way.",

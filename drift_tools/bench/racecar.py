@@ -1,4 +1,4 @@
-"""The RACECAR on MuJoCo. The parts are donuts and parking."""
+"""The RACECAR on MuJoCo and Gazebo's physics. The parts are donuts, parking and engines."""
 
 from typing import Any
 
@@ -20,6 +20,22 @@ _PUBLISHED_WEIGHTS = {
     "fused_nmpc.trajectory_weights.position": 1,
     "fused_nmpc.trajectory_weights.yaw": 1,
 }
+_ENGINES = ("mujoco", "gazebo")
+_PATHS: tuple[tuple[str, str, dict[str, Any]], ...] = (
+    ("racecar_circle", "racecar_circle", {}),
+    ("racecar_figure8", "racecar_figure8", {}),
+    ("0.5 m circle", "racecar_circle", {"path.curvature": 2.0, "path.laps": 5}),
+    (
+        "1.5 m circle, 0.3 rad",
+        "racecar_circle",
+        {"path.curvature": 2 / 3, "path.laps": 3, "reference.sideslip": 0.3},
+    ),
+    (
+        "0.7 m circle, 0.7 rad",
+        "racecar_circle",
+        {"path.curvature": 1 / 0.7, "reference.sideslip": 0.7},
+    ),
+)
 
 
 def _run(workers: Workers, cases: list[tuple[str, dict[str, Any]]]) -> list[Record]:
@@ -85,6 +101,7 @@ def parking(workers: Workers) -> None:
     runs = from_starts(30, {})
     _parking_row("30 starts", runs)
     _parking_row("open loop, same starts", runs, "open_loop_")
+    _parking_row("30 starts on Gazebo's physics", from_starts(30, {"plant.type": "gazebo"}))
     _parking_row(
         "open loop, from the origin", _run(workers, [("racecar_parking", {})]), "open_loop_"
     )
@@ -94,10 +111,32 @@ def parking(workers: Workers) -> None:
     _parking_row("20 ms more delay", from_starts(5, {"plant.delay": 0.02}))
 
 
+def engines(workers: Workers) -> None:
+    def runs_of(scenario: str, engine: str, changes: dict[str, Any]) -> list[Record]:
+        cases = [{"plant.type": engine, "run.seed": seed, **changes} for seed in range(3)]
+        return _run(workers, [(scenario, case) for case in cases])
+
+    def show(label: str, engine: str, runs: list[Record], names: tuple[str, ...]) -> None:
+        completed = f"{sum(run['completed'] for run in runs)} of {len(runs)}"
+        print_row(label, engine, completed, *(span(runs, name) for name in names))
+
+    errors = ("Mean lateral error, m", "RMS sideslip error, rad", "Mean sideslip, rad")
+    print_header("Path", "Engine", "Completed", *errors)
+    for label, scenario, changes in _PATHS:
+        for engine in _ENGINES:
+            names = ("lateral_mean_m", "sideslip_rms_error_rad", "sideslip_mean_rad")
+            show(label, engine, runs_of(scenario, engine, changes), names)
+    print()
+    print_header("Goal", "Engine", "Completed", "Yaw rate, rad/s", "Sideslip, rad")
+    for engine in _ENGINES:
+        turn = ("yaw_rate_mean_rad_s", "signed_sideslip_mean_rad")
+        show("racecar_drift", engine, runs_of("racecar_drift", engine, {"run.duration": 6}), turn)
+
+
 @click.command(help=__doc__)
 @click.argument("names", nargs=-1, metavar="[PART]...")
 def main(names: tuple[str, ...]) -> None:
-    run_parts(donuts, parking, names=names)
+    run_parts(donuts, parking, engines, names=names)
 
 
 if __name__ == "__main__":

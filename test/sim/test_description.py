@@ -8,6 +8,7 @@ import yaml
 
 from drift_model.resources import resource
 from drift_sim.description import HINGES, STEP, WHEELS
+from drift_sim.gazebo_world import EXPRESSED_IN
 
 MODEL = ElementTree.parse(resource("description", "racecar.sdf")).find("model")
 WORLD = ElementTree.parse(resource("description", "skid_pad.sdf")).find("world")
@@ -86,7 +87,9 @@ def test_the_model_keeps_to_what_both_simulators_read_alike():
     assert MODEL.find("joint/pose") is None
     for name in WHEELS:
         (tread,) = MODEL.findall(f"link[@name='{name}']/collision")
-        assert tread.findtext(".//fdir1") == "0 0 1"  # The cylinder's axis, as WheelSlip needs.
+        direction = tread.find(".//fdir1")
+        assert direction.text == "1 1 0"  # Both compliances must then be equal.
+        assert direction.get(EXPRESSED_IN) == MODEL.findtext(f"joint[child='{name}']/parent")
         assert tread.findtext(".//mu") == tread.findtext(".//mu2")
         slip = MODEL.find(f"plugin/wheel[@link_name='{name}']")
         assert slip.findtext("wheel_radius") == tread.findtext(".//radius")
