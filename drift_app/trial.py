@@ -78,25 +78,16 @@ def command_activity(
     }
 
 
-class Trial:
-    """Until there is an `outcome`: `sense`, let the stack answer, `note` it, and `advance`."""
+class Scorer:
+    """Judges a run from the truth of each period, and keeps the record of it."""
 
     def __init__(self, config: Config, planner: Planner) -> None:
         self._config, self._route = config, planner.route
-        self.simulator = build_simulator(config, planner.route)
         self.task: Task = build_task(config, planner)
         self._truth, self._control = array.array("d"), array.array("d")
         self._stopped: Stop | None = None
-        self.waiting_for = ""  # Why the stack has not set off.
         self.outcome: str | None = None
-        self._judge()
-
-    @property
-    def t(self) -> float:
-        return self.simulator.t
-
-    def sense(self) -> list[Reading]:
-        return self.simulator.sense()
+        self.t = 0.0
 
     def note(self, state: State, command: Command, step_ms: float = math.nan) -> None:
         self._control.append(state.t)
@@ -108,22 +99,13 @@ class Trial:
         if reason != PLAN_OVER:  # Then the judge says whether the car did what was planned.
             self._stopped = self._stopped or Stop(self.t, reason)
 
-    def advance(self, command: Command | None) -> None:
-        """Send a command, if there is a new one, and simulate a period."""
-        if command is not None:
-            self.simulator.send(command)
-        self.simulator.advance(self._config.controller.period)
-        self._judge()
+    def _outcome_of(self, truth: Truth) -> str | None:
+        return self.task.judge(self.t, truth)
 
-    def _judge(self) -> None:
-        truth = self.simulator.truth
+    def judge(self, t: float, truth: Truth) -> None:
+        self.t = t
         self._truth.extend((self.t, *truth))
-        self.outcome = self.task.judge(self.t, truth)
-        if self.outcome and self.waiting_for and self.simulator.lidar:
-            self.outcome = f"stopped short without setting off: {self.waiting_for}"
-        lidar = self.simulator.lidar
-        if lidar and (thing := lidar.room.touched(self.t, truth)):
-            self.outcome = f"hit {thing} at {self.t:.2f} s"
+        self.outcome = self._outcome_of(truth)
         if self._stopped:
             when, reason = self._stopped
             at_rest = math.hypot(truth.vx, truth.vy) < 0.05
@@ -145,3 +127,32 @@ class Trial:
         return Result(
             self._config, outcome, figures, truth, control, self._route, status or {}, self._stopped
         )
+
+
+class Trial(Scorer):
+    """Until there is an `outcome`: `sense`, let the stack answer, `note` it, and `advance`."""
+
+    def __init__(self, config: Config, planner: Planner) -> None:
+        self.simulator = build_simulator(config, planner.route)
+        super().__init__(config, planner)
+        self.waiting_for = ""  # Why the stack has not set off.
+        self.judge(self.simulator.t, self.simulator.truth)
+
+    def sense(self) -> list[Reading]:
+        return self.simulator.sense()
+
+    def advance(self, command: Command | None) -> None:
+        """Send a command, if there is a new one, and simulate a period."""
+        if command is not None:
+            self.simulator.send(command)
+        self.simulator.advance(self._config.controller.period)
+        self.judge(self.simulator.t, self.simulator.truth)
+
+    def _outcome_of(self, truth: Truth) -> str | None:
+        outcome = super()._outcome_of(truth)
+        lidar = self.simulator.lidar
+        if lidar and (thing := lidar.room.touched(self.t, truth)):
+            return f"hit {thing} at {self.t:.2f} s"
+        if lidar and outcome and self.waiting_for:
+            return f"stopped short without setting off: {self.waiting_for}"
+        return outcome

@@ -16,7 +16,7 @@ from drift_io.topics.lidar import SCAN, SIGHTING
 from drift_io.topics.sensors import sensor_topics
 from drift_io.topics.stages import COMMAND, ESTIMATE, PLAN, STATUS, TICK, NoPlan, Status
 from drift_io.topics.supervision import RESTART
-from drift_model.types import Command, Plan
+from drift_model.types import Command, Plan, Sample, State
 from drift_ros.common.node import Script, StackNode
 from drift_ros.common.scheduling import Urgency
 from drift_ros.common.spin import run_node
@@ -38,7 +38,7 @@ class ActuatorBridgeNode(StackNode):
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)
         self._bridge = build_bridge(self.config)
-        self._arm_at_start = options.arm
+        self._arm_at_start = options.arm or options.gazebo
         self._parting = False
         self._t = self._answered_at = -math.inf
         self._moved_at = time.monotonic()  # When the node's clock was last seen to move.
@@ -59,19 +59,22 @@ class ActuatorBridgeNode(StackNode):
             self._link = f1tenth_link.F1tenthLink(self, self._bridge, self._act_on_change)
         self._status(self._last_status)
         for kind in RAW_SENSORS:
-            self.listen(sensors[kind], self._bridge.receive_sample, lossy=True, held=True)
+            self.listen(sensors[kind], self._receive_sample, lossy=True, held=True)
         if self.config.lidar.map:
             self.listen(SIGHTING, self._bridge.receive_sighting, depth=1, needed=True, held=True)
-        self.listen(ESTIMATE, self._bridge.receive_state, depth=1, needed=True, held=True)
+        self.listen(ESTIMATE, self._receive_state, depth=1, needed=True, held=True)
         self.listen(PLAN, self._answer, depth=1, needed=True)
         self.every(self.config.controller.period, self._watch)
-        if self.sim_time:
+        if self.sim_time and not options.gazebo:  # There, a clock that stands is a car that does.
             self.every_wall(_POLL_PERIOD, self._watch_clock)
 
     @classmethod
     def add_options(cls, parser: argparse.ArgumentParser) -> None:
         either = parser.add_mutually_exclusive_group()
         either.add_argument("--arm", action="store_true", help="start armed, as in simulation")
+        either.add_argument(
+            "--gazebo", action="store_true", help="start armed, and again when the world is reset"
+        )
         either.add_argument("--f1tenth", action="store_true", help="command an F1TENTH car")
 
     def tunable(self) -> tuple[str, ...]:
@@ -170,6 +173,12 @@ class ActuatorBridgeNode(StackNode):
         slack = 1.5 * self.config.controller.period * self.sim_time
         return max([t, *(stamp for stamp in (self._t, *stamps) if stamp - t <= slack)])
 
+    def _receive_sample(self, sample: Sample) -> None:
+        self._bridge.receive_sample(sample)
+
+    def _receive_state(self, state: State) -> None:
+        self._bridge.receive_state(state)
+
     def _answer(self, plan: Plan | NoPlan) -> None:
         self._answered_at = t = self._now(plan.t)
         self._arm_once(t)
@@ -194,6 +203,11 @@ class ActuatorBridgeNode(StackNode):
         self._command(self._link.send(command) if self._link else command)
 
     def _step(self, t: float) -> None:
+        if self.options.gazebo and t < self._t:
+            # Braking the car that it last saw would drive the new one backwards.
+            self.get_logger().info("the world was reset")
+            self._bridge = build_bridge(self.config)
+            self._arm()
         if t != self._t:
             self._t = t
             self._moved_at = time.monotonic()

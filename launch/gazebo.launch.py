@@ -10,30 +10,16 @@ from launch.actions import IncludeLaunchDescription, Shutdown
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
-from drift_app.assembly import build_planner
-from drift_app.config import Config
-from drift_app.graph.nodes import GAZEBO_ADAPTER, gazebo_nodes, recorder_node
+from drift_app.gazebo import write_world
+from drift_app.graph.nodes import GAZEBO_ADAPTER, GAZEBO_JUDGE, gazebo_nodes, recorder_node
 from drift_model.resources import resource
-from drift_model.types import Column
 from drift_ros.common.launching import Launcher, describe_launch, flag
 
 
-def spawn_arguments(config: Config) -> list[str]:
-    """The car starts at rest where the scenario says; the bridge's topics need this name."""
-    first, start = build_planner(config).route.table[0], config.start
-    given = {
-        "-x": (start.x, Column.X),
-        "-y": (start.y, Column.Y),
-        "-Y": (start.yaw, Column.HEADING),
-    }
-    arguments = ["-name", "racecar", "-file", str(resource("description", "racecar.sdf"))]
-    for option, (value, column) in given.items():
-        arguments += [option, f"{first[column] if value is None else value:.6f}"]
-    return [*arguments, "-z", "0"]
-
-
 def _gazebo(launcher: Launcher) -> list[Any]:
-    world = shlex.quote(str(resource("description", "skid_pad.sdf")))
+    file = launcher.scratch / "world.sdf"
+    write_world(launcher.config, file)
+    world = shlex.quote(str(file))
     server = Path(get_package_share_directory("ros_gz_sim"), "launch", "gz_sim.launch.py")
     options = {
         "gz_args": f"-r {world}" if launcher.flag("gui") else f"-r -s {world}",
@@ -43,7 +29,6 @@ def _gazebo(launcher: Launcher) -> list[Any]:
         IncludeLaunchDescription(
             PythonLaunchDescriptionSource(str(server)), launch_arguments=options.items()
         ),
-        Node(package="ros_gz_sim", executable="create", arguments=spawn_arguments(launcher.config)),
         Node(
             package="ros_gz_bridge",
             executable="parameter_bridge",
@@ -54,11 +39,15 @@ def _gazebo(launcher: Launcher) -> list[Any]:
 
 
 def _actions(launcher: Launcher) -> list[Any]:
-    gazebo, nodes = _gazebo(launcher) if launcher.flag("gazebo") else [], gazebo_nodes()
+    gazebo = _gazebo(launcher) if launcher.flag("gazebo") else []
+    folder = launcher.results_folder()
+    once = launcher.flag("once")
+    nodes = gazebo_nodes(folder, once=once)
     if launcher.flag("record"):
-        nodes.append(recorder_node(launcher.results_folder()))
+        nodes.append(recorder_node(folder))
     # If any other node ends, the adapter is still there to brake the car.
-    return [*gazebo, *launcher.actions(nodes, sim_time=True, essential=[GAZEBO_ADAPTER])]
+    essential = [GAZEBO_ADAPTER, GAZEBO_JUDGE] if once else [GAZEBO_ADAPTER]
+    return [*gazebo, *launcher.actions(nodes, sim_time=True, essential=essential)]
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -67,4 +56,5 @@ def generate_launch_description() -> LaunchDescription:
         _actions,
         flag("gui", True, "Open Gazebo's window."),
         flag("gazebo", True, "If false, Gazebo, the car and ros_gz_bridge are already running."),
+        flag("once", False, "End the launch when the first run has been scored."),
     )

@@ -20,6 +20,7 @@ LOCALISER = "lidar_localiser"  # Only with `lidar.map`.
 SIMULATOR = "simulator"
 RECORDER = "recorder"
 GAZEBO_ADAPTER = "gazebo_adapter"
+GAZEBO_JUDGE = "gazebo_judge"
 SECTIONS = {**STACK, LOCALISER: ("lidar",), SIMULATOR: ("plant", "sensors", "start", "run")}
 
 
@@ -52,8 +53,13 @@ def recorder_node(folder: Path, *, lockstep: bool = False) -> NodeSpec:
     return NodeSpec(RECORDER, ("--out", str(folder), *(("--lockstep",) if lockstep else ())))
 
 
-def gazebo_nodes() -> list[NodeSpec]:
-    return [*stack_nodes(arm=True), NodeSpec(GAZEBO_ADAPTER)]
+def gazebo_nodes(folder: Path | None = None, *, once: bool = False) -> list[NodeSpec]:
+    """Given a `folder`, runs are scored into it. With `once`, the judge ends after the first."""
+    nodes = [NodeSpec(name, ("--gazebo",) if name == "actuator_bridge" else ()) for name in STACK]
+    if folder is None:
+        return [*nodes, NodeSpec(GAZEBO_ADAPTER)]
+    judge = NodeSpec(GAZEBO_JUDGE, ("--out", str(folder), *(("--once",) if once else ())))
+    return [*nodes, NodeSpec(GAZEBO_ADAPTER, ("--wait-for", GAZEBO_JUDGE)), judge]
 
 
 def simulation_nodes(

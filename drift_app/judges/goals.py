@@ -1,5 +1,6 @@
 """Judging goals without a path: a steady turn and a parking place."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -8,6 +9,7 @@ from drift_app.config import Config
 from drift_app.judges.task import COMPLETED, SPIN
 from drift_app.scene import build_simulator
 from drift_control.fused_nmpc.controller import fusion_of
+from drift_model.errors import SetupError
 from drift_model.frenet import sample_rows
 from drift_model.fused_model import wheel_torques
 from drift_model.path import wrap_angle
@@ -106,6 +108,7 @@ class ParkingTask:
         self._deadline = config.run.duration or (
             config.goal.time + _OVERTIME * config.vehicle.time_scale
         )
+        self._period = config.controller.period
         self._was_still = False
         self.progress = 0.0
 
@@ -138,11 +141,15 @@ class ParkingTask:
         t, route, pose = truth["t"], self._route, ("x", "y", "yaw")
         rows = sample_rows(route.table, t, Column.TIME)
         sideslip, truth["s"] = _add_sideslip(truth, self._config), rows[:, Column.S]
-        blind = drive_open_loop(self._config, route, float(t[-1]))
-        for name in pose:
-            truth[f"open_loop_{name}"] = np.array([getattr(each, name) for each in blind])
+        prefixes = [""]
+        # A Gazebo server's machine may lack the library that a second copy of the car needs.
+        with contextlib.suppress(SetupError):
+            blind = drive_open_loop(self._config, route, (len(t) - 1) * self._period)
+            for name in pose:
+                truth[f"open_loop_{name}"] = np.array([getattr(each, name) for each in blind])
+            prefixes.append("open_loop_")
         figures: dict[str, float] = {}
-        for prefix in ("", "open_loop_"):
+        for prefix in prefixes:
             distance, turn = self._errors(*(float(truth[prefix + name][-1]) for name in pose))
             figures |= {f"{prefix}position_error_m": distance, f"{prefix}heading_error_rad": turn}
         on_time = (float(np.interp(self._goal.time, t, truth[name])) for name in pose)

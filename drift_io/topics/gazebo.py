@@ -3,12 +3,13 @@
 import dataclasses
 from typing import NamedTuple
 
-from drift_io.topics import sensors
+from drift_io.topics import sensors, topic
 from drift_io.topics.cdr import Names, Reader, Writer
 from drift_io.topics.topic import JOINT_STATE, ODOMETRY, Topic, decode_odometry, encode_odometry
 
 _WHEELS = ("left_front", "right_front", "left_rear", "right_rear")  # In a command's order.
 _names = Names()
+_plant_state = topic.Joints()
 
 
 class Joints(NamedTuple):
@@ -34,6 +35,8 @@ def _number_topic(name: str) -> Topic:
     )
 
 
+# The adapter's own: every field of a plant's truth by name, once a control period.
+PLANT_STATE = Topic("plant_state", JOINT_STATE, _plant_state.encode, _plant_state.decode)
 MOTION = Topic("/racecar/odometry", ODOMETRY, encode_odometry, decode_odometry)
 IMU = dataclasses.replace(sensors.IMU, name="/racecar/imu")
 JOINTS = Topic("/racecar/joint_states", JOINT_STATE, bytes, _decode_joints)

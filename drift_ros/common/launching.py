@@ -59,6 +59,7 @@ class Launcher:
         self._arguments = dict(context.launch_configurations)
         self._cleanup = contextlib.ExitStack()
         atexit.register(self._cleanup.close)
+        self.scratch = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()))
         self.config = load_config(
             self.text("scenario") or None,
             files=shlex.split(self.text("with")),
@@ -86,8 +87,7 @@ class Launcher:
     ) -> list[Any]:
         """The launch ends with any `essential` node. `remappings` are listed by node."""
         warm_up(self.config, simulated=False)
-        folder = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()))
-        write_config(folder, self.config)
+        write_config(self.scratch, self.config)
         shared = {
             "namespace": self.text("namespace") or None,
             "parameters": [{"use_sim_time": sim_time}],
@@ -97,7 +97,7 @@ class Launcher:
                 executable=sys.executable,
                 exec_name=node.name,
                 name=node.name,
-                arguments=node.arguments(folder / "config.yaml"),
+                arguments=node.arguments(self.scratch / "config.yaml"),
                 remappings=list((remappings or {}).get(node.name, ())),
                 additional_env=node_environment(),
                 output="screen",

@@ -22,7 +22,7 @@ from drift_app.graph.nodes import SECTIONS
 from drift_app.loading import load_config
 from drift_io.topics.cdr import MALFORMED
 from drift_io.topics.stages import CHANGES, CLOCK, DIAGNOSTICS
-from drift_io.topics.topic import OK, Report, Topic
+from drift_io.topics.topic import OK, WARN, Report, Topic
 from drift_model.errors import InfeasibleError, InputError
 from drift_ros.common.parameters import Tuning, settings_from
 from drift_ros.common.ports import Output, message_type, take_waiting
@@ -34,6 +34,11 @@ Script = Generator[str, Any, None]
 _DEPTH = 100
 _HELD_DEPTH = 400  # A bag played fast brings many periods of samples between two ticks.
 _REPORT_PERIOD = 1.0
+_CLOCK_PATIENCE = 5  # Reports in a row with no message on /clock.
+_NO_CLOCK = (
+    "nothing arrives on /clock, which use_sim_time makes this node wait for: start the simulator "
+    "or bag player, and with Gazebo check that ros_gz_bridge carries /clock"
+)
 
 
 class StackNode(Node):
@@ -67,6 +72,7 @@ class StackNode(Node):
             self.destroy_subscription(subscription)
         self._sim_now: float | None = None
         self._clock_subscription: Any = None
+        self._reports_without_clock = 0
         self._clock_callbacks: list[Callable[[float], None]] = []
 
         self._diagnostics = self.output(DIAGNOSTICS)
@@ -202,6 +208,7 @@ class StackNode(Node):
 
     def _set_clock(self, t: float) -> None:
         self._sim_now = t
+        self._reports_without_clock = 0
         for callback in self._clock_callbacks:
             callback(t)
 
@@ -252,6 +259,9 @@ class StackNode(Node):
     def report(self) -> None:
         """Publish `health` on /diagnostics now, rather than within the second."""
         level, message, values = self.health()
+        if self._reports_without_clock >= _CLOCK_PATIENCE:
+            level = max(level, WARN)
+            message = _NO_CLOCK
         pages = int(Path("/proc/self/statm").read_text("utf-8").split()[1])
         values = {
             **values,
@@ -265,5 +275,9 @@ class StackNode(Node):
         self._diagnostics(Report(self.now(), level, self.NAME, message, source, values))
 
     def _keep_house(self) -> None:
+        if self._clock_callbacks:
+            self._reports_without_clock += 1
+            if self._reports_without_clock == _CLOCK_PATIENCE:
+                self.get_logger().warning(_NO_CLOCK)
         self.report()
         gc.collect()  # Takes microseconds: all that start-up built is frozen.

@@ -1,8 +1,10 @@
-"""The nodes of gazebo.launch.py, against the MuJoCo car behind Gazebo's topics."""
+"""The nodes of gazebo.launch.py, against Gazebo's physics behind its topics."""
 
+import json
 import math
 import signal
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -10,15 +12,15 @@ import pytest
 import yaml
 from ros_probe import Probe
 
-from drift_app.graph.nodes import GAZEBO_ADAPTER, NodeSpec, gazebo_nodes
+from drift_app.graph.nodes import GAZEBO_ADAPTER, GAZEBO_JUDGE, NodeSpec, gazebo_nodes
 from drift_app.graph.processes import Graph
 from drift_app.graph.run import warm_up
 from drift_app.loading import load_config
-from drift_io.topics import gazebo, stages
+from drift_io.topics import gazebo, sensors, stages
 from drift_model.resources import resource
 from drift_model.types import Command
 
-STAND_IN = Path(__file__).with_name("mujoco_as_gazebo.py")
+STAND_IN = Path(__file__).with_name("gazebo_stand_in.py")
 
 
 def test_the_adapter_speaks_the_bridges_topics():
@@ -31,32 +33,67 @@ def test_the_adapter_speaks_the_bridges_topics():
     }
 
 
-def test_the_car_drifts_and_is_braked_to_rest_when_the_bridge_dies():
-    pytest.importorskip("mujoco")
-    busy_machine = {"supervisor.clock_timeout": 10, "controller.priority": 0}
-    config = load_config("racecar_drift", busy_machine)
-    warm_up(config)
+@pytest.mark.gazebo
+def test_a_session_with_a_pause_a_reset_and_a_dead_bridge(tmp_path):
+    changes = {"run.duration": 3.5, "run.settling_time": 2.5, "controller.priority": 0}
+    config = load_config("racecar_circle", changes)
+    warm_up(config, simulated=False)
     with Graph(config) as graph, Probe(graph.domain) as probe:
-        graph.start(gazebo_nodes())
-        graph.spawn("gazebo", [sys.executable, str(STAND_IN), str(graph.configuration)])
-        motion, status = probe.watch(gazebo.MOTION), probe.watch(stages.STATUS)
+        graph.start(gazebo_nodes(tmp_path))
+        server = graph.spawn("gazebo", [sys.executable, str(STAND_IN), str(graph.configuration)])
+        truth, poses, status = map(probe.watch, (stages.TRUTH, sensors.POSE, stages.STATUS))
+        killed = []
+
+        def wait_until(condition):
+            probe.wait_until(lambda: graph.ended() != killed or condition(), 300)
+            assert graph.ended() == killed, list(map(graph.describe_end, graph.ended()))
 
         def drive(seconds):
-            start = len(motion)
-            probe.wait_until(lambda: len(motion) >= start + 100 * seconds, 200, "Gazebo's time")
-            return motion[start:]
+            start = len(truth)
+            wait_until(lambda: len(truth) >= start + 200 * seconds)
+            return truth[start:]
 
-        probe.wait_until(lambda: graph.ended() or (status and status[-1].mode == "driving"))
-        assert not graph.ended(), graph.describe_end(graph.ended()[0])
-        drive(3)
-        drift = drive(1.5)
-        assert status[-1].mode == "driving", status[-1].reason
-        assert np.mean([each.yaw_rate for each in drift]) == pytest.approx(5.5, rel=0.05)
-        assert max(math.atan2(each.vy, each.vx) for each in drift) < -0.3
+        wait_until(lambda: status and status[-1].mode == "driving")
+        drive(1.5)
+        server.send_signal(signal.SIGUSR1)
+        resume_at = time.monotonic() + 2 * config.supervisor.clock_timeout
+        wait_until(lambda: time.monotonic() > resume_at)
+        server.send_signal(signal.SIGUSR1)
+        wait_until((tmp_path / "report.html").exists)
+        summary = json.loads((tmp_path / "summary.json").read_text())
+        assert summary["completed"], summary["outcome"]
+        assert summary["lateral_mean_m"] < 0.03 and summary["sideslip_mean_rad"] > 0.4
+        assert load_config(tmp_path / "config.yaml").plant.type == "gazebo"
+        assert max(abs(each.yaw_rate) for each in truth) < 10
+        true_y = np.interp([pose.t for pose in poses], *np.array([(e.t, e.y) for e in truth]).T)
+        noise = (true_y - [pose.y for pose in poses])[5:-5].std()
+        assert noise == pytest.approx(config.sensors.position_noise, rel=0.4)
+
+        before = len(status)
+        server.send_signal(signal.SIGUSR2)
+        wait_until(lambda: status[before:] and status[-1].mode == "driving")
+        assert [each.mode for each in status[before:]] == ["armed", "driving"]
+        last = drive(1.8)[-1]
+        assert math.atan2(last.vy, last.vx) < -0.3
+        assert min(each.vx for each in truth) > -0.05
 
         graph.processes["actuator_bridge"].kill()
-        drive(2)
-        assert max(math.hypot(each.vx, each.vy) for each in drive(0.5)) < 0.02
+        graph.processes["actuator_bridge"].wait()
+        killed.append("actuator_bridge")
+        drive(1.8)
+        assert max(math.hypot(each.vx, each.vy) for each in drive(0.2)) < 0.02
+        graph.processes[GAZEBO_JUDGE].terminate()
+        probe.wait_until((tmp_path / "run-2" / "report.html").exists)
+
+
+def test_the_nodes_say_what_does_not_arrive():
+    with Graph(load_config("racecar_drift")) as graph, Probe(graph.domain) as probe:
+        graph.start([NodeSpec(GAZEBO_ADAPTER), NodeSpec("state_estimator")])
+        reports = probe.watch(stages.DIAGNOSTICS)
+        for node, topic in ((GAZEBO_ADAPTER, "/racecar/odometry"), ("state_estimator", "/clock")):
+            words = f"nothing arrives on {topic}"
+            probe.wait_until(lambda w=words: any(w in each.message for each in reports))
+            assert words in graph.log(node)
 
 
 def test_the_adapter_limits_commands_and_leaves_no_torque_behind():

@@ -44,13 +44,12 @@ def generate_launch_description():
 
 
 def stand_in_for_ros_gz(prefix):
-    """Packages of ros_gz's names, in which the bridge is the MuJoCo car and the rest only echo."""
-    car = shlex.join([sys.executable, str(HERE / "mujoco_as_gazebo.py"), "racecar_drift"])
+    """Packages of ros_gz's names, in which the bridge is the car and the server only echoes."""
+    car = shlex.join([sys.executable, str(HERE / "gazebo_stand_in.py"), "racecar_drift"])
     files = {
         "share/ament_index/resource_index/packages/ros_gz_sim": "",
         "share/ament_index/resource_index/packages/ros_gz_bridge": "",
         "share/ros_gz_sim/launch/gz_sim.launch.py": LOG_ARGUMENTS,
-        "lib/ros_gz_sim/create": '#!/bin/sh\necho create "$@"\n',
         "lib/ros_gz_bridge/parameter_bridge": f"#!/bin/sh\nexec {car}\n",
     }
     for name, text in files.items():
@@ -88,7 +87,7 @@ class TestRunning(unittest.TestCase):
             proc_output.assertWaitFor("Report: ", timeout=200)
         else:
             proc_output.assertWaitFor("gz sim -r -s ", stream="stdout")
-            proc_output.assertWaitFor("create -name racecar -file ", stream="stdout")
+            proc_output.assertWaitFor("racecar_drift: completed", timeout=400)
 
 
 @launch_testing.post_shutdown_test()

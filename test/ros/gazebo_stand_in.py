@@ -1,10 +1,12 @@
-"""The MuJoCo RACECAR behind the topics of description/gazebo_bridge.yaml, with rclpy's messages.
+"""Gazebo's physics behind the topics of description/gazebo_bridge.yaml, with rclpy's messages.
 
-Like Gazebo it holds each torque for ever. Unlike it, it slows down for a stack on a busy machine:
-each control period it waits a little for a new torque, which it applies 5 simulated ms later.
+Like Gazebo it holds each torque for ever, and its odometry's yaw rate is wild once a turn. Unlike
+it, it slows down for a stack on a busy machine: each control period it waits a little for a new
+torque, which it applies 5 simulated ms later. SIGUSR1 pauses or resumes; SIGUSR2 resets the world.
 """
 
 import math
+import signal
 import sys
 import time
 
@@ -13,12 +15,13 @@ import yaml
 from builtin_interfaces.msg import Time
 from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
 
+from drift_app.gazebo import as_in_gazebo
 from drift_app.loading import load_config
 from drift_model.resources import resource
 from drift_model.types import Command
 from drift_ros.common.ports import message_type
+from drift_sim.gazebo_physics import GazeboPlant
 from drift_sim.plant import Start
-from drift_sim.racecar import RacecarPlant
 
 STEP_MS = 5
 PATIENCE = 0.3
@@ -28,7 +31,9 @@ WHEELS = ("left_front", "right_front", "left_rear", "right_rear")
 class Car:
     def __init__(self, config):
         self.config = config
-        self.plant = RacecarPlant(config.vehicle, config.plant, Start(0, 0, 0, 0), 0)
+        self.signals = []
+        for number in (signal.SIGUSR1, signal.SIGUSR2):
+            signal.signal(number, lambda received, _: self.signals.append(received))
         self.node = rclpy.create_node("gazebo")
         self.executor = SingleThreadedExecutor()
         self.executor.add_node(self.node)
@@ -57,17 +62,26 @@ class Car:
             message.header.stamp = stamp
         self.publishers[name].publish(message)
 
-    def publish(self, ms):
-        stamp, truth = Time(sec=ms // 1000, nanosec=ms % 1000 * 10**6), self.plant.truth()
-        if ms % 10 == 0:
-            odometry = self.messages["/racecar/odometry"]
-            odometry.header.frame_id, odometry.child_frame_id = "map", "base_link"
-            pose, twist = odometry.pose.pose, odometry.twist.twist
-            pose.position.x, pose.position.y = truth.x, truth.y
-            pose.orientation.z = math.sin(truth.yaw / 2)
-            pose.orientation.w = math.cos(truth.yaw / 2)
-            twist.linear.x, twist.linear.y, twist.angular.z = truth[3:6]
-            self.send("/racecar/odometry", stamp)
+    def reset(self):
+        self.plant = GazeboPlant(self.config.vehicle, self.config.plant, Start(0, 0, 0, 0), 0)
+        self.held.update(dict.fromkeys(self.held, 0.0))
+        self.ms = self.turns = 0
+
+    def stamp(self):
+        return Time(sec=self.ms // 1000, nanosec=self.ms % 1000 * 10**6)
+
+    def publish(self):
+        stamp, truth = self.stamp(), self.plant.truth()
+        odometry = self.messages["/racecar/odometry"]
+        odometry.header.frame_id, odometry.child_frame_id = "map", "base_link"
+        pose, twist = odometry.pose.pose, odometry.twist.twist
+        pose.position.x, pose.position.y = truth.x, truth.y
+        pose.orientation.z = math.sin(truth.yaw / 2)
+        pose.orientation.w = math.cos(truth.yaw / 2)
+        twist.linear.x, twist.linear.y, twist.angular.z = truth[3:6]
+        if (turns := round(truth.yaw / math.tau)) != self.turns:
+            self.turns, twist.angular.z = turns, -623.0
+        self.send("/racecar/odometry", stamp)
         imu = self.messages["/racecar/imu"]
         force = imu.linear_acceleration
         force.x, force.y, force.z, imu.angular_velocity.z = truth.ax, truth.ay, 9.81, truth.yaw_rate
@@ -76,8 +90,7 @@ class Car:
         joints.name = [f"{side}_steering_hinge_joint" for side in ("left", "right")]
         joints.name += [f"{wheel}_wheel_joint" for wheel in WHEELS]
         joints.position = [truth.steering] * 2 + [0.0] * 4
-        radius = self.config.vehicle.wheel_radius
-        joints.velocity = [0.0] * 2 + [rim / radius for rim in self.plant.wheels()[0]]
+        joints.velocity = [0.0] * 2 + self.plant.spins()
         self.send("/racecar/joint_states", stamp)
         self.send("/clock", stamp)
 
@@ -90,20 +103,34 @@ class Car:
         clock, period = self.publishers["/clock"], round(1000 * self.config.controller.period)
         self.listen(120, lambda: clock.get_subscription_count() >= 2)  # Estimator and bridge.
         self.listen(120, self.publishers["/racecar/joint_states"].get_subscription_count)
-        for ms in range(0, 600_000, STEP_MS):
-            torques = tuple(self.held[f"/racecar/{wheel}_wheel/torque"] for wheel in WHEELS)
-            command = Command(0, self.held["/racecar/steering"], sum(torques), 0, torques)
-            self.fresh.clear()
-            self.publish(ms)
-            self.listen(0.0 if ms % period else PATIENCE, lambda: len(self.fresh) == len(self.held))
-            self.listen(STEP_MS / 2000)
-            self.plant.advance(command, STEP_MS / 1000)
+        self.reset()
+        paused = False
+        while True:
+            received = self.signals.pop(0) if self.signals else None
+            paused ^= received == signal.SIGUSR1
+            if received == signal.SIGUSR2:
+                self.reset()
+            if paused:
+                self.send("/clock", self.stamp())
+                self.listen(0.02)
+            else:
+                self.step(0.0 if self.ms % period else PATIENCE)
+
+    def step(self, patience):
+        torques = tuple(self.held[f"/racecar/{wheel}_wheel/torque"] for wheel in WHEELS)
+        command = Command(0, self.held["/racecar/steering"], sum(torques), 0, torques)
+        self.fresh.clear()
+        self.publish()
+        self.listen(patience, lambda: len(self.fresh) == len(self.held))
+        self.listen(STEP_MS / 2000)
+        self.plant.advance(command, STEP_MS / 1000)
+        self.ms += STEP_MS
 
 
 if __name__ == "__main__":
     rclpy.init()
     try:
-        Car(load_config(sys.argv[1])).run()
+        Car(as_in_gazebo(load_config(sys.argv[1]))).run()
     except (KeyboardInterrupt, ExternalShutdownException):
         pass
     finally:
