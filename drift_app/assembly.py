@@ -3,12 +3,10 @@
 A method is imported where it is chosen, so that a run loads only the one it uses.
 """
 
-from typing import TYPE_CHECKING
-
 from drift_app.config import Config
 from drift_app.judges.path import PathTask
 from drift_app.judges.task import Task
-from drift_app.scene import build_map, build_path, route_length, taught_path
+from drift_app.scene import build_path, route_length, taught_path
 from drift_control.controller import Controller
 from drift_control.fused_nmpc.settings import LAST_CORRECTIONS
 from drift_control.safety.bounds import Extent
@@ -18,21 +16,9 @@ from drift_control.safety.lookout import Lookout
 from drift_estimation.estimator import StateEstimator
 from drift_planning.planner import Planner
 
-if TYPE_CHECKING:
-    from drift_estimation.lidar.localiser import Localiser
-
 
 def build_estimator(config: Config) -> StateEstimator:
     return StateEstimator(config.vehicle, config.estimator)
-
-
-def build_localiser(config: Config) -> "Localiser | None":
-    if config.lidar.map is None:
-        return None
-    from drift_estimation.lidar.localiser import Localiser
-
-    grid = build_map(config, config.lidar.map)
-    return Localiser(config.vehicle, config.lidar, grid, config.estimator.pose_timeout)
 
 
 def build_planner(config: Config) -> Planner:

@@ -1,12 +1,10 @@
 """The road and the simulated car that a configuration describes."""
 
-import pathlib
-
 import numpy as np
 
 from drift_app.config import Config
+from drift_app.maps import build_map
 from drift_model.errors import InputError
-from drift_model.occupancy import OccupancyMap
 from drift_model.path import Path
 from drift_model.types import Column, Reference
 from drift_model.vehicle import Vehicle, load_vehicle
@@ -20,25 +18,6 @@ from drift_sim.sensors import Sensors, SensorSettings
 from drift_sim.simulator import Simulator
 
 _LIDAR_STREAM = 16
-
-
-def build_map(config: Config, file: str) -> OccupancyMap:
-    """A map in the path's frame."""
-    from drift_model.map_file import read_map  # Most runs need no image library.
-
-    origin = config.f1tenth.origin
-    grid = read_map(pathlib.Path(file))
-    if not (origin.x or origin.y or origin.yaw):
-        return grid
-    if config.path.is_map:
-        raise InputError("f1tenth.origin: must be zero, as a map in path.file is already in place")
-    return grid.seen_from(complex(origin.x, origin.y), origin.yaw)
-
-
-def drawn_map(config: Config) -> OccupancyMap | None:
-    """The map to show under the path, if there is one."""
-    file = config.lidar.map or (config.path.file if config.path.is_map else None)
-    return build_map(config, file) if file else None
 
 
 def build_path(config: Config) -> Path:

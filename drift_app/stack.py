@@ -4,14 +4,9 @@ import math
 import time
 from collections.abc import Iterable
 
-from drift_app.assembly import (
-    build_bridge,
-    build_controller,
-    build_estimator,
-    build_localiser,
-    build_planner,
-)
+from drift_app.assembly import build_bridge, build_controller, build_estimator, build_planner
 from drift_app.config import Config
+from drift_app.maps import build_localiser
 from drift_control.controller import Controller
 from drift_model.scans import Sighting
 from drift_model.types import Command, Plan, PoseSample, Reading, Reference, ScanSample, State

@@ -3,13 +3,20 @@
 import pathlib
 
 from drift_app.config import Config
+from drift_app.maps import build_localiser
 from drift_model.path import Path
 from drift_model.schema import updated
 from drift_planning.paths import make_path
 from drift_planning.track_file import fit_line, tell
 from drift_planning.tracks.line import Line, LogAsTrack
 
-_PLACING = {"log.pose.unit", "log.pose.origin", "log.pose.mirrored", "log.topics.pose"}
+_PLACING = {
+    "log.pose.unit",
+    "log.pose.origin",
+    "log.pose.mirrored",
+    "log.topics.pose",
+    "log.scan_topic",
+}
 _PLACING |= {f"log.columns.{name}" for name in ("x", "y", "latitude", "longitude")}
 
 
@@ -18,7 +25,10 @@ def _lap_of_log(file: pathlib.Path, config: Config, half_width: float) -> Path:
 
     origin = config.path.origin or config.log.pose.origin
     settings = updated(config.log, {"pose.origin": origin})
-    places, log = driven_line(file, settings, config.vehicle)
+    localiser = build_localiser(config)
+    places, log = driven_line(
+        file, settings, config.vehicle, localiser.locate if localiser else None
+    )
     for found in log.conclusions:
         if found.setting in _PLACING:
             tell(file, str(found))

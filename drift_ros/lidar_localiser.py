@@ -3,8 +3,7 @@
 import argparse
 import sys
 
-from drift_app.assembly import build_localiser
-from drift_app.scene import build_map
+from drift_app.maps import build_localiser, build_map
 from drift_io.topics.lidar import INITIAL_POSE, MAP, SCAN, SIGHTING
 from drift_io.topics.stages import ESTIMATE, TICK
 from drift_io.topics.topic import ERROR, OK, WARN

@@ -24,10 +24,10 @@ from launch.events import matches_action
 from launch.events.process import SignalProcess
 from launch_ros.actions import Node
 
+from drift_app.drives import open_drive
 from drift_app.graph.nodes import NodeSpec
 from drift_app.graph.processes import node_environment
 from drift_app.results import results_folder
-from drift_io.logs.reader import open_log
 from drift_model.files import write_yaml
 from drift_model.resources import resource
 from drift_ros.common.launching import flag
@@ -62,7 +62,7 @@ def _actions(context: LaunchContext) -> list[Any]:
     )
     for note in notes:
         print(f"warning: {note}", file=sys.stderr)
-    play = player_command(open_log(path, config.log, config.vehicle), namespace, given["rate"])
+    play = player_command(open_drive(path, config), namespace, given["rate"])
 
     cleanup = contextlib.ExitStack()
     atexit.register(cleanup.close)

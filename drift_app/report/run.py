@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from drift_app.maps import drawn_map
 from drift_app.report.chart import TIME, Series, line_chart
 from drift_app.report.drifting import has_goal, sideslip_of
 from drift_app.report.page import Page
 from drift_app.report.road import add_road
 from drift_app.report.verdict import leading_figures, verdict_of
 from drift_app.report.words import in_words
-from drift_app.scene import drawn_map
 from drift_app.trial import Result
 from drift_model.frenet import sample_rows
 from drift_model.types import Array, Column

@@ -1,12 +1,12 @@
 """The localiser: from scans and the stack's own estimate to poses on a map."""
 
-import cmath
 import collections
 import functools
 import math
 
 import numpy as np
 
+from drift_estimation.lidar.hypothesis import Hypothesis
 from drift_estimation.lidar.matching import FEWEST_RETURNS, Match, Matcher
 from drift_estimation.lidar.search import Search, same_place
 from drift_estimation.lidar.sweep import Motion, Scanner, Sweep
@@ -15,27 +15,23 @@ from drift_estimation.lidar.walls import Walls
 from drift_model.occupancy import OccupancyMap
 from drift_model.path import wrap_angle
 from drift_model.scans import LidarSettings, Sighting, Whereabouts
-from drift_model.types import NO_IMU, NO_POSE, PoseFix, PoseSample, ScanSample, State
+from drift_model.types import NO_IMU, NO_POSE, Points, PoseFix, PoseSample, ScanSample, State
 from drift_model.vehicle import Vehicle
 
 _SCORE_TO_FIND = 0.55
-_LEAD = 0.1  # Of score, by which the best place must beat every other.
-_EVIDENCE = 0.3  # What its leads must add up to, over one search or several.
+_RIVALRY = 0.3  # A place whose score is within this of the best is followed as well.
+_MOST_RIVALS = 8
+_TIE = 0.06  # A smaller lead in score counts for nothing.
+_DECISIVE = 0.03  # Seconds times a further lead, after which the place behind is dropped.
 _CONFIRMATIONS = 3  # Further scans that a new place must fit.
-_LEAST_FIT = 0.25
-_MOST_THROUGH = 0.3
-_SCORE_WEIGHT = 0.1  # Of each scan in the usual score.
-_LEAST_USUAL_SCORE = 0.35
 _SURE_SCORE = 0.75
 _AT_REST = 0.1  # m/s
 _AUDIT_PAUSES = 8
-_PATIENCE = 0.25  # Seconds for which no scan may fit before the car is lost.
-_REACH = 0.1  # m by which a prediction may misplace the returns.
-_BLIND_REACH = 0.35  # The same, when the velocity is not known.
-_VELOCITY_TIME = 0.07  # Seconds of its own poses from which the localiser takes a velocity.
+_PATIENCE = 0.25  # Seconds for which no scan may fit before a place is given up.
 _STATE_AGE = 0.1  # s
 _STATE_DOUBT = 0.5  # m/s
 _HINT_TIME = 3.0  # Seconds for which `suggest` limits the search.
+_HINT_REACH = 0.3  # m
 _RESTART = 0.5  # Seconds that the clock must go back for a fresh start.
 _NOTHING = np.empty(0, complex)
 
@@ -49,8 +45,9 @@ def _search_of(grid: OccupancyMap) -> tuple[Matcher, Search]:
 class Localiser:
     """Give it each state through `follow`, and each scan through `locate`.
 
-    Before it names a new place it gives no pose for `silence` seconds. The estimator then knows
-    the pose to have been lost, so the car stops and the step is not blamed on a sensor.
+    It searches the map, and follows every place that fits until one is left. Before it names a new
+    place it gives no pose for `silence` seconds. The estimator then knows the pose to have been
+    lost, so the car stops and the step is not blamed on a sensor.
     """
 
     def __init__(
@@ -61,23 +58,23 @@ class Localiser:
         self._scanner = Scanner(vehicle, settings)
         self._matcher, self._search = _search_of(grid)
         self._states: collections.deque[State] = collections.deque(maxlen=32)
-        self._track: collections.deque[Motion] = collections.deque(maxlen=32)  # Its own poses.
         self._start_afresh()
 
     def _start_afresh(self) -> None:
-        self.whereabouts = Whereabouts.SEARCHING
+        self._give_up(Whereabouts.SEARCHING)
         self._unmapped = Unmapped(self._matcher.walls)
-        self._states.clear()
-        self._track.clear()
         self._t = -math.inf
-        self._evidence = 0.0
-        self._usual_score = 0.0
         self._fixed_at = -math.inf
-        self._search_at = -math.inf
-        self._hint: Motion | None = None
+        start = self._settings.initial_pose
+        self._hint = Motion(0.0, complex(*start[:2]), start[2]) if start else None
         self._hint_until = math.inf
-        if start := self._settings.initial_pose:
-            self._hint = Motion(0.0, complex(*start[:2]), start[2])
+
+    def _give_up(self, whereabouts: Whereabouts) -> None:
+        self.whereabouts = whereabouts
+        self._places: list[Hypothesis] = []
+        self._unrivalled = False  # Whether a search has found nothing to match the place left.
+        self._states.clear()
+        self._search_at = -math.inf
 
     def follow(self, state: State) -> None:
         motion = state.t, state.x, state.y, state.yaw, state.vx, state.vy, state.yaw_rate
@@ -90,7 +87,6 @@ class Localiser:
         """Look for the car near this pose, as RViz's `initialpose` asks."""
         if math.isfinite(sum(pose)):
             self._give_up(Whereabouts.SEARCHING)
-            self._search_at = -math.inf
             self._hint = Motion(0.0, complex(pose.x, pose.y), pose.yaw)
             self._hint_until = self._t + _HINT_TIME if math.isfinite(self._t) else math.inf
 
@@ -100,112 +96,127 @@ class Localiser:
             self._start_afresh()
         if not self._t < t < math.inf:
             return Sighting(t, self.whereabouts, 0.0, None, _NOTHING)
+        dt = min(t - self._t, _PATIENCE)
         self._t = t
-        guess, reach = self._predict(t)
-        sweep = self._scanner.sweep(scan, guess)
-        match = self._match(sweep.thinned(), guess, reach)
-        fit = match.fit if match else 0.0
-        if match is None or self.whereabouts is not Whereabouts.FOUND:
-            return Sighting(t, self.whereabouts, fit, None, _NOTHING)
-        self._fixed_at = t
-        motion = match.motion
-        position = motion.position
-        fix = PoseFix(t, position.real, position.imag, wrap_angle(motion.yaw), match.covariance)
-        obstacles = self._unmapped.find(sweep, motion) if self._settings.obstacles else _NOTHING
-        return Sighting(t, self.whereabouts, fit, fix, obstacles)
-
-    def _predict(self, t: float) -> tuple[Motion, float]:
-        """By the estimator while it follows these poses, and until then by the poses alone."""
-        if not self._track:
-            return Motion(t, 0j, 0.0), _BLIND_REACH
-        last = self._track[-1]
-        if self.whereabouts is Whereabouts.FOUND and self._states:
-            state = min(self._states, key=lambda state: abs(state.t - t))
-            velocity = complex(state.vx, state.vy)
-            known = Motion(state.t, complex(state.x, state.y), state.yaw, velocity, state.yaw_rate)
-            if abs(state.t - t) < _STATE_AGE and same_place(known.at(last.t), last):
-                return known.at(t), _REACH + t - last.t
-        older = (each for each in reversed(self._track) if last.t - each.t >= _VELOCITY_TIME)
-        first = next(older, self._track[0])
-        if first is last:
-            return last._replace(t=t), _BLIND_REACH
-        dt = last.t - first.t
-        turn = wrap_angle(last.yaw - first.yaw)
-        velocity = (last.position - first.position) / cmath.rect(dt, first.yaw + turn / 2)
-        return last._replace(velocity=velocity, yaw_rate=turn / dt).at(t), 2 * _REACH + t - last.t
-
-    def _match(self, sweep: Sweep, guess: Motion, reach: float) -> Match | None:
-        t = guess.t
-        found = self.whereabouts is Whereabouts.FOUND
-        usable = len(sweep.points) >= FEWEST_RETURNS
-        match = self._track_on(sweep, guess, reach) if usable and self._track else None
-        if usable and not found and self._evidence < _EVIDENCE and t >= self._search_at:
-            match = self._look_everywhere(sweep, guess, match)
-        if match is None:
-            if self._track and t - self._track[-1].t > _PATIENCE:
-                self._give_up(Whereabouts.LOST if found else self.whereabouts)
-            return None
-        if found and self._is_elsewhere(sweep, match):
-            self._give_up(Whereabouts.LOST)
-            return None
-        self._track.append(match.motion)
-        proven = self._evidence >= _EVIDENCE and len(self._track) > _CONFIRMATIONS
-        if proven and t - self._fixed_at > self._silence:
+        if self.whereabouts is Whereabouts.FOUND:
+            return self._track(scan, t)
+        if self._places:
+            self._compare(scan, t, dt)
+        if t >= self._search_at and not self._places:
+            self._look_everywhere(scan, t)
+        elif t >= self._search_at and len(self._places) == 1 and not self._unrivalled:
+            self._challenge(scan, self._places[0])
+        fit = max((place.match.fit for place in self._places), default=0.0)
+        if self._is_settled(t):
             self.whereabouts = Whereabouts.FOUND
+            self._states.clear()
             self._hint = None
-        return match
+            return self._sighting(self._places[0].match, _NOTHING)
+        return Sighting(t, self.whereabouts, fit, None, _NOTHING)
 
-    def _track_on(self, sweep: Sweep, guess: Motion, reach: float) -> Match | None:
-        """The match near the prediction, if it fits."""
-        match = self._matcher.match(sweep, guess, min(reach, _BLIND_REACH))
-        if match.score < _SCORE_TO_FIND and reach < _BLIND_REACH:  # After a knock, say.
-            wider = self._matcher.match(sweep, guess, 2 * _BLIND_REACH)
-            match = wider if wider.score > match.score + 2 * _LEAD else match
-        self._usual_score += _SCORE_WEIGHT * (match.score - self._usual_score)
-        fits = match.fit >= _LEAST_FIT and match.through <= _MOST_THROUGH
-        return match if fits and self._usual_score >= _LEAST_USUAL_SCORE else None
+    def _sighting(self, match: Match, obstacles: Points) -> Sighting:
+        t, position, yaw, _, _ = match.motion
+        self._fixed_at = t
+        fix = PoseFix(t, position.real, position.imag, wrap_angle(yaw), match.covariance)
+        return Sighting(t, self.whereabouts, match.fit, fix, obstacles)
 
-    def _look_everywhere(self, sweep: Sweep, guess: Motion, tracked: Match | None) -> Match | None:
-        """The best place on the map. It gathers evidence while it leads and stays the same."""
-        self._search_at = guess.t + self._search.pause
-        hint = self._hint if guess.t < self._hint_until else None
-        places = self._search.places(sweep, guess, hint)
-        if tracked:
-            others = [each for each in places if not same_place(each.motion, tracked.motion)]
-            places = sorted([tracked, *others], key=lambda each: -each.score)
-        if not places or places[0].score < _SCORE_TO_FIND:
-            ambiguous = self.whereabouts is Whereabouts.AMBIGUOUS
-            self._give_up(Whereabouts.SEARCHING if ambiguous else self.whereabouts)
+    def _estimated(self, t: float, last: Motion) -> Motion | None:
+        """The estimator's prediction, if it follows these poses."""
+        if not self._states:
             return None
-        best = places[0]
-        lead = best.score - (places[1].score if len(places) > 1 else 0.0)
-        if hint:  # Along a corridor every place fits, and the user has said which it is.
-            rivals = [each for each in places if each.score > best.score - _LEAD]
-            best = min(rivals, key=lambda each: abs(each.motion.position - hint.position))
-            lead = _EVIDENCE
-        if best is not tracked:
-            self._give_up(self.whereabouts)
-            self._usual_score = best.score
-        if lead >= _LEAD:
-            self._evidence += lead
-        else:
-            self.whereabouts = Whereabouts.AMBIGUOUS
-        return best
+        state = min(self._states, key=lambda state: abs(state.t - t))
+        velocity = complex(state.vx, state.vy)
+        known = Motion(state.t, complex(state.x, state.y), state.yaw, velocity, state.yaw_rate)
+        agrees = abs(state.t - t) < _STATE_AGE and same_place(known.at(last.t), last)
+        return known.at(t) if agrees else None
 
-    def _is_elsewhere(self, sweep: Sweep, match: Match) -> bool:
+    def _track(self, scan: ScanSample, t: float) -> Sighting:
+        place = self._places[0]
+        estimated = self._estimated(t, place.match.motion)
+        guess = estimated or place.predict(t)
+        sweep = self._scanner.sweep(scan, guess)
+        thinned = sweep.thinned()
+        if len(thinned.points) < FEWEST_RETURNS or not place.follow(
+            thinned, guess, bool(estimated)
+        ):
+            if t - place.match.motion.t > _PATIENCE:
+                self._give_up(Whereabouts.LOST)
+        elif self._is_elsewhere(thinned, place):
+            self._give_up(Whereabouts.LOST)
+        elif self._settings.obstacles:
+            return self._sighting(place.match, self._unmapped.find(sweep, place.match.motion))
+        else:
+            return self._sighting(place.match, _NOTHING)
+        return Sighting(t, self.whereabouts, 0.0, None, _NOTHING)
+
+    def _is_elsewhere(self, sweep: Sweep, place: Hypothesis) -> bool:
         """A car that was carried may be put down where its old place still half fits."""
-        motion = match.motion
+        motion = place.match.motion
         resting = abs(motion.velocity) < _AT_REST
-        if not resting or self._usual_score > _SURE_SCORE or motion.t < self._search_at:
+        if not resting or place.usual_score > _SURE_SCORE or motion.t < self._search_at:
             return False
         self._search_at = motion.t + _AUDIT_PAUSES * self._search.pause
         return any(
-            each.score > match.score + 2 * _LEAD and not same_place(each.motion, motion)
+            each.score > place.score + 3 * _TIE and not same_place(each.motion, motion)
             for each in self._search.places(sweep, motion)
         )
 
-    def _give_up(self, whereabouts: Whereabouts) -> None:
-        self.whereabouts = whereabouts
-        self._track.clear()
-        self._states.clear()
-        self._evidence = 0.0
+    def _look_everywhere(self, scan: ScanSample, t: float) -> None:
+        unknown = Motion(t, 0j, 0.0)
+        sweep = self._scanner.sweep(scan, unknown).thinned()
+        if len(sweep.points) < FEWEST_RETURNS:
+            return
+        self._search_at = t + self._search.pause
+        hint = self._hint if t < self._hint_until else None
+        found = self._search.places(sweep, unknown, hint)
+        if not found or found[0].score < _SCORE_TO_FIND:
+            if self.whereabouts is Whereabouts.AMBIGUOUS:
+                self.whereabouts = Whereabouts.SEARCHING
+            return
+        rivals = [each for each in found if each.score > found[0].score - _RIVALRY]
+        tied = [each for each in found if each.score > found[0].score - 2 * _TIE]
+        if hint:  # Along a corridor every place fits, and the user has said which it is.
+            hinted = self._matcher.match(sweep, hint._replace(t=t), _HINT_REACH)
+            tied += [hinted] if hinted.score > found[0].score - _TIE else []
+            rivals = [min(tied, key=lambda each: abs(each.motion.position - hint.position))]
+        elif len(tied) > _MOST_RIVALS:  # There may be more that fit as well, so wait for a corner.
+            self.whereabouts = Whereabouts.AMBIGUOUS
+            return
+        self._places = [Hypothesis(self._matcher, each) for each in rivals[:_MOST_RIVALS]]
+        self._unrivalled = len(rivals) == 1 and bool(hint or rivals[0].is_sharp)
+
+    def _challenge(self, scan: ScanSample, survivor: Hypothesis) -> None:
+        """The true place may have been missing from those compared, so search once more."""
+        motion = survivor.match.motion
+        if motion.t != self._t or not survivor.match.is_sharp:
+            return
+        self._search_at = motion.t + self._search.pause
+        found = self._search.places(self._scanner.sweep(scan, motion).thinned(), motion)
+        others = [each for each in found if not same_place(each.motion, motion)]
+        tied = [each for each in others if each.score > survivor.score - _TIE]
+        self._places += [Hypothesis(self._matcher, each) for each in tied[: _MOST_RIVALS - 1]]
+        self._unrivalled = not tied
+
+    def _compare(self, scan: ScanSample, t: float, dt: float) -> None:
+        """Follow each place, and drop those that fall behind."""
+        for place in self._places:
+            guess = place.predict(t)
+            sweep = self._scanner.sweep(scan, guess).thinned()
+            if len(sweep.points) >= FEWEST_RETURNS:
+                place.follow(sweep, guess, estimated=False)
+        best = max(place.score for place in self._places)
+        kept: list[Hypothesis] = []
+        for place in sorted(self._places, key=lambda place: -place.usual_score):
+            place.arrears = max(place.arrears + dt * (best - place.score - _TIE), 0.0)
+            motion = place.match.motion
+            alive = place.arrears < _DECISIVE and t - motion.t <= _PATIENCE
+            if alive and not any(same_place(motion, other.match.motion) for other in kept):
+                kept.append(place)
+        self._places = kept if kept and kept[0].usual_score > _SCORE_TO_FIND - _TIE else []
+        if sum(place.count > _CONFIRMATIONS and not place.arrears for place in self._places) > 1:
+            self.whereabouts = Whereabouts.AMBIGUOUS
+
+    def _is_settled(self, t: float) -> bool:
+        if len(self._places) != 1 or not self._unrivalled or t - self._fixed_at <= self._silence:
+            return False
+        return self._places[0].count > _CONFIRMATIONS and self._places[0].match.motion.t == t

@@ -19,7 +19,9 @@ FEWEST_RETURNS = 10
 _NOISE = 0.015  # m that a return and a good map differ by, besides the size of the map's cells.
 _PATCH = 0.4  # m of wall over which the map's error is much the same.
 _ROUGHNESS = 0.012  # Variance of a face's direction, rad², that is only the steps of the grid.
+_MOUNTING = 0.005  # rad by which a carefully fitted scanner may still be turned.
 _UNSEEN = 10.0  # m or rad; the deviation in a direction that the scan does not show.
+_SHARP = 0.1  # m
 _SETTLED = 5e-4  # m
 _MOST_STEPS = 12
 
@@ -33,6 +35,11 @@ class Match(NamedTuple):
     @property
     def score(self) -> float:
         return self.fit - self.through
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether the scan fixes the position in every direction."""
+        return bool(self.covariance[0, 0] + self.covariance[1, 1] < _SHARP**2)
 
 
 class Matcher:
@@ -78,6 +85,7 @@ class Matcher:
         variance = max(scatter, self._noise**2)
         axes = directions / np.array([[1.0], [1.0], [size]])
         covariance = (axes / (seen / variance + _UNSEEN**-2)) @ axes.T
+        covariance[2, 2] += _MOUNTING**2
         motion = guess._replace(position=position, yaw=float(yaw))
         scanner = position + sweep.scanner * cmath.exp(1j * yaw)
         on_wall = near.distance < self._on_wall

@@ -6,6 +6,7 @@ import numpy as np
 
 from drift_io.logs.log import Log
 from drift_io.logs.reader import open_log
+from drift_io.logs.scans import Locate
 from drift_io.logs.settings import OFF, LogSettings
 from drift_model.errors import InputError
 from drift_model.schema import updated
@@ -20,20 +21,22 @@ _POSE_ALONE = {
 }
 
 
-def _open(path: Path, settings: LogSettings, vehicle: Vehicle) -> Log:
+def _open(path: Path, settings: LogSettings, vehicle: Vehicle, locate: Locate | None) -> Log:
     """A question about some other sensor is no reason to refuse the positions."""
     try:
-        return open_log(path, settings, vehicle)
+        return open_log(path, settings, vehicle, locate)
     except InputError as error:
         about_position = any(key in str(error) for key in ("log.pose.unit", "log.pose.mirrored"))
         if about_position:
             raise
-    return open_log(path, updated(settings, _POSE_ALONE), vehicle)
+    return open_log(path, updated(settings, _POSE_ALONE), vehicle, locate)
 
 
-def driven_line(path: Path, settings: LogSettings, vehicle: Vehicle) -> tuple[Array, Log]:
+def driven_line(
+    path: Path, settings: LogSettings, vehicle: Vehicle, locate: Locate | None = None
+) -> tuple[Array, Log]:
     """Rows of x and y along the longest run, half a wheelbase apart, and the log itself."""
-    log = _open(path, settings, vehicle)
+    log = _open(path, settings, vehicle, locate)
     if not log.sensors & {"pose", "position"}:
         raise InputError(
             "\n".join([f"{path}: has no position to take a track from", *log.warnings])

@@ -2,7 +2,7 @@
 
 import collections
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,19 +11,30 @@ import numpy as np
 from drift_io.logs import messages
 from drift_io.logs.bag import Bag
 from drift_io.logs.calibration import Calibration, best_stretch
-from drift_io.logs.log import Feed, Log
+from drift_io.logs.log import Entry, Feed, Log
 from drift_io.logs.messages import KINDS, Row
+from drift_io.logs.scans import Scans
 from drift_io.logs.settings import OFF, LogSettings
 from drift_io.logs.signals import Findings
 from drift_io.logs.storage import Record
 from drift_io.logs.topics import Candidate, Casting, Tap, can_play
+from drift_io.topics.lidar import SCAN
 from drift_model.errors import InputError
-from drift_model.types import Array
+from drift_model.schema import updated
+from drift_model.types import Array, ScanSample
 from drift_model.vehicle import Vehicle
 
 _OTHER_CLOCK = 0.45  # Seconds of disagreement that no transport delay explains.
 _LASER_AHEAD_OF_REAR_AXLE = 0.27  # On a stock F1TENTH car.
 _MOST_ROWS = 500_000
+# What is known of a pose that our own localiser found.
+_LOCALISED = {
+    **dict.fromkeys(("pose.x", "pose.y", "pose.yaw"), 0.0),
+    "pose.unit": "m",
+    "pose.mirrored": False,
+    "pose.heading": "anticlockwise",
+    "pose.heading_unit": "rad",
+}
 
 
 class _Clock(NamedTuple):
@@ -62,12 +73,24 @@ Message = tuple[str, float, Row]  # The topic, the time of arrival, and the stam
 
 
 class _Decoder:
-    def __init__(self) -> None:
+    """With `scans`, their topic reads as one of poses."""
+
+    def __init__(self, scans: Scans | None) -> None:
+        self._scans = scans
         self.frames: dict[str, str] = {}
         self.undecodable: set[str] = set()
 
-    def __call__(self, records: Iterable[Record]) -> Iterator[Message]:
+    def __call__(
+        self, records: Iterable[Record], keep: Callable[[ScanSample], None] = lambda _: None
+    ) -> Iterator[Message]:
+        scans = self._scans
         for channel, time, data in records:
+            if scans and channel.topic == scans.topic:
+                if scan := scans.decode((channel, time, data)):
+                    keep(scan)
+                    if pose := scans.pose_of(scan):
+                        yield channel.topic, time / 10**9, (*pose, math.nan, math.nan, math.nan)
+                continue
             if channel.type not in KINDS:
                 continue
             message = messages.decoder(channel)(data)
@@ -208,24 +231,46 @@ class TopicReader:
                 yield role, (t, *(row[column] for column in tap.columns))
 
 
-def read_foreign_bag(bag: Bag, settings: LogSettings, vehicle: Vehicle) -> Log:
-    decode = _Decoder()
-    reader = TopicReader(kinds_of(bag), decode.frames, settings, vehicle)
+def read_foreign_bag(
+    bag: Bag, settings: LogSettings, vehicle: Vehicle, scans: Scans | None = None
+) -> Log:
+    decode = _Decoder(scans)
+    kinds = kinds_of(bag)
+    if scans:
+        kinds[scans.topic] = "pose"
+        settings = updated(settings, {**_LOCALISED, "topics.pose": scans.topic})
+    reader = TopicReader(kinds, decode.frames, settings, vehicle)
     calibration = reader.settle(decode(bag.as_received(reader.kinds)), bag.path)
     start = next(reader.rows(decode(bag.as_received(reader.topics))))[1][0]
-    channels = tuple(c for c in bag.counts if c.topic in reader.topics and c.type in KINDS)
-    feed = Feed(
-        channels, lambda records: calibration.converter.convert(reader.rows(decode(records)))
-    )
+    readable = {*KINDS, SCAN.kind}
+    channels = tuple(c for c in bag.counts if c.topic in reader.topics and c.type in readable)
+
+    def convert(records: Iterable[Record]) -> Iterator[Entry]:
+        read: list[ScanSample] = []
+        for entry in calibration.converter.convert(reader.rows(decode(records, read.append))):
+            yield from read
+            read.clear()
+            yield entry
+        yield from read
+
+    feed = Feed(channels, convert)
+    sensors = calibration.converter.sensors
+    conclusions = calibration.findings.conclusions
+    doubts = calibration.findings.doubts
+    if scans:
+        sensors |= {"scan"}
+        others = (each for each in conclusions if ".pose" not in each.setting)
+        conclusions = [scans.conclusion, *others]
+        doubts = [*scans.warnings, *doubts]
     undecodable = [
         f"{topic} has messages that cannot be decoded, which are skipped"
         for topic in sorted(decode.undecodable)
     ]
     return Log(
         bag.path,
-        calibration.converter.sensors,
-        tuple(calibration.findings.conclusions),
-        (*bag.warnings, *undecodable, *calibration.findings.doubts),
+        sensors,
+        tuple(conclusions),
+        (*bag.warnings, *undecodable, *doubts),
         start,
         start + (bag.last - bag.first) / 1e9,
         lambda: feed.convert(bag.as_received(reader.topics)),

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from drift_io.logs.storage import Channel, Record
-from drift_model.types import Command, PositionSample, Sample, State
+from drift_model.types import Command, PositionSample, Sample, ScanSample, State
 
 
 class Truth(NamedTuple):
@@ -42,7 +42,7 @@ class Change(NamedTuple):
 
 Event = Sample | Command
 # Only our own bags hold the last three: a `State` is what the estimator gave at the time.
-Entry = Event | PositionSample | Truth | MotorCurrent | State | Change | Applied
+Entry = Event | PositionSample | ScanSample | Truth | MotorCurrent | State | Change | Applied
 
 
 class Feed(NamedTuple):
@@ -81,7 +81,7 @@ class Log:
 
     `sensors` names what the log holds, out of "pose", "position" (with no heading), "velocity",
     "imu", "wheel_speed", "steering" (measured), "steering_command", "drive_command", "truth",
-    "motor_current" and "estimate".
+    "motor_current", "estimate" and "scan" (only where the pose is found from the scans).
     A `Command` comes whenever either command changes. **Where one of the two is not in
     `sensors`, its field is a stand-in**, not to be fitted to: the measured steering angle, the
     measured wheel speed for a car commanded by speed, or else 0.

@@ -10,11 +10,13 @@ import numpy as np
 from drift_io.logs import messages
 from drift_io.logs.bag import Bag
 from drift_io.logs.log import Applied, Change, Conclusion, Entry, Feed, Log, Truth
+from drift_io.logs.scans import Scans
 from drift_io.logs.settings import OFF, LogSettings
 from drift_io.logs.signals import Driving, Findings, Grid
 from drift_io.logs.steering import SteeringStudy
 from drift_io.logs.storage import Record
 from drift_io.topics.cdr import MALFORMED
+from drift_io.topics.lidar import SIGHTING
 from drift_io.topics.sensors import sensor_topics
 from drift_io.topics.stages import CHANGES, COMMAND, ESTIMATE, TRUTH
 from drift_model.errors import InputError
@@ -35,8 +37,10 @@ _TYPES = {
     "configuration": "std_msgs/msg/String",
     ESTIMATE.name: ESTIMATE.kind,
     CHANGES.name: CHANGES.kind,
+    SIGHTING.name: SIGHTING.kind,
     _MUX: "ackermann_msgs/msg/AckermannDriveStamped",
 }
+_HEEDED = {"topics", "scan_topic"}
 _COMMAND_ROLES = ("steering_command", "drive_command")
 
 
@@ -59,11 +63,12 @@ def own_topics(bag: Bag, settings: LogSettings) -> dict[str, str] | None:
     return ours[0] if ours else None
 
 
-def _decoders(vehicle: Vehicle) -> dict[str, Callable[[bytes], Entry]]:
+def _decoders(vehicle: Vehicle) -> dict[str, Callable[[bytes], Entry | None]]:
     """The nodes' own, so that a replay reads what they read."""
     decoders = {t.name: t.decode for t in (*sensor_topics(vehicle).values(), COMMAND, ESTIMATE)}
     decoders[TRUTH.name] = lambda data: Truth(*TRUTH.decode(data)[:7])
     decoders[CHANGES.name] = lambda data: Change(CHANGES.decode(data))
+    decoders[SIGHTING.name] = lambda data: (fix := SIGHTING.decode(data).fix) and fix.pose
     return decoders
 
 
@@ -105,20 +110,35 @@ def configuration_of(bag: Bag, topics: dict[str, str]) -> str:
     return getattr(messages.decoder(channel)(data), "data", "")
 
 
-def read_own_bag(bag: Bag, topics: dict[str, str], settings: LogSettings, vehicle: Vehicle) -> Log:
+def read_own_bag(
+    bag: Bag,
+    topics: dict[str, str],
+    settings: LogSettings,
+    vehicle: Vehicle,
+    scans: Scans | None = None,
+) -> Log:
     roles = {}
     for role, given in settings.topics:
         name = "command" if role in _COMMAND_ROLES else role
         if name in topics and given != OFF:
             roles[role] = name
+    if scans:
+        roles.pop("pose", None)
+    elif "pose" not in roles and SIGHTING.name in topics and settings.topics.pose != OFF:
+        roles["pose"] = SIGHTING.name
     extras = topics.keys() & {ESTIMATE.name, CHANGES.name, _MUX}
     names = {topics[name]: name for name in (*roles.values(), *extras)}
+    used = {*names, scans.topic} if scans else names.keys()
     decoders = _decoders(vehicle)
     findings = Findings()
     lock = _lock(bag, topics, vehicle, findings)
 
     def convert(records: Iterable[Record]) -> Iterator[Entry]:
         for record in records:
+            if scans and record[0].topic == scans.topic:
+                if scan := scans.decode(record):
+                    yield from filter(None, (scan, scans.pose_of(scan)))
+                continue
             name = names[record[0].topic]
             if record[0].type != _TYPES[name]:
                 continue
@@ -130,26 +150,32 @@ def read_own_bag(bag: Bag, topics: dict[str, str], settings: LogSettings, vehicl
                 yield entry
 
     def entries() -> Iterator[Entry]:
-        return convert(bag.as_written(names))
+        return convert(bag.as_written(used))
 
     first = next((entry for entry in entries() if not isinstance(entry, Change)), None)
     if first is None:
         raise InputError(f"{bag.path}: holds no sensor messages")
     warnings = [*bag.warnings, *findings.doubts]
-    if ignored := sorted(settings.model_dump(exclude_defaults=True).keys() - {"topics"}):
+    if ignored := sorted(settings.model_dump(exclude_defaults=True).keys() - _HEEDED):
         keys = ", ".join(f"log.{key}" for key in ignored)
         warnings.append(f"drift_stack's own bags are already calibrated, so {keys} has no effect")
+    sensors = {*roles, *extras} - {CHANGES.name, _MUX}
+    conclusions = [
+        Conclusion(f"log.topics.{role}", topics[name], "recorded by drift_stack")
+        for role, name in roles.items()
+    ]
+    if scans:
+        sensors |= {"pose", "scan"}
+        conclusions.append(scans.conclusion)
+        warnings += scans.warnings
     return Log(
         bag.path,
-        frozenset({*roles, *extras} - {CHANGES.name, _MUX}),
-        tuple(
-            Conclusion(f"log.topics.{role}", topics[name], "recorded by drift_stack")
-            for role, name in roles.items()
-        ),
+        frozenset(sensors),
+        tuple(conclusions),
         tuple(warnings),
         first.t,
         first.t + (bag.last - bag.first) / 1e9,
         entries,
         configuration_of(bag, topics),
-        feed=Feed(tuple(channel for channel in bag.counts if channel.topic in names), convert),
+        feed=Feed(tuple(channel for channel in bag.counts if channel.topic in used), convert),
     )

@@ -10,6 +10,7 @@ from drift_io.logs.foreign_bag import check_given_topics, read_foreign_bag
 from drift_io.logs.log import Log, printable
 from drift_io.logs.own_bag import configuration_of, own_topics, read_own_bag
 from drift_io.logs.ros_export import is_export, read_export
+from drift_io.logs.scans import Locate, Scans, scan_topic
 from drift_io.logs.settings import OFF, LogSettings
 from drift_io.logs.sheet import Sheet
 from drift_model.errors import InputError
@@ -87,10 +88,16 @@ def recorded_configuration(path: Path) -> str:
     return ""
 
 
-def open_log(path: Path | Sequence[Path], settings: LogSettings, vehicle: Vehicle) -> Log:
+def open_log(
+    path: Path | Sequence[Path],
+    settings: LogSettings,
+    vehicle: Vehicle,
+    locate: Locate | None = None,
+) -> Log:
     """Open a bag (its folder or a bare file) or a table, and work out what it holds.
 
     Several tables, or a folder of them, are one drive of which each holds some signals.
+    With `locate`, the pose comes from a bag's lidar scans, if it has any.
 
     The whole log is checked once, and sensors are compared over `settings.stretch` seconds in
     which the car moves. Raises `InputError`, naming a setting, for what cannot be told. Of
@@ -104,16 +111,19 @@ def open_log(path: Path | Sequence[Path], settings: LogSettings, vehicle: Vehicl
     """
     paths = [path] if isinstance(path, Path) else path
     path = paths[0]
+    scanned = None
     try:
         if tables := _tables_of(paths):
             log = _read_tables(path, tables, settings, vehicle)
         else:
             bag = Bag(path)
             check_given_topics(bag, settings)
+            scanned = None if settings.scan_topic == OFF else scan_topic(bag, settings.scan_topic)
+            scans = Scans(bag, scanned, locate) if scanned and locate else None
             if topics := own_topics(bag, settings):
-                log = read_own_bag(bag, topics, settings, vehicle)
+                log = read_own_bag(bag, topics, settings, vehicle, scans)
             else:
-                log = read_foreign_bag(bag, settings, vehicle)
+                log = read_foreign_bag(bag, settings, vehicle, scans)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except InputError as error:
@@ -121,6 +131,10 @@ def open_log(path: Path | Sequence[Path], settings: LogSettings, vehicle: Vehicl
     missing = [name for role, name in _EXPECTED.items() if role not in log.sensors]
     if "position" in log.sensors:
         missing[0] = "heading; if it has one, name it with log.columns.yaw"
+    elif scanned and "pose" not in log.sensors:
+        missing[0] = f"pose; set lidar.map to find it from {scanned}"
+    if locate and "scan" not in log.sensors:
+        missing.append("lidar scans, so lidar.map is not used")
     if not log.sensors & {"steering", "steering_command"}:
         missing.append("steering")
     warnings = (*map(printable, log.warnings), *(f"the log has no {name}" for name in missing))

@@ -119,6 +119,7 @@ class LogSettings(Section):
     """How to read a bag or CSV log."""
 
     topics: Topics = Topics()
+    scan_topic: str | None = _topic("the lidar's scans, which give the pose on `lidar.map`")
     columns: Columns = Columns()
     pose: PoseMount = PoseMount()
     velocity: VelocityMount = VelocityMount()

@@ -1,8 +1,10 @@
 """The lidar's scans, what the localiser makes of them, and its map."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from drift_io.topics.cdr import Reader, Writer
 from drift_io.topics.sensors import sensor_topics
@@ -37,17 +39,28 @@ def _encode_scan(scan: ScanSample) -> bytes:
     return bytes(writer.raw(ranges.astype("<f4").tobytes()).count(0))
 
 
+def scan_of(
+    t: float, layout: Sequence[float], limits: Sequence[float], ranges: ArrayLike
+) -> ScanSample:
+    """From a LaserScan's first angle, angle step and time step, and its least and most range."""
+    with np.errstate(invalid="ignore"):
+        ranges = np.asarray(ranges, float)
+    if len(ranges) > MAX_BEAMS:
+        raise ValueError(f"{len(ranges)} beams are over the limit of {MAX_BEAMS}")
+    least, most = limits
+    # Some drivers and simulators report a missing return as the longest range itself.
+    returned = (ranges >= least) & (ranges < (most if most > least else math.inf))
+    first_angle, angle_step, time_step = layout
+    return ScanSample(t, first_angle, angle_step, time_step, np.where(returned, ranges, math.nan))
+
+
 def _decode_scan(data: bytes) -> ScanSample:
     reader = Reader(data)
     t = reader.header()
-    first_angle, _, angle_step, time_step, _, least, most = reader.unpack("f", 7)
-    if (count := reader.count()) > MAX_BEAMS:
-        raise ValueError(f"{count} beams are over the limit of {MAX_BEAMS}")
-    with np.errstate(invalid="ignore"):
-        ranges = np.frombuffer(data, f"{reader.order}f4", count, reader.at).astype(float)
-    # Some drivers and simulators report a missing return as the longest range itself.
-    returned = (ranges >= least) & (ranges < (most if most > least else math.inf))
-    return ScanSample(t, first_angle, angle_step, time_step, np.where(returned, ranges, math.nan))
+    first_angle, _, angle_step, time_step, _, *limits = reader.unpack("f", 7)
+    count = reader.count()
+    ranges = np.frombuffer(data, f"{reader.order}f4", count, reader.at)
+    return scan_of(t, (first_angle, angle_step, time_step), limits, ranges)
 
 
 def _encode_sighting(sighting: Sighting) -> bytes:

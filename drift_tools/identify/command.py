@@ -23,9 +23,10 @@ def command(
     files: tuple[str, ...],
 ) -> None:
     """Fit a vehicle file to bags or CSV logs."""
+    from drift_app.drives import open_drive
     from drift_app.results import results_folder
     from drift_io.logs.log import printable
-    from drift_io.logs.reader import drives, open_log
+    from drift_io.logs.reader import drives
     from drift_tools.common.log_configuration import load_for_log
     from drift_tools.identify.report import IDENTIFY_FILES, fitted_rows, write_identified
     from drift_tools.identify.run import identify
@@ -34,7 +35,7 @@ def command(
     with results_folder(out, f"identify-{config.vehicle.name}", IDENTIFY_FILES) as folder:
         logs, warnings = [], list(notes)
         for drive in (groups := drives(paths)):
-            logs.append(log := open_log(drive, config.log, config.vehicle))
+            logs.append(log := open_drive(drive, config))
             label = printable(f"{log.path.name}: ") if len(groups) > 1 else ""
             for conclusion in log.conclusions:
                 click.echo(f"{label}{conclusion}")

@@ -33,11 +33,11 @@ def command(
 
     It learns between simulated laps, or from each LOG in turn.
     """
+    from drift_app.drives import open_drive
     from drift_app.loading import load_config
     from drift_app.methods.residual import baseline
     from drift_app.results import results_folder
     from drift_estimation.residual.store import load_residual, save_residual
-    from drift_io.logs.reader import open_log
     from drift_tools.common.extra import require_learn_extra
 
     if logs and laps:
@@ -48,7 +48,7 @@ def command(
         raise click.BadParameter(f"{publish.parent} is no writable folder", param_hint="--publish")
     if publish and publish.exists():
         load_residual(publish, config.vehicle, kind)  # Replace nothing but this car's own model.
-    opened = [open_log(log, config.log, config.vehicle) for log in logs]
+    opened = [open_drive(log, config) for log in logs]
     for log in opened:
         for warning in log.warnings:
             click.echo(f"warning: {log.path}: {warning}", err=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from drift_app.assembly import build_planner
 from drift_app.config import Config
+from drift_app.maps import drawn_map
 from drift_app.methods import manoeuvre
 from drift_app.report.chart import DISTANCE, Series
 from drift_app.report.drifting import has_goal
@@ -15,7 +16,6 @@ from drift_app.report.page import Page
 from drift_app.report.road import add_road
 from drift_app.report.words import angle
 from drift_app.results import write_config, write_reference, write_summary
-from drift_app.scene import drawn_map
 from drift_model.frenet import sample_rows
 from drift_model.types import Array, Column, Reference
 from drift_planning.manoeuvre.corners import Corner

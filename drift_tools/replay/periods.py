@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from drift_io.logs.log import Applied, Change, Entry, Event, MotorCurrent, Truth
-from drift_model.types import Command, PositionSample, State
+from drift_model.types import Command, PositionSample, ScanSample, State
 
-Timed = Event | PositionSample | Truth
+Timed = Event | PositionSample | ScanSample | Truth
 
 _LONGEST_SILENCE = 5.0  # Seconds. After a longer one, or a step back in time, replay starts afresh.
 _STEP_BACK = 1.0

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from drift_app.config import Config
+from drift_app.drives import open_drive
 from drift_io.logs.log import Conclusion, Log, printable
-from drift_io.logs.reader import open_log
 from drift_model.errors import InputError
+from drift_model.scans import LidarSettings
 from drift_model.tables import write_table
 from drift_model.types import Array, Reference
 from drift_tools.common.log_configuration import Loaded
@@ -46,13 +47,15 @@ class Outcome:
 
 
 def prepare(path: Path | Sequence[Path], loaded: Loaded, shadow: bool) -> Job:
-    log = open_log(path, loaded.config.log, loaded.config.vehicle)
+    log = open_drive(path, loaded.config)
     if not log.sensors & {"pose", "position", "velocity", "imu", "wheel_speed"}:
         raise InputError(
             f"{log.path}: has no pose, velocity, IMU or wheel speed to estimate from; name one "
             "with log.topics or log.columns" + "".join(f"\n{warning}" for warning in log.warnings)
         )
     config, conclusions, warnings = suit_to_log(loaded.config, log)
+    if "scan" not in log.sensors:
+        config = config.model_copy(update={"lidar": LidarSettings()})
     if "position" in log.sensors:
         warnings.append(
             "with no heading, sideslip rests on the IMU and on the stretches driven gently"

@@ -5,13 +5,23 @@ from typing import NamedTuple
 
 from drift_app.assembly import build_estimator
 from drift_app.config import Config
+from drift_app.maps import build_localiser
 from drift_app.stack import Stack
 from drift_estimation.course_estimator import CourseEstimator
 from drift_estimation.estimator import StateEstimator
 from drift_estimation.model_filter import ModelEstimator
 from drift_io.logs.log import Log, Truth
 from drift_model.schema import updated
-from drift_model.types import Command, Fault, PlanColumn, PoseSample, PositionSample, Sample, State
+from drift_model.types import (
+    Command,
+    Fault,
+    PlanColumn,
+    PoseSample,
+    PositionSample,
+    Reading,
+    ScanSample,
+    State,
+)
 from drift_tools.replay.periods import Period
 
 _NEEDS = {
@@ -73,6 +83,7 @@ class Session:
     def __init__(self, config: Config, log: Log, shadow: bool) -> None:
         self._config, self._sensors = config, log.sensors
         self.stack = Stack(config) if shadow else None
+        self._localiser = None if shadow else build_localiser(config)
         self._estimator: StateEstimator | CourseEstimator | ModelEstimator
         if self.stack:
             self._estimator = self.stack.estimator
@@ -91,7 +102,7 @@ class Session:
         self.state = State(t=0.0, valid=False)
         self.shadow: Shadow | None = None
 
-    def _is_kept(self, sample: Sample | PositionSample) -> bool:
+    def _is_kept(self, sample: Reading | PositionSample) -> bool:
         rate = self._config.replay.pose_rate
         if rate is None or not isinstance(sample, PoseSample | PositionSample):
             return True
@@ -104,7 +115,7 @@ class Session:
             values = {k: v for k, v in change.settings.items() if str(k).startswith(ours)}
             self._config = updated(self._config, values, "a change recorded in the bag")
             self._estimator.configure(self._config.vehicle, self._config.estimator)
-        samples: list[Sample] = []
+        samples: list[Reading] = []
         for event in period.events:
             if isinstance(event, Command):
                 self._estimator.add(event)
@@ -121,13 +132,23 @@ class Session:
             self._step_in_shadow(self.stack, period, samples)
         else:
             for sample in samples:
-                self._estimator.add(sample)
+                self._sense(sample)
             self.state = self._estimator.estimate(period.t)
+            if self._localiser:
+                self._localiser.follow(self.state)
             if period.sent:
                 self._estimator.add(period.sent)
         return self._row(self.state)
 
-    def _step_in_shadow(self, stack: Stack, period: Period, samples: list[Sample]) -> None:
+    def _sense(self, sample: Reading) -> None:
+        """The log's poses came from its scans alone. Here the estimate helps, as on the car."""
+        if not isinstance(sample, ScanSample):
+            if not (self._localiser and isinstance(sample, PoseSample)):
+                self._estimator.add(sample)
+        elif self._localiser and (fix := self._localiser.locate(sample).fix):
+            self._estimator.add(fix.pose)
+
+    def _step_in_shadow(self, stack: Stack, period: Period, samples: list[Reading]) -> None:
         t, vehicle = period.t, self._config.vehicle
         self._last_sent = period.sent or self._last_sent
         if period.sent:

@@ -11,10 +11,10 @@ from scipy.ndimage import gaussian_filter1d
 
 from drift_app.assembly import build_estimator
 from drift_app.config import Config
+from drift_app.drives import open_drive
 from drift_estimation.terrain import BrakingDetector, BrakingEvent
 from drift_io.logs.bag import is_bag
 from drift_io.logs.log import Log, Truth
-from drift_io.logs.reader import open_log
 from drift_model.errors import InputError
 from drift_model.lesson import Demonstration
 from drift_model.tables import Table
@@ -155,7 +155,7 @@ def read_log(path: Path, config: Config) -> Contents:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if table and is_instrumented(table):
         return Contents(read_demonstrations(table), [], [])
-    log = open_log(path, config.log, config.vehicle)
+    log = open_drive(path, config)
     needs = {
         "a pose and an IMU, or velocities": {"pose", "imu"} <= log.sensors
         or log.sensors & {"velocity", "truth"},

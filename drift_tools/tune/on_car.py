@@ -7,8 +7,8 @@ import numpy as np
 
 from drift_app.assembly import build_planner, build_task
 from drift_app.config import Config
+from drift_app.drives import open_drive
 from drift_io.logs.log import Log
-from drift_io.logs.reader import open_log
 from drift_model.errors import InfeasibleError, InputError
 from drift_model.files import parse_yaml
 from drift_model.schema import flatten, updated
@@ -97,7 +97,7 @@ def tell(study: Study, path: Path | None) -> None:
     values = study.trials[index].values
     if path is not None:
         config = updated(study.config, values)
-        log = open_log(path, config.log, config.vehicle)
+        log = open_drive(path, config)
         _check_settings(log, values)
         result = score_log(config, log)
         if any(trial.log == result["log"] for trial in study.trials):
