@@ -9,6 +9,7 @@ import numpy as np
 from drift_estimation.lidar.hypothesis import Hypothesis
 from drift_estimation.lidar.matching import FEWEST_RETURNS, Match, Matcher
 from drift_estimation.lidar.search import Search, same_place
+from drift_estimation.lidar.stamps import StampError
 from drift_estimation.lidar.sweep import Motion, Scanner, Sweep
 from drift_estimation.lidar.unmapped import Unmapped
 from drift_estimation.lidar.walls import Walls
@@ -63,6 +64,7 @@ class Localiser:
     def _start_afresh(self) -> None:
         self._give_up(Whereabouts.SEARCHING)
         self._unmapped = Unmapped(self._matcher.walls)
+        self._stamps = StampError()
         self._t = -math.inf
         self._fixed_at = -math.inf
         start = self._settings.initial_pose
@@ -111,13 +113,14 @@ class Localiser:
             self.whereabouts = Whereabouts.FOUND
             self._states.clear()
             self._hint = None
-            return self._sighting(self._places[0].match, _NOTHING)
+            return self._sighting(self._places[0].match, None, _NOTHING)
         return Sighting(t, self.whereabouts, fit, None, _NOTHING)
 
-    def _sighting(self, match: Match, obstacles: Points) -> Sighting:
+    def _sighting(self, match: Match, predicted: Motion | None, obstacles: Points) -> Sighting:
         t, position, yaw, _, _ = match.motion
         self._fixed_at = t
-        fix = PoseFix(t, position.real, position.imag, wrap_angle(yaw), match.covariance)
+        covariance = self._stamps.covariance(match, predicted)
+        fix = PoseFix(t, position.real, position.imag, wrap_angle(yaw), covariance)
         return Sighting(t, self.whereabouts, match.fit, fix, obstacles)
 
     def _estimated(self, t: float, last: Motion) -> Motion | None:
@@ -143,10 +146,10 @@ class Localiser:
                 self._give_up(Whereabouts.LOST)
         elif self._is_elsewhere(thinned, place):
             self._give_up(Whereabouts.LOST)
-        elif self._settings.obstacles:
-            return self._sighting(place.match, self._unmapped.find(sweep, place.match.motion))
         else:
-            return self._sighting(place.match, _NOTHING)
+            looks = self._settings.obstacles
+            obstacles = self._unmapped.find(sweep, place.match.motion) if looks else _NOTHING
+            return self._sighting(place.match, estimated, obstacles)
         return Sighting(t, self.whereabouts, 0.0, None, _NOTHING)
 
     def _is_elsewhere(self, sweep: Sweep, place: Hypothesis) -> bool:

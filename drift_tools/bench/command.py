@@ -27,6 +27,7 @@ _TABLES = {
     "fences": "Random fences at both sizes: does the body stay inside?",
     "identification": "Fitted vehicle files, of known cars and of public logs.",
     "learning": "Residual learning.",
+    "lidar": "Drifting on the lidar alone, real laps, and boxes on the path.",
     "manoeuvres": "Planned manoeuvres and circuits.",
     "racecar": "The RACECAR's paths, donuts and parking, on MuJoCo and Gazebo's physics.",
     "replay": "Sideslip estimates on public bags; replay's speed and memory.",

@@ -1,0 +1,84 @@
+"""Boxes put on the path ahead of a drifting car, at any distance."""
+
+import functools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from drift_app.loading import load_config
+from drift_model.schema import flatten
+from drift_sim.lidar_settings import Box
+from drift_tools.bench.common import print_header, print_row
+from drift_tools.bench.forked_drive import Drive
+
+_FIRST = 4.0  # Seconds of driving before the first box.
+_AHEAD = (1.0, 6.0)  # m along the path.
+_ASIDE = 0.15  # m
+_SIZES = (0.15, 0.5)  # m
+_LONGEST = 10.0  # s
+# The ways of ending a run, which an onlooker who knows of the box at once could choose from.
+_ORDERS = ("recover", "stop")
+
+
+class Ending(NamedTuple):
+    ahead: float
+    touched: str | None
+    avoidable: bool  # By an order given at the instant that the box was put down.
+    reason: str
+
+
+def _play_out(drive: Drive, box: Box, order: str | None = None) -> tuple[str | None, str]:
+    """What the car touched before it came to rest, and why it stopped."""
+    simulator = drive.simulator
+    bridge = drive.stack.bridge
+    assert simulator.lidar
+    room = simulator.lidar.room
+    room.boxes.append(box)
+    if order:
+        (bridge.stop if order == "stop" else bridge.recover)("ordered")
+    end = simulator.t + _LONGEST
+    touched = None
+    while not (touched or drive.at_rest or simulator.t > end):
+        drive.step()
+        touched = room.touched(simulator.t, simulator.truth)
+    return touched, bridge.reason
+
+
+def put_boxes(drive: Drive, count: int, random: np.random.Generator) -> Iterator[Ending]:
+    path = drive.stack.planner.path
+    moments = _FIRST + np.cumsum(random.uniform(0.1, 0.6, count))
+    for moment in moments:
+        drive.until(lambda moment=moment: drive.simulator.t >= moment)  # type: ignore[misc]
+        truth = drive.simulator.truth
+        assert drive.stack.reference
+        s, _ = path.project(truth.x, truth.y, drive.stack.reference.s)
+        ahead = random.uniform(*_AHEAD)
+        x, y = path.to_world(s + ahead, random.uniform(-_ASIDE, _ASIDE))
+        size = random.uniform(*_SIZES)
+        box = Box(x=float(x), y=float(y), size=size, yaw=random.uniform(0, math.pi))
+        play = functools.partial(_play_out, drive, box)
+        touched, reason = drive.fork(play)
+        orders = _ORDERS if touched else ()
+        avoidable = any(not drive.fork(functools.partial(play, order))[0] for order in orders)
+        yield Ending(ahead, touched, avoidable, reason)
+
+
+def print_boxes(
+    scenarios: Mapping[str, str], vehicles: Sequence[str], count: int, assignments: Sequence[str]
+) -> None:
+    print_header(
+        *("Path", "Car", "Boxes", "No contact", "Contact, unavoidable", "Contact, avoidable"),
+        "Furthest box hit, m",
+    )
+    for label, scenario in scenarios.items():
+        for seed, vehicle in enumerate(vehicles):
+            config = load_config(scenario, vehicle=vehicle, assignments=assignments)
+            drive = Drive(scenario, flatten(config.model_dump()) | {"run.seed": seed})
+            endings = list(put_boxes(drive, count, np.random.default_rng(seed)))
+            hits = [ending for ending in endings if ending.touched]
+            avoidable = sum(ending.avoidable for ending in hits)
+            counts = count, count - len(hits), len(hits) - avoidable, avoidable
+            furthest = max((ending.ahead for ending in hits), default=0.0)
+            print_row(label, f"`{vehicle}`", *counts, f"{furthest:.1f}")
