@@ -53,6 +53,9 @@ class Hypothesis:
         self.score = match.score
         self.usual_score += _SCORE_WEIGHT * (match.score - self.usual_score)
         fits = match.fit >= _LEAST_FIT and match.through <= _MOST_THROUGH
+        # A wrong pose would mislead the stop, so a step from the estimate needs a good fit.
+        stepped = estimated and abs(match.motion.position - guess.position) > reach
+        fits &= not stepped or match.score > _DOUBTFUL_SCORE
         if not (fits and self.usual_score >= _LEAST_USUAL_SCORE):
             return False
         self._poses.append(match.motion)

@@ -5,21 +5,23 @@ import itertools
 import math
 
 import numpy as np
+from scipy.spatial import ConvexHull
 
 from drift_estimation.lidar.sweep import Motion, Sweep
 from drift_estimation.lidar.walls import Walls
-from drift_model.types import Points
+from drift_model.types import Array, Points
 
 _OFF_WALL = 0.1  # m from a wall, besides a cell and the effect of the heading's error.
 _HEADING_ERROR = 0.01  # rad
 _SAME_THING = 0.1  # m between neighbouring returns, besides the gap between their beams.
 _NARROWEST = 0.012  # rad. Dust and the mixed returns at an edge fill fewer beams.
 _NEAREST_FLOOR = 1.0  # m. A scanner 0.1 m up would have to dip by 6° to see the floor nearer.
-_BEYOND = 0.25  # m
+_INSIDE = 0.1  # m, and as much again for each _BENDING of range.
+_BENDING = 2.5  # m. The car's motion during a scan bends the floor's line.
 _MOVED = 0.15  # m from one scan to the next.
 _STILL = 0.06  # m
 _STILL_TIME = 0.2  # s
-_MOST_POINTS = 12  # Of one thing, or one for each _SAME_THING of a long one.
+_POINTS = 12  # Kept of one thing, or more of a long one.
 
 
 def _near(points: Points, others: Points, distance: float) -> bool:
@@ -29,16 +31,34 @@ def _near(points: Points, others: Points, distance: float) -> bool:
     return bool((np.abs(points[:, None] - others).min(axis=1) < distance).mean() > 1 / 3)
 
 
-def _may_be_floor(thing: Points, sweep: Sweep) -> bool:
-    """A tilted scan meets the floor along a straight line, and no beam gets past that line."""
-    chord = complex(thing[-1] - thing[0])
-    if abs(chord) < _BEYOND:
-        return False
-    normal = 1j * chord / abs(chord)
-    depth = (complex(thing.mean() - sweep.scanner) * normal.conjugate()).real
-    depths = ((sweep.points - sweep.scanner) * normal.conjugate()).real * math.copysign(1, depth)
-    beyond = depths > abs(depth) + _BEYOND + 0.05 * np.abs(sweep.points - thing.mean())
-    return abs(depth) > _NEAREST_FLOOR and beyond.mean() < 0.01
+def _things(points: Points, sweep: Sweep) -> list[Points]:
+    """Runs of neighbouring returns that are wide enough to be something."""
+
+    def breaks(points: Points) -> np.ndarray:
+        gaps = _SAME_THING + 2 * sweep.angle_step * np.abs(points[1:] - sweep.scanner)
+        return np.concatenate([[True], np.abs(np.diff(points)) > gaps, [True]])
+
+    fewest = math.ceil(_NARROWEST / max(sweep.angle_step, 1e-3))
+    if fewest > 1 and len(points):
+        apart = breaks(points)
+        points = points[~(apart[:-1] & apart[1:])]  # A lone return must not cut a thing in two.
+    runs = itertools.pairwise(np.flatnonzero(breaks(points)).tolist())
+    return [points[start:end] for start, end in runs if len(points[start:end]) >= fewest]
+
+
+def _outline(sweep: Sweep) -> Array:
+    """The sides of the scan's convex hull, as rows of an outward normal and an offset."""
+    points = np.append(sweep.thinned().points, sweep.scanner)
+    return np.asarray(ConvexHull(points.view(float).reshape(-1, 2), qhull_options="QJ").equations)
+
+
+def _may_be_floor(thing: Points, scanner: complex, outline: Array) -> bool:
+    """A tilted scan meets the floor along a straight line that no beam gets past, so the floor's
+    returns lie on the scan's convex hull. A thing with anything seen behind it lies inside."""
+    ranges = np.abs(thing - scanner)
+    depths = -(outline @ [thing.real, thing.imag, np.ones(len(thing))]).max(axis=0)
+    inside = depths > _INSIDE * (1 + ranges / _BENDING)
+    return bool(ranges.min() > _NEAREST_FLOOR and inside.mean() < 1 / 3)
 
 
 class Unmapped:
@@ -53,27 +73,22 @@ class Unmapped:
         ranges = np.abs(sweep.points - sweep.scanner)
         allowed = _OFF_WALL + self._walls.grid.resolution + _HEADING_ERROR * ranges
         off_wall = self._walls.clearance(motion.place(sweep.points)) > allowed
-        points = sweep.points[off_wall]
-        gaps = _SAME_THING + 2 * sweep.angle_step * ranges[off_wall][1:]
-        ends = [0, *(np.flatnonzero(np.abs(np.diff(points)) > gaps) + 1).tolist(), len(points)]
-        fewest = math.ceil(_NARROWEST / max(sweep.angle_step, 1e-3))
-
+        things = _things(sweep.points[off_wall], sweep)
+        outline = _outline(sweep) if things else np.empty((0, 3))
         earlier = self._earlier
         while len(earlier) > 1 and earlier[1][0] <= motion.t - _STILL_TIME:
             earlier.popleft()
         seen = [np.empty(0, complex)]
         confirmed = seen.copy()
-        for start, end in itertools.pairwise(ends):
-            if end - start < fewest:
-                continue
-            thing = points[start:end]
-            count = max(_MOST_POINTS, math.ceil(abs(thing[-1] - thing[0]) / _STILL))
-            placed = motion.place(thing[:: math.ceil(len(thing) / count)])
-            placed = np.append(placed, motion.place(thing[-1:]))
+        for whole in things:
+            count = max(_POINTS, math.ceil(abs(whole[-1] - whole[0]) / _STILL))
+            thing = np.append(whole[:: math.ceil(len(whole) / count)], whole[-1])
+            placed = motion.place(thing)
             seen.append(placed)
             if not (earlier and _near(placed, earlier[-1][1], _MOVED)):
                 continue
-            if not _may_be_floor(thing, sweep) or self._has_stood(placed, motion.t):
+            doubtful = _may_be_floor(thing, sweep.scanner, outline)
+            if not doubtful or self._has_stood(placed, motion.t):
                 confirmed.append(placed)
         earlier.append((motion.t, np.concatenate(seen)))
         return np.concatenate(confirmed)

@@ -127,7 +127,10 @@ def open_log(
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except InputError as error:
-        raise InputError("\n".join(map(printable, str(error).split("\n")))) from None
+        lines = str(error).split("\n")
+        if scanned and not locate:
+            lines.append(f"{path}: to take the pose from {scanned}, set lidar.map")
+        raise InputError("\n".join(map(printable, lines))) from None
     missing = [name for role, name in _EXPECTED.items() if role not in log.sensors]
     if "position" in log.sensors:
         missing[0] = "heading; if it has one, name it with log.columns.yaw"

@@ -10,10 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rosbags.typesys import Stores, get_typestore
 
-from drift_io.topics import display, gazebo, sensors, stages
+from drift_io.topics import display, frames, gazebo, lidar, sensors, stages
 from drift_io.topics.cdr import MALFORMED
 from drift_io.topics.topic import Odometry, Report, Values
+from drift_model.occupancy import OccupancyMap
 from drift_model.path import Path
+from drift_model.scans import Sighting, Whereabouts
 from drift_model.types import (
     Column,
     Command,
@@ -21,9 +23,11 @@ from drift_model.types import (
     ImuSample,
     Plan,
     PlanColumn,
+    PoseFix,
     PoseSample,
     Progress,
     Reference,
+    ScanSample,
     State,
     SteeringSample,
     VelocitySample,
@@ -58,7 +62,11 @@ def busy_state():
 
 
 STATE = busy_state()
+FIX = PoseFix(1.5, 1.0, 2.0, 0.3, RANDOM.random((3, 3)))
 EXACT = [
+    (lidar.SCAN, ScanSample(0.5, -2.0, 0.25, 2**-10, np.array([1.5, math.nan, 3.0]))),
+    (lidar.SIGHTING, Sighting(1.5, Whereabouts.FOUND, 0.9, FIX, np.array([1 + 2j, 3 - 4j]))),
+    (lidar.SIGHTING, Sighting(1.5, Whereabouts.LOST, 0.1, None, np.empty(0, complex))),
     (sensors.VELOCITY, VelocitySample(0.02, 3.0, -1.5)),
     (sensors.IMU, ImuSample(0.01, 1.0, 2.0, 3.0)),
     (SENSORS[SteeringSample], SteeringSample(0.03, -0.2)),
@@ -79,6 +87,10 @@ EXACT = [
     (gazebo.STEERING, 0.25),
 ]
 ONE_WAY = [
+    (lidar.INITIAL_POSE, PoseSample(0.02, 1.0, 2.0, -3.0)),
+    (lidar.MAP, OccupancyMap(np.array([[0, 100, -1]], np.int8), 0.05, 1 + 2j, 0.3)),
+    (frames.TRAVEL, Odometry(1.0, 1.0, 2.0, 0.3, 4.0, 5.0, 6.0)),
+    (frames.TRANSFORMS, [frames.Transform(1.0, "odom", "base_link", 1 + 2j, 0.3)] * 2),
     (sensors.POSE, PoseSample(0.02, 1.0, 2.0, -3.0)),
     (SENSORS[WheelSample], WheelSample(0.01, 2.0)),
     (stages.STATE, STATE),
