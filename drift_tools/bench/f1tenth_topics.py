@@ -15,6 +15,7 @@ from drift_app.graph.nodes import NodeSpec
 from drift_app.graph.processes import Graph
 from drift_app.graph.run import NodeError, warm_up
 from drift_app.loading import load_config
+from drift_model.resources import resource
 from drift_tools.bench.common import print_header, print_row
 from drift_tools.common.options import set_option
 
@@ -34,6 +35,7 @@ CASES: dict[str, tuple[dict[str, Any], float | None, float | None]] = {
     "friction -10%": ({"plant.friction_scale": 0.9}, 0.05, 0.08),
     "friction +10%": ({"plant.friction_scale": 1.1}, 0.05, 0.08),
     "particle filter": (_PARTICLE_FILTER, 0.12, None),
+    "lidar": ({"lidar.map": str(resource("config", "maps", "hall.yaml"))}, 0.03, 0.04),
     "motor current": (_CURRENT, None, None),
 }
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from drift_app.maps import drawn_map
 from drift_app.report.chart import TIME, Series
 from drift_app.report.page import Page
 from drift_app.report.road import add_road
@@ -85,7 +86,7 @@ def _page(job: Job, outcome: Outcome) -> Page:
         if index == 0 and "pose" in job.log.sensors and known.sum() > 2:
             motion = {name: column[known] for name, column in run.trace.items()}
             motion["t"] = motion["t"] - run.trace["t"][0]
-            add_road(page, config.vehicle, outcome.route, motion)
+            add_road(page, config.vehicle, outcome.route, motion, grid=drawn_map(config))
         _add_run(page, job, run, "time in this run (s)" if index else TIME)
     page.add_heading("What was concluded of the log")
     add_conclusions(page, job.conclusions)
