@@ -8,7 +8,7 @@ from drift_control.safety.bounds import PLAN_OVER, Extent, bound_passed
 from drift_control.safety.fence import route_warning
 from drift_control.safety.geofence import Road
 from drift_control.safety.limits import Limiter, clip
-from drift_control.safety.lookout import Lookout
+from drift_control.safety.lookout import Lookout, Threat
 from drift_control.safety.reckoning import Reckoning
 from drift_control.safety.settings import SupervisorSettings
 from drift_control.safety.stopping import Stopping, gentle_brake, holds_brake
@@ -293,6 +293,8 @@ class ActuatorBridge:
         elif self.mode == "driving":
             if trouble := self._input_trouble(t) or self._bound_trouble():
                 self.recover(trouble)
+            elif threat := self._threat():
+                (self.stop if threat.urgent else self.recover)(threat.reason)
             elif settings.time_limit and elapsed >= settings.time_limit:
                 self.recover("finished: the time limit is reached")
             elif self._plan_is_over(elapsed):
@@ -300,6 +302,8 @@ class ActuatorBridge:
         elif self.mode == "recovering" and self._stopping:
             if self.at_rest:
                 self._move("stopped", self.reason)
+            elif (threat := self._threat()) and threat.urgent:
+                self.stop("an obstacle is too near to brake gently")
             elif self._clock > self._stopping.give_up_at:
                 self.stop("the recovery took too long")
 
@@ -320,7 +324,8 @@ class ActuatorBridge:
         if self._road:
             now = self._reckoning.now
             self._road.begin(now.position.real, now.position.imag, now.yaw)
-        return self._bound_trouble()
+        threat = self._threat()
+        return threat.reason if threat else self._bound_trouble()
 
     def _plans_keep_up(self, t: float) -> bool:
         """The first solve is slow, and its plan could go stale just after the car sets off."""
@@ -348,10 +353,11 @@ class ActuatorBridge:
         return None
 
     def _bound_trouble(self) -> str | None:
-        trouble = bound_passed(self._vehicle, self._settings, self._reckoning, self._road)
-        if self._lookout and not trouble:
-            return self._lookout.obstacle(self._settings, self._reckoning, self.mode == "driving")
-        return trouble
+        return bound_passed(self._vehicle, self._settings, self._reckoning, self._road)
+
+    def _threat(self) -> Threat | None:
+        lookout = self._lookout
+        return lookout.threat(self._settings, self._reckoning, self.mode) if lookout else None
 
     def _plan_is_over(self, elapsed: float) -> bool:
         """A route that ends at rest may never take the car past the end of its path."""

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,15 +10,22 @@ from drift_control.safety.fence import Stop, stopping_ground
 from drift_control.safety.geofence import Road
 from drift_control.safety.reckoning import Motion, Reckoning
 from drift_control.safety.settings import SupervisorSettings
+from drift_control.safety.supervisor import Mode
 from drift_model.path import Path
 from drift_model.scans import Sighting, Whereabouts
-from drift_model.types import Column, Points, Reference
+from drift_model.types import Array, Column, Points, Reference
 from drift_model.vehicle import Vehicle
 
 _MARGIN = 0.3  # Wheelbases round the body, for the errors of tracking and of the map.
 _RESERVE = 1.2  # Times the stopping distance, at which the stop begins.
 _REJOINING = 4.0  # Wheelbases over which a car that is off its route returns to it.
 _SPACING = 0.25  # Wheelbases between the poses that make up the sweep.
+_WAIT_OVER = 0.6
+
+
+class Threat(NamedTuple):
+    reason: str
+    urgent: bool  # Too near for a recovery, which brakes gently.
 
 
 class Lookout:
@@ -38,16 +46,16 @@ class Lookout:
         if sighting.fix or sighting.whereabouts is not Whereabouts.FOUND:
             self._obstacles = sighting.obstacles
 
-    def obstacle(
-        self, settings: SupervisorSettings, reckoning: Reckoning, under_way: bool
-    ) -> str | None:
-        """Names a thing in the body's sweep that is near enough to stop for. Call it each step."""
+    def threat(
+        self, settings: SupervisorSettings, reckoning: Reckoning, mode: Mode
+    ) -> Threat | None:
+        """A thing in the body's sweep that is near enough to stop for. Call it at each step."""
         now = reckoning.now
         vehicle = self._vehicle
-        if self._road and under_way:
-            self._road.follow(now.position.real, now.position.imag)
-        elif self._road:
+        if self._road and mode == "armed":
             self._road.begin(now.position.real, now.position.imag, now.yaw)
+        elif self._road:
+            self._road.follow(now.position.real, now.position.imag)
         if not len(self._obstacles):
             return None
         stop = Stop.foreseen(vehicle, settings, reckoning)
@@ -56,19 +64,26 @@ class Lookout:
         if not len(near):
             return None
         if self._road and self._route:
-            in_the_way = self._in_sweep(near, now, self._road, self._route, reach)
+            gaps = self._gaps_along_route(near, now, self._road, self._route, reach)
         else:
-            ahead = stop._replace(distance=reach)
-            centres, radii = stopping_ground(vehicle, ahead, reckoning, None)
-            in_the_way = near[(np.abs(near[:, None] - centres) < radii).any(axis=1)]
-        if not len(in_the_way):
+            centres, radii = stopping_ground(
+                vehicle, stop._replace(distance=reach), reckoning, None
+            )
+            on_ground = (np.abs(near[:, None] - centres) < radii).any(axis=1)
+            gaps = np.where(on_ground, np.abs(near - now.position) - vehicle.length, math.inf)
+        if gaps.min() == math.inf:
             return None
-        first = in_the_way[np.abs(in_the_way - now.position).argmin()]
-        return f"an obstacle is in the way at ({first.real:.2f}, {first.imag:.2f})"
+        needed = stop.distance
+        if mode == "recovering":  # Most of the wait before braking is already over.
+            needed -= abs(now.velocity) * stop.coasting * _WAIT_OVER
+        first = near[gaps.argmin()]
+        reason = f"an obstacle is in the way at ({first.real:.2f}, {first.imag:.2f})"
+        return Threat(reason, urgent=bool(gaps.min() < needed))
 
-    def _in_sweep(
+    def _gaps_along_route(
         self, points: Points, now: Motion, road: Road, route: Reference, reach: float
-    ) -> Points:
+    ) -> Array:
+        """How far the car can go before it meets each point; infinite for those that it passes."""
         vehicle = self._vehicle
         ends_at_rest = route[Column.SPEED][-1] < 0.5
         if ends_at_rest:
@@ -83,4 +98,5 @@ class Lookout:
         local = (points[:, None] - positions) * np.exp(-1j * yaws) - vehicle.body_centre
         along = np.maximum(np.abs(local.real) - vehicle.length / 2, 0.0)
         across = np.maximum(np.abs(local.imag) - vehicle.width / 2, 0.0)
-        return points[(np.hypot(along, across) < _MARGIN * vehicle.wheelbase).any(axis=1)]
+        met = np.hypot(along, across) < _MARGIN * vehicle.wheelbase
+        return np.asarray(np.where(met, ahead, math.inf).min(axis=1))

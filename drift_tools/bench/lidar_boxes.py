@@ -17,6 +17,7 @@ _FIRST = 4.0  # Seconds of driving before the first box.
 _AHEAD = (1.0, 6.0)  # m along the path.
 _ASIDE = 0.15  # m
 _SIZES = (0.15, 0.5)  # m
+_SEEING = 0.04  # Seconds for one scan to pass over a box and arrive, on average.
 _LONGEST = 10.0  # s
 # The ways of ending a run, which an onlooker who knows of the box at once could choose from.
 _ORDERS = ("recover", "stop")
@@ -26,24 +27,31 @@ class Ending(NamedTuple):
     ahead: float
     touched: str | None
     avoidable: bool  # By an order given at the instant that the box was put down.
-    reason: str
+    avoidable_when_seen: bool  # By an order given once one scan could have shown the box.
 
 
-def _play_out(drive: Drive, box: Box, order: str | None = None) -> tuple[str | None, str]:
-    """What the car touched before it came to rest, and why it stopped."""
+def _play_out(drive: Drive, box: Box, order: str | None = None, wait: float = 0.0) -> str | None:
+    """What the car touched before it came to rest."""
     simulator = drive.simulator
     bridge = drive.stack.bridge
     assert simulator.lidar
     room = simulator.lidar.room
     room.boxes.append(box)
     if order:
+        for _ in range(round(wait / drive.config.controller.period)):
+            drive.step()
         (bridge.stop if order == "stop" else bridge.recover)("ordered")
     end = simulator.t + _LONGEST
     touched = None
     while not (touched or drive.at_rest or simulator.t > end):
         drive.step()
         touched = room.touched(simulator.t, simulator.truth)
-    return touched, bridge.reason
+    return touched
+
+
+def _is_avoidable(drive: Drive, box: Box, wait: float) -> bool:
+    plays = (functools.partial(_play_out, drive, box, order, wait) for order in _ORDERS)
+    return any(drive.fork(play) is None for play in plays)
 
 
 def put_boxes(drive: Drive, count: int, random: np.random.Generator) -> Iterator[Ending]:
@@ -58,18 +66,17 @@ def put_boxes(drive: Drive, count: int, random: np.random.Generator) -> Iterator
         x, y = path.to_world(s + ahead, random.uniform(-_ASIDE, _ASIDE))
         size = random.uniform(*_SIZES)
         box = Box(x=float(x), y=float(y), size=size, yaw=random.uniform(0, math.pi))
-        play = functools.partial(_play_out, drive, box)
-        touched, reason = drive.fork(play)
-        orders = _ORDERS if touched else ()
-        avoidable = any(not drive.fork(functools.partial(play, order))[0] for order in orders)
-        yield Ending(ahead, touched, avoidable, reason)
+        touched = drive.fork(functools.partial(_play_out, drive, box))
+        avoidable = bool(touched) and _is_avoidable(drive, box, 0.0)
+        yield Ending(ahead, touched, avoidable, avoidable and _is_avoidable(drive, box, _SEEING))
 
 
 def print_boxes(
     scenarios: Mapping[str, str], vehicles: Sequence[str], count: int, assignments: Sequence[str]
 ) -> None:
     print_header(
-        *("Path", "Car", "Boxes", "No contact", "Contact, unavoidable", "Contact, avoidable"),
+        *("Path", "Car", "Boxes", "No contact", "Contact"),
+        *("Avoidable at once", "Avoidable after one scan"),
         "Furthest box hit, m",
     )
     for label, scenario in scenarios.items():
@@ -79,6 +86,7 @@ def print_boxes(
             endings = list(put_boxes(drive, count, np.random.default_rng(seed)))
             hits = [ending for ending in endings if ending.touched]
             avoidable = sum(ending.avoidable for ending in hits)
-            counts = count, count - len(hits), len(hits) - avoidable, avoidable
+            when_seen = sum(ending.avoidable_when_seen for ending in hits)
+            counts = count, count - len(hits), len(hits), avoidable, when_seen
             furthest = max((ending.ahead for ending in hits), default=0.0)
             print_row(label, f"`{vehicle}`", *counts, f"{furthest:.1f}")
