@@ -37,6 +37,15 @@ _OUTLIER_RUN = 3
 _UNKNOWN = 1e3
 
 
+def grip_used(ax: float, ay: float, vehicle: Vehicle) -> float:
+    return math.hypot(0.5 * ax, ay) / (GRAVITY * vehicle.friction)
+
+
+def unseen_slide(effort: float) -> float:
+    """The deviation of a sideslip that no sensor shows, at some share of the grip."""
+    return _LEAST_SIDESLIP + _SLIDE * min(effort, 1.0) ** 3
+
+
 class CourseEstimator:
     """Stands in for `StateEstimator` in replay. It is never valid to drive on."""
 
@@ -64,7 +73,7 @@ class CourseEstimator:
 
     def _likely_sideslip(self, speed: float, yaw_rate: float) -> float:
         rolling = self._vehicle.cg_to_rear * abs(yaw_rate) / max(speed, 1e-3)
-        return _LEAST_SIDESLIP + min(rolling, 0.3) + _SLIDE * min(self._effort, 1.0) ** 3
+        return min(rolling, 0.3) + unseen_slide(self._effort)
 
     def _trust_heading(self, deviation: float, agility: float = 1.0) -> None:
         """`agility` below 1 keeps slow fixes from being joined by wild turns."""
@@ -85,16 +94,15 @@ class CourseEstimator:
             self._trust_heading(_SLIDE)
             self._motion.start(PoseSample(*fix, cmath.phase(chord)), speed, 0.3 * speed + 0.5)
             if fix.t - self._fix_time > 5 * _BRISK and not self._has_imu(fix.t):
-                self._motion.add(
-                    ImuSample(fix.t, 0.0, 0.0, 0.0), gated=False
-                )  # No turn would show.
+                # No turn would show between such slow fixes.
+                self._motion.add(ImuSample(fix.t, 0.0, 0.0, 0.0), gated=False)
             self._effort = 1.0
             self._forward_time = fix.t
 
     def _fuse(self, fix: PositionSample) -> None:
         now, elapsed = self._motion.estimate(fix.t), max(fix.t - self._fix_time, 1e-3)
         speed, sideslip = math.hypot(now.vx, now.vy), math.atan2(now.vy, now.vx)
-        used = math.hypot(0.5 * now.ax, now.ay) / (GRAVITY * self._vehicle.friction)
+        used = grip_used(now.ax, now.ay, self._vehicle)
         self._effort = max(used, self._effort * math.exp(-elapsed / _SLIDE_TIME))
         deviation = 0.02
         if self._has_imu(fix.t):

@@ -1,13 +1,17 @@
-"""Latitude and longitude as metres on a local plane."""
+"""Positions in other people's frames: latitude and longitude, and game engines' axes."""
 
 import math
 from collections.abc import Sequence
 from typing import TypeVar
 
+import numpy as np
+
 from drift_model.types import Array
 
 # Degrees per unit.
 EARTH_UNITS = {"deg": 1.0, "arcmin": 1 / 60, "1e-7deg": 1e-7, "rad": 180 / math.pi}
+
+FLAT = 0.15  # A height varies by less than this share of a track's narrower side.
 
 Degrees = TypeVar("Degrees", float, Array)
 
@@ -20,6 +24,11 @@ def east_north(
 
     east, north, _ = pymap3d.geodetic2enu(latitude, longitude, 0.0, origin[0], origin[1], 0.0)
     return east, north
+
+
+def is_y_up(x: Array, y: Array, z: Array) -> bool:
+    """Whether y varies so little beside x and z that it is the height, as in a game engine."""
+    return len(x) > 3 and bool(np.ptp(y) < FLAT * min(np.ptp(x), np.ptp(z)))
 
 
 def checked_origin(origin: tuple[float, ...]) -> tuple[float, ...]:

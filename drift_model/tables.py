@@ -33,6 +33,7 @@ _UNIT_CELL = re.compile(
     r"|(?i:sec(ond)?s?|unix time|rad(ian)?s?|deg(ree)?s?|met(er|re)s?|ft|[km]ph|kmh|e?rpm|hz|bar"
     r"|kpa|psi|n\.?m|kw|\.c)"
 )
+_VECTOR = re.compile(r"\(([-+\d.eE]+(?:, ?[-+\d.eE]+)+)\),?\s*")  # As a game engine prints one.
 _SOURCE_CELL = re.compile(r"\d+: \w+|calc")  # RaceChrono's row of the device behind each column.
 
 
@@ -246,6 +247,8 @@ class Table:
                             f"{self.file}, line {line}: is longer than the limit of "
                             f"{MAX_LINE_CHARACTERS} characters"
                         )
+                    if text[0:1] == "(" and (vector := _VECTOR.fullmatch(text)):
+                        text = vector[1]
                     if text.strip(' \t\n\0,;|"'):
                         yield line, text.rstrip("\n\0")
         except OSError as error:

@@ -124,6 +124,13 @@ def length(points: Points) -> float:
     return float(abs(np.diff(points)).sum())
 
 
+def nearly_closes(points: Points) -> bool:
+    """Whether a recording stops just short of its start, as one that is cut to a lap does."""
+    if len(points) < 4 or not 0 < abs(points[0] - points[-1]) < 0.01 * length(points):
+        return False
+    return bool(abs(turns(np.concatenate([points[-2:], points[:2]]))).max() < 0.3)
+
+
 def usual_lap(points: Points, tolerance: float) -> tuple[int, Points] | None:
     """The first lap of the usual length in a recording, and where it starts.
 

@@ -45,6 +45,8 @@ def _closed_lap(points: Points, reach: float, closed: bool | None, driven: bool)
     if lap is not None and (closed or driven or not laps.is_round(lap)):
         return lap
     lap = laps.without_repeated_start(points, reach / 4)
+    if driven and laps.nearly_closes(lap):
+        return lap
     return lap if closed or len(lap) < len(points) or laps.closes(lap) else None
 
 

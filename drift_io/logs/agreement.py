@@ -2,12 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from drift_io.logs.pose import fresh_poses
+from drift_io.logs.roles import Tables
 from drift_io.logs.signals import (
     TURNING,
     Findings,
@@ -22,7 +23,6 @@ from drift_model.types import Array
 
 # What a signal shows of "turning" and of "speed", in any unit and of either sign.
 Traces = dict[str, list[Array]]
-Tables = Mapping[str, Array]  # Rows of time and values, by role.
 
 _MARGIN = 0.15  # Of correlation, by which a signal must trail the best to be outvoted.
 _ALIKE = 0.9

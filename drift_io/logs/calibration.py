@@ -19,21 +19,18 @@ from drift_io.logs.agreement import (
     reference_is_outvoted,
 )
 from drift_io.logs.conversion import Converter
-from drift_io.logs.imu import ImuStudy, is_loose
+from drift_io.logs.imu import ImuStudy
+from drift_io.logs.imu_fits import is_loose
 from drift_io.logs.log import Entry
 from drift_io.logs.messages import Row
+from drift_io.logs.point import find_point, find_pose_point
 from drift_io.logs.pose import PoseStudy, blur_for
+from drift_io.logs.roles import PLACES, VELOCITIES
 from drift_io.logs.settings import LogSettings, VelocityMount
 from drift_io.logs.signals import TURNING, Driving, Findings, Grid, nearest_unit, proportion, size
 from drift_io.logs.steering import SteeringStudy
 from drift_io.logs.units import RATES, SPEEDS, wheel_readings
-from drift_io.logs.velocity import (
-    VelocityCalibration,
-    VelocityStudy,
-    find_point,
-    find_rate_gain,
-    is_at_imu,
-)
+from drift_io.logs.velocity import VelocityCalibration, VelocityStudy, find_rate_gain
 from drift_io.logs.wheels import STOCK_ERPM_GAIN, find_wheel_gain
 from drift_model.errors import InputError
 from drift_model.types import Array
@@ -90,11 +87,7 @@ class Calibration:
         self._drop(dead_travel(self._tables))
         self._study_pose(outvoted)
         self._drop(dead_imu(self._tables, self._motion.yaw_rate))
-        if "speed" in self._tables and not self._tables.keys() & {
-            "wheel_speed",
-            "pose",
-            "velocity",
-        }:
+        if self._tables.keys() & {"speed", "wheel_speed", "pose", "velocity"} == {"speed"}:
             self.converter.wheel_role = "speed"
             found.doubts.append("with no position or wheel speed, the speed stands in for both")
         wheel = self._measured(self.converter.wheel_role)
@@ -118,7 +111,8 @@ class Calibration:
             if np.isnan(self._tables[role][:, 1:]).all():
                 del self._tables[role]
 
-    def _measured(self, role: str, column: int = 1) -> Array:
+    def _measured(self, signal: str) -> Array:
+        role, column = PLACES[signal]
         rows = self._tables.get(role)
         return self._grid.blank() if rows is None else self._grid.measured(*rows.T[[0, column]])
 
@@ -162,8 +156,7 @@ class Calibration:
                 rows = self._tables.pop("imu").copy()
                 rows[:, 1] = rows[:, 1] if logged[1] else 0.0
             if not size(wheel):
-                speeds = (("velocity", 1), ("speed", 1), ("truth", 4))
-                wheel = max((self._measured(*source) for source in speeds), key=size)
+                wheel = max(map(self._measured, ("vx", "speed", "true_vx")), key=size)
             given = self._settings.imu
             study = ImuStudy(
                 *(rows, self._grid, motion, wheel, given, findings, self._trusted),
@@ -216,7 +209,7 @@ class Calibration:
         gain = self._settings.wheel_gain or readings.get(self._units.get("wheel_speed", ""))
         if gain and not size(others.speed):
             others = dataclasses.replace(others, speed=wheel / abs(gain))
-        if size(turning := self._measured("truth", 6)):
+        if size(turning := self._measured("true_yaw_rate")):
             reference = others.yaw_rate if size(others.yaw_rate) else self._motion.yaw_rate
             self.converter.rate_gain = find_rate_gain(
                 turning, reference, given.rate_gain, self.findings
@@ -224,8 +217,8 @@ class Calibration:
             self._learn(yaw_rate=turning / self.converter.rate_gain)
             others = dataclasses.replace(others, yaw_rate=self._driving.yaw_rate)
         self._learn(yaw_rate=self._motion.yaw_rate)
-        for role, column in (("velocity", 1), ("truth", 4)):
-            vx, vy = (self._measured(role, column + axis) for axis in (0, 1))
+        for role, signals in VELOCITIES.items():
+            vx, vy = map(self._measured, signals)
             if not size(vx):
                 continue
             # The settings are the sensor's, if there is one.
@@ -259,7 +252,7 @@ class Calibration:
 
     def _blame_mismatch(self, imu: ImuStudy | None, wheel: Array) -> None:
         """Where other signals are all out by one factor, the fault is the clock's or the pose's."""
-        speed = max(wheel, self._measured("speed"), self._measured("truth", 4), key=size)
+        speed = max(wheel, self._measured("speed"), self._measured("true_vx"), key=size)
         gain = abs(proportion(speed, abs(self._motion.velocity))[0])
         readings = wheel_readings(self._vehicle.wheel_radius).values()
 
@@ -268,7 +261,7 @@ class Calibration:
 
         turning = imu.rate_mismatch if imu else 0.0
         if not turning and not self._motion.by_course:
-            factor, agreement = proportion(self._measured("truth", 6), self._motion.yaw_rate)
+            factor, agreement = proportion(self._measured("true_yaw_rate"), self._motion.yaw_rate)
             turning = abs(factor) * (agreement > 0.9 and not nearest_unit(abs(factor), RATES, 1.15))
         for factor in (turning * scale for scale in RATES.values() if turning):
             if is_shared(factor):
@@ -295,6 +288,7 @@ class Calibration:
                 self._driving,
                 self._vehicle,
                 self.findings,
+                turning=role == "wheel_speed",
             )
         self._learn(speed=wheel / self.converter.wheel_gain)
         speed = self._driving.speed
@@ -341,10 +335,10 @@ class Calibration:
                 why = "the particle filter tracks the stock laser"
                 ahead = findings.conclude("pose.x", self._pose_ahead, why)
             else:
-                at_imu = "imu" in self._tables and is_at_imu(
-                    self._motion, self._driving, self._vehicle
+                sensed = "imu" in self._tables
+                ahead = find_pose_point(
+                    self._motion, self._driving, self._vehicle, findings, sensed
                 )
-                ahead = find_point("pose.x", self._driving, self._vehicle, findings, at_imu)
             self.converter.pose = dataclasses.replace(
                 self.converter.pose, point=complex(ahead, given.pose.y)
             )

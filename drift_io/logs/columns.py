@@ -12,15 +12,15 @@ import numpy as np
 from drift_io.logs.agreement import Traces, are_alike, credible, traces_of
 from drift_io.logs.messages import yaw_of
 from drift_io.logs.names import Name
+from drift_io.logs.roles import ROLES, SINGLE
 from drift_io.logs.settings import OFF, LogSettings
 from drift_io.logs.sheet import Sheet
 from drift_io.logs.signals import FEWEST, Findings, Grid, is_constant
 from drift_model.errors import InputError
+from drift_model.geography import is_y_up
 from drift_model.types import Array
 from drift_model.vehicle import Vehicle
 
-_TRUE = ("true_x", "true_y", "true_yaw", "true_vx", "true_vy", "true_yaw_rate")
-_SINGLE = ("wheel_speed", "speed", "steering", "steering_command", "drive_command", "motor_current")
 # The ways in which each part of a sensor may be logged: the signals it needs, and those it may add.
 PARTS: dict[str, tuple[tuple[tuple[str, ...], tuple[str, ...]], ...]] = {
     "position": ((("x", "y"), ()), (("longitude", "latitude"), ())),
@@ -28,12 +28,12 @@ PARTS: dict[str, tuple[tuple[tuple[str, ...], tuple[str, ...]], ...]] = {
     "velocity": ((("vx", "vy"), ()),),
     "force": ((("ay",), ("ax", "az")),),
     "gyro": ((("yaw_rate",), ("roll_rate", "pitch_rate")),),
-    **{name: (((name,), ()),) for name in (*_SINGLE, *_TRUE, "run")},
+    **{name: (((name,), ()),) for name in (*SINGLE, *ROLES["truth"], "run")},
 }
 _WITNESSES = ("position", "heading", "force", "gyro", "wheel_speed", "speed", "steering")
 _DECISIVE = {*_WITNESSES, "steering_command", "drive_command"} - {"speed"}  # Never guessed.
 _SECOND_HAND = re.compile("odom|est|filt|calc|ekf")
-_STATE_RATES = re.compile("r|yaw_?rate|yaw_?vel.*|omega|d?psi(_?dot)?|yaw_?dot")
+_STATE_RATES = re.compile("r|yaw_?rate|yaw_?vel.*|omega|d?psi(_?dot)?|yaw_?dot|n_?yaw")
 _SAMPLED_ROWS = 12_000
 _MOST_SAMPLES = 10
 _MOST_OPTIONS = 8
@@ -119,6 +119,7 @@ class Columns:
         self._options = {part: self._find_options(part)[:_MOST_OPTIONS] for part in PARTS}
         self._place_state_rates()
         self._reasons: dict[str, str] = {}
+        self._turn_upright()
         self._choose()
         self.sources = {k: v for o in self._options.values() if o for k, v in o[0].items()}
         self._adopt_spare_rate()
@@ -153,6 +154,21 @@ class Columns:
             )
 
         return sorted(chosen or options, key=rank)
+
+    def _turn_upright(self) -> None:
+        """In a game engine's log y is the height, and the car drives on x and z."""
+        for option in self._options["position"] if "y" not in self._given else ():
+            x, y = option.get("x"), option.get("y")
+            for z in self.named.get("z", ()):
+                if x and y and x.sheet is y.sheet is z.sheet and z.name.family == y.name.family:
+                    rows = []
+                    with contextlib.suppress(InputError):  # Reported if the column is chosen.
+                        every = x.sheet.table.rows([*x.columns, *y.columns, *z.columns])
+                        for _, row in itertools.islice(every, _SAMPLED_ROWS):
+                            rows += [row] * all(abs(value) < 1e12 for value in row)
+                    if rows and is_y_up(*np.transpose(rows)):
+                        option["y"] = z
+                        self._reasons["y"] = f"{y.label} hardly changes, and is taken for a height"
 
     def _is_state(self, option: Option) -> bool:
         """Whether a yaw rate is named as the car's state, rather than as a gyro's reading."""

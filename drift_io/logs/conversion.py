@@ -38,7 +38,8 @@ class Converter:
         """As `Log` names them."""
         names = {self.wheel_role: "wheel_speed"}
         names |= {} if self.pose.heading_scale else {"pose": "position"}
-        return frozenset(names.get(role, role) for role in self.roles) - {"speed"}
+        sensors = frozenset(names.get(role, role) for role in self.roles) - {"speed"}
+        return sensors | {"speed"} if self.wheel_role == "speed" else sensors
 
     def in_time_order(self, rows: Iterable[tuple[str, Row]]) -> Iterator[Entry]:
         """As `convert`, for rows that come by their stamps, which the IMU's offset would upset."""

@@ -14,6 +14,7 @@ from drift_io.logs.calibration import Calibration, best_stretch
 from drift_io.logs.columns import Columns
 from drift_io.logs.log import Log
 from drift_io.logs.messages import Row
+from drift_io.logs.roles import ROLES
 from drift_io.logs.settings import LogSettings
 from drift_io.logs.sheet import MAX_RUNS, Run, Sheet, check_one_drive
 from drift_io.logs.signals import Findings
@@ -25,15 +26,6 @@ __all__ = ["MAX_RUNS", "read_csv_log", "read_sheets"]
 
 _MOST_ROWS = 100_000
 _TOGETHER = 0.1  # Seconds within which the parts of one sample may come on different rows.
-_SINGLE = ("wheel_speed", "speed", "steering", "motor_current", "drive_command", "steering_command")
-# The signals in each role's row.
-_ROLES = {
-    "pose": ("x", "y", "yaw"),
-    "imu": ("ax", "ay", "az", "roll_rate", "pitch_rate", "yaw_rate"),
-    "velocity": ("vx", "vy"),
-    **{name: (name,) for name in _SINGLE},
-    "truth": ("true_x", "true_y", "true_yaw", "true_vx", "true_vy", "true_yaw_rate"),
-}
 _NEEDED = {"pose": ("x", "y"), "imu": ("ax", "ay", "yaw_rate"), "velocity": ("vx", "vy")}
 _ON_PLANE = {"longitude": "x", "latitude": "y"}
 _WHEELS = dict.fromkeys([*units.wheel_readings(1.0), "erpm"], 1.0)
@@ -81,7 +73,7 @@ class _Reader:
 
     def _cast(self) -> None:
         """Give each role those of its signals that the log has."""
-        held = {role: [s for s in row if s in self.sources] for role, row in _ROLES.items()}
+        held = {role: [s for s in row if s in self.sources] for role, row in ROLES.items()}
         self.roles = {
             role: signals
             for role, signals in held.items()
@@ -213,7 +205,7 @@ class _Reader:
                         continue
                     held = {signal: waiting.pop(signal)[1] for signal in signals}
                 if held:
-                    rows.append((role, (t, *(held.get(s, math.nan) for s in _ROLES[role]))))
+                    rows.append((role, (t, *(held.get(s, math.nan) for s in ROLES[role]))))
             yield index, rows
 
     def attempts(self, runs: dict[Sheet, list[Run]]) -> Iterator[tuple[Calibration, None]]:
@@ -233,7 +225,7 @@ class _Reader:
                 for role, row in rows:
                     gathered[role].append(row)
             tables = {
-                role: np.array(rows).reshape(-1, len(_ROLES[role]) + 1)
+                role: np.array(rows).reshape(-1, len(ROLES[role]) + 1)
                 for role, rows in gathered.items()
             }
             stated = {key: unit for key, unit in self.units.items() if unit}

@@ -26,8 +26,7 @@ def _open(path: Path, settings: LogSettings, vehicle: Vehicle, locate: Locate | 
     try:
         return open_log(path, settings, vehicle, locate)
     except InputError as error:
-        about_position = any(key in str(error) for key in ("log.pose.unit", "log.pose.mirrored"))
-        if about_position:
+        if "log.pose.unit" in str(error):
             raise
     return open_log(path, updated(settings, _POSE_ALONE), vehicle, locate)
 

@@ -2,7 +2,6 @@
 
 import cmath
 import dataclasses
-import functools
 import math
 from collections.abc import Iterable, Mapping
 
@@ -10,9 +9,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from drift_io.logs.imu_axes import LEVEL_AXES, ImuCalibration, Weights
+from drift_io.logs.imu_fits import lateness, nearest_square, yaw_against_path, yaw_against_pose
 from drift_io.logs.settings import ImuMount
 from drift_io.logs.signals import (
-    STEP,
     TURNING,
     Complex,
     Findings,
@@ -25,29 +24,17 @@ from drift_io.logs.signals import (
     rate,
     regress,
     size,
-    smooth,
     varying,
 )
 from drift_io.logs.units import FORCES, RATES
+from drift_model.path import wrap_angle
 from drift_model.types import Array
 from drift_model.vehicle import GRAVITY
 
-_LONGEST_OFFSET = 0.5
-_STRIDE = 5  # Grid points between the offsets that are tried first.
+_ROUGH = math.radians(25)  # Within which wheels or a course show a direction.
 _FASTEST = 70.0  # m/s
 _TIGHTEST = 4.0  # 1/m
 _TILTED = 0.1  # rad. Less than this could be the road's slope, or a bias.
-
-
-def is_loose(force: Complex, motion: Motion) -> bool:
-    """Whether an IMU fails to read the positions' acceleration in ways that no sideslip explains.
-
-    Sideslip turns the force, but leaves its size, and has little to turn on a straight.
-    """
-    force, expected = smooth(force, 0.3), smooth(motion.acceleration, 0.3)
-    miss = abs(force) - proportion(abs(force), abs(expected))[0].real * abs(expected)
-    straight = varying((force - expected)[abs(expected.imag) < 0.2 * size(expected)])
-    return max(size(miss), size(straight)) > 0.3 + 0.06 * size(expected)
 
 
 class ImuStudy:
@@ -209,30 +196,21 @@ class ImuStudy:
     def _find_offset(self, force: Complex, gyro: Array) -> float:
         if self._given.time_offset is not None:
             return self._findings.conclude("imu.time_offset", self._given.time_offset, "given")
-        signal, reference, reason = gyro, self._motion.yaw_rate, "gyro against the pose"
-        if not size(reference) or not size(gyro):
+        motion = self._motion
+        if not size(motion.yaw_rate) or not size(gyro):
             return 0.0
-        if self._motion.by_course:  # The course lags the nose, but not the force.
-            reference, reason = self._motion.acceleration.imag, "accelerometer against the position"
-            factor = proportion(varying(force), varying(reference))[0]
-            signal = (force * factor.conjugate()).real
-        reach = round(_LONGEST_OFFSET / STEP)
-        padded = np.pad(signal, reach, constant_values=np.nan)
-
-        @functools.cache
-        def fit(shift: int) -> float:
-            return abs(correlation(padded[shift : shift + len(signal)], reference))
-
-        rough = range(0, 2 * reach + 1, _STRIDE)
-        best = max(rough, key=fit)
-        best = max(range(max(best - _STRIDE + 1, 0), min(best + _STRIDE, 2 * reach + 1)), key=fit)
-        lively = size(varying(reference)) > TURNING and fit(best) - min(map(fit, rough)) > 0.005
-        if not lively or fit(best) < 0.9 or best in (0, 2 * reach):
+        pairs, reason = [(gyro, motion.yaw_rate)], "gyro against the pose"
+        if motion.by_course:  # The course lags the nose, but not the force.
+            across, reason = motion.acceleration.imag, "accelerometer against the position"
+            factor = proportion(varying(force), varying(across))[0]
+            # A slide turns the force, and a tilt adds to its size.
+            pairs = [((force * factor.conjugate()).real, across)]
+            pairs += [(np.abs(force), np.abs(motion.acceleration))]
+        agreement, late = max(lateness(*pair) for pair in pairs)
+        if agreement < 0.9:
             why = "the IMU and the pose do not vary together enough to compare clocks"
             return self._findings.assume("imu.time_offset", 0.0, why)
-        before, peak, after = fit(best - 1), fit(best), fit(best + 1)
-        late = best - reach + (after - before) / (2 * (2 * peak - before - after) + 1e-300)
-        offset = round(-late * STEP, 3) if abs(late * STEP) > 0.002 else 0.0
+        offset = round(-late, 3) if abs(late) > 0.002 else 0.0
         return self._findings.conclude("imu.time_offset", offset, reason)
 
     def _find_rate_unit(self, gyro: Array, force: Complex, gravity: float) -> str:
@@ -306,30 +284,27 @@ class ImuStudy:
     def _find_yaw(self, force: Complex, rolling: Complex) -> float:
         if self._given.yaw is not None:
             return self._findings.conclude("imu.yaw", self._given.yaw, "given")
-        acceleration, blind = self._motion.acceleration, self._motion.by_course
-        # Wheels and a course show no sideslip, so they give the direction only roughly.
-        for reference, rough, needed, reason in (
-            (acceleration, blind, 0.7, "accelerometer against the pose"),
-            (rolling, True, 0.5, "accelerometer against wheel speed and gyro"),
+        motion, against = self._motion, "accelerometer against the pose"
+        if not motion.by_course and (yaw := yaw_against_pose(force, motion)) is not None:
+            return self._findings.conclude("imu.yaw", yaw, against)
+        for reference, needed, reason in (
+            (motion.acceleration, 0.7, against),
+            (rolling, 0.5, "accelerometer against wheel speed and gyro"),
         ):
-            both = 0 * reference * force
-            # Tilt and bias are constant, so what varies is the better guide.
-            for part in (varying, np.asarray):
-                factor, agreement = proportion(part(reference + both), part(force + both))
-                if agreement > needed and size(part(force + both)) > 0.4:
-                    yaw = cmath.phase(factor)
-                    square = round(yaw / (math.pi / 2)) * math.pi / 2
-                    if abs(yaw - square) < math.radians(25.0 if rough else 4.0):
-                        yaw = math.pi if square == -math.pi else square
-                    elif rough and (part is not varying or agreement < 0.95):
-                        why = "without a heading, a turned IMU cannot be told from a sliding car"
-                        square = square if self._ask or abs(yaw) > 1.2 else 0.0
-                        return self._findings.assume("imu.yaw", square, why, self._ask)
-                    elif rough:
-                        self._findings.doubts.append(
-                            "without a heading the IMU's yaw is rough; set log.imu.yaw if known"
-                        )
-                    return self._findings.conclude("imu.yaw", yaw, reason)
+            if not (found := yaw_against_path(force, reference, needed)):
+                continue
+            yaw, sure = found
+            square = nearest_square(yaw)
+            if abs(wrap_angle(yaw - square)) < _ROUGH:
+                return self._findings.conclude("imu.yaw", square, reason)
+            if not sure:
+                why = "without a heading, a turned IMU cannot be told from a sliding car"
+                square = square if self._ask or abs(yaw) > 1.2 else 0.0
+                return self._findings.assume("imu.yaw", square, why, self._ask)
+            self._findings.doubts.append(
+                "without a heading the IMU's yaw is rough; set log.imu.yaw if known"
+            )
+            return self._findings.conclude("imu.yaw", yaw, reason)
         why = "no pose or wheel speed moves enough with the accelerometer to show where it points"
         return self._findings.assume("imu.yaw", 0.0, why, self._ask)
 
@@ -344,9 +319,10 @@ class ImuStudy:
         rest = force - self._motion.acceleration
         if not size(rest):
             rest = np.where((abs(wheel) <= 0.02 * size(wheel)) & known(force), force, np.nan)
-        elif self._motion.by_course:
+        else:  # In a turn the body rolls, and the tracked point swings round the IMU.
             across = abs(self._motion.acceleration.imag)
-            rest = np.where(across < min(np.nanquantile(across, 0.3), 2.0), rest, np.nan)
+            straight = across < min(np.nanquantile(across, 0.3), 2.0)
+            rest = np.where(straight & (abs(self._motion.yaw_rate) < 1.0), rest, np.nan)
         lean = complex(np.nanmedian(rest.real), np.nanmedian(rest.imag)) if size(rest) else 0j
         pitch = math.asin(np.clip(-lean.real / GRAVITY, -1, 1))
         roll = math.atan2(lean.imag, np.nanmedian(lift) if size(lift) else GRAVITY)

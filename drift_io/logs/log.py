@@ -82,6 +82,7 @@ class Log:
     `sensors` names what the log holds, out of "pose", "position" (with no heading), "velocity",
     "imu", "wheel_speed", "steering" (measured), "steering_command", "drive_command", "truth",
     "motor_current", "estimate" and "scan" (only where the pose is found from the scans).
+    "speed" means that the wheel speed is really a ground speed.
     A `Command` comes whenever either command changes. **Where one of the two is not in
     `sensors`, its field is a stand-in**, not to be fitted to: the measured steering angle, the
     measured wheel speed for a car commanded by speed, or else 0.

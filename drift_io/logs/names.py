@@ -4,21 +4,21 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from drift_io.logs.units import SUFFIXES, canonical
+from drift_io.logs.units import FORCES, RATES, SPEEDS, SUFFIXES, canonical
 from drift_model.tables import Table, split_name
 
-_WHEEL = "(wheels? (speed|spd|vel(ocity)?|rpm)?|v wheel|omega|speed wheel|ws|wspd|wss)"
-_FORCE = "(a|acc|accl|accel|acceleration|accelerometer|lin(ear)? acc(el|eleration)?|g force)"
+_WHEEL = "(wheels? (angular )?(speed|spd|vel(ocity)?|rpm)?|v wheel|omega|speed wheel|ws|wspd|wss)"
+_FORCE = "(a|acc|accl|accel|acceleration|acceler(ometer)?|lin(ear)? acc(el|eleration)?|g force)"
 _GYRO = "(g|w|gyro?|gyroscope|ang(ular)? (vel(ocity)?|rate)|av|omega|rate of rotation)"
 _STEERING = "(steer(ing|ed)?( wheel)?( (angle|ang|pos(ition)?))?|delta( f)?)"
 _TRUE = "(true|truth|gt|ground truth) ({0})|({0}) (true|truth|gt)"
 _VELOCITY = "(v|vel|velocity|speed|linear vel(ocity)?) {}"
-_RATE = "r|yaw rate|yaw vel(ocity)?|omega|psi dot|dpsi|yaw dot"
+_RATE = "r|yaw rate|yaw vel(ocity)?|omega|psi dot|dpsi|yaw dot|n yaw"
 
 
 def _force(axis: str, word: str) -> str:
     either = f"({axis}|{word})"
-    return f"{_FORCE} {either}|{either} {_FORCE}|g ({word})|({word}) g|accelerometer {axis}"
+    return f"{_FORCE} {either}|{either} {_FORCE}|g ({word})|(?!long(?! g))({word}) g"
 
 
 def _wheel(short: str, words: str) -> str:
@@ -28,13 +28,17 @@ def _wheel(short: str, words: str) -> str:
 # What a name may be once its qualifiers are set aside. A space is an optional underscore. A column
 # goes to the first signal that it suits, and earlier spellings of time are preferred.
 SPELLINGS = {
-    "t": "t|time|time stamp|stamp|seconds|secs?|date time|utc( time)?|ms today|millis|micros"
+    "t": "t|ts|time|time stamp( utc)?|stamp|seconds|secs?|date time|utc( time)?|ms today"
+    "|t day|millis|micros"
     "|(elapsed|session|sim|unix|epoch|host|system|rosbag) time( stamp)?|(seconds )?elapsed|epoch",
     "nanoseconds": "nsecs?|nanosecs?|time nsecs?",
     "run": "run( id)?",
     **{f"true_{name}": _TRUE.format(name) for name in ("x", "y", "yaw")},
-    "true_vx": _TRUE.format("v x") + "|" + _VELOCITY.format("x"),
-    "true_vy": _TRUE.format("v y") + "|" + _VELOCITY.format("y"),
+    "true_vx": _TRUE.format("v x")
+    + "|"
+    + _VELOCITY.format("x")
+    + "|v long?|longitudinal vel(ocity)?",
+    "true_vy": _TRUE.format("v y") + "|" + _VELOCITY.format("y") + "|v lat|lateral vel(ocity)?",
     "true_yaw_rate": _TRUE.format("r|yaw rate"),
     "ax": _force("x", "lon(g|gitudinal)?|inline"),
     "ay": _force("y", "lat(eral)?"),
@@ -44,17 +48,19 @@ SPELLINGS = {
     "yaw_rate": f"{_GYRO} z|z ({_GYRO}|rotation gyroscope)|gyro|gyro yaw( rate| velocity)?|{_RATE}",
     "x": "(pos |position |pose |p)?x( pos(ition)?)?|east(ing)?",
     "y": "(pos |position |pose |p)?y( pos(ition)?)?|north(ing)?",
+    "z": "(pos |position |pose |p)?z( pos(ition)?)?",
     "latitude": "lat(itude)?",
     "longitude": "lon(g|gitude)?|lng",
     "course": "course( over ground)?|bearing|cog|(gps|gnss) heading|heading (gps|gnss)",
-    "yaw": "yaw( angle)?|heading( angle)?|true heading|hdg|psi|theta|phi|azimuth|orientation",
+    "yaw": "yaw( angle)?|heading( angle)?|true heading|hdg|psi|theta|phi"
+    "|compass|azimuth|orientation",
     **{f"q{axis}": f"(q|quat|quaternion|orientation|rotation) {axis}" for axis in "xyzw"},
-    "wheel_speed": "omega wheels?|wheels? (speed|vel(ocity)?|rpm)|v wheels?|erpm",
+    "wheel_speed": "omega wheels?|wheels? (speed|vel(ocity)?|rpm)|v wheels?|(motor )?erpm",
     "wheel_fl": _wheel("fl|lf", "front left|left front"),
     "wheel_fr": _wheel("fr|rf", "front right|right front"),
     "wheel_rl": _wheel("rl|lr", "rear left|left rear"),
     "wheel_rr": _wheel("rr", "rear right|right rear"),
-    "speed": "(ground )?speed|v|vel(ocity)?|kph|mph",
+    "speed": "(ground )?speed|v|vel(ocity)?|v car|kph|kmh|mph",
     "steering_command": f"{_STEERING} (cmd|command)|(cmd|command(ed)?) {_STEERING}"
     "|servo( position)?( command)?",
     "steering": f"{_STEERING}|hand wheel( angle)?|road wheel angle|swa",
@@ -63,7 +69,7 @@ SPELLINGS = {
 }
 _QUALIFIER = (
     r"imu\d*|gps|gnss|ins|rtk|mocap|vicon|optitrack|pose|pos|position|car|vehicle|veh|ego|body"
-    r"|chassis|world|map|local|global|utm|enu|odom|ekf|pf|slam|amcl|est|estimated|filtered|filt"
+    r"|chassis|coord|world|map|local|global|utm|enu|odom|ekf|pf|slam|amcl|est|estimated|filtered|filt"
     r"|raw|meas|measured|actual|sensor|state|states|can|canbus|ecu|obd|calc|acc|gyro|vesc|field"
     r"|data|log|corr|front|rear|cg|cog|\d"
 )
@@ -71,7 +77,8 @@ _QUALIFIER = (
 _NOT_READING = re.compile(
     r"(^|_)(cmd|command|ref|reference|target|goal|des|desired|setpoint|plan|planned|pred|predicted"
     r"|opp|opponent|err|error|cov|std|var|sigma|bias|max|min|avg|offset|delta|diff|d|start|lap"
-    r"|wpt|wypt|waypoint|next|prev|last|mag|engine|motor|wind|sin|cos|vertical)(_|$)"
+    r"|wpt|wypt|waypoint|next|prev|last|mag|engine|motor|wind|sin|cos|vertical"
+    r"|ang|angular|t[iy]re)(_|$)"
 )
 _SHORTEST_DISTINCT = 6  # Letters of a spelling that is known whatever is put before it.
 _PATTERNS = {
@@ -85,8 +92,26 @@ _QUALIFIERS = re.compile(rf"(?:(?:{_QUALIFIER})_)*")
 _SUFFIX = re.compile(f"(.+?)_({'|'.join(SUFFIXES)})")
 _FROM_POSITION = re.compile("gps|gnss|calc")  # Worked out from the fixes, and so no IMU.
 _IMU = ("ax", "ay", "az", "roll_rate", "pitch_rate", "yaw_rate")
-_UNIT_IN_NAME = {"erpm": "erpm", "rpm": "rpm", "kph": "km/h", "mph": "mph", "force": "g"}
+_UNIT_IN_NAME = {
+    "erpm": "erpm",
+    "rpm": "rpm",
+    "kph": "km/h",
+    "kmh": "km/h",
+    "mph": "mph",
+    "force": "g",
+}
 _UNIT_IN_NAME |= {"millis": "ms", "today": "ms", "micros": "us", "servo": "servo"}
+# Names that mean something else when they are given in these units.
+_BY_UNIT = {
+    (name, unit): signal
+    for units, signals in (
+        (FORCES, {"x": "ax", "y": "ay", "z": "az", "longitude": "ax", "latitude": "ay"}),
+        (RATES, {"x": "roll_rate", "y": "pitch_rate", "z": "yaw_rate", "yaw": "yaw_rate"}),
+        (SPEEDS, {"x": "", "y": "", "z": "", "longitude": "", "latitude": ""}),
+    )
+    for name, signal in signals.items()
+    for unit in units
+}
 
 
 class Format(NamedTuple):
@@ -154,7 +179,7 @@ def _recognise(name: str, unit: str) -> Name:
         if signal in _IMU and _FROM_POSITION.search(family):
             break
         unit = unit or next((_UNIT_IN_NAME[w] for w in _UNIT_IN_NAME if w in core), "")
-        return Name(signal, family, unit, core)
+        return Name(_BY_UNIT.get((signal, unit), signal), family, unit, core)
     return Name("", "", unit, name)
 
 

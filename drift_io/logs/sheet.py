@@ -112,7 +112,7 @@ class Sheet:
         jumps = np.diff(times)[times[1:] // 100 > times[:-1] // 100]
         if stated in (*SECONDS, "hhmmss"):
             unit = str(stated)
-            if step * SECONDS.get(unit, 1.0) > _LONGEST_STEP:
+            if unit in SECONDS and step * SECONDS[unit] > _LONGEST_STEP:
                 raise InputError(
                     f"{self.file}: time steps by {step:g} {unit}, which is too slow to show how a "
                     "car moves; set log.time_unit if that unit is wrong"

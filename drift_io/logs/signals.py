@@ -132,7 +132,7 @@ def correlation(one: np.ndarray, other: np.ndarray) -> float:
     return float(np.sign(factor.real)) * agreement
 
 
-def regress(signal: np.ndarray, terms: Sequence[Array]) -> tuple[np.ndarray, Array]:
+def regress(signal: np.ndarray, terms: Sequence[np.ndarray]) -> tuple[np.ndarray, Array]:
     """Least squares over what is known, with deviations from leaving out each block in turn."""
     keep = known(signal, *terms)
     signal, matrix = signal[keep], np.column_stack(terms)[keep]

@@ -104,9 +104,11 @@ class SteeringStudy:
                 return findings.conclude(
                     key, sign * scale, f"road wheels in {unit}{side}, {against}"
                 )
+        ratio = f" ({abs(gain) / _DEGREES:.3g} if it is in degrees)" * (abs(gain) > _DEGREES)
         findings.doubts.append(
-            f"the {voter} reads {abs(gain):.3g} ± {deviation:.1g} times the road wheels' angle, as "
-            "a steering wheel or a stick would; the front tyres' stiffness depends on that, so "
+            f"the {voter} reads {abs(gain):.4g} ± {deviation:.2g} times the road wheels' angle"
+            f"{ratio}, as a steering wheel or a stick would; the "
+            "front tyres' stiffness depends on that, so "
             f"check the vehicle's wheelbase, and set log.{key} if it is known"
         )
         return findings.conclude(key, float(f"{gain:.4g}"), against + side)

@@ -1,9 +1,8 @@
-"""A logged velocity's unit and axes, and the point of the car that a velocity belongs to."""
+"""A logged velocity's unit and axes, and the unit and sign of a logged yaw rate."""
 
 import cmath
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,18 +19,10 @@ from drift_io.logs.signals import (
     nearest_unit,
     proportion,
     rate,
-    regress,
     size,
 )
 from drift_io.logs.units import RATES, SPEEDS
 from drift_model.types import Array
-from drift_model.vehicle import GRAVITY, Vehicle
-
-# Ends the reason of a conclusion that places the centre of gravity by the vehicle file.
-BY_AXLE = "by its sideways motion on gripping tyres"
-
-_STIFFEST = 60.0  # Per radian and unit load.
-_CENTRE = (0.25, 0.75)  # Wheelbases ahead of the rear axle, between which a car's weight lies.
 
 
 @dataclass(frozen=True)
@@ -54,61 +45,6 @@ class VelocityCalibration:
         """At the point where it was measured."""
         velocity = (logged.conj() if self.mirrored else logged) * self.scale
         return velocity * np.exp(-1j * yaw) if self.world else velocity
-
-
-class _Point(NamedTuple):
-    ahead: float  # Of the rear axle.
-    deviation: float
-    slips: bool  # Whether the rear tyres were seen to slip at all.
-
-
-def _measure_point(driving: Driving, vehicle: Vehicle) -> _Point:
-    """Where along the car a velocity was measured.
-
-    On gripping tyres the rear axle slips sideways in proportion to its force and the speed. The
-    rest of the sideways velocity is the yaw rate times the distance from that axle.
-    """
-    speed, yaw_rate = driving.speed, driving.yaw_rate
-    lateral = driving.force.imag if size(driving.force) else speed * yaw_rate
-    rear = lateral - vehicle.yaw_inertia / (vehicle.mass * vehicle.cg_to_front) * rate(yaw_rate)
-    gripping = (abs(rear) < 0.5 * GRAVITY * vehicle.friction) & (speed > 0.2 * vehicle.speed_scale)
-    gripping &= abs(driving.sideways) < 0.3 * speed
-    sideways = np.where(gripping, driving.sideways, np.nan)
-    if size(yaw_rate[gripping]) < TURNING or np.ptp(speed[gripping]) < 0.2 * size(speed):
-        return _Point(0.0, math.inf, False)
-    terms = [yaw_rate, speed * rear, speed]
-    (ahead, slip, _), (deviation, slip_deviation, _) = regress(sideways, terms)
-    # A heading that is stamped late also shows as sideslip, by the turn made meanwhile.
-    (other, *_), (other_deviation, *_) = regress(sideways, [*terms, speed * yaw_rate])
-    apart = max(abs(ahead - other) - 2 * other_deviation, 0.0)
-    slips = -slip > max(2 * slip_deviation, 1 / (GRAVITY * _STIFFEST))
-    return _Point(float(ahead), math.hypot(deviation, apart / 2), bool(slips))
-
-
-def is_at_imu(motion: Motion, driving: Driving, vehicle: Vehicle) -> bool:
-    """Whether a pose swings round the car's axis just as the accelerometer does."""
-    apart = (motion.acceleration - driving.force).imag
-    (lever, _), (deviation, _) = regress(apart, [rate(driving.yaw_rate), np.ones(len(apart))])
-    return bool(abs(lever) + deviation < 0.25 * vehicle.wheelbase)
-
-
-def find_point(
-    key: str, driving: Driving, vehicle: Vehicle, findings: Findings, at_imu: bool = False
-) -> float:
-    """How far ahead of the centre of gravity the velocity in `driving` was measured."""
-    ahead, deviation, slips = _measure_point(driving, vehicle)
-    low, high = (share * vehicle.wheelbase for share in _CENTRE)
-    outside = max(low - ahead, ahead - high)
-    on_axle = abs(ahead) < max(2 * deviation, 0.08 * vehicle.wheelbase)
-    # With no slip and no lever, the log is a point's that goes where it points, and has no axles.
-    if not outside > deviation or (on_axle and at_imu and not slips):
-        return findings.conclude(key, 0.0, "taken to be the centre of gravity")
-    where = f"{ahead:.2f} ± {deviation:.2f} m ahead of the rear axle"
-    if outside < 3 * deviation:
-        why = f"the logged point seems to be {where}, and not at the centre of gravity"
-        return findings.assume(key, 0.0, why)
-    ahead, where = (0.0, "on the rear axle") if on_axle else (ahead, where)
-    return findings.conclude(key, round(ahead - vehicle.cg_to_rear, 4), f"{where}, {BY_AXLE}")
 
 
 class VelocityStudy:

@@ -13,13 +13,14 @@ from drift_io.logs.signals import (
     size,
     varying,
 )
-from drift_io.logs.units import wheel_readings
+from drift_io.logs.units import SPEEDS, wheel_readings
 from drift_model.types import Array
 from drift_model.vehicle import GRAVITY, Vehicle
 
 STOCK_ERPM_GAIN = 4614.0  # The stock f1tenth_stack vesc.yaml.
 
 _KEY = "wheel_gain"
+_SLIDING = "the ground speed while sliding"
 _ERPM_LIKE = 100.0
 
 
@@ -35,6 +36,9 @@ def _measure(wheel: Array, driving: Driving, vehicle: Vehicle) -> tuple[float, s
             rolling &= effort <= usual
             gripping = bool(usual < 0.4 * GRAVITY * vehicle.friction)
         return float(np.median(wheel[rolling] / vx[rolling])), "the ground speed", gripping
+    speed = np.hypot(vx, driving.sideways)
+    if (sliding := known(wheel) & (speed > 0.2 * vehicle.speed_scale) & (vx > 0)).sum() >= FEWEST:
+        return float(np.median(wheel[sliding] / speed[sliding])), _SLIDING, False
     factor, agreement = proportion(wheel * driving.yaw_rate, driving.force.imag)
     if agreement > 0.7 and size(driving.force.imag) > 0.4:
         return factor.real, "the IMU", False
@@ -42,10 +46,21 @@ def _measure(wheel: Array, driving: Driving, vehicle: Vehicle) -> tuple[float, s
 
 
 def find_wheel_gain(
-    wheel: Array, sign: float, unit: str | None, driving: Driving, vehicle: Vehicle, found: Findings
+    wheel: Array,
+    sign: float,
+    unit: str | None,
+    driving: Driving,
+    vehicle: Vehicle,
+    found: Findings,
+    turning: bool,
 ) -> float:
-    """`wheel` is the signal times `sign`, and `driving` what the other sensors show."""
+    """`wheel` is the signal times `sign`, and `driving` what the other sensors show.
+
+    `turning` says whether it could be a rate of turn, which a ground speed cannot.
+    """
     exact = wheel_readings(vehicle.wheel_radius)
+    if not turning:
+        exact = {name: exact[name] for name in SPEEDS}
     gain, source, gripping = _measure(wheel, driving, vehicle)
     speed = driving.speed
     if gripping and size(varying(speed)) > 0.2 * size(speed) and correlation(wheel, speed) < 0.3:
@@ -70,12 +85,19 @@ def find_wheel_gain(
         return found.assume(_KEY, sign, why, size(wheel) > vehicle.drive.max_wheel_speed)
     if unit is None:
         name = nearest_unit(gain, {name: 1 / reading for name, reading in exact.items()}, 1.04)
+        name = None if source == _SLIDING else name
         # Failing a close match, a loose one that no other unit is near, since wheels spin.
-        low, high = (0.9, 1.15) if gripping else (0.7, 1.8)
+        low, high = (0.9, 1.15) if gripping else (0.7, 2.5 if source == _SLIDING else 1.8)
         loose = [name for name, reading in exact.items() if low < gain / reading < high]
         if name := name or (loose[0] if len(loose) == 1 else None):
             return found.conclude(_KEY, sign * exact[name], f"{name}, against {source}")
-    if source == "the IMU":
+        if loose and not gripping:  # Fitting the gain would hide the spin.
+            # Failing SI, take the unit in which they spin least but do not drag.
+            least = min(loose, key=lambda name: (gain < 0.9 * exact[name], -exact[name]))
+            name = "m/s" if "m/s" in loose else least
+            why = f"the wheels spin, so their speed could be in {' or '.join(loose)}"
+            return found.assume(_KEY, sign * exact[name], why)
+    if source in ("the IMU", _SLIDING):
         found.doubts.append(
             "without a pose on gripping tyres, wheel spin inflates the scale of the wheel "
             f"speed; set log.{_KEY} if it is known"

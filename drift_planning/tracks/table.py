@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from drift_model.errors import InputError
+from drift_model.geography import FLAT, is_y_up
 from drift_model.tables import Table, split_name
 from drift_model.types import Array
 from drift_planning.laps import is_round
@@ -45,7 +46,6 @@ _EDGES = ("left_x", "left_y", "right_x", "right_y")
 _IGNORED = ("", "_", "-", "s", "t", "speed", "curvature", "skip")
 _TIME = re.compile(r"t|(.*_)?time(stamp)?(_.*)?|stamp|ms_today")
 _ASK = "name the columns with path.columns, such as x,y,right,left or x,y,yaw,speed"
-_FLAT = 0.15  # A height varies by less than this share of the track's narrower side.
 _SMALLEST_TRACK = 0.2
 
 # Each role's column, and metres per unit of it.
@@ -97,7 +97,15 @@ def _is_steady(values: Array) -> bool:
 
 
 def _is_y_up(x: Array, y: Array, z: Array) -> bool:
-    return len(x) > 3 and bool(np.ptp(y) < _FLAT * min(np.ptp(x), np.ptp(z))) and not _is_steady(x)
+    return is_y_up(x, y, z) and not _is_steady(x)
+
+
+def _check_not_degrees(points: Points, file: pathlib.Path) -> None:
+    if 0 < extent(points) < _SMALLEST_TRACK and 1 < abs(points[0]) < 360:
+        raise InputError(
+            f"{file}: is only {extent(points):.2g} across, as if it were in degrees; say which "
+            "comes first by naming them lat and lon in path.columns, as lat,lon or lon,lat"
+        )
 
 
 def _follows_travel(points: Points, angles: Array, positive: bool) -> bool:
@@ -136,6 +144,7 @@ def _guess_names(table: Table) -> tuple[list[str], str]:
         raise InputError(f"{table.file}: has fewer than two complete rows")
     first, second, third = values.T[:3]
     points, run = first + 1j * second, np.hypot(np.diff(second), np.diff(third))
+    _check_not_degrees(points, table.file)
     positive = bool((values[:, 2:] >= 0).all() and (np.median(values[:, 2:], axis=0) > 0).all())
     if run.any() and abs(np.diff(first) - run).sum() < 0.03 * run.sum():
         if table.width in (3, 7):
@@ -151,7 +160,7 @@ def _guess_names(table: Table) -> tuple[list[str], str]:
     elif table.width == 3 and not _is_steady(first):
         if positive and _is_speed(points, third):
             return ["x", "y", "speed"], "the third falls in the bends, and is too large for a width"
-        if third.min() < 0 and np.ptp(third) < _FLAT * min(np.ptp(first), np.ptp(second)):
+        if third.min() < 0 and np.ptp(third) < FLAT * min(np.ptp(first), np.ptp(second)):
             return ["x", "y", "z"], "the third is below 0 in places, so it is no width"
     elif table.width == 4:
         if positive and _are_widths(third, values[:, 3]):
@@ -287,12 +296,8 @@ def read_table_lines(file: pathlib.Path, columns: str | None, notes: list[str]) 
     first = lines[0]
     if len(lines) == 1 and _is_timed(table) and len(rows) > 3 and not is_round(first.points):
         lines = [first := dataclasses.replace(first, driven=True)]
-    tiny = 0 < extent(first.points) < _SMALLEST_TRACK and 1 < abs(first.points[0]) < 360
-    if tiny and not first.on_earth:
-        raise InputError(
-            f"{file}: is only {extent(first.points):.2g} across, as if it were in degrees; say "
-            "which comes first by naming them lat and lon in path.columns, as lat,lon or lon,lat"
-        )
+    if not first.on_earth:
+        _check_not_degrees(first.points, file)
     if "side" in layout and len(lines) == 1 and first.left is None:
         return _by_side(table, layout["side"][0], first)
     return lines

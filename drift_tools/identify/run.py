@@ -14,7 +14,7 @@ from drift_estimation.identification.smoothing import STEP
 from drift_estimation.identification.tracks import Track
 from drift_estimation.identification.unknowns import unknowns_of, values_of
 from drift_io.logs.log import Log
-from drift_io.logs.velocity import BY_AXLE
+from drift_io.logs.point import BY_AXLE
 from drift_model.dynamics import BLEND_RANGE
 from drift_model.errors import InputError
 from drift_model.schema import updated

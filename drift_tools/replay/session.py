@@ -1,13 +1,16 @@
 """The stack's own objects, stepped through one run of a log."""
 
+import dataclasses
 import math
 from typing import NamedTuple
+
+import numpy as np
 
 from drift_app.assembly import build_estimator
 from drift_app.config import Config
 from drift_app.maps import build_localiser
 from drift_app.stack import Stack
-from drift_estimation.course_estimator import CourseEstimator
+from drift_estimation.course_estimator import CourseEstimator, grip_used, unseen_slide
 from drift_estimation.estimator import StateEstimator
 from drift_estimation.model_filter import ModelEstimator
 from drift_io.logs.log import Log, Truth
@@ -169,7 +172,16 @@ class Session:
             wish = 1, steering, float(plan[PlanColumn.DRIVE][0])
         self.shadow = Shadow(sent.steering, sent.drive, *wish, command.steering, command.drive)
 
+    def _with_unseen_slide(self, state: State) -> State:
+        """The model filter finds a slide from wheel spin, which a ground speed does not show."""
+        cornering = state.wheel_speed * state.yaw_rate
+        slide = unseen_slide(grip_used(0.0, cornering, self._config.vehicle))
+        across = [0.0, 0.0, 0.0, slide * state.vy, -slide * state.vx, 0.0]
+        return dataclasses.replace(state, covariance=state.covariance + np.outer(across, across))
+
     def _row(self, state: State) -> Estimate:
+        if "speed" in self._sensors:
+            state = self._with_unseen_slide(state)
         variances = state.covariance.diagonal().tolist()
         started = any(variances)
         deviations = [math.sqrt(abs(v)) if started else _UNKNOWN for v in variances]
