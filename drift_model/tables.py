@@ -154,7 +154,8 @@ class Table:
         self.preamble = tuple(text for line, text in head if line < self.first_line)
 
     def _head(self) -> list[tuple[int, str]]:
-        head, length = [], 0
+        head = []
+        length = 0
         for line, text in itertools.islice(self._lines(), _HEAD_LINES):
             head.append((line, text))
             length += len(text)

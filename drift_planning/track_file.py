@@ -66,7 +66,8 @@ def _one_lap(
 
 def fit_line(line: Line, file: pathlib.Path, half_width: float, closed: bool | None) -> Path:
     """Tidy and smooth a line in metres. `half_width` serves where it has no widths."""
-    points, half = line.points, np.full(len(line.points), float(half_width))
+    points = line.points
+    half = np.full(len(line.points), float(half_width))
     left, right = (half if side is None else side for side in (line.left, line.right))
     size = extent(points) if len(points) else 0.0
     if size < 1e-6:
@@ -80,7 +81,8 @@ def fit_line(line: Line, file: pathlib.Path, half_width: float, closed: bool | N
         if first or starts[min(first + len(lap) + 2, len(starts) - 1)] < 0.9 * len(line.points):
             span = (line.place(starts[i]) for i in (first, first + len(lap) - 1))
             tell(file, "one lap is kept, from {} to {}".format(*span))
-        points, starts = lap, starts[first:]
+        points = lap
+        starts = starts[first:]
         left, right = (side[first : first + len(lap)] for side in (left, right))
         if len(points) < 3:
             raise InputError(f"{file}: path.closed needs three or more different points")
@@ -162,7 +164,8 @@ def read_track(
     `half_width` serves where the file has no widths. `closed=None` finds out whether the path
     closes. The rest are as the `path.*` settings of the same names.
     """
-    lines, files = _choose(_read_lines(file, columns), line, file), [file, other_edge or file]
+    lines = _choose(_read_lines(file, columns), line, file)
+    files = [file, other_edge or file]
     if other_edge:
         lines += _read_lines(other_edge, columns)
         if len(lines) != 2:

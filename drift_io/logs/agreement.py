@@ -168,7 +168,8 @@ def reference_is_outvoted(reference: str, findings: Findings) -> bool:
     against += ["heading"] * bool(compass)
     advice = f"set {_SETTINGS[reference]} to false if the first is right, or else to true"
     if reference == "gyro" and "gyro" not in findings.senses:
-        agreeing, advice = ["other signals"], f"set {_SETTINGS[against[0]]}"
+        agreeing = ["other signals"]
+        advice = f"set {_SETTINGS[against[0]]}"
     elif len(against) == 1:
         advice += f"; or set {_SETTINGS[against[0]]}"
     findings.questions.append(

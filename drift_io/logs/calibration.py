@@ -64,8 +64,10 @@ class Calibration:
         pose_ahead: float | None = None,
         trusted: bool = False,
     ) -> None:
-        self._settings, self._vehicle = settings, vehicle
-        self._pose_ahead, self._trusted = pose_ahead, trusted
+        self._settings = settings
+        self._vehicle = vehicle
+        self._pose_ahead = pose_ahead
+        self._trusted = trusted
         self._study(tables, units, findings.copy(), outvoted=False)
         if self._reference and reference_is_outvoted(self._reference, self.findings):
             self._study(tables, units, findings.copy(), outvoted=True)
@@ -122,16 +124,15 @@ class Calibration:
         self._driving = dataclasses.replace(self._driving, **new)
 
     def _study_pose(self, outvoted: bool) -> None:
-        tables, given = self._tables, self._settings.pose
+        tables = self._tables
+        given = self._settings.pose
         self._reference = "" if self._settings.imu.rate_reversed is not None else "gyro"
         if "pose" in tables:
             mirrored = bool(given.mirrored) or outvoted
             study = PoseStudy(tables, self._units, given, self._vehicle, self.findings, mirrored)
-            self.converter.pose, self._grid, self._motion = (
-                study.calibration,
-                study.grid,
-                study.motion,
-            )
+            self.converter.pose = study.calibration
+            self._grid = study.grid
+            self._motion = study.motion
             self._reference = "" if study.on_earth or given.mirrored is not None else "position"
             if mirrored or not study.on_earth:
                 reason = "outvoted by the other signals" if outvoted else "as logged"
@@ -140,14 +141,17 @@ class Calibration:
         else:
             self._grid = Grid([*tables.values()], blur_for(max(tables.values(), key=len)))
             self._motion = self._grid.motion(None)
-        motion, blank = self._motion, self._grid.blank()
+        motion = self._motion
+        blank = self._grid.blank()
         self._driving = Driving(motion.velocity.real, blank, blank, blank.astype(complex))
         if not motion.by_course:
             self._learn(sideways=motion.velocity.imag)
 
     def _study_imu(self, wheel: Array, outvoted: bool) -> ImuStudy | None:
         """Half an IMU gives no samples, but still bears witness about the other signals."""
-        study, motion, blank = None, self._motion, self._grid.blank()
+        study = None
+        motion = self._motion
+        blank = self._grid.blank()
         if (rows := self._tables.get("imu")) is not None:
             logged = np.asarray(np.isfinite(rows).any(axis=0))
             whole = not len(rows) or (logged[1:3].all() and logged[4:].any())
@@ -276,7 +280,8 @@ class Calibration:
             ]
 
     def _study_wheels(self, wheel: Array, sign: float) -> None:
-        settings, role = self._settings, self.converter.wheel_role
+        settings = self._settings
+        role = self.converter.wheel_role
         self.converter.wheel_gain = settings.wheel_gain or STOCK_ERPM_GAIN
         if settings.wheel_gain:
             self.findings.conclude("wheel_gain", settings.wheel_gain, "given")
@@ -312,10 +317,13 @@ class Calibration:
 
     def _study_steering(self) -> None:
         self._drop(dead_steering(self._tables, self._driving.yaw_rate))
-        tables, units, settings = self._tables, self._units, self._settings
+        tables = self._tables
+        units = self._units
+        settings = self._settings
         study = SteeringStudy(self._driving, self._vehicle, self.findings)
         if "steering" in tables:
-            angle, stated = self._measured("steering"), "steering" in units
+            angle = self._measured("steering")
+            stated = "steering" in units
             self.converter.steering_ratio = study.ratio(angle, settings.steering_ratio, stated)
         if "steering_command" in tables:
             t, command = tables["steering_command"].T
@@ -326,7 +334,9 @@ class Calibration:
                 self.converter.lock = study.lock(self._grid, t, (command - offset) / gain)
 
     def _study_points(self) -> None:
-        given, findings, ahead = self._settings, self.findings, 0.0
+        given = self._settings
+        findings = self.findings
+        ahead = 0.0
         tracked = self._motion.velocity
         if "pose" in self._tables and self.converter.pose.heading_scale:
             if given.pose.x is not None:
@@ -367,7 +377,8 @@ def best_stretch(
         findings = attempt[0].findings
         return not attempt[0].lively, len(findings.questions), len(findings.doubts)
 
-    best, lively = None, 0
+    best = None
+    lively = 0
     for attempt in attempts:
         if best is None or rank(attempt) < rank(best):
             best = attempt

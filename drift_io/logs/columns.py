@@ -69,7 +69,8 @@ def _named(sheets: Sequence[Sheet], vehicle: Vehicle) -> dict[str, list[Source]]
         for column, name in enumerate(sheet.names):
             families.setdefault(name.family, {}).setdefault(name.signal, column)
             found.setdefault(name.signal, []).append(Source(sheet, (column,), name))
-        rear, front = ("wheel_rl", "wheel_rr"), ("wheel_fl", "wheel_fr")
+        rear = ("wheel_rl", "wheel_rr")
+        front = ("wheel_fl", "wheel_fr")
         wheels = (rear,) if vehicle.drive.layout == "rear" else (front + rear, rear, front)
         for held, (signal, groups) in itertools.product(
             families.values(),
@@ -107,7 +108,9 @@ class Columns:
     def __init__(
         self, sheets: Sequence[Sheet], settings: LogSettings, vehicle: Vehicle, findings: Findings
     ) -> None:
-        self._sheets, self._settings, self._findings = sheets, settings, findings
+        self._sheets = sheets
+        self._settings = settings
+        self._findings = findings
         self._given = _given(sheets, settings)
         taken = {(s.sheet, column) for s in self._given.values() for column in s.columns}
         self.named = {

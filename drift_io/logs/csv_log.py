@@ -45,7 +45,9 @@ _OTHER_UNITS = units.LENGTHS | units.ANGLES | units.RATES | units.SPEEDS | {"a":
 
 class _Reader:
     def __init__(self, sheets: Sequence[Sheet], settings: LogSettings, vehicle: Vehicle) -> None:
-        self.settings, self.vehicle, self.findings = settings, vehicle, Findings()
+        self.settings = settings
+        self.vehicle = vehicle
+        self.findings = Findings()
         for sheet in sheets:
             sheet.find_time(settings, self.findings)
         columns = Columns(sheets, settings, vehicle, self.findings)
@@ -85,7 +87,8 @@ class _Reader:
         given = self.settings.columns.steering, self.settings.columns.steering_command
         if "steering" not in self.sources or "steering_command" in self.sources or any(given):
             return False
-        source, angles = self.sources["steering"], list[float]()
+        source = self.sources["steering"]
+        angles = list[float]()
         with contextlib.suppress(InputError):  # `scan` reports it.
             for _, row in itertools.islice(source.sheet.table.rows(source.columns), 20_000):
                 angles += filter(math.isfinite, row)
@@ -101,7 +104,8 @@ class _Reader:
         return True
 
     def _check_drive_command(self) -> None:
-        source, kind = self.sources.get("drive_command"), self.vehicle.drive.command
+        source = self.sources.get("drive_command")
+        kind = self.vehicle.drive.command
         if source and source.name.core.startswith("torque" if kind == "wheel_speed" else "speed"):
             del self.sources["drive_command"]
             self.findings.doubts.append(

@@ -84,7 +84,9 @@ class HeadingStudy:
 
     def _read_headings(self, rows: Array) -> list[_Heading]:
         """The readings that fit the travel about as well as the best, most likely first."""
-        travel, raw, given = self._forwards(), rows[:, 3], self._given
+        travel = self._forwards()
+        raw = rows[:, 3]
+        given = self._given
         units = ["deg", "rad"] if np.nanmax(abs(raw)) > 2.1 * math.pi else ["rad", "deg"]
         if stated := given.heading_unit or self._units.get("heading"):
             units = [stated, *(unit for unit in units if unit != stated and not given.heading_unit)]
@@ -144,7 +146,8 @@ class HeadingStudy:
         return size(late) < 0.15 and size(sliding - late) < (0.002 if wired else 0.04)
 
     def _find_heading(self, rows: Array) -> None:
-        findings, given = self._findings, self._given
+        findings = self._findings
+        given = self._given
         if given.heading == "course":
             findings.conclude("pose.heading", "course", "given")
         if given.heading == "course" or not np.isfinite(rows[:, 3]).any():
@@ -156,7 +159,8 @@ class HeadingStudy:
             for reading, (square, rest) in zip(readings, zeros, strict=True)
         ]
         best = int(np.argmax(usual))
-        heading, (square, rest) = readings[best], zeros[best]
+        heading = readings[best]
+        (square, rest) = zeros[best]
         moved = size(heading.velocity) > 0
         if moved and is_constant(rows[:, 3]) and (heading.spread > 0.005 or not usual[best]):
             findings.doubts.append("the heading never changes while the car turns, and is left out")
@@ -188,8 +192,11 @@ class HeadingStudy:
         self._settle_heading(heading, square, rest, moved)
 
     def _settle_heading(self, heading: _Heading, square: float, rest: float, moved: bool) -> None:
-        findings, given, against = self._findings, self._given, "against the direction of travel"
-        measured, stated = heading.unit if moved else None, self._units.get("heading")
+        findings = self._findings
+        given = self._given
+        against = "against the direction of travel"
+        measured = heading.unit if moved else None
+        stated = self._units.get("heading")
         if not findings.unit("pose.heading_unit", given.heading_unit, stated, measured, against):
             findings.conclude("pose.heading_unit", heading.unit, "from its size")
         name: str = "anticlockwise" if heading.sign > 0 else "clockwise"

@@ -114,7 +114,8 @@ class ImuStudy:
             return "xyz".index(up[-1]), -1 if up[0] == "-" else 1
         # In a long drift the sideways force can rival gravity, but the car turns about one axis.
         spins = [size(axis) for axis in rates]
-        vertical, heaviest = int(np.argmax(spins)), int(np.argmax(np.abs(means)))
+        vertical = int(np.argmax(spins))
+        heaviest = int(np.argmax(np.abs(means)))
         clear = spins[vertical] > 3 * sorted(spins)[1]
         if not clear or (vertical != 2 and abs(means[vertical]) < abs(means[heaviest]) / 2):
             vertical = heaviest if any(means) else 2
@@ -152,7 +153,8 @@ class ImuStudy:
             left, agreement = proportion(force, reference.imag)  # As on a steady circle.
             if agreement < 0.7:
                 return 0
-        along, across = (1j * force / left).real, abs(reference.imag)
+        along = (1j * force / left).real
+        across = abs(reference.imag)
         # Sideslip turns part of the cornering force forwards, so look where there is little.
         if self._motion.by_course and size(across):
             cornering = abs((force / left).real) * abs(left)
@@ -167,7 +169,9 @@ class ImuStudy:
         return int(np.sign(left.imag)) if named else 0
 
     def _find_rate_sign(self, gyro: Array, outvoted: bool) -> int:
-        key, sense, given = "imu.rate_reversed", self._sense(gyro), self._given.rate_reversed
+        key = "imu.rate_reversed"
+        sense = self._sense(gyro)
+        given = self._given.rate_reversed
         if not size(gyro):
             return 1
         if given is not None:
@@ -199,9 +203,11 @@ class ImuStudy:
         motion = self._motion
         if not size(motion.yaw_rate) or not size(gyro):
             return 0.0
-        pairs, reason = [(gyro, motion.yaw_rate)], "gyro against the pose"
+        pairs = [(gyro, motion.yaw_rate)]
+        reason = "gyro against the pose"
         if motion.by_course:  # The course lags the nose, but not the force.
-            across, reason = motion.acceleration.imag, "accelerometer against the position"
+            across = motion.acceleration.imag
+            reason = "accelerometer against the position"
             factor = proportion(varying(force), varying(across))[0]
             # A slide turns the force, and a tilt adds to its size.
             pairs = [((force * factor.conjugate()).real, across)]
@@ -214,9 +220,12 @@ class ImuStudy:
         return self._findings.conclude("imu.time_offset", offset, reason)
 
     def _find_rate_unit(self, gyro: Array, force: Complex, gravity: float) -> str:
-        key, findings, motion = "imu.rate_unit", self._findings, self._motion
+        key = "imu.rate_unit"
+        findings = self._findings
+        motion = self._motion
         factor, agreement = proportion(gyro, motion.yaw_rate)
-        given, measured = self._given.rate_unit, None
+        given = self._given.rate_unit
+        measured = None
         if self._turning and agreement > 0.7:
             # A tilted gyro reads less, and a drifting car's nose swings more than its course.
             measured = nearest_unit(abs(factor), RATES, 3.0 if motion.by_course else 1.4)
@@ -253,8 +262,10 @@ class ImuStudy:
         return findings.conclude(key, "rad/s", "from its size")
 
     def _find_force_unit(self, force: Complex, gravity: float) -> str:
-        key, findings = "imu.acceleration_unit", self._findings
-        given, stated = self._given.acceleration_unit, self._units.get("acceleration")
+        key = "imu.acceleration_unit"
+        findings = self._findings
+        given = self._given.acceleration_unit
+        stated = self._units.get("acceleration")
         factor, agreement = max(
             (
                 proportion(part(force), part(self._motion.acceleration))
@@ -284,7 +295,8 @@ class ImuStudy:
     def _find_yaw(self, force: Complex, rolling: Complex) -> float:
         if self._given.yaw is not None:
             return self._findings.conclude("imu.yaw", self._given.yaw, "given")
-        motion, against = self._motion, "accelerometer against the pose"
+        motion = self._motion
+        against = "accelerometer against the pose"
         if not motion.by_course and (yaw := yaw_against_pose(force, motion)) is not None:
             return self._findings.conclude("imu.yaw", yaw, against)
         for reference, needed, reason in (
@@ -310,7 +322,8 @@ class ImuStudy:
 
     def _find_tilt(self, level: ImuCalibration, wheel: Array) -> Weights | None:
         """The weights with gravity taken out, for an IMU that is mounted at a slant."""
-        given, findings = self._given, self._findings
+        given = self._given
+        findings = self._findings
         weights = np.array(level.weights.force)
         upward = level.sign * np.eye(3)[level.vertical]
         force = self._force(weights)

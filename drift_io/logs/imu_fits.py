@@ -100,7 +100,8 @@ def is_loose(force: Complex, motion: Motion) -> bool:
 
     Sideslip turns the force, but leaves its size, and has little to turn on a straight.
     """
-    force, expected = smooth(force, 0.3), smooth(motion.acceleration, 0.3)
+    force = smooth(force, 0.3)
+    expected = smooth(motion.acceleration, 0.3)
     miss = abs(force) - proportion(abs(force), abs(expected))[0].real * abs(expected)
     straight = varying((force - expected)[abs(expected.imag) < 0.2 * size(expected)])
     return max(size(miss), size(straight)) > 0.3 + 0.06 * size(expected)

@@ -163,7 +163,8 @@ def plain_name(header: str) -> tuple[str, str]:
     name, unit = split_name(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", header[:200]))
     name = re.sub("_+", "_", name)
     if (suffix := _SUFFIX.fullmatch(name)) and not re.fullmatch("(lat|long?|vert).*_g", name):
-        name, unit = suffix[1], unit or suffix[2]
+        name = suffix[1]
+        unit = unit or suffix[2]
     return name, canonical(unit)
 
 
@@ -171,7 +172,8 @@ def _recognise(name: str, unit: str) -> Name:
     for signal, pattern in _PATTERNS.items():
         if not (found := pattern.fullmatch(name)):
             continue
-        before, core = found["before"], found["core"]
+        before = found["before"]
+        core = found["core"]
         distinct = len(core) >= _SHORTEST_DISTINCT and signal not in ("t", "speed")
         if not (_QUALIFIERS.fullmatch(before) or (distinct and not _NOT_READING.search(before))):
             continue

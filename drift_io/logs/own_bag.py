@@ -85,12 +85,14 @@ def _lock(
     bag: Bag, topics: dict[str, str], vehicle: Vehicle, found: Findings
 ) -> tuple[float, float]:
     """Where the servo clipped what left the multiplexer."""
-    limits, free = (vehicle.steering.min, vehicle.steering.max), (-math.inf, math.inf)
+    limits = (vehicle.steering.min, vehicle.steering.max)
+    free = (-math.inf, math.inf)
     if _MUX not in topics or not vehicle.unidentified:
         return limits
     applied = (_applied(record, free) for record in bag.as_written({topics[_MUX]}))
     commands = np.array([*itertools.islice(filter(None, applied), _MOST_ROWS)]).reshape(-1, 3)
-    poses, topic = [], sensor_topics(vehicle)[PoseSample]
+    poses = []
+    topic = sensor_topics(vehicle)[PoseSample]
     for _, _, data in itertools.islice(bag.as_written({topics.get("pose", "")}), _MOST_ROWS):
         with contextlib.suppress(*MALFORMED):
             poses.append(topic.decode(data))

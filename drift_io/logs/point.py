@@ -37,7 +37,8 @@ def _measure_point(driving: Driving, vehicle: Vehicle) -> _Point:
     On gripping tyres the rear axle slips sideways in proportion to its force and the speed. The
     rest of the sideways velocity is the yaw rate times the distance from that axle.
     """
-    speed, yaw_rate = driving.speed, driving.yaw_rate
+    speed = driving.speed
+    yaw_rate = driving.yaw_rate
     lateral = driving.force.imag if size(driving.force) else speed * yaw_rate
     rear = lateral - vehicle.yaw_inertia / (vehicle.mass * vehicle.cg_to_front) * rate(yaw_rate)
     gripping = (abs(rear) < 0.5 * GRAVITY * vehicle.friction) & (speed > 0.2 * vehicle.speed_scale)

@@ -49,7 +49,9 @@ class PoseCalibration:
     fix_interval: float = 0.0  # Of a position that is slower than the rows which repeat it.
 
     def __call__(self, row: Row) -> PoseSample | PositionSample:
-        t, x, y = row[0], row[1] * self.scale, row[2] * self.scale
+        t = row[0]
+        x = row[1] * self.scale
+        y = row[2] * self.scale
         if self.origin:
             x, y = map(float, east_north(y, x, self.origin)) if abs(y) <= 90 else (math.nan,) * 2
         y = -y if self.mirrored else y
@@ -124,8 +126,11 @@ class PoseStudy:
         findings: Findings,
         mirrored: bool,
     ) -> None:
-        self._tables, self._units, self._given = tables, units, given
-        self._vehicle, self._findings = vehicle, findings
+        self._tables = tables
+        self._units = units
+        self._given = given
+        self._vehicle = vehicle
+        self._findings = findings
         self._slow = 0.2 * vehicle.speed_scale
         self.on_earth = (given.unit or units.get("pose")) in EARTH_UNITS
         rows, between = fresh_poses(tables["pose"], self.on_earth)
@@ -211,7 +216,8 @@ class PoseStudy:
             for unit, k in LENGTHS.items()
             if speed * k < _FASTEST and force * k < _HARDEST
         }
-        stated, most = self._units.get("pose"), max(votes.values(), default=0)
+        stated = self._units.get("pose")
+        most = max(votes.values(), default=0)
         usual = self._given.unit or stated or "m"
         best = [unit for unit, count in votes.items() if count == most > 0]
         # One signal cannot outvote a unit that is stated: its own may be the wrong one.

@@ -40,7 +40,8 @@ class Sheet:
     """A table with the meaning of its header. `find_time` must come before any row is read."""
 
     def __init__(self, file: Path) -> None:
-        self.table, self.file = Table(file), file
+        self.table = Table(file)
+        self.file = file
         self.names = read_names(self.table)
         self._time: tuple[int, ...] = ()  # None for a fixed rate; two for seconds and nanoseconds.
         self._unit = "s"
@@ -108,7 +109,8 @@ class Sheet:
             self._dawn = clock.seconds - DAY / 2 if clock and not clock.dated else -math.inf
             return
         times = np.array(self._head())
-        step, reason = interval(times), "as its name says"
+        step = interval(times)
+        reason = "as its name says"
         jumps = np.diff(times)[times[1:] // 100 > times[:-1] // 100]
         if stated in (*SECONDS, "hhmmss"):
             unit = str(stated)
@@ -118,11 +120,14 @@ class Sheet:
                     "car moves; set log.time_unit if that unit is wrong"
                 )
         elif len(jumps) and (abs(jumps - 40 - step) % 4000 < 1).all():
-            unit, reason = "hhmmss", "it jumps from 59 to the next hundred"
+            unit = "hhmmss"
+            reason = "it jumps from 59 to the next hundred"
         elif unix := [u for u in ("s", "ms", "us", "ns") if 1e9 < times[0] * SECONDS[u] < 5e9]:
-            unit, reason = unix[0], "as a Unix time"
+            unit = unix[0]
+            reason = "as a Unix time"
         elif step < _SLOWEST_STEP:
-            unit, reason = "s", "from its steps"
+            unit = "s"
+            reason = "from its steps"
         elif usual := [u for u in ("ms", "us", "ns") if 0.002 <= step * SECONDS[u] <= 0.5]:
             rate = 1 / (step * SECONDS[usual[0]])
             why = f"time steps by {step:g}, which makes {rate:.3g} Hz in {usual[0]}"
@@ -140,7 +145,8 @@ class Sheet:
 
     def _check_steps(self) -> None:
         times = np.array(self._head())
-        steps, column = np.diff(times), f"{self.file}, column {self.label(self._time[0])!r}"
+        steps = np.diff(times)
+        column = f"{self.file}, column {self.label(self._time[0])!r}"
         if len(steps) > 10 and np.mean(steps < 0) > 0.9:
             raise InputError(f"{column}: time runs backwards; sort the rows, oldest first")
         if (
@@ -158,7 +164,8 @@ class Sheet:
         if settings.rate:
             self._rate = findings.conclude("rate", settings.rate, "given")
             return
-        given, errors = settings.columns.t, []
+        given = settings.columns.t
+        errors = []
         for option in self._time_options(None if given == OFF else given):
             self._time = option
             found = Findings()
@@ -204,7 +211,10 @@ class Sheet:
 
     def scan(self, columns: Sequence[int], label: int | None, findings: Findings) -> list[Run]:
         """Check every row, and find where the run's name changes or time starts again."""
-        table, runs, broken, short = self.table, list[Run](), None, 0
+        table = self.table
+        runs = list[Run]()
+        broken = None
+        short = 0
         self.empty = set(columns)
         for line, cells in table.cells():
             if broken:
@@ -226,7 +236,8 @@ class Sheet:
                         f"than the limit of {MAX_RUNS} times"
                     )
                 runs.append(Run(name or str(len(runs) + 1), line, line, t, t))
-            runs[-1].last_line, runs[-1].end = line, t
+            runs[-1].last_line = line
+            runs[-1].end = t
         if broken and not runs:
             raise broken
         if broken:

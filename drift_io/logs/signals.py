@@ -108,7 +108,8 @@ def size(values: np.ndarray) -> float:
 def proportion(signal: np.ndarray, reference: np.ndarray) -> tuple[complex, float]:
     """The factor from `reference` to `signal`, and their agreement from 0 to 1."""
     keep = known(signal, reference)
-    factor, agreement = 0j, 0.0
+    factor = 0j
+    agreement = 0.0
     for _ in range(2):  # The second round leaves out spikes.
         a, b = signal[keep], reference[keep]
         if not size(a) or not size(b):
@@ -135,7 +136,8 @@ def correlation(one: np.ndarray, other: np.ndarray) -> float:
 def regress(signal: np.ndarray, terms: Sequence[np.ndarray]) -> tuple[np.ndarray, Array]:
     """Least squares over what is known, with deviations from leaving out each block in turn."""
     keep = known(signal, *terms)
-    signal, matrix = signal[keep], np.column_stack(terms)[keep]
+    signal = signal[keep]
+    matrix = np.column_stack(terms)[keep]
     if len(signal) < 2 * FEWEST:
         return np.zeros(len(terms)), np.full(len(terms), np.inf)
     block = np.arange(len(signal)) * _BLOCKS // len(signal)

@@ -35,7 +35,9 @@ class _Fit(NamedTuple):
 
 class SteeringStudy:
     def __init__(self, driving: Driving, vehicle: Vehicle, findings: Findings) -> None:
-        self._driving, self._vehicle, self._findings = driving, vehicle, findings
+        self._driving = driving
+        self._vehicle = vehicle
+        self._findings = findings
         self._moving = driving.speed > 0.2 * vehicle.speed_scale
         speed = np.where(self._moving, driving.speed, np.nan)
         self._lateral = speed * driving.yaw_rate
@@ -46,7 +48,9 @@ class SteeringStudy:
 
     def _fit(self, signal: Array, worst: float = 0.3, least: float = 0.01) -> _Fit | None:
         """Gain and offset from the curvature driven on gripping tyres, less understeer."""
-        angle, lateral, best = self._angle, self._lateral, None
+        angle = self._angle
+        lateral = self._lateral
+        best = None
         for lag in range(0, round(0.3 / STEP), 2):
             earlier = np.pad(signal, (lag, 0), constant_values=np.nan)[: len(signal)]
             keep = known(earlier, angle)
@@ -74,7 +78,8 @@ class SteeringStudy:
 
     def _scale(self, signal: Array, key: str, voter: str, in_radians: bool) -> float:
         """The reading per radian of an angle, which may be a steering wheel's or in degrees."""
-        findings, against = self._findings, "against the curvature driven"
+        findings = self._findings
+        against = "against the curvature driven"
         fit = self._fit(signal, worst=0.6, least=0.002)
         reach = float(np.nanquantile(abs(signal), 0.99)) if np.isfinite(signal).any() else 0.0
         if fit is None:
@@ -146,7 +151,10 @@ class SteeringStudy:
 
     def command(self, command: Array, unit: str, settings: LogSettings) -> tuple[float, float]:
         """The logged command per radian, and when straight."""
-        conclude, gain, offset, reason = self._findings.conclude, 1.0, 0.0, "an angle"
+        conclude = self._findings.conclude
+        gain = 1.0
+        offset = 0.0
+        reason = "an angle"
         if unit == "servo":
             gain, offset, reason = self._servo(command, settings)
         if settings.steering_gain is not None:
@@ -165,7 +173,8 @@ class SteeringStudy:
         Limits that the vehicle file left out give way to the log, unless the car is seen to stop
         turning tighter at them.
         """
-        steering, left_out = self._vehicle.steering, {e.key for e in self._vehicle.unidentified}
+        steering = self._vehicle.steering
+        left_out = {e.key for e in self._vehicle.unidentified}
         limits = steering.min, steering.max
         if not np.mean(abs(asked - np.clip(asked, *limits)) > 0.01) > 0.01:
             return limits

@@ -59,7 +59,10 @@ class VelocityStudy:
         given: VelocityMount,
         findings: Findings,
     ) -> None:
-        self._motion, self._driving, self._given, self._findings = motion, driving, given, findings
+        self._motion = motion
+        self._driving = driving
+        self._given = given
+        self._findings = findings
         self.trouble = ""
         scale = SPEEDS[self._find_unit(logged, stated)]
         if size(motion.velocity) and not motion.by_course:
@@ -68,7 +71,9 @@ class VelocityStudy:
             self.calibration = self._axes_alone(logged, scale)
 
     def _find_unit(self, logged: Complex, stated: str | None) -> str:
-        driving, speed, reading = self._driving, abs(self._motion.velocity), 0.0
+        driving = self._driving
+        speed = abs(self._motion.velocity)
+        reading = 0.0
         against = "against the pose" if size(speed) else "against the other signals"
         if not size(speed):
             factor, agreement = proportion(logged.real * driving.yaw_rate, driving.force.imag)
@@ -85,14 +90,16 @@ class VelocityStudy:
         return unit or self._findings.conclude("velocity.unit", "m/s", "assumed")
 
     def _settle(self, found: VelocityCalibration, reason: str) -> VelocityCalibration:
-        given, conclude = self._given, self._findings.conclude
+        given = self._given
+        conclude = self._findings.conclude
         frame = "world" if found.world else "body"
         conclude("velocity.frame", frame, "given" if given.frame else reason)
         conclude("velocity.mirrored", found.mirrored, reason if given.mirrored is None else "given")
         return found
 
     def _axes_by_pose(self, logged: Complex, scale: float) -> VelocityCalibration:
-        given, motion = self._given, self._motion
+        given = self._given
+        motion = self._motion
         options = [
             VelocityCalibration(scale, mirrored, world)
             for world in ([given.frame == "world"] if given.frame else [False, True])
@@ -114,7 +121,9 @@ class VelocityStudy:
         return self._settle(options[best], "against the pose")
 
     def _axes_alone(self, logged: Complex, scale: float) -> VelocityCalibration:
-        driving, mirrored, reason = self._driving, self._given.mirrored, "assumed"
+        driving = self._driving
+        mirrored = self._given.mirrored
+        reason = "assumed"
         velocity = logged * scale
         fast = abs(velocity) > max(0.5 * size(velocity), 0.2)
         gentle = velocity[fast & ~(abs(velocity * driving.yaw_rate) > 1.5)]
@@ -130,7 +139,8 @@ class VelocityStudy:
         growth = driving.force.imag - velocity.real * driving.yaw_rate
         agreement = correlation(rate(velocity.imag), growth)
         if mirrored is None and abs(agreement) > 0.5:
-            mirrored, reason = agreement < 0, "against the IMU"
+            mirrored = agreement < 0
+            reason = "against the IMU"
             self._findings.senses["velocity"] = -1 if mirrored else 1
         return self._settle(VelocityCalibration(scale, bool(mirrored)), reason)
 

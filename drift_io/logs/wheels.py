@@ -26,7 +26,8 @@ _ERPM_LIKE = 100.0
 
 def _measure(wheel: Array, driving: Driving, vehicle: Vehicle) -> tuple[float, str, bool]:
     """The signal per m/s where the tyres slip least, or 0; against what; and if they gripped."""
-    vx, effort = driving.speed, abs(driving.force)
+    vx = driving.speed
+    effort = abs(driving.force)
     rolling = known(wheel, vx) & (abs(vx) > 0.2 * vehicle.speed_scale)
     rolling &= ~(abs(driving.sideways) > abs(vx) / 8)
     if rolling.sum() >= FEWEST:

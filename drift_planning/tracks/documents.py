@@ -114,7 +114,8 @@ def _xml_lines(text: str, file: pathlib.Path) -> list[Line]:
 
 def _columns_line(columns: dict[str, Any], name: str, file: pathlib.Path) -> list[Line]:
     """The lines in lists of numbers that are named as a table's columns would be."""
-    source, keys = f"{file}: {name[:60]}".removesuffix(": "), list(columns)
+    source = f"{file}: {name[:60]}".removesuffix(": ")
+    keys = list(columns)
     layout = layout_from_names(keys, source)
     values = {
         role: _numbers(columns[keys[column]], f"{source}: {keys[column]}") * scale

@@ -27,7 +27,8 @@ def between_edges(first: Path, second: Path) -> tuple[Points, Array] | None:
 
     None unless the two run side by side all the way without meeting.
     """
-    one, other = _Edge(first), _Edge(second)
+    one = _Edge(first)
+    other = _Edge(second)
     apart = [
         abs(b.nearest(a.points[::20]) - a.points[::20]) for a, b in ((one, other), (other, one))
     ]

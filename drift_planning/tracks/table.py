@@ -58,7 +58,8 @@ def layout_from_names(names: Sequence[str], source: str, strict: bool = False) -
         key, unit = split_name(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", name))
         stem, _, suffix = key.rpartition("_")
         if stem and suffix in _METRES:
-            key, unit = stem, suffix
+            key = stem
+            unit = suffix
         role = next((role for role, form in _SPELLINGS.items() if re.fullmatch(form, key)), None)
         if role is None:
             if strict and key not in _IGNORED:
@@ -121,7 +122,8 @@ def _follows_travel(points: Points, angles: Array, positive: bool) -> bool:
 def _is_speed(points: Points, values: Array) -> bool:
     """Whether a column falls in the bends, and is so large that as a width the road would fold."""
     new = np.append(True, np.diff(points) != 0)
-    points, values = points[new], values[new][1:-1]
+    points = points[new]
+    values = values[new][1:-1]
     if len(values) < 8 or not np.ptp(values) > 0.1 * values.max():
         return False
     chords = abs(np.diff(points))
@@ -143,7 +145,8 @@ def _guess_names(table: Table) -> tuple[list[str], str]:
     if len(values) < 2:
         raise InputError(f"{table.file}: has fewer than two complete rows")
     first, second, third = values.T[:3]
-    points, run = first + 1j * second, np.hypot(np.diff(second), np.diff(third))
+    points = first + 1j * second
+    run = np.hypot(np.diff(second), np.diff(third))
     _check_not_degrees(points, table.file)
     positive = bool((values[:, 2:] >= 0).all() and (np.median(values[:, 2:], axis=0) > 0).all())
     if run.any() and abs(np.diff(first) - run).sum() < 0.03 * run.sum():
@@ -236,7 +239,8 @@ def _read_values(
     rows = list(itertools.islice(table.rows(columns), MAX_TRACK_POINTS + 1))
     if len(rows) > MAX_TRACK_POINTS:
         raise InputError(f"{table.file}: has more than the limit of {MAX_TRACK_POINTS} points")
-    lines, values = [line for line, _ in rows], np.array([row for _, row in rows])
+    lines = [line for line, _ in rows]
+    values = np.array([row for _, row in rows])
     reach = [{"lat": 90, "lon": 360}.get(role, np.inf) for role in roles]
     for wrong, cause in (
         (np.isnan(values), "needs a number"),

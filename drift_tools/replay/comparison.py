@@ -23,9 +23,11 @@ _MOTION = ("x", "y", "yaw", "vx", "vy", "yaw_rate")
 
 def _centred_differences(poses: Array, reach: float) -> Array:
     """Rows of t, vx, vy and yaw rate from the poses about `reach` seconds either side."""
-    t, interval = poses[:, 0], float(np.median(np.diff(poses[:, 0])))
+    t = poses[:, 0]
+    interval = float(np.median(np.diff(poses[:, 0])))
     k = max(round(reach / interval), 1)
-    place, yaw = poses[:, 1] + 1j * poses[:, 2], np.unwrap(poses[:, 3])
+    place = poses[:, 1] + 1j * poses[:, 2]
+    yaw = np.unwrap(poses[:, 3])
     span = t[2 * k :] - t[: -2 * k]
     velocity = (place[2 * k :] - place[: -2 * k]) / span * np.exp(-1j * yaw[k:-k])
     turning = (yaw[2 * k :] - yaw[: -2 * k]) / span
@@ -71,7 +73,8 @@ class Comparison:
     """One run's rows against its truth, or else against centred differences of its pose."""
 
     def __init__(self, config: Config, whole: Tally) -> None:
-        self._config, self.tally = config, Tally()
+        self._config = config
+        self.tally = Tally()
         self._tallies = self.tally, whole
         self._rows: list[tuple[float, ...]] = []
         self._names: tuple[str, ...] = ()
@@ -84,7 +87,8 @@ class Comparison:
     def add(self, period: Period, estimate: Estimate, shadow: Shadow | None) -> None:
         if period.fresh:
             self.score()
-            self._poses, self._truth = [], []
+            self._poses = []
+            self._truth = []
         self._poses += [event for event in period.events if isinstance(event, PoseSample)]
         self._truth += [event for event in period.events if isinstance(event, Truth)]
         self._names = Estimate._fields + (Shadow._fields if shadow else ())
@@ -97,7 +101,8 @@ class Comparison:
             self.score(period.t - _LOOK_AHEAD)
 
     def _reference(self, t: Array) -> Array:
-        truth, poses = np.array(self._truth).reshape(-1, 7), np.array(self._poses).reshape(-1, 4)
+        truth = np.array(self._truth).reshape(-1, 7)
+        poses = np.array(self._poses).reshape(-1, 4)
         if len(velocities := in_order(truth[:, [0, 4, 5]])):
             self.source = "the log's true velocities"
             turning = _at(t, in_order(truth[:, [0, 6, 6, 6]]))
@@ -126,7 +131,8 @@ class Comparison:
             self._count(tally, columns, reference)
 
     def _count(self, tally: Tally, rows: dict[str, Array], reference: Array) -> None:
-        (vx, vy, yaw_rate), vehicle = reference.T, self._config.vehicle
+        (vx, vy, yaw_rate) = reference.T
+        vehicle = self._config.vehicle
         fast = np.hypot(vx, vy) > SCORED_SPEED
         rolling = np.arctan(vehicle.cg_to_rear / vehicle.wheelbase * np.tan(rows["steering"]))
         estimated = np.arctan2(rows["vy"], rows["vx"])

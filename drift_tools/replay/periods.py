@@ -28,7 +28,8 @@ class Period:
 
 class _Cutter:
     def __init__(self, length: float, follow: bool) -> None:
-        self._length, self._follow = length, follow
+        self._length = length
+        self._follow = follow
         self._events: list[Timed] = []
         self._changes: list[Change] = []
         self._stamps: collections.deque[float] = collections.deque(maxlen=3)
@@ -39,7 +40,8 @@ class _Cutter:
 
     def _period(self, t: float, events: list[Timed]) -> Period:
         period = Period(t, events, self._fresh, self._changes)
-        self._fresh, self._changes = False, []
+        self._fresh = False
+        self._changes = []
         return period
 
     def release(self) -> Iterator[Period]:
@@ -56,8 +58,10 @@ class _Cutter:
             yield from self._take_event(entry)
         elif self._follow and (self._fresh or abs(entry.t - self._now) < _LONGEST_SILENCE):
             yield from self.release()
-            self._held, self._events = self._period(entry.t, self._events), []
-            self._held.recorded, self._wait_until = entry, entry.t + _PATIENCE
+            self._held = self._period(entry.t, self._events)
+            self._events = []
+            self._held.recorded = entry
+            self._wait_until = entry.t + _PATIENCE
             self._index = math.floor(entry.t / self._length + 0.5) + 1
 
     def _take_event(self, event: Timed) -> Iterator[Period]:
@@ -74,8 +78,10 @@ class _Cutter:
                 return
             yield from self.release()
             self._events = [e for e in self._events if abs(e.t - now) < _STEP_BACK]
-            self._fresh, self._index = True, math.ceil(now / self._length - 1e-4)
-            self._now, self._wait_until = now, now + _PATIENCE * self._follow
+            self._fresh = True
+            self._index = math.ceil(now / self._length - 1e-4)
+            self._now = now
+            self._wait_until = now + _PATIENCE * self._follow
         self._now = max(self._now, now)
         yield from self.cut(self._now - _SAME)
 

@@ -25,7 +25,8 @@ def add_conclusions(page: Page, conclusions: Sequence[Conclusion]) -> None:
 
 def _add_run(page: Page, job: Job, run: Run, label: str) -> None:
     trace = run.trace
-    t, slow = trace["t"] - trace["t"][0], 0.1 * job.config.vehicle.speed_scale
+    t = trace["t"] - trace["t"][0]
+    slow = 0.1 * job.config.vehicle.speed_scale
     true_speed = np.hypot(trace["true_vx"], trace["true_vy"])
     true_sideslip = np.arctan2(trace["true_vy"], trace["true_vx"]) * (true_speed > slow)
     moving = np.hypot(trace["vx"], trace["vy"]) > slow
@@ -61,7 +62,8 @@ def _add_run(page: Page, job: Job, run: Run, label: str) -> None:
 
 
 def _page(job: Job, outcome: Outcome) -> Page:
-    config, tally = job.config, outcome.tally
+    config = job.config
+    tally = outcome.tally
     page = Page(f"Replay of {job.log.path.name}")
     against = f"Errors are against {outcome.source}, above {SCORED_SPEED:g} m/s."
     page.add_text(

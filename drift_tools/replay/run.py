@@ -87,7 +87,8 @@ def prepare(path: Path | Sequence[Path], loaded: Loaded, shadow: bool) -> Job:
 def _replay_run(
     job: Job, run: Log, outcome: Outcome, observe: Callable[[Session], None]
 ) -> Iterator[tuple[float, ...]]:
-    config, session = job.config, None
+    config = job.config
+    session = None
     comparison = Comparison(config, outcome.tally)
     for period in periods(run.entries(), config.controller.period, "estimate" in run.sensors):
         if session is None or period.fresh:
@@ -116,7 +117,8 @@ def _replay_run(
 
 def replay(job: Job, file: Path, observe: Callable[[Session], None] = lambda _: None) -> Outcome:
     """Stream the log through the stack into `file`. `observe` sees each period's session."""
-    outcome, runs = Outcome(), job.log.runs()
+    outcome = Outcome()
+    runs = job.log.runs()
     named = len(runs) > 1
 
     def rows() -> Iterator[tuple[object, ...]]:

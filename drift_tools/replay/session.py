@@ -84,7 +84,8 @@ class Session:
     """With `shadow`, the planner, controller and supervisor run too, and nothing obeys them."""
 
     def __init__(self, config: Config, log: Log, shadow: bool) -> None:
-        self._config, self._sensors = config, log.sensors
+        self._config = config
+        self._sensors = log.sensors
         self.stack = Stack(config) if shadow else None
         self._localiser = None if shadow else build_localiser(config)
         self._estimator: StateEstimator | CourseEstimator | ModelEstimator
@@ -109,7 +110,8 @@ class Session:
         rate = self._config.replay.pose_rate
         if rate is None or not isinstance(sample, PoseSample | PositionSample):
             return True
-        before, self._pose_slot = self._pose_slot, math.floor(sample.t * rate + 1e-4)
+        before = self._pose_slot
+        self._pose_slot = math.floor(sample.t * rate + 1e-4)
         return self._pose_slot != before
 
     def step(self, period: Period) -> Estimate:
@@ -152,7 +154,8 @@ class Session:
             self._estimator.add(fix.pose)
 
     def _step_in_shadow(self, stack: Stack, period: Period, samples: list[Reading]) -> None:
-        t, vehicle = period.t, self._config.vehicle
+        t = period.t
+        vehicle = self._config.vehicle
         self._last_sent = period.sent or self._last_sent
         if period.sent:
             sent = period.sent
@@ -166,7 +169,9 @@ class Session:
             stack.bridge.arm(t)
             self._armed = True
         command = stack.step(t, samples, sent)
-        self.state, plan, wish = stack.state, stack.plan, (0, 0.0, 0.0)
+        self.state = stack.state
+        plan = stack.plan
+        wish = (0, 0.0, 0.0)
         if plan and plan.t == t:
             steering = vehicle.steering.command(float(plan[PlanColumn.STEERING][0]))
             wish = 1, steering, float(plan[PlanColumn.DRIVE][0])
@@ -185,7 +190,8 @@ class Session:
         variances = state.covariance.diagonal().tolist()
         started = any(variances)
         deviations = [math.sqrt(abs(v)) if started else _UNKNOWN for v in variances]
-        vehicle, blind = self._config.vehicle, isinstance(self._estimator, ModelEstimator)
+        vehicle = self._config.vehicle
+        blind = isinstance(self._estimator, ModelEstimator)
         # The model filter settles on some speed and sideslip even where nothing shows them.
         if blind and not self._sensors & {"wheel_speed", "velocity"}:
             deviations[:2] = deviations[3:5] = _UNKNOWN, _UNKNOWN

@@ -76,7 +76,8 @@ def _moving_stretch(log: Log, length: float) -> dict[type, Array]:
 
 
 def _measure(log: Log, config: Config) -> dict[str, tuple[float, str]]:
-    tables, found = _moving_stretch(log, config.log.stretch), {}
+    tables = _moving_stretch(log, config.log.stretch)
+    found = {}
     if PoseSample in tables:
         tables[PoseSample][:, 3] = np.unwrap(tables[PoseSample][:, 3])
     elif PositionSample in tables:
@@ -122,7 +123,8 @@ def suit_to_log(config: Config, log: Log) -> tuple[Config, list[Conclusion], lis
             if (key := f"estimator.{name}") not in {*given, *changes}:
                 changes[key] = value
                 found.append(Conclusion(key, value, reason))
-    config, warnings = updated(config, changes, f"{log.path}: its configuration"), []
+    config = updated(config, changes, f"{log.path}: its configuration")
+    warnings = []
     if keys := _differences(config, recorded):
         more = f" and {len(keys) - 4} more" if len(keys) > 4 else ""
         warnings.append(
