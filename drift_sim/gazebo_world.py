@@ -18,7 +18,7 @@ from drift_sim.plant import Start
 from drift_sim.settings import PlantSettings
 
 _MOST_STROKES = 200  # Of each line. Every stroke is a visual for Gazebo to draw.
-_LINE_WIDTH = 0.02  # m
+_LINE_WIDTH = 0.04  # m
 _PAINT_HEIGHT = 0.002  # m
 _YELLOW = "1 0.8 0 1"
 _WHITE = "1 1 1 1"
