@@ -95,12 +95,12 @@ def _is_numbering(cells: Sequence[str]) -> bool:
 def _is_units(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if cell]
     known = sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in filled)
-    return len(cells) > 1 and 2 * known >= len(filled) > 0
+    return len(cells) > 1 and 2 * known >= len(filled) and known > sum(map(_is_number, filled))
 
 
 def _is_comment(text: str) -> bool:
     text = text.lstrip(' \t"')
-    return text.startswith(("#", "%", "//")) and not re.match(r"#[A-Z/0]+[!?]|#N/A", text)
+    return text.startswith(("#", "%", "//", "```")) and not re.match(r"#[A-Z/0]+[!?]|#N/A", text)
 
 
 def _decimal_mark(cells: Sequence[str]) -> str:
@@ -133,7 +133,8 @@ class Table:
         if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             raise InputError(f"{file}: is a workbook or an archive; save the table as CSV")
         self._encoding = detect_encoding(start)
-        head = self._head()
+        if not (head := self._head()):
+            raise InputError(f"{file}: is empty, with no rows")
         typical = [text for _, text in head if not _is_comment(text)][-_TYPICAL_LINES:]
         shares = {mark: [_numeric_share(text, mark) for text in typical] for mark in _SEPARATORS}
         self._separator = max(_SEPARATORS, key=lambda separator: sum(shares[separator]))
@@ -270,7 +271,8 @@ class Table:
             if len(cells) > self.width and any(map(_is_number, cells[self.width :])):
                 raise InputError(
                     f"{self.file}, line {line}: has {_filled(cells)} cells where the table has "
-                    f"{self.width} columns; decimal commas need semicolons between the columns"
+                    f"{self.width} columns; remove the extra cells, or if they come from decimal "
+                    "commas, put semicolons between the columns"
                 )
             named = header and cells[-1].strip().lower() == header[-1]
             if named and [cell.strip().lower() for cell in cells] == header:

@@ -73,11 +73,13 @@ def yaw_against_pose(force: Complex, motion: Motion) -> float | None:
     swing = smooth(1j * rate(motion.yaw_rate) - motion.yaw_rate**2)
     terms = [smooth(force), swing, np.ones(len(force))]
     (apart, *_), (deviation, *_) = regress(smooth(motion.acceleration), terms)
-    if abs(cmath.phase(apart / factor) * apart) > 3 * deviation:
+    # On a circle of one radius the two look alike, and the IMU is more likely to be square.
+    circling = proportion(varying(terms[0]), varying(swing))[1] > 0.95 or deviation > 0.1
+    if not circling and abs(cmath.phase(apart / factor) * apart) > 3 * deviation:
         factor = apart
     yaw = cmath.phase(factor)
     square = nearest_square(yaw)
-    return square if math.cos(yaw - square) > math.cos(math.radians(4)) else yaw
+    return square if math.cos(yaw - square) > math.cos(math.radians(15 if circling else 4)) else yaw
 
 
 def yaw_against_path(force: Complex, along: Complex, needed: float) -> tuple[float, bool] | None:

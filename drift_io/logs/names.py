@@ -133,7 +133,7 @@ FORMATS = {
         },
     ),
     "VESC Tool": Format(
-        "ms_today",
+        "ms.?today",
         {
             "gnss_gvel": "gnss_speed [m/s]",
             # Its own filter's yaw drifts, and its speed is the ERPM over again.

@@ -20,6 +20,7 @@ from drift_io.topics.lidar import SIGHTING
 from drift_io.topics.sensors import sensor_topics
 from drift_io.topics.stages import CHANGES, COMMAND, ESTIMATE, TRUTH
 from drift_model.errors import InputError
+from drift_model.schema import updated
 from drift_model.types import PoseSample
 from drift_model.vehicle import Vehicle
 
@@ -158,6 +159,8 @@ def read_own_bag(
     if first is None:
         raise InputError(f"{bag.path}: holds no sensor messages")
     warnings = [*bag.warnings, *findings.doubts]
+    if not settings.pose.yaw:  # Configurations of version 1 spell this default as 0.
+        settings = updated(settings, {"pose.yaw": None})
     if ignored := sorted(settings.model_dump(exclude_defaults=True).keys() - _HEEDED):
         keys = ", ".join(f"log.{key}" for key in ignored)
         warnings.append(f"drift_stack's own bags are already calibrated, so {keys} has no effect")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drift_io.logs.signals import (
+    BLUR,
     TURNING,
     Driving,
     Findings,
@@ -84,7 +85,9 @@ def _from_imu(motion: Motion, driving: Driving) -> tuple[complex, float]:
     swing = 1j * rate(driving.yaw_rate) - driving.yaw_rate**2
     apart = motion.acceleration - driving.force
     (lever, _), (deviation, _) = regress(apart, [swing, np.ones(len(apart))])
-    return complex(lever), float(deviation)
+    # Smoothing shrinks the acceleration of a pose that circles quickly.
+    shrunk = (BLUR * size(driving.yaw_rate)) ** 2 * size(driving.force) / (size(swing) or 1.0)
+    return complex(lever), math.hypot(deviation, shrunk)
 
 
 def find_pose_point(

@@ -64,11 +64,15 @@ class VelocityStudy:
         self._given = given
         self._findings = findings
         self.trouble = ""
+        earlier = len(findings.conclusions)
         scale = SPEEDS[self._find_unit(logged, stated)]
         if size(motion.velocity) and not motion.by_course:
             self.calibration = self._axes_by_pose(logged, scale)
         else:
             self.calibration = self._axes_alone(logged, scale)
+        if self.trouble:  # Then nothing is settled, and it has no vote.
+            del findings.conclusions[earlier:]
+            findings.senses.pop("velocity", None)
 
     def _find_unit(self, logged: Complex, stated: str | None) -> str:
         driving = self._driving

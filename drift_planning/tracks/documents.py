@@ -20,6 +20,7 @@ from drift_planning.tracks.table import layout_from_names, lines_of
 
 CENTRE_LINE = "centerline_waypoints"  # In ForzaETH's file, beside its race lines.
 
+_XML = (".gpx", ".kml", ".kmz")
 _DEEPEST = 6
 _XML_DECLARATION = re.compile(r"\s*<\?xml[^>]*>")
 
@@ -31,7 +32,9 @@ def is_document(file: pathlib.Path) -> bool:
     except OSError as error:
         raise InputError(f"{file}: cannot be read: {error.strerror}") from None
     text = head.decode(detect_encoding(head), errors="replace").lstrip("\ufeff \t\r\n")
-    return file.suffix.lower() == ".kmz" or bool(re.match(r"[<{]|\[\s*[\[{]", text))
+    return file.suffix.lower() in (*_XML, ".json", ".geojson") or bool(
+        re.match(r"[<{]|\[\s*[\[{]", text)
+    )
 
 
 def _numbers(values: Any, source: str) -> Array:
@@ -186,7 +189,7 @@ def _unpacked(file: pathlib.Path) -> str:
 def read_document_lines(file: pathlib.Path) -> list[Line]:
     packed = file.suffix.lower() == ".kmz"
     text = (_unpacked(file) if packed else read_text(file, MAX_TRACK_BYTES)).strip()
-    if text.startswith("<"):
+    if text.startswith("<") or file.suffix.lower() in _XML:
         lines = _xml_lines(text, file)
     else:
         try:

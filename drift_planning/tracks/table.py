@@ -23,7 +23,7 @@ from drift_planning.tracks.line import (
     LogAsTrack,
 )
 
-_METRES = {"": 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
+_METRES = {"": 1.0, "-": 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
 _AXIS = r"(pos_?|position_|pose_|ref_|world_|center_|centre_)?{0}(_ref|_pos|_position)?"
 _EDGE = r"({1})_?((edge|bound(ary)?|border)_)?{0}|{0}_?((edge|bound(ary)?|border)_)?({1})"
 _SPELLINGS = {

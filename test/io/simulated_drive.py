@@ -84,8 +84,13 @@ def read(path, car=LARGE, **settings):
     return open_log(path, updated(LogSettings(), changes), car)
 
 
+@functools.lru_cache(maxsize=2)
+def _listed(entries):
+    return list(entries())
+
+
 def samples(log, kind):
-    return np.array([entry for entry in log.entries() if isinstance(entry, kind)])
+    return np.array([entry for entry in _listed(log.entries) if isinstance(entry, kind)])
 
 
 def concluded(log):

@@ -3,6 +3,7 @@
 import datetime
 import math
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from simulated_drive import EPOCH, LARGE, SMALL, concluded, drive, on_earth, rea
 
 from drift_io.logs.log import Truth
 from drift_io.logs.reader import drives
+from drift_io.logs.sheet import Sheet
 from drift_model.clock import clock_time
 from drift_model.errors import InputError
 from drift_model.types import ImuSample, PoseSample, PositionSample, SteeringSample, WheelSample
@@ -279,3 +281,51 @@ def test_a_real_log_with_dead_columns():
     chosen = [found[f"columns.{name}"] for name in ("yaw", "ay", "yaw_rate")]
     assert chosen == ["pose_theta", "imu1_a_y", "imu1_av_z"]
     assert found["pose.x"] == -SMALL.cg_to_rear  # Its localiser gives base_link.
+
+
+@pytest.mark.parametrize(
+    ("header", "signal"),
+    [
+        ("long", "longitude"),
+        ("Long G", "ax"),
+        ("Lat (g)", "ay"),
+        ("Yaw (deg/s)", "yaw_rate"),
+        ("angular_velocity.x", "roll_rate"),
+        ("Tire Road Velocity X", ""),
+        ("Wheel Angular Speed RL", "wheel_rl"),
+        ("target_steering_angle", ""),
+    ],
+)
+def test_names_that_look_like_others(tmp_path, header, signal):
+    assert Sheet(write(tmp_path / "log.csv", {"t": T[:3], header: T[:3]})).names[1].signal == signal
+
+
+def test_a_game_engine_logs_its_height_as_y(tmp_path):
+    columns = {"t": T, "pos_x": D["x"], "pos_y": 0.4 + 0.01 * np.sin(T), "pos_z": D["y"]}
+    check(read(write(tmp_path / "log.csv", columns | {"yaw": D["yaw"]})), PoseSample)
+
+
+def test_a_donut_shows_neither_a_tilted_imu_nor_another_unit_of_wheel_speed(tmp_path):
+    rate = 2.5 + 0.4 * np.sin(2 * T)
+    yaw = 2.5 * T - 0.2 * np.cos(2 * T)
+    centre = -1j * np.exp(1j * (yaw - 0.6))
+    force = np.gradient(np.gradient(centre, T), T) * np.exp(-1j * yaw)
+    tracked = centre - 0.15 * np.exp(1j * yaw)
+    columns = {"t": T, "x": tracked.real, "y": tracked.imag, "yaw": yaw, "wheel_speed": 1.9 * rate}
+    columns |= {"ax": force.real, "ay": force.imag, "az": D["az"], "gyro_z": rate}
+    log = read(write(tmp_path / "log.csv", columns), SMALL)
+    np.testing.assert_allclose(samples(log, ImuSample)[:, 1:].T, [force.real, force.imag, rate])
+    np.testing.assert_allclose(samples(log, WheelSample)[:, 1], 1.9 * rate)
+
+
+def test_a_pose_beside_the_imu_is_named(tmp_path):
+    point = D["x"] + 1j * D["y"] + 0.8j * np.exp(1j * D["yaw"])
+    log = read(
+        write(tmp_path / "log.csv", {"t": T, **POSE, **IMU, "x": point.real, "y": point.imag})
+    )
+    assert re.search(r"0\.(79|80|81) m to its left.*log\.pose\.y", log.warnings[0])
+
+
+def test_a_clock_that_is_too_slow_for_its_unit_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"steps by 20 s.*log\.time_unit"):
+        read(write(tmp_path / "log.csv", {"t [s]": 1e3 * T, **POSE}))

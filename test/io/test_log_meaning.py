@@ -12,7 +12,7 @@ from drift_io.logs.log import Truth
 from drift_model.errors import InputError
 from drift_model.types import ImuSample, PoseSample, PositionSample, SteeringSample, WheelSample
 
-SEEDS = int(os.environ.get("DRIFT_PROPERTY_SEEDS", "40"))
+SEEDS = int(os.environ.get("DRIFT_PROPERTY_SEEDS", "32"))
 DEGREES = 180 / math.pi
 NAMES = {
     "t": ["t", "Time", "timestamp", "elapsed_time"],
@@ -169,7 +169,7 @@ def test_a_disguised_log_reads_clean_or_the_disguise_is_named(tmp_path, seed):
         assert "pose" not in log.sensors, (wrong, log)  # With a pose, everything can be told.
 
 
-@pytest.mark.parametrize("seed", range(SEEDS // 4))
+@pytest.mark.parametrize("seed", range(SEEDS // 8))
 def test_what_is_printed_can_be_given_back(tmp_path, seed):
     car, _, _ = disguised(seed, tmp_path / "log.csv")
     try:

@@ -72,6 +72,9 @@ FILES = {
     "speed": (table("x,y,speed", LINE.real, LINE.imag, 20), 3),
     "game": (table("", LINE.real, 0.7 + 0.01 * np.sin(ANGLE), LINE.imag), 3),
     "named game": (table("x,y,z", LINE.real, 0, LINE.imag), 3),
+    "vectors": ("".join(f"({p.real}, 0.5, {p.imag})\n" for p in LINE), 3),
+    "equal widths": (table("", LINE.real, LINE.imag, 4, 4), 4),
+    "one lap": (table("t,x,y", ANGLE[:-1], LINE.real[:-1], LINE.imag[:-1]), 3),
     "quaternion": (table("x,y,z,w", LINE.real, LINE.imag, 0.6, 0.8), 3),
     "edges": (table("left_x,left_y,right_x,right_y", *PARTS), 4),
     "bare edges": (table("", *PARTS), 4),
@@ -104,12 +107,13 @@ def test_a_speed_is_told_from_a_width_and_that_is_said(tmp_path, caplog):
     [
         (table("", LINE.real, LINE.imag, 20), "x,y,width or x,y,speed", {"columns": "x,y,speed"}),
         (table("", *np.transpose(degrees(LINE))), "lat,lon or lon,lat", {"columns": "lon,lat"}),
+        (table("", *np.transpose(degrees(LINE)), 99 + ANGLE), "lat,lon or", {"columns": "lon,lat"}),
         (table("X,Y", *np.transpose(degrees(LINE))), "as if it were in", {"columns": "lon,lat"}),
         (table("", 1 + ANGLE, LINE.real, LINE.imag), "path.columns", {"columns": "t,x,y"}),
         (kml(*EDGES, LINE), "path.line to one or two of 1 n0, 2 n1, 3 n2", {"line": "n2"}),
         (kml(LINE, LINE + 30), "do not run side by side.*path.line", {"line": "1"}),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_what_cannot_be_told_is_asked_and_the_advice_works(tmp_path, text, message, cure):
     with pytest.raises(InputError, match=message):
