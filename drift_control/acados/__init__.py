@@ -1,1 +1,1 @@
-"""The bundled acados, and the adapter that owns its Python interface."""
+"""The adapter to acados, which is either the bundled release or the user's own."""

@@ -1,13 +1,10 @@
 """Turn a saved problem into C through acados_template.
 
 This runs as a process of its own, in the build folder: acados_template changes directory, prints,
-and imports matplotlib, none of which belongs in a controller. It is the only module that knows
-acados' Python interface, and it always uses the bundled release.
+and imports matplotlib, none of which belongs in a controller.
 """
 
-import importlib
 import json
-import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,13 +13,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-
-def _import_template(acados: Path) -> Any:
-    os.environ["ACADOS_SOURCE_DIR"] = str(acados / "install")
-    os.environ["ACADOS_PYTHON_INTERFACE_PATH"] = str(acados / "acados_template")
-    os.environ["TERA_PATH"] = str(acados / "install" / "bin" / "t_renderer")
-    sys.path.insert(0, str(acados))
-    return importlib.import_module("acados_template")
+from drift_control.acados.release import Release
 
 
 def _set_model(ocp: Any, function: Any) -> None:
@@ -79,7 +70,6 @@ def _set_bounds(ocp: Any, function: Any, options: dict[str, Any]) -> None:
 
 
 def _set_options(ocp: Any, options: dict[str, Any]) -> None:
-    ocp.dims.N = options["stages"]
     solver = ocp.solver_options
     solver.tf = 1.0  # The steps are set at run time.
     solver.nlp_solver_type = "SQP_RTI"
@@ -92,15 +82,15 @@ def _set_options(ocp: Any, options: dict[str, Any]) -> None:
 
 
 def main(acados: Path) -> None:
-    template = _import_template(acados)
+    release = Release.at(acados)
+    template = release.import_template()
     function = ca.Function.load("problem.casadi")
     options = json.loads(Path("problem.json").read_text("utf-8"))
     ocp = template.AcadosOcp()
     _set_model(ocp, function)
     _set_bounds(ocp, function, options)
     _set_options(ocp, options)
-    ocp.code_export_directory = "code"
-    template.AcadosOcpSolver.generate(ocp, json_file="ocp.json")
+    release.generate(template, ocp, options["stages"], "code")
 
 
 if __name__ == "__main__":

@@ -3,22 +3,16 @@
 #include <string.h>
 
 #include "acados/ocp_nlp/ocp_nlp_constraints_bgh.h"
-#include "acados_c/ocp_nlp_interface.h"
-#include "acados_solver_ocp.h"
+#include "release.h"
 
 #define NB (OCP_NBU + OCP_NBX + OCP_NH)
 #define NOT_FINITE 100
-#define GIVE(function, p) (function).set_param(&(function), p)
 
 /* Row-major arrays owned by Python, a row a stage. */
 typedef struct {
     ocp_solver_capsule *capsule;
     double *x, *u, *p, *lower, *upper, *start, *steps, *seconds;
 } Horizon;
-
-#define UNPACK(h)                                    \
-    ocp_nlp_config *config = (h)->capsule->nlp_config; \
-    ocp_nlp_dims *dims = (h)->capsule->nlp_dims
 
 /* acados' setters compare field names on every call, so whole horizons go straight to its arrays. */
 static double *inputs(Horizon *h, int stage) { return h->capsule->nlp_out->ux[stage].pa; }
@@ -27,10 +21,8 @@ static double *states(Horizon *h, int stage) { return inputs(h, stage) + (stage 
 
 static void set_bounds(Horizon *h, int stage, const char *low, const char *high, int column)
 {
-    UNPACK(h);
-    ocp_nlp_in *in = h->capsule->nlp_in;
-    ocp_nlp_constraints_model_set(config, dims, in, stage, low, h->lower + stage * NB + column);
-    ocp_nlp_constraints_model_set(config, dims, in, stage, high, h->upper + stage * NB + column);
+    set_bound(h->capsule, stage, low, h->lower + stage * NB + column);
+    set_bound(h->capsule, stage, high, h->upper + stage * NB + column);
 }
 
 /* The problem's own parameters, then the guess at which the dynamics are linearised. */
@@ -44,18 +36,7 @@ static void set_parameters(Horizon *h, int stage)
     memcpy(p + OWN + OCP_NX, h->u + interval * OCP_NU, sizeof(double) * OCP_NU);
     memcpy(p + OWN + OCP_NX + OCP_NU, h->x + (interval + 1) * OCP_NX, sizeof(double) * OCP_NX);
     p[OCP_NP - 1] = h->steps[interval];
-
-    /* Of the eight functions that take a copy in update_params, a Gauss-Newton step calls three. */
-    ocp_solver_capsule *capsule = h->capsule;
-    if (stage == 0 || stage == OCP_N) {
-        ocp_acados_update_params(capsule, stage, p, OCP_NP);
-        return;
-    }
-    GIVE(capsule->discr_dyn_phi_fun_jac_ut_xt[stage], p);
-    GIVE(capsule->cost_y_fun_jac_ut_xt[stage - 1], p);
-#if OCP_NH > 0
-    GIVE(capsule->nl_constr_h_fun_jac[stage], p);
-#endif
+    give_parameters(h->capsule, stage, p);
 }
 
 static int run_phase(Horizon *h, int phase)
@@ -64,7 +45,7 @@ static int run_phase(Horizon *h, int phase)
     ocp_nlp_solver_opts_set(capsule->nlp_config, capsule->nlp_opts, "rti_phase", &phase);
     int status = ocp_acados_solve(capsule);
     double spent;
-    ocp_nlp_get(capsule->nlp_config, capsule->nlp_solver, "time_tot", &spent);
+    get_result(capsule, "time_tot", &spent);
     *h->seconds += spent;
     return status;
 }
@@ -81,14 +62,15 @@ void horizon_free(Horizon *h)
     ocp_acados_free_capsule(h->capsule);
 }
 
-void horizon_reset(Horizon *h) { ocp_acados_reset(h->capsule, 1); }
+void horizon_reset(Horizon *h) { clear_memory(h->capsule); }
 
 void horizon_set_steps(Horizon *h) { ocp_acados_update_time_steps(h->capsule, OCP_N, h->steps); }
 
 /* Soft states come first. The first stage has none, and the last has nothing else. */
 void horizon_set_penalties(Horizon *h, double *linear, double *quadratic)
 {
-    UNPACK(h);
+    ocp_nlp_config *config = h->capsule->nlp_config;
+    ocp_nlp_dims *dims = h->capsule->nlp_dims;
     ocp_nlp_in *in = h->capsule->nlp_in;
     for (int stage = 0; stage <= OCP_N; stage++) {
         int skip = stage == 0 ? OCP_NSBX : 0;
@@ -112,7 +94,8 @@ void horizon_prepare(Horizon *h)
     set_bounds(h, 0, "lbu", "ubu", 0);
     if (OCP_NH > 0) set_bounds(h, 0, "lh", "uh", OCP_NBU + OCP_NBX);
     if (OCP_NBX > 0) set_bounds(h, OCP_N, "lbx", "ubx", OCP_NBU);
-    /* Between the ends, acados keeps the lower bounds and then the upper in our own order. */
+    /* Between the ends, acados keeps the lower bounds and then the upper in our own order.
+     * All were declared finite, so the mask by which later releases ignore a bound stays right. */
     for (int stage = 1; stage < OCP_N; stage++) {
         ocp_nlp_constraints_bgh_model *model = h->capsule->nlp_in->constraints[stage];
         memcpy(model->d.pa, h->lower + stage * NB, sizeof(double) * NB);
@@ -123,9 +106,8 @@ void horizon_prepare(Horizon *h)
 
 int horizon_feedback(Horizon *h)
 {
-    UNPACK(h);
-    ocp_nlp_constraints_model_set(config, dims, h->capsule->nlp_in, 0, "lbx", h->start);
-    ocp_nlp_constraints_model_set(config, dims, h->capsule->nlp_in, 0, "ubx", h->start);
+    set_bound(h->capsule, 0, "lbx", h->start);
+    set_bound(h->capsule, 0, "ubx", h->start);
     int status = run_phase(h, 2);
     double sum = 0;
     for (int stage = 0; stage <= OCP_N; stage++) {

@@ -4,7 +4,7 @@ import abc
 import ctypes
 import functools
 import json
-import shutil
+import os
 import subprocess
 import sys
 import tempfile
@@ -14,25 +14,38 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drift_control.acados.bundle import LIBRARIES, acados_directory
 from drift_control.acados.problem import Problem
+from drift_control.acados.release import Release, release_in_use
 from drift_model.cache import cached, compile_library
 from drift_model.errors import SetupError
 from drift_model.types import Array
 
 _GLUE = Path(__file__).with_name("glue.c")
-_GENERATOR = Path(__file__).with_name("generate.py")
+_SHAPES_THE_CODE = ("glue.c", "release.h", "generate.py", "release.py")
 
 
 @functools.cache
-def _load_acados() -> Path:
-    acados = acados_directory()
-    for name in LIBRARIES:
-        ctypes.CDLL(str(acados / "install" / "lib" / name))
-    return acados
+def _load_acados() -> Release:
+    release = release_in_use()
+    try:
+        for library in release.libraries:
+            ctypes.CDLL(str(library))
+    except OSError as error:
+        raise SetupError(f"acados does not load: {error}; see drift doctor") from None
+    return release
 
 
-def _build(problem: Problem, acados: Path) -> Path:
+def _generate(release: Release, work: Path) -> None:
+    command = [sys.executable, "-m", "drift_control.acados.generate", str(release.folder)]
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    result = subprocess.run(
+        command, cwd=work, env=environment, capture_output=True, text=True, errors="replace"
+    )
+    if result.returncode:
+        raise SetupError(f"acados could not generate code:\n{result.stderr[-2000:]}")
+
+
+def _build(problem: Problem, release: Release) -> Path:
     function = problem.lifted()
     options = json.dumps(problem.options())
 
@@ -42,28 +55,13 @@ def _build(problem: Problem, acados: Path) -> Path:
             work = Path(scratch)
             function.save(str(work / "problem.casadi"))
             (work / "problem.json").write_text(options)
-            shutil.copy(_GENERATOR, work)
-            command = [sys.executable, _GENERATOR.name, str(acados)]
-            result = subprocess.run(
-                command, cwd=work, capture_output=True, text=True, errors="replace"
-            )
-            if result.returncode:
-                raise SetupError(f"acados could not generate code:\n{result.stderr[-2000:]}")
+            _generate(release, work)
             code = work / "code"
-            include = acados / "install" / "include"
-            headers = (code, include, include / "blasfeo/include", include / "hpipm/include")
-            flags = [f"-I{path}" for path in headers] + [f"-L{acados}/install/lib", "-lacados"]
             sources = [_GLUE, code / "acados_solver_ocp.c", *sorted(code.glob("ocp_*/*.c"))]
-            compile_library(sources, folder / "solver.so", flags)
+            compile_library(sources, folder / "solver.so", release.compiler_flags(code))
 
-    release = str((acados / "install" / "lib" / "libacados.so").stat().st_size)
-    content = [
-        function.serialize(),
-        options,
-        _GLUE.read_text("utf-8"),
-        _GENERATOR.read_text("utf-8"),
-        release,
-    ]
+    ours = [_GLUE.with_name(name).read_text("utf-8") for name in _SHAPES_THE_CODE]
+    content = [function.serialize(), options, *ours, release.fingerprint]
     return cached(problem.name, content, build) / "solver.so"
 
 

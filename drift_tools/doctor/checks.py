@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from drift_control.acados.bundle import LIBRARIES, acados_directory
+from drift_control.acados.release import VARIABLE, release_in_use
 from drift_model.cache import cache_directory, compile_library, compiler
 from drift_model.errors import SetupError, install_extra
 
@@ -27,6 +27,10 @@ _LOAD_ACADOS = """\
 import ctypes, sys
 for library in sys.argv[1:]:
     ctypes.CDLL(library)
+"""
+_IMPORT_TEMPLATE = """\
+from drift_control.acados.release import release_in_use
+release_in_use().import_template()
 """
 _FIND_IPOPT = """\
 import casadi, sys
@@ -66,7 +70,7 @@ def checks() -> list[Check]:
     required: list[_Trial] = [
         ("compiler", _compiler, "apt install build-essential, or set CC to a C compiler"),
         ("processor", _processor, "use Linux on aarch64, or on x86_64 with AVX2 and FMA"),
-        ("acados", _acados, f"{_PYTHON} -m drift_control.acados.bundle"),
+        ("acados", _acados, _acados_fix()),
         (
             "IPOPT",
             partial(_run_python, _FIND_IPOPT),
@@ -140,11 +144,22 @@ def _processor() -> str:
 
 
 def _acados() -> str:
-    install = acados_directory() / "install"
-    if not os.access(install / "bin" / "t_renderer", os.X_OK):
-        raise SetupError(f"{install / 'bin' / 't_renderer'} may not be executed")
-    _run_python(_LOAD_ACADOS, *(str(install / "lib" / name) for name in LIBRARIES))
-    return str(install.parent)
+    release = release_in_use()
+    if not os.access(release.renderer, os.X_OK):
+        raise SetupError(f"{release.renderer} may not be executed")
+    _run_python(_LOAD_ACADOS, *map(str, release.libraries))
+    if not release.bundled:
+        _run_python(_IMPORT_TEMPLATE)
+    return f"{release.name}, in {release.folder}"
+
+
+def _acados_fix() -> str:
+    if os.environ.get(VARIABLE):
+        return (
+            f"build acados 0.5 or later there, and {_PYTHON} -m pip install Deprecated; "
+            f"or unset {VARIABLE} to use the bundled release"
+        )
+    return f"{_PYTHON} -m drift_control.acados.bundle"
 
 
 def _cache() -> str:

@@ -22,6 +22,7 @@ def test_a_broken_machine_gets_every_cause_and_fix(tmp_path, monkeypatch):
     (tmp_path / "casadi.py").write_text("__version__ = '3.6.7'\nhas_nlpsol = lambda name: False\n")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     monkeypatch.setenv("CC", "no-such-compiler")
+    monkeypatch.delenv("DRIFT_ACADOS", raising=False)
     monkeypatch.setenv("DRIFT_CACHE_DIR", str(tmp_path / "file" / "cache"))
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
     monkeypatch.setattr(bundle, "_BUNDLED", tmp_path)
