@@ -17,6 +17,8 @@ from drift_io.logs.signals import (
     is_constant,
     rate,
     size,
+    smooth,
+    swings_both_ways,
     varying,
 )
 from drift_model.types import Array
@@ -137,8 +139,10 @@ def dead_imu(tables: Tables, yaw_rate: Array) -> list[Signal]:
 
 
 def dead_steering(tables: Tables, yaw_rate: Array) -> list[Signal]:
-    weaving = size(varying(yaw_rate)) > TURNING
-    return [signal for signal in _STEERING if signal.is_dead(tables, weaving)]
+    """A steering angle may well be constant on a circle, unless it is 0."""
+    weaving = swings_both_ways(yaw_rate, TURNING)
+    turning = size(smooth(yaw_rate, 0.2)) > TURNING
+    return [signal for signal in _STEERING if signal.is_dead(tables, weaving, turning)]
 
 
 def reference_is_outvoted(reference: str, findings: Findings) -> bool:

@@ -194,7 +194,8 @@ class Calibration:
         apart = np.where(fast, gyro - motion.yaw_rate, np.nan)
         unseen = size(self._grid.swing(apart))
         seen = size(np.angle(motion.velocity[fast]))
-        if unseen > 0.03 + 3 * seen and self._settings.pose.heading is None:
+        blameless = self._settings.pose.heading or self.findings.questions
+        if unseen > 0.03 + 3 * seen and not blameless:
             self.findings.questions.append(
                 "the heading keeps to the direction of travel while the gyro shows the car "
                 "sliding; name the nose's with log.columns.yaw, or set log.pose.heading=course"

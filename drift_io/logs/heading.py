@@ -16,6 +16,7 @@ from drift_io.logs.signals import (
     Grid,
     is_constant,
     known,
+    proportion,
     rate,
     regress,
     size,
@@ -80,6 +81,8 @@ class HeadingStudy:
         if (rows := self._tables.get("wheel_speed")) is None:
             return travel
         wheel = self._grid.measured(*rows.T)
+        if proportion(abs(wheel), abs(self._travel))[1] < 0.9:  # It may be dead.
+            return travel
         return np.where(wheel * np.sign(np.nansum(wheel)) < -0.05 * size(wheel), -travel, travel)
 
     def _read_headings(self, rows: Array) -> list[_Heading]:

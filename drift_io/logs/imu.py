@@ -9,7 +9,13 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from drift_io.logs.imu_axes import LEVEL_AXES, ImuCalibration, Weights
-from drift_io.logs.imu_fits import lateness, nearest_square, yaw_against_path, yaw_against_pose
+from drift_io.logs.imu_fits import (
+    is_deaf,
+    lateness,
+    nearest_square,
+    yaw_against_path,
+    yaw_against_pose,
+)
 from drift_io.logs.settings import ImuMount
 from drift_io.logs.signals import (
     TURNING,
@@ -299,6 +305,11 @@ class ImuStudy:
         against = "accelerometer against the pose"
         if not motion.by_course and (yaw := yaw_against_pose(force, motion)) is not None:
             return self._findings.conclude("imu.yaw", yaw, against)
+        if not motion.by_course and is_deaf(force, motion):
+            self._findings.questions.append(
+                "the accelerometer does not follow the pose's acceleration; name the right one, or "
+                "none, with log.columns.ay or log.topics.imu, or set log.imu.time_offset"
+            )
         for reference, needed, reason in (
             (motion.acceleration, 0.7, against),
             (rolling, 0.5, "accelerometer against wheel speed and gyro"),

@@ -97,6 +97,13 @@ def yaw_against_path(force: Complex, along: Complex, needed: float) -> tuple[flo
     return (cmath.phase(factor), bool(both_ways and agreement > 0.95)) if factor else None
 
 
+def is_deaf(force: Complex, motion: Motion) -> bool:
+    """Whether an accelerometer misses accelerations that are too slow to be the pose's noise."""
+    both = 0 * force * motion.acceleration
+    read, expected = (varying(smooth(each + both, 0.3)) for each in (force, motion.acceleration))
+    return size(expected) > 1.0 and proportion(read, expected)[1] < 0.5
+
+
 def is_loose(force: Complex, motion: Motion) -> bool:
     """Whether an IMU fails to read the positions' acceleration in ways that no sideslip explains.
 

@@ -167,7 +167,7 @@ class PoseStudy:
         if abs(usual[0]) > 90 or abs(usual[1]) > 360:
             self._findings.questions.append(
                 f"latitude {usual[0]:.8g} and longitude {usual[1]:.8g} are not on Earth; set "
-                "log.pose.unit, or log.columns.latitude and log.columns.longitude"
+                "log.pose.unit (to 1e-7deg or arcmin), or log.columns.latitude and longitude"
             )
         near = fixes[(abs(fixes - usual) < 0.1).all(axis=1)]
         origin = self._given.origin or tuple(near[0].round(7).tolist() if len(near) else (0, 0))

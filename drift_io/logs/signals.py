@@ -126,6 +126,12 @@ def varying(values: np.ndarray) -> np.ndarray:
     return values - finite.mean() if len(finite) else values
 
 
+def swings_both_ways(values: Array, least: float) -> bool:
+    """Whether a signal stays beyond ± `least` on each side for longer than noise would."""
+    slow = smooth(values, 0.2)
+    return bool(min((slow > least).sum(), (slow < -least).sum()) > FEWEST / 2)
+
+
 def correlation(one: np.ndarray, other: np.ndarray) -> float:
     """From -1 to 1, of what varies in two signals; 0 where they show too little."""
     both = np.where(known(one, other), 0.0, np.nan)

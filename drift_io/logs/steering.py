@@ -16,6 +16,9 @@ from drift_io.logs.signals import (
     proportion,
     rate,
     regress,
+    size,
+    swings_both_ways,
+    varying,
 )
 from drift_model.types import Array
 from drift_model.vehicle import GRAVITY, Vehicle
@@ -76,6 +79,19 @@ class SteeringStudy:
             return float(gain), float(deviation)
         return rough.gain, abs(rough.gain) * (0.1 if rough.exact else 0.3)
 
+    def _check_sensor(self, gain: float, deviation: float, offset: float) -> None:
+        """Errors too small to be a unit, which no vehicle file corrects in a measured angle."""
+        if abs(gain - 1) > 0.15 + 3 * deviation:
+            self._findings.doubts.append(
+                f"the steering reads {gain:.2f} times what the curvature driven needs; check the "
+                "vehicle's wheelbase, or set log.steering_ratio"
+            )
+        if abs(offset) > max(0.03, 0.5 * size(varying(self._angle))):
+            self._findings.doubts.append(
+                f"the steering reads {offset:.3f} rad while the car goes straight; subtract that "
+                "in the log, or name it as a command with log.columns.steering_command"
+            )
+
     def _scale(self, signal: Array, key: str, voter: str, in_radians: bool) -> float:
         """The reading per radian of an angle, which may be a steering wheel's or in degrees."""
         findings = self._findings
@@ -83,9 +99,17 @@ class SteeringStudy:
         fit = self._fit(signal, worst=0.6, least=0.002)
         reach = float(np.nanquantile(abs(signal), 0.99)) if np.isfinite(signal).any() else 0.0
         if fit is None:
-            if reach > _WIDEST:
+            role = voter.replace(" ", "_")
+            column = f"log.columns.{role}"
+            if size(signal) and swings_both_ways(
+                self._angle, max(0.01, 10 * size(varying(signal)))
+            ):
+                findings.questions.append(
+                    f"the {voter} hardly moves while the car weaves; name the right one, or none, "
+                    f"with {column} or log.topics.{role}"
+                )
+            elif reach > _WIDEST:
                 why = "the steering angle is too large for radians at the road wheels"
-                column = f"log.columns.{voter.replace(' ', '_')}"
                 findings.questions.append(
                     f"{why}; set log.{key} ({_DEGREES:.1f} for degrees), or {column} to none"
                 )
@@ -106,6 +130,8 @@ class SteeringStudy:
         high *= 1 + 2 * deviation / abs(gain)
         for scale, unit in ((1.0, "radians"), (_DEGREES, "degrees"))[: 2 - in_radians]:
             if low < abs(gain) / scale < high and reach / scale < _WIDEST:
+                if key == "steering_ratio":
+                    self._check_sensor(abs(gain) / scale, deviation / scale, fit.offset / scale)
                 return findings.conclude(
                     key, sign * scale, f"road wheels in {unit}{side}, {against}"
                 )

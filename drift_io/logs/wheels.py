@@ -11,6 +11,7 @@ from drift_io.logs.signals import (
     nearest_unit,
     proportion,
     size,
+    smooth,
     varying,
 )
 from drift_io.logs.units import SPEEDS, wheel_readings
@@ -46,6 +47,14 @@ def _measure(wheel: Array, driving: Driving, vehicle: Vehicle) -> tuple[float, s
     return 0.0, "", False
 
 
+def _is_unrelated(wheel: Array, speed: Array) -> bool:
+    """Whether a wheel on gripping tyres is stuck, or reads noise or something else."""
+    change = size(varying(smooth(speed, 0.5))) / size(speed)  # Without the pose's noise.
+    stuck = change > 0.08 and size(varying(wheel)) < 0.03 * change * size(wheel)
+    astray = change > 0.2 and correlation(wheel, speed) < 0.3
+    return stuck or astray or proportion(wheel, speed)[1] < 0.5
+
+
 def find_wheel_gain(
     wheel: Array,
     sign: float,
@@ -63,8 +72,7 @@ def find_wheel_gain(
     if not turning:
         exact = {name: exact[name] for name in SPEEDS}
     gain, source, gripping = _measure(wheel, driving, vehicle)
-    speed = driving.speed
-    if gripping and size(varying(speed)) > 0.2 * size(speed) and correlation(wheel, speed) < 0.3:
+    if gripping and _is_unrelated(wheel, driving.speed):
         found.questions.append(
             "the wheel speed does not follow the ground speed; name the right one, or none, with "
             f"log.columns.wheel_speed or log.topics.wheel_speed, or set log.{_KEY}"

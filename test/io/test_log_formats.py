@@ -22,6 +22,7 @@ D = drive()
 T = D["t"]
 LATITUDE, LONGITUDE = on_earth(D["x"] - D["x"][0], D["y"] - D["y"][0])
 COURSE = (90 - np.degrees(D["yaw"] + np.arctan2(D["vy"], D["vx"]))) % 360
+NOISE = np.random.default_rng(1).normal(0, 0.01, len(T))
 POSE = {name: D[name] for name in ("x", "y", "yaw")}
 IMU = {name: D[name] for name in ("ax", "ay", "az", "gyro_z")}
 
@@ -262,9 +263,13 @@ def test_a_pose_on_an_axle_is_moved_with_its_velocity(tmp_path, ahead):
         ({"x": D["x"] / 20, "y": D["y"] / 20}, "position is out by 20", None),
         ({"yaw": np.roll(D["yaw"], 200) * 5}, "heading does not follow", {"columns.yaw": "none"}),
         ({"gyro_z": np.sin(9 * T)}, "gyro does not follow", {"columns.yaw_rate": "none"}),
+        ({"ax": NOISE, "ay": NOISE[::-1]}, "accelerometer does not", {"columns.ay": "none"}),
+        ({"steering": NOISE / 20}, "steering hardly moves", {"columns.steering": "none"}),
+        ({"wheel_speed": NOISE}, "^[^\n]*wheel speed does not follow[^\n]*$", None),
+        ({"wheel_speed": 15 + 0 * T}, "wheel speed does not follow", None),
         ({"x": LONGITUDE, "y": LATITUDE}, "log.pose.unit", {"pose.unit": "deg"}),
     ],
-    ids=range(7),
+    ids=range(11),
 )
 def test_the_cause_is_named_and_the_advice_works(tmp_path, changes, message, cure):
     columns = {"t": T, **POSE, **IMU, "wheel_speed": D["wheel_speed"], **changes}
@@ -324,6 +329,26 @@ def test_a_pose_beside_the_imu_is_named(tmp_path):
         write(tmp_path / "log.csv", {"t": T, **POSE, **IMU, "x": point.real, "y": point.imag})
     )
     assert re.search(r"0\.(79|80|81) m to its left.*log\.pose\.y", log.warnings[0])
+
+
+@pytest.mark.parametrize(
+    ("steering", "warning"),
+    [(1.3 * D["steering"], "times what the curvature"), (D["steering"] + 0.05, "goes straight")],
+    ids=range(2),
+)
+def test_a_steering_sensor_that_is_a_little_out_is_named(tmp_path, steering, warning):
+    log = read(write(tmp_path / "log.csv", {"t": T, **POSE, "steering": steering}))
+    assert warning in log.warnings[0]
+
+
+def test_steady_commands_under_a_noisy_pose_are_not_taken_for_dead(tmp_path):
+    yaw = 0.8 * T
+    noise = np.random.default_rng(0).normal(0, 0.04, (3, len(T)))
+    columns = {"t": T, "x": 1.5 * np.sin(yaw) + noise[0], "y": -1.5 * np.cos(yaw) + noise[1]}
+    columns |= {"yaw": yaw + noise[2], "wheel_speed": 1.2 + 0 * T, "steering": 0.2 + 0 * T}
+    log = read(write(tmp_path / "log.csv", columns), SMALL)
+    assert log.sensors == {"pose", "wheel_speed", "steering"}
+    assert concluded(log)["wheel_gain"] == 1
 
 
 def test_a_clock_that_is_too_slow_for_its_unit_is_refused(tmp_path):
