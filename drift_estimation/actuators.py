@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from drift_model.history import CommandHistory
-from drift_model.types import Command
+from drift_model.types import Command, SteeringSample
 from drift_model.vehicle import Vehicle
 
 # Candidates, around the vehicle file's. The longest need only be good enough to grip with.
@@ -14,6 +14,11 @@ _EXTRA_DELAYS = np.append(np.arange(-0.03, 0.3001, 0.005), np.arange(0.32, 0.500
 _MEMORY = 20.0  # Seconds of evidence.
 _EVIDENCE = 25.0  # Squared deviations by which a candidate must beat the one in use.
 _STEERING, _DRIVE = 0, 1
+_STEERING_DRIFT = 0.02  # rad/√s by which the servo may stray from its model.
+_OFFSET_TIME = 0.4  # Seconds in which a gap between the servo and its model becomes an offset.
+_LONGEST_GAP = 0.5  # Seconds between samples that can still be compared.
+_LARGEST_OFFSET = 0.15  # rad
+_PLAY = 0.005  # rad. In moves as small as this, a linkage's play looks like dead time.
 
 
 def _approach(gap: Any, rate: float, lag: float, dt: float) -> Any:
@@ -56,7 +61,8 @@ class DelayEstimator:
         else:
             drive = self._vehicle.drive
             step = _approach(targets * drive.gain - self._setpoints, drive.ramp, 0.0, dt)
-            gap = self._setpoints + step / 2 - self._outputs
+            ramping = np.abs(step) / (drive.ramp * dt)  # The share of the step that it takes.
+            gap = self._setpoints + step * (1 - ramping / 2) - self._outputs
             self._outputs += _approach(gap, math.inf, drive.lag, dt)
             self._setpoints += step
         errors = value - self._outputs
@@ -81,6 +87,10 @@ class ActuatorObserver:
         self._t: float | None = None
         self.delay = vehicle.delay
         self.steering, self.drive = vehicle.steering.offset, 0.0
+        self.steering_offset = 0.0
+        self._servo = self.steering  # Where the commands alone would have put the steering.
+        self._steering_rate = 0.0
+        self._compared_at = -math.inf
         self.mean_drive = self.handbrake = 0.0  # Over the last step.
 
     def add(self, command: Command) -> None:
@@ -96,25 +106,47 @@ class ActuatorObserver:
         if dt <= 0:
             return
         before = self.drive
+        steered = self.steering
         # Two halves, since a delayed command usually changes within the step.
         for end in (t - self.delay - dt / 2, t - self.delay):
             angle, target, self.handbrake = self._history.mean(end - dt / 2, end)
-            self.steering += _approach(angle - self.steering, steering.rate, steering.lag, dt / 2)
+            self._servo += _approach(angle - self._servo, steering.rate, steering.lag, dt / 2)
+            gap = angle + self.steering_offset - self.steering
+            self.steering += _approach(gap, steering.rate, steering.lag, dt / 2)
             middle = self.drive
             gap = float(target - self.drive)
             self.drive += _approach(gap, drive.command_rate, drive.command_lag, dt / 2)
+        self._steering_rate = (self.steering - steered) / dt if self._history else 0.0
         self.mean_drive = (before + 2 * middle + self.drive) / 4
         if drive.command_lag == 0 and drive.command == "torque":
             self.mean_drive = self._history.mean(t - self.delay - dt, t - self.delay)[1]
 
+    def correct_steering(self, sample: SteeringSample, noise: float) -> None:
+        """Move towards a new sample, which is a little older than the last `advance`."""
+        if self._t is None:
+            return
+        angle = sample.angle + self._steering_rate * (self._t - sample.t)
+        stray = _STEERING_DRIFT * math.sqrt(max(self._dt, 0.0))
+        self.steering += stray / math.hypot(stray, noise) * (angle - self.steering)
+        # While the stack sends no drive, someone else may be steering.
+        if self._history and self.mean_drive:
+            gap = min(max(angle - self._servo, -_LARGEST_OFFSET), _LARGEST_OFFSET)
+            share = min(max(self._dt / _OFFSET_TIME, 0.0), 1.0)
+            self.steering_offset += share * (gap - self.steering_offset)
+
     def learn_delay(
         self, t: float, steering: float | None, wheel_speed: float, noise: float
     ) -> None:
-        """Compare with the measured steering, or else with a commanded wheel speed."""
-        if self._dt <= 0 or not self._history:
+        """Compare with the steering measured at `t`, or else with a commanded wheel speed."""
+        dt = t - self._compared_at
+        if dt == 0 or not self._history:
+            return
+        self._compared_at = t
+        if not 0 < dt < _LONGEST_GAP:
             return
         if steering is not None:
-            self._delay_estimator.update(self._history, t, self._dt, _STEERING, steering, noise)
+            noise = math.hypot(noise, _PLAY)
+            self._delay_estimator.update(self._history, t, dt, _STEERING, steering, noise)
         elif self._vehicle.drive.command == "wheel_speed":
-            self._delay_estimator.update(self._history, t, self._dt, _DRIVE, wheel_speed, noise)
+            self._delay_estimator.update(self._history, t, dt, _DRIVE, wheel_speed, noise)
         self.delay = self._delay_estimator.delay

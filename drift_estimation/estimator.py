@@ -7,13 +7,16 @@ from drift_estimation.actuators import ActuatorObserver
 from drift_estimation.force_filter import ForceFilter
 from drift_estimation.health.monitor import SensorHealth
 from drift_estimation.motion_filter import MotionFilter
+from drift_estimation.running_noise import NoiseRange, RunningNoise
 from drift_estimation.settings import EstimatorSettings
 from drift_model.types import (
     NO_IMU,
     NO_WHEEL_SPEED,
+    Array,
     Command,
     Fault,
     ImuSample,
+    PoseFix,
     PoseSample,
     Sample,
     State,
@@ -30,7 +33,7 @@ _JUMP_TIME = 0.5
 _FUTURE = 0.5  # Seconds. A stamp further ahead of the clock is wrong, not early.
 _RESTART = 0.5  # Seconds that the clock must go back for a fresh start.
 _WHEEL_DRIFT = 5.0  # m/s/√s
-_STEERING_DRIFT = 0.02  # rad/√s by which the servo may stray from its model.
+_KEPT_COVARIANCES = 256
 _NOT_FATAL = Fault.OUTLIER
 _SPOILS_MOTION = Fault.IMU_FROZEN | Fault.IMU_WRONG | Fault.VELOCITY_WRONG
 
@@ -39,16 +42,20 @@ class StateEstimator:
     """Takes samples and commands in any order through `add`, and gives the state at a time."""
 
     def __init__(self, vehicle: Vehicle, settings: EstimatorSettings) -> None:
-        self._motion = MotionFilter(settings)
+        self._motion = MotionFilter(settings, vehicle.wheelbase)
         self._forces = ForceFilter(vehicle, settings)
         self._health = SensorHealth(vehicle, settings)
+        self._settings = settings
         self.configure(vehicle, settings)
         self._inbox: collections.deque[Sample | Command] = collections.deque(maxlen=10_000)
         self.reset()
 
     def configure(self, vehicle: Vehicle, settings: EstimatorSettings) -> None:
+        changed = settings != self._settings
         self._vehicle = vehicle
         self._settings = settings
+        if changed:
+            self._forget_noise()
         self._health.settings = settings
         self._motion.configure(settings)
         self._forces.configure(vehicle, settings)
@@ -69,14 +76,36 @@ class StateEstimator:
         self._moved_at = -math.inf
         self._speed = self._wheel_speed = 0.0
         self._wheel_variance = 1e4
+        self._stated: dict[float, Array] = {}  # The covariances of recent fixes, by stamp.
+        self._started_blind_at = -math.inf
+        self._forget_noise()
 
-    def add(self, sample: Sample | Command) -> None:
+    def _forget_noise(self) -> None:
+        settings = self._settings
+        self._wheel_noise = RunningNoise(NoiseRange.above(settings.wheel_noise, 0.05, 0.5))
+        self._steering_noise = RunningNoise(NoiseRange.above(settings.steering_noise, 0.002, 0.02))
+
+    @property
+    def noise(self) -> dict[str, float]:
+        """Each sensor's noise as learned so far, under the name of the setting that bounds it."""
+        return {
+            **self._motion.noise,
+            "wheel_noise": self._wheel_noise.deviations[0],
+            "steering_noise": self._steering_noise.deviations[0],
+        }
+
+    def add(self, sample: Sample | PoseFix | Command) -> None:
+        if isinstance(sample, PoseFix):
+            self._stated[sample.t] = sample.covariance
+            if len(self._stated) > _KEPT_COVARIANCES:
+                del self._stated[next(iter(self._stated))]
+            usable = math.isfinite(sample.covariance.sum())
+            sample = sample.pose if usable else sample.pose._replace(x=math.nan)
         self._inbox.append(sample)
 
     def estimate(self, t: float) -> State:
         if t < self._t - _RESTART:
             self.reset()
-        dt = min(max(t - self._t, 0.0), 1.0)
         self._t = t
         steered = self._newest.get(SteeringSample)
         for sample in self._take_due(t):
@@ -86,7 +115,7 @@ class StateEstimator:
             elif not self._is_repeat(sample):
                 self._fuse(sample)
         self._leave_out_wrong_sensors()
-        self._follow_actuators(t, dt, self._newest.get(SteeringSample) is not steered)
+        self._follow_actuators(t, self._newest.get(SteeringSample) is not steered)
         state = self._state(t)
         self._health.follow(state)
         return state
@@ -150,16 +179,19 @@ class StateEstimator:
             self._pose_gap = max(gap, 0.95 * self._pose_gap)
 
     def _fuse_pose(self, pose: PoseSample, insistent: bool) -> bool:
-        if not self._motion.started:
+        # The first pose may have come just before the other sensors' first samples.
+        again = pose.t - self._started_blind_at < _FLAG_TIME and self._feels_motion()
+        if again or not self._motion.started:
             self._start(pose)
             return True
+        stated = self._stated.get(pose.t)
         # With no IMU to foresee a manoeuvre, only a step makes a pose an outlier.
         gated = self._health.pose_stepped or not self._faults(self._t) & NO_IMU
-        if self._motion.add(pose, gated):
+        if self._motion.add(pose, gated, stated):
             return True
         if not insistent:
             return False
-        distance, turn = self._motion.move_to(pose)
+        distance, turn = self._motion.move_to(pose, stated)
         large = distance > self._settings.jump_distance or turn > _JUMP_ANGLE
         if large and self._health.pose_stepped:
             self._flagged[Fault.POSE_JUMP] = self._t + _JUMP_TIME
@@ -177,18 +209,23 @@ class StateEstimator:
         if self._left_out & ~before and self._health.poses:
             first, *later = self._health.poses
             self._motion.reset()
-            self._motion.start(first, self._speed, 10 * self._vehicle.speed_scale)
+            deviation = 10 * self._vehicle.speed_scale
+            self._motion.start(first, self._speed, deviation, self._stated.get(first.t))
             for pose in later:
-                self._motion.add(pose, gated=False)
+                self._motion.add(pose, gated=False, covariance=self._stated.get(pose.t))
+
+    def _feels_motion(self) -> bool:
+        return ImuSample in self._newest and WheelSample in self._newest
 
     def _start(self, pose: PoseSample) -> None:
         """Wheel speed is ground speed only while the tyres have little to do."""
         imu = self._newest.get(ImuSample)
         deviation = 10 * self._vehicle.speed_scale
+        self._started_blind_at = -math.inf if self._feels_motion() else pose.t
         if isinstance(imu, ImuSample) and WheelSample in self._newest:
             effort = math.hypot(imu.ax, imu.ay) / (0.5 * GRAVITY)
             deviation = self._settings.wheel_noise + abs(self._wheel_speed) * min(effort**2, 1)
-        self._motion.start(pose, self._wheel_speed, deviation)
+        self._motion.start(pose, self._wheel_speed, deviation, self._stated.get(pose.t))
         for kind in (ImuSample, VelocitySample):
             sample = self._newest.get(kind)
             if isinstance(sample, ImuSample | VelocitySample):
@@ -198,7 +235,8 @@ class StateEstimator:
         newest = self._newest.get(WheelSample, sample)
         if sample.t < newest.t:
             return True
-        noise = self._settings.wheel_noise**2
+        self._wheel_noise.add(sample.t, sample[1:])
+        noise = self._wheel_noise.deviations[0] ** 2
         error = sample.speed - self._wheel_speed
         variance = self._wheel_variance + _WHEEL_DRIFT**2 * (sample.t - newest.t)
         surprising = error * error > self._settings.gate**2 * (variance + noise)
@@ -215,22 +253,24 @@ class StateEstimator:
         newest = self._newest.get(SteeringSample, sample)
         assert isinstance(newest, SteeringSample)
         reach = 2 * self._vehicle.steering.rate * abs(sample.t - newest.t)
-        reach += 2 * self._settings.gate * self._settings.steering_noise
+        self._steering_noise.add(sample.t, sample[1:])
+        reach += 2 * self._settings.gate * self._steering_noise.deviations[0]
         return abs(sample.angle) < 2 and (insistent or abs(sample.angle - newest.angle) <= reach)
 
-    def _follow_actuators(self, t: float, dt: float, newly_steered: bool) -> None:
+    def _follow_actuators(self, t: float, newly_steered: bool) -> None:
         actuators = self._actuators
         settings = self._settings
         actuators.advance(t, self._wheel_speed)
-        measured = self._newest.get(SteeringSample)
-        angle = measured.angle if newly_steered and isinstance(measured, SteeringSample) else None
-        if angle is not None:
-            stray = _STEERING_DRIFT * math.sqrt(dt)
-            gain = stray / math.hypot(stray, settings.steering_noise)
-            actuators.steering += gain * (angle - actuators.steering)
-        if settings.estimate_delay and (angle is not None or measured is None):
-            noise = settings.wheel_noise if angle is None else settings.steering_noise
-            actuators.learn_delay(t, angle, self._wheel_speed, noise)
+        steered = self._newest.get(SteeringSample)
+        wheel = self._newest.get(WheelSample)
+        if newly_steered and isinstance(steered, SteeringSample):
+            (noise,) = self._steering_noise.deviations
+            actuators.correct_steering(steered, noise)
+            if settings.estimate_delay:
+                actuators.learn_delay(steered.t, steered.angle, self._wheel_speed, noise)
+        elif steered is None and wheel and settings.estimate_delay:
+            (noise,) = self._wheel_noise.deviations
+            actuators.learn_delay(wheel.t, None, self._wheel_speed, noise)
 
     def _faults(self, t: float) -> Fault:
         settings = self._settings
@@ -281,6 +321,7 @@ class StateEstimator:
                 (*motion[3:6], self._wheel_speed, actuators.steering, actuators.drive),
                 (motion.ax, motion.ay, actuators.mean_drive, actuators.handbrake),
                 (*variances, self._wheel_variance),
+                self._motion.imu(t),
             )
         else:
             self._forces.pause()
@@ -289,6 +330,7 @@ class StateEstimator:
             **motion._asdict(),
             wheel_speed=self._wheel_speed,
             steering=actuators.steering,
+            steering_offset=actuators.steering_offset,
             drive=actuators.drive,
             **self._forces.forces._asdict(),
             delay=actuators.delay,

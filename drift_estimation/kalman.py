@@ -37,13 +37,15 @@ def correct(
 ) -> tuple[Any, Any, Any]:
     """The mean and covariance after a measurement, and its squared distance in deviations.
 
+    `variances` is a column, or else the measurement's whole covariance.
     `freedom` is the share of its correction that each state takes (Brink's partial update).
     `observation` replaces the measurement's own Jacobian.
     """
     if observation is None:
         observation = -ca.jacobian(innovation, mean)
     cross = covariance @ observation.T
-    inverse = ca.inv(observation @ cross + ca.diag(variances))
+    noise = ca.diag(variances) if variances.is_column() else variances
+    inverse = ca.inv(observation @ cross + noise)
     gain = cross @ inverse
     distance = innovation.T @ inverse @ innovation
     step, shrink = gain @ innovation, gain @ cross.T

@@ -1,4 +1,4 @@
-"""An EKF for pose, velocity, yaw rate and IMU bias.
+"""An EKF for pose, velocity, yaw rate and the IMU's errors. Its equations are in motion_model.py.
 
 It uses kinematics alone, with no tyre model and no wheel speed, so sliding cannot mislead it.
 Acceleration and yaw rate are states that the IMU measures, so IMU samples are gated, reordered
@@ -7,39 +7,24 @@ and missed like any others.
 
 import bisect
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import casadi as ca
 import numpy as np
 
-from drift_estimation import kalman
+from drift_estimation import motion_model
+from drift_estimation.force_state import Imu
+from drift_estimation.motion_model import PLACE, SIZE, Mean, MotionSample, rotate
+from drift_estimation.running_noise import NoiseRange, RunningNoise
 from drift_estimation.settings import EstimatorSettings
-from drift_model.compiled import CompiledFunction
-from drift_model.path import wrap_angle
 from drift_model.types import Array, ImuSample, PoseSample, VelocitySample
 
-MotionSample = PoseSample | ImuSample | VelocitySample
-
-_BIAS_TIME = 600.0  # Seconds in which a bias may wander by its own likely size.
-_NOISE_ADAPTATION, _NOISE_TOLERANCE, _MOST_INFLATION = 0.02, 1.2, 8.0
+_BIAS_TIME = 600.0  # Seconds in which an error of the IMU may wander by its own likely size.
 _YAW_DRIFT = 1e-3  # rad/√s that the gyro misses.
-
-
-class _Mean(NamedTuple):
-    x: Any
-    y: Any
-    yaw: Any
-    east: Any  # Velocity in the world's frame, where integrating it is exact.
-    north: Any
-    yaw_rate: Any
-    ax: Any
-    ay: Any
-    ax_bias: Any
-    ay_bias: Any
-    gyro_bias: Any
-
-
-_SIZE = len(_Mean._fields)
+_TILT_DRIFT = 0.03  # m/s²/√s of gravity that leaks in as the road's slope changes.
+_INFLATION_RATE = 0.02
+_TOLERATED_SURPRISE = 1.2
+_MOST_INFLATION = 8.0
+_FULL_SIZE = 2.6  # m of wheelbase.
 
 
 class MotionEstimate(NamedTuple):
@@ -54,89 +39,109 @@ class MotionEstimate(NamedTuple):
     covariance: Array
 
 
-def _rotate(angle: Any, x: Any, y: Any) -> tuple[Any, Any]:
-    return x * ca.cos(angle) - y * ca.sin(angle), x * ca.sin(angle) + y * ca.cos(angle)
+class _Entry(NamedTuple):
+    """A fused sample, the covariance that it was given, and the belief after it."""
+
+    sample: MotionSample
+    noise: Array
+    belief: Array
 
 
-def _prediction() -> CompiledFunction:
-    belief, mean, covariance = kalman.symbolic_belief(_SIZE)
-    now, dt = _Mean(*ca.vertsplit(mean)), ca.SX.sym("dt")
-    noise, densities = ca.SX.sym("noise", 9), ca.SX.sym("densities", 9)
-    ax_step, ay_step, rate_step, east_step, north_step, yaw_step = ca.vertsplit(noise[:6])
-    turn = (now.yaw_rate + rate_step / 2) * dt
-    east, north = _rotate(now.yaw + turn / 2, now.ax + ax_step / 2, now.ay + ay_step / 2)
-    east, north = east * dt + east_step, north * dt + north_step
-    change = ca.vertcat(
-        (now.east + east / 2) * dt,
-        (now.north + north / 2) * dt,
-        turn + yaw_step,
-        east,
-        north,
-        rate_step,
-        ax_step,
-        ay_step,
-        noise[6:],
+def _usual_imu(wheelbase: float) -> Mean:
+    """Before any data. An IMU filters its samples, and a larger car leans more on its springs."""
+    size = min(wheelbase, _FULL_SIZE)
+    return Mean(ax_scale=0.01 * size, ay_scale=0.03 * size, latency=0.003)
+
+
+def _imu_errors(settings: EstimatorSettings, wheelbase: float) -> Mean:
+    """The likely size of each lasting error of the IMU."""
+    lever = min(wheelbase / 4, 0.3)
+    usual = _usual_imu(wheelbase)
+    return Mean(
+        ax_bias=settings.acceleration_bias,
+        ay_bias=settings.acceleration_bias,
+        gyro_bias=settings.gyro_bias,
+        ax_scale=0.015 + usual.ax_scale,
+        ay_scale=0.015 + usual.ay_scale,
+        gyro_scale=0.015,
+        misalignment=0.025,
+        ahead=lever,
+        left=lever / 3,
+        latency=0.006,
     )
-    after = kalman.predict(mean, covariance, mean + change, noise, densities**2 * dt)
-    return CompiledFunction("motion_predict", [belief, dt, densities], [after])
 
 
-def _correction(kind: type[MotionSample]) -> CompiledFunction:
-    belief, mean, covariance = kalman.symbolic_belief(_SIZE)
-    now, size = _Mean(*ca.vertsplit(mean)), len(kind._fields) - 1
-    measured, deviations = ca.SX.sym("measured", size), ca.SX.sym("deviations", size)
-    if kind is PoseSample:
-        innovation = measured - mean[:3]
-        innovation[2] -= 2 * math.pi * ca.floor(innovation[2] / (2 * math.pi) + 0.5)
-    elif kind is ImuSample:
-        innovation = measured - ca.vertcat(now.ax, now.ay, now.yaw_rate) - mean[-3:]
-    else:
-        innovation = measured - ca.vertcat(*_rotate(-now.yaw, now.east, now.north))
-    mean, covariance, distance = kalman.correct(mean, covariance, innovation, deviations**2)
-    outputs = [kalman.pack(mean, covariance), distance]
-    return CompiledFunction("motion_correct", [belief, measured, deviations], outputs)
-
-
-def _read_out() -> CompiledFunction:
-    belief, mean, covariance = kalman.symbolic_belief(_SIZE)
-    now = _Mean(*ca.vertsplit(mean))
-    body = ca.vertcat(mean[:3], *_rotate(-now.yaw, now.east, now.north), now.yaw_rate)
-    jacobian = ca.jacobian(body, mean)
-    outputs = [ca.vertcat(body, now.ax, now.ay), jacobian @ covariance @ jacobian.T]
-    return CompiledFunction("motion_read", [belief], outputs)
+def _noise_ranges(settings: EstimatorSettings) -> dict[type, tuple[NoiseRange, ...]]:
+    position = NoiseRange.above(settings.position_noise, first=0.02, most=0.16)
+    yaw = NoiseRange.above(settings.yaw_noise, first=0.01, most=0.08)
+    acceleration = NoiseRange.above(settings.acceleration_noise, first=0.3, most=6.0)
+    gyro = NoiseRange.above(settings.gyro_noise, first=0.02, most=0.4)
+    velocity = NoiseRange.above(settings.velocity_noise, first=0.05, most=0.4)
+    return {
+        PoseSample: (position, position, yaw),
+        ImuSample: (acceleration, acceleration, gyro),
+        VelocitySample: (velocity, velocity),
+    }
 
 
 class MotionFilter:
     """Fuses samples in stamp order, going back in time for those that come late."""
 
-    def __init__(self, settings: EstimatorSettings) -> None:
-        self._predict, self._read = _prediction(), _read_out()
+    def __init__(self, settings: EstimatorSettings, wheelbase: float = 1.0) -> None:
+        self._wheelbase = wheelbase
+        self._predict = motion_model.prediction()
+        self._read = motion_model.read_out()
         self._correct = {
-            kind: _correction(kind) for kind in (PoseSample, ImuSample, VelocitySample)
+            kind: motion_model.correction(kind) for kind in (PoseSample, ImuSample, VelocitySample)
         }
-        self.configure(settings)
+        self._settings = settings
         self.reset()
+        self.configure(settings)
 
     def configure(self, settings: EstimatorSettings) -> None:
-        self._settings = s = settings
-        biases = np.array([s.acceleration_bias, s.acceleration_bias, s.gyro_bias])
-        self._predict.inputs[2][:] = [
-            *(s.jerk_noise, s.jerk_noise, s.yaw_acceleration_noise),
-            *(s.velocity_drift, s.velocity_drift, _YAW_DRIFT),
-            *biases / math.sqrt(_BIAS_TIME),
-        ]
-        self._noise: dict[type, Array] = {
-            PoseSample: np.array([s.position_noise, s.position_noise, s.yaw_noise]),
-            ImuSample: np.array([s.acceleration_noise, s.acceleration_noise, s.gyro_noise]),
-            VelocitySample: np.full(2, s.velocity_noise),
-        }
+        before = _noise_ranges(self._settings)
+        self._settings = settings
+        for kind, ranges in _noise_ranges(settings).items():
+            if ranges != before[kind]:
+                self._noise[kind] = RunningNoise(*ranges)
+        errors = _imu_errors(settings, self._wheelbase)
+        _, _, drifts = self._predict.inputs
+        drifts[:] = Mean(*np.divide(errors, math.sqrt(_BIAS_TIME)))._replace(
+            yaw=_YAW_DRIFT,
+            east=settings.velocity_drift,
+            north=settings.velocity_drift,
+            yaw_rate=settings.yaw_acceleration_noise,
+            ax=settings.jerk_noise,
+            ay=settings.jerk_noise,
+            ax_bias=_TILT_DRIFT,
+            ay_bias=_TILT_DRIFT,
+            ahead=0.0,
+            left=0.0,
+        )
 
     def reset(self) -> None:
-        # Each fused sample, with its stamp and the belief after it.
         self._times: list[float] = []
-        self._samples: list[MotionSample] = []
-        self._beliefs: list[Array] = []
-        self._inflation: dict[type, float] = dict.fromkeys(self._correct, 1.0)
+        self._entries: list[_Entry] = []
+        self._imu_stamp = -math.inf
+        self._imu_variances = [1e4, 1e4, 1e4]
+        ranges = _noise_ranges(self._settings)
+        self._noise = {kind: RunningNoise(*channels) for kind, channels in ranges.items()}
+        self._inflation = dict.fromkeys(ranges, 1.0)
+
+    @property
+    def noise(self) -> dict[str, float]:
+        """The deviations in use, by the names of their settings."""
+        pose, imu, velocity = (
+            np.multiply(self._noise[kind].deviations, self._inflation[kind]).tolist()
+            for kind in (PoseSample, ImuSample, VelocitySample)
+        )
+        return {
+            "position_noise": math.hypot(*pose[:2]) / math.sqrt(2),
+            "yaw_noise": pose[2],
+            "velocity_noise": math.hypot(*velocity) / math.sqrt(2),
+            "acceleration_noise": math.hypot(*imu[:2]) / math.sqrt(2),
+            "gyro_noise": imu[2],
+        }
 
     @property
     def started(self) -> bool:
@@ -146,73 +151,125 @@ class MotionFilter:
         """Whether a sample with this stamp is too old to place."""
         return self.started and t < self._times[0]
 
-    def start(self, pose: PoseSample, speed: float, speed_deviation: float) -> None:
+    def start(
+        self,
+        pose: PoseSample,
+        speed: float,
+        speed_deviation: float,
+        covariance: Array | None = None,
+    ) -> None:
         """Begin at a pose, rolling straight ahead at about `speed`."""
-        s = self._settings
-        east, north = speed * math.cos(pose.yaw), speed * math.sin(pose.yaw)
-        mean = [pose.x, pose.y, pose.yaw, east, north, 0, 0, 0, 0, 0, 0]
-        deviations = [s.position_noise, s.position_noise, s.yaw_noise]
-        deviations += [speed_deviation, speed_deviation, 5.0, 15.0, 15.0]
-        deviations += [s.acceleration_bias, s.acceleration_bias, s.gyro_bias]
-        self._times, self._samples = [pose.t], [pose]
-        self._beliefs = [np.append(mean, np.diag(np.square(deviations)))]
+        east, north = rotate(pose.yaw, speed, 0.0)
+        usual = _usual_imu(self._wheelbase)
+        x = pose.x - usual.latency * east
+        y = pose.y - usual.latency * north
+        mean = usual._replace(x=x, y=y, yaw=pose.yaw, east=east, north=north)
+        deviations = _imu_errors(self._settings, self._wheelbase)._replace(
+            east=speed_deviation, north=speed_deviation, yaw_rate=5.0, ax=15.0, ay=15.0
+        )
+        # The pose is the centre of gravity's, so the IMU's is as doubtful as its place and latency.
+        root = np.diag(deviations)
+        root[:2, PLACE.ahead] = rotate(pose.yaw, deviations.ahead, 0.0)
+        root[:2, PLACE.left] = rotate(pose.yaw, 0.0, deviations.left)
+        root[:2, PLACE.latency] = -east * deviations.latency, -north * deviations.latency
+        spread = root @ root.T
+        noise = self._noise_of(PoseSample, covariance)
+        spread[:3, :3] += noise.reshape(3, 3)
+        self._times = [pose.t]
+        self._entries = [_Entry(pose, noise, np.append(mean, spread))]
 
-    def _advanced(self, belief: Array, duration: float) -> Array:
+    def _noise_of(self, kind: type, stated: Array | None) -> Array:
+        """A flat covariance: the one that the sample states, or else the one learned."""
+        covariance = self._noise[kind].covariance if stated is None else stated.ravel()
+        return covariance * self._inflation[kind] ** 2
+
+    def _prior(self, index: int, t: float) -> Array:
+        """The belief at `t`, from the entries before `index`."""
+        belief = self._entries[index - 1].belief
+        duration = t - self._times[index - 1]
         return self._predict(belief, duration)[0] if duration > 0 else belief
 
-    def _fuse(self, index: int, sample: MotionSample) -> tuple[Array, float]:
-        prior = self._advanced(self._beliefs[index - 1], sample.t - self._times[index - 1])
-        kind = type(sample)
-        noise = self._noise[kind] * self._inflation[kind]
-        belief, distance = self._correct[kind](prior, sample[1:], noise)
-        return belief.copy(), float(distance[0])
+    def _fuse(self, index: int, sample: MotionSample, noise: Array) -> list[Array]:
+        """The correction's outputs, in buffers that the next call overwrites."""
+        return self._correct[type(sample)](self._prior(index, sample.t), sample[1:], noise)
 
-    def _insert(self, index: int, sample: MotionSample, belief: Array) -> None:
-        self._times.insert(index, sample.t)
-        self._samples.insert(index, sample)
-        self._beliefs.insert(index, belief)
+    def _insert(self, index: int, entry: _Entry) -> None:
+        self._times.insert(index, entry.sample.t)
+        self._entries.insert(index, entry)
         for later in range(index + 1, len(self._times)):
-            self._beliefs[later] = self._fuse(later, self._samples[later])[0]
+            sample, noise, belief = self._entries[later]
+            belief[:] = self._fuse(later, sample, noise)[0]
         oldest = self._times[-1] - self._settings.max_lateness
         if (stale := bisect.bisect_left(self._times, oldest) - 1) > 0:
-            del self._times[:stale], self._samples[:stale], self._beliefs[:stale]
+            del self._times[:stale], self._entries[:stale]
 
-    def add(self, sample: MotionSample, gated: bool = True) -> bool:
-        """Fuse a sample. False if it is an outlier; one too old to place is ignored."""
+    def add(
+        self, sample: MotionSample, gated: bool = True, covariance: Array | None = None
+    ) -> bool:
+        """Fuse a sample. False if it is an outlier; one too old to place is ignored.
+
+        A `covariance` takes the place of the learned noise.
+        """
         index = bisect.bisect_right(self._times, sample.t)
         if index == 0:
             return True
-        belief, distance = self._fuse(index, sample)
+        kind = type(sample)
+        noise = self._noise_of(kind, covariance)
+        belief, distances, innovation, of_noise = self._fuse(index, sample, noise)
+        distance = distances.item()
         if not math.isfinite(distance):
             return False
-        self._adapt_noise(sample, distance)
+        if kind is ImuSample:
+            self._noise[kind].add(sample.t, sample[1:])
+        else:
+            self._inflate(kind, distance / len(innovation))
+            if covariance is None:
+                # The IMU predicts the other sensors, which takes the car's motion out of these.
+                self._noise[kind].add(sample.t, of_noise.tolist())
         if gated and distance > self._settings.gate**2:
             return False
-        self._insert(index, sample, belief)
+        if kind is ImuSample and sample.t >= self._imu_stamp:
+            self._imu_stamp = sample.t
+            self._imu_variances = of_noise.tolist()
+        self._insert(index, _Entry(sample, noise, belief.copy()))
         return True
 
-    def _adapt_noise(self, sample: MotionSample, distance: float) -> None:
-        """A sensor noisier than its setting would otherwise be chased, and then gated out."""
-        surprise = min(distance / (len(sample) - 1), 5.0) - _NOISE_TOLERANCE
-        inflation = self._inflation[type(sample)] * (1 + _NOISE_ADAPTATION * surprise)
-        self._inflation[type(sample)] = min(max(inflation, 1.0), _MOST_INFLATION)
+    def _inflate(self, kind: type, surprise: float) -> None:
+        """A smooth localiser's errors do not show as scatter, but only against the IMU."""
+        growth = 1 + _INFLATION_RATE * (min(surprise, 5.0) - _TOLERATED_SURPRISE)
+        self._inflation[kind] = min(max(self._inflation[kind] * growth, 1.0), _MOST_INFLATION)
 
-    def move_to(self, pose: PoseSample) -> tuple[float, float]:
+    def move_to(self, pose: PoseSample, covariance: Array | None = None) -> tuple[float, float]:
         """Accept a lasting step in the pose, keeping the body's velocity. Returns its size."""
         index = max(bisect.bisect_right(self._times, pose.t), 1)
-        belief = self._advanced(self._beliefs[index - 1], pose.t - self._times[index - 1]).copy()
-        now = _Mean(*belief[:_SIZE])
-        distance, turn = math.hypot(pose.x - now.x, pose.y - now.y), wrap_angle(pose.yaw - now.yaw)
-        belief[:5] = pose.x, pose.y, now.yaw + turn, *_rotate(turn, now.east, now.north)
+        belief = self._prior(index, pose.t).copy()
+        noise = self._noise_of(PoseSample, covariance)
+
+        def miss() -> Array:
+            return self._correct[PoseSample](belief, pose[1:], noise)[2]
+
+        east, north, turn = miss().tolist()
+        velocity = [PLACE.east, PLACE.north]
+        belief[PLACE.yaw] += turn
+        belief[velocity] = rotate(turn, *belief[velocity])
+        belief[[PLACE.x, PLACE.y]] += miss()[:2]
+        spread = belief[SIZE:].reshape(SIZE, SIZE)
+        spread[:3, :3] += noise.reshape(3, 3)
         # The step may also mean that the velocity was wrong.
-        doubt = [self._settings.position_noise] * 2 + [self._settings.yaw_noise]
-        doubt += [0.1 + 0.01 * math.hypot(now.east, now.north)] * 2 + [0] * (_SIZE - 5)
-        belief[_SIZE:] += np.diag(np.square(doubt)).ravel()
-        del self._times[:index], self._samples[:index], self._beliefs[:index]
-        self._insert(0, pose, belief)
-        return distance, abs(turn)
+        spread[velocity, velocity] += (0.1 + 0.01 * math.hypot(*belief[velocity])) ** 2
+        del self._times[:index], self._entries[:index]
+        self._insert(0, _Entry(pose, noise, belief))
+        return math.hypot(east, north), abs(turn)
+
+    def imu(self, t: float) -> Imu:
+        """The newest IMU sample's age at `t`, how good it is, and where it was taken."""
+        learned = self._entries[-1].belief.item
+        age = t - self._imu_stamp + max(learned(PLACE.latency), 0.0)
+        acceleration, calibration, yaw_rate = self._imu_variances
+        ahead = learned(PLACE.ahead)
+        return Imu(age, acceleration, calibration, yaw_rate, ahead, learned(PLACE.left))
 
     def estimate(self, t: float) -> MotionEstimate:
-        values, covariance = self._read(self._advanced(self._beliefs[-1], t - self._times[-1]))
+        values, covariance = self._read(self._prior(len(self._times), t))
         x, y, yaw, vx, vy, yaw_rate, ax, ay = values.tolist()
         return MotionEstimate(x, y, yaw, vx, vy, yaw_rate, ax, ay, covariance.reshape(6, 6).copy())

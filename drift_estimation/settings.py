@@ -1,4 +1,7 @@
-"""Settings of the state estimator. Noises are standard deviations."""
+"""Settings of the state estimator. Noises are standard deviations.
+
+Each sensor's noise is learned while running. Its setting is the least that will be assumed.
+"""
 
 from typing import Any
 
@@ -10,22 +13,26 @@ def _noise(default: float, unit: str, description: str) -> Any:
 
 
 class EstimatorSettings(Section):
-    position_noise: float = _noise(0.02, "m", "Of each pose sample.")
-    yaw_noise: float = _noise(0.0052, "rad", "Of each pose sample.")
-    velocity_noise: float = _noise(0.05, "m/s", "Of each ground-velocity sample, if there are any.")
-    acceleration_noise: float = _noise(0.1, "m/s²", "Of each accelerometer sample.")
-    gyro_noise: float = _noise(0.005, "rad/s", "Of each gyro sample.")
-    wheel_noise: float = _noise(0.05, "m/s", "Of each wheel-speed sample.")
-    steering_noise: float = _noise(0.002, "rad", "Of each steering sample, if there are any.")
+    position_noise: float = _noise(0.002, "m", "The least assumed of each pose sample.")
+    yaw_noise: float = _noise(0.003, "rad", "The least assumed of each pose sample.")
+    velocity_noise: float = _noise(
+        0.05, "m/s", "The least assumed of each ground-velocity sample, if there are any."
+    )
+    acceleration_noise: float = _noise(
+        0.1, "m/s²", "The least assumed of each accelerometer sample."
+    )
+    gyro_noise: float = _noise(0.005, "rad/s", "The least assumed of each gyro sample.")
+    wheel_noise: float = _noise(0.05, "m/s", "The least assumed of each wheel-speed sample.")
+    steering_noise: float = _noise(
+        0.002, "rad", "The least assumed of each steering sample, if there are any."
+    )
     acceleration_bias: float = _noise(0.2, "m/s²", "Likely size of the accelerometer's bias.")
     gyro_bias: float = _noise(0.02, "rad/s", "Likely size of the gyro's bias.")
-    velocity_drift: float = _noise(
-        0.02, "m/s/√s", "Velocity change that the accelerometer misses, as when the body rolls."
-    )
+    velocity_drift: float = _noise(0.02, "m/s/√s", "Velocity change that the accelerometer misses.")
     jerk_noise: float = _noise(8.0, "m/s²/√s", "How quickly acceleration may change.")
     yaw_acceleration_noise: float = _noise(1.5, "rad/s/√s", "How quickly yaw rate may change.")
-    friction_drift: float = _noise(0.05, "1/√s", "How quickly friction may change, as a share.")
-    residual_drift: float = _noise(0.2, "m/s²/√s", "How quickly unmodelled forces may change.")
+    friction_drift: float = _noise(0.012, "1/√s", "How quickly friction may wander, as a share.")
+    residual_drift: float = _noise(0.16, "m/s²/√s", "How quickly unmodelled forces may change.")
     gate: float = setting(6.0, "σ", "A sample further out is an outlier.", 2, 1e3, live=True)
     jump_distance: float = setting(
         0.3, "m", "A lasting pose step above this is a fault.", 0.01, 100, live=True

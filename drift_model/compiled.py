@@ -19,6 +19,11 @@ def filler(array: Array) -> Callable[..., None]:
     return functools.partial(struct.Struct(f"{array.size}d").pack_into, array.data, 0)
 
 
+def symbols(kind: Any) -> Any:
+    """A named tuple of scalar symbols."""
+    return kind(*(ca.SX.sym(name) for name in kind._fields))
+
+
 def looped(name: str, each: list[Any], shared: list[Any], outputs: list[Any], count: int) -> Any:
     """A function of one column of `each`, which takes `count` columns and compiles to a loop.
 

@@ -139,11 +139,16 @@ class State:
     ay: float = 0.0
     wheel_speed: float = 0.0
     steering: float = 0.0  # Road-wheel angle.
+    steering_offset: float = 0.0  # How far that angle stays to the left of the one asked for.
     drive: float = 0.0  # The drive command after delay, rate limit and lag.
     friction: float = 1.0
     drive_gain: float = 1.0  # Multiplies the vehicle file's; a heavier car shows as less.
     # Unmodelled rates of change of vx, vy, yaw rate and wheel speed.
     residual: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
+    locking: float = 0.0  # How the driven axles act: 0 as the vehicle file says, 1 as if locked.
+    locking_residual: float = 0.0  # The part of the yaw rate's residual that comes from `locking`.
+    # Added to vx, vy and yaw rate, this removes noise and lag with the vehicle model's help.
+    correction: tuple[float, ...] = (0.0, 0.0, 0.0)
     delay: float = 0.0
     # Of x, y, yaw, vx, vy and yaw rate.
     covariance: Array = field(default_factory=lambda: np.zeros((6, 6)))

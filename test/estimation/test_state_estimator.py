@@ -11,7 +11,8 @@ from drift_estimation.estimator import StateEstimator
 from drift_model.types import Fault, ImuSample, PoseSample, SteeringSample, WheelSample
 
 UNDECLARED = {"plant.friction_scale": 0.85, "plant.mass_scale": 1.1, "plant.delay": 0.05}
-CONFIG = load_config("clothoid", {"run.duration": 6, **UNDECLARED})
+# With no world every sample is stamped on a step, so that these tests can count steps.
+CONFIG = load_config("clothoid", {"run.duration": 6, "world": None, **UNDECLARED})
 
 
 @pytest.fixture(scope="module")
