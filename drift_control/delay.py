@@ -45,7 +45,7 @@ def _servo(value: Scalar, target: Scalar, rate: Scalar, lag: Scalar, dt: Scalar)
 
 def _one_step(structure: Structure) -> ca.Function:
     nominal, servos = Parameters.symbols(), ca.SX.sym("servos", 4)
-    start, learned = ca.SX.sym("start", len(Forecast._fields)), ca.SX.sym("learned", 7)
+    start, learned = ca.SX.sym("start", len(Forecast._fields)), ca.SX.sym("learned", 8)
     command, acting = ca.SX.sym("command", 3), ca.SX.sym("actuation", 3)
     pose, velocity, steering, drive = start[:3], start[3:7], start[7], start[8]
     car = nominal.adapted(learned[0], learned[1])
@@ -57,7 +57,8 @@ def _one_step(structure: Structure) -> ca.Function:
     damping = ca.fmax(-ca.diag(ca.jacobian(rates, velocity)) * dt, 1e-6)
     stepped = velocity + dt * rates * (1 - ca.exp(-damping)) / damping
 
-    next_steering = _servo(steering, command[0], servos[0], servos[1], dt)
+    steering_offset = learned[7]
+    next_steering = _servo(steering, command[0] + steering_offset, servos[0], servos[1], dt)
     next_drive = _servo(drive, command[1], servos[2], servos[3], dt)
     middle = ca.vertcat((steering + next_steering) / 2, (drive + next_drive) / 2, command[2])
     after = ca.substitute(stepped, acting, middle)
@@ -80,9 +81,14 @@ def _roll_out(structure: Structure) -> CompiledFunction:
 
 
 class DelayCompensator:
-    """Rolls the state through the commands already on their way, over the estimated dead time."""
+    """Rolls the state through the commands already on their way, over the estimated dead time.
 
-    def __init__(self, vehicle: Vehicle) -> None:
+    With `corrected`, it uses the state's `correction` and `steering_offset`. The controller must
+    then take that offset off its commands.
+    """
+
+    def __init__(self, vehicle: Vehicle, corrected: bool = False) -> None:
+        self._corrected = corrected
         self._roll_out = _roll_out(Structure.of(vehicle))
         self._history = CommandHistory(vehicle)
         steering, drive = vehicle.steering, vehicle.drive
@@ -95,6 +101,12 @@ class DelayCompensator:
     def record(self, command: Command) -> None:
         self._history.add(command)
 
+    def last_steering(self, state: State) -> float:
+        """The angle that the last command asked for."""
+        if not self._history:
+            return state.steering
+        return self._history.mean(state.t, state.t + 1.0)[0] + state.steering_offset
+
     def forecast(self, state: State) -> Forecast:
         self.advance(state)
         return Forecast._make(self.ahead.tolist())
@@ -105,11 +117,18 @@ class DelayCompensator:
         if not history:
             history.assume_drive(state.drive)
         point: Sequence[float] = _POINT(state)
+        offset = 0.0
+        if self._corrected:
+            x, y, yaw, vx, vy, yaw_rate, *actuators = point
+            motion = map(operator.add, (vx, vy, yaw_rate), state.correction)
+            point = (x, y, yaw, *motion, *actuators)
+            offset = state.steering_offset
         delay, learned = state.delay, (state.friction, state.drive_gain, *state.residual)
         parts = 1 + (delay > _LONGEST_PART) + (delay > 2 * _LONGEST_PART)
         length = delay / parts
         for left in range(parts, 0, -1):
             start, end = state.t - left * length, state.t - (left - 1) * length
-            self._fill(*point, *learned, length, *history.slices(start, end, _STEPS))
+            commands = history.slices(start, end, _STEPS)
+            self._fill(*point, *learned, length, offset, *commands)
             self._roll_out.run()
             point = self.ahead.tolist() if left > 1 else ()

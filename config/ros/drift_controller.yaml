@@ -13,13 +13,13 @@
     ## Real-time priority of the nodes, where Linux permits it; 0: none. (0 to 90; read at start)
     # controller.priority: 40
     ## Length of the horizon. (√(L/g); 1 to 8; live)
-    # nmpc.horizon: 4.5
+    # nmpc.horizon: 5.5
     ## Distance from the path, in units of L + 0.4 m. (0 to 1e+06; live)
-    # nmpc.weights.lateral: 350.0
+    # nmpc.weights.lateral: 450.0
     ## Direction of travel against the path's. (0 to 1e+06; live)
     # nmpc.weights.course: 50.0
     ## Sideslip error. (0 to 1e+06; live)
-    # nmpc.weights.sideslip: 250.0
+    # nmpc.weights.sideslip: 350.0
     ## Yaw-rate error. (0 to 1e+06; live)
     # nmpc.weights.yaw_rate: 10.0
     ## Speed error while gripping. (0 to 1e+06; live)
@@ -27,13 +27,15 @@
     ## Speed error while drifting, where the path sets the speed. (0 to 1e+06; live)
     # nmpc.weights.drift_speed: 8.0
     ## Wheel speed against the reference's slip. (0 to 1e+06; live)
-    # nmpc.weights.wheel_slip: 0.5
+    # nmpc.weights.wheel_slip: 2.0
     ## Front slip; guides the solver where the tyre curve is flat. (0 to 1e+06; live)
     # nmpc.weights.front_slip: 1.0
     ## Steering rate against the reference's. (0 to 1e+06; live)
     # nmpc.weights.steering_rate: 3.0
+    ## Likewise for the steering command, which leads the servo. (0 to 1e+06; live)
+    # nmpc.weights.command_rate: 30.0
     ## Torque rate against the reference's, on a torque drive. (0 to 1e+06; live)
-    # nmpc.weights.torque_rate: 1.0
+    # nmpc.weights.torque_rate: 0.4
     ## Likewise for the rate of a commanded wheel speed. (0 to 1e+06; live)
     # nmpc.weights.wheel_acceleration: 20.0
     ## Multiplies the state weights at the horizon's end. (0 to 1e+06; live)
@@ -55,7 +57,7 @@
     ## Share of the drive's rate to use. (0.05 to 1; live)
     # nmpc.limits.drive_rate: 1.0
     ## Soft bound on front slip; the tyre peaks near 3. (μ/stiffness; 0.5 to 100; live)
-    # nmpc.limits.front_slip: 3.0
+    # nmpc.limits.front_slip: 5.0
     ## Kept between body and road edge. (m; 0 to 10; live)
     # nmpc.limits.road_margin: 0.0
     ## Give up the drift when the road is at risk. (live)

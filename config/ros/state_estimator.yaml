@@ -6,34 +6,34 @@
     version: 1
     ## Expected tyre-road friction. (0.05 to 3; live)
     # vehicle.friction: <from the vehicle file>
-    ## Of each pose sample. (m; 1e-06 to 1000; live)
-    # estimator.position_noise: 0.02
-    ## Of each pose sample. (rad; 1e-06 to 1000; live)
-    # estimator.yaw_noise: 0.0052
-    ## Of each ground-velocity sample, if there are any. (m/s; 1e-06 to 1000; live)
+    ## The least assumed of each pose sample. (m; 1e-06 to 1000; live)
+    # estimator.position_noise: 0.002
+    ## The least assumed of each pose sample. (rad; 1e-06 to 1000; live)
+    # estimator.yaw_noise: 0.003
+    ## The least assumed of each ground-velocity sample, if there are any. (m/s; 1e-06 to 1000; live)
     # estimator.velocity_noise: 0.05
-    ## Of each accelerometer sample. (m/s²; 1e-06 to 1000; live)
+    ## The least assumed of each accelerometer sample. (m/s²; 1e-06 to 1000; live)
     # estimator.acceleration_noise: 0.1
-    ## Of each gyro sample. (rad/s; 1e-06 to 1000; live)
+    ## The least assumed of each gyro sample. (rad/s; 1e-06 to 1000; live)
     # estimator.gyro_noise: 0.005
-    ## Of each wheel-speed sample. (m/s; 1e-06 to 1000; live)
+    ## The least assumed of each wheel-speed sample. (m/s; 1e-06 to 1000; live)
     # estimator.wheel_noise: 0.05
-    ## Of each steering sample, if there are any. (rad; 1e-06 to 1000; live)
+    ## The least assumed of each steering sample, if there are any. (rad; 1e-06 to 1000; live)
     # estimator.steering_noise: 0.002
     ## Likely size of the accelerometer's bias. (m/s²; 1e-06 to 1000; live)
     # estimator.acceleration_bias: 0.2
     ## Likely size of the gyro's bias. (rad/s; 1e-06 to 1000; live)
     # estimator.gyro_bias: 0.02
-    ## Velocity change that the accelerometer misses, as when the body rolls. (m/s/√s; 1e-06 to 1000; live)
+    ## Velocity change that the accelerometer misses. (m/s/√s; 1e-06 to 1000; live)
     # estimator.velocity_drift: 0.02
     ## How quickly acceleration may change. (m/s²/√s; 1e-06 to 1000; live)
     # estimator.jerk_noise: 8.0
     ## How quickly yaw rate may change. (rad/s/√s; 1e-06 to 1000; live)
     # estimator.yaw_acceleration_noise: 1.5
-    ## How quickly friction may change, as a share. (1/√s; 1e-06 to 1000; live)
-    # estimator.friction_drift: 0.05
+    ## How quickly friction may wander, as a share. (1/√s; 1e-06 to 1000; live)
+    # estimator.friction_drift: 0.012
     ## How quickly unmodelled forces may change. (m/s²/√s; 1e-06 to 1000; live)
-    # estimator.residual_drift: 0.2
+    # estimator.residual_drift: 0.16
     ## A sample further out is an outlier. (σ; 2 to 1000; live)
     # estimator.gate: 6.0
     ## A lasting pose step above this is a fault. (m; 0.01 to 100; live)

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from drift_control.acados.problem import Problem
-from drift_control.nmpc.problem import symbols
-from drift_model.compiled import CompiledFunction
+from drift_model.compiled import CompiledFunction, symbols
 from drift_model.fused_model import VELOCITY, FusedState, Fusion, fused_rates, slips
 from drift_model.parameters import Parameters, Scalar
 from drift_model.vehicle import GRAVITY

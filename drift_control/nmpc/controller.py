@@ -12,7 +12,7 @@ from drift_control.nmpc.optimiser import Optimiser, ResidualModel
 from drift_control.nmpc.origin import Origin
 from drift_control.nmpc.settings import NmpcSettings
 from drift_control.nmpc.tuning import Tuning
-from drift_model.types import Command, Plan, Reference, State
+from drift_model.types import Command, Plan, PlanColumn, Reference, State
 from drift_model.vehicle import Vehicle
 
 __all__ = ["Nmpc", "ResidualModel"]
@@ -41,6 +41,9 @@ class Nmpc:
         in_step = vehicle.drive.layout == "four_motor" and vehicle.drive.front_drive_share is None
         self._motors = Motors(vehicle, NODES) if in_step else None
         self._plan: Plan | None = None
+        self._checked: Reference | None = None
+        self._solved_from: State | None = None
+        self._prepared = False
         self.failures = 0
         self.reset()
         self.configure(vehicle, settings)
@@ -89,8 +92,11 @@ class Nmpc:
 
     def _validate(self, state: State, reference: Reference, s: float) -> Plan:
         """Keep the solution as the plan, and let the guard judge how much road it leaves."""
-        self._guard.watch(state, s, reference, *self._optimiser.road_used)
-        self._plan = Plan(state.t, self._optimiser.plan_table.copy())
+        if self._guard.watch(state, s, reference, *self._optimiser.road_used):
+            self._solved_from = None  # A planned drift is a local minimum, so start again.
+        table = self._optimiser.plan_table.copy()
+        table[:, PlanColumn.STEERING] -= state.steering_offset
+        self._plan = Plan(state.t, table)
         if self._motors:
             self._plan = self._motors.share(self._plan, self.solver.x, state)
         return self._plan
@@ -115,8 +121,8 @@ class Nmpc:
     def reset(self) -> None:
         self._origin.follower.reset()
         self._guard.reset()
-        self._checked: Reference | None = None
-        self._solved_from: State | None = None
+        self._checked = None
+        self._solved_from = None
         self._prepared = False
         self._plan = None
 

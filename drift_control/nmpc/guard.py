@@ -16,7 +16,9 @@ _SLIP_ALLOWANCE = 1.25  # Times the slip that gripping would take on a linear ty
 # Shares of the spare road that a plan may use. A sliding car slows best by sliding on, so a drift
 # that is under way may use all of it.
 _ROOM_TO_ENTER, _ROOM_WHEN_SETTLED = 0.6, 0.15
+_SUDDEN_LOSS = 0.65  # Share of the recent friction below which no drift is begun.
 # In time scales.
+_FRICTION_MEMORY = 4.0
 _WARNING_TIME, _EXIT_TIME, _ENTRY_TIME = 0.1, 2.0, 3.0
 _TRANSITION_TIME = 1.0  # For which a car that has stopped sliding may only be changing sides.
 _LEAST_PATIENCE, _MOST_PATIENCE = 2.0, 16.0  # The wait for a settled car doubles each time.
@@ -60,8 +62,8 @@ class DriftGuard:
 
     def __init__(self, vehicle: Vehicle, settings: GuardSettings) -> None:
         self._given_up, self._reason = 0, ""
-        self.reset()
         self.configure(vehicle, settings)
+        self.reset()
 
     def configure(self, vehicle: Vehicle, settings: GuardSettings) -> None:
         self._vehicle, self._enabled = vehicle, settings.enabled
@@ -70,6 +72,8 @@ class DriftGuard:
 
     def reset(self) -> None:
         self._gripping = False
+        self._recent_friction = self._vehicle.friction
+        self._watched_at = math.inf
         self._ramp: _Ramp | None = None
         self._faded: tuple[Reference, Reference] | None = None  # As planned, and as followed.
         self._since = math.inf  # When the signs first called for a change.
@@ -97,24 +101,39 @@ class DriftGuard:
             self._faded = reference, dataclasses.replace(reference, table=table)
         return self._faded[1]
 
-    def watch(self, state: State, s: float, planned: Reference, soon: float, ever: float) -> None:
-        """Judge a plan that starts at `s`, and uses these shares of the road's spare width."""
+    def watch(self, state: State, s: float, planned: Reference, soon: float, ever: float) -> bool:
+        """Judge a plan that starts at `s`, and uses these shares of the road's spare width.
+
+        True if it has just called off a drift that had not yet begun.
+        """
         rear_sideways = abs(state.vy - self._vehicle.cg_to_rear * state.yaw_rate)
         if rear_sideways > self._sliding_slip(state) * max(state.vx, self._crawl):
             self._slid_at = state.t
         late = state.delay > self._longest_delay
         sliding = state.t - self._slid_at < _TRANSITION_TIME * self._time_scale
+        slippery = self._has_lost_grip(state)
+        no_room = soon > 1 if sliding else slippery or ever > _ROOM_TO_ENTER
         if self._gripping:
             settled = ever < _ROOM_WHEN_SETTLED and not (late or sliding)
             if self._lasts(settled, state.t, self._patience) or not self._enabled:
                 self._gripping = False
                 self._begin(s, state, _ENTRY_TIME, 0.0, 1.0)
-        elif self._enabled and (late or (soon > 1 if sliding else ever > _ROOM_TO_ENTER)):
+        elif self._enabled and (late or no_room):
             deepest = float(np.abs(planned[Column.SIDESLIP]).max())
             if self._lasts(deepest > _SLIDING, state.t, _WARNING_TIME):
                 self._give_up(state, s, deepest, late)
+                return not sliding
         else:
             self._since = math.inf
+        return False
+
+    def _has_lost_grip(self, state: State) -> bool:
+        """An estimate that has just fallen far may fall further, so its plans promise too much."""
+        elapsed = max(state.t - self._watched_at, 0.0)
+        self._watched_at = state.t
+        share = min(elapsed / (_FRICTION_MEMORY * self._time_scale), 1.0)
+        self._recent_friction += share * (state.friction - self._recent_friction)
+        return state.friction < _SUDDEN_LOSS * self._recent_friction
 
     def _sliding_slip(self, state: State) -> float:
         """On a loose surface even gripping takes much slip, and the car would never settle."""

@@ -8,6 +8,7 @@ import casadi as ca
 from drift_control.nmpc.problem import (
     FEATURES,
     STAGES,
+    Axles,
     Gains,
     Servos,
     Stage,
@@ -15,11 +16,10 @@ from drift_control.nmpc.problem import (
     Target,
     commands,
     features,
-    symbols,
 )
 from drift_control.nmpc.road import Body, Lane, find_lane, road_used
 from drift_control.nmpc.settings import NmpcSettings
-from drift_model.compiled import CompiledFunction, looped
+from drift_model.compiled import CompiledFunction, looped, symbols
 from drift_model.dynamics import BLEND_RANGE, Motion, path_rates
 from drift_model.parameters import Parameters, Scalar
 from drift_model.types import Column
@@ -94,6 +94,19 @@ class Envelope(NamedTuple):
         return ca.fmin(self.drive_max, self.power / ca.fmax(wheel_speed, 1e-2))
 
 
+class Estimates(NamedTuple):
+    """What the estimator has found of the car."""
+
+    friction: Scalar
+    drive_gain: Scalar
+    locking: Scalar
+    # The residual rates, without what `locking` explains.
+    vx: Scalar
+    vy: Scalar
+    yaw_rate: Scalar
+    wheel_speed: Scalar
+
+
 class ShiftInputs(NamedTuple):
     """Like the three below, this names a compiled function's symbols and then its buffers."""
 
@@ -106,7 +119,7 @@ class ShiftInputs(NamedTuple):
 class StageInputs(NamedTuple):
     reference_rows: Any
     guess: Any
-    estimates: Any  # Friction, drive gain, four residuals, damping and the last drive command.
+    estimates: Any  # `Estimates`, then the damping and the last drive command.
     # A learned residual at each node of the guess; empty without one.
     learned_means: Any
     learned_slopes: Any
@@ -148,6 +161,7 @@ def _target(
         spin=row[Column.WHEEL_SPEED] / speed,
         steering_rate=(after[Column.STEERING] - row[Column.STEERING]) / step,
         drive_rate=(after[Column.DRIVE] - row[Column.DRIVE]) / (step * servos.drive_scale),
+        step=step,
         handbrake=(row[Column.HANDBRAKE] + after[Column.HANDBRAKE]) / 2,
         swing=swing,
     )
@@ -178,12 +192,13 @@ def _gripping(row: Any, x: States) -> Scalar:
     return ca.fmax(ca.exp(-((sideslip / _DRIFTING) ** 2)), slow)
 
 
-def _lasting(residual: Any, elapsed: Scalar, car: Parameters) -> Any:
+def _lasting(residual: Estimates, elapsed: Scalar, car: Parameters) -> Any:
     """The residual some time on. A large one at the wheels is a passing disturbance."""
     most = _LASTING_FORCE * GRAVITY * car.mass * car.wheel_radius**2 / car.axle_inertia
-    lasting = ca.fmin(ca.fmax(residual[3], -most), most)
+    lasting = ca.fmin(ca.fmax(residual.wheel_speed, -most), most)
     fade = ca.exp(-elapsed * GRAVITY / (_PASSING_TIME * car.speed_scale))
-    return ca.vertcat(residual[:3], lasting + fade * (residual[3] - lasting))
+    wheel = lasting + fade * (residual.wheel_speed - lasting)
+    return ca.vertcat(residual.vx, residual.vy, residual.yaw_rate, wheel)
 
 
 def _first_drive_bounds(
@@ -199,10 +214,12 @@ def _stages(learned: bool) -> Any:
     row, after, x = ca.SX.sym("row", len(Column)), ca.SX.sym("after", len(Column)), symbols(States)
     mean, slopes, variance = (ca.SX.sym("learned", learned * width) for width in _LEARNED_WIDTHS)
     timing, first_mean = symbols(Timing), ca.SX.sym("first_mean", mean.numel())
-    estimates, first_step = ca.SX.sym("estimates", 6), ca.SX.sym("first_step")
+    estimates = symbols(Estimates)
+    first_step = ca.SX.sym("first_step")
+    axles = Axles(ca.SX.sym("track"), estimates.locking)
     gains, drift_speed = symbols(Gains), ca.SX.sym("drift_speed")
     servos, limits, nominal = symbols(Servos), symbols(Envelope), Parameters.symbols()
-    car, body = nominal.adapted(estimates[0], estimates[1]), symbols(Body)
+    car, body = nominal.adapted(estimates.friction, estimates.drive_gain), symbols(Body)
     damping, last_drive, elapsed = ca.SX.sym("damping"), ca.SX.sym("last_drive"), timing.elapsed
     damped = gains._replace(
         speed=drift_speed + _gripping(row, x) * (gains.speed - drift_speed),
@@ -210,7 +227,7 @@ def _stages(learned: bool) -> Any:
         rear_caution=gains.rear_caution * ca.sqrt(damping),
         body_caution=gains.body_caution * ca.sqrt(damping - 1),
     )
-    residual, margin = _lasting(estimates[2:], elapsed, car), 0.0
+    residual, margin = _lasting(estimates, elapsed, car), 0.0
     if learned:
         # The observer has the residual here and now; the model adds how it will change.
         linear = ca.reshape(slopes, FEATURES, 4).T @ features(x, servos)
@@ -219,7 +236,7 @@ def _stages(learned: bool) -> Any:
         margin = _CONFIDENCE * ca.sqrt(ca.sum1(variance[:2])) * unchecked**2 / 2
     lane = find_lane(row, x, body, limits.road_margin + margin)
     target = _target(row, after, timing.step, servos, car, lane.swing)
-    stage = Stage(target, damped, servos, Motion(*ca.vertsplit(residual)), car, slopes)
+    stage = Stage(target, damped, servos, Motion(*ca.vertsplit(residual)), axles, car, slopes)
 
     # Later stages leave some steering rate unplanned, for feedback to use when they come.
     reserve = _RATE_RESERVE * ca.fmin(2 * elapsed * GRAVITY / car.speed_scale, 1)
@@ -235,8 +252,10 @@ def _stages(learned: bool) -> Any:
         bound[_DRIVE_COMMAND] = ca.if_else(elapsed > 0, later[side], first[side])
 
     each = [row, after, ca.vertcat(*x), mean, slopes, variance, ca.vertcat(*timing)]
-    constants = ca.vertcat(*gains, drift_speed, *servos, *limits, *body, nominal.vector())
-    shared = [first_mean, ca.vertcat(estimates, damping, last_drive), first_step, constants]
+    constants = ca.vertcat(
+        *gains, drift_speed, *servos, *limits, *body, axles.track, nominal.vector()
+    )
+    shared = [first_mean, ca.vertcat(*estimates, damping, last_drive), first_step, constants]
     return looped("stage", each, shared, [stage.vector(), lower, upper], NODES)
 
 
@@ -257,7 +276,9 @@ def _stride(old: States, new: States, speed_scale: Scalar) -> Scalar:
     """How far an iteration moved one node; at 1, the linearisation is no longer to be trusted."""
     speed = ca.sqrt(old.vx**2 + old.vy**2 + (BLEND_RANGE[1] * speed_scale) ** 2)
     turn = speed * GRAVITY / speed_scale**2
-    radius = States(math.inf, 0.3, 0.2 * speed, 0.2 * speed, 0.2 * turn, 0.4 * speed, 0.2, math.inf)
+    radius = States(
+        math.inf, 0.3, 0.2 * speed, 0.2 * speed, 0.2 * turn, 0.4 * speed, 0.2, math.inf, math.inf
+    )
     moves = (ca.fabs(b - a) / most for a, b, most in zip(old, new, radius, strict=True))
     return ca.mmax(ca.vertcat(*moves))
 

@@ -115,7 +115,7 @@ class Optimiser:
         self._stage_inputs.timings[:] = tuning.timings
         self._stage_inputs.constants[:] = [
             *(*tuning.gains, tuning.drift_speed_gain),
-            *(*tuning.servos, *tuning.limits, *body, *car),
+            *(*tuning.servos, *tuning.limits, *body, vehicle.track_width, *car),
         ]
         self._plan_inputs.body[:] = body
         self._plan_inputs.timings[:] = tuning.timings
@@ -138,9 +138,12 @@ class Optimiser:
     def linearise(self, state: State) -> None:
         """Around the guess, with the friction, drive gain and residuals of `state`."""
         self._sample_reference()
-        self._fill_estimates(
-            state.friction, state.drive_gain, *state.residual, self._damping, self.last_drive
-        )
+        vx, vy, yaw_rate, wheel_speed = state.residual
+        # A learned residual already holds how the differentials act.
+        locking = 0.0 if self.residual_model else state.locking
+        yaw_rate -= state.locking_residual if locking else 0.0
+        estimates = state.friction, state.drive_gain, locking, vx, vy, yaw_rate, wheel_speed
+        self._fill_estimates(*estimates, self._damping, self.last_drive)
         if self.residual_model:
             features = self._guess[:, _FEATURES] * self._feature_scales
             means, slopes, variances = self.residual_model.evaluate(features)
@@ -221,6 +224,7 @@ class Optimiser:
             wheel_speed=rows[:, Column.WHEEL_SPEED],
             steering=rows[:, Column.STEERING],
             drive=rows[:, Column.DRIVE] / self._tuning.servos.drive_scale,
+            last_command=rows[:, Column.STEERING],
         )
         solver.x[:] = start + share[:, None] * (np.transpose(wanted) - start)
         solver.u[:] = np.diff(solver.x[:, _ACTUATORS], axis=0) / solver.steps[:, None]

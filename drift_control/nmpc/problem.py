@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from drift_control.acados.problem import Problem
+from drift_model.compiled import symbols
+from drift_model.differential import locked_yaw_acceleration
 from drift_model.dynamics import (
     BLEND_RANGE,
     Actuation,
@@ -35,6 +37,7 @@ class States(NamedTuple):
     wheel_speed: Scalar
     steering: Scalar
     drive: Scalar  # In units of the vehicle's drive scale.
+    last_command: Scalar = 0.0  # The steering command of the interval before.
 
     @property
     def motion(self) -> Motion:
@@ -55,6 +58,7 @@ class Target(NamedTuple):
     steering_rate: Scalar
     drive_rate: Scalar
     handbrake: Scalar
+    step: Scalar  # Seconds to the next stage.
     swing: Scalar  # How far the body's side nearest an edge moves left, per radian of yaw.
 
 
@@ -69,6 +73,7 @@ class Gains(NamedTuple):
     wheel_slip: Scalar
     front_slip: Scalar
     steering_rate: Scalar
+    command_rate: Scalar
     drive_rate: Scalar
     terminal: Scalar
     stability: Scalar
@@ -83,6 +88,11 @@ class Servos(NamedTuple):
     drive_lead: Scalar
 
 
+class Axles(NamedTuple):
+    track: Scalar
+    locking: Scalar  # As in `State`.
+
+
 class Stage(NamedTuple):
     """The parameters of one stage."""
 
@@ -90,18 +100,20 @@ class Stage(NamedTuple):
     gains: Gains
     servos: Servos
     residual: Motion
+    axles: Axles
     car: Parameters
     slopes: Any  # Of a learned residual in its features, row by row; empty without one.
 
     def vector(self) -> Any:
         return ca.vertcat(
-            *self.target, *self.gains, *self.servos, *self.residual, self.car.vector(), self.slopes
+            *self.target,
+            *self.gains,
+            *self.servos,
+            *self.residual,
+            *self.axles,
+            self.car.vector(),
+            self.slopes,
         )
-
-
-def symbols(kind: Any) -> Any:
-    """A named tuple of scalar symbols."""
-    return kind(*(ca.SX.sym(name) for name in kind._fields))
 
 
 def commands(x: States, u: Any, servos: Servos) -> tuple[Scalar, Scalar]:
@@ -117,7 +129,7 @@ def features(x: States, servos: Servos) -> Any:
 def build_problem(structure: Structure, learned: bool = False) -> Problem:
     x, u = symbols(States), ca.SX.sym("slew", 2)
     slopes = ca.SX.sym("slopes", 4 * FEATURES * learned)
-    groups = symbols(Target), symbols(Gains), symbols(Servos), symbols(Motion)
+    groups = symbols(Target), symbols(Gains), symbols(Servos), symbols(Motion), symbols(Axles)
     stage = Stage(*groups, Parameters.symbols(), slopes)
     residual = stage.residual
     if learned:
@@ -129,7 +141,9 @@ def build_problem(structure: Structure, learned: bool = False) -> Problem:
     def rates(steering_rate: Scalar) -> tuple[Motion, Actuation]:
         drive = x.drive * stage.servos.drive_scale
         actuation = Actuation(x.steering, drive, target.handbrake, steering_rate)
-        return motion_rates(structure, car, x.motion, actuation, residual), actuation
+        locked = locked_yaw_acceleration(structure, car, stage.axles.track, x.motion, actuation)
+        extra = residual._replace(yaw_rate=residual.yaw_rate + stage.axles.locking * locked)
+        return motion_rates(structure, car, x.motion, actuation, extra), actuation
 
     motion_rate, actuation = rates(u[0])
     _, lateral_rate, heading_rate = path_rates(
@@ -156,6 +170,7 @@ def build_problem(structure: Structure, learned: bool = False) -> Problem:
         gains.speed * speed_error / car.speed_scale,
         gains.wheel_slip * (x.wheel_speed - target.spin * speed) / car.speed_scale,
     )
+    command_rate = (commands(x, u, stage.servos)[0] - x.last_command) / target.step
     at_rest = 3 * (1 - speed / steady)
     efforts = ca.vertcat(
         # At rest the front has no slip to show that the steering is wrong.
@@ -163,6 +178,7 @@ def build_problem(structure: Structure, learned: bool = False) -> Problem:
         * (front_slip - target.front_slip - at_rest * (x.steering - target.steering)),
         _LIFT_GAIN * target.handbrake * ca.fmax(x.drive, 0),  # Do not fight the handbrake.
         gains.steering_rate * (u[0] - target.steering_rate) * time_scale,
+        gains.command_rate * (command_rate - target.steering_rate) * time_scale,
         gains.drive_rate * (u[1] - target.drive_rate) * time_scale,
     )
 
@@ -186,7 +202,8 @@ def build_problem(structure: Structure, learned: bool = False) -> Problem:
         x=ca.vertcat(*x),
         u=u,
         p=stage.vector(),
-        rates=ca.vertcat(lateral_rate, heading_rate, *motion_rate, u),
+        # Rates see the steering of mid-interval, but a command starts from that of its beginning.
+        rates=ca.vertcat(lateral_rate, heading_rate, *motion_rate, u, command_rate - u[0] / 2),
         residual=ca.vertcat(errors, efforts) / ca.sqrt(time_scale),
         terminal_residual=ca.vertcat(gains.terminal * errors, gains.stability * stability),
         constraints=ca.vertcat(
@@ -196,7 +213,7 @@ def build_problem(structure: Structure, learned: bool = False) -> Problem:
         soft_states=(0,),
         soft_constraints=(2, 3),
         # Near the midpoint rule, leaning late to damp grip at low speed; the wheel is stiff.
-        implicitness=States(0.5, 0.5, 0.6, 0.6, 0.6, 1.0, 0.5, 1.0),
+        implicitness=States(0.5, 0.5, 0.6, 0.6, 0.6, 1.0, 0.5, 1.0, 0.0),
         cautious=cautious / ca.sqrt(time_scale),
         runaway_states=(States._fields.index("wheel_speed"),),
     )

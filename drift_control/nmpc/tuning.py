@@ -33,6 +33,7 @@ def _gains(vehicle: Vehicle, weights: Weights) -> Gains:
         wheel_slip=weights.wheel_slip,
         front_slip=weights.front_slip,
         steering_rate=weights.steering_rate * slowness**2,
+        command_rate=weights.command_rate,
         drive_rate=weights.torque_rate if by_torque else weights.wheel_acceleration,
         terminal=weights.terminal,
         stability=weights.stability,

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import casadi as ca
 
 from drift_control.acados.problem import Problem
-from drift_control.nmpc.problem import symbols
-from drift_model.compiled import CompiledFunction
+from drift_model.compiled import CompiledFunction, symbols
 from drift_model.dynamics import Actuation, Motion, axle_forces, dynamic_rates
 from drift_model.parameters import Parameters, Scalar, Structure
 from drift_model.vehicle import GRAVITY
