@@ -29,6 +29,7 @@ _TABLES = {
     "learning": "Residual learning.",
     "lidar": "Drifting on the lidar alone, real laps, and boxes on the path.",
     "manoeuvres": "Planned manoeuvres and circuits.",
+    "margins": "Gain and delay margins of the loop, in a steady drift.",
     "racecar": "The RACECAR's paths, donuts and parking, on MuJoCo and Gazebo's physics.",
     "replay": "Sideslip estimates on public bags; replay's speed and memory.",
     "ros_realtime": "The nodes' latency, processor time and memory.",
@@ -119,7 +120,7 @@ def speed(**options: Any) -> None:
 
 
 @command.command()
-@_scenarios("clothoid", "figure8", "f1tenth_donut", "f1tenth_figure8")
+@_scenarios("clothoid", "figure8", "f1tenth_donut", "f1tenth_rwd_donut", "f1tenth_figure8")
 @click.option("--runs", type=click.IntRange(1, 10_000), default=200, help="For each scenario.")
 @click.option("--no-map", is_flag=True, help="Leave out the map of extreme friction and delay.")
 @_scheduler
