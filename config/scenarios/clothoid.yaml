@@ -1,6 +1,7 @@
 version: 1
 description: CommonRoad's BMW enters at 50 km/h and drifts a curve tightening from 40 to 21 m
 vehicle: bmw_320i
+world: full_size
 path:
   type: clothoid
   curvature: 0.025

@@ -1,6 +1,7 @@
 version: 1
 description: The stock F1TENTH car starts from rest and drifts five laps of a figure of eight
 extends: f1tenth_donut
+world: vesc_imu
 path: {type: figure8, curvature: 0.666666666667, laps: 5}
 reference: {type: manoeuvre, sideslip: 0.5}
 manoeuvre: {finish: drift}

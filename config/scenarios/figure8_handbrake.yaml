@@ -2,6 +2,7 @@ version: 1
 description: A figure of eight in which someone pulls the handbrake, once until the drift ends
 extends: figure8
 vehicle: drift_coupe
+world: full_size
 plant:
   type: two_track
   handbrake_pulses:

@@ -1,6 +1,7 @@
 version: 1
 description: The MIT RACECAR starts from rest and drifts three laps of a figure of eight
 extends: racecar_circle
+world: vesc_imu
 path: {type: figure8, curvature: 1.2, laps: 3, half_width: 0.65}
 reference: {type: manoeuvre, sideslip: 0.55}
 manoeuvre: {finish: drift}

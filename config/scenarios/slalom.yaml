@@ -1,6 +1,7 @@
 version: 1
 description: A handbrake entry, two left and two right drifts past obstacles, and back to grip
 vehicle: drift_coupe
+world: full_size
 path: {type: slalom, curvature: 0.0625, bends: 4, swing: 0.8, half_width: 6}
 reference: {type: manoeuvre}
 manoeuvre:

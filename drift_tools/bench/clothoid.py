@@ -24,8 +24,6 @@ _LATE_POSE = {
     "sensors.pose_latency": 0.04,
     "sensors.position_noise": 0.03,
     "sensors.yaw_noise": 0.02,
-    "estimator.position_noise": 0.03,
-    "estimator.yaw_noise": 0.02,
 }
 
 

@@ -145,7 +145,7 @@ def test_an_imu_off_the_centre_does_not_report_its_own_swing():
 
 
 ANGLE = st.floats(-math.pi, math.pi)
-STOCK = config()
+STOCK = config({"world": None})  # Exact geometry is checked on an exactly mounted IMU.
 
 
 def stock_car(settings):
@@ -210,7 +210,10 @@ def test_a_vesc_fault_forbids_driving_after_the_check_has_passed():
         ({"f1tenth.simulated.imu_in_si": True}, "f1tenth.imu.acceleration_unit"),
         ({"f1tenth.imu.rate_unit": "rad/s"}, "f1tenth.imu.rate_unit"),
         ({"f1tenth.simulated.imu_roll": math.pi}, r"f1tenth.imu.roll to -?3\.[01]"),
-        ({"f1tenth.simulated.imu_yaw": math.pi / 2}, r"f1tenth.imu.yaw to about 1\.5"),
+        (
+            {"f1tenth.simulated.imu_yaw": math.pi / 2, "sensors.imu_misalignment": 0},
+            r"f1tenth.imu.yaw to about 1\.5",
+        ),
         ({"f1tenth.simulated.erpm_reversed": True}, "f1tenth.erpm_reversed to true"),
         ({"f1tenth.pose.yaw": math.pi}, r"f1tenth.pose.yaw to -?0\.0"),
         ({**PARTICLE_FILTER, "f1tenth.pose.x": 0}, r"f1tenth.pose.x to about 0\.2"),

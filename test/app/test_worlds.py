@@ -75,3 +75,9 @@ def test_a_bad_world_is_refused_by_file_and_key(tmp_path, text, message):
 def test_a_misspelt_world_is_offered_the_nearest():
     with pytest.raises(InputError, match="did you mean 'vesc_imu'"):
         load_config("clothoid", assignments=["world=vesc"])
+
+
+@pytest.mark.parametrize("name", shipped("scenarios"))
+def test_our_own_scenarios_have_a_world_and_the_papers_have_none(name):
+    config = load_config(name)
+    assert config.sensors.unsynchronised == (config.controller.type == "nmpc")

@@ -63,7 +63,10 @@ def garage(tmp_path_factory):
     folder = tmp_path_factory.mktemp("garage")
     write_yaml(folder / "true.yaml", TRUE.model_dump(mode="json"))
     (folder / "mine.yaml").write_text("mass: 4.0\nwheelbase: 0.307\n")
-    config = load_config("f1tenth_donut", {"plant.vehicle": str(folder / "true.yaml")})
+    # With no world, the true file is all there is to find: no sensor lag or play adds to it.
+    config = load_config(
+        "f1tenth_donut", {"plant.vehicle": str(folder / "true.yaml"), "world": None}
+    )
     record_scripted_drive(config, folder / "<i>bag")
     return folder
 
@@ -111,7 +114,9 @@ def test_the_report_has_its_charts_and_names_stay_text(identified):
 
 
 def test_gentle_driving_does_not_invent_a_friction(garage, tmp_path):
-    config = load_config("f1tenth_donut", {"plant.vehicle": str(garage / "true.yaml")})
+    config = load_config(
+        "f1tenth_donut", {"plant.vehicle": str(garage / "true.yaml"), "world": None}
+    )
     record_scripted_drive(config, tmp_path / "bag", 8.0)  # Only the slow circles.
     result = fit(tmp_path / "bag", "f1tenth")
     assert result.vehicle.friction == STOCK.friction
