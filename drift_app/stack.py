@@ -69,7 +69,7 @@ class Stack:
             self.sightings.append(sighting)
             self.bridge.receive_sighting(sighting)
             if sighting.fix:
-                self.estimator.add(sighting.fix.pose)
+                self.estimator.add(sighting.fix)
 
     def _update_reference(self) -> None:
         if self.state.valid and (progress := self.path_reference.update(self.state)):

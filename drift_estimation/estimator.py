@@ -9,6 +9,7 @@ from drift_estimation.health.monitor import SensorHealth
 from drift_estimation.motion_filter import MotionFilter
 from drift_estimation.running_noise import NoiseRange, RunningNoise
 from drift_estimation.settings import EstimatorSettings
+from drift_model.path import wrap_angle
 from drift_model.types import (
     NO_IMU,
     NO_WHEEL_SPEED,
@@ -153,6 +154,7 @@ class StateEstimator:
                 return  # A tracker that has lost the car may repeat its last answer.
             if self._motion.has_forgotten(sample.t):
                 return  # A pose that cannot be used must not count as a sign of life.
+            self._note_relocation(sample)
             self._note_pose_gap()
         self._health.add(sample)
         if not self._health.trusts(kind):
@@ -172,6 +174,21 @@ class StateEstimator:
             self._flagged[Fault.OUTLIER] = self._t + _FLAG_TIME
         elif sample.t >= self._newest.get(kind, sample).t:
             self._newest[kind] = sample
+
+    def _note_relocation(self, pose: PoseSample) -> None:
+        """A localiser that was lost may find the car anywhere, and no sensor is to blame."""
+        last = self._newest.get(PoseSample, pose)
+        if pose.t not in self._stated or pose.t - last.t <= self._settings.pose_timeout:
+            return
+        if abs(self._wheel_speed) < 0.1 * self._vehicle.speed_scale:  # It may have been carried.
+            self._health = SensorHealth(self._vehicle, self._settings)
+        if not self._motion.started:
+            return
+        reckoned = self._motion.estimate(pose.t)
+        distance = math.hypot(pose.x - reckoned.x, pose.y - reckoned.y)
+        turn = abs(wrap_angle(pose.yaw - reckoned.yaw)) - math.sqrt(self._stated[pose.t][2, 2])
+        if distance > self._settings.jump_distance / 3 or turn > _JUMP_ANGLE / 3:
+            self._motion.reset()
 
     def _note_pose_gap(self) -> None:
         if last := self._newest.get(PoseSample):

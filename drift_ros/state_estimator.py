@@ -74,7 +74,7 @@ class StateEstimatorNode(StackNode):
             self._estimator.add(sample)
             self._odometry.odometer.add(sample)
         elif sample.fix:
-            self._estimator.add(sample.fix.pose)
+            self._estimator.add(sample.fix)
 
     def _collect_and_step(self, t: float) -> None:
         self.collect()

@@ -6,14 +6,16 @@ import math
 import numpy as np
 import pytest
 
+from drift_estimation.estimator import StateEstimator
 from drift_estimation.lidar.localiser import Localiser
 from drift_estimation.lidar.sweep import Motion
+from drift_estimation.settings import EstimatorSettings
 from drift_model.map_file import read_map
 from drift_model.occupancy import FREE, WALL, OccupancyMap
 from drift_model.path import wrap_angle
 from drift_model.resources import resource
 from drift_model.scans import LidarSettings, Whereabouts
-from drift_model.types import PoseSample, ScanSample, State
+from drift_model.types import ImuSample, PoseSample, ScanSample, State, WheelSample
 from drift_model.vehicle import load_vehicle
 from drift_sim.lidar import Lidar
 from drift_sim.lidar_settings import Box, SimulatedLidar
@@ -143,6 +145,26 @@ def test_a_symmetric_room_is_ambiguous_until_a_first_guess_is_given():
 
 def test_a_map_of_another_place_gives_no_pose():
     assert not any(each.fix for each in Rig(room=box_room(4, 3.5)).run(STILL.at, 1.0))
+
+
+def test_a_carried_car_is_lost_and_found_again_and_no_sensor_is_blamed():
+    elsewhere = Motion(0.0, 7.5 + 4j, -2.0)
+    estimator = StateEstimator(CAR, EstimatorSettings())
+    states = []
+
+    def estimate(t, sightings):
+        for sample in (ImuSample(t, 0, 0, 0), WheelSample(t, 0), *(s.fix for s in sightings)):
+            if sample:
+                estimator.add(sample)
+        states.append(estimator.estimate(t))
+
+    rig = Rig()
+    assert rig.run(STILL.at, 1.0, each=estimate)[-1].fix
+    after = rig.run(elsewhere.at, 2.0, each=estimate)
+    assert Whereabouts.LOST in {each.whereabouts for each in after}
+    assert np.abs(errors(after[2:], elsewhere.at)).max() < 0.05
+    assert states[-1].valid
+    assert (states[-1].x, states[-1].y) == pytest.approx((7.5, 4), abs=0.05)
 
 
 def test_a_box_is_reported_but_walls_dust_and_the_floor_are_not():
