@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <chrono>
 #include <cmath>
+#include <cstdint>
 #include <memory>
 #include <string>
 #include <vector>
@@ -22,6 +23,21 @@
 #include <ignition/plugin/Loader.hh>
 #include <sdf/Root.hh>
 #include <sdf/World.hh>
+
+// Debian builds the engine with a profiler that listens on every network interface, and has no
+// switch. The engine is linked to this library, so it finds these definitions first.
+namespace ignition::common {
+struct Profiler {
+  Profiler();
+  ~Profiler();
+  void BeginSample(const char *, uint32_t *);
+  void EndSample();
+};
+Profiler::Profiler() {}
+Profiler::~Profiler() {}
+void Profiler::BeginSample(const char *, uint32_t *) {}
+void Profiler::EndSample() {}
+}  // namespace ignition::common
 
 namespace physics = ignition::physics;
 

@@ -41,6 +41,7 @@ def _pkg_config(*arguments: str) -> list[str]:
 def _harness() -> ctypes.CDLL:
     # The library does the work, and optimising its templates would only slow the build.
     flags = ["-O0", *_pkg_config("--cflags", "--libs", *_PACKAGES), "-lstdc++"]
+    flags += "-Wl,--no-as-needed", f"-l:{_ENGINE}"  # This keeps the engine's profiler off.
 
     def build(folder: Path) -> None:
         compile_library([_SOURCE], folder / "library.so", flags)

@@ -1,6 +1,8 @@
 """The RACECAR's SDF on Gazebo's physics library. `.ci/run` installs the library."""
 
 import math
+import subprocess
+import sys
 
 import pytest
 
@@ -74,6 +76,27 @@ def test_spinning_wheels_lose_their_side_grip_only_with_the_square_turned(speed,
     shipped = sideslip_under_wheelspin(speed)
     monkeypatch.setattr(gazebo_physics, "build_world", with_fdir1_along_the_axle)
     assert shipped < -0.4 < -0.15 < sideslip_under_wheelspin(speed)
+
+
+LIST_OPEN_FILES = """
+import os
+from drift_app import load_config
+from drift_model.types import Command
+from drift_sim.gazebo_physics import GazeboPlant
+from drift_sim.plant import Start
+
+config = load_config("racecar_drift")
+GazeboPlant(config.vehicle, config.plant, Start(0, 0, 0, 0), 0).advance(Command(0, 0, 1), 0.05)
+print([os.path.realpath(f"/dev/fd/{each}") for each in os.listdir("/dev/fd")])
+"""
+
+
+@pytest.mark.gazebo
+def test_the_engine_opens_no_network_port():
+    command = [sys.executable, "-c", LIST_OPEN_FILES]
+    run = subprocess.run(command, input="", capture_output=True, text=True, check=True)
+    assert "pipe:" in run.stdout and "socket:" not in run.stdout
+    assert not run.stderr
 
 
 def test_a_setting_it_cannot_honour_is_refused():
