@@ -6,6 +6,7 @@ A method is imported where it is chosen, so that a run loads only the one it use
 from drift_app.config import Config
 from drift_app.judges.path import PathTask
 from drift_app.judges.task import Task
+from drift_app.maps import build_map
 from drift_app.scene import build_path, route_length, taught_path
 from drift_control.controller import Controller
 from drift_control.fused_nmpc.settings import LAST_CORRECTIONS
@@ -106,9 +107,10 @@ def build_bridge(config: Config, planner: Planner | None = None) -> ActuatorBrid
         path = build_path(config)
         road = Road(path, route_length(config, path))
     lookout = Lookout(config.vehicle) if config.lidar.map else None
-    if lookout and config.lidar.obstacles and (road or kind == "parking"):
+    if config.lidar.map and config.lidar.obstacles and (road or kind == "parking"):
         planner = planner or build_planner(config)
-        lookout = Lookout(config.vehicle, planner.path, planner.route)
+        grid = build_map(config, config.lidar.map)
+        lookout = Lookout(config.vehicle, planner.path, planner.route, grid)
     period = config.controller.period
     return ActuatorBridge(config.vehicle, config.supervisor, period, road, extent, lookout)
 

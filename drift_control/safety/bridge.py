@@ -107,6 +107,8 @@ class ActuatorBridge:
         self._settings = settings
         road = self._road
         self.warning = route_warning(vehicle, settings.fence, road.path) if road else None
+        if self._lookout and not self.warning:
+            self.warning = self._lookout.warning
 
     def require_deadman(self) -> None:
         self._deadman = Deadman()

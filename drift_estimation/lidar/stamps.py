@@ -30,8 +30,9 @@ class StampError:
             ahead = motion.position - predicted.position
             weighted = np.linalg.solve(match.covariance, rates)
             sharpness = float(weighted @ rates) + 1e-9
-            late = weighted @ (ahead.real, ahead.imag, wrap_angle(motion.yaw - predicted.yaw))
-            excess = min((late / sharpness) ** 2 - 1 / sharpness, (2 * _MOST) ** 2)
+            turn = wrap_angle(motion.yaw - predicted.yaw)
+            late = float(weighted @ (ahead.real, ahead.imag, turn)) / sharpness
+            excess = min(late**2 - 1 / sharpness, (2 * _MOST) ** 2)
             shown = _AT_FIRST**2 / (_AT_FIRST**2 + 1 / sharpness)
             self._variance += _WEIGHT * shown**2 * (excess - self._variance)
             self._variance = min(max(self._variance, _LEAST**2), _MOST**2)

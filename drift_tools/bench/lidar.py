@@ -26,7 +26,7 @@ from drift_tools.common.sweep import Record
 _PARTS = ("drives", "real", "boxes", "speed")
 _SCENARIOS = {"Donut": "f1tenth_lidar_donut", "Laps": "f1tenth_lidar"}
 _VEHICLES = ("f1tenth", "f1tenth_rwd")
-_MINUTE = {"f1tenth_lidar_donut": {}, "f1tenth_lidar": {"path.laps": 7}}
+_MINUTE = {"f1tenth_lidar_donut": {}, "f1tenth_lidar": {"path.laps": 10}}
 
 
 def drive(config: Config) -> Record:

@@ -13,7 +13,7 @@ from drift_io.logs.writer import BagWriter
 from drift_io.topics.lidar import SCAN
 from drift_io.topics.sensors import IMU
 from drift_model.errors import InputError
-from drift_model.types import Array, ImuSample, ScanSample
+from drift_model.types import NO_POSE, Array, ImuSample, ScanSample
 from drift_tools.bench.common import DATA, print_header, print_row
 from drift_tools.common.log_configuration import Loaded
 from drift_tools.replay.run import prepare, replay
@@ -61,7 +61,9 @@ def replay_laps(file: Path, map_file: Path) -> Agreement:
     t = laps["time"]
     axle = table["x"] + 1j * table["y"] - config.vehicle.cg_to_rear * np.exp(1j * table["yaw"])
     theirs = np.interp(table["t"], t, laps["pose_x"] + 1j * laps["pose_y"])
-    lost_for = np.count_nonzero(table["valid"] == 0) * config.controller.period
+    lost_for = (
+        np.count_nonzero(table["faults"].astype(int) & NO_POSE.value) * config.controller.period
+    )
     return Agreement(t[-1] - t[0], table["t"][0] - t[0], lost_for, np.abs(axle - theirs))
 
 
@@ -70,7 +72,7 @@ def print_real_laps() -> None:
     if not files:
         raise InputError(f"{DATA}: holds no ini/laps_*.csv; set DRIFT_DATA_DIR to the public data")
     print_header(
-        *("Log", "Length, s", "Valid after, s", "Not valid later, s"),
+        *("Log", "Length, s", "Valid after, s", "Pose lost for, s"),
         *("From the team's pose, median, m", "95th percentile, m"),
     )
     for file in files:

@@ -151,6 +151,7 @@ class Session:
             if not (self._localiser and isinstance(sample, PoseSample)):
                 self._estimator.add(sample)
         elif self._localiser and (fix := self._localiser.locate(sample).fix):
+            assert isinstance(self._estimator, StateEstimator)  # A log with scans has poses.
             self._estimator.add(fix)
 
     def _step_in_shadow(self, stack: Stack, period: Period, samples: list[Reading]) -> None:

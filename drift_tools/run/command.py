@@ -99,8 +99,6 @@ def command(
             f"warning: plant.type commonroad simulates its own BMW 320i, not {true_car!r}; "
             "for that car, add --set plant.type=two_track"
         )
-    if warning := build_bridge(config).warning:
-        _announce(f"warning: {warning}")
     with (
         results_folder(out, config.name) as folder,
         progress_bar("Preparing; the first run of a car compiles its solver") as show,
@@ -109,6 +107,8 @@ def command(
             from drift_app.methods.manoeuvre import build
 
             build(config, show)  # It takes a while, and every stage then finds it in the cache.
+        if warning := build_bridge(config).warning:
+            _announce(f"warning: {warning}")
         if ros:
             _run_nodes(config, folder, show, realtime, record)
         else:

@@ -59,6 +59,14 @@ def test_a_box_on_the_path_stops_the_car_short_of_it(drift):
     assert blind.outcome.startswith("hit a box")
 
 
+def test_a_route_into_a_mapped_wall_is_reported_and_the_car_stops_short():
+    config = load_config(DONUT, {**SHORT, "f1tenth.origin.y": 2.5})
+    assert "the route meets a wall" in build_bridge(config).warning
+    outcome = simulate(config).outcome
+    assert "an obstacle is in the way" in outcome and "hit" not in outcome
+    assert build_bridge(load_config(DONUT)).warning is None
+
+
 def test_being_lost_stops_the_car():
     cover = {"x": 0, "y": 1.5, "size": 4.4, "yaw": 0.4, "start": 3.0}  # Screens all round it.
     settings = {**SHORT, "sensors.lidar.boxes": [cover], "lidar.obstacles": False}
