@@ -9,6 +9,8 @@ from drift_model.vehicle import GRAVITY, Vehicle
 
 _ROLLING = 0.3  # Speed scales.
 _SLIP_TIME = 0.1  # Seconds for which wheel slip must fail to push the car.
+_SURPLUS = 0.2  # Share of the grip by which a slipping torque exceeds what the road took.
+_RUN_DOWN = 1.0  # Seconds that such a wheel may need to regain the road's speed.
 _STRAY_TIME = 0.06  # Seconds for which the steering must be away from its commands.
 _LONGEST_DELAY = 0.5  # Seconds that the estimator can add to the vehicle file's dead time.
 _CLEAR_MOVE = 0.15  # rad of steering that shows how closely the servo follows its model,
@@ -23,20 +25,37 @@ def _outside(value: float, others: list[float]) -> float:
 
 
 class WheelCheck:
-    """Wheels that turn much faster or slower than the road must push the car that way."""
+    """Wheels that turn much faster or slower than the road must push the car that way.
+
+    On ice the push is lost in the noise, but there the torque that was sent explains the slip.
+    """
 
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle = vehicle
         self._t = -math.inf
         self._evidence = 0.0
+        self._spun_up_at = -math.inf
+        self._locked_at = -math.inf
 
     def fails(self, sample: WheelSample, state: State) -> bool:
         dt = min(max(sample.t - self._t, 0.0), _SLIP_TIME / 2)
         self._t = sample.t
+        self._follow_torque(state)
         # A late sensor is wrong only in bursts, so the evidence fades instead of ending.
         change = dt if self._is_impossible(sample.speed, state) else -dt / 5
         self._evidence = min(max(self._evidence + change, 0.0), _SLIP_TIME)
         return self._evidence == _SLIP_TIME
+
+    def _follow_torque(self, state: State) -> None:
+        car = self._vehicle
+        if car.drive.command != "torque" or not state.valid:
+            return
+        surplus = state.drive / (car.mass * car.wheel_radius) - state.ax
+        if abs(surplus) > _SURPLUS * car.friction * GRAVITY > math.hypot(state.ax, state.ay):
+            if surplus > 0:
+                self._spun_up_at = self._t
+            else:
+                self._locked_at = self._t
 
     def _is_impossible(self, rim: float, state: State) -> bool:
         car = self._vehicle
@@ -46,6 +65,8 @@ class WheelCheck:
         if rim < -slack and car.drive.layout != "four_motor":
             return True
         slip = rim - state.vx
+        if self._t - (self._spun_up_at if slip > 0 else self._locked_at) < _RUN_DOWN:
+            return False
         sideways = abs(state.vy - car.cg_to_rear * state.yaw_rate)
         steering_drag = state.ay * math.tan(state.steering) * car.cg_to_rear / car.wheelbase
         least = 0.02 * car.friction * GRAVITY

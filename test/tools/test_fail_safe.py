@@ -11,6 +11,7 @@ from drift_app.assembly import build_bridge
 from drift_app.closed_loop import simulate
 from drift_app.loading import load_config
 from drift_control.safety.bounds import PLAN_OVER
+from drift_model.types import Fault
 from drift_sim.faults import SensorFault
 from drift_tools.bench import fences, sensor_faults
 from drift_tools.bench.forked_drive import SCENARIOS, Drive
@@ -49,6 +50,16 @@ def test_a_sample_of_the_fault_table_ends_safely():
         # A late reading looks like a late actuator, for which the controller ends the drift.
         gave_up = "lagging" in cell.kinds and ending.verdict == "gripping"
         assert (ending.safe or gave_up) and not ending.spun, str(cell)
+
+
+def test_wheels_that_spin_and_lock_on_ice_are_no_sensor_fault():
+    drive = Drive("clothoid", {"plant.friction_scale": 0.1})
+    slips = []
+    while drive.simulator.t < 1.2:
+        drive.step()
+        slips.append(drive.stack.state.wheel_speed / drive.speed - 1)
+        assert not drive.stack.state.faults & Fault.WHEEL_WRONG
+    assert max(map(abs, slips)) > 0.5
 
 
 def test_an_imu_mounted_upside_down_is_found_as_the_car_first_turns():
