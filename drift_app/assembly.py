@@ -19,6 +19,10 @@ from drift_planning.planner import Planner
 
 
 def build_estimator(config: Config) -> StateEstimator:
+    if config.gnss.origin:
+        from drift_estimation.gnss.estimator import GnssEstimator
+
+        return GnssEstimator(config.vehicle, config.estimator, config.gnss)
     return StateEstimator(config.vehicle, config.estimator)
 
 

@@ -18,6 +18,7 @@ from drift_estimation.residual.settings import LearningSettings
 from drift_estimation.settings import EstimatorSettings
 from drift_io.f1tenth.settings import F1tenthSettings
 from drift_io.logs.settings import LogSettings
+from drift_model.gnss import GnssSettings
 from drift_model.scans import LidarSettings
 from drift_model.schema import Section, setting
 from drift_model.vehicle import Vehicle
@@ -73,6 +74,7 @@ class Config(Section):
     run: RunSettings = RunSettings()
     estimator: EstimatorSettings = EstimatorSettings()
     lidar: LidarSettings = LidarSettings()
+    gnss: GnssSettings = GnssSettings()
     odometry: OdometrySettings = OdometrySettings()
     controller: ControllerSettings = ControllerSettings()
     nmpc: NmpcSettings = NmpcSettings()
@@ -90,3 +92,9 @@ class Config(Section):
     identify: IdentifySettings = IdentifySettings()
     plant: PlantSettings = PlantSettings()
     sensors: SensorSettings = SensorSettings()
+
+    @model_validator(mode="after")
+    def _check_one_pose(self) -> "Config":
+        if self.gnss.origin and self.lidar.map:
+            raise ValueError("gnss.origin and lidar.map each give the pose; set only one")
+        return self

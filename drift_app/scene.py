@@ -10,6 +10,7 @@ from drift_model.types import Column, Reference
 from drift_model.vehicle import Vehicle, load_vehicle
 from drift_planning.paths import make_path
 from drift_planning.taught_planner import radius_ramp, with_lead_in
+from drift_sim.gnss import Receiver
 from drift_sim.lidar import Lidar
 from drift_sim.mismatch import mismatched
 from drift_sim.plant import Start
@@ -18,6 +19,7 @@ from drift_sim.sensors import Sensors, SensorSettings
 from drift_sim.simulator import Simulator
 
 _LIDAR_STREAM = 16
+_GNSS_STREAM = 17
 
 
 def build_path(config: Config) -> Path:
@@ -80,10 +82,18 @@ def build_lidar(config: Config, route: Reference, seed: int) -> Lidar | None:
     return Lidar(room, settings, config.lidar, vehicle, random)
 
 
+def build_receiver(config: Config, seed: int) -> Receiver | None:
+    if not config.gnss.origin:
+        return None
+    random = np.random.default_rng([seed, _GNSS_STREAM])
+    return Receiver(config.sensors.gnss, config.gnss, true_vehicle(config), random)
+
+
 def simulated_sensors(config: Config) -> SensorSettings:
-    """A car that localises with its lidar has no other pose."""
+    """A car that localises with its lidar or GNSS has no other pose."""
     sensors = config.sensors
-    return sensors.model_copy(update={"pose_rate": 0.0}) if config.lidar.map else sensors
+    localises = config.lidar.map or config.gnss.origin
+    return sensors.model_copy(update={"pose_rate": 0.0}) if localises else sensors
 
 
 def build_simulator(config: Config, route: Reference) -> Simulator:
@@ -92,4 +102,5 @@ def build_simulator(config: Config, route: Reference) -> Simulator:
     seed = config.run.seed
     plant = build_plant(vehicle, config.plant, start, seed)
     sensors = Sensors(simulated_sensors(config), seed, vehicle.wheelbase)
-    return Simulator(plant, sensors, vehicle, config.plant, build_lidar(config, route, seed))
+    lidar = build_lidar(config, route, seed)
+    return Simulator(plant, sensors, vehicle, config.plant, lidar, build_receiver(config, seed))

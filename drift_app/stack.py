@@ -9,7 +9,7 @@ from drift_app.config import Config
 from drift_app.maps import build_localiser
 from drift_control.controller import Controller
 from drift_model.scans import Sighting
-from drift_model.types import Command, Plan, PoseSample, Reading, Reference, ScanSample, State
+from drift_model.types import Command, GnssSample, Plan, PoseSample, Reading, Reference, ScanSample, State
 from drift_planning.planner import PathReference
 
 
@@ -60,7 +60,9 @@ class Stack:
 
     def _sense(self, sample: Reading) -> None:
         """With a localiser, the pose comes from the scans alone."""
-        if not isinstance(sample, ScanSample):
+        if isinstance(sample, GnssSample):
+            self.estimator.add(sample)
+        elif not isinstance(sample, ScanSample):
             if not (self.localiser and isinstance(sample, PoseSample)):
                 self.estimator.add(sample)
                 self.bridge.receive_sample(sample)

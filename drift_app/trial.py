@@ -153,6 +153,6 @@ class Trial(Scorer):
         lidar = self.simulator.lidar
         if lidar and (thing := lidar.room.touched(self.t, truth)):
             return f"hit {thing} at {self.t:.2f} s"
-        if lidar and outcome and self.waiting_for:
+        if (lidar or self._config.gnss.origin) and outcome and self.waiting_for:
             return f"stopped short without setting off: {self.waiting_for}"
         return outcome

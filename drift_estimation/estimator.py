@@ -16,6 +16,7 @@ from drift_model.types import (
     Array,
     Command,
     Fault,
+    GnssSample,
     ImuSample,
     PoseFix,
     PoseSample,
@@ -42,8 +43,10 @@ _SPOILS_MOTION = Fault.IMU_FROZEN | Fault.IMU_WRONG | Fault.VELOCITY_WRONG
 class StateEstimator:
     """Takes samples and commands in any order through `add`, and gives the state at a time."""
 
-    def __init__(self, vehicle: Vehicle, settings: EstimatorSettings) -> None:
-        self._motion = MotionFilter(settings, vehicle.wheelbase)
+    def __init__(
+        self, vehicle: Vehicle, settings: EstimatorSettings, motion: MotionFilter | None = None
+    ) -> None:
+        self._motion = motion or MotionFilter(settings, vehicle.wheelbase)
         self._forces = ForceFilter(vehicle, settings)
         self._health = SensorHealth(vehicle, settings)
         self._settings = settings
@@ -63,6 +66,13 @@ class StateEstimator:
 
     def reset(self) -> None:
         self._motion.reset()
+        self._forget_run()
+
+    def restart(self) -> None:
+        """Before a new run of the same car."""
+        self.reset()
+
+    def _forget_run(self) -> None:
         self._forces.reset()
         self._actuators = ActuatorObserver(self._vehicle)
         self._health = SensorHealth(self._vehicle, self._settings)
@@ -95,7 +105,9 @@ class StateEstimator:
             "steering_noise": self._steering_noise.deviations[0],
         }
 
-    def add(self, sample: Sample | PoseFix | Command) -> None:
+    def add(self, sample: Sample | PoseFix | GnssSample | Command) -> None:
+        if isinstance(sample, GnssSample):
+            return  # With no origin, a fix has no place.
         if isinstance(sample, PoseFix):
             self._stated[sample.t] = sample.covariance
             if len(self._stated) > _KEPT_COVARIANCES:
@@ -115,7 +127,7 @@ class StateEstimator:
                 self._health.add_command(sample)
             elif not self._is_repeat(sample):
                 self._fuse(sample)
-        self._leave_out_wrong_sensors()
+        self._update_motion(t)
         self._follow_actuators(t, self._newest.get(SteeringSample) is not steered)
         state = self._state(t)
         self._health.follow(state)
@@ -218,6 +230,9 @@ class StateEstimator:
             self._health.settle(Fault.IMU_WRONG | (Fault.VELOCITY_WRONG * has_velocity))
         self._moved_at = pose.t
         return True
+
+    def _update_motion(self, t: float) -> None:
+        self._leave_out_wrong_sensors()
 
     def _leave_out_wrong_sensors(self) -> None:
         """They misled the filter before they were found, so it starts again from recent poses."""

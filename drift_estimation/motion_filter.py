@@ -7,7 +7,7 @@ and missed like any others.
 
 import bisect
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from drift_estimation.force_state import Imu
 from drift_estimation.motion_model import PLACE, SIZE, Mean, MotionSample, rotate
 from drift_estimation.running_noise import NoiseRange, RunningNoise
 from drift_estimation.settings import EstimatorSettings
+from drift_model.compiled import CompiledFunction
 from drift_model.types import Array, ImuSample, PoseSample, VelocitySample
 
 _BIAS_TIME = 600.0  # Seconds in which an error of the IMU may wander by its own likely size.
@@ -39,10 +40,19 @@ class MotionEstimate(NamedTuple):
     covariance: Array
 
 
-class _Entry(NamedTuple):
+class Stamped(Protocol):
+    """A named tuple of a stamp and the values measured."""
+
+    @property
+    def t(self) -> float: ...
+
+    def __getitem__(self, values: slice, /) -> tuple[float, ...]: ...
+
+
+class Entry(NamedTuple):
     """A fused sample, the covariance that it was given, and the belief after it."""
 
-    sample: MotionSample
+    sample: Stamped
     noise: Array
     belief: Array
 
@@ -91,7 +101,7 @@ class MotionFilter:
         self._wheelbase = wheelbase
         self._predict = motion_model.prediction()
         self._read = motion_model.read_out()
-        self._correct = {
+        self._correct: dict[type, CompiledFunction] = {
             kind: motion_model.correction(kind) for kind in (PoseSample, ImuSample, VelocitySample)
         }
         self._settings = settings
@@ -121,7 +131,7 @@ class MotionFilter:
 
     def reset(self) -> None:
         self._times: list[float] = []
-        self._entries: list[_Entry] = []
+        self._entries: list[Entry] = []
         self._imu_stamp = -math.inf
         self._imu_variances = [1e4, 1e4, 1e4]
         ranges = _noise_ranges(self._settings)
@@ -176,7 +186,7 @@ class MotionFilter:
         noise = self._noise_of(PoseSample, covariance)
         spread[:3, :3] += noise.reshape(3, 3)
         self._times = [pose.t]
-        self._entries = [_Entry(pose, noise, np.append(mean, spread))]
+        self._entries = [Entry(pose, noise, np.append(mean, spread))]
 
     def _noise_of(self, kind: type, stated: Array | None) -> Array:
         """A flat covariance: the one that the sample states, or else the one learned."""
@@ -189,11 +199,11 @@ class MotionFilter:
         duration = t - self._times[index - 1]
         return self._predict(belief, duration)[0] if duration > 0 else belief
 
-    def _fuse(self, index: int, sample: MotionSample, noise: Array) -> list[Array]:
+    def _fuse(self, index: int, sample: Stamped, noise: Array) -> list[Array]:
         """The correction's outputs, in buffers that the next call overwrites."""
         return self._correct[type(sample)](self._prior(index, sample.t), sample[1:], noise)
 
-    def _insert(self, index: int, entry: _Entry) -> None:
+    def _insert(self, index: int, entry: Entry) -> None:
         self._times.insert(index, entry.sample.t)
         self._entries.insert(index, entry)
         for later in range(index + 1, len(self._times)):
@@ -231,7 +241,7 @@ class MotionFilter:
         if kind is ImuSample and sample.t >= self._imu_stamp:
             self._imu_stamp = sample.t
             self._imu_variances = of_noise.tolist()
-        self._insert(index, _Entry(sample, noise, belief.copy()))
+        self._insert(index, Entry(sample, noise, belief.copy()))
         return True
 
     def _inflate(self, kind: type, surprise: float) -> None:
@@ -258,7 +268,7 @@ class MotionFilter:
         # The step may also mean that the velocity was wrong.
         spread[velocity, velocity] += (0.1 + 0.01 * math.hypot(*belief[velocity])) ** 2
         del self._times[:index], self._entries[:index]
-        self._insert(0, _Entry(pose, noise, belief))
+        self._insert(0, Entry(pose, noise, belief))
         return math.hypot(east, north), abs(turn)
 
     def imu(self, t: float) -> Imu:

@@ -21,7 +21,7 @@ from drift_model.types import ImuSample, PoseSample, VelocitySample
 
 MotionSample = PoseSample | ImuSample | VelocitySample
 
-_SWAY_TIME = 0.1  # Seconds in which the body's roll and pitch follow its acceleration.
+SWAY_TIME = 0.1  # Seconds in which the body's roll and pitch follow its acceleration.
 
 
 class Mean(NamedTuple):
@@ -73,7 +73,7 @@ def _moved(now: Mean, dt: Scalar, change: Mean) -> Mean:
     return Mean(*(value + step for value, step in zip(now, change, strict=True)))
 
 
-def _centre(now: Mean, lead: Scalar) -> Scalar:
+def centre_of(now: Mean, lead: Scalar) -> Scalar:
     """x, y, yaw, vx, vy, yaw rate, ax and ay of the centre of gravity, `lead` seconds on."""
     then = _moved(now, lead, Mean())
     east, north = rotate(then.yaw, now.ahead, now.left)
@@ -101,7 +101,7 @@ def prediction() -> CompiledFunction:
     drifts = ca.SX.sym("drifts", SIZE)
     now = Mean(*ca.vertsplit(mean))
     after = _moved(now, dt, Mean(*ca.vertsplit(change)))
-    share = 1 - ca.exp(-dt / _SWAY_TIME)
+    share = 1 - ca.exp(-dt / SWAY_TIME)
     after = after._replace(
         lagged_ax=now.lagged_ax + share * (now.ax - now.lagged_ax),
         lagged_ay=now.lagged_ay + share * (now.ay - now.lagged_ay),
@@ -114,7 +114,7 @@ def _innovation(kind: type[MotionSample], measured: Scalar, now: Mean) -> Scalar
     """A sample less what the state predicts of it. A new kind of sensor needs only a case here."""
     if kind is ImuSample:
         return measured - _imu_reading(now)
-    centre = _centre(now, now.latency)
+    centre = centre_of(now, now.latency)
     if kind is VelocitySample:
         return measured - centre[3:5]
     innovation = measured - centre[:3]
@@ -152,9 +152,9 @@ def correction(kind: type[MotionSample]) -> CompiledFunction:
 
 
 def read_out() -> CompiledFunction:
-    """belief -> the values of `_centre`, and the covariance of the first six."""
+    """belief -> the values of `centre_of`, and the covariance of the first six."""
     belief, mean, covariance = kalman.symbolic_belief(SIZE)
     now = Mean(*ca.vertsplit(mean))
-    centre = _centre(now, now.latency)
+    centre = centre_of(now, now.latency)
     jacobian = ca.jacobian(centre[:6], mean)
     return CompiledFunction("motion_read", [belief], [centre, jacobian @ covariance @ jacobian.T])

@@ -26,6 +26,14 @@ def east_north(
     return east, north
 
 
+def latitude_longitude(east: float, north: float, origin: Sequence[float]) -> tuple[float, float]:
+    """The inverse of `east_north`, within a millimetre up to 4 km from `origin`."""
+    import pymap3d
+
+    latitude, longitude, _ = pymap3d.enu2geodetic(east, north, 0.0, origin[0], origin[1], 0.0)
+    return float(latitude), float(longitude)
+
+
 def is_y_up(x: Array, y: Array, z: Array) -> bool:
     """Whether y varies so little beside x and z that it is the height, as in a game engine."""
     return len(x) > 3 and bool(np.ptp(y) < FLAT * min(np.ptp(x), np.ptp(z)))

@@ -81,7 +81,46 @@ class ScanSample(NamedTuple):
     ranges: Array  # NaN where there was no return.
 
 
-Reading = Sample | ScanSample
+class FixStatus(enum.IntEnum):
+    """As in a NavSatStatus."""
+
+    NONE = -1
+    PLAIN = 0
+    SATELLITE_BASED = 1
+    GROUND_BASED = 2  # RTK. Some drivers also say this of a float solution.
+
+
+class GnssFix(NamedTuple):
+    """The antenna's place, in degrees. A variance of 0 is one that is not stated."""
+
+    t: float
+    latitude: float
+    longitude: float
+    status: int
+    east_variance: float = 0.0
+    north_variance: float = 0.0
+    covariance: float = 0.0
+
+
+class GnssVelocity(NamedTuple):
+    """The antenna's velocity over the ground."""
+
+    t: float
+    east: float
+    north: float
+    variance: float = 0.0
+
+
+class GnssHeading(NamedTuple):
+    """The direction of the line between two antennas, anticlockwise from east."""
+
+    t: float
+    yaw: float
+    variance: float = 0.0
+
+
+GnssSample = GnssFix | GnssVelocity | GnssHeading
+Reading = Sample | ScanSample | GnssSample
 
 
 class Command(NamedTuple):
@@ -117,8 +156,15 @@ class Fault(enum.IntFlag):
     WHEEL_FROZEN = enum.auto()
     WHEEL_WRONG = enum.auto()
     STEERING_WRONG = enum.auto()
+    FIX_LOST = enum.auto()
+    FIX_POOR = enum.auto()
+    FIX_MISTIMED = enum.auto()
+    HEADING_UNKNOWN = enum.auto()
+    HEADING_WRONG = enum.auto()
 
 
+NO_FIX = Fault.FIX_LOST | Fault.FIX_POOR | Fault.FIX_MISTIMED
+NO_HEADING = Fault.HEADING_UNKNOWN | Fault.HEADING_WRONG
 NO_POSE = Fault.POSE_LOST | Fault.POSE_JUMP
 NO_IMU = Fault.IMU_LOST | Fault.IMU_FROZEN | Fault.IMU_WRONG
 NO_WHEEL_SPEED = Fault.WHEEL_LOST | Fault.WHEEL_FROZEN | Fault.WHEEL_WRONG

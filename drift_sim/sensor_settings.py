@@ -2,6 +2,7 @@
 
 from drift_model.schema import Section, setting
 from drift_sim.faults import SensorFault
+from drift_sim.gnss_settings import SimulatedReceiver
 from drift_sim.lidar_settings import SimulatedLidar
 
 
@@ -64,3 +65,4 @@ class SensorSettings(Section):
     )
     unsynchronised: bool = setting(False, "", "Each sensor samples on a clock of its own.")
     lidar: SimulatedLidar = SimulatedLidar()
+    gnss: SimulatedReceiver = SimulatedReceiver()

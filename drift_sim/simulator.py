@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from drift_model.types import Command, Reading
 from drift_model.vehicle import Vehicle
 from drift_sim.faults import SensorFault
+from drift_sim.gnss import Receiver
 from drift_sim.lidar import Lidar
 from drift_sim.plant import LEVEL, Plant, Tilting
 from drift_sim.sensors import Sensors
@@ -22,9 +23,11 @@ class Simulator:
         vehicle: Vehicle,
         settings: PlantSettings,
         lidar: Lidar | None = None,
+        receiver: Receiver | None = None,
     ) -> None:
         self.plant = plant
         self.lidar = lidar
+        self._receiver = receiver
         self._sensors = sensors
         self._delay = round(1000 * (vehicle.delay + settings.delay))
         self._pulses = settings.handbrake_pulses
@@ -43,7 +46,8 @@ class Simulator:
     def sense(self) -> list[Reading]:
         """The samples that have arrived since the last call."""
         scans = self.lidar.deliver(self.t) if self.lidar else []
-        return [*self._sensors.deliver(self._tick), *scans]
+        fixes = self._receiver.deliver(self._tick) if self._receiver else []
+        return [*self._sensors.deliver(self._tick), *scans, *fixes]
 
     def add_faults(self, faults: Iterable[SensorFault]) -> None:
         self._sensors.injector.faults.extend(faults)
@@ -64,6 +68,8 @@ class Simulator:
             while self._pending and self._pending[0][0] <= self._tick:
                 self._acting = self._pending.popleft()[1]
             stop = self._sensors.next_tick(min(end, self._tick + _LONGEST_STEP))
+            if self._receiver:
+                stop = min(stop, self._receiver.next_tick)
             if self._pending:
                 stop = min(stop, self._pending[0][0])
             self.plant.advance(self._disturbed(self._acting), (stop - self._tick) / 1000)
@@ -74,5 +80,7 @@ class Simulator:
     def _measure(self) -> None:
         tilt = self._tilt()
         self._sensors.measure(self._tick, self.truth, tilt)
+        if self._receiver:
+            self._receiver.follow(self._tick, self.truth, tilt)
         if self.lidar:
             self.lidar.follow(self.t, self.truth, tilt)

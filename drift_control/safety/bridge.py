@@ -33,6 +33,11 @@ _FAULTS = {
     Fault.WHEEL_WRONG: "the wheel speed disagrees with the car's motion",
     Fault.STEERING_LOST: "the steering angle is lost",
     Fault.STEERING_WRONG: "the steering angle does not follow its command",
+    Fault.FIX_LOST: "the GNSS fix is lost or frozen",
+    Fault.FIX_POOR: "the GNSS fix is too poor to drift on",
+    Fault.FIX_MISTIMED: "the GNSS fixes are too late, or stamped by another clock",
+    Fault.HEADING_UNKNOWN: "the heading is not known",
+    Fault.HEADING_WRONG: "the heading disagrees with the car's motion",
 }
 _NO_VELOCITY = NO_POSE | Fault.STARTING
 # A sensor that fell silent is believed when it returns. One that lied is not, until the car stops.

@@ -13,6 +13,7 @@ from rosbags.typesys import get_typestore as new_typestore
 from rosbags.typesys.store import Typestore
 
 from drift_io.logs.storage import Channel
+from drift_io.topics.topic import yaw_of
 
 Row = tuple[float, ...]
 
@@ -120,13 +121,6 @@ def stamp(message: Any) -> float:
     """The header's time in seconds, or NaN without a header."""
     header = getattr(message, "header", None)
     return _NAN if header is None else (header.stamp.sec * 10**9 + header.stamp.nanosec) / 10**9
-
-
-def yaw_of(x: float, y: float, z: float, w: float) -> float:
-    ahead = w * w + x * x - y * y - z * z
-    left = 2 * (w * z + x * y)
-    # Trackers that lose the car send an empty quaternion.
-    return math.atan2(left, ahead) if left or ahead else _NAN
 
 
 def _pose(position: Any, q: Any) -> Row:

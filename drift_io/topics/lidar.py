@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drift_io.topics.cdr import Reader, Writer
+from drift_io.topics.gnss import RECEIVER_TOPICS
 from drift_io.topics.sensors import sensor_topics
 from drift_io.topics.topic import (
     JOINT_TRAJECTORY,
@@ -113,5 +114,5 @@ MAP = Topic("map", "nav_msgs/msg/OccupancyGrid", _encode_map, latched=True)
 
 
 def reading_topics(vehicle: Vehicle) -> dict[type, Topic]:
-    """The sensor topics, and the lidar's."""
-    return {**sensor_topics(vehicle), ScanSample: SCAN}
+    """The sensor topics, the lidar's and a GNSS receiver's."""
+    return {**sensor_topics(vehicle), ScanSample: SCAN, **RECEIVER_TOPICS}

@@ -127,12 +127,16 @@ def planar_pose(x: float, y: float, yaw: float) -> tuple[float, ...]:
     return x, y, 0.0, 0.0, 0.0, math.sin(half), math.cos(half)
 
 
-def read_planar_pose(reader: Reader) -> tuple[float, float, float]:
-    x, y, _, i, j, k, w = reader.unpack("d", 7)
-    ahead = w * w + i * i - j * j - k * k
-    left = 2 * (w * k + i * j)
+def yaw_of(x: float, y: float, z: float, w: float) -> float:
+    ahead = w * w + x * x - y * y - z * z
+    left = 2 * (w * z + x * y)
     # Trackers that lose the car send an empty quaternion.
-    return x, y, math.atan2(left, ahead) if left or ahead else math.nan
+    return math.atan2(left, ahead) if left or ahead else math.nan
+
+
+def read_planar_pose(reader: Reader) -> tuple[float, float, float]:
+    x, y, _, *quaternion = reader.unpack("d", 7)
+    return x, y, yaw_of(*quaternion)
 
 
 class Odometry(NamedTuple):

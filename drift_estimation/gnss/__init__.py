@@ -1,0 +1,1 @@
+"""State estimation from a GNSS receiver with one antenna or two."""

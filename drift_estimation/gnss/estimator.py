@@ -1,0 +1,238 @@
+"""The state estimator of a car whose position comes from GNSS.
+
+One antenna shows the course, and not the heading. The heading is first found while the car rolls
+gently. The gyro then carries it, and the accelerometer ties it to the fixes whenever the car turns.
+"""
+
+import math
+
+from drift_estimation.estimator import StateEstimator
+from drift_estimation.gnss import receiver
+from drift_estimation.gnss.antenna_filter import AntennaFilter
+from drift_estimation.gnss.measurements import AntennaPosition, AxleSlip, Geometry, Stated
+from drift_estimation.gnss.rolling import Rolling
+from drift_estimation.gnss.start import Starter
+from drift_estimation.settings import EstimatorSettings
+from drift_model.geography import east_north
+from drift_model.gnss import GnssSettings
+from drift_model.types import (
+    NO_IMU,
+    NO_WHEEL_SPEED,
+    Command,
+    Fault,
+    GnssFix,
+    GnssHeading,
+    GnssSample,
+    GnssVelocity,
+    ImuSample,
+    PoseFix,
+    PoseSample,
+    Sample,
+    WheelSample,
+)
+from drift_model.vehicle import Vehicle
+
+_OUTLIER_RUN = 3
+_SLIP_RUN = 6
+_FLAG_TIME = 0.1  # Seconds for which an outlier stays flagged.
+_JUMP_TIME = 1.0  # s
+_DISTRUST_TIME = 15.0  # s
+_OTHER_CLOCK = 0.5  # Seconds by which a stamp may be ahead.
+_HEADING_STEP = 0.1  # rad
+_FOUND = 0.6  # Share of the largest deviation, below which a heading becomes known.
+_HOPELESS = 0.3  # rad of deviation, beyond which the filter's linearisation fails.
+_IMU_LIES = Fault.IMU_FROZEN | Fault.IMU_WRONG
+
+
+class GnssEstimator(StateEstimator):
+    """`fixed_pose` is the pose at the newest fix, if the heading is known."""
+
+    def __init__(self, vehicle: Vehicle, settings: EstimatorSettings, gnss: GnssSettings) -> None:
+        self._gnss = gnss
+        self._filter = AntennaFilter(settings, vehicle.wheelbase)
+        super().__init__(vehicle, settings, self._filter)
+        east_north(0.0, 0.0, gnss.origin)  # Its import must not delay the first fix.
+
+    def configure(self, vehicle: Vehicle, settings: EstimatorSettings) -> None:
+        super().configure(vehicle, settings)
+        gnss = self._gnss
+        to_rear = vehicle.cg_to_rear
+        self._geometry = Geometry(gnss.x - to_rear, gnss.y, gnss.height, to_rear)
+        self._filter.place_antenna(self._geometry)
+
+    def reset(self) -> None:
+        super().reset()
+        self._messages: list[GnssSample] = []
+        self._starter = Starter()
+        self._stamps: dict[type, float] = {}
+        self._fix_trouble = Fault.FIX_LOST
+        self._last_place = (math.nan, math.nan)
+        self._headed_at = -math.inf
+        self._heading_wrong_until = -math.inf
+        self._forget_heading()
+
+    def restart(self) -> None:
+        """The heading is kept, since a car at rest could not find it again."""
+        self._forget_run()
+
+    def _forget_heading(self) -> None:
+        self._filter.reset()
+        self._rolling = Rolling()
+        self._misses: dict[type, list[float]] = {}  # Of each run of outliers.
+        self._knows_heading = False
+        self.fixed_pose: PoseSample | None = None
+
+    def add(self, sample: Sample | PoseFix | GnssSample | Command) -> None:
+        if isinstance(sample, GnssSample):
+            self._messages.append(sample)
+        elif not isinstance(sample, PoseSample | PoseFix):
+            super().add(sample)
+
+    def _fuse(self, sample: Sample) -> None:
+        super()._fuse(sample)
+        if isinstance(sample, ImuSample | WheelSample) and self._newest.get(type(sample)) is sample:
+            self._starter.add(sample)
+
+    def _update_motion(self, t: float) -> None:
+        self._leave_out_wrong_imu(t)
+        messages = self._messages
+        self._messages = []
+        for message in messages:
+            self._receive(t, message)
+        if not self._filter.started:
+            return
+        if not super()._faults(t) & (NO_IMU | NO_WHEEL_SPEED):
+            self._roll(t)
+        if self._filter.started:
+            deviation = math.sqrt(abs(self._filter.estimate(t).covariance[2, 2]))
+            share = 1.0 if self._knows_heading else _FOUND
+            self._knows_heading = deviation < share * self._gnss.max_heading_deviation
+            if not (deviation < _HOPELESS or self._is_headed(t)):
+                self._forget_heading()
+
+    def _is_headed(self, t: float) -> bool:
+        """Whether a second antenna gives the heading."""
+        return t - self._headed_at <= self._settings.pose_timeout
+
+    def _leave_out_wrong_imu(self, t: float) -> None:
+        # No heading can contradict the gyro in time, but a car's yaw rate does not step.
+        if self._health.imu_stepped and self._knows_heading and not self._is_headed(t):
+            self._health.settle(Fault.IMU_WRONG)
+        before = self._left_out
+        self._left_out = self._health.faults & _IMU_LIES
+        if self._left_out and not before:
+            self._forget_heading()
+            self._start_filter()
+
+    def _start_filter(self) -> None:
+        trust_imu = self._health.trusts(ImuSample)
+        self._starter.start(self._filter, self._vehicle, self._geometry, trust_imu)
+
+    def _receive(self, t: float, message: GnssSample) -> None:
+        latency = self._gnss.heading_latency if type(message) is GnssHeading else self._gnss.latency
+        timely = -_OTHER_CLOCK < t - message.t + latency < self._settings.pose_timeout
+        if isinstance(message, GnssFix):
+            trouble = receiver.trouble_with(message, self._gnss)
+            self._fix_trouble = trouble or (Fault.NONE if timely else Fault.FIX_MISTIMED)
+        if not timely or message.t <= self._stamps.get(type(message), -math.inf):
+            return
+        if message.t - latency > t + 1e-6:
+            self._messages.append(message)
+            return
+        self._stamps[type(message)] = message.t
+        if isinstance(message, GnssHeading):
+            self._take_heading(receiver.heading_of(message, self._gnss))
+        elif isinstance(message, GnssVelocity):
+            self._take_velocity(receiver.velocity_of(message, self._gnss))
+        elif not self._fix_trouble:
+            self._take_position(receiver.position_of(message, self._gnss))
+
+    def _run_of_misses(self, stated: Stated, gated: bool = True) -> list[float]:
+        """Fuse a measurement. Returns the misses of the outliers in a row that it ends."""
+        verdict = self._filter.weigh(stated, gated)
+        misses = self._misses.setdefault(type(stated.value), [])
+        if verdict.believed:
+            misses.clear()
+        else:
+            misses.append(verdict.miss)
+            self._flagged[Fault.OUTLIER] = self._t + _FLAG_TIME
+        return misses
+
+    def _take_velocity(self, velocity: Stated | None) -> None:
+        """The fixes are enough, so a velocity that disagrees is only left out."""
+        if velocity and not self._fix_trouble:
+            self._starter.add(velocity)
+            self._filter.weigh(velocity)
+
+    def _take_heading(self, heading: Stated | None) -> None:
+        if heading is None or self._t < self._heading_wrong_until:
+            return
+        self._starter.add(heading)
+        self._headed_at = heading.value.t
+        if not self._filter.started:
+            return
+        misses = self._run_of_misses(heading, gated=self._health.trusts(ImuSample))
+        if len(misses) < _OUTLIER_RUN:
+            return
+        # A gyro's error grows from nothing, so a first miss that is large is the heading's own.
+        if misses[0] > _HEADING_STEP and not self._health.imu_stepped:
+            self._distrust_heading()
+        else:
+            self._health.settle(Fault.IMU_WRONG)
+
+    def _take_position(self, position: Stated) -> None:
+        assert isinstance(position.value, AntennaPosition)
+        t, x, y = position.value
+        repeated = (x, y) == self._last_place
+        self._last_place = x, y
+        if repeated and self._speed > 0.1 * self._vehicle.speed_scale and self._filter.started:
+            return
+        self._starter.add(position)
+        self._newest[PoseSample] = PoseSample(t, x, y, math.nan)
+        self._pose_gap = self._settings.pose_timeout
+        if not self._filter.started:
+            self._start_filter()
+            return
+        misses = self._run_of_misses(position, gated=self._health.trusts(ImuSample))
+        if not misses and self._knows_heading:
+            self.fixed_pose = self._filter.pose_at(t)
+        if len(misses) < _OUTLIER_RUN:
+            return
+        # After a step the misses stay alike. With a wrong IMU they grow.
+        jump = self._settings.jump_distance
+        if misses[-1] > 1.5 * misses[0] or t - self._moved_at < _JUMP_TIME:
+            self._health.settle(Fault.IMU_WRONG)
+        elif misses[-1] > jump:
+            self._flagged[Fault.POSE_JUMP] = self._t + _JUMP_TIME
+        self._filter.shift_to(position)
+        self._moved_at = t
+        misses.clear()
+
+    def _roll(self, t: float) -> None:
+        now = self._filter.estimate(t)
+        friction = self._forces.forces.friction
+        stated = self._rolling.measure(t, now, self._wheel_speed, friction, self._vehicle)
+        if stated is None:
+            return
+        if not isinstance(stated.value, AxleSlip):
+            self._filter.weigh(stated)
+        elif len(self._run_of_misses(stated)) >= _SLIP_RUN:
+            self._distrust_heading()
+
+    def _distrust_heading(self) -> None:
+        self._heading_wrong_until = self._t + _DISTRUST_TIME
+        self._headed_at = -math.inf
+        self._starter = Starter()
+        self._forget_heading()
+
+    def _faults(self, t: float) -> Fault:
+        faults = super()._faults(t)
+        if Fault.POSE_LOST in faults:
+            faults |= self._fix_trouble or Fault.FIX_LOST
+        if t < self._heading_wrong_until:
+            faults |= Fault.HEADING_WRONG | Fault.POSE_LOST
+        elif faults & NO_IMU and not self._is_headed(t):
+            faults |= Fault.HEADING_UNKNOWN | Fault.POSE_LOST
+        elif not self._knows_heading and not faults & (Fault.POSE_LOST | NO_IMU):
+            faults |= Fault.HEADING_UNKNOWN
+        return faults

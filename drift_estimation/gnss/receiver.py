@@ -1,0 +1,57 @@
+"""From a receiver's messages to measurements in the local frame, where they are good enough."""
+
+import math
+
+import numpy as np
+
+from drift_estimation.gnss.measurements import AntennaPosition, AntennaVelocity, Heading, Stated
+from drift_model.geography import east_north
+from drift_model.gnss import GnssSettings
+from drift_model.types import Fault, FixStatus, GnssFix, GnssHeading, GnssVelocity
+
+# The least deviations that are believed. They also stand in for those that are not stated.
+_LEAST_POSITION = 0.015  # m
+_LEAST_VELOCITY = 0.1  # m/s; a receiver smooths its velocity, and the roof shakes.
+_LEAST_HEADING = 0.01  # rad
+_WORST_VELOCITY = 1.0  # m/s
+
+
+def _deviation(fix: GnssFix, settings: GnssSettings) -> float:
+    """Along the worse axis. A covariance that is missing or impossible says nothing."""
+    east = fix.east_variance
+    north = fix.north_variance
+    if not (east > 0 and north > 0 and fix.covariance * fix.covariance < east * north):
+        return settings.unstated_deviation or math.inf
+    return math.sqrt((east + north) / 2 + math.hypot((east - north) / 2, fix.covariance))
+
+
+def trouble_with(fix: GnssFix, settings: GnssSettings) -> Fault:
+    on_earth = abs(fix.latitude) <= 90 and abs(fix.longitude) <= 360
+    if fix.status < FixStatus.PLAIN or not on_earth or not (fix.latitude or fix.longitude):
+        return Fault.FIX_LOST
+    if settings.require_rtk and fix.status != FixStatus.GROUND_BASED:
+        return Fault.FIX_POOR
+    return Fault.NONE if _deviation(fix, settings) <= settings.max_deviation else Fault.FIX_POOR
+
+
+def position_of(fix: GnssFix, settings: GnssSettings) -> Stated:
+    x, y = east_north(fix.latitude, fix.longitude, settings.origin)
+    variance = max(_deviation(fix, settings), _LEAST_POSITION) ** 2
+    position = AntennaPosition(fix.t - settings.latency, float(x), float(y))
+    return Stated(position, variance * np.eye(2).ravel())
+
+
+def velocity_of(sample: GnssVelocity, settings: GnssSettings) -> Stated | None:
+    usable = math.isfinite(sum(sample)) and 0 <= sample.variance < _WORST_VELOCITY**2
+    if not (usable and settings.use_velocity):
+        return None
+    velocity = AntennaVelocity(sample.t - settings.latency, sample.east, sample.north)
+    return Stated(velocity, max(sample.variance, _LEAST_VELOCITY**2) * np.eye(2).ravel())
+
+
+def heading_of(sample: GnssHeading, settings: GnssSettings) -> Stated | None:
+    usable = math.isfinite(sum(sample)) and 0 <= sample.variance < settings.max_heading_deviation**2
+    if not usable or settings.baseline_yaw is None:
+        return None
+    heading = Heading(sample.t - settings.heading_latency, sample.yaw - settings.baseline_yaw)
+    return Stated(heading, np.array([max(sample.variance, _LEAST_HEADING**2)]))
