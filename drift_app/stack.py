@@ -9,7 +9,16 @@ from drift_app.config import Config
 from drift_app.maps import build_localiser
 from drift_control.controller import Controller
 from drift_model.scans import Sighting
-from drift_model.types import Command, GnssSample, Plan, PoseSample, Reading, Reference, ScanSample, State
+from drift_model.types import (
+    Command,
+    GnssSample,
+    Plan,
+    PoseSample,
+    Reading,
+    Reference,
+    ScanSample,
+    State,
+)
 from drift_planning.planner import PathReference
 
 

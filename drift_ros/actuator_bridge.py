@@ -12,6 +12,7 @@ from std_srvs.srv import Trigger
 from drift_app.assembly import build_bridge
 from drift_app.config import Config
 from drift_control.safety.reckoning import RAW_SENSORS
+from drift_io.topics.gnss import GNSS_TOPICS
 from drift_io.topics.lidar import SCAN, SIGHTING
 from drift_io.topics.sensors import sensor_topics
 from drift_io.topics.stages import COMMAND, ESTIMATE, PLAN, STATUS, TICK, NoPlan, Status
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _RESTART_TIME = 0.5  # Seconds that the stages get to start afresh after arming.
 _PARTING_TIME = 4.0  # Seconds; `ros2 launch` follows SIGINT with SIGTERM after five.
 _POLL_PERIOD = 0.05
+_RECEIVER_NAMES = {topic.name for topic in GNSS_TOPICS}
 
 
 class ActuatorBridgeNode(StackNode):
@@ -148,7 +150,7 @@ class ActuatorBridgeNode(StackNode):
             for name in tick.topics:
                 if name == SCAN.name:
                     self._bridge.receive_sighting((yield SIGHTING.name))
-                else:
+                elif name not in _RECEIVER_NAMES:
                     self._bridge.receive_sample((yield name))
             self._bridge.receive_state((yield ESTIMATE.name))
             if isinstance(plan := (yield PLAN.name), Plan):

@@ -11,6 +11,7 @@ from pathlib import Path
 from drift_io.logs.writer import BagWriter
 from drift_io.topics import display, stages, supervision
 from drift_io.topics.cdr import Reader
+from drift_io.topics.gnss import GNSS_TOPICS
 from drift_io.topics.lidar import SIGHTING, reading_topics
 from drift_io.topics.topic import ERROR, OK, Topic
 from drift_ros.common.node import Script, StackNode
@@ -44,6 +45,7 @@ class RecorderNode(StackNode):
         settings = self.config.model_dump(mode="json")
         self._write(stages.CONFIGURATION, stages.CONFIGURATION.encode(settings))
         sensors = {topic.name: topic for topic in reading_topics(self.config.vehicle).values()}
+        sensors |= {topic.name: topic for topic in GNSS_TOPICS if self.config.gnss.origin}
         ordered = (stages.TICK, stages.ESTIMATE, stages.COMMAND) if self.lockstep else ()
         if self.lockstep:
             self.follow(self._in_lockstep(sensors), map(_undecoded, (*ordered, *sensors.values())))

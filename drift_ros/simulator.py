@@ -13,11 +13,12 @@ from drift_app.graph.nodes import STACK
 from drift_app.results import write_results
 from drift_app.trial import Trial
 from drift_io.topics import stages
-from drift_io.topics.lidar import reading_topics
+from drift_io.topics.gnss import RECEIVER_TOPICS
+from drift_io.topics.lidar import SCAN
 from drift_io.topics.sensors import sensor_topics
 from drift_io.topics.topic import Odometry, Values
 from drift_model.errors import SetupError
-from drift_model.types import Command, State
+from drift_model.types import Command, ScanSample, State
 from drift_ros.common.node import Script, StackNode
 from drift_ros.common.roll_call import RollCall
 from drift_ros.common.scheduling import Urgency
@@ -36,9 +37,11 @@ class SimulatorNode(StackNode):
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)
         self._trial = Trial(self.config, build_planner(self.config))
-        self._topics = (reading_topics if self.config.lidar.map else sensor_topics)(
-            self.config.vehicle
-        )
+        self._topics = sensor_topics(self.config.vehicle)
+        if self.config.lidar.map:
+            self._topics[ScanSample] = SCAN
+        if self.config.gnss.origin:
+            self._topics |= RECEIVER_TOPICS
         self._sensors = {kind: self.output(topic) for kind, topic in self._topics.items()}
         self._time = self.output(stages.CLOCK)
         self._truth = self.output(stages.TRUTH)

@@ -7,13 +7,14 @@ import sys
 from drift_app.assembly import build_estimator
 from drift_app.config import Config
 from drift_io.topics.display import TF
+from drift_io.topics.gnss import GNSS_TOPICS
 from drift_io.topics.lidar import SCAN, SIGHTING
 from drift_io.topics.sensors import sensor_topics
 from drift_io.topics.stages import COMMAND, ESTIMATE, STATE, TICK
 from drift_io.topics.supervision import RESTART
 from drift_io.topics.topic import ERROR, OK, WARN
 from drift_model.scans import Sighting
-from drift_model.types import Fault, PoseSample, Sample, State
+from drift_model.types import Fault, GnssSample, PoseSample, Sample, State
 from drift_ros.common.node import Script, StackNode
 from drift_ros.common.odometry import OdometryOutput
 from drift_ros.common.ports import Output
@@ -39,13 +40,14 @@ class StateEstimatorNode(StackNode):
         sensors = sensor_topics(self.config.vehicle)
         if self.config.lidar.map:
             sensors[PoseSample] = SIGHTING
+        topics = [*sensors.values(), *(GNSS_TOPICS if self.config.gnss.origin else ())]
         if self.lockstep:
-            self.follow(self._in_lockstep(), (TICK, COMMAND, *sensors.values()))
+            self.follow(self._in_lockstep(), (TICK, COMMAND, *topics))
             return
-        for topic in sensors.values():
+        for topic in topics:
             self.listen(topic, self._sense, lossy=True, held=True)
         self.listen(COMMAND, self._estimator.add, needed=True, held=True)
-        self.listen(RESTART, lambda _: self._estimator.reset())
+        self.listen(RESTART, lambda _: self._estimator.restart())
         self.every(self.config.controller.period, self._collect_and_step)
 
     def tunable(self) -> tuple[str, ...]:
@@ -69,8 +71,10 @@ class StateEstimatorNode(StackNode):
             self._step(tick.t)
             self._estimator.add((yield COMMAND.name))
 
-    def _sense(self, sample: Sample | Sighting) -> None:
-        if not isinstance(sample, Sighting):
+    def _sense(self, sample: Sample | GnssSample | Sighting) -> None:
+        if isinstance(sample, GnssSample):
+            self._estimator.add(sample)
+        elif not isinstance(sample, Sighting):
             self._estimator.add(sample)
             self._odometry.odometer.add(sample)
         elif sample.fix:

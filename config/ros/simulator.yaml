@@ -198,3 +198,29 @@
     # sensors.lidar.people: 2
     ## Things on the floor: x, y, size, yaw, start. (read at start)
     # sensors.lidar.boxes: "[]"
+    ## Of fixes. (Hz; 1 to 100; read at start)
+    # sensors.gnss.rate: 10.0
+    ## From a measurement to its arrival. (s; 0 to 1; read at start)
+    # sensors.gnss.latency: 0.08
+    ## From a measurement to its stamp. (s; -1 to 1; read at start)
+    # sensors.gnss.stamp_delay: 0.0
+    ## Error in the stamps. (s; 0 to 0.02; read at start)
+    # sensors.gnss.jitter: 0.001
+    ## New in each fix. (m; 0 to 10; read at start)
+    # sensors.gnss.noise: 0.004
+    ## An error that lasts about a second. (m; 0 to 10; read at start)
+    # sensors.gnss.multipath: 0.008
+    ## An error that lasts about a minute. (m; 0 to 10; read at start)
+    # sensors.gnss.wander: 0.012
+    ## Of the antenna's place; drawn once a run. (m; 0 to 1; read at start)
+    # sensors.gnss.mounting_error: 0.01
+    ## Whether it gives a velocity. (read at start)
+    # sensors.gnss.velocity: true
+    ## Both new in each fix, and lasting. (m/s; 0 to 10; read at start)
+    # sensors.gnss.velocity_noise: 0.03
+    ## Time constant of its smoothing. (s; 0 to 1; read at start)
+    # sensors.gnss.velocity_lag: 0.01
+    ## Both new and lasting. There is a heading with `gnss.baseline_yaw`. (rad; 0 to 1; read at start)
+    # sensors.gnss.heading_noise: 0.005
+    ## Failures: kind, start, duration, size. (read at start)
+    # sensors.gnss.outages: "[]"

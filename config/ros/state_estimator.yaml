@@ -46,5 +46,29 @@
     # estimator.max_lateness: 0.3
     ## Learn the dead time from how the actuators answer. (live)
     # estimator.estimate_delay: true
+    ## The [latitude, longitude] at which x (east) and y (north) are 0. With it, the pose comes from `fix`. (deg; read at start)
+    # gnss.origin: "[]"
+    ## The antenna, ahead of the rear axle. (m; -10 to 10; read at start)
+    # gnss.x: 0.0
+    ## The antenna, left of the centre line. (m; -10 to 10; read at start)
+    # gnss.y: 0.0
+    ## The antenna, above the centre of gravity. (m; -1 to 5; read at start)
+    # gnss.height: 0.0
+    ## By how much a fix and its velocity are older than their stamps. (s; -0.25 to 0.25; read at start)
+    # gnss.latency: 0.0
+    ## Use the receiver's velocity, if it gives one. (read at start)
+    # gnss.use_velocity: true
+    ## The line between two antennas, left of the nose. Without it, no heading is read. (rad; -6.28319 to 6.28319; read at start)
+    # gnss.baseline_yaw: ""
+    ## By how much a heading is older than its stamp. (s; -0.25 to 0.25; read at start)
+    # gnss.heading_latency: 0.0
+    ## Use only fixes whose status is `STATUS_GBAS_FIX`. (read at start)
+    # gnss.require_rtk: true
+    ## A fix that states a larger deviation is too poor to use. (m; 0.001 to 100; read at start)
+    # gnss.max_deviation: 0.08
+    ## Of a fix that states no covariance; by default it is too poor. (m; 0.001 to 100; read at start)
+    # gnss.unstated_deviation: ""
+    ## With a larger deviation, the heading counts as not known. (rad; 0.005 to 0.2; read at start)
+    # gnss.max_heading_deviation: 0.05
     ## Publish odom → base_link, and with `lidar.map` also map → odom and base_link → laser. By default only with `lidar.map`. (read at start)
     # odometry.transforms: ""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 # The configuration sections that each node of the stack offers as parameters.
 STACK = {
-    "state_estimator": ("vehicle", "estimator", "odometry"),
+    "state_estimator": ("vehicle", "estimator", "gnss", "odometry"),
     "path_reference": ("path",),
     "equilibrium_planner": ("vehicle", "reference", "manoeuvre", "goal"),
     "drift_controller": (

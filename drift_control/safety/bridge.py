@@ -14,7 +14,17 @@ from drift_control.safety.settings import SupervisorSettings
 from drift_control.safety.stopping import Stopping, gentle_brake, holds_brake
 from drift_control.safety.supervisor import Change, Deadman, Mode, Supervisor
 from drift_model.scans import Sighting, Whereabouts
-from drift_model.types import NO_POSE, Command, Fault, Plan, PlanColumn, Sample, State
+from drift_model.types import (
+    NO_FIX,
+    NO_HEADING,
+    NO_POSE,
+    Command,
+    Fault,
+    Plan,
+    PlanColumn,
+    Sample,
+    State,
+)
 from drift_model.vehicle import Vehicle
 
 _CLOCK_SLACK = 0.03  # Seconds by which another node's stamp may be ahead of this clock.
@@ -352,7 +362,10 @@ class ActuatorBridge:
         if self._lookout and (trouble := self._lookout.whereabouts.trouble):
             return trouble
         if not state.valid:
-            named = " and ".join(text for fault, text in _FAULTS.items() if fault in state.faults)
+            faults = state.faults
+            if faults & (NO_FIX | NO_HEADING):
+                faults &= ~Fault.POSE_LOST  # They say which part of it is.
+            named = " and ".join(text for fault, text in _FAULTS.items() if fault in faults)
             vague = "too uncertain" if Fault.STARTING in state.faults else "not valid"
             return named or f"the estimate is {vague}"
         if plan is None or not self._is_fresh(t, plan.t):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from drift_io.logs.storage import Channel, Record
-from drift_model.types import Command, PositionSample, Sample, ScanSample, State
+from drift_model.types import Command, GnssSample, PositionSample, Sample, ScanSample, State
 
 
 class Truth(NamedTuple):
@@ -40,7 +40,7 @@ class Change(NamedTuple):
     settings: dict[str, Any]
 
 
-Event = Sample | Command
+Event = Sample | GnssSample | Command
 # Only our own bags hold the last three: a `State` is what the estimator gave at the time.
 Entry = Event | PositionSample | ScanSample | Truth | MotorCurrent | State | Change | Applied
 
@@ -81,7 +81,7 @@ class Log:
 
     `sensors` names what the log holds, out of "pose", "position" (with no heading), "velocity",
     "imu", "wheel_speed", "steering" (measured), "steering_command", "drive_command", "truth",
-    "motor_current", "estimate" and "scan" (only where the pose is found from the scans).
+    "motor_current", "estimate", and "scan" or "gnss" (only where the pose is found from those).
     "speed" means that the wheel speed is really a ground speed.
     A `Command` comes whenever either command changes. **Where one of the two is not in
     `sensors`, its field is a stand-in**, not to be fitted to: the measured steering angle, the

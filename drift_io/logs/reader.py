@@ -9,11 +9,14 @@ from drift_io.logs.csv_log import read_sheets
 from drift_io.logs.foreign_bag import check_given_topics, read_foreign_bag
 from drift_io.logs.log import Log, printable
 from drift_io.logs.own_bag import configuration_of, own_topics, read_own_bag
+from drift_io.logs.receiver import Receiver
 from drift_io.logs.ros_export import is_export, read_export
 from drift_io.logs.scans import Locate, Scans, scan_topic
 from drift_io.logs.settings import OFF, LogSettings
 from drift_io.logs.sheet import Sheet
 from drift_model.errors import InputError
+from drift_model.gnss import GnssSettings
+from drift_model.schema import updated
 from drift_model.vehicle import Vehicle
 
 _EXPECTED = {"pose": "pose", "imu": "IMU", "wheel_speed": "wheel speed"}
@@ -63,6 +66,24 @@ def _read_tables(path: Path, files: list[Path], settings: LogSettings, vehicle: 
     return dataclasses.replace(log, warnings=(*skipped, *log.warnings))
 
 
+def _read_with_receiver(
+    paths: Sequence[Path], settings: LogSettings, vehicle: Vehicle, gnss: GnssSettings
+) -> Log:
+    if _tables_of(paths):
+        raise InputError(
+            f"{paths[0]}: gnss.origin needs a bag; for a table set gnss.origin=[], and give the "
+            "origin as log.pose.origin"
+        )
+    bag = Bag(paths[0])
+    check_given_topics(bag, settings)
+    receiver = Receiver(bag, settings, gnss)
+    without_pose = updated(settings, {"topics.pose": OFF})
+    if topics := own_topics(bag, without_pose):
+        return receiver.join(read_own_bag(bag, topics, without_pose, vehicle), bag.as_written)
+    others = read_foreign_bag(bag, receiver.for_calibration(settings), vehicle)
+    return receiver.join(others, bag.as_received)
+
+
 def drives(paths: Sequence[Path]) -> list[Sequence[Path]]:
     """Group logs by drive: tables are one if they differ and some cannot stand alone."""
     try:
@@ -93,11 +114,13 @@ def open_log(
     settings: LogSettings,
     vehicle: Vehicle,
     locate: Locate | None = None,
+    gnss: GnssSettings | None = None,
 ) -> Log:
     """Open a bag (its folder or a bare file) or a table, and work out what it holds.
 
     Several tables, or a folder of them, are one drive of which each holds some signals.
-    With `locate`, the pose comes from a bag's lidar scans, if it has any.
+    With `locate`, the pose comes from a bag's lidar scans, if it has any. With an origin in
+    `gnss`, a bag's fixes come as the receiver gave them, in place of any pose.
 
     The whole log is checked once, and sensors are compared over `settings.stretch` seconds in
     which the car moves. Raises `InputError`, naming a setting, for what cannot be told. Of
@@ -113,7 +136,10 @@ def open_log(
     path = paths[0]
     scanned = None
     try:
-        if tables := _tables_of(paths):
+        tables = _tables_of(paths)
+        if gnss and gnss.origin:
+            log = _read_with_receiver(paths, settings, vehicle, gnss)
+        elif tables:
             log = _read_tables(path, tables, settings, vehicle)
         else:
             bag = Bag(path)
@@ -134,6 +160,7 @@ def open_log(
     missing = [name for role, name in _EXPECTED.items() if role not in log.sensors]
     if "position" in log.sensors:
         missing[0] = "heading; if it has one, name it with log.columns.yaw"
+        missing[0] += "" if tables else ", or set gnss.origin to estimate it"
     elif scanned and "pose" not in log.sensors:
         missing[0] = f"pose; set lidar.map to find it from {scanned}"
     if locate and "scan" not in log.sensors:

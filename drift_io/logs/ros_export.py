@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 from drift_io.logs.foreign_bag import Message, TopicReader, check_topics
 from drift_io.logs.log import Log
-from drift_io.logs.messages import Row, yaw_of
+from drift_io.logs.messages import Row
 from drift_io.logs.settings import LogSettings
 from drift_io.logs.sheet import Run, Sheet, check_one_drive
 from drift_io.logs.signals import Findings
+from drift_io.topics.topic import yaw_of
 from drift_model.vehicle import Vehicle
 
 _NAN = math.nan

@@ -120,6 +120,8 @@ class LogSettings(Section):
 
     topics: Topics = Topics()
     scan_topic: str | None = _topic("the lidar's scans, which give the pose on `lidar.map`")
+    gnss_velocity_topic: str | None = _topic("a receiver's velocity, with `gnss.origin`")
+    gnss_heading_topic: str | None = _topic("a receiver's heading, with `gnss.baseline_yaw`")
     columns: Columns = Columns()
     pose: PoseMount = PoseMount()
     velocity: VelocityMount = VelocityMount()

@@ -91,8 +91,7 @@ def recorded_settings(text: str | None, log: Path) -> dict[str, Any]:
     return flatten(data)
 
 
-def _recorded_vehicle(log: Path) -> Vehicle:
-    settings = nest(recorded_settings(recorded_configuration(log), log))
+def _recorded_vehicle(settings: dict[str, Any], log: Path) -> Vehicle:
     if "vehicle" not in settings:
         raise InputError(f"{log}: does not say which car drove; give --vehicle")
     return validate(Vehicle, settings["vehicle"], f"{log}: its vehicle")
@@ -110,17 +109,23 @@ def load_for_log(
     `vehicle.wheelbase` may be assigned; it moves both axles.
     """
     car, notes, left_out = None, [], set[str]()
+    receiver = None
     if vehicle and (completed := _complete(locate(vehicle, "vehicles"))):
         car, note, left_out = completed
         notes.append(note)
     elif not vehicle and not scenario:
-        car = _recorded_vehicle(log)
+        recorded = nest(recorded_settings(recorded_configuration(log), log))
+        car = _recorded_vehicle(recorded, log)
+        receiver = recorded.get("gnss")
     parts = [(text, *map(str.strip, text.partition("="))) for text in assignments]
     others = [text for text, key, _, _ in parts if key != "vehicle.wheelbase"]
     with tempfile.TemporaryDirectory() as folder:
         if car:
             vehicle = f"{folder}/vehicle.yaml"
             write_yaml(Path(vehicle), car.model_dump(mode="json"))
+        if receiver:  # Its antenna is a part of the recorded car.
+            files = [f"{folder}/receiver.yaml", *files]
+            write_yaml(Path(files[0]), {"version": CONFIG_FORMAT, "gnss": receiver})
         config = load_config(scenario, vehicle=vehicle, files=files, assignments=others)
     before, after = (flatten((each or config.vehicle).model_dump()) for each in (car, None))
     for text, key, _, value in parts:

@@ -47,7 +47,7 @@ class Outcome:
 
 
 def prepare(path: Path | Sequence[Path], loaded: Loaded, shadow: bool) -> Job:
-    log = open_drive(path, loaded.config)
+    log = open_drive(path, loaded.config, fixed_poses=False)
     if not log.sensors & {"pose", "position", "velocity", "imu", "wheel_speed"}:
         raise InputError(
             f"{log.path}: has no pose, velocity, IMU or wheel speed to estimate from; name one "

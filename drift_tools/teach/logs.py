@@ -14,7 +14,7 @@ from drift_app.config import Config
 from drift_app.drives import open_drive
 from drift_estimation.terrain import BrakingDetector, BrakingEvent
 from drift_io.logs.bag import is_bag
-from drift_io.logs.log import Log, Truth
+from drift_io.logs.log import Event, Log, Truth
 from drift_model.errors import InputError
 from drift_model.lesson import Demonstration
 from drift_model.tables import Table
@@ -22,7 +22,6 @@ from drift_model.types import (
     Array,
     Command,
     ImuSample,
-    Sample,
     State,
     SteeringSample,
     VelocitySample,
@@ -110,7 +109,7 @@ def _states(log: Log, config: Config) -> Iterator[tuple[State, Command | None]]:
     command = None
     due = -math.inf
     for entry in log.entries():
-        if not isinstance(entry, Sample | Command | Truth) or not math.isfinite(entry.t):
+        if not isinstance(entry, Event | Truth) or not math.isfinite(entry.t):
             continue
         if abs(entry.t - due) > _LONGEST_GAP:
             due = entry.t
