@@ -51,6 +51,7 @@ class Receiver:
     ) -> None:
         self._settings = settings
         self._mount = mount
+        self.outages = list(settings.outages)  # May be added to at any time.
         self._random = random
         self._lever = complex(mount.x - vehicle.cg_to_rear, mount.y)
         self._lever += settings.mounting_error * _planar(random)
@@ -95,7 +96,7 @@ class Receiver:
         return arrived
 
     def _outage(self, t: float) -> Outage | None:
-        for outage in self._settings.outages:
+        for outage in self.outages:
             if 0 <= t - outage.start < (math.inf if outage.duration is None else outage.duration):
                 return outage
         return None

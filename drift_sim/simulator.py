@@ -27,7 +27,7 @@ class Simulator:
     ) -> None:
         self.plant = plant
         self.lidar = lidar
-        self._receiver = receiver
+        self.receiver = receiver
         self._sensors = sensors
         self._delay = round(1000 * (vehicle.delay + settings.delay))
         self._pulses = settings.handbrake_pulses
@@ -46,7 +46,7 @@ class Simulator:
     def sense(self) -> list[Reading]:
         """The samples that have arrived since the last call."""
         scans = self.lidar.deliver(self.t) if self.lidar else []
-        fixes = self._receiver.deliver(self._tick) if self._receiver else []
+        fixes = self.receiver.deliver(self._tick) if self.receiver else []
         return [*self._sensors.deliver(self._tick), *scans, *fixes]
 
     def add_faults(self, faults: Iterable[SensorFault]) -> None:
@@ -68,8 +68,8 @@ class Simulator:
             while self._pending and self._pending[0][0] <= self._tick:
                 self._acting = self._pending.popleft()[1]
             stop = self._sensors.next_tick(min(end, self._tick + _LONGEST_STEP))
-            if self._receiver:
-                stop = min(stop, self._receiver.next_tick)
+            if self.receiver:
+                stop = min(stop, self.receiver.next_tick)
             if self._pending:
                 stop = min(stop, self._pending[0][0])
             self.plant.advance(self._disturbed(self._acting), (stop - self._tick) / 1000)
@@ -80,7 +80,7 @@ class Simulator:
     def _measure(self) -> None:
         tilt = self._tilt()
         self._sensors.measure(self._tick, self.truth, tilt)
-        if self._receiver:
-            self._receiver.follow(self._tick, self.truth, tilt)
+        if self.receiver:
+            self.receiver.follow(self._tick, self.truth, tilt)
         if self.lidar:
             self.lidar.follow(self.t, self.truth, tilt)

@@ -41,6 +41,7 @@ _OTHER_CLOCK = 0.5  # Seconds by which a stamp may be ahead.
 _HEADING_STEP = 0.1  # rad
 _FOUND = 0.6  # Share of the largest deviation, below which a heading becomes known.
 _HOPELESS = 0.3  # rad of deviation, beyond which the filter's linearisation fails.
+_GYRO_SURPRISE = 5.0  # Deviations.
 _IMU_LIES = Fault.IMU_FROZEN | Fault.IMU_WRONG
 
 
@@ -116,7 +117,8 @@ class GnssEstimator(StateEstimator):
 
     def _leave_out_wrong_imu(self, t: float) -> None:
         # No heading can contradict the gyro in time, but a car's yaw rate does not step.
-        if self._health.imu_stepped and self._knows_heading and not self._is_headed(t):
+        stepped = self._health.imu_stepped and not self._is_headed(t)
+        if self._knows_heading and (stepped or self._filter.gyro_surprise > _GYRO_SURPRISE):
             self._health.settle(Fault.IMU_WRONG)
         before = self._left_out
         self._left_out = self._health.faults & _IMU_LIES

@@ -25,6 +25,7 @@ _TABLES = {
     "clothoid": "The NMPC on the clothoid, other paths and the donuts.",
     "f1tenth_topics": "A donut through the stock F1TENTH car's topics.",
     "fences": "Random fences at both sizes: does the body stay inside?",
+    "gnss": "Drifting on one GNSS antenna, and stopping when it or the IMU fails.",
     "identification": "Fitted vehicle files, of known cars and of public logs.",
     "learning": "Residual learning.",
     "lidar": "Drifting on the lidar alone, real laps, and boxes on the path.",
