@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import model_validator
 
-from drift_app.tool_settings import ReplaySettings, TuneSettings
+from drift_app.tool_settings import CommissionSettings, ReplaySettings, TuneSettings
 from drift_control.almpc.settings import AlmpcSettings
 from drift_control.fused_nmpc.settings import FusedNmpcSettings
 from drift_control.nmpc.settings import NmpcSettings
@@ -90,6 +90,7 @@ class Config(Section):
     log: LogSettings = LogSettings()
     replay: ReplaySettings = ReplaySettings()
     identify: IdentifySettings = IdentifySettings()
+    commission: CommissionSettings = CommissionSettings()
     plant: PlantSettings = PlantSettings()
     sensors: SensorSettings = SensorSettings()
 

@@ -1,4 +1,4 @@
-"""Settings of `drift tune` and `drift replay`.
+"""Settings of `drift commission`, `drift tune` and `drift replay`.
 
 They are not beside their commands because `Config` holds them, and may not import `drift_tools`.
 """
@@ -9,6 +9,12 @@ from drift_model.schema import Section, setting
 
 MAX_PARAMETERS = 20
 MAX_BUDGET = 1000
+
+
+class CommissionSettings(Section):
+    sideslip: float = setting(0.8, "rad", "The most sideslip to try in any corner.", 0.26, 1.0)
+    rehearsals: int = setting(24, "", "Cars that must all finish for a go.", 2, 500)
+    cures: int = setting(3, "", "Changes to the car to rehearse, at most, after a no go.", 0, 10)
 
 
 class Parameter(Section):

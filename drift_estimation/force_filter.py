@@ -47,6 +47,7 @@ class ForceFilter:
     def __init__(self, vehicle: Vehicle, settings: EstimatorSettings) -> None:
         self._step = compile_step(Structure.of(vehicle))
         self._vehicle = vehicle
+        self._prior = PRIOR._replace(friction=settings.friction_doubt)
         self.reset()
         self.configure(vehicle, settings)
 
@@ -68,7 +69,7 @@ class ForceFilter:
             friction=1.0,
             drive_gain=1.0,
         )
-        self._belief: Array = np.append(mean, np.diag(np.square(PRIOR)))
+        self._belief: Array = np.append(mean, np.diag(np.square(self._prior)))
         self._memory: Array = np.array(Memory())
         self._points: list[Point] = []
         self._t = 0.0

@@ -31,6 +31,9 @@ class EstimatorSettings(Section):
     velocity_drift: float = _noise(0.02, "m/s/√s", "Velocity change that the accelerometer misses.")
     jerk_noise: float = _noise(8.0, "m/s²/√s", "How quickly acceleration may change.")
     yaw_acceleration_noise: float = _noise(1.5, "rad/s/√s", "How quickly yaw rate may change.")
+    friction_doubt: float = setting(
+        0.12, "", "How far the file's friction may be out at the start, as a share.", 0.005, 0.5
+    )
     friction_drift: float = _noise(0.012, "1/√s", "How quickly friction may wander, as a share.")
     residual_drift: float = _noise(0.16, "m/s²/√s", "How quickly unmodelled forces may change.")
     gate: float = setting(6.0, "σ", "A sample further out is an outlier.", 2, 1e3, live=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from drift_model.types import Array
+from drift_model.types import Array, Column
 from drift_model.vehicle import GRAVITY, Vehicle
 
 # Shares of the friction that grip driving may use.
@@ -40,3 +40,23 @@ def torque_along(vehicle: Vehicle, speed: Array, stations: Array) -> Array:
 def smooth_step(value: Array) -> Array:
     value = np.minimum(np.maximum(value, 0.0), 1.0)
     return value * value * (3 - 2 * value)
+
+
+def fade_drift(vehicle: Vehicle, table: Array, share: Array, friction: float) -> Array:
+    """Reference rows that keep a share of the drift, and are gripping for the rest."""
+    s, curvature, asked = table[:, Column.S], table[:, Column.CURVATURE], table[:, Column.SPEED]
+    speed = np.minimum(asked, cornering_speed(curvature, friction))
+    speed = braking_in_time(speed, s, friction)
+    by_speed = vehicle.drive.command == "wheel_speed"
+    gripping = table.copy()
+    gripping[:, Column.SPEED] = gripping[:, Column.WHEEL_SPEED] = speed
+    gripping[:, Column.SIDESLIP] = gripping_sideslip(vehicle, curvature, speed)
+    gripping[:, Column.STEERING] = gripping_steering(vehicle, curvature)
+    gripping[:, Column.DRIVE] = (
+        speed / vehicle.drive.gain if by_speed else torque_along(vehicle, speed, s)
+    )
+    gripping[:, Column.HANDBRAKE] = 0.0
+    rows: Array = gripping + share[:, None] * (table - gripping)
+    turning = curvature - np.gradient(rows[:, Column.SIDESLIP], s)
+    rows[:, Column.YAW_RATE] = rows[:, Column.SPEED] * turning
+    return rows

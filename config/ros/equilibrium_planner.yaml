@@ -26,12 +26,16 @@
     # manoeuvre.keep_sliding: false
     ## A corner the car cannot drift as asked: no plan, or another angle or grip. (read at start)
     # manoeuvre.hard_corners: "refuse"
+    ## Corners with less sideslip than the reference's: s, sideslip. (read at start)
+    # manoeuvre.corners: "[]"
     ## Sideslips to reach, in place of one for each corner: s, sideslip. (read at start)
     # manoeuvre.waypoints: "[]"
     ## Discs to avoid: x, y, radius, pass_on. (read at start)
     # manoeuvre.obstacles: "[]"
     ## Between the body and any edge; by default 0.4 of the car's width. (m; 0 to 100; read at start)
     # manoeuvre.margin: ""
+    ## Plan as if no tyre's stiffness over its friction were more. (1/rad; 5 to 1000; read at start)
+    # manoeuvre.stiffest_tyre: ""
     ## Share of the steering range that a plan may use. (0.05 to 1; read at start)
     # manoeuvre.shares.steering: 0.9
     ## Share of the steering rate, likewise. (0.05 to 1; read at start)

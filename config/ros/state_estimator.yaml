@@ -30,6 +30,8 @@
     # estimator.jerk_noise: 8.0
     ## How quickly yaw rate may change. (rad/s/√s; 1e-06 to 1000; live)
     # estimator.yaw_acceleration_noise: 1.5
+    ## How far the file's friction may be out at the start, as a share. (0.005 to 0.5; read at start)
+    # estimator.friction_doubt: 0.12
     ## How quickly friction may wander, as a share. (1/√s; 1e-06 to 1000; live)
     # estimator.friction_drift: 0.012
     ## How quickly unmodelled forces may change. (m/s²/√s; 1e-06 to 1000; live)

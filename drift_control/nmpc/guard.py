@@ -8,6 +8,7 @@ import numpy as np
 
 from drift_control.nmpc.settings import GuardSettings
 from drift_model import grip
+from drift_model.grip import fade_drift
 from drift_model.types import Array, Column, Reference, State
 from drift_model.vehicle import Vehicle
 
@@ -35,26 +36,6 @@ class _Ramp(NamedTuple):
     def at(self, s: Array) -> Array:
         done = grip.smooth_step((s - self.start) / self.length)
         return self.first + done * (self.last - self.first)
-
-
-def fade_drift(vehicle: Vehicle, table: Array, share: Array, friction: float) -> Array:
-    """Reference rows that keep a share of the drift, and are gripping for the rest."""
-    s, curvature, asked = table[:, Column.S], table[:, Column.CURVATURE], table[:, Column.SPEED]
-    speed = np.minimum(asked, grip.cornering_speed(curvature, friction))
-    speed = grip.braking_in_time(speed, s, friction)
-    by_speed = vehicle.drive.command == "wheel_speed"
-    gripping = table.copy()
-    gripping[:, Column.SPEED] = gripping[:, Column.WHEEL_SPEED] = speed
-    gripping[:, Column.SIDESLIP] = grip.gripping_sideslip(vehicle, curvature, speed)
-    gripping[:, Column.STEERING] = grip.gripping_steering(vehicle, curvature)
-    gripping[:, Column.DRIVE] = (
-        speed / vehicle.drive.gain if by_speed else grip.torque_along(vehicle, speed, s)
-    )
-    gripping[:, Column.HANDBRAKE] = 0.0
-    rows: Array = gripping + share[:, None] * (table - gripping)
-    turning = curvature - np.gradient(rows[:, Column.SIDESLIP], s)
-    rows[:, Column.YAW_RATE] = rows[:, Column.SPEED] * turning
-    return rows
 
 
 class DriftGuard:

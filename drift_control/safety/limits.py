@@ -42,8 +42,8 @@ class Limiter:
         steering, drive = self._steering, self._drive = vehicle.steering, vehicle.drive
         self._wheels = _Servo(steering.rate / steering.gain, steering.lag, period)
         self._motor = _Servo(drive.command_rate, drive.command_lag, period)
-        # A plan from rest asks for one period of ramp at first, which must be enough to set off.
-        self._least_speed = min(drive.min_wheel_speed, drive.ramp * period) / 2
+        # A plan from rest asks for one period of ramp at first, or less where the ramp is quick.
+        self._least_speed = min(drive.min_wheel_speed / 2, drive.ramp * period) / 2
 
     def advance(self, dt: float) -> None:
         self._wheels.advance(dt)

@@ -19,6 +19,7 @@ CHANNELS = ("vx", "vy", "yaw_rate", "wheel_speed", "steering")
 
 _CHUNK = 500  # Steps of an actuator in one call.
 _UNLIMITED = 1e9
+USUAL_WHEEL = 0.02  # An axle's inertia, as a share of the car's mass at the rim.
 
 
 class Window(NamedTuple):
@@ -192,5 +193,10 @@ class Predictor:
             part = np.dstack([states.reshape(len(spans), -1, 4), inputs.modelled_steering[spans]])
             if not by_torque:
                 part[:, :, 3] = inputs.modelled_wheel_speed[spans]
+            elif track.wheel_speed is not None:
+                # Compare impulses. A heavier wheel would hide every error of force, and be chosen.
+                measured = track.wheel_speed[1:][spans]
+                usual = USUAL_WHEEL * vehicle.mass * vehicle.wheel_radius**2
+                part[:, :, 3] = measured + (part[:, :, 3] - measured) * vehicle.axle_inertia / usual
             parts.append(part)
         return np.concatenate(parts)

@@ -52,7 +52,7 @@ class Track:
         return np.asarray(np.gradient(self.motion, STEP, axis=0) + turning)
 
 
-def _covered(grid: Array, t: Array) -> NDArray[np.bool_]:
+def covered(grid: Array, t: Array) -> NDArray[np.bool_]:
     gaps = np.diff(t, prepend=-np.inf, append=np.inf)[t.searchsorted(grid)]
     return np.asarray(gaps <= max(_LONGEST_GAP, min(2.5 * np.median(np.diff(t)), 0.3)))
 
@@ -64,6 +64,12 @@ def _near(grid: Array, t: Array) -> NDArray[np.bool_]:
 
 def _signal(grid: Array, t: Array, values: Any, floor: float, wander: float) -> Any:
     return smooth(grid, [observed(t, values, floor)], 1, wander)[0]
+
+
+def _liveliness(rows: Array) -> float:
+    """A wander that suits a signal's own rates. A light wheel under torque spins up very fast."""
+    rates = (rows[5:, 1] - rows[:-5, 1]) / (rows[5:, 0] - rows[:-5, 0])
+    return float(np.quantile(np.abs(rates), 0.95))
 
 
 def _planar(rows: Array) -> Any:
@@ -83,7 +89,7 @@ def _motion_from_pose(grid: Array, samples: Samples) -> tuple[Any, Array, NDArra
             source = observed(rows[:, 0], _planar(rows), floor, order, turn if order == 2 else None)
             places.append(source._replace(values=source.values * turn))
     place, bad_place = smooth(grid, places, 2, 10.0)
-    usable = _covered(grid, pose[:, 0]) & ~_near(grid, np.append(bad_yaw, bad_place))
+    usable = covered(grid, pose[:, 0]) & ~_near(grid, np.append(bad_yaw, bad_place))
     return np.gradient(place, STEP) * np.exp(-1j * yaw), np.gradient(yaw, STEP), usable
 
 
@@ -95,7 +101,7 @@ def _motion_from_velocity(grid: Array, samples: Samples) -> tuple[Any, Array, ND
     return (
         _signal(grid, velocity[:, 0], _planar(velocity), 5e-3, 10.0),
         _signal(grid, turning[:, 0], turning[:, 1], 5e-3, 40.0),
-        _covered(grid, velocity[:, 0]) & _covered(grid, turning[:, 0]),
+        covered(grid, velocity[:, 0]) & covered(grid, turning[:, 0]),
     )
 
 
@@ -109,8 +115,9 @@ def _track(run: str, whole: Samples, start: float, end: float) -> Track:
     for name, floor, wander in (("wheel_speed", 5e-3, 10.0), ("steering", 2e-4, 30.0)):
         rows, signals[name] = getattr(samples, name), None
         if len(rows):
+            wander = max(wander, _liveliness(rows))
             signals[name] = _signal(grid, rows[:, 0], rows[:, 1], floor, wander)
-            usable &= _covered(grid, rows[:, 0])
+            usable &= covered(grid, rows[:, 0])
         elif len(getattr(whole, name)):
             usable[:] = False
     for name in ("steering_command", "drive_command"):

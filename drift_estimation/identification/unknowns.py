@@ -67,6 +67,27 @@ def _tyres(vehicle: Vehicle, tracks: Sequence[Track]) -> list[Unknown]:
     return [u if u.manoeuvre == _WEAVE else u._replace(lacks=blind) for u in unknowns]
 
 
+def _build(vehicle: Vehicle, tracks: Sequence[Track]) -> list[Unknown]:
+    """The further numbers of a car whose file names its differentials."""
+    if vehicle.drive.differential is None:
+        return []
+    steered = _lacks(tracks, "steering_command")
+    unknowns = [
+        Unknown("track_effect", 0, 2, 0.5, 0.2, _SLIDE, False),
+        Unknown("steering.rate", 0.3, 30, 0.6, 0.2, _FLICK, True, steered),
+    ]
+    if vehicle.drive.differential == "limited_slip":
+        unknowns.append(Unknown("drive.differential_locking", 0, 1, 0.4, 0.2, _SLIDE, False))
+    if vehicle.tyres.model == "weighted_magic_formula":
+        unknowns += [
+            Unknown("tyres.longitudinal.shape", 1.0, 1.9, 0.15, 0.12, _SLIDE),
+            Unknown("tyres.longitudinal_weighting.slope", 0.3, 500, 0.3, 0.2, _SLIDE),
+            Unknown("tyres.lateral_weighting.slope", 0.3, 500, 0.3, 0.2, _SLIDE),
+            Unknown("tyres.asymmetry.shift", -0.1, 0.1, 0.03, 0.02, _SLIDE, False),
+        ]
+    return unknowns
+
+
 def unknowns_of(vehicle: Vehicle, tracks: Sequence[Track]) -> list[Unknown]:
     length, drive = vehicle.wheelbase, vehicle.drive
     inertia = vehicle.mass * length**2 / 4
@@ -76,6 +97,7 @@ def unknowns_of(vehicle: Vehicle, tracks: Sequence[Track]) -> list[Unknown]:
     shifts = "accelerate and brake hard while turning"
     unknowns = [
         *_tyres(vehicle, tracks),
+        *_build(vehicle, tracks),
         Unknown("yaw_inertia", 0.15 * inertia, 5 * inertia, 0.6, 0.2, _FLICK),
         Unknown("cg_to_front", 0.2 * length, 0.8 * length, 0.2, 0.06, _CIRCLE),
         Unknown("cg_height", 0, 0.5 * length, 0.15 * length, 0.04 * length, shifts, False),

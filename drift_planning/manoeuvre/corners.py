@@ -14,6 +14,7 @@ from drift_planning.manoeuvre.request import Request, metres, runs
 _EASINGS = (1.0, 0.85, 1.15, 0.7, 1.3, 0.55)  # Multiples of the asked sideslip, in the order tried.
 _TYPICAL_RADIUS = 10.0  # Wheelbases.
 _TYPICAL_SIDESLIP = 0.6
+_PLACES_BEHIND = 1000
 
 
 class Drift(NamedTuple):
@@ -44,8 +45,24 @@ def _hindrance(request: Request, steady: Equilibrium) -> str | None:
     return reason and f"{reason} within manoeuvre.shares"
 
 
+def _asked_sideslip(request: Request, start: float, end: float) -> float:
+    """The least of `manoeuvre.corners` that falls in a stretch, and of the reference's."""
+    reference = request.reference
+    lap = request.road.length if request.road.closed else math.inf
+    corners = request.settings.corners
+    if corners and start == 0 and request.road.closed:  # The corner may begin before the start.
+        behind = np.linspace(0.0, -lap, _PLACES_BEHIND)
+        bends = request.road.sample(behind).curvature
+        tight = (
+            bends * np.sign(request.road.sample(end / 2).curvature) * reference.drift_radius >= 1
+        )
+        start = -lap if tight.all() else float(behind[tight.argmin()])
+    inside = [corner.sideslip for corner in corners if (corner.s - start) % lap <= end - start]
+    return min([*inside, reference.sideslip])
+
+
 def _steady_drift(
-    request: Request, solver: EquilibriumSolver, curvature: float
+    request: Request, solver: EquilibriumSolver, curvature: float, sideslip: float
 ) -> tuple[Equilibrium | None, str]:
     """The drift to aim for, if any, and why it is not the one asked for."""
     reference = request.reference
@@ -53,7 +70,7 @@ def _steady_drift(
     for easing in _EASINGS if request.settings.hard_corners == "ease" else _EASINGS[:1]:
         try:
             if reference.steering is None:
-                steady = solver.solve(curvature, sideslip=min(easing * reference.sideslip, 1.3))
+                steady = solver.solve(curvature, sideslip=min(easing * sideslip, 1.3))
             else:
                 steering = easing * reference.steering * math.copysign(1, curvature)
                 steady = solver.solve(curvature, steering=steering)
@@ -92,10 +109,14 @@ def corner_drifts(request: Request, s: Array, curvature: Array) -> tuple[list[Dr
         size = np.abs(curvature[first : last + 1])
         size = np.minimum(size, size[along <= request.distance].max())  # The run-out is not asked.
         apex = int(np.argmax(size >= 0.999 * size.max()))
-        steady, remark = _steady_drift(request, solver, math.copysign(size.max(), tight[first]))
+        sideslip = _asked_sideslip(request, s[first], s[last])
+        if sideslip == 0 and reference.steering is None:
+            continue
+        bend = math.copysign(size.max(), tight[first])
+        steady, remark = _steady_drift(request, solver, bend, sideslip)
         if not steady and request.settings.hard_corners == "refuse":
             raise InfeasibleError(f"at {metres(along[apex])} {remark}")
-        asked = abs(steady.sideslip) if steady and not remark else reference.sideslip
+        asked = abs(steady.sideslip) if steady and not remark else sideslip
         end = min(s[last], request.distance)
         corners.append(
             Corner(s[first], end, np.sign(tight[first]) / size.max(), asked, 0.0, remark)

@@ -81,6 +81,17 @@ class _Windows:
         self.values = self._guesses[1].copy()
         self.values[0] = _start(request)
 
+    def _like_last_lap(self, rows: slice, guess: Array) -> Array:
+        """Start from the lap before, wherever that was asked for the same motion."""
+        road = self._request.road
+        s, asked = self._schedule.road.s, self._schedule.stages
+        before = s[rows] - (road.length if road.closed else np.inf)
+        alike = (before > 0) & (before < s[rows.start])
+        for values, tolerance in ((asked.sideslip, 0.05), (np.log(asked.speed + 1e-3), 0.1)):
+            alike &= np.abs(np.interp(before, s, values) - values[rows]) < tolerance
+        earlier = np.column_stack([np.interp(before, s, column) for column in self.values.T])
+        return np.where(alike[:, None], earlier, guess)
+
     def solve(self, rows: slice, kept: slice) -> None:
         """Ask for less of the drifts until the `kept` rows are a motion that fits the road."""
         request = self._request
@@ -93,10 +104,15 @@ class _Windows:
                 grip[rows] + ambition * (drift[rows] - grip[rows])
                 for grip, drift in (self._stages, self._guesses)
             )
+            guess = self._like_last_lap(rows, guess) if ambition == 1 else guess
             guess = np.clip(guess / self._scales, lower, upper)
             solution = self._solver.solve(guess, lower, upper, stages[1:])
             self.values[rows] = solution.nodes * self._scales
             worst = rows.start + int(solution.defects.argmax())
+            if solution.defects.max() > _DEFECT and worst == 0 and request.start_speed == 0:
+                # Stiff tyres can defeat the step from rest. A crawling car rolls as guessed.
+                self.values[1] = guess[1] * self._scales
+                return self.solve(slice(1, rows.stop), slice(1, kept.stop))
             if solution.defects.max() > _DEFECT:
                 failure: str | None = review.no_motion(request, schedule, nodes, worst)
             else:

@@ -1,5 +1,6 @@
 """The planner that serves an optimised manoeuvre, and the cache that keeps it."""
 
+import dataclasses
 import json
 import math
 import pathlib
@@ -21,14 +22,15 @@ from drift_planning.manoeuvre.corners import Corner
 from drift_planning.manoeuvre.corridor import least_between
 from drift_planning.manoeuvre.optimise import ShowProgress, optimise
 from drift_planning.manoeuvre.request import Request
+from drift_planning.manoeuvre.resuming import Resumer
 from drift_planning.manoeuvre.route import tabulate
 from drift_planning.manoeuvre.schedule import make_schedule
+from drift_planning.manoeuvre.softening import softened
 from drift_planning.planner import fill_time, window
 from drift_planning.settings import ReferenceSettings
 
 PLAN_FORMAT = 1
 _WINDOW_ROWS = 128
-_PULL_AWAY = 0.3  # Speed scales. A reference of no speed would hold a standing car for ever.
 
 
 def _content(request: Request) -> Iterator[str | bytes]:
@@ -85,6 +87,8 @@ class ManoeuvrePlanner:
     """
 
     def __init__(self, request: Request, show: ShowProgress = lambda share, text: None) -> None:
+        if stiffest := request.settings.stiffest_tyre:
+            request = dataclasses.replace(request, vehicle=softened(request.vehicle, stiffest))
         self._request = request
         table, end, self.corners = _load_or_plan(request, show)
         self.path = Path(PathPoints(*np.ascontiguousarray(table.T[: len(PathPoints._fields)])))
@@ -98,9 +102,10 @@ class ManoeuvrePlanner:
         for side in (Column.LEFT, Column.RIGHT):
             half = vehicle.length / 2
             served[:, side] = least_between(s, table[:, side], s - half, s + half)
-        crawl = min(_PULL_AWAY * vehicle.speed_scale, float(table[:, Column.SPEED].max()))
+        crawl = min(request.pull_away, float(table[:, Column.SPEED].max()))
         starting = int(np.argmax(table[:, Column.SPEED] >= crawl))
         served[:starting, Column.SPEED :] = table[starting, Column.SPEED :]
+        self._resumer = Resumer(request, table, s[starting] + vehicle.wheelbase, end)
         self._most_pace = max(vehicle.drive.max_wheel_speed / table[:, Column.WHEEL_SPEED].max(), 1)
 
     def configure(self, vehicle: Vehicle, settings: ReferenceSettings) -> None:
@@ -120,6 +125,7 @@ class ManoeuvrePlanner:
         table[:, [Column.SPEED, Column.YAW_RATE, Column.WHEEL_SPEED]] *= pace
         table[:, Column.DRIVE] *= pace if vehicle.drive.command == "wheel_speed" else pace**2
         start = table[0, Column.TIME]
+        table = self._resumer.adjusted(table, progress, pace)
         fill_time(table)
         table[:, Column.TIME] += start
         return Reference(progress.t, progress.s, table)

@@ -96,7 +96,53 @@ def node_scales(vehicle: Vehicle) -> Array:
     return np.array([vehicle.wheelbase, 1, speed, speed, rate, speed, 1, vehicle.drive_scale])
 
 
-def overhangs(vehicle: Vehicle, node: Node, stage: Stage) -> list[Scalar]:
+class _Figures(NamedTuple):
+    """What a step needs of the vehicle beside its `Parameters`, as floats or as symbols."""
+
+    time_scale: Scalar
+    body_centre: Scalar
+    length: Scalar
+    width: Scalar
+    per_watt: Scalar  # Of the most power.
+    max_torque: Scalar
+    sliding_slip: Scalar
+    steering_rate: Scalar
+    steering_lag: Scalar
+    drive_rate: Scalar
+    drive_lag: Scalar
+    # Rates are weighed against what the actuator can do, or the car can use if that is less.
+    useful_steering_rate: Scalar
+    useful_drive_rate: Scalar
+    wheel_defect_scale: Scalar
+
+    @classmethod
+    def of(cls, vehicle: Vehicle) -> "_Figures":
+        steering = vehicle.steering
+        drive = vehicle.drive
+        time_scale = vehicle.time_scale
+        to_lock = steering.angle_range[1] / (steering.lag + time_scale / 2)
+        # Light wheels would make theirs the only equation that counts.
+        spin_up = vehicle.mass * GRAVITY * vehicle.wheel_radius**2 / vehicle.axle_inertia
+        by_torque = drive.command == "torque"
+        return cls(
+            time_scale=time_scale,
+            body_centre=vehicle.body_centre,
+            length=vehicle.length,
+            width=vehicle.width,
+            per_watt=1 / drive.max_power if drive.max_power else 0.0,
+            max_torque=drive.max_torque,
+            sliding_slip=sliding_slip(vehicle),
+            steering_rate=steering.rate,
+            steering_lag=steering.lag,
+            drive_rate=drive.command_rate,
+            drive_lag=drive.command_lag,
+            useful_steering_rate=min(steering.rate, to_lock),
+            useful_drive_rate=min(drive.command_rate, 1.5 * vehicle.drive_scale / time_scale),
+            wheel_defect_scale=spin_up * time_scale / 4 if by_torque else vehicle.speed_scale,
+        )
+
+
+def overhangs(vehicle: Vehicle | _Figures, node: Node, stage: Stage) -> list[Scalar]:
     """How far the body's corners are into the margin: front left and right, then the rear."""
     cos, sin = ca.cos(node.heading_error), ca.sin(node.heading_error)
     centre = vehicle.body_centre
@@ -121,39 +167,39 @@ def _excess(value: Scalar, rounding: float) -> Scalar:
     return (value + ca.sqrt(value**2 + rounding**2)) / 2
 
 
-def _cost(vehicle: Vehicle, node: Node, stage: Stage, slews: tuple[Scalar, Scalar]) -> Scalar:
+def _cost(
+    structure: Structure,
+    car: Parameters,
+    figures: _Figures,
+    node: Node,
+    stage: Stage,
+    slews: tuple[Scalar, Scalar],
+) -> Scalar:
     weights = _Weights()
-    scale = vehicle.speed_scale
-    drive = vehicle.drive
-    tyres = vehicle.tyres
+    scale = car.speed_scale
     actuation = Actuation(node.steering, node.drive)
-    forces = axle_forces(Structure.of(vehicle), Parameters.of(vehicle), node.motion, actuation)
+    # A single track gives the slips, and the drive's force closely enough, at far less cost.
+    forces = axle_forces(structure._replace(four_wheels=False), car, node.motion, actuation)
     speed = ca.sqrt(node.vx**2 + node.vy**2 + (0.1 * CREEP_SPEED * scale) ** 2)
     sideslip = ca.atan2(node.vy, ca.sqrt(node.vx**2 + (CREEP_SPEED * scale) ** 2))
-    front = ca.atan(forces.front_slip_y) * tyres.front.stiffness / vehicle.friction
+    front = ca.atan(forces.front_slip_y) * car.front.stiffness / car.friction
     front = ca.sqrt(front**2 + 0.1**2)
     rear = (forces.rear_slip_x**2 + ca.atan(forces.rear_slip_y) ** 2) * (
-        tyres.rear.stiffness / vehicle.friction
+        car.rear.stiffness / car.friction
     ) ** 2
     gripping = (1 - stage.sliding) ** 8
     released = 1 - stage.handbrake
     speed_weight = weights.drift_speed + gripping * weights.grip_speed
     sideslip_weight = weights.changing_sideslip + stage.firmness * weights.sideslip
-    beyond = [_excess(value / vehicle.wheelbase, 0.01) for value in overhangs(vehicle, node, stage)]
+    beyond = [_excess(value / car.wheelbase, 0.01) for value in overhangs(figures, node, stage)]
     force = forces.front_x + forces.rear_x
-    if drive.max_power:
-        beyond.append(_excess(force * node.wheel_speed / drive.max_power - 1, 0.01))
-    if drive.command == "wheel_speed":
-        beyond.append(_excess(force * vehicle.wheel_radius / drive.max_torque - 1, 0.01))
-    steering = vehicle.steering
-    time_scale = vehicle.time_scale
-    # Rates are weighed against what the actuator can do, or the car can use if that is less.
-    steering_rate = min(steering.rate, steering.angle_range[1] / (steering.lag + time_scale / 2))
-    drive_rate = min(drive.command_rate, 1.5 * vehicle.drive_scale / time_scale)
-    spin_lacking = _excess(1 - forces.rear_slip_x / (_SPIN_RESERVE * sliding_slip(vehicle)), 0.1)
-    turning = (node.yaw_rate / speed - stage.curvature) * vehicle.wheelbase
+    beyond.append(_excess(force * node.wheel_speed * figures.per_watt - 1, 0.01))
+    if structure.speed_command:
+        beyond.append(_excess(force * car.wheel_radius / figures.max_torque - 1, 0.01))
+    spin_lacking = _excess(1 - forces.rear_slip_x / (_SPIN_RESERVE * figures.sliding_slip), 0.1)
+    turning = (node.yaw_rate / speed - stage.curvature) * car.wheelbase
     return (
-        weights.lateral * (node.lateral / vehicle.wheelbase) ** 2
+        weights.lateral * (node.lateral / car.wheelbase) ** 2
         + weights.course * (node.heading_error + sideslip) ** 2
         + weights.turning * gripping * turning**2
         + sideslip_weight * (sideslip - stage.sideslip) ** 2
@@ -163,8 +209,8 @@ def _cost(vehicle: Vehicle, node: Node, stage: Stage, slews: tuple[Scalar, Scala
         + weights.front_slip * front**2
         + weights.front_reserve * _excess(front - _FRONT_RESERVE, 0.3) ** 2
         + weights.front_limit * _excess(front - stage.front_limit, 0.1) ** 2
-        + weights.steering_rate * (slews[0] / steering_rate) ** 2
-        + weights.drive_rate * (slews[1] / drive_rate) ** 2
+        + weights.steering_rate * (slews[0] / figures.useful_steering_rate) ** 2
+        + weights.drive_rate * (slews[1] / figures.useful_drive_rate) ** 2
         + weights.spinning * stage.spinning * spin_lacking**2
         + weights.limit * ca.sumsqr(ca.vertcat(*beyond))
     )
@@ -179,6 +225,7 @@ class Step(NamedTuple):
     constraints: Any
     lower: Array
     upper: Array
+    numbers: tuple[float, ...] = ()  # Of the vehicle, if they follow the stage in its symbols.
 
 
 def _within(vehicle: Vehicle, old: Node, new: Node, handbrake: Scalar) -> Node:
@@ -197,8 +244,23 @@ def _within(vehicle: Vehicle, old: Node, new: Node, handbrake: Scalar) -> Node:
 
 
 def build_step(vehicle: Vehicle) -> Step:
-    """`vehicle` has only the limits that the plan may use."""
-    scales = node_scales(vehicle)
+    """`vehicle` has only the limits that the plan may use.
+
+    The four-wheel model is too slow to interpret. Its numbers stay symbols, so that it is compiled
+    once for all cars.
+    """
+    structure = Structure.of(vehicle)
+    car = Parameters.of(vehicle)
+    figures = _Figures.of(vehicle)
+    scales = ca.DM(node_scales(vehicle))
+    numbers: tuple[float, ...] = ()
+    symbols = []
+    if structure.four_wheels:
+        numbers = (*car.flat(), *figures, *node_scales(vehicle))
+        car = Parameters.symbols()
+        figures = _Figures(*map(ca.SX.sym, _Figures._fields))
+        scales = ca.SX.sym("scales", len(Node._fields))
+        symbols = [*car.flat(), *figures, scales]
     size = len(Node._fields)
     nodes = ca.SX.sym("nodes", 2 * size)
     given = ca.SX.sym("stage", len(Stage._fields))
@@ -211,28 +273,25 @@ def build_step(vehicle: Vehicle) -> Step:
     time = (stage.ahead - new.lateral * ca.sin(stage.turn)) / forward
     within = _within(vehicle, old, new, stage.handbrake)
     actuation = Actuation(within.steering, within.drive, stage.handbrake)
-    rates = dynamic_rates(Structure.of(vehicle), Parameters.of(vehicle), within.motion, actuation)
+    rates = dynamic_rates(structure, car, within.motion, actuation)
     defects = ca.vertcat(
         stage.aside + new.lateral * ca.cos(stage.turn) - old.lateral - time * sideways,
         new.heading_error + stage.turn - old.heading_error - time * yaw_rate,
         ca.vertcat(*new.motion) - ca.vertcat(*old.motion) - time * ca.vertcat(*rates),
     )
-    steering = vehicle.steering
-    drive = vehicle.drive
-    defect_scales = scales[:6].copy()
-    if drive.command == "torque":  # Light wheels would make theirs the only equation that counts.
-        spin_up = vehicle.mass * GRAVITY * vehicle.wheel_radius**2 / vehicle.axle_inertia
-        defect_scales[-1] = spin_up * vehicle.time_scale / 4
+    defects /= ca.vertcat(scales[:5], figures.wheel_defect_scale)
 
     slews = (new.steering - old.steering) / time, (new.drive - old.drive) / time
     # A lagging actuator must be sent a command ahead of where it is.
     limited = ca.vertcat(
-        slews[0] / steering.rate,
-        slews[1] / drive.command_rate,
-        new.steering + steering.lag * slews[0],
-        (new.drive + drive.command_lag * slews[1]) / vehicle.drive_scale,
+        slews[0] / figures.steering_rate,
+        slews[1] / figures.drive_rate,
+        new.steering + figures.steering_lag * slews[0],
+        (new.drive + figures.drive_lag * slews[1]) / scales[-1],
     )
-    ranges = [(-1, 1), (-1, 1), steering.angle_range, np.divide(drive.planning_range, scales[-1])]
-    lower, upper = np.vstack([np.zeros((6, 2)), ranges]).T
-    cost = _cost(vehicle, new, stage, slews) * stage.duration / vehicle.time_scale
-    return Step(nodes, given, cost, ca.vertcat(defects / defect_scales, limited), lower, upper)
+    drive_range = np.divide(vehicle.drive.planning_range, vehicle.drive_scale)
+    ranges = [(-1, 1), (-1, 1), vehicle.steering.angle_range, drive_range]
+    lower, upper = np.vstack([np.zeros((6, 2)), np.array(ranges)]).T
+    cost = _cost(structure, car, figures, new, stage, slews) * stage.duration / figures.time_scale
+    constraints = ca.vertcat(defects, limited)
+    return Step(nodes, ca.vertcat(given, *symbols), cost, constraints, lower, upper, numbers)

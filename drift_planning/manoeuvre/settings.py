@@ -28,6 +28,13 @@ class Waypoint(Section):
     sideslip: float = setting(..., "rad", "Negative in a left-hand drift.", -1.3, 1.3)
 
 
+class CornerSideslip(Section):
+    """The sideslip for one corner, on every lap."""
+
+    s: float = setting(..., "m", "A place in the corner, along the road's first lap.", 0)
+    sideslip: float = setting(..., "rad", "Its size; 0: grip.", 0, 1.3)
+
+
 def _share(default: float, description: str) -> Any:
     return setting(default, "", description, 0.05, 1)
 
@@ -54,12 +61,18 @@ class ManoeuvreSettings(Section):
     hard_corners: Literal["refuse", "ease"] = setting(
         "refuse", "", "A corner the car cannot drift as asked: no plan, or another angle or grip."
     )
+    corners: tuple[CornerSideslip, ...] = setting(
+        (), "", "Corners with less sideslip than the reference's: s, sideslip."
+    )
     waypoints: tuple[Waypoint, ...] = setting(
         (), "", "Sideslips to reach, in place of one for each corner: s, sideslip."
     )
     obstacles: tuple[Obstacle, ...] = setting((), "", "Discs to avoid: x, y, radius, pass_on.")
     margin: float | None = setting(
         None, "m", "Between the body and any edge; by default 0.4 of the car's width.", 0, 100
+    )
+    stiffest_tyre: float | None = setting(
+        None, "1/rad", "Plan as if no tyre's stiffness over its friction were more.", 5, 1000
     )
     shares: Shares = Shares()
 

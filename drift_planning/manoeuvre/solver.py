@@ -3,14 +3,17 @@
 Derivatives are formed for one step and then repeated, so setting up costs the same at any length.
 """
 
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
+from drift_model.cache import cached, compile_library
 from drift_model.types import Array
 from drift_planning.manoeuvre.problem import Step
 
+_QUICK_TO_COMPILE = ("-Og",)  # A Hessian is one function of many thousand lines.
 _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
@@ -33,8 +36,8 @@ class Solution(NamedTuple):
 
 
 def _assembled(blocks: Any, pattern: Any, strides: tuple[int, int], shape: tuple[int, int]) -> Any:
-    """Add up each step's column of non-zeros, as blocks `strides` apart down the diagonal."""
-    steps = np.arange(blocks.shape[1])[:, None]
+    """Add up the steps' matrices, which stand side by side, `strides` apart down the diagonal."""
+    steps = np.arange(blocks.shape[1] // pattern.size2())[:, None]
     rows, columns = (
         (np.array(indices) + stride * steps).ravel()
         for indices, stride in zip(pattern.get_triplet(), strides, strict=True)
@@ -42,27 +45,49 @@ def _assembled(blocks: Any, pattern: Any, strides: tuple[int, int], shape: tuple
     places, slots = np.unique(columns * shape[0] + rows, return_inverse=True)
     whole = ca.Sparsity.triplet(*shape, (places % shape[0]).tolist(), (places // shape[0]).tolist())
     gather = ca.Sparsity.triplet(len(places), len(slots), slots.tolist(), list(range(len(slots))))
-    return ca.sparsity_cast(ca.mtimes(ca.DM(gather, 1.0), ca.vec(blocks)), whole)
+    entries = ca.sparsity_cast(blocks, ca.Sparsity.dense(len(slots)))
+    return ca.sparsity_cast(ca.mtimes(ca.DM(gather, 1.0), entries), whole)
+
+
+def _function(step: Step, name: str, outputs: list[Any], *more: Any) -> Any:
+    return ca.Function(name, [step.nodes, step.stage, *more], outputs, {"cse": True})
+
+
+def _derivatives(step: Step) -> list[Any]:
+    """The constraints; the same with their Jacobian; and the Lagrangian's Hessian."""
+    weight = ca.SX.sym("weight")
+    prices = ca.SX.sym("prices", step.constraints.numel())
+    lagrangian = weight * step.cost + ca.dot(prices, step.constraints)
+    jacobian = ca.jacobian(step.constraints, step.nodes)
+    hessian = ca.triu(ca.hessian(lagrangian, step.nodes)[0])
+    return [
+        _function(step, "constraints", [step.constraints]),
+        _function(step, "slopes", [step.constraints, jacobian]),
+        _function(step, "bends", [hessian], weight, prices),
+    ]
+
+
+def _compiled_derivatives(step: Step) -> list[Any]:
+    def build(folder: Path) -> None:
+        generator = ca.CodeGenerator("source.c")
+        for function in _derivatives(step):
+            generator.add(function)
+        generator.generate(f"{folder}/")
+        compile_library([folder / "source.c"], folder / "library.so", _QUICK_TO_COMPILE)
+
+    equations = _function(step, "step", [step.cost, step.constraints]).serialize()
+    library = cached("manoeuvre_step", [equations], build) / "library.so"
+    return [ca.external(name, str(library)) for name in ("constraints", "slopes", "bends")]
 
 
 class ChainSolver:
     def __init__(self, step: Step) -> None:
         self._step = step
         self._size = step.nodes.numel() // 2
-        weight = ca.SX.sym("weight")
-        prices = ca.SX.sym("prices", step.constraints.numel())
-        lagrangian = weight * step.cost + ca.dot(prices, step.constraints)
-        jacobian = ca.jacobian(step.constraints, step.nodes)
-        hessian = ca.triu(ca.hessian(lagrangian, step.nodes)[0])
-        self._patterns = jacobian.sparsity(), hessian.sparsity()
-
-        def function(name: str, outputs: list[Any], *more: Any) -> Any:
-            return ca.Function(name, [step.nodes, step.stage, *more], outputs, {"cse": True})
-
-        self._cost = function("cost", [step.cost])
-        self._constraints = function("constraints", [step.constraints])
-        self._jacobian = function("jacobian", [step.constraints, jacobian.nz[:]])
-        self._hessian = function("hessian", [hessian.nz[:]], weight, prices)
+        self._cost = _function(step, "cost", [step.cost])
+        derive = _compiled_derivatives if step.numbers else _derivatives
+        self._constraints, self._jacobian, self._hessian = derive(step)
+        self._patterns = self._jacobian.sparsity_out(1), self._hessian.sparsity_out(0)
         self._solvers: dict[int, Any] = {}
 
     def _build(self, count: int) -> Any:
@@ -108,7 +133,7 @@ class ChainSolver:
             x0=guess.ravel(),
             lbx=lower.ravel(),
             ubx=upper.ravel(),
-            p=stages.ravel(),
+            p=np.hstack([stages, np.tile(step.numbers, (count, 1))]).ravel(),
             lbg=np.tile(step.lower, count),
             ubg=np.tile(step.upper, count),
         )

@@ -23,6 +23,7 @@ _Show = Callable[[float, str], None]
 _TABLES = {
     "builds": "Which builds of a 1:10 car can drift.",
     "clothoid": "The NMPC on the clothoid, other paths and the donuts.",
+    "commission": "Random cars, from a minute of driving to their first drift.",
     "f1tenth_topics": "A donut through the stock F1TENTH car's topics.",
     "fences": "Random fences at both sizes: does the body stay inside?",
     "gnss": "Drifting on one GNSS antenna, and stopping when it or the IMU fails.",

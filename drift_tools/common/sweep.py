@@ -64,11 +64,12 @@ def _files_in(job: Record) -> list[str]:
 class Workers(contextlib.AbstractContextManager["Workers"]):
     """Local processes (`DRIFT_WORKERS` of them; by default one a core), or a Dask cluster."""
 
-    def __init__(self, scheduler: str | None = None) -> None:
+    def __init__(self, scheduler: str | None = None, count: int | None = None) -> None:
         self._pool: futures.ProcessPoolExecutor | None = None
         self._client: Any = None
         chosen = os.environ.get("DRIFT_WORKERS", "")
         self.count = max(int(chosen), 1) if chosen.isdecimal() else len(os.sched_getaffinity(0))
+        self.count = count or self.count
         if scheduler:
             try:
                 from distributed import Client

@@ -2,7 +2,9 @@
 
 import array
 import itertools
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from drift_estimation.identification.tracks import Samples, Track, make_tracks
 from drift_io.logs.log import Applied, Log, MotorCurrent, Truth
 from drift_model.errors import InputError
 from drift_model.types import (
+    Array,
     Command,
     ImuSample,
     PoseSample,
@@ -35,12 +38,31 @@ _WIDTHS = {
 }
 
 
-def _samples(run: Log, vehicle: Vehicle) -> Samples:
+class Drive(NamedTuple):
+    """One run of a log."""
+
+    name: str
+    log: Log
+    samples: Samples
+    pose_latency: float  # Seconds by which a pose arrives after the other sensors of its time.
+
+
+def _tables(run: Log) -> tuple[dict[type, Array], float]:
     numbers = {kind: array.array("d") for kind in _WIDTHS}
+    ages = array.array("d")
+    newest = -math.inf
     for entry in run.entries():
         if type(entry) in numbers:
             numbers[type(entry)].extend(entry[: _WIDTHS[type(entry)]])  # type: ignore[index,arg-type]
+        if isinstance(entry, PoseSample | ImuSample | WheelSample) and math.isfinite(entry.t):
+            newest = max(newest, entry.t)
+            if isinstance(entry, PoseSample):
+                ages.append(newest - entry.t)
     tables = {kind: np.array(numbers[kind]).reshape(-1, width) for kind, width in _WIDTHS.items()}
+    return tables, float(np.quantile(ages or [0.0], 0.8))
+
+
+def _samples(run: Log, tables: dict[type, Array], vehicle: Vehicle) -> Samples:
     pose, velocity, commands = tables[PoseSample], tables[VelocitySample], tables[Command]
     # A simulator's truth must not flatter the fit, so it serves only where nothing else can.
     truth = tables[Truth][: 0 if len(pose) or len(velocity) else None]
@@ -89,7 +111,7 @@ def _check(log: Log) -> None:
         )
 
 
-def gather_tracks(logs: Sequence[Log], vehicle: Vehicle) -> list[Track]:
+def gather_drives(logs: Sequence[Log], vehicle: Vehicle) -> list[Drive]:
     """Each run is named as in its file; with several logs, after the log's own name."""
     for log in logs:
         _check(log)
@@ -98,7 +120,7 @@ def gather_tracks(logs: Sequence[Log], vehicle: Vehicle) -> list[Track]:
             f"{logs[-1].path}: the logs last longer than the limit of {MAX_SECONDS / 60:g} "
             "minutes; a few minutes of lively driving are enough"
         )
-    tracks: list[Track] = []
+    drives = []
     names: set[str] = set()
     for log in logs:
         for run in log.runs():
@@ -106,5 +128,11 @@ def gather_tracks(logs: Sequence[Log], vehicle: Vehicle) -> list[Track]:
             name = ":".join(filter(None, parts))
             name += f"#{len(names) + 1}" if name in names else ""
             names.add(name)
-            tracks += make_tracks(name, _samples(run, vehicle))
-    return tracks
+            tables, pose_latency = _tables(run)
+            drives.append(Drive(name, log, _samples(run, tables, vehicle), pose_latency))
+    return drives
+
+
+def gather_tracks(logs: Sequence[Log], vehicle: Vehicle) -> list[Track]:
+    drives = gather_drives(logs, vehicle)
+    return [track for drive in drives for track in make_tracks(drive.name, drive.samples)]

@@ -11,6 +11,7 @@ from drift_app.report.page import Page
 from drift_app.report.steady_drifts import add_envelope, both_hands
 from drift_app.results import RESULT_FILES, write_config, write_summary
 from drift_estimation.identification.forces import measure_forces, tyre_curve
+from drift_estimation.identification.prediction import Predictor
 from drift_estimation.identification.smoothing import STEP
 from drift_estimation.identification.unknowns import values_of
 from drift_io.logs.log import Log
@@ -36,23 +37,23 @@ def fitted_rows(result: Identified) -> list[tuple[str, float, float, float, str]
     ]
 
 
-def _add_tyres(page: Page, result: Identified) -> None:
-    for name, axle in measure_forces(result.fitted, result.vehicle).items():
+def add_tyres(page: Page, fitted: Predictor, vehicle: Vehicle, start: Vehicle) -> None:
+    for name, axle in measure_forces(fitted, vehicle).items():
         slips = np.linspace(0, min(1.1 * np.quantile(axle.slip, 0.98), 3.0), 200)
         series = [
             Series("measured", axle.slip, axle.measured, "dots"),
-            Series("fitted", slips, tyre_curve(result.vehicle, name, slips)),
-            Series("starting file", slips, tyre_curve(result.start, name, slips), "dashed"),
+            Series("fitted", slips, tyre_curve(vehicle, name, slips)),
+            Series("starting file", slips, tyre_curve(start, name, slips), "dashed"),
         ]
-        if result.vehicle.tyres.model == "weighted_magic_formula":  # Not one curve of the slip.
+        if vehicle.tyres.model == "weighted_magic_formula":  # Not one curve of the slip.
             series.append(Series("fitted, combined", axle.slip, axle.modelled, "dots"))
-        top = 1.5 * max(float(np.quantile(axle.measured, 0.9)), result.vehicle.friction)
+        top = 1.5 * max(float(np.quantile(axle.measured, 0.9)), vehicle.friction)
         title = f"{name.capitalize()} force per unit load"
         view = ((0.0, max(float(slips[-1]), 1e-3)), (0.0, top))
         page.add_markup(line_chart(title, "combined slip", series, (), tall=True, view=view))
 
 
-def _add_predictions(page: Page, start: Vehicle, validation: Validation) -> None:
+def add_predictions(page: Page, start: Vehicle, validation: Validation) -> None:
     held = validation.predictor
     measured = held.measured(start)
     count = min(len(measured), _MOST_WINDOWS)
@@ -89,7 +90,7 @@ def _page(result: Identified, logs: Sequence[Log], warnings: Sequence[str]) -> P
     if vehicle.drive.layout != "rear":
         caption += " The driven front axle's longitudinal force is the model's."
     page.add_text(caption)
-    _add_tyres(page, result)
+    add_tyres(page, result.fitted, vehicle, result.start)
     if result.validation:
         page.add_heading("Predictions on held-out driving")
         caption = (
@@ -97,7 +98,7 @@ def _page(result: Identified, logs: Sequence[Log], warnings: Sequence[str]) -> P
             f"out {result.validation.description}. The errors above are at the windows' ends."
         )
         page.add_text(caption)
-        _add_predictions(page, result.start, result.validation)
+        add_predictions(page, result.start, result.validation)
     page.add_heading("Drift envelope")
     hands = both_hands(vehicle)
     if all(point.shortfall for grid in hands.values() for row in grid for point in row):

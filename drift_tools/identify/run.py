@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drift_app.config import Config
+from drift_estimation.identification.builds import prediction_error
 from drift_estimation.identification.fit import fit_vehicle
 from drift_estimation.identification.forces import torque_per_ampere
 from drift_estimation.identification.prediction import Predictor, Window, find_windows
@@ -28,6 +29,7 @@ _FEWEST_WINDOWS = 4
 _FEWEST_TO_SPLIT = 12
 _MOST_WINDOWS = 1200
 _HELD_SHARE = 0.25
+_CLEARLY_BETTER = 0.85  # Times the assumed drive layout's error.
 _BLOCK = 6  # Windows in a row that are held out together.
 
 
@@ -136,7 +138,8 @@ def identify(
     assumed: Collection[str] = (),
     show: Callable[[float, str], None] = lambda *_: None,
 ) -> Identified:
-    """Steering limits among the vehicle's `assumed` keys become the furthest the logs go."""
+    """Of the vehicle's `assumed` keys, the steering limits become the furthest the logs go, and
+    the drive layout the one that predicts best."""
     start, settings, source = config.vehicle, config.identify, logs[0].path
     tracks, steps = gather_tracks(logs, start), round(settings.horizon / STEP)
     used = zip(("steering.min", "steering.max"), (-1, 1), _steering_used(tracks), strict=True)
@@ -168,6 +171,14 @@ def identify(
     moved = any(found.reason.endswith(BY_AXLE) for log in logs for found in log.conclusions)
     lacks = {"cg_to_front": "pose at a known distance from the centre of gravity"} if moved else {}
     vehicle = fit_vehicle(fitted, start, lacks=lacks)
+    if "drive.layout" in assumed:
+        show(0.4, "fitting the other drive layout")
+        layout = "four_wheel" if start.drive.layout == "rear" else "rear"
+        other_start = updated(start, {"drive.layout": layout})
+        other = fit_vehicle(fitted, other_start, lacks=lacks)
+        judge = predictor(held or kept)
+        if prediction_error(judge, other) < _CLEARLY_BETTER * prediction_error(judge, vehicle):
+            start, vehicle = other_start, other
     validation = Validation(predictor(held), vehicle, description) if held else None
     if held and not settings.leave_out:
         show(0.6, "fitting again, with the held-out driving too")

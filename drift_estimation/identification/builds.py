@@ -1,0 +1,167 @@
+"""Choosing a car's structure: its drive layout, its differentials and its tyre law.
+
+Each candidate is fitted to a part of the windows, and judged by how it predicts the rest. The
+search changes one choice at a time, and starts each fit from the best so far.
+"""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from drift_estimation.identification.prediction import Predictor
+from drift_estimation.identification.problem import FitProblem, Solution
+from drift_estimation.identification.unknowns import Unknown, unknowns_of, values_of, with_values
+from drift_model.schema import updated
+from drift_model.vehicle import Vehicle, load_vehicle
+
+_WEIGHTED = "weighted_magic_formula"
+_LAYOUTS = (("rear", "locked"), ("four_wheel", "locked"), ("four_wheel", "open"))
+_FIRST_STEPS = 6
+_FURTHER_STEPS = 4
+_PRICE_OF_WEIGHTING = 1.04  # It has more numbers to fit, so it must predict this much better.
+_CLOSE = 1.6  # A layout that errs by up to this many times the best's is tried again.
+_DRIVE_KEYS = ("drive.gain", "drive.lag", "drive.ramp", "steering.rate")
+_LAYOUT_WORDS = {
+    ("rear", "locked"): "rear drive",
+    ("four_wheel", "locked"): "four-wheel drive, locked centre",
+    ("four_wheel", "limited_slip"): "four-wheel drive, limited-slip centre",
+    ("four_wheel", "open"): "four-wheel drive, split torque",
+    ("four_motor", "locked"): "four motors",
+}
+
+
+class Build(NamedTuple):
+    layout: str
+    centre: str
+    differential: str | None
+    tyres: str = "magic_formula"
+
+    def __str__(self) -> str:
+        parts = [_LAYOUT_WORDS[self.layout, self.centre]]
+        if self.differential:
+            axles = "axle" if self.layout == "rear" else "axles"
+            parts.append(f"{self.differential.replace('_', '-')} {axles}")
+        parts.append("weighted tyres" if self.tyres == _WEIGHTED else "isotropic tyres")
+        return ", ".join(parts)
+
+
+class Candidate(NamedTuple):
+    build: Build
+    prior: Vehicle  # The starting values, in this build.
+    solution: Solution
+    error: float  # Of the held-out predictions; it means something only beside another.
+
+    @property
+    def vehicle(self) -> Vehicle:
+        return with_values(self.prior, self.solution.values)
+
+    @property
+    def cost(self) -> float:
+        return self.error * (_PRICE_OF_WEIGHTING if self.build.tyres == _WEIGHTED else 1)
+
+
+def _weighted_like(car: Vehicle) -> dict[str, Any]:
+    """Pacejka's weighting for a road tyre, stretched to the slip at which this car's tyres peak."""
+    road = load_vehicle("bmw_320i")
+    stiffness = math.sqrt(car.tyres.front.stiffness * car.tyres.rear.stiffness)
+    sooner = stiffness / car.friction * road.friction / road.tyres.rear.stiffness
+    changes = {f"tyres.longitudinal.{key}": value for key, value in road.tyres.longitudinal}
+    changes["tyres.longitudinal.stiffness"] = stiffness
+    for name in ("longitudinal_weighting", "lateral_weighting"):
+        for key, value in getattr(road.tyres, name):
+            stretched = min(value * sooner, 400) if key in ("slope", "fade") else value
+            changes[f"tyres.{name}.{key}"] = stretched
+    return changes
+
+
+def fitted_unknowns(prior: Vehicle, predictor: Predictor, fixed: Collection[str]) -> list[Unknown]:
+    tracks = [predictor.tracks[index] for index in {each.track for each in predictor.windows}]
+    return [u for u in unknowns_of(prior, tracks) if not u.lacks and u.key not in fixed]
+
+
+def prediction_error(predictor: Predictor, vehicle: Vehicle) -> float:
+    """The geometric mean of the mean errors of the two velocities and the yaw rate."""
+    errors = np.abs(predictor.predicted(vehicle) - predictor.measured(vehicle))[:, :, :3]
+    known = np.isfinite(predictor.measured(vehicle)[:, :, :3])
+    errors = np.minimum(np.nan_to_num(errors, nan=np.inf), vehicle.speed_scale)
+    means = [errors[:, :, i][known[:, :, i]].mean() for i in range(3) if known[:, :, i].any()]
+    return float(np.exp(np.mean(np.log(np.add(means, 1e-9)))))
+
+
+class _Search:
+    def __init__(
+        self, start: Vehicle, fitted: Predictor, held: Predictor, show: Callable[[str], None]
+    ) -> None:
+        self._start = start
+        self._fitted = fitted
+        self._held = held
+        self._show = show
+        self.tried: dict[Build, Candidate] = {}
+
+    @property
+    def ranking(self) -> list[Candidate]:
+        return sorted(self.tried.values(), key=lambda candidate: candidate.cost)
+
+    def _prior(self, build: Build, near: Candidate | None) -> Vehicle:
+        changes: dict[str, Any] = {
+            "drive.layout": build.layout,
+            "drive.centre_differential": build.centre,
+            "drive.differential": build.differential,
+            "tyres.model": build.tyres,
+        }
+        if near and near.build.tyres == build.tyres:
+            return updated(near.prior, changes)
+        if near and build.tyres == _WEIGHTED and self._start.tyres.model != _WEIGHTED:
+            changes |= _weighted_like(near.vehicle)
+        return updated(self._start, changes)
+
+    def fit(self, build: Build, near: Candidate | None, guess: Mapping[str, float] = {}) -> None:
+        """From `near`, or else from the start and a `guess`."""
+        if build in self.tried:
+            return
+        self._show(str(build))
+        prior = self._prior(build, near)
+        guess = near.solution.values if near else guess
+        # The drive's own response is measured at the wheels, and is the same in every build.
+        by_speed = prior.drive.command == "wheel_speed"
+        settled = {key: guess[key] for key in _DRIVE_KEYS if by_speed and key in guess}
+        problem = FitProblem(
+            self._fitted, with_values(prior, settled), fitted_unknowns(prior, self._fitted, settled)
+        )
+        rounds, steps = (1, _FURTHER_STEPS) if near else (2, _FIRST_STEPS)
+        solution = problem.solve(guess, rounds, steps)
+        solution = solution._replace(values=settled | solution.values)
+        error = prediction_error(self._held, with_values(prior, solution.values))
+        self.tried[build] = Candidate(build, prior, solution, error)
+
+
+def _actuators(candidates: Sequence[Candidate]) -> dict[str, float]:
+    if not candidates:
+        return {}
+    best = candidates[0]
+    keys = (*_DRIVE_KEYS, "delay", "steering.lag", "steering.offset")
+    return {key: values_of(best.vehicle)[key] for key in keys if key in best.solution.values}
+
+
+def choose_build(
+    start: Vehicle, fitted: Predictor, held: Predictor, show: Callable[[str], None] = lambda _: None
+) -> list[Candidate]:
+    """Every candidate that was tried, the best first."""
+    search = _Search(start, fitted, held, show)
+    if start.drive.layout == "four_motor":
+        search.fit(Build("four_motor", "locked", None), None)
+        return search.ranking
+    for layout, centre in _LAYOUTS:
+        search.fit(Build(layout, centre, "limited_slip"), None, _actuators(search.ranking))
+    best = search.ranking[0]
+    for close in [each for each in search.ranking[:2] if each.error < _CLOSE * best.error]:
+        search.fit(close.build._replace(tyres=_WEIGHTED), close)
+    best = search.ranking[0]
+    locking = best.vehicle.drive.differential_locking
+    search.fit(best.build._replace(differential="open" if locking < 0.3 else "locked"), best)
+    best = search.ranking[0]
+    if best.build.layout == "four_wheel":
+        search.fit(best.build._replace(centre="limited_slip"), best)
+    return search.ranking

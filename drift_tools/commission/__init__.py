@@ -1,0 +1,1 @@
+"""`drift commission`: from a minute of driving to a rehearsed drift."""

@@ -1,0 +1,52 @@
+"""A fence around all the floor that a plan needs, stopping from any point of it included."""
+
+import cmath
+import math
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from drift_app.config import Config
+from drift_app.scene import build_path, route_length
+from drift_control.safety.fence import Stop, stopping_ground
+from drift_control.safety.geofence import Road
+from drift_control.safety.reckoning import Motion, Reckoning
+from drift_model.types import Column, Reference
+
+_PLACES = 150
+_FASTER = 1.1  # Times the planned speed.
+_SLIPPERIER = 0.9  # Times the fitted friction.
+_SIDES = 24
+
+
+def proposed_fence(config: Config, route: Reference) -> list[list[float]]:
+    """The corners of a convex polygon. The supervisor's own forecast says where a stop may end."""
+    vehicle = config.vehicle
+    path = build_path(config)
+    road = Road(path, route_length(config, path))
+    reckoning = Reckoning(vehicle)
+    reckoning.friction *= _SLIPPERIER
+    outwards = np.exp(1j * np.linspace(0, math.tau, _SIDES, endpoint=False))
+    reach = np.full(_SIDES, -np.inf)
+    laps = math.ceil(min(route[Column.S][-1] / path.length, 2))
+    rows = route.table[route[Column.S] <= laps * path.length]
+    for row in rows[:: len(rows) // _PLACES + 1].tolist():
+        reckoning.now = Motion(
+            position=complex(row[Column.X], row[Column.Y]),
+            yaw=row[Column.HEADING] - row[Column.SIDESLIP],
+            velocity=cmath.rect(_FASTER * row[Column.SPEED] + 0.01, row[Column.SIDESLIP]),
+            yaw_rate=row[Column.YAW_RATE],
+        )
+        road.begin(row[Column.X], row[Column.Y], row[Column.HEADING])
+        stop = Stop.foreseen(vehicle, config.supervisor, reckoning)
+        centres, radii = stopping_ground(vehicle, stop, reckoning, road)
+        furthest = (centres[:, None] * outwards.conj()).real + radii[:, None]
+        reach = np.maximum(reach, furthest.max(axis=0))
+    reach += vehicle.wheelbase
+    # Each corner is where one side meets the next.
+    turn = math.tau / _SIDES
+    corners = outwards * (
+        reach + 1j * (np.roll(reach, -1) - reach * math.cos(turn)) / math.sin(turn)
+    )
+    points = np.column_stack([corners.real, corners.imag]).round(2)
+    return list(points[ConvexHull(points).vertices].tolist())

@@ -1,0 +1,57 @@
+"""Steady drifts of many cars, a sideslip for each corner, and taking up a plan again."""
+
+import numpy as np
+import pytest
+
+from drift_app import load_config, simulate
+from drift_app.assembly import build_planner
+from drift_model.schema import updated
+from drift_model.types import Column, Progress
+from drift_model.vehicle import load_vehicle
+from drift_planning.equilibria import EquilibriumSolver
+from drift_planning.margins import steady_needs
+
+EIGHT = {"path.laps": 2, "vehicle": "f1tenth_rwd", "reference.sideslip": 0.35}
+
+
+@pytest.mark.parametrize("curvature", [0.6, -0.4])
+def test_the_quick_steady_drifts_are_the_equilibrium_solvers(curvature):
+    car = load_vehicle("f1tenth_rwd")
+    cars = [car, updated(car, {"friction": 0.6, "cg_height": 0.03})]
+    needs = steady_needs(cars, curvature, [0.4, 0.6])
+    for row, each in enumerate(cars):
+        exact = EquilibriumSolver(each).solve(curvature, sideslip=0.6)
+        found = [part[row, 1] for part in needs[:3]]
+        assert found == pytest.approx([exact.speed, exact.steering, exact.wheel_speed], abs=3e-3)
+
+
+def test_a_corner_keeps_its_own_sideslip_on_every_lap():
+    corners = [{"s": 15, "sideslip": 0}]
+    planner = build_planner(load_config("f1tenth_figure8", EIGHT | {"manoeuvre.corners": corners}))
+    assert [corner.radius > 0 for corner in planner.corners] == [True, True]
+    assert planner.route[Column.SIDESLIP].min() < -0.3
+    assert planner.route[Column.SIDESLIP].max() < 0.2
+
+
+def test_a_halted_car_is_sent_a_run_up_and_then_the_plan():
+    planner = build_planner(load_config("f1tenth_figure8", EIGHT))
+    s = 26.0
+    speed = planner.route.at(s, Column.SPEED)
+    planned = planner.update(Progress(0.0, s, 0.0, 0.0, speed, 0.5))
+    run_up = planner.update(Progress(0.1, s, 0.0, 0.0, 0.0, 0.5))
+    assert abs(planned.at(s, Column.SIDESLIP)) > 0.3
+    assert abs(run_up.at(s, Column.SIDESLIP)) < 0.15
+    assert 0 < run_up.at(s, Column.SPEED) < speed / 2
+    later = planner.update(Progress(3.0, s + 10, 0.0, 0.0, speed, 0.5))
+    assert later.at(s + 10, Column.SIDESLIP) == pytest.approx(
+        planner.route.at(s + 10, Column.SIDESLIP), abs=0.01
+    )
+
+
+def test_a_car_at_rest_in_mid_corner_drifts_again():
+    route = build_planner(load_config("f1tenth_figure8", EIGHT)).route
+    start = {"start.x": Column.X, "start.y": Column.Y, "start.yaw": Column.HEADING}
+    start = {key: route.at(14.0, column) for key, column in start.items()}
+    result = simulate(load_config("f1tenth_figure8", EIGHT | start | {"run.duration": 6}))
+    assert result.completed
+    assert np.abs(result.truth["sideslip"][result.truth["t"] > 3]).max() > 0.28

@@ -1,0 +1,139 @@
+"""`drift commission`, on a simulated car of which it is told only the mass and the wheelbase."""
+
+import json
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from drift_app import load_config, simulate
+from drift_estimation.identification.unknowns import values_of
+from drift_model.files import write_yaml
+from drift_model.path import Path
+from drift_model.schema import updated
+from drift_model.vehicle import load_vehicle
+from drift_tools.cli import drift
+from drift_tools.commission import road
+from drift_tools.commission.choice import survey
+from drift_tools.commission.rehearsal import figures_of
+from drift_tools.identify.rehearsal import record_novice_drive
+
+CAR = updated(
+    load_vehicle("f1tenth_rwd"),
+    {
+        "friction": 0.42,
+        "cg_height": 0.04,
+        "drive.differential": "locked",
+        "tyres.front.stiffness": 9,
+        "tyres.rear.stiffness": 11,
+        "steering.min": -0.45,
+        "steering.max": 0.45,
+        "steering.lag": 0.07,
+    },
+)
+SENSORS = {"world": "vesc_imu", "sensors.pose_rate": 100, "sensors.position_noise": 0.002}
+SENSORS |= {"sensors.steering_rate": 0, "sensors.imu_rate": 50, "sensors.wheel_rate": 50}
+
+
+def commission(folder, seconds, changes, *settings):
+    write_yaml(folder / "true.yaml", CAR.model_dump(mode="json"))
+    write_yaml(folder / "car.yaml", {"mass": CAR.mass, "wheelbase": CAR.wheelbase})
+    config = load_config(None, SENSORS | changes, vehicle=folder / "true.yaml")
+    record_novice_drive(config, folder / "bag", seconds)
+    arguments = ["commission", f"{folder}/bag", "--vehicle", f"{folder}/car.yaml"]
+    arguments += ["--out", f"{folder}/out", *(f"--set={each}" for each in settings)]
+    result = CliRunner(env={"DRIFT_WORKERS": "1"}).invoke(drift, arguments, catch_exceptions=False)
+    return result, json.loads((folder / "out" / "summary.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def commissioned(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("commission")
+    settings = ("commission.rehearsals=2", "path.curvature=0.6", "path.laps=2")
+    return folder, *commission(folder, 35, {}, *settings)
+
+
+def test_a_go_drifts_the_true_car_at_the_first_try(commissioned):
+    folder, result, summary = commissioned
+    assert result.exit_code == 0, result.output
+    assert summary["go"]
+    truth = {**SENSORS, "plant.vehicle": str(folder / "true.yaml"), "run.seed": 9}
+    config = load_config(folder / "out" / "scenario.yaml", truth)
+    assert config.supervisor.fence
+    figures = figures_of(simulate(config))
+    assert figures["completed"]
+    assert figures["lateral_mean_m"] < 0.03
+    assert figures["sideslip_rms_error_rad"] < 0.05
+    assert figures["lap_drifted_share"] > 0.5
+
+
+def test_it_finds_the_build_and_its_deviations_cover_the_truth(commissioned):
+    summary = commissioned[2]
+    assert summary["build"]["layout"] == "rear"
+    assert summary["build"]["differential"] == "locked"
+    true = values_of(CAR)
+    for key in ("friction", "cg_to_front", "cg_height", "steering.gain", "tyres.rear.stiffness"):
+        fitted = summary["fitted"][key]
+        assert abs(fitted["value"] - true[key]) < 2.5 * fitted["deviation"], key
+        assert fitted["deviation"] < true[key] / 2, key
+
+
+def test_it_finds_the_imus_place_lag_and_vibration(commissioned):
+    found = commissioned[2]["sensors"]
+    assert found["imu_ahead"] == pytest.approx(-0.26, abs=0.04)
+    assert found["imu_left"] == pytest.approx(0.06, abs=0.04)
+    assert found["gyro_lag"] == pytest.approx(0.006, abs=0.002)
+    assert found["acceleration_vibration"] == pytest.approx(0.2, rel=0.3)
+    assert found["position_noise"] == pytest.approx(0.003, abs=0.0015)
+
+
+def test_a_car_that_the_model_cannot_describe_is_a_no_go(tmp_path):
+    random = np.random.default_rng(0)
+    ice = [
+        {"x": x, "y": y, "radius": 0.7, "friction_scale": 0.2}
+        for x, y in random.uniform(-6, 6, (50, 2)).tolist()
+    ]
+    result, summary = commission(tmp_path, 22, {"plant.patches": ice, "plant.steering_play": 0.2})
+    assert result.exit_code == 1
+    assert "the model cannot describe this car" in summary["cause"]
+    assert load_config(tmp_path / "out" / "scenario.yaml").reference.sideslip == 0
+
+
+def test_less_lock_allows_less_sideslip_and_is_named():
+    circle = Path.circle(0.6, 1.0)
+    stiff = {"tyres.front.stiffness": 40, "tyres.rear.stiffness": 45}
+    wide, narrow, none = (
+        survey([updated(CAR, stiff | {"steering.min": -lock})], circle, 0.8)
+        for lock in (0.5, 0.3, 0.1)
+    )
+    assert wide.corners[0].sideslip(0.8) > narrow.corners[0].sideslip(0.8) > 0.25
+    assert not none.holdable_share
+    assert "rad of steering" in none.hindrance
+
+
+def poses_along(points):
+    t = 0.02 * np.arange(len(points))
+    return np.column_stack([t, points.real, points.imag, np.angle(np.gradient(points))])
+
+
+def test_driven_laps_become_a_road_no_wider_than_the_floor_that_was_swept():
+    angle = np.linspace(0, 10 * np.pi, 3000)
+    wander = 1 + 0.08 * np.sin(0.61 * angle)
+    points = wander * (4 * np.cos(angle) + 2.5j * np.sin(angle))
+    loop = road.driven_loop([poses_along(points)], CAR)
+    assert loop.path.length == pytest.approx(20.7, rel=0.05)
+    assert np.median(loop.left + loop.right) > 2 * CAR.width
+    for side, width in ((1, loop.left), (-1, loop.right)):
+        s = np.linspace(0, loop.path.length, len(width), endpoint=False)
+        x, y = loop.path.to_world(s, side * width)
+        assert np.abs((x + 1j * y)[:, None] - points).min(axis=1).max() < CAR.width
+
+
+def test_a_circle_is_placed_only_on_floor_that_was_driven_over():
+    t = np.linspace(0, 120, 6000)
+    floor = 10 + 3 * np.sin(t) + 3j * np.sin(1.37 * t)
+    assert road.driven_loop([poses_along(floor)], CAR) is None
+    for circle in road.fitting_circles([poses_along(floor)], CAR)[:1] or [None]:
+        offsets = circle.points - 10
+        assert max(np.abs(offsets.real).max(), np.abs(offsets.imag).max()) + circle.left[0] < 3.4
+    assert not road.fitting_circles([poses_along(np.linspace(0, 20, 500) + 0j)], CAR)
