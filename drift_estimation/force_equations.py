@@ -35,18 +35,21 @@ _SLIDING_SPEED = (0.55, 1.1)  # Speed scales.
 _DISTURBANCE = 1.0  # m/s² of unexplained force at the wheels, at which the gain stops learning.
 _SURELY_USED = 0.9
 _GAIN_DRIFT = 0.005
+# Times the others' drift, for a fine gyro and for one whose noise would shake the steering.
+_TURNING_DRIFT = (2.2, 0.45)
 _LOCKING_DRIFT = 0.02
-_LOCKING_ERROR = 1.0  # Share by which the moment of a locked axle may be wrong in one sample.
+_LOCKING_ERROR = 0.3  # Share by which the moment of a locked axle may be wrong in one sample.
 # m/s² at an axle by which each modelled rate may miss, from one step to the next.
-_MODEL_NOISE = Motion(vx=0.1, vy=0.1, yaw_rate=0.3, wheel_speed=0.4)
+_MODEL_NOISE = Motion(vx=0.1, vy=0.1, yaw_rate=0.45, wheel_speed=0.4)
 _TIMING_ERROR = 0.05  # Seconds by which tyres, springs and the IMU's filter may trail the model.
 # Seconds in which each residual fades.
 _LIVES = Mean(*[math.inf] * SIZE)._replace(along=3.0, across=3.0, turning=20.0, wheel=3.0)
 _MISS_REPEATS = 3.0  # Samples for which an error of the model lasts,
 _CALIBRATION_REPEATS = 12.0  # and one of the accelerometer's calibration.
 _LEAST_SURPRISE = 0.06  # Share of the friction.
+_FINE_GYRO = 0.003  # rad/s
 _QUIET_GYRO = 0.05  # rad/s
-_VELOCITY_PULL = 0.4  # m/s². Over the velocity's deviation, the rate at which a correction fades.
+_VELOCITY_PULL = 0.6  # m/s². Over the velocity's deviation, the rate at which a correction fades.
 _HUBER = 4.0  # Beyond this many deviations a sample pulls no harder.
 _BY_CHANCE = 3.0  # Deviations.
 _SURPRISE_TIME = 0.06  # Seconds for which a change of the road must show.
@@ -137,8 +140,6 @@ class _Step:
         variances = self._point_slopes**2 @ point
         change = (ca.vertcat(*self._now) - ca.vertcat(*self._earlier)) / (2 * self._dt)
         variances += (_TIMING_ERROR * self._point_slopes @ change) ** 2 * ca.DM([1, 1, 0, 0])
-        # A wrong inertia would otherwise pose as friction whenever the wheels change speed.
-        variances[3] += self._stepped.wheel_speed**2
         variances[2] += (_LOCKING_ERROR * self._slopes[2, PLACE.locking]) ** 2
         return variances + (ca.vertcat(*_MODEL_NOISE) * self._scales) ** 2
 
@@ -150,6 +151,11 @@ class _Step:
         covariance = transition @ self._covariance @ transition.T
         covariance[PLACE.yaw_rate, PLACE.yaw_rate] += step**2 * variance
         return step * self._stepped.yaw_rate, covariance
+
+    def _noisier_than(self, deviation: float) -> Scalar:
+        """From 0, for a gyro with much less noise than this, to 1."""
+        variance = self._imu.yaw_rate_variance
+        return variance / (variance + deviation**2)
 
     def _friction_shows(self) -> Scalar:
         """Only near the limit, and at speed. Otherwise model errors and noise would pose as it.
@@ -252,12 +258,13 @@ class _Step:
         """The belief a step later. Friction and gain grow no more doubtful than at the start."""
         fade = ca.exp(-self._dt / ca.vertcat(*_LIVES))
         residual = self._tuning.residual_drift
+        fine, noisy = _TURNING_DRIFT
         drifts = Mean(
             friction=self._tuning.friction_drift,
             drive_gain=_GAIN_DRIFT,
             along=residual,
             across=residual,
-            turning=residual,
+            turning=residual * (fine + self._noisier_than(_FINE_GYRO) * (noisy - fine)),
             wheel=residual,
             locking=_LOCKING_DRIFT,
         )
@@ -298,6 +305,8 @@ class _Step:
         variances[:2] += imu.acceleration_variance
         variances[2] = imu.yaw_rate_variance
         variances[3] += 2 * self._variances.wheel_speed / self._dt**2
+        # A wrong inertia would otherwise pose as friction whenever the wheels change speed.
+        variances[3] += ca.fmax(wheel_rate * self._stepped.wheel_speed, 0)
 
         change, memory = self._watch_road(miss, variances[:2])
         covariance[PLACE.friction, PLACE.friction] += change
@@ -307,8 +316,8 @@ class _Step:
         after, covariance = self._correct(ca.vertcat(*predicted), covariance, innovation, variances)
 
         # A quiet gyro needs no help from the model, whose errors would only cost margin.
-        noisy = imu.yaw_rate_variance / (imu.yaw_rate_variance + _QUIET_GYRO**2)
-        yaw_correction = late * turned + noisy * (after.yaw_rate - present_yaw_rate)
+        smoothing = self._noisier_than(_QUIET_GYRO) * (after.yaw_rate - present_yaw_rate)
+        yaw_correction = late * turned + smoothing
         velocity_correction = self._smooth_velocity()
         memory = memory._replace(
             vx_correction=velocity_correction[0], vy_correction=velocity_correction[1]

@@ -5,6 +5,7 @@ gain and the differentials' locking carry over from one hand of drift to the oth
 errors go to them; the residuals fade unless the data keep them up, and take whatever is left.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -115,7 +116,17 @@ class ForceFilter:
                     tuple(correction.tolist()),
                 )
                 return
+        self._fade_residuals(dt)
         self._follow_gyro(point.yaw_rate, imu.yaw_rate_variance)
+
+    def _fade_residuals(self, dt: float) -> None:
+        """Those of a slide would otherwise hold back a car that has slowed to a crawl."""
+        kept = math.exp(-max(dt, 0.0) / self._vehicle.time_scale)
+        self._belief[PLACE.along : PLACE.wheel + 1] *= kept
+        self.forces = self.forces._replace(
+            residual=tuple(kept * rate for rate in self.forces.residual),
+            locking_residual=kept * self.forces.locking_residual,
+        )
 
     def _follow_gyro(self, yaw_rate: float, variance: float) -> None:
         """While the model is not running, there is nothing to smooth the motion with."""

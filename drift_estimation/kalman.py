@@ -1,22 +1,24 @@
 """Extended Kalman filter steps as CasADi expressions, with their Jacobians generated."""
 
-from typing import Any
-
 import casadi as ca
 
+from drift_model.parameters import Scalar
 
-def symbolic_belief(size: int) -> tuple[Any, Any, Any]:
+
+def symbolic_belief(size: int) -> tuple[Scalar, Scalar, Scalar]:
     """A packed belief, with the mean and covariance that it holds."""
     belief = ca.SX.sym("belief", size + size * size)
     covariance = ca.tril2symm(ca.tril(ca.reshape(belief[size:], size, size)))
     return belief, belief[:size], covariance
 
 
-def pack(mean: Any, covariance: Any) -> Any:
+def pack(mean: Scalar, covariance: Scalar) -> Scalar:
     return ca.vertcat(mean, ca.vec(ca.tril2symm(ca.tril(ca.densify(covariance)))))
 
 
-def predict(mean: Any, covariance: Any, next_mean: Any, noise: Any, variances: Any) -> Any:
+def predict(
+    mean: Scalar, covariance: Scalar, next_mean: Scalar, noise: Scalar, variances: Scalar
+) -> Scalar:
     """The next belief, where `next_mean` depends on `mean` and on the symbols `noise`."""
     transition, gain, quiet = ca.substitute(
         [ca.jacobian(next_mean, mean), ca.jacobian(next_mean, noise), next_mean],
@@ -28,13 +30,13 @@ def predict(mean: Any, covariance: Any, next_mean: Any, noise: Any, variances: A
 
 
 def correct(
-    mean: Any,
-    covariance: Any,
-    innovation: Any,
-    variances: Any,
-    freedom: Any = None,
-    observation: Any = None,
-) -> tuple[Any, Any, Any]:
+    mean: Scalar,
+    covariance: Scalar,
+    innovation: Scalar,
+    variances: Scalar,
+    freedom: Scalar = None,
+    observation: Scalar = None,
+) -> tuple[Scalar, Scalar, Scalar]:
     """The mean and covariance after a measurement, and its squared distance in deviations.
 
     `variances` is a column, or else the measurement's whole covariance.

@@ -15,29 +15,29 @@
     ## Length of the horizon. (√(L/g); 1 to 8; live)
     # nmpc.horizon: 5.5
     ## Distance from the path, in units of L + 0.4 m. (0 to 1e+06; live)
-    # nmpc.weights.lateral: 450.0
+    # nmpc.weights.lateral: 700.0
     ## Direction of travel against the path's. (0 to 1e+06; live)
     # nmpc.weights.course: 50.0
     ## Sideslip error. (0 to 1e+06; live)
-    # nmpc.weights.sideslip: 350.0
+    # nmpc.weights.sideslip: 700.0
     ## Yaw-rate error. (0 to 1e+06; live)
     # nmpc.weights.yaw_rate: 10.0
     ## Speed error while gripping. (0 to 1e+06; live)
-    # nmpc.weights.grip_speed: 20.0
+    # nmpc.weights.grip_speed: 50.0
     ## Speed error while drifting, where the path sets the speed. (0 to 1e+06; live)
-    # nmpc.weights.drift_speed: 8.0
+    # nmpc.weights.drift_speed: 12.0
     ## Wheel speed against the reference's slip. (0 to 1e+06; live)
-    # nmpc.weights.wheel_slip: 2.0
+    # nmpc.weights.wheel_slip: 4.0
     ## Front slip; guides the solver where the tyre curve is flat. (0 to 1e+06; live)
     # nmpc.weights.front_slip: 1.0
     ## Steering rate against the reference's. (0 to 1e+06; live)
     # nmpc.weights.steering_rate: 3.0
     ## Likewise for the steering command, which leads the servo. (0 to 1e+06; live)
-    # nmpc.weights.command_rate: 30.0
+    # nmpc.weights.command_rate: 55.0
     ## Torque rate against the reference's, on a torque drive. (0 to 1e+06; live)
-    # nmpc.weights.torque_rate: 0.4
+    # nmpc.weights.torque_rate: 1.0
     ## Likewise for the rate of a commanded wheel speed. (0 to 1e+06; live)
-    # nmpc.weights.wheel_acceleration: 20.0
+    # nmpc.weights.wheel_acceleration: 25.0
     ## Multiplies the state weights at the horizon's end. (0 to 1e+06; live)
     # nmpc.weights.terminal: 1.0
     ## Sideslip and lateral error not decaying at the end. (0 to 1e+06; live)
@@ -45,7 +45,7 @@
     ## Change of planned front slip in one iteration. (0 to 1e+06; live)
     # nmpc.weights.front_caution: 60.0
     ## Change of planned wheel slip in one iteration. (0 to 1e+06; live)
-    # nmpc.weights.rear_caution: 60.0
+    # nmpc.weights.rear_caution: 300.0
     ## The body passing the road's edge. (0 to 1e+06; live)
     # nmpc.weights.road: 10000.0
     ## Share of the steering range to use. (0.05 to 1; live)
@@ -56,8 +56,10 @@
     # nmpc.limits.drive: 1.0
     ## Share of the drive's rate to use. (0.05 to 1; live)
     # nmpc.limits.drive_rate: 1.0
+    ## Share of the steering range that plans leave to feedback. (0 to 0.5; live)
+    # nmpc.limits.steering_reserve: 0.07
     ## Soft bound on front slip; the tyre peaks near 3. (μ/stiffness; 0.5 to 100; live)
-    # nmpc.limits.front_slip: 5.0
+    # nmpc.limits.front_slip: 7.0
     ## Kept between body and road edge. (m; 0 to 10; live)
     # nmpc.limits.road_margin: 0.0
     ## Give up the drift when the road is at risk. (live)

@@ -1,7 +1,7 @@
 """The compiled work on either side of the solver: stage data in, a plan out."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 
@@ -61,6 +61,7 @@ class Envelope(NamedTuple):
     front_slip: Scalar  # Per unit friction.
     braking: Scalar  # Per unit friction: the most that leaves the front wheels steering.
     road_margin: Scalar
+    steering_reserve: Scalar = 0.0
 
     @classmethod
     def of(cls, vehicle: Vehicle, settings: NmpcSettings) -> "Envelope":
@@ -88,6 +89,7 @@ class Envelope(NamedTuple):
             front_slip=limits.front_slip / vehicle.tyres.front.stiffness,
             braking=braking,
             road_margin=limits.road_margin,
+            steering_reserve=limits.steering_reserve,
         )
 
     def most_drive(self, wheel_speed: Scalar) -> Scalar:
@@ -110,43 +112,43 @@ class Estimates(NamedTuple):
 class ShiftInputs(NamedTuple):
     """Like the three below, this names a compiled function's symbols and then its buffers."""
 
-    states: Any
-    slews: Any
-    stations: Any  # Each node's arc length.
-    times: Any  # Each step, then the period.
+    states: Scalar
+    slews: Scalar
+    stations: Scalar  # Each node's arc length.
+    times: Scalar  # Each step, then the period.
 
 
 class StageInputs(NamedTuple):
-    reference_rows: Any
-    guess: Any
-    estimates: Any  # `Estimates`, then the damping and the last drive command.
+    reference_rows: Scalar
+    guess: Scalar
+    estimates: Scalar  # `Estimates`, then the damping and the last drive command.
     # A learned residual at each node of the guess; empty without one.
-    learned_means: Any
-    learned_slopes: Any
-    learned_variances: Any
-    timings: Any
-    constants: Any
+    learned_means: Scalar
+    learned_slopes: Scalar
+    learned_variances: Scalar
+    timings: Scalar
+    constants: Scalar
 
 
 class PlanInputs(NamedTuple):
-    reference_rows: Any
-    guess: Any
-    solution: Any
-    slews: Any
-    first_station: Any
-    body: Any
-    timings: Any
-    constants: Any
+    reference_rows: Scalar
+    guess: Scalar
+    solution: Scalar
+    slews: Scalar
+    first_station: Scalar
+    body: Scalar
+    timings: Scalar
+    constants: Scalar
 
 
 class PlanOutputs(NamedTuple):
-    table: Any
-    stations: Any
-    checks: Any  # The stride, and the share of the road that the plan uses soon and ever.
+    table: Scalar
+    stations: Scalar
+    checks: Scalar  # The stride, and the share of the road that the plan uses soon and ever.
 
 
 def _target(
-    row: Any, after: Any, step: Scalar, servos: Servos, car: Parameters, swing: Scalar
+    row: Scalar, after: Scalar, step: Scalar, servos: Servos, car: Parameters, swing: Scalar
 ) -> Target:
     speed, sideslip = ca.fmax(row[Column.SPEED], 1e-2), row[Column.SIDESLIP]
     front_sideways = ca.sin(sideslip) + car.cg_to_front * row[Column.YAW_RATE] / speed
@@ -169,7 +171,7 @@ def _target(
 
 def _bounds(
     lane: Lane, x: States, target: Target, limits: Envelope, friction: Scalar
-) -> tuple[Any, Any]:
+) -> tuple[Scalar, Scalar]:
     drive_max = limits.most_drive(x.wheel_speed)
     # Some drifts exist only with the front past its peak too, so the bound follows the reference.
     peak = limits.front_slip * friction
@@ -183,7 +185,7 @@ def _bounds(
     )
 
 
-def _gripping(row: Any, x: States) -> Scalar:
+def _gripping(row: Scalar, x: States) -> Scalar:
     """1 where speed must be tracked: no drift is asked for, or none is under way."""
     sliding = -x.heading_error * ca.sign(row[Column.SIDESLIP])
     sideslip = ca.fmin(ca.fabs(row[Column.SIDESLIP]), ca.fmax(sliding, 0))
@@ -192,13 +194,24 @@ def _gripping(row: Any, x: States) -> Scalar:
     return ca.fmax(ca.exp(-((sideslip / _DRIFTING) ** 2)), slow)
 
 
-def _lasting(residual: Estimates, elapsed: Scalar, car: Parameters) -> Any:
+def _lasting(residual: Estimates, elapsed: Scalar, car: Parameters) -> Scalar:
     """The residual some time on. A large one at the wheels is a passing disturbance."""
     most = _LASTING_FORCE * GRAVITY * car.mass * car.wheel_radius**2 / car.axle_inertia
     lasting = ca.fmin(ca.fmax(residual.wheel_speed, -most), most)
     fade = ca.exp(-elapsed * GRAVITY / (_PASSING_TIME * car.speed_scale))
     wheel = lasting + fade * (residual.wheel_speed - lasting)
     return ca.vertcat(residual.vx, residual.vy, residual.yaw_rate, wheel)
+
+
+def _with_reserve(limits: Envelope, elapsed: Scalar, car: Parameters) -> Envelope:
+    """Later stages leave some steering and its rate unplanned, for feedback when they come."""
+    later = ca.fmin(2 * elapsed * GRAVITY / car.speed_scale, 1)
+    usable = 1 - later * limits.steering_reserve
+    return limits._replace(
+        steering_min=usable * limits.steering_min,
+        steering_max=usable * limits.steering_max,
+        steering_rate=(1 - later * _RATE_RESERVE) * limits.steering_rate,
+    )
 
 
 def _first_drive_bounds(
@@ -210,7 +223,7 @@ def _first_drive_bounds(
     return lower, ca.fmax(ca.fmin(bounds[1], sent + reach), lower)
 
 
-def _stages(learned: bool) -> Any:
+def _stages(learned: bool) -> ca.Function:
     row, after, x = ca.SX.sym("row", len(Column)), ca.SX.sym("after", len(Column)), symbols(States)
     mean, slopes, variance = (ca.SX.sym("learned", learned * width) for width in _LEARNED_WIDTHS)
     timing, first_mean = symbols(Timing), ca.SX.sym("first_mean", mean.numel())
@@ -238,9 +251,7 @@ def _stages(learned: bool) -> Any:
     target = _target(row, after, timing.step, servos, car, lane.swing)
     stage = Stage(target, damped, servos, Motion(*ca.vertsplit(residual)), axles, car, slopes)
 
-    # Later stages leave some steering rate unplanned, for feedback to use when they come.
-    reserve = _RATE_RESERVE * ca.fmin(2 * elapsed * GRAVITY / car.speed_scale, 1)
-    tightened = limits._replace(steering_rate=limits.steering_rate * (1 - reserve))
+    tightened = _with_reserve(limits, elapsed, car)
     lower, upper = _bounds(lane, x, target, tightened, car.friction)
     # The model cannot see a front wheel lock. The brake is given time to come off.
     released = last_drive + limits.drive_rate * (elapsed + first_step / 2) / 2
@@ -283,7 +294,7 @@ def _stride(old: States, new: States, speed_scale: Scalar) -> Scalar:
     return ca.mmax(ca.vertcat(*moves))
 
 
-def _plan_rows() -> Any:
+def _plan_rows() -> ca.Function:
     row, slew, timing = ca.SX.sym("row", len(Column)), ca.SX.sym("slew", 2), symbols(Timing)
     old, x, servos = symbols(States), symbols(States), symbols(Servos)
     speed_scale, heading = ca.SX.sym("speed_scale"), row[Column.HEADING]
@@ -302,7 +313,7 @@ def _plan_rows() -> Any:
     return looped("plan_row", each, shared, [planned, rate, stride], NODES)
 
 
-def _road_checks() -> Any:
+def _road_checks() -> ca.Function:
     row, x, body = ca.SX.sym("row", len(Column)), symbols(States), symbols(Body)
     each, used = [row, ca.vertcat(*x)], road_used(row, x, body)
     return looped("road_used", each, [ca.vertcat(*body)], [used], len(range(NODES)[_CHECKED]))
@@ -329,7 +340,7 @@ def shift_data() -> CompiledFunction:
     stations, times = ca.MX.sym("s", 1, NODES), ca.MX.sym("times", 1, STAGES + 1)
     steps, period = times[:-1], times[-1]
 
-    def shifted(values: Any, gaps: Any) -> Any:
+    def shifted(values: Scalar, gaps: Scalar) -> Scalar:
         """No gap is shorter than the period, so each value moves part of the way to the next."""
         shares = ca.repmat(period / gaps, values.size1())
         return ca.horzcat(values[:, :-1] + shares * ca.diff(values, 1, 1), values[:, -1])

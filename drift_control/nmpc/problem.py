@@ -4,7 +4,7 @@ It follows Goh, Thompson, Dallas and Balachandran, "Beyond the stable handling l
 in time rather than distance, so that it can start from rest and stop.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 
@@ -102,9 +102,9 @@ class Stage(NamedTuple):
     residual: Motion
     axles: Axles
     car: Parameters
-    slopes: Any  # Of a learned residual in its features, row by row; empty without one.
+    slopes: Scalar  # Of a learned residual in its features, row by row; empty without one.
 
-    def vector(self) -> Any:
+    def vector(self) -> Scalar:
         return ca.vertcat(
             *self.target,
             *self.gains,
@@ -116,12 +116,12 @@ class Stage(NamedTuple):
         )
 
 
-def commands(x: States, u: Any, servos: Servos) -> tuple[Scalar, Scalar]:
+def commands(x: States, u: Scalar, servos: Servos) -> tuple[Scalar, Scalar]:
     """What to send so that lagging actuators move at the slew rates `u`."""
     return x.steering + servos.steering_lead * u[0], x.drive + servos.drive_lead * u[1]
 
 
-def features(x: States, servos: Servos) -> Any:
+def features(x: States, servos: Servos) -> Scalar:
     """What a learned residual depends on, in SI units."""
     return ca.vertcat(*x.motion, x.steering, x.drive * servos.drive_scale)
 

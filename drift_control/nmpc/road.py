@@ -1,6 +1,6 @@
 """The room that the road leaves a yawed car, as CasADi expressions of one reference row."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 
@@ -33,7 +33,7 @@ class Lane(NamedTuple):
     swing: Scalar
 
 
-def _room(row: Any, yaw: Scalar, body: Body, side: int) -> Scalar:
+def _room(row: Scalar, yaw: Scalar, body: Body, side: int) -> Scalar:
     """How far the centre of gravity may go to the left (1) or right (-1) of the path."""
     sin, cos = ca.sin(yaw), ca.cos(yaw)
     reach = body.half_length * (ca.sqrt(sin**2 + _ROUNDING**2) - _ROUNDING / 2)
@@ -43,7 +43,7 @@ def _room(row: Any, yaw: Scalar, body: Body, side: int) -> Scalar:
     return row[Column.LEFT if side > 0 else Column.RIGHT] - reach
 
 
-def find_lane(row: Any, x: States, body: Body, margin: Scalar) -> Lane:
+def find_lane(row: Scalar, x: States, body: Body, margin: Scalar) -> Lane:
     """The bounds near a guess. Yawing less is one way to meet them."""
     yaw = ca.SX.sym("yaw")
     edges = ca.vertcat(-_room(row, yaw, body, -1), _room(row, yaw, body, 1))
@@ -57,7 +57,7 @@ def find_lane(row: Any, x: States, body: Body, margin: Scalar) -> Lane:
     return Lane(right + shift, left + shift, swing)
 
 
-def road_used(row: Any, x: States, body: Body) -> Scalar:
+def road_used(row: Scalar, x: States, body: Body) -> Scalar:
     """0 with the body where the reference has it, and 1 with it at the road's edge."""
     shares, clearance = [], _CLEARANCE * body.half_width
     for side in (-1, 1):

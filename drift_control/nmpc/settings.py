@@ -15,22 +15,22 @@ def _share(default: float, description: str) -> Any:
 
 
 class Weights(Section):
-    lateral: float = weight(450.0, "Distance from the path, in units of L + 0.4 m.")
+    lateral: float = weight(700.0, "Distance from the path, in units of L + 0.4 m.")
     course: float = weight(50.0, "Direction of travel against the path's.")
-    sideslip: float = weight(350.0, "Sideslip error.")
+    sideslip: float = weight(700.0, "Sideslip error.")
     yaw_rate: float = weight(10.0, "Yaw-rate error.")
-    grip_speed: float = weight(20.0, "Speed error while gripping.")
-    drift_speed: float = weight(8.0, "Speed error while drifting, where the path sets the speed.")
-    wheel_slip: float = weight(2.0, "Wheel speed against the reference's slip.")
+    grip_speed: float = weight(50.0, "Speed error while gripping.")
+    drift_speed: float = weight(12.0, "Speed error while drifting, where the path sets the speed.")
+    wheel_slip: float = weight(4.0, "Wheel speed against the reference's slip.")
     front_slip: float = weight(1.0, "Front slip; guides the solver where the tyre curve is flat.")
     steering_rate: float = weight(3.0, "Steering rate against the reference's.")
-    command_rate: float = weight(30.0, "Likewise for the steering command, which leads the servo.")
-    torque_rate: float = weight(0.4, "Torque rate against the reference's, on a torque drive.")
-    wheel_acceleration: float = weight(20.0, "Likewise for the rate of a commanded wheel speed.")
+    command_rate: float = weight(55.0, "Likewise for the steering command, which leads the servo.")
+    torque_rate: float = weight(1.0, "Torque rate against the reference's, on a torque drive.")
+    wheel_acceleration: float = weight(25.0, "Likewise for the rate of a commanded wheel speed.")
     terminal: float = weight(1.0, "Multiplies the state weights at the horizon's end.")
     stability: float = weight(10.0, "Sideslip and lateral error not decaying at the end.")
     front_caution: float = weight(60.0, "Change of planned front slip in one iteration.")
-    rear_caution: float = weight(60.0, "Change of planned wheel slip in one iteration.")
+    rear_caution: float = weight(300.0, "Change of planned wheel slip in one iteration.")
     road: float = weight(1e4, "The body passing the road's edge.")
 
 
@@ -39,8 +39,11 @@ class Limits(Section):
     steering_rate: float = _share(1.0, "Share of the steering rate to use.")
     drive: float = _share(1.0, "Share of the torque, or of the wheel speed, to use.")
     drive_rate: float = _share(1.0, "Share of the drive's rate to use.")
+    steering_reserve: float = setting(
+        0.07, "", "Share of the steering range that plans leave to feedback.", 0, 0.5, live=True
+    )
     front_slip: float = setting(
-        5.0, "μ/stiffness", "Soft bound on front slip; the tyre peaks near 3.", 0.5, 100, live=True
+        7.0, "μ/stiffness", "Soft bound on front slip; the tyre peaks near 3.", 0.5, 100, live=True
     )
     road_margin: float = setting(0.0, "m", "Kept between body and road edge.", 0, 10, live=True)
 

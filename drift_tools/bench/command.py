@@ -22,6 +22,7 @@ _Show = Callable[[float, str], None]
 # here so that listing it imports nothing.
 _TABLES = {
     "builds": "Which builds of a 1:10 car can drift.",
+    "calmness": "Errors and command activity on real sensors and unmodelled cars.",
     "clothoid": "The NMPC on the clothoid, other paths and the donuts.",
     "commission": "Random cars, from a minute of driving to their first drift.",
     "f1tenth_topics": "A donut through the stock F1TENTH car's topics.",

@@ -19,6 +19,11 @@ _TONES = 22
 _FINE = 2000
 
 
+def _spectrum(answer: Array) -> Response:
+    drift = np.linspace(0, 1, len(answer))[:, None] * (answer[-1] - answer[0])
+    return np.fft.rfft((answer - drift)[:-1], axis=0)
+
+
 class Multisine:
     """Tones spaced evenly in log frequency, each with a whole number of cycles in `steps`."""
 
@@ -32,9 +37,13 @@ class Multisine:
 
     def gain_to(self, answer: Array) -> Response:
         """From the signal to each column of a settled answer. Row `steps` closes the cycle."""
-        drift = np.linspace(0, 1, len(answer))[:, None] * (answer[-1] - answer[0])
-        spectrum = np.fft.rfft((answer - drift)[:-1], axis=0)[self._cycles]
-        return np.asarray(spectrum / np.fft.rfft(self.signal)[self._cycles, None])
+        tones = np.fft.rfft(self.signal)[self._cycles, None]
+        return np.asarray(_spectrum(answer)[self._cycles] / tones)
+
+    def distortion(self, answer: Array) -> float:
+        """The RMS share of an answer that lies between the tones. A linear loop has none."""
+        power = np.abs(_spectrum(answer)) ** 2
+        return math.sqrt(max(1 - power[self._cycles].sum() / power[1:].sum(), 0.0))
 
 
 class GainMargin(NamedTuple):

@@ -26,7 +26,7 @@ _SETTLING = 8.0
 _LEAD_IN = 4.0
 _CYCLE = 10.0
 _HIGHEST = 8.0  # Hz
-_SIZES = (0.001, 0.003)  # RMS of the tones: rad of steering, and drive scales.
+_SIZES = (0.002, 0.008)  # RMS of the tones: rad of steering, and drive scales.
 _QUIET = {
     "sensors.noise_scale": 0,
     **{f"sensors.{name}_jitter": 0 for name in ("pose", "imu", "wheel")},
@@ -38,7 +38,8 @@ _QUIET = {
 _CIRCLE = {"path.type": "circle", "path.curvature": 0.04, "path.laps": 10}
 CASES: dict[str, dict[str, Any]] = {
     "f1tenth_donut": {},
-    "f1tenth_rwd_donut": {},
+    # At its own 0.5 rad the steering touches its lock, and the loop is not linear.
+    "f1tenth_rwd_donut": {"reference.sideslip": 0.42},
     "clothoid": _CIRCLE,
     "clothoid_multibody": _CIRCLE,
 }
@@ -74,8 +75,8 @@ class _Drive:
         return np.array(received)
 
 
-def measure(config: Config) -> Loop:
-    """The loop of a scenario that settles into a steady drift."""
+def measure(config: Config) -> tuple[Loop, float]:
+    """The loop of a scenario that settles into a steady drift, and the worst distortion."""
     noisy = _Drive(config)
     noisy.run(_LEARNING)
     noise = {f"estimator.{name}": value for name, value in noisy.stack.estimator.noise.items()}
@@ -85,11 +86,11 @@ def measure(config: Config) -> Loop:
     tones = Multisine(cycle, config.controller.period, _HIGHEST)
     signal = tones.signal.take(np.arange(-drive.steps(_LEAD_IN), cycle + 1), mode="wrap")
     sizes = np.multiply(_SIZES, (1, config.vehicle.drive_scale))
-    columns = [
-        tones.gain_to(drive.disturb(np.outer(signal, channel))[-cycle - 1 :] / sizes)
-        for channel in np.diag(sizes)
+    answers = [
+        drive.disturb(np.outer(signal, channel))[-cycle - 1 :] / sizes for channel in np.diag(sizes)
     ]
-    return Loop(tones.frequencies, np.stack(columns, axis=2))
+    loop = Loop(tones.frequencies, np.stack([tones.gain_to(each) for each in answers], axis=2))
+    return loop, max(map(tones.distortion, answers))
 
 
 def _range(margin: GainMargin) -> str:
@@ -100,13 +101,17 @@ def _range(margin: GainMargin) -> str:
 @click.option("--scenario", "scenarios", multiple=True, default=list(CASES), help="Repeatable.")
 @click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Repeatable.")
 def main(scenarios: tuple[str, ...], assignments: tuple[str, ...]) -> None:
-    print_header("Scenario", "Steering gain", "Drive gain", "Added delay", "Peak sensitivity")
+    print_header(
+        "Scenario", "Steering gain", "Drive gain", "Added delay", "Peak sensitivity", "Distortion"
+    )
     for scenario in scenarios:
-        loop = measure(load_config(scenario, CASES.get(scenario), assignments=assignments))
+        config = load_config(scenario, CASES.get(scenario), assignments=assignments)
+        loop, distortion = measure(config)
         print_row(
             f"`{scenario}`",
             _range(loop.gain_margin(0)),
             _range(loop.gain_margin(1)),
             f"{1000 * loop.delay_margin():.0f} ms",
             f"{loop.peak_sensitivity(0):.1f}, {loop.peak_sensitivity(1):.1f}",
+            f"{distortion:.0%}",
         )
