@@ -80,6 +80,7 @@ class GnssEstimator(StateEstimator):
         self._filter.reset()
         self._rolling = Rolling()
         self._misses: dict[type, list[float]] = {}  # Of each run of outliers.
+        self._slipping = 0  # Times in a row that a gripping axle has seemed to slide.
         self._knows_heading = False
         self.fixed_pose: PoseSample | None = None
 
@@ -218,7 +219,14 @@ class GnssEstimator(StateEstimator):
             return
         if not isinstance(stated.value, AxleSlip):
             self._filter.weigh(stated)
-        elif len(self._run_of_misses(stated)) >= _SLIP_RUN:
+            return
+        if self._is_headed(t):  # Fused, it would hide a wrong baseline instead of showing it.
+            miss = now.vy - self._geometry.to_rear * now.yaw_rate - stated.value.sideways
+            believed = miss**2 < self._settings.gate**2 * stated.noise.item()
+        else:
+            believed = self._filter.weigh(stated).believed
+        self._slipping = 0 if believed else self._slipping + 1
+        if self._slipping >= _SLIP_RUN:
             self._distrust_heading()
 
     def _distrust_heading(self) -> None:

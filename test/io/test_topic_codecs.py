@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from rosbags.typesys import Stores, get_typestore
 
-from drift_io.topics import display, frames, gazebo, lidar, sensors, stages
+from drift_io.topics import display, frames, gazebo, gnss, lidar, sensors, stages
 from drift_io.topics.cdr import MALFORMED
 from drift_io.topics.topic import Odometry, Report, Values
 from drift_model.occupancy import OccupancyMap
@@ -20,6 +20,9 @@ from drift_model.types import (
     Column,
     Command,
     Fault,
+    GnssFix,
+    GnssHeading,
+    GnssVelocity,
     ImuSample,
     Plan,
     PlanColumn,
@@ -64,6 +67,10 @@ def busy_state():
 STATE = busy_state()
 FIX = PoseFix(1.5, 1.0, 2.0, 0.3, RANDOM.random((3, 3)))
 EXACT = [
+    (gnss.FIX, GnssFix(0.5, 48.1, -11.2, 2, 4e-4, 9e-4, 1e-4)),
+    (gnss.FIX, GnssFix(0.5, 48.1, -11.2, -1)),
+    (gnss.UBLOX_VELOCITY, GnssVelocity(0.5, 3.0, -4.0, 0.01)),
+    (gnss.NMEA_VELOCITY, GnssVelocity(0.5, 3.0, -4.0)),
     (lidar.SCAN, ScanSample(0.5, -2.0, 0.25, 2**-10, np.array([1.5, math.nan, 3.0]))),
     (lidar.SIGHTING, Sighting(1.5, Whereabouts.FOUND, 0.9, FIX, np.array([1 + 2j, 3 - 4j]))),
     (lidar.SIGHTING, Sighting(1.5, Whereabouts.LOST, 0.1, None, np.empty(0, complex))),
@@ -87,6 +94,8 @@ EXACT = [
     (gazebo.STEERING, 0.25),
 ]
 ONE_WAY = [
+    (gnss.UBLOX_HEADING, GnssHeading(0.5, 2.0, 1e-4)),
+    (gnss.NMEA_HEADING, GnssHeading(0.5, 2.0)),
     (lidar.INITIAL_POSE, PoseSample(0.02, 1.0, 2.0, -3.0)),
     (lidar.MAP, OccupancyMap(np.array([[0, 100, -1]], np.int8), 0.05, 1 + 2j, 0.3)),
     (frames.TRAVEL, Odometry(1.0, 1.0, 2.0, 0.3, 4.0, 5.0, 6.0)),
