@@ -26,7 +26,7 @@ COPY docker/entrypoint.sh /entrypoint.sh
 ENV DRIFT_CACHE_DIR=/var/cache/drift_stack
 WORKDIR /data
 # Any user may run the image, and needs a cache and a home. A new volume copies the cache's mode.
-RUN /entrypoint.sh drift doctor \
+RUN /entrypoint.sh drift doctor --no-rate \
     && rm -rf "$DRIFT_CACHE_DIR" \
     && install --directory --mode 1777 "$DRIFT_CACHE_DIR"
 ENV HOME=/tmp

@@ -65,10 +65,13 @@ class PathReference:
     def reset(self) -> None:
         self._last = None
 
+    def is_due(self, t: float) -> bool:
+        return is_due(t, self._last.t if self._last else None)
+
     def update(self, state: State) -> Progress | None:
         """The car's progress, once every `REFERENCE_PERIOD`; None in between."""
         last = self._last
-        if not is_due(state.t, last.t if last else None):
+        if not self.is_due(state.t):
             return None
         # A first estimate may have a standing car roll backwards, onto another branch of the path.
         moving = state.speed > 0.5 and state.vx > 0

@@ -17,6 +17,7 @@ from drift_io.topics.lidar import SCAN, SIGHTING
 from drift_io.topics.sensors import sensor_topics
 from drift_io.topics.stages import COMMAND, ESTIMATE, PLAN, STATUS, TICK, NoPlan, Status
 from drift_io.topics.supervision import RESTART
+from drift_io.topics.topic import WARN
 from drift_model.types import Command, Plan, Sample, State
 from drift_ros.common.node import Script, StackNode
 from drift_ros.common.scheduling import Urgency
@@ -46,6 +47,7 @@ class ActuatorBridgeNode(StackNode):
         self._moved_at = time.monotonic()  # When the node's clock was last seen to move.
         self._command = self.output(COMMAND)
         self._link: F1tenthLink | None = None
+        self._estimates: Any = None
         self._status = self.output(STATUS)
         self._restart = self.output(RESTART)
         self._last_status = Status(0.0, self._bridge.mode, self._bridge.reason)
@@ -64,8 +66,10 @@ class ActuatorBridgeNode(StackNode):
             self.listen(sensors[kind], self._receive_sample, lossy=True, held=True)
         if self.config.lidar.map:
             self.listen(SIGHTING, self._bridge.receive_sighting, depth=1, needed=True, held=True)
-        self.listen(ESTIMATE, self._receive_state, depth=1, needed=True, held=True)
-        self.listen(PLAN, self._answer, depth=1, needed=True)
+        self._estimates = self.listen(
+            ESTIMATE, self._receive_state, depth=1, needed=True, lossy=True
+        )
+        self.listen(PLAN, self._answer, depth=1, needed=True, lossy=True)
         self.every(self.config.controller.period, self._watch)
         if self.sim_time and not options.gazebo:  # There, a clock that stands is a car that does.
             self.every_wall(_POLL_PERIOD, self._watch_clock)
@@ -90,6 +94,8 @@ class ActuatorBridgeNode(StackNode):
         values = {"mode": status.mode}
         if status.mode == "armed":
             values["waiting_for"] = self._bridge.waiting_for
+        if status.mode == "idle" and (trouble := self._bridge.pace_trouble(self.now())):
+            return WARN, trouble, values
         return status.level, status.reason, values
 
     def close(self) -> None:
@@ -168,6 +174,8 @@ class ActuatorBridgeNode(StackNode):
         A message may still overtake /clock, which must then not seem to go backwards.
         """
         self.collect()
+        if self._estimates:
+            self.catch_up(self._estimates)
         self.catch_up_clock()
         if self._link:
             self._link.catch_up()
@@ -179,6 +187,8 @@ class ActuatorBridgeNode(StackNode):
         self._bridge.receive_sample(sample)
 
     def _receive_state(self, state: State) -> None:
+        """The samples are read now as well, while the controller solves."""
+        self.collect()
         self._bridge.receive_state(state)
 
     def _answer(self, plan: Plan | NoPlan) -> None:
@@ -187,6 +197,8 @@ class ActuatorBridgeNode(StackNode):
         if isinstance(plan, Plan):
             self._bridge.receive_plan(plan)
         self._step(t)
+        if isinstance(plan, Plan) and not self.sim_time:
+            self._bridge.pace.note(t, plan.t)
 
     def _watch(self, t: float) -> None:
         if abs(t - self._answered_at) > 1.5 * self.config.controller.period:

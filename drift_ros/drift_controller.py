@@ -46,8 +46,8 @@ class ControllerNode(StackNode):
             return
         self.listen(RESTART, lambda _: self._controller.reset())
         self.listen(REFERENCE, self._note_reference, depth=1, needed=True)
-        self.listen(COMMAND, self._record, needed=True)
-        self.listen(ESTIMATE, self._step, depth=1, needed=True)
+        self.listen(COMMAND, self._record, needed=True, lossy=True)
+        self.listen(ESTIMATE, self._step, depth=1, needed=True, lossy=True)
 
     def sections(self) -> tuple[str, ...]:
         unused = set(_TYPES) - {self.config.controller.type}

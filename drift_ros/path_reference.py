@@ -1,9 +1,11 @@
 """The path reference as a node."""
 
 import argparse
+import dataclasses
 import sys
 
 from drift_app.assembly import build_planner
+from drift_io.topics.cdr import Reader
 from drift_io.topics.display import CAR, EDGES, PATH, car_markers, edge_markers, first_lap
 from drift_io.topics.stages import ESTIMATE, PROGRESS, STATUS, Status
 from drift_io.topics.supervision import RESTART
@@ -28,7 +30,8 @@ class PathReferenceNode(StackNode):
         road = first_lap(planner.path, planner.route)
         self.output(PATH)(road)
         self.output(EDGES)(edge_markers(road, self.config.vehicle))
-        self.listen(ESTIMATE, self._step, depth=1, needed=True)
+        estimates = dataclasses.replace(ESTIMATE, decode=self._decode_if_needed)
+        self.listen(estimates, self._step, depth=1, needed=True, lossy=True)
         self.listen(STATUS, self._note_status)
         if not self.lockstep:
             self.listen(RESTART, lambda _: self._reference.reset())
@@ -36,7 +39,13 @@ class PathReferenceNode(StackNode):
     def _note_status(self, status: Status) -> None:
         self._status = status
 
-    def _step(self, state: State) -> None:
+    def _decode_if_needed(self, data: bytes) -> State | None:
+        needed = self._reference.is_due(Reader(data).header()) or self._car.watched
+        return ESTIMATE.decode(data) if needed else None
+
+    def _step(self, state: State | None) -> None:
+        if state is None:
+            return
         if state.valid and (progress := self._reference.update(state)):
             self._progress(progress)
         if self._car.watched:

@@ -28,6 +28,12 @@ _START_TIMEOUT = 300.0  # Seconds for every node to appear.
 _PROGRESS_PERIOD = 0.2
 
 
+def _above_zero(text: str) -> float:
+    if not 0 < (value := float(text)) < math.inf:
+        raise argparse.ArgumentTypeError("must be above 0")
+    return value
+
+
 class SimulatorNode(StackNode):
     """Publishes the sensors and /clock, takes the commands, and judges the run."""
 
@@ -46,7 +52,9 @@ class SimulatorNode(StackNode):
         self._time = self.output(stages.CLOCK)
         self._truth = self.output(stages.TRUTH)
         self.output(stages.CONFIGURATION)(self.config.model_dump(mode="json"))
-        self._deadlines = Deadlines(self.config.controller.period)
+        self._deadlines = Deadlines(
+            self.config.controller.period, lambda: options.speed * time.perf_counter()
+        )
         self._state = State(t=0.0, valid=False)
         self._command = Command(0.0, 0.0, 0.0)
         self._step_ms = math.nan
@@ -56,10 +64,10 @@ class SimulatorNode(StackNode):
             answers = (stages.COMMAND, stages.STATUS, stages.ESTIMATE, stages.TIMING)
             self.follow(self._in_lockstep(), answers)
         else:
-            self.listen(stages.COMMAND, self._receive_command)
+            self.listen(stages.COMMAND, self._receive_command, lossy=True)
             self.listen(stages.STATUS, self._receive_status)
-            self.listen(stages.TIMING, self._receive_timing)
-            self.listen(stages.ESTIMATE, self._receive_estimate, depth=1, held=True)
+            self.listen(stages.TIMING, self._receive_timing, lossy=True)
+            self.listen(stages.ESTIMATE, self._receive_estimate, depth=1, lossy=True, held=True)
         self._ended_at = math.inf
         self._roll_call = RollCall(self, options.wait_for.split(","), self._start)
         self.every_wall(_PROGRESS_PERIOD, self._show_progress)
@@ -69,13 +77,16 @@ class SimulatorNode(StackNode):
         parser.add_argument("--out", type=Path, help="an existing folder for the results")
         parser.add_argument("--wait-for", default=",".join(STACK), metavar="NODE,...")
         parser.add_argument("--progress", action="store_true", help="print lines of progress")
+        parser.add_argument(
+            "--speed", type=_above_zero, default=1.0, help="simulated seconds in a real one"
+        )
 
     def now(self) -> float:
         return self._trial.t
 
     def _start(self) -> None:
         if not self.lockstep:
-            self.every_wall(self.config.controller.period, self._end_period)
+            self.every_wall(self.config.controller.period / self.options.speed, self._end_period)
         self._begin_period()
 
     def _begin_period(self) -> None:
@@ -151,12 +162,15 @@ class SimulatorNode(StackNode):
         if self.options.progress:
             print(f"progress {share:.4f} {text}", flush=True)
 
+    def _timing_figures(self) -> dict[str, float]:
+        return self._deadlines.figures()
+
     def close(self) -> None:
         if not self.finished:
             return
         result = self._trial.result(self._roll_call.controller_status())
         if not self.lockstep:
-            result.figures.update({**self._deadlines.figures(), **self._roll_call.figures()})
+            result.figures.update({**self._timing_figures(), **self._roll_call.figures()})
         self.get_logger().info(f"{self.config.name}: {result.outcome}")
         if self.options.out:
             write_results(self.options.out, result)

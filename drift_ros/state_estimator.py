@@ -2,10 +2,13 @@
 
 import argparse
 import contextlib
+import math
 import sys
+import time
 
 from drift_app.assembly import build_estimator
 from drift_app.config import Config
+from drift_app.graph.cadence import Cadence
 from drift_io.topics.display import TF
 from drift_io.topics.gnss import GNSS_TOPICS
 from drift_io.topics.lidar import SCAN, SIGHTING
@@ -14,7 +17,7 @@ from drift_io.topics.stages import COMMAND, ESTIMATE, STATE, TICK
 from drift_io.topics.supervision import RESTART
 from drift_io.topics.topic import ERROR, OK, WARN
 from drift_model.scans import Sighting
-from drift_model.types import Fault, GnssSample, PoseSample, Sample, State
+from drift_model.types import Fault, GnssSample, ImuSample, PoseSample, Sample, State
 from drift_ros.common.node import Script, StackNode
 from drift_ros.common.odometry import OdometryOutput
 from drift_ros.common.ports import Output
@@ -23,7 +26,10 @@ from drift_ros.common.spin import run_node
 
 
 class StateEstimatorNode(StackNode):
-    """Fuses the sensors and the commands into a state, once each control period."""
+    """Fuses the sensors and the commands into a state, once each control period.
+
+    On the wall clock it steps when an IMU sample arrives. In simulated time, /clock says when.
+    """
 
     NAME = "state_estimator"
     URGENCY = Urgency.SENSING
@@ -41,14 +47,33 @@ class StateEstimatorNode(StackNode):
         if self.config.lidar.map:
             sensors[PoseSample] = SIGHTING
         topics = [*sensors.values(), *(GNSS_TOPICS if self.config.gnss.origin else ())]
+        self._cadence: Cadence | None = None
         if self.lockstep:
             self.follow(self._in_lockstep(), (TICK, COMMAND, *topics))
             return
+        period = self.config.controller.period
+        if self.sim_time:
+            self.every(period, self._collect_and_step)
+        else:
+            self._cadence = Cadence(period, time.monotonic())
+            topics.remove(sensors[ImuSample])
+            self._imu = self.listen(sensors[ImuSample], self._sense_imu, lossy=True)
+            self._imu_is_due = False
         for topic in topics:
             self.listen(topic, self._sense, lossy=True, held=True)
-        self.listen(COMMAND, self._estimator.add, needed=True, held=True)
+        self.listen(COMMAND, self._estimator.add, needed=True, lossy=True, held=True)
         self.listen(RESTART, lambda _: self._estimator.restart())
-        self.every(self.config.controller.period, self._collect_and_step)
+
+    def time_to_wake(self) -> float:
+        return self._cadence.deadline - time.monotonic() if self._cadence else math.inf
+
+    def on_wake(self) -> None:
+        if self._cadence and (self._imu_is_due or self.time_to_wake() <= 0):
+            self.catch_up(self._imu)
+            self._imu_is_due = False
+            self._cadence.stepped(time.monotonic())
+            self.collect()
+            self._step(self.now())
 
     def tunable(self) -> tuple[str, ...]:
         return "vehicle", "estimator"
@@ -79,6 +104,11 @@ class StateEstimatorNode(StackNode):
             self._odometry.odometer.add(sample)
         elif sample.fix:
             self._estimator.add(sample.fix)
+
+    def _sense_imu(self, sample: ImuSample) -> None:
+        assert self._cadence
+        self._sense(sample)
+        self._imu_is_due |= self._cadence.arrived(time.monotonic())
 
     def _collect_and_step(self, t: float) -> None:
         self.collect()

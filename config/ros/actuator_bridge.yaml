@@ -28,3 +28,5 @@
     # supervisor.clock_timeout: 1.0
     ## A car with a deadman disarms if it has not set off by then. (s; 1 to 600; read at start)
     # supervisor.arm_timeout: 30.0
+    ## On the wall clock, the car does not arm or set off while a larger share of the plans takes over a period; 1: never refuse. (0 to 1; live)
+    # supervisor.late_share: 0.2

@@ -7,7 +7,17 @@ from collections.abc import Callable
 
 import numpy as np
 
+from drift_model.types import Array
+
 _SHORTEST_PERIOD = 0.8  # As a share of the nominal one.
+
+
+def _latency_figures(latencies: Array, period: float) -> dict[str, float]:
+    # An unanswered period ranks last, so that missing deadlines cannot improve the figures.
+    ranked = 1000 * np.where(np.isinf(latencies), 2 * period, latencies)
+    median, high = np.percentile(ranked, (50, 99)).tolist()
+    missed = float((latencies > period).mean())
+    return {"latency_ms_p50": median, "latency_ms_p99": high, "deadlines_missed_share": missed}
 
 
 class Deadlines:
@@ -56,13 +66,44 @@ class Deadlines:
         if not self._latencies:
             return {}
         latencies = np.array(self._latencies)
-        missed = latencies > self._period
-        # An unanswered period ranks last, so that missing deadlines cannot improve the figures.
-        ranked = 1000 * np.where(np.isinf(latencies), 2 * self._period, latencies)
-        median, high = np.percentile(ranked, (50, 99)).tolist()
         return {
-            "latency_ms_p50": median,
-            "latency_ms_p99": high,
-            "deadlines_missed_share": float(missed.mean()),
+            **_latency_figures(latencies, self._period),
             "realtime_factor": len(latencies) * self._period / (self._began - self._first_began),
         }
+
+
+class SampleAges:
+    """For free-running sensors: how long ago the newest sample in a step was sent, when its command
+    arrives. That includes any wait for the estimator. All times are from one clock.
+    """
+
+    def __init__(self, period: float) -> None:
+        self._period = period
+        self._samples = array.array("d")
+        self._steps = array.array("d")
+        self._command_stamps = array.array("d")
+        self._command_arrivals = array.array("d")
+
+    def note_sample(self, sent_at: float) -> None:
+        self._samples.append(sent_at)
+
+    def note_step(self, t: float, step_ms: float) -> None:
+        if self._samples and math.isfinite(step_ms):
+            self._steps.append(t)
+
+    def note_command(self, t: float, arrived_at: float) -> None:
+        self._command_stamps.append(t)
+        self._command_arrivals.append(arrived_at)
+
+    def figures(self) -> dict[str, float]:
+        if len(self._steps) < 2 or not self._command_stamps:
+            return {}
+        steps = np.array(self._steps)
+        began = steps[:-1]
+        sent = np.array(self._samples)[np.searchsorted(self._samples, began, "right") - 1]
+        # The last command before the next step, since the bridge may also send one of its own.
+        answers = np.searchsorted(self._command_stamps, steps[1:]) - 1
+        answered = np.array(self._command_stamps)[answers] >= began
+        ages = np.where(answered, np.array(self._command_arrivals)[answers] - sent, math.inf)
+        skipped = max(round((steps[-1] - steps[0]) / self._period) - len(ages), 0)
+        return _latency_figures(np.append(ages, [math.inf] * skipped), self._period)

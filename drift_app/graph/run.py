@@ -1,11 +1,12 @@
 """A closed-loop run with each node in its own process."""
 
+import contextlib
 import importlib.util
 import os
 import re
 import select
 import subprocess
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from drift_app.config import Config
@@ -27,6 +28,17 @@ def warm_up(config: Config, *, simulated: bool = True) -> None:
         Trial(config, stack.planner)
 
 
+@contextlib.contextmanager
+def _on_cores(cores: set[int]) -> Iterator[None]:
+    """Processes that are started meanwhile stay on them."""
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, cores or allowed)
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
 def simulate_with_nodes(
     config: Config,
     folder: Path,
@@ -35,8 +47,15 @@ def simulate_with_nodes(
     *,
     realtime: bool = False,
     record: bool = False,
+    free_running: bool = False,
+    slowdown: float | None = None,
 ) -> None:
-    """Run a scenario. The simulator node writes the results into `folder`."""
+    """Run a scenario. The simulator node writes the results into `folder`.
+
+    Two more conditions go with `realtime`. With `free_running`, the nodes follow the wall clock and
+    each sample comes at its own time. With `slowdown`, they share one core and the car's time
+    passes that many times faster, which to the car is a computer that much slower.
+    """
     if not importlib.util.find_spec("rclpy"):
         raise SetupError(
             f"--ros needs ROS 2: source your ROS installation, or {install_extra('ros')}"
@@ -45,12 +64,19 @@ def simulate_with_nodes(
     *others, last = simulation_nodes(
         folder.resolve(), lockstep=not realtime, record=record, lidar=bool(config.lidar.map)
     )
+    if free_running:
+        last = last._replace(name="bench.free_running")
+    options = (*last.options, "--progress", f"--speed={slowdown or 1}")
+    cores = os.sched_getaffinity(0)
+    stack_cores = {max(cores)} if slowdown else set()
     with Graph(config) as graph:
         announce(f"The nodes run on ROS_DOMAIN_ID={graph.domain}, over shared memory")
         show(0.0, "starting the nodes")
-        graph.start(others)
-        command = last._replace(options=(*last.options, "--progress")).command(graph.configuration)
-        simulator = graph.spawn(last.name, command, stdout=subprocess.PIPE)
+        with _on_cores(stack_cores):
+            graph.start(others, sim_time=not free_running)
+        command = last._replace(options=options).command(graph.configuration)
+        with _on_cores(cores - stack_cores):
+            simulator = graph.spawn(last.name, command, stdout=subprocess.PIPE)
         assert simulator.stdout
         while not (ended := graph.ended()):
             if select.select([simulator.stdout], [], [], 0.2)[0]:

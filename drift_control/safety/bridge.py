@@ -9,6 +9,7 @@ from drift_control.safety.fence import route_warning
 from drift_control.safety.geofence import Road
 from drift_control.safety.limits import Limiter, clip
 from drift_control.safety.lookout import Lookout, Threat
+from drift_control.safety.pace import Pace
 from drift_control.safety.reckoning import Reckoning
 from drift_control.safety.settings import SupervisorSettings
 from drift_control.safety.stopping import Stopping, gentle_brake, holds_brake
@@ -82,6 +83,7 @@ class ActuatorBridge:
         self._deadman: Deadman | None = None
         self._limiter = Limiter(vehicle, period)
         self._reckoning = Reckoning(vehicle)
+        self.pace = Pace(period)  # Only a node on the wall clock feeds it.
         self._plan: Plan | None = None
         self._state: State | None = None
         self._state_is_new = False
@@ -133,7 +135,7 @@ class ActuatorBridge:
         if self.mode != "idle":
             advice = "; call reset first" if self.mode == "stopped" else ""
             return f"the supervisor is {self.mode} ({self.reason}){advice}"
-        if refusal := self._interlock or self._joystick_trouble():
+        if refusal := self._interlock or self._joystick_trouble() or self.pace_trouble(t):
             return refusal
         if self._lookout and self._lookout.whereabouts is Whereabouts.AMBIGUOUS:
             return self._lookout.whereabouts.trouble
@@ -143,6 +145,9 @@ class ActuatorBridge:
         self._fed_since = math.inf
         self._move("armed", self.warning or "armed")
         return None
+
+    def pace_trouble(self, t: float) -> str | None:
+        return self.pace.trouble(t, self._settings.late_share)
 
     def stop(self, reason: str) -> None:
         """Cut the drive from the next step on. The car still steers and brakes."""
@@ -333,7 +338,7 @@ class ActuatorBridge:
             return "the stages are restarting"
         if self._deadman and not self._deadman.settled(self._clock):
             return "the deadman is not held"
-        if trouble := self._input_trouble(t):
+        if trouble := self.pace_trouble(t) or self._input_trouble(t):
             self._fed_since = math.inf
             return trouble
         if not self._plans_keep_up(t):

@@ -70,6 +70,15 @@ class SupervisorSettings(Section):
     arm_timeout: float = setting(
         30.0, "s", "A car with a deadman disarms if it has not set off by then.", 1, 600
     )
+    late_share: float = setting(
+        0.2,
+        "",
+        "On the wall clock, the car does not arm or set off while a larger share of the plans "
+        "takes over a period; 1: never refuse.",
+        0,
+        1,
+        live=True,
+    )
 
     def silence_limit(self, period: float) -> float:
         """Seconds without a command after which the bridge counts as dead."""

@@ -1,13 +1,14 @@
 """What a topic is, and the layouts of the standard messages that several topics share."""
 
 import math
+import struct
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from drift_io.topics.cdr import Names, Reader, Template, Writer
+from drift_io.topics.cdr import LITTLE_ENDIAN, Names, Reader, Template, Writer, split_time
 from drift_model.types import Array
 
 MAP_FRAME = "map"
@@ -79,6 +80,12 @@ class Joints:
         return names, Template(data, reader.at - 8 * count, count)
 
 
+class _Written(NamedTuple):
+    layout: object
+    data: bytearray
+    positions: Array
+
+
 class Table:
     """Reads and writes rows of named columns as the `positions` of a JointTrajectory."""
 
@@ -86,19 +93,34 @@ class Table:
 
     def __init__(self) -> None:
         self._names = Names(MAP_FRAME)
+        self._written: _Written | None = None
 
     def encode(self, t: float, names: Sequence[str], rows: Array, times: Array) -> bytes:
-        count, width = rows.shape
-        writer = self._names.write(t, names).count(count)
+        """The last message is filled in again, since a plan's shape and times seldom change."""
+        layout = tuple(names), rows.shape, times.tobytes()
+        if self._written is None or self._written.layout != layout:
+            self._written = _Written(layout, *self._blank(names, times))
+        _, data, positions = self._written
+        struct.pack_into("<ii", data, len(LITTLE_ENDIAN), *split_time(t))
+        positions[:] = rows
+        return bytes(data)
+
+    def _blank(self, names: Sequence[str], times: Array) -> tuple[bytearray, Array]:
+        """A message, and a view of its positions."""
+        count = len(times)
+        width = len(names)
+        writer = self._names.write(0.0, names).count(count)
         if not count:
-            return bytes(writer)
+            return bytearray(bytes(writer)), np.zeros((0, width))
         block = np.zeros((count, width + self._GAP), "<f8")
-        block[:, :width] = rows
         gap = block.view("<i4")[:, 2 * width :]
         nanoseconds = (np.fmin(np.fmax(times, 0.0), 2e9) * 1e9 + 0.5).astype(np.int64)
         gap[:, 3], gap[:, 4] = np.divmod(nanoseconds, 10**9)
         gap[:, 5] = width
-        return bytes(writer.count(width).raw(block.tobytes()[:-4], 8))
+        points = block.tobytes()[:-4]
+        data = bytearray(bytes(writer.count(width).raw(points, 8)))
+        start = len(data) - len(points)
+        return data, np.ndarray((count, width), "<f8", data, start, block.strides)
 
     def decode(self, data: bytes) -> tuple[float, tuple[str, ...], Array]:
         reader = Reader(data)

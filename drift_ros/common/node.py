@@ -101,6 +101,13 @@ class StackNode(Node):
         """The level, message and values for /diagnostics."""
         return OK, "running", {}
 
+    def time_to_wake(self) -> float:
+        """Seconds for which the process may now sleep. Cheaper than a timer that keeps moving."""
+        return math.inf
+
+    def on_wake(self) -> None:
+        """Called after each message or timer, and when `time_to_wake` has run out."""
+
     def close(self) -> None:
         """Called once at the end, after a signal too, while it can still publish."""
 
@@ -126,8 +133,8 @@ class StackNode(Node):
         """Call back with each decoded value. Returns the subscription.
 
         The node is not connected until a `needed` topic has a publisher. A `lossy` subscription is
-        best effort, so it also hears drivers that publish that way. `held` messages wait for
-        `collect`, since waking for each costs more than using it.
+        best effort, so it also hears drivers that publish that way, and wakes nobody to confirm
+        each message. `held` messages wait for `collect`, since waking costs more than using one.
         """
 
         def receive(data: bytes) -> None:

@@ -77,7 +77,8 @@ def run_node(kind: type[StackNode]) -> int:
         _schedule(node, endings)
         try:
             while not (endings.due() or node.finished):
-                executor.spin_once(timeout_sec=_WAKE_PERIOD)
+                executor.spin_once(timeout_sec=min(max(node.time_to_wake(), 1e-5), _WAKE_PERIOD))
+                node.on_wake()
         finally:
             node.close()
             executor.shutdown()

@@ -1,13 +1,14 @@
 """The nodes in real time, measured beside their targets.
 
-Run it on an otherwise idle machine. `--minutes 30` lengthens the 100 Hz run into the memory test.
+Run it on an otherwise idle machine. The runs are clothoid, donut, free_running and slow; name some,
+or get all four. `--minutes 30` lengthens the 100 Hz runs into the memory test.
 """
 
 import json
 import os
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
@@ -17,15 +18,21 @@ from drift_tools.bench.common import print_header, print_row
 from drift_tools.common.options import set_option
 
 _FIGURES = (
+    ("The controller's step, median", "step_ms_p50", "{:.2f} ms", ""),
+    ("The controller's step, longest", "step_ms_max", "{:.2f} ms", ""),
     ("Sensor to command, median", "latency_ms_p50", "{:.2f} ms", "at most 5 ms"),
     ("Sensor to command, 99th percentile", "latency_ms_p99", "{:.2f} ms", "at most 10 ms"),
+    ("That median, in steps", "latency_steps_p50", "{:.1f}", "at most 2.5 at 100 Hz"),
+    ("That 99th percentile, in steps", "latency_steps_p99", "{:.1f}", "at most 4 at 100 Hz"),
     ("Deadlines missed", "deadlines_missed_share", "{:.3%}", "under 0.1% at 100 Hz"),
-    ("Five nodes, share of one core", "nodes_cpu_share", "{:.0%}", "at most 70%"),
-    ("Five nodes, resident memory", "nodes_memory_mb", "{:.0f} MB", "at most 600 MB"),
+    ("The nodes' share of one core", "nodes_cpu_share", "{:.0%}", "at most 40% at 100 Hz"),
+    ("Their resident memory", "nodes_memory_mb", "{:.0f} MB", "at most 600 MB for five"),
     ("Its growth after the first tenth", "nodes_memory_growth_mb", "{:.2f} MB", "flat over 30 min"),
-    ("Simulated time over wall time", "realtime_factor", "{:.3f}", "1"),
+    ("Simulated time over wall time", "realtime_factor", "{:.3f}", "1; 3 when slow"),
     ("Processor time withheld by a virtual machine's host", "stolen_share", "{:.1%}", ""),
     ("Mean lateral error", "lateral_mean_m", "{:.3f} m", ""),
+    ("Largest lateral error", "lateral_max_m", "{:.3f} m", ""),
+    ("RMS sideslip error", "sideslip_rms_error_rad", "{:.3f} rad", ""),
     ("Length", "duration_s", "{:.0f} s", ""),
     ("Outcome", "outcome", "{}", "completed"),
 )
@@ -37,28 +44,61 @@ def _ticks() -> tuple[int, int]:
     return counts[-1], sum(counts)
 
 
-def _run(scenario: str, changes: dict[str, Any], assignments: tuple[str, ...]) -> dict[str, Any]:
+class _Run(NamedTuple):
+    title: str
+    scenario: str
+    changes: dict[str, Any]
+    free_running: bool = False
+    slowdown: float | None = None
+
+
+def _runs(seconds: float) -> dict[str, _Run]:
+    endless = {"controller.rate": 100, "run.duration": seconds, "path.laps": 1 + seconds / 4}
+    # A computer that is too slow is to be measured here, not refused.
+    free = {**endless, "sensors.unsynchronised": True, "supervisor.late_share": 1}
+    return {
+        "clothoid": _Run("clothoid, 50 Hz", "clothoid", {}),
+        "donut": _Run("donut, 100 Hz", "donut", endless),
+        "free_running": _Run("the same, sensors free-running", "donut", free, free_running=True),
+        "slow": _Run("f1tenth_lidar, one core slowed 3 times", "f1tenth_lidar", {}, slowdown=3),
+    }
+
+
+def _measure(run: _Run, assignments: tuple[str, ...]) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        config = load_config(scenario, changes, assignments=assignments)
+        config = load_config(run.scenario, run.changes, assignments=assignments)
         before = _ticks()
-        simulate_with_nodes(config, folder, lambda *_: None, lambda _: None, realtime=True)
+        simulate_with_nodes(
+            config,
+            folder,
+            lambda *_: None,
+            lambda _: None,
+            realtime=True,
+            free_running=run.free_running,
+            slowdown=run.slowdown,
+        )
         summary: dict[str, Any] = json.loads((folder / "summary.json").read_text("utf-8"))
     stolen, total = (now - then for now, then in zip(_ticks(), before, strict=True))
+    for name in ("step_ms_p50", "step_ms_max"):  # Like the latencies, in the car's time.
+        if name in summary:
+            summary[name] *= run.slowdown or 1
+    for rank in ("p50", "p99"):
+        if f"latency_ms_{rank}" in summary and "step_ms_p50" in summary:
+            summary[f"latency_steps_{rank}"] = (
+                summary[f"latency_ms_{rank}"] / summary["step_ms_p50"]
+            )
     return {**summary, "stolen_share": stolen / total}
 
 
 @click.command(help=__doc__)
-@click.option("--minutes", type=click.FloatRange(0.1, 1440), default=1.0, help="Of the 100 Hz run.")
+@click.argument("names", nargs=-1, type=click.Choice(list(_runs(0))), metavar="[RUN]...")
+@click.option("--minutes", type=click.FloatRange(0.1, 1440), default=1.0, help="Of 100 Hz runs.")
 @set_option
-def main(minutes: float, assignments: tuple[str, ...]) -> None:
-    seconds = 60 * minutes
+def main(minutes: float, assignments: tuple[str, ...], names: tuple[str, ...] = ()) -> None:
     print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} before the runs", flush=True)
-    endless = {"controller.rate": 100, "run.duration": seconds, "path.laps": 1 + seconds / 4}
-    runs = {
-        "clothoid, 50 Hz": _run("clothoid", {}, assignments),
-        "donut, 100 Hz": _run("donut", endless, assignments),
-    }
+    chosen = (run for name, run in _runs(60 * minutes).items() if name in names or not names)
+    runs = {run.title: _measure(run, assignments) for run in chosen}
     print_header("Figure", *runs, "Target")
     for title, key, form, target in _FIGURES:
         print_row(

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from drift_app.graph.deadlines import Deadlines
+from drift_app.graph.deadlines import Deadlines, SampleAges
 
 
 def figures(latencies):
@@ -60,3 +60,16 @@ def test_a_longer_period_gives_the_stack_no_more_time():
     now = 0.018
     deadlines.begin(0.01)
     assert deadlines.figures()["deadlines_missed_share"] == 1
+
+
+def test_a_free_running_samples_wait_for_the_estimator_counts():
+    ages = SampleAges(0.01)
+    for index in range(101):
+        t = 5 + 0.01 * index
+        ages.note_sample(t)
+        if index != 50:
+            ages.note_step(t + 0.004, 1.0)
+            ages.note_command(t + 0.005, t + 0.006)
+    figures = ages.figures()
+    assert figures["latency_ms_p50"] == pytest.approx(6)
+    assert figures["deadlines_missed_share"] == pytest.approx(0.01)

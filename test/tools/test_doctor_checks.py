@@ -2,8 +2,10 @@ import platform
 
 import pytest
 
+from drift_app.loading import load_config
 from drift_control.acados import bundle
 from drift_tools.doctor import checks as doctor
+from drift_tools.doctor.pace import Cost, measure_cost, verdict
 
 
 def by_name():
@@ -48,3 +50,13 @@ def test_a_broken_machine_gets_every_cause_and_fix(tmp_path, monkeypatch):
 def test_a_compiler_that_cannot_compile_fails(compiler, monkeypatch):
     monkeypatch.setenv("CC", compiler)
     assert not by_name()["compiler"].ok
+
+
+def test_the_rate_falls_with_the_computers_speed():
+    config = load_config("f1tenth_donut", {"run.duration": 1})
+    cost = measure_cost(config)
+    assert cost.each_period > 0 == cost.scans_each_second
+    assert [Cost(each, 0.1).highest_rate for each in (0.001, 0.004, 0.02)] == [200, 50, None]
+    ok, detail = verdict(config, Cost(0.01, 0.0))
+    assert not ok
+    assert detail.startswith("up to 25 Hz")
