@@ -68,7 +68,7 @@ class F1tenthCarNode(StackNode):
         self.command = Command(0.0, 0.0, 0.0)
         self.state = State(t=0.0, valid=False)
         self._wheel = sensor_topics(self.config.vehicle)[WheelSample]
-        self._wheel_due = False
+        self._wheel_stamp: float | None = None  # Of the last one sent in this period.
         self._scanned_at = -math.inf
         self._found_at = -math.inf
         answers = [self._wheel, stages.ESTIMATE, stages.REFERENCE, stages.PLAN, stages.COMMAND]
@@ -191,7 +191,8 @@ class F1tenthCarNode(StackNode):
 
     def _begin_period(self) -> None:
         sent = self.topics.publish()
-        self._wheel_due = any(isinstance(each, Core) for each in sent)
+        stamps = [self.topics.epoch + each.t for each in sent if isinstance(each, Core)]
+        self._wheel_stamp = stamps[-1] if stamps else None
         for scan in (each for each in sent if isinstance(each, ScanSample)):
             self._scanned_at = self.topics.epoch + scan.t - self.config.lidar.latency
         self._began_at = time.monotonic()
@@ -217,8 +218,9 @@ class F1tenthCarNode(StackNode):
             return self.state.valid and self.state.t - self._answers[topic] > 2 * REFERENCE_PERIOD
         if topic == SIGHTING.name:
             return self._answers[topic] < self._scanned_at
-        if topic == self._wheel.name and not self._wheel_due:
-            return False
+        if topic == self._wheel.name:
+            stamp = self._wheel_stamp
+            return stamp is not None and abs(self._answers[topic] - stamp) > 1e-6
         return abs(self._answers[topic] - self.now()) >= self.period - 1e-6
 
     def _end_period_if_due(self) -> None:
