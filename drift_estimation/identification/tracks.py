@@ -105,7 +105,7 @@ def _motion_from_velocity(grid: Array, samples: Samples) -> tuple[Any, Array, ND
     )
 
 
-def _track(run: str, whole: Samples, start: float, end: float) -> Track:
+def _track(run: str, whole: Samples, start: float, end: float, sharp: bool) -> Track:
     grid = start + STEP * np.arange(int((end - start) / STEP) + 1)
     inside = (rows[(rows[:, 0] >= start) & (rows[:, 0] <= end)] for rows in whole)
     samples = Samples(*(rows if len(rows) >= _FEWEST else rows[:0] for rows in inside))
@@ -115,7 +115,7 @@ def _track(run: str, whole: Samples, start: float, end: float) -> Track:
     for name, floor, wander in (("wheel_speed", 5e-3, 10.0), ("steering", 2e-4, 30.0)):
         rows, signals[name] = getattr(samples, name), None
         if len(rows):
-            wander = max(wander, _liveliness(rows))
+            wander = max(wander, _liveliness(rows)) if sharp else wander
             signals[name] = _signal(grid, rows[:, 0], rows[:, 1], floor, wander)
             usable &= covered(grid, rows[:, 0])
         elif len(getattr(whole, name)):
@@ -130,13 +130,16 @@ def _track(run: str, whole: Samples, start: float, end: float) -> Track:
     return Track(run, grid, motion, usable, **signals)
 
 
-def make_tracks(run: str, samples: Samples) -> list[Track]:
-    """Smooth one drive, split wherever the pose, or else the velocity, falls silent."""
+def make_tracks(run: str, samples: Samples, sharp: bool = False) -> list[Track]:
+    """Smooth one drive, split wherever the pose, or else the velocity, falls silent.
+
+    `sharp` smooths the wheel speed less where it changes very fast.
+    """
     samples = Samples(*map(in_order, samples))
     stamps = (samples.pose if len(samples.pose) else samples.velocity)[:, 0]
     pieces = np.split(stamps, np.flatnonzero(np.diff(stamps) > _BREAK) + 1)
     return [
-        _track(run, samples, piece[0], piece[-1])
+        _track(run, samples, piece[0], piece[-1], sharp)
         for piece in pieces
         if len(piece) >= _FEWEST and piece[-1] - piece[0] > _BREAK
     ]

@@ -70,7 +70,7 @@ def sense(drives: Sequence[Drive], vehicle: Vehicle) -> Sensed:
     tracks = []
     for drive, mounting in zip(drives, mountings, strict=True):
         samples = sensing.corrected(drive.samples, mounting) if mounting else drive.samples
-        tracks += make_tracks(drive.name, samples)
+        tracks += make_tracks(drive.name, samples, sharp=True)
     found = _of_samples(drives[longest], tracks)
     if mounting := mountings[longest]:
         found |= _of_mounting(mounting, vehicle.wheelbase)
