@@ -58,7 +58,7 @@
     # nmpc.limits.drive_rate: 1.0
     ## Share of the steering range that plans leave to feedback. (0 to 0.5; live)
     # nmpc.limits.steering_reserve: 0.07
-    ## Soft bound on front slip; the tyre peaks near 3. (μ/stiffness; 0.5 to 100; live)
+    ## Soft bound on front slip. Past its peak near 3, the tyre brakes the car. (μ/stiffness; 0.5 to 100; live)
     # nmpc.limits.front_slip: 7.0
     ## Kept between body and road edge. (m; 0 to 10; live)
     # nmpc.limits.road_margin: 0.0

@@ -6,6 +6,8 @@ in √(g·L) and times in √(L/g). One set of weights therefore suits cars of a
 
 from typing import Any
 
+from pydantic import model_validator
+
 from drift_control.weights import weight
 from drift_model.schema import Section, setting
 
@@ -43,7 +45,12 @@ class Limits(Section):
         0.07, "", "Share of the steering range that plans leave to feedback.", 0, 0.5, live=True
     )
     front_slip: float = setting(
-        7.0, "μ/stiffness", "Soft bound on front slip; the tyre peaks near 3.", 0.5, 100, live=True
+        7.0,
+        "μ/stiffness",
+        "Soft bound on front slip. Past its peak near 3, the tyre brakes the car.",
+        0.5,
+        100,
+        live=True,
     )
     road_margin: float = setting(0.0, "m", "Kept between body and road edge.", 0, 10, live=True)
 
@@ -60,3 +67,18 @@ class NmpcSettings(Section):
     weights: Weights = Weights()
     limits: Limits = Limits()
     guard: GuardSettings = GuardSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_a_whole_earlier_cost(cls, data: object) -> object:
+        """A file that gives every weight but `command_rate` describes a problem without it."""
+        if not isinstance(data, dict):
+            return data
+        weights = data.get("weights")
+        limits = data.get("limits", {})
+        if not (isinstance(weights, dict) and isinstance(limits, dict)):
+            return data
+        if set(Weights.model_fields) - set(weights) != {"command_rate"}:
+            return data
+        weights = {**weights, "command_rate": 0.0}
+        return {**data, "weights": weights, "limits": {"steering_reserve": 0.0, **limits}}

@@ -1,0 +1,69 @@
+"""The loop stays calm on shaking sensors, and on cars that its vehicle file does not describe."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from drift_app import load_config, simulate
+
+
+def run(scenario, seconds, changes=None, observer=None):
+    config = load_config(scenario, {"run.duration": seconds, **(changes or {})})
+    result = simulate(config, observer)
+    assert result.completed, result.outcome
+    return result
+
+
+@pytest.mark.parametrize(
+    ("scenario", "sideslip", "steering", "drive"),
+    [
+        ("f1tenth_donut", 0.02, 0.5, 0.6),
+        ("f1tenth_rwd_donut", 0.045, 0.7, 1.8),
+        ("clothoid_multibody", 0.025, 0.2, 0.4),
+    ],
+)
+def test_a_steady_drift_takes_little_of_the_actuators(scenario, sideslip, steering, drive):
+    figures = run(scenario, 9).figures
+    assert figures["sideslip_rms_error_rad"] < sideslip
+    assert figures["steering_activity"] < steering
+    assert figures["drive_activity"] < drive
+
+
+def test_the_wheel_speed_does_not_pump_as_the_clothoid_tightens():
+    truth = run("clothoid", 9, {"world": None}).truth
+    slip = (truth["wheel_speed"] - truth["vx"])[truth["t"] > 3]
+    assert np.ptp(slip) < 3
+
+
+def test_a_steering_offset_is_taken_off_the_commands_and_not_added_up():
+    states = []
+    result = run(
+        "clothoid",
+        5,
+        {"plant.steering_offset": 0.07},
+        lambda _, stack, *__: states.append(stack.state),
+    )
+    assert states[-1].steering_offset == pytest.approx(0.07, abs=0.005)
+    assert result.figures["lateral_max_m"] < 0.4
+    assert result.figures["sideslip_peak_rad"] < 0.7
+
+
+def test_undeclared_locked_differentials_are_found_and_the_car_stays_on_the_road():
+    result = run("f1tenth_donut", 7, {"plant.differential": "locked"})
+    assert result.control["locking"][-1] > 0.6
+    assert result.figures["lateral_max_m"] < 0.4
+
+
+def test_the_release_of_a_handbrake_is_seen_as_quickly_as_its_pull():
+    pulse = {"start": 4.0, "duration": 0.3}
+    control = run("figure8_handbrake", 4.6, {"plant.handbrake_pulses": [pulse]}).control
+    pulled, released = np.interp([4.2, 4.55], control["t"], control["residual_wheel_speed"])
+    assert pulled < -200
+    assert abs(released) < 100
+
+
+def test_a_whole_stored_cost_gains_no_term_but_a_single_weight_keeps_the_rest():
+    stored = load_config(Path(__file__).parents[1] / "released/1/config.yaml").nmpc
+    assert (stored.weights.command_rate, stored.limits.steering_reserve) == (0, 0)
+    assert load_config("clothoid", {"nmpc.weights.steering_rate": 5}).nmpc.weights.command_rate > 0
