@@ -78,6 +78,8 @@ def _set_options(ocp: Any, options: dict[str, Any]) -> None:
     solver.qp_solver = "PARTIAL_CONDENSING_HPIPM"
     solver.qp_solver_iter_max = options["qp_iterations"]
     solver.qp_tol = float(options["qp_tolerance"])
+    if options.get("warm_barrier"):
+        solver.hpipm_mode = "SPEED"
     solver.integrator_type = "DISCRETE"
 
 

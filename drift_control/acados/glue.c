@@ -7,11 +7,12 @@
 
 #define NB (OCP_NBU + OCP_NBX + OCP_NH)
 #define NOT_FINITE 100
+#define LINEARISING 3 /* Takes as long as this many of the QP's iterations. */
 
 /* Row-major arrays owned by Python, a row a stage. */
 typedef struct {
     ocp_solver_capsule *capsule;
-    double *x, *u, *p, *lower, *upper, *start, *steps, *seconds;
+    double *x, *u, *p, *lower, *upper, *start, *steps, *seconds, *work;
 } Horizon;
 
 /* acados' setters compare field names on every call, so whole horizons go straight to its arrays. */
@@ -64,6 +65,11 @@ void horizon_free(Horizon *h)
 
 void horizon_reset(Horizon *h) { clear_memory(h->capsule); }
 
+void horizon_set_barrier(Horizon *h, double mu)
+{
+    ocp_nlp_solver_opts_set(h->capsule->nlp_config, h->capsule->nlp_opts, "qp_mu0", &mu);
+}
+
 void horizon_set_steps(Horizon *h) { ocp_acados_update_time_steps(h->capsule, OCP_N, h->steps); }
 
 /* Soft states come first. The first stage has none, and the last has nothing else. */
@@ -109,6 +115,9 @@ int horizon_feedback(Horizon *h)
     set_bound(h->capsule, 0, "lbx", h->start);
     set_bound(h->capsule, 0, "ubx", h->start);
     int status = run_phase(h, 2);
+    int iterations;
+    get_result(h->capsule, "qp_iter", &iterations);
+    *h->work += LINEARISING + iterations;
     double sum = 0;
     for (int stage = 0; stage <= OCP_N; stage++) {
         memcpy(h->x + stage * OCP_NX, states(h, stage), sizeof(double) * OCP_NX);

@@ -39,6 +39,9 @@ class Problem:
     runaway_states: tuple[int, ...] = ()
     qp_iterations: int = 30
     qp_tolerance: float = 1e-3
+    # For a guess that is nearly the solution: HPIPM starts from this barrier parameter rather than
+    # 1, and does not refine its linear solves.
+    warm_barrier: float | None = None
 
     @property
     def bound_count(self) -> int:

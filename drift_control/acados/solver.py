@@ -90,6 +90,7 @@ class Horizon(abc.ABC):
         self.steps = np.zeros(problem.stages)
         self.penalties = np.zeros((2, len(problem.soft_states) + len(problem.soft_constraints)))
         self.seconds = np.zeros(1)  # The solver's own time so far, without the calls around it.
+        self.work = np.zeros(1)  # The same in QP iterations, which is alike on every computer.
 
     def set_steps(self, steps: ArrayLike) -> None:
         """The length of each interval, which also weights its cost."""
@@ -119,11 +120,14 @@ class Solver(Horizon):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         arrays = (self.x, self.u, self.p, self.lower, self.upper, self.start, self.steps)
-        self._horizon = (ctypes.c_void_p * 9)(None, *map(_pointer, (*arrays, self.seconds)))
+        pointers = [_pointer(array) for array in (*arrays, self.seconds, self.work)]
+        self._horizon = (ctypes.c_void_p * (1 + len(pointers)))(None, *pointers)
         self._library = ctypes.CDLL(str(_build(problem, _load_acados())))
         if status := self._library.horizon_create(self._horizon):
             raise SetupError(f"acados could not create the solver (status {status})")
         weakref.finalize(self, self._library.horizon_free, self._horizon)
+        if problem.warm_barrier:
+            self._library.horizon_set_barrier(self._horizon, ctypes.c_double(problem.warm_barrier))
 
     def set_steps(self, steps: ArrayLike) -> None:
         super().set_steps(steps)

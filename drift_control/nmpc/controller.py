@@ -79,13 +79,16 @@ class Nmpc:
     def _solve(self, state: State, reference: Reference, s: float, drive: float) -> bool:
         """One iteration from the prepared guess. Without one, or if that fails, start afresh."""
         optimiser = self._optimiser
+        optimiser.begin_period()
         optimiser.set_first_station(s)
         last = self._solved_from
         solved = False
         if last and 0 <= state.t - last.t <= _LONGEST_GAP * self._period:
             solved = optimiser.solve_from_guess(state, drive)
             self.failures += not solved
-        solved = solved or optimiser.solve_afresh(s, state, reference)
+        elif last:
+            optimiser.seed_iterations = 0
+        solved = solved or (optimiser.has_time and optimiser.solve_afresh(s, state, reference))
         self._solved_from = state if solved else None
         self._prepared = False
         return solved
@@ -94,6 +97,7 @@ class Nmpc:
         """Keep the solution as the plan, and let the guard judge how much road it leaves."""
         if self._guard.watch(state, s, reference, *self._optimiser.road_used):
             self._solved_from = None  # A planned drift is a local minimum, so start again.
+            self._optimiser.seed_iterations = 0
         table = self._optimiser.plan_table.copy()
         table[:, PlanColumn.STEERING] -= state.steering_offset
         self._plan = Plan(state.t, table)
@@ -121,6 +125,7 @@ class Nmpc:
     def reset(self) -> None:
         self._origin.follower.reset()
         self._guard.reset()
+        self._optimiser.seed_iterations = 0
         self._checked = None
         self._solved_from = None
         self._prepared = False

@@ -37,6 +37,7 @@ _MOST_DAMPING = 200.0
 _UNSETTLED_DAMPING = 3.0
 _CATCH_UP_ITERATIONS = 2
 _SEED_ITERATIONS = 20
+_PERIOD_WORK = 32  # QP iterations in one period, after which no further solve is begun.
 
 _DRIVE = States._fields.index("drive")
 _ACTUATORS = slice(States._fields.index("steering"), _DRIVE + 1)
@@ -71,6 +72,7 @@ class Optimiser:
         self.road_used = [0.0, 0.0]  # Shares of the road's spare width, soon and ever.
         self.last_drive = 0.0  # The last command sent, in units of the drive scale.
         self._damping = 1.0
+        self.seed_iterations = 0  # Those that an unfinished new guess has left.
 
         # A station is a node's arc length along the path.
         self._stations = np.zeros(NODES)
@@ -121,10 +123,20 @@ class Optimiser:
         self._plan_inputs.timings[:] = tuning.timings
         self._plan_inputs.constants[:] = [*tuning.servos, vehicle.speed_scale]
 
+    def begin_period(self) -> None:
+        self.solver.work[0] = 0
+
+    @property
+    def has_time(self) -> bool:
+        """Counted in work rather than seconds, so that a run is the same on every computer."""
+        return bool(self.solver.work.item() < _PERIOD_WORK)
+
     def catch_up(self, state: State) -> bool:
-        """After a surprise, iterate again from the same state. False if the solver failed."""
+        """Iterate again after a surprise or a new guess. False if the solver failed."""
+        if self.seed_iterations:
+            return not (self.has_time and math.isinf(self._settle(state)))
         for _ in range(_CATCH_UP_ITERATIONS):
-            if self._damping < _UNSETTLED_DAMPING or self.solver.converges:
+            if self._damping < _UNSETTLED_DAMPING or self.solver.converges or not self.has_time:
                 break
             if math.isinf(self._iterate_again(state)):
                 return False
@@ -162,20 +174,34 @@ class Optimiser:
             self.linearise(state)
         # A wild stride is forgiven while there is still more damping to answer it with.
         longest = _WILD_STRIDE if self._damping == _MOST_DAMPING else math.inf
-        return self._iterate() < longest
+        usable = self._iterate() < longest
+        if not usable:
+            self.seed_iterations = 0
+        return usable
 
     def solve_afresh(self, s: float, state: State, reference: Reference) -> bool:
-        """Iterate from a new guess until the strides are short. True if the result is usable."""
-        start = States(*self.solver.start.tolist())
-        self.solver.reset()
-        self._seed(s, start, reference)
-        self._damping = _MOST_DAMPING
-        self.last_drive = start.drive
-        for _ in range(_SEED_ITERATIONS):
+        """Iterate from a new guess until the strides are short. True if the result is usable.
+
+        If the period's time runs out first, later periods carry on from there.
+        """
+        if not self.seed_iterations:
+            start = States(*self.solver.start.tolist())
+            self.solver.reset()
+            self._seed(s, start, reference)
+            self._damping = _MOST_DAMPING
+            self.last_drive = start.drive
+            self.seed_iterations = _SEED_ITERATIONS
+        return self._settle(state) < _WILD_STRIDE
+
+    def _settle(self, state: State) -> float:
+        """Spend the period's time on a new guess. Returns the last stride."""
+        while True:
             stride = self._iterate_again(state)
+            self.seed_iterations -= 1
             if math.isinf(stride) or self._damping == 1.0:
-                break
-        return stride < _WILD_STRIDE
+                self.seed_iterations = 0
+            if not (self.seed_iterations and self.has_time):
+                return stride
 
     def _iterate(self) -> float:
         """Returns the stride, or infinity if the solver failed."""

@@ -216,4 +216,5 @@ def build_problem(structure: Structure, learned: bool = False) -> Problem:
         implicitness=States(0.5, 0.5, 0.6, 0.6, 0.6, 1.0, 0.5, 1.0, 0.0),
         cautious=cautious / ca.sqrt(time_scale),
         runaway_states=(States._fields.index("wheel_speed"),),
+        warm_barrier=0.03,
     )

@@ -99,9 +99,9 @@ class NlpSolver(Horizon):
         arguments["ubx"], arguments["ubg"] = self._bounds(self.upper, math.inf)
 
         converted = {name: ca.DM(value) for name, value in arguments.items()}
-        started = time.perf_counter()
+        started = time.thread_time()
         result = self._solver(**converted, **self._multipliers)
-        self.seconds += time.perf_counter() - started
+        self.seconds += time.thread_time() - started
 
         self._multipliers = {"lam_x0": result["lam_x"], "lam_g0": result["lam_g"]}
         guess.ravel()[: layout.size] = result["x"].full().ravel()
