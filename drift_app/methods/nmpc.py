@@ -13,5 +13,9 @@ class _ReportingNmpc(Nmpc):
 
 def build_nmpc(config: Config) -> Nmpc:
     return _ReportingNmpc(
-        config.vehicle, config.nmpc, config.controller.period, build_residual(config)
+        config.vehicle,
+        config.nmpc,
+        config.controller.period,
+        build_residual(config),
+        spread_first_solve=True,
     )

@@ -21,7 +21,11 @@ _LONGEST_GAP = 5  # Periods without a step after which the last solution is no g
 
 
 class Nmpc:
-    """`residual_model` may be replaced between steps, if there was one to begin with."""
+    """`residual_model` may be replaced between steps, if there was one to begin with.
+
+    The work in a period is bounded. The first plan is exempt, and has converged, unless
+    `spread_first_solve`.
+    """
 
     def __init__(
         self,
@@ -30,7 +34,9 @@ class Nmpc:
         period: float,
         residual_model: ResidualModel | None = None,
         solver: Callable[[Problem], Horizon] = Solver,
+        spread_first_solve: bool = False,
     ) -> None:
+        self._spread_first_solve = spread_first_solve
         self._period = period
         self._optimiser = Optimiser(vehicle, residual_model, solver)
         self.solver = self._optimiser.solver
@@ -79,7 +85,7 @@ class Nmpc:
     def _solve(self, state: State, reference: Reference, s: float, drive: float) -> bool:
         """One iteration from the prepared guess. Without one, or if that fails, start afresh."""
         optimiser = self._optimiser
-        optimiser.begin_period()
+        optimiser.begin_period(bounded=self._spread_first_solve or self._plan is not None)
         optimiser.set_first_station(s)
         last = self._solved_from
         solved = False

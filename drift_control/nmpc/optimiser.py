@@ -72,6 +72,7 @@ class Optimiser:
         self.road_used = [0.0, 0.0]  # Shares of the road's spare width, soon and ever.
         self.last_drive = 0.0  # The last command sent, in units of the drive scale.
         self._damping = 1.0
+        self._allowance: float = _PERIOD_WORK
         self.seed_iterations = 0  # Those that an unfinished new guess has left.
 
         # A station is a node's arc length along the path.
@@ -123,13 +124,14 @@ class Optimiser:
         self._plan_inputs.timings[:] = tuning.timings
         self._plan_inputs.constants[:] = [*tuning.servos, vehicle.speed_scale]
 
-    def begin_period(self) -> None:
+    def begin_period(self, bounded: bool) -> None:
+        self._allowance = _PERIOD_WORK if bounded else math.inf
         self.solver.work[0] = 0
 
     @property
     def has_time(self) -> bool:
         """Counted in work rather than seconds, so that a run is the same on every computer."""
-        return bool(self.solver.work.item() < _PERIOD_WORK)
+        return bool(self.solver.work.item() < self._allowance)
 
     def catch_up(self, state: State) -> bool:
         """Iterate again after a surprise or a new guess. False if the solver failed."""

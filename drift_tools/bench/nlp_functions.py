@@ -56,8 +56,7 @@ class Layout(NamedTuple):
 class _Stage(NamedTuple):
     variables: Any  # Its own, then the next stage's states.
     data: Any  # Parameters, lower and upper bounds, the step, and both penalties.
-    squared: Any  # The cost is half its sum of squares, and `linear`.
-    linear: Any
+    cost: Any
     constraints: Any
 
 
@@ -77,30 +76,24 @@ def _stage(layout: Layout, last: bool) -> _Stage:
     broken = ca.fmax(values - upper, 0) + ca.fmax(lower - values, 0)
     count = len(problem.soft_states) if last else len(layout.soft)
     over = [broken[index] for index in layout.soft[:count]]
-    penalised = ca.vertcat(*(ca.sqrt(quadratic[i]) * each for i, each in enumerate(over)))
-    price = sum((linear[i] * each for i, each in enumerate(over)), ca.SX(0))
+    price = sum(each * (linear[i] + quadratic[i] * each / 2) for i, each in enumerate(over))
     if last:
-        squared = ca.vertcat(problem.terminal_residual, penalised)
-        return _Stage(x, data, squared, price, ca.SX(0, 1))
+        return _Stage(x, data, ca.sumsqr(problem.terminal_residual) / 2 + price, ca.SX(0, 1))
     end = x + change if layout.explicit else following
     joined = [following - end] if layout.explicit else []
     return _Stage(
         ca.vertcat(x, problem.u, change, following),
         data,
-        ca.sqrt(step) * ca.vertcat(problem.residual, penalised),
-        step * price,
+        step * (ca.sumsqr(problem.residual) / 2 + price),
         ca.vertcat(*joined, problem.defect(end, step), values[layout.hard_constraints]),
     )
 
 
-def _derivatives(stage: _Stage, weights: Any, exact: bool) -> dict[str, Any]:
+def _derivatives(stage: _Stage, weights: Any) -> dict[str, Any]:
     """`weights` are the multipliers of the cost and of the constraints."""
     z = stage.variables
-    cost = ca.sumsqr(stage.squared) / 2 + stage.linear
+    cost = stage.cost
     hessian, gradient = ca.hessian(ca.dot(weights, ca.vertcat(cost, stage.constraints)), z)
-    if not exact:
-        slopes = ca.jacobian(stage.squared, z)
-        hessian = weights[0] * slopes.T @ slopes
     return {
         "f": cost,
         "g": stage.constraints,
@@ -113,14 +106,14 @@ def _derivatives(stage: _Stage, weights: Any, exact: bool) -> dict[str, Any]:
 
 
 class Programme:
-    """`exact` chooses the Lagrangian's Hessian, rather than the Gauss-Newton one."""
+    """The Hessian is exact. With a Gauss-Newton one, both solvers took longer to converge."""
 
-    def __init__(self, layout: Layout, exact: bool) -> None:
+    def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._stages = [_stage(layout, last) for last in (False, True)]
         self._weights = [ca.SX.sym("lam", 1 + each.constraints.numel()) for each in self._stages]
         self._values = [
-            _derivatives(stage, weights, exact)
+            _derivatives(stage, weights)
             for stage, weights in zip(self._stages, self._weights, strict=True)
         ]
         count = layout.problem.stages

@@ -26,12 +26,21 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "ipopt": {
         **_COMMON,
         "sb": "yes",
+        # Together these save a third. Fatrop was no faster with any option that was tried.
+        "mu_init": 1e-5,
+        "nlp_scaling_method": "none",
+        "fast_step_computation": "yes",
+        "min_refinement_steps": 0,
+        "mumps_scaling": 0,
+        "mumps_permuting_scaling": 0,
+        "mumps_pivot_order": 0,
+        "mumps_mem_percent": 50,
         "warm_start_init_point": "yes",
         "warm_start_bound_push": 1e-5,
         "warm_start_slack_bound_push": 1e-5,
         "warm_start_mult_bound_push": 1e-5,
     },
-    "fatrop": {**_COMMON},
+    "fatrop": _COMMON,
 }
 _SHARED_OUTPUTS = {"nlp_f": ["f"], "nlp_g": ["g"], "nlp_jac_g": ["g", "jac_g_x"]}
 _OUTPUTS = {
@@ -49,13 +58,11 @@ class NlpSolver(Horizon):
 
     converges = True
 
-    def __init__(
-        self, problem: Problem, method: str, iterations: int = MOST_ITERATIONS, exact: bool = True
-    ) -> None:
+    def __init__(self, problem: Problem, method: str, iterations: int = MOST_ITERATIONS) -> None:
         super().__init__(problem)
         # Fatrop needs each next state given explicitly, so for it the change of state is an input.
         self._layout = layout = Layout(problem, explicit=method == "fatrop")
-        programme = Programme(layout, exact)
+        programme = Programme(layout)
         cost, constraints = programme.evaluate(["f", "g"])
         equality = [True] * layout.equalities + [False] * len(layout.hard_constraints)
         options: dict[str, Any] = {

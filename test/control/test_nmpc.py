@@ -60,7 +60,7 @@ def test_real_time_iterations_converge_to_what_ipopt_finds(implicitness):
 
 
 def test_a_first_solve_is_spread_over_periods():
-    nmpc = controller()
+    nmpc = controller(spread_first_solve=True)
     work = []
     for index in range(12):
         assert nmpc.step(dataclasses.replace(START, t=START.t + 0.02 * index), REFERENCE)
@@ -109,8 +109,7 @@ def test_it_goes_on_solving_while_someone_else_drives():
 def test_an_all_zero_state_gives_a_plan_that_moves_off():
     config = load_config("donut")
     reference = build_planner(config).update(Progress(0, 0, 0, 0, 0, 1.0))
-    nmpc = controller()
-    *_, plan = (nmpc.step(State(t=0.02 * index), reference) for index in range(3))
+    plan = controller().step(State(t=0.0), reference)
     assert plan[PlanColumn.DRIVE][0] > 0
     assert plan[PlanColumn.X][-1] > 2
 
@@ -169,6 +168,5 @@ def test_four_motors_do_not_work_against_each_other_at_rest():
     config = load_config("gravel_circle", {"controller.type": "nmpc", "start.speed": 0})
     reference = build_planner(config).update(Progress(0, 0, 0, 0, 0, 0.6))
     state = State(t=0.0, wheel_speed=0.1, steering=0.5, friction=0.6)
-    nmpc = Nmpc(config.vehicle, config.nmpc, 0.02)
-    plan = next(filter(None, (nmpc.step(state, reference) for _ in range(5))))
+    plan = Nmpc(config.vehicle, config.nmpc, 0.02).step(state, reference)
     assert np.ptp(plan.wheel_torques, axis=1).max() == 0
