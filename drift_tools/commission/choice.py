@@ -85,14 +85,16 @@ def _loads(cars: Sequence[Vehicle], needs: Needs, reserve: float) -> dict[str, A
     }
 
 
-def _hindrance(car: Vehicle, needs: Needs, loads: dict[str, Array], column: int) -> str:
-    steering = needs.steering[0, column]
-    if not math.isfinite(steering):
+def _hindrance(cars: Sequence[Vehicle], needs: Needs, loads: dict[str, Array], column: int) -> str:
+    if not math.isfinite(needs.steering[0, column]):
         return "the car has no steady drift"
     name = max(loads, key=lambda each: np.nanmax(loads[each][:, column]))
     if np.nanmax(loads[name][:, column]) <= 1:
         return "only some of the cars that fit the log have a steady drift"
-    needed = np.nanmax(np.abs(getattr(needs, name)[:, column]))
+    worst = int(np.nanargmax(loads[name][:, column]))
+    car = cars[worst]
+    steering = needs.steering[worst, column]
+    needed = abs(getattr(needs, name)[worst, column])
     unit, has = {
         "steering": ("rad of steering", abs(car.steering.angle_range[int(steering > 0)])),
         "wheel_speed": ("m/s of wheel speed", car.drive.max_wheel_speed),
@@ -123,7 +125,7 @@ def _corner(
     worst = np.nan_to_num(np.max(list(loads.values()), axis=0), nan=np.inf)
     holds = (worst[0] <= 1) & (np.mean(worst <= 1, axis=0) >= _HOLDING)
     beyond = int(np.flatnonzero(holds)[-1]) + 1 if holds.any() else int(worst[0].argmin())
-    hindrance = _hindrance(cars[0], needs, loads, beyond) if beyond < len(sideslips) else ""
+    hindrance = _hindrance(cars, needs, loads, beyond) if beyond < len(sideslips) else ""
     held = tuple(np.array(sideslips)[holds].tolist())
     widest = float(curvature[np.abs(curvature).argmin()])
     return Corner(*place, held, _most_at_ease(cars, widest, held), hindrance)

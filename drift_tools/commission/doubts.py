@@ -35,6 +35,10 @@ def misfits(car: FoundCar) -> bool:
     return not all(error <= limit for error, limit in zip(misfit, limits, strict=True))
 
 
+def is_too_short(car: FoundCar, horizon: float) -> bool:
+    return len(car.fitted.windows) * horizon < _LEAST_DRIVING
+
+
 def doubts(car: FoundCar, logs: Sequence[Log], horizon: float) -> Iterator[Problem]:
     if misfits(car):
         yield Problem(
@@ -51,8 +55,8 @@ def doubts(car: FoundCar, logs: Sequence[Log], horizon: float) -> Iterator[Probl
     for name, (sensors, cure) in _NEEDED.items():
         if not sensors & held:
             yield Problem(f"the log has no {name}", cure)
-    driving = len(car.fitted.windows) * horizon
-    if driving < _LEAST_DRIVING:
+    if is_too_short(car, horizon):
+        driving = len(car.fitted.windows) * horizon
         yield Problem(
             f"the log has only {driving:.0f} s of usable driving", "drive for a whole minute"
         )

@@ -20,7 +20,7 @@ from drift_tools.commission.attempts import Attempt, Rehearser
 from drift_tools.commission.car import FoundCar, find_car
 from drift_tools.commission.choice import Survey, survey
 from drift_tools.commission.cures import find_cure
-from drift_tools.commission.doubts import Problem, doubts, misfits, unseen_slides
+from drift_tools.commission.doubts import Problem, doubts, is_too_short, misfits, unseen_slides
 from drift_tools.commission.recorded import recorded_car
 from drift_tools.commission.residual import with_residual
 from drift_tools.common.sweep import Workers
@@ -170,7 +170,7 @@ def commission(
     base = _scenario(vehicle, config, world, settings)
     found = survey(surveyed, build_path(base), config.commission.sideslip)
     done = Commissioned(car, sensed, world, settings, track, found, problems)
-    if misfits(car):  # A rehearsal would only be of some other car.
+    if misfits(car) or is_too_short(car, horizon):  # A rehearsal would only be of some other car.
         return done
     _rehearse(done, base, cars[:count], workers, show)
     if done.go and len(logs) > 1:
