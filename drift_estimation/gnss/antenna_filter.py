@@ -73,7 +73,8 @@ class AntennaFilter(MotionFilter):
     def _note_bias_change(self, change: Array) -> None:
         changes = self._bias_changes
         t = self._times[-1]
-        changes.append(_BiasChange(t, change[PLACE.gyro_bias], max(-change[_BIAS_VARIANCE], 0.0)))
+        variance = max(-change.item(_BIAS_VARIANCE), 0.0)
+        changes.append(_BiasChange(t, change.item(PLACE.gyro_bias), variance))
         while changes[0].t < t - _WATCHED_TIME:
             changes.popleft()
 
