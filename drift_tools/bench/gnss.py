@@ -123,8 +123,8 @@ def print_faults(moments: int) -> None:
 
 @click.command(help=__doc__)
 @click.argument("parts", nargs=-1, type=click.Choice(_PARTS))
-@click.option("--seeds", type=click.IntRange(1), default=4, help="Of each drive.")
-@click.option("--moments", type=click.IntRange(1, 5), default=4, help="Of failure, on each path.")
+@click.option("--seeds", type=click.IntRange(1), default=3, help="Of each drive.")
+@click.option("--moments", type=click.IntRange(1, 5), default=3, help="Of failure, on each path.")
 @set_option
 def main(parts: tuple[str, ...], seeds: int, moments: int, assignments: tuple[str, ...]) -> None:
     for part in parts or _PARTS:
