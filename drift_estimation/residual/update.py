@@ -52,6 +52,7 @@ def assess(model: ResidualGp, samples: Samples) -> Prediction:
 class Learner:
     def __init__(self, vehicle: Vehicle, settings: LearningSettings, baseline: str) -> None:
         self._settings = settings
+        self.uncalibrated: ResidualGp | None = None  # The last accepted model, as it was fitted.
         speed = vehicle.speed_scale
         # Over about this much of each feature, the tyres' forces change character.
         scales = [speed, speed, 0.5 / vehicle.time_scale, speed, 0.3, 0.2 * vehicle.drive_scale]
@@ -78,6 +79,7 @@ class Learner:
         error = self._error(candidate, held)
         if not error <= last_error:
             return Update(last, False, error, last_error)
+        self.uncalibrated = candidate
         doubt = _FIRST_DOUBT if last.samples is None else 1.0
         return Update(_calibrated(candidate, held, doubt), True, error, last_error)
 

@@ -114,6 +114,8 @@ def speed(**options: Any) -> None:
 
     summary = _measure("speed", measure_speed, **options)
     closed_loop = summary.pop("closed_loop")
+    for row in summary.pop("hurried"):
+        closed_loop.append({**row, "solver": "{solver} held to {iterations}".format(**row)})
     print_figures(summary)
     for row in closed_loop:
         click.echo(
@@ -146,9 +148,18 @@ def robustness(runs: int, no_map: bool, scheduler: str | None, **options: Any) -
 @_scenarios("clothoid", "figure8", "two_layer_clothoid", "gravel_clothoid")
 @click.option("--budget", type=click.IntRange(0, 1000), default=10, help="Tuning trials; 0: none.")
 @click.option("--seeds", type=click.IntRange(1, 1000), default=2, help="For each friction.")
+@click.option("--laps", type=click.IntRange(0, 100), default=3, help="Of learning, for two_layer.")
+@click.option("--controller", "controllers", multiple=True, help="Repeat for several; else all.")
 @_scheduler
 @common_options
-def methods(budget: int, seeds: int, scheduler: str | None, **options: Any) -> None:
+def methods(
+    budget: int,
+    seeds: int,
+    laps: int,
+    controllers: tuple[str, ...],
+    scheduler: str | None,
+    **options: Any,
+) -> None:
     """Tune and compare every controller. The same --out resumes an interrupted comparison."""
     from drift_tools.bench.methods import compare_methods
     from drift_tools.common.sweep import Workers
@@ -158,7 +169,7 @@ def methods(budget: int, seeds: int, scheduler: str | None, **options: Any) -> N
 
     def measure(configs: list["Config"], folder: Path, show: _Show) -> dict[str, Any]:
         with Workers(scheduler) as workers:
-            return compare_methods(configs, budget, seeds, workers, folder, show)
+            return compare_methods(configs, budget, seeds, workers, folder, show, laps, controllers)
 
     for row in _measure("methods", measure, **options)["methods"]:
         click.echo(

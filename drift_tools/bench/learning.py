@@ -46,19 +46,29 @@ def _error(run: Record) -> str:
     return errors if run["completed"] else run["outcome"]
 
 
+def _coverage(laps: list[Record], name: str) -> str:
+    shares = [np.mean(list(lap.get(name, {"": 0}).values())) for lap in laps[1:]]
+    return f"{shares[-1]:.0%}; {np.mean(shares):.0%}"
+
+
 def _learning_table(workers: Workers, cases: list[tuple[float, str, str]]) -> None:
     jobs = [
         _job("two_layer_clothoid", {"plant.friction_scale": friction, "learning.gp": gp}, 5)
         for friction, gp, _ in cases
     ]
     print_header(
-        "Friction", "GP", "Unlearned, m", "Lap 5, m", "In 95%: lap 5; laps 1 to 5", "Paper"
+        "Friction",
+        "GP",
+        "Unlearned, m",
+        "Lap 5, m",
+        "In the GP's own 95%: lap 5; laps 1 to 5",
+        "In the calibrated 95%",
+        "Paper",
     )
     for (friction, gp, paper), record in zip(cases, workers.map(_learn, jobs), strict=True):
         laps = record["laps"]
-        shares = [np.mean(list(lap.get("coverage", {"": 0}).values())) for lap in laps[1:]]
-        coverage = f"{shares[-1]:.0%}; {np.mean(shares):.0%}"
-        print_row(friction, gp, _error(laps[0]), _error(laps[-1]), coverage, paper)
+        coverage = (_coverage(laps, name) for name in ("uncalibrated_coverage", "coverage"))
+        print_row(friction, gp, _error(laps[0]), _error(laps[-1]), *coverage, paper)
 
 
 def two_layer(workers: Workers) -> None:

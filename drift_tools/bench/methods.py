@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 
 from drift_app.config import Config, ControllerSettings
+from drift_app.methods.residual import baseline
 from drift_app.report.blocks import bar_chart
 from drift_app.report.page import Page
 from drift_app.stack import Stack
+from drift_estimation.residual.store import save_residual
 from drift_model.errors import InfeasibleError, InputError
 from drift_model.schema import flatten, updated
 from drift_model.tables import write_table
 from drift_tools.bench.robustness import is_drifting
 from drift_tools.common.sweep import Record, Workers, run_scenario, scenario_job
+from drift_tools.learn.rounds import learn_from_laps
 from drift_tools.tune.search import run_study
 from drift_tools.tune.study import Study
 
@@ -45,6 +48,17 @@ def _tuned(config: Config, budget: int, workers: Workers, folder: Path) -> Confi
     return updated(config, best.values) if best else config
 
 
+def _learned(config: Config, laps: int, file: Path) -> Config:
+    """The GP is part of the published method. Like tuning, it sees only the first friction."""
+    if not file.exists():
+        *_, last = learn_from_laps(config, laps)
+        if not last.model.processes:
+            return config
+        file.parent.mkdir(parents=True, exist_ok=True)
+        save_residual(file, last.model, config.vehicle, baseline(config))
+    return updated(config, {"learning.model": str(file.resolve())})
+
+
 def _row(config: Config, results: Sequence[Record]) -> Record:
     """Errors are over the runs that were completed."""
     completed = [result for result in results if result["completed"]]
@@ -56,6 +70,7 @@ def _row(config: Config, results: Sequence[Record]) -> Record:
     return {
         "scenario": config.name,
         "controller": config.controller.type,
+        "learned": config.learning.model is not None,
         "lateral_rms_m": mean("lateral_rms_m", completed),
         "sideslip_rms_error_rad": mean("sideslip_rms_error_rad", completed),
         "completed_share": sum(map(is_drifting, results)) / len(results),
@@ -79,11 +94,13 @@ def compare_methods(
     workers: Workers,
     folder: Path,
     show: Callable[[float, str], None],
+    laps: int = 0,
+    controllers: Sequence[str] = (),
 ) -> dict[str, Any]:
     """Write the report and `methods.csv`, and return the summary."""
     rows = []
     left_out = []
-    entries = [(*each, kind) for each in enumerate(configs) for kind in CONTROLLERS]
+    entries = [(*each, kind) for each in enumerate(configs) for kind in controllers or CONTROLLERS]
     for count, (number, scenario, kind) in enumerate(entries):
         show(count / len(entries), f"{scenario.name}: {kind}")
         config = updated(scenario, {"controller.type": kind})
@@ -93,6 +110,8 @@ def compare_methods(
             left_out.append({"scenario": config.name, "controller": kind, "reason": str(error)})
             continue
         config = _tuned(config, budget, workers, folder / "tuning" / f"{number}-{kind}")
+        if kind == "two_layer" and laps:
+            config = _learned(config, laps, folder / "learning" / f"{number}-{laps}-{budget}.npz")
         trials = [
             {
                 "run.seed": (config.run.seed + 100 + seed) % 2**32,
@@ -112,7 +131,8 @@ def compare_methods(
     page = Page("Methods")
     page.add_text(
         f"Each controller had {budget} tuning trials on each scenario, then {seeds} fresh seeds at "
-        "the scenario's friction and as many at 0.9 of it. Errors are means over completed runs."
+        "the scenario's friction and as many at 0.9 of it. Errors are means over completed runs. "
+        f"After its tuning, two_layer learned its GP for {laps} laps."
     )
     page.add_records(rows)
     _add_bars(page, rows)
@@ -120,4 +140,4 @@ def compare_methods(
         page.add_heading("Where a method does not apply")
         page.add_records(left_out)
     page.write(folder / "report.html")
-    return {"budget": budget, "seeds": seeds, "methods": rows, "left_out": left_out}
+    return {"budget": budget, "seeds": seeds, "laps": laps, "methods": rows, "left_out": left_out}

@@ -27,13 +27,22 @@ _HEADER = (
 
 
 def _error(check: dict[str, Any] | None) -> str:
-    if not check or check["succeeded"] < len(check["seeds"]):
+    if not check:
+        return ""
+    if check["succeeded"] < len(check["seeds"]):
         return "failed"
     return f"{check['lateral_rms_m']:.3f}"
 
 
-def _measure(workers: Workers, scenario: str, friction: float, budget: int, paper: str) -> None:
-    changes = {"plant.friction_scale": friction, "tune.budget": budget, "tune.fresh_seeds": 2}
+def _measure(
+    workers: Workers, scenario: str, friction: float, budget: int, paper: str, compare: bool
+) -> None:
+    changes = {
+        "plant.friction_scale": friction,
+        "tune.budget": budget,
+        "tune.fresh_seeds": 2,
+        "tune.compare": compare,
+    }
     started = time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
         study = Study(Path(folder), load_config(scenario, changes), "simulation")
@@ -53,7 +62,7 @@ def _measure(workers: Workers, scenario: str, friction: float, budget: int, pape
 
 @click.command(help=__doc__)
 @click.option("--budget", type=int, default=24, help="Trials in each search; by default 24.")
-@click.option("--variants", is_flag=True, help="MPC-APT and MPC-DEP instead.")
+@click.option("--variants", is_flag=True, help="MPC-APT and MPC-DEP, without random search.")
 def main(budget: int, variants: bool) -> None:
     scenarios = list(_PAPER)
     print("RMS lateral error on fresh seeds. MPC-DEP untuned is the MPC-PPT baseline.")
@@ -61,7 +70,7 @@ def main(budget: int, variants: bool) -> None:
     with Workers() as workers:
         for scenario in scenarios[1:] if variants else scenarios[:1]:
             for friction, paper in zip((1.0, 0.9), _PAPER[scenario], strict=True):
-                _measure(workers, scenario, friction, budget, paper)
+                _measure(workers, scenario, friction, budget, paper, compare=not variants)
 
 
 if __name__ == "__main__":

@@ -32,6 +32,7 @@ class Round:
     samples: Samples
     update: Update | None
     result: Result | None = None
+    uncalibrated: ResidualGp | None = None  # `model`, before its interval was widened.
 
     def summary(self) -> dict[str, Any]:
         entry: dict[str, Any] = {"name": self.name, "samples": self.samples.size}
@@ -43,6 +44,9 @@ class Round:
             entry["prediction_rms"] = dict(zip(RATES, prediction.rms.tolist(), strict=False))
             if self.model.processes:
                 entry["coverage"] = dict(zip(RATES, prediction.coverage.tolist(), strict=False))
+            if self.uncalibrated:
+                shares = assess(self.uncalibrated, self.samples).coverage.tolist()
+                entry["uncalibrated_coverage"] = dict(zip(RATES, shares, strict=False))
         if update := self.update:
             entry.update(accepted=update.accepted, held_out_error=update.error)
             entry.update(last_held_out_error=update.last_error)
@@ -89,9 +93,10 @@ def learn_from_laps(config: Config, laps: int, show: Show = lambda *_: None) -> 
             show((lap + share) / (laps + 1), f"lap {lap} of {laps}")
 
         result, samples = drive(config, model, config.run.seed + lap, show_lap)
+        uncalibrated = learner.uncalibrated
         learnable = lap < laps and samples.size >= FEWEST_SAMPLES
         update = learner.update(model, samples) if learnable else None
-        yield Round(f"lap {lap}", model, samples, update, result)
+        yield Round(f"lap {lap}", model, samples, update, result, uncalibrated)
         model = update.model if update else model
 
 

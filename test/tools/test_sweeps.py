@@ -93,6 +93,7 @@ def test_bench_speed_compares_three_solvers_on_one_problem(tmp_path):
         f"{a}_ms_{b}" for a in ("step", "solver", "ipopt", "fatrop") for b in ("p50", "p99", "max")
     ]
     assert all(summary[name] > 0 for name in names)
+    assert [row["solver"] for row in summary["hurried"]] == ["ipopt", "fatrop"]
     errors = [row["lateral_max_m"] for row in summary["closed_loop"]]
     assert errors == pytest.approx([errors[0]] * 3, abs=0.02)
 
