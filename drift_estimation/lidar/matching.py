@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from drift_estimation.lidar.sweep import Motion, Sweep
 from drift_estimation.lidar.walls import Walls
@@ -52,43 +53,38 @@ class Matcher:
     def match(self, sweep: Sweep, guess: Motion, reach: float) -> Match:
         """`reach` is how far the guess may have put the returns from their walls."""
         points = sweep.points
-        gaps = np.abs(np.diff(points))
-        spacing = np.minimum(np.append(gaps, gaps[-1]), np.append(gaps[0], gaps))
+        gaps = np.abs(points[1:] - points[:-1])
+        padded = np.concatenate([gaps[:1], gaps, gaps[-1:]])
+        spacing = np.minimum(padded[1:], padded[:-1])
         independence = np.minimum(spacing / _PATCH, 1.0)
-        size = float(np.sqrt(np.mean(np.abs(points) ** 2)))  # Makes a turn comparable to a shift.
+        # Makes a turn comparable to a shift.
+        size = math.sqrt(np.vdot(points, points).real / len(points))
         position = guess.position
         yaw = guess.yaw
         tightest = 2.5 * self._noise
         scale = max(reach, tightest)
-        rows = np.empty((3, len(points)))
+        weigh = self.walls.weigher(sweep.scanner, points, independence, size)
         for _ in range(_MOST_STEPS):
-            turn = cmath.exp(1j * yaw)
-            arms = points * turn
-            near = self.walls.nearest(position + sweep.scanner * turn, position + arms)
-            weights = independence / (1 + (near.distance / scale) ** 2) ** 2  # Geman and McClure.
-            rows[0] = near.normal.real
-            rows[1] = near.normal.imag
-            rows[2] = (arms.conj() * near.normal).imag / size
-            weighted = rows * weights
-            strengths, directions = np.linalg.eigh(weighted @ rows.T)
+            misfit = weigh(position, yaw, scale)
+            strengths, directions, _ = lapack.dsyev(misfit.information)
             # A bare corridor's stepped walls would seem to fix the place along it.
-            seen = np.maximum(strengths - _ROUGHNESS * weights.sum(), 0.0)
+            seen = np.maximum(strengths - _ROUGHNESS * misfit.weight, 0.0)
             gains = (seen > 0) / np.maximum(strengths, 1e-9)
-            step = -directions @ (gains * (directions.T @ (weighted @ near.error)))
+            step = -directions @ (gains * (directions.T @ misfit.gradient))
             position += complex(step[0], step[1])
             yaw += step[2] / size
             if scale == tightest and np.abs(step).max() < _SETTLED:
                 break
             scale = max(0.6 * scale, tightest)
 
-        scatter = 2 * (weights @ near.error**2) / max(weights.sum(), 1e-9)
+        scatter = 2 * misfit.squares / max(misfit.weight, 1e-9)
         variance = max(scatter, self._noise**2)
         axes = directions / np.array([[1.0], [1.0], [size]])
         covariance = (axes / (seen / variance + _UNSEEN**-2)) @ axes.T
         covariance[2, 2] += _MOUNTING**2
         motion = guess._replace(position=position, yaw=float(yaw))
         scanner = position + sweep.scanner * cmath.exp(1j * yaw)
-        on_wall = near.distance < self._on_wall
+        on_wall = misfit.distances < self._on_wall
         overrun = self.walls.overrun(scanner, motion.place(points[~on_wall]))
         through = np.count_nonzero(overrun > 4 * self._on_wall) / len(points)
-        return Match(motion, covariance, float(on_wall.mean()), through)
+        return Match(motion, covariance, np.count_nonzero(on_wall) / len(points), through)

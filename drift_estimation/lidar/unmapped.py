@@ -74,7 +74,7 @@ class Unmapped:
         allowed = _OFF_WALL + self._walls.grid.resolution + _HEADING_ERROR * ranges
         off_wall = self._walls.clearance(motion.place(sweep.points)) > allowed
         things = _things(sweep.points[off_wall], sweep)
-        outline = _outline(sweep) if things else np.empty((0, 3))
+        outline = None
         earlier = self._earlier
         while len(earlier) > 1 and earlier[1][0] <= motion.t - _STILL_TIME:
             earlier.popleft()
@@ -87,6 +87,7 @@ class Unmapped:
             seen.append(placed)
             if not (earlier and _near(placed, earlier[-1][1], _MOVED)):
                 continue
+            outline = _outline(sweep) if outline is None else outline
             doubtful = _may_be_floor(thing, sweep.scanner, outline)
             if not doubtful or self._has_stood(placed, motion.t):
                 confirmed.append(placed)

@@ -33,30 +33,62 @@ static inline int cell_at(const Walls *walls, Point point) {
     return clamp(cimag(point), walls->rows) * walls->columns + clamp(creal(point), walls->columns);
 }
 
-/* For each return, the normal of the nearest wall that faces the scanner, the signed distance
- * from that wall's plane, and the distance from the wall itself. */
-void match(const Walls *walls, const Point *scanner, const Point *returns, int count,
-           Point *normals, double *errors, double *distances) {
-    for (int i = 0; i < count; i++) {
-        Point point = returns[i];
-        Point probe = point;
-        distances[i] = INFINITY;
-        normals[i] = 0;
-        errors[i] = 0;
-        for (int step = 0; step < BACKING_STEPS; step++) {
-            int face = walls->nearest[cell_at(walls, probe)];
-            Point normal = walls->normals[face];
-            Point offset = point - walls->faces[face];
-            if (dot(normal, *scanner - walls->faces[face]) > 0) {
-                double aside = fmax(fabs(dot(offset, I * normal)) - FACE_REACH, 0);
-                normals[i] = normal;
-                errors[i] = dot(offset, normal);
-                distances[i] = length(CMPLX(errors[i], aside));
-                break;
-            }
-            /* This is the far side of a thin wall, so look for its near side. */
-            probe = walls->faces[face] - (1.25 + step) * normal;
+typedef struct {
+    Point normal;    /* Out of the wall. */
+    double error;    /* From the wall's plane to the return, along the normal. */
+    double distance; /* From the wall itself, which may end short of the return. */
+} Nearest;
+
+/* The nearest wall to a return that faces the scanner. */
+static Nearest nearest(const Walls *walls, Point scanner, Point point) {
+    Point probe = point;
+    for (int step = 0; step < BACKING_STEPS; step++) {
+        int face = walls->nearest[cell_at(walls, probe)];
+        Point normal = walls->normals[face];
+        Point offset = point - walls->faces[face];
+        if (dot(normal, scanner - walls->faces[face]) > 0) {
+            double aside = fmax(fabs(dot(offset, I * normal)) - FACE_REACH, 0);
+            double error = dot(offset, normal);
+            return (Nearest){normal, error, length(CMPLX(error, aside))};
         }
+        /* This is the far side of a thin wall, so look for its near side. */
+        probe = walls->faces[face] - (1.25 + step) * normal;
+    }
+    return (Nearest){0, 0, INFINITY};
+}
+
+/* Where a sweep is tried. Its points, `scale` and `size` are in metres. */
+typedef struct {
+    Point scanner, position;
+    Point body_to_grid; /* A turn, over the resolution. */
+    Point grid_to_map;  /* A turn. */
+    double resolution, scale, size;
+} Placing;
+
+typedef struct {
+    double information[3][3], gradient[3], weight, squares;
+} Sums;
+
+/* The normal equations for the shift and the turn, and each return's distance, in metres. */
+void weigh(const Walls *walls, const Placing *at, const Point *points, const double *independence,
+           int count, Sums *sums, double *distances) {
+    *sums = (Sums){0};
+    for (int i = 0; i < count; i++) {
+        Point arm = points[i] * at->body_to_grid;
+        Nearest near = nearest(walls, at->scanner, at->position + arm);
+        double error = near.error * at->resolution;
+        distances[i] = near.distance * at->resolution;
+        double misfit = 1 + (distances[i] / at->scale) * (distances[i] / at->scale);
+        double weight = independence[i] / (misfit * misfit); /* Geman and McClure. */
+        Point normal = near.normal * at->grid_to_map;
+        double lever = dot(I * arm, near.normal) * at->resolution;
+        double row[3] = {creal(normal), cimag(normal), lever / at->size};
+        for (int j = 0; j < 3; j++) {
+            for (int k = 0; k < 3; k++) sums->information[j][k] += weight * row[j] * row[k];
+            sums->gradient[j] += weight * row[j] * error;
+        }
+        sums->weight += weight;
+        sums->squares += weight * error * error;
     }
 }
 

@@ -3,6 +3,7 @@
 import cmath
 import ctypes
 import functools
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,18 +36,20 @@ def _library() -> ctypes.CDLL:
     library = ctypes.CDLL(str(cached_library("walls", source)))
     address = ctypes.c_void_p
     count = ctypes.c_int
-    library.match.argtypes = (address, address, address, count, address, address, address)
+    library.weigh.argtypes = (address, address, address, address, count, address, address)
     library.overrun.argtypes = (address, address, address, count, address)
     library.search.argtypes = (address, *(address, count) * 3, address, address)
     return library
 
 
-class Nearest(NamedTuple):
-    """For each return, the nearest wall that faces the scanner."""
+class Misfit(NamedTuple):
+    """The weighted sums of a point-to-plane fit, in x, y and the turn times the sweep's size."""
 
-    normal: Points  # Out of the wall.
-    error: Array  # From the wall's plane to the return, along the normal.
-    distance: Array  # From the wall itself, which may end short of the return.
+    information: Array
+    gradient: Array
+    weight: float
+    squares: float  # Of the returns' distances from their walls' planes.
+    distances: Array  # Of each return from its wall, which may end short of it.
 
 
 def _faces(grid: OccupancyMap) -> tuple[Points, Points, Points]:
@@ -112,15 +115,31 @@ class Walls:
         """The distance from each point to the middle of the nearest wall cell."""
         return self._clearance[self.grid.cell_of(points)].astype(float) * self.grid.resolution
 
-    def nearest(self, scanner: complex, returns: Points) -> Nearest:
-        places = self.grid.to_grid(np.append(scanner, returns))
-        normal = np.empty(len(returns), complex)
-        lengths = np.empty((2, len(returns)))
-        _library().match(
-            *(self._address, places.ctypes.data, places[1:].ctypes.data, len(returns)),
-            *(normal.ctypes.data, lengths.ctypes.data, lengths[1].ctypes.data),
-        )
-        return Nearest(normal * self._turn, *lengths * self.grid.resolution)
+    def weigher(
+        self, scanner: complex, points: Points, independence: Array, size: float
+    ) -> Callable[[complex, float, float], Misfit]:
+        """For a sweep in the body frame: a call that takes a position, a yaw and the distance at
+        which a return counts for a quarter. Each call overwrites the last one's arrays."""
+        grid = self.grid
+        placing = np.array([0, 0, 0, 0, 0, 0, 0, 0, grid.resolution, 0, size], float)
+        turns = placing[:8].view(complex)
+        sums = np.empty(14)
+        distances = np.empty(len(points))
+        given = placing, np.ascontiguousarray(points, complex), np.ascontiguousarray(independence)
+        inputs = [array.ctypes.data_as(ctypes.c_void_p) for array in given]
+        arguments = self._address, *inputs, len(points), sums.ctypes.data, distances.ctypes.data
+        information = sums[:9].reshape(3, 3)
+        gradient = sums[9:12]
+
+        def weigh(position: complex, yaw: float, scale: float) -> Misfit:
+            to_grid = cmath.rect(1 / grid.resolution, yaw - grid.yaw)
+            centre = grid.to_grid(position)  # type: ignore[arg-type]
+            turns[:] = centre + scanner * to_grid, centre, to_grid, self._turn
+            placing[9] = scale
+            _library().weigh(*arguments)
+            return Misfit(information, gradient, sums.item(12), sums.item(13), distances)
+
+        return weigh
 
     def overrun(self, scanner: complex, returns: Points) -> Array:
         """How far each beam runs on after it has entered a wall."""
