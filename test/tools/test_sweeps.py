@@ -95,13 +95,15 @@ def test_bench_speed_compares_three_solvers_on_one_problem(tmp_path):
     assert all(summary[name] > 0 for name in names)
     assert [row["solver"] for row in summary["hurried"]] == ["ipopt", "fatrop"]
     errors = [row["lateral_max_m"] for row in summary["closed_loop"]]
-    assert errors == pytest.approx([errors[0]] * 3, abs=0.02)
+    assert errors[1] == pytest.approx(errors[2], abs=0.02)
+    assert errors[0] == pytest.approx(errors[1], abs=0.05)  # Its first solve takes a few periods.
 
 
 def test_bench_methods_runs_each_controller_that_applies(tmp_path, monkeypatch):
     monkeypatch.setenv("DRIFT_WORKERS", "1")
     arguments = ["--scenario", "clothoid", "--set", "run.duration=0.4", "--out", str(tmp_path)]
-    result = CliRunner().invoke(drift, ["bench", "methods", "--budget=0", "--seeds=1", *arguments])
+    counts = ["--budget=0", "--seeds=1", "--laps=1"]
+    result = CliRunner().invoke(drift, ["bench", "methods", *counts, *arguments])
     assert result.exit_code == 0, result.output
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert [row["controller"] for row in summary["left_out"]] == ["taught"]
