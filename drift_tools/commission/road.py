@@ -27,7 +27,7 @@ _RADII = (4.5, 3.5, 6.0, 2.8)  # In order of preference.
 # Car lengths. A narrower gap between two passes counts as free. A track's lanes may lie close
 # together, with a thin wall between them.
 _GAP_ON_A_TRACK = 0.5
-_GAP_ON_A_FLOOR = 1.5
+_GAPS_ON_A_FLOOR = (1.5, 4.0, 12.0)  # Tried in turn, until a circle fits.
 _ON_THE_LAP = 0.6  # The share of all the driving that must follow a lap,
 _FEWEST_LAPS = 1.8  # and for how many laps.
 _SAME_WAY = 0.6  # rad
@@ -150,8 +150,15 @@ def driven_loop(drives: Sequence[Array], vehicle: Vehicle) -> Loop | None:
 
 def fitting_circles(drives: Sequence[Array], vehicle: Vehicle) -> list[Loop]:
     """Circles of either hand on the swept floor, each placed where it has the most room."""
+    poses = _all_poses(drives)
+    found = (_circles(poses, vehicle, gap * vehicle.length) for gap in _GAPS_ON_A_FLOOR)
+    return next(filter(None, found), [])
+
+
+def _circles(poses: Array, vehicle: Vehicle, gap: float) -> list[Loop]:
     size = vehicle.wheelbase
-    floor = _Floor(_all_poses(drives), vehicle, _GAP_ON_A_FLOOR * vehicle.length)
+    floor = _Floor(poses, vehicle, gap)
+    where = f"among the paths driven; check that gaps of up to {gap:.1f} m between them are clear"
     centres = floor.places(_SPACING * size)
     ring = np.exp(1j * np.linspace(0, math.tau, 72, endpoint=False))
     circles = []
@@ -162,7 +169,7 @@ def fitting_circles(drives: Sequence[Array], vehicle: Vehicle) -> list[Loop]:
             continue
         widths = np.full(len(ring), room)
         for hand, turned in (("left", ring), ("right", ring.conj())):
-            text = f"a {hand}-hand circle of radius {radius:.2f} m, on floor that was driven over"
+            text = f"a {hand}-hand circle of radius {radius:.2f} m, {where}"
             circles.append(Loop(centres[rooms.argmax()] + radius * turned, widths, widths, text))
     return circles
 

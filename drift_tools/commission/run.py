@@ -123,6 +123,7 @@ def _rehearse(
     )
     tried = f" (it would not do to {', or to '.join(in_vain)})" if in_vain else ""
     fallback = f"none was found{tried}; try a wider track, or a plain circle"
+    fallback = fallback if base.commission.cures else "none was looked for: commission.cures is 0"
     done.problems.append(Problem(cause, advice or fallback, advice is not None))
     done.problems += filter(None, [unseen])
 
