@@ -46,8 +46,11 @@ class GazeboAdapterNode(StackNode):
                 f"vehicle: Gazebo's car takes a torque for each wheel, and {vehicle.name} does "
                 "not; use `vehicle: racecar`"
             )
-        if self.config.lidar.map:
-            raise InputError("lidar.map: Gazebo's car has no lidar; remove it, or use `drift run`")
+        if self.config.lidar.map or self.config.gnss.origin:
+            raise InputError(
+                "Gazebo's car has no lidar and no GNSS; remove lidar.map and gnss.origin, "
+                "or use `drift run`"
+            )
         if ignored := ignored_in_gazebo(self.config):
             self.get_logger().warning(f"these have no effect in Gazebo: {', '.join(ignored)}")
         self._timeout = max(_TIMEOUT, 3 * self.config.controller.period)

@@ -19,6 +19,9 @@ _PUBLISHED_MODEL = {
 _PUBLISHED_WEIGHTS = {
     "fused_nmpc.trajectory_weights.position": 1,
     "fused_nmpc.trajectory_weights.yaw": 1,
+    "fused_nmpc.trajectory_weights.velocity": 0.1,
+    "fused_nmpc.trajectory_weights.caution": 5,
+    "fused_nmpc.iterations": 1,
 }
 _ENGINES = ("mujoco", "gazebo")
 _PATHS: tuple[tuple[str, str, dict[str, Any]], ...] = (
@@ -113,7 +116,8 @@ def parking(workers: Workers) -> None:
 
 def engines(workers: Workers) -> None:
     def runs_of(scenario: str, engine: str, changes: dict[str, Any]) -> list[Record]:
-        cases = [{"plant.type": engine, "run.seed": seed, **changes} for seed in range(3)]
+        seeds = range(1 if changes else 3)
+        cases = [{"plant.type": engine, "run.seed": seed, **changes} for seed in seeds]
         return _run(workers, [(scenario, case) for case in cases])
 
     def show(label: str, engine: str, runs: list[Record], names: tuple[str, ...]) -> None:

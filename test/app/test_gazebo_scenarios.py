@@ -53,6 +53,12 @@ def test_the_car_parks_on_gazebos_physics():
     assert figures["sideslip_peak_rad"] > 0.4
 
 
+@pytest.mark.gazebo
+def test_a_leap_of_the_estimated_friction_does_not_send_the_car_past_its_place():
+    start = {"start.x": -0.46, "start.y": -0.48, "run.seed": 1}
+    assert figures_of("racecar_parking", "gazebo", start)["position_error_m"] < 0.2
+
+
 def test_a_plan_is_limited_by_the_rear_wheels_speed_and_not_by_the_mean():
     with pytest.raises(InfeasibleError, match=r"needs 5\.\d+ m/s of wheel speed"):
         build_planner(load_config("racecar_circle", {"path.curvature": 0.5}))
