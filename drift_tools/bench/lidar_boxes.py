@@ -75,7 +75,7 @@ def print_boxes(
     scenarios: Mapping[str, str], vehicles: Sequence[str], count: int, assignments: Sequence[str]
 ) -> None:
     print_header(
-        *("Path", "Car", "Boxes", "No contact", "Contact"),
+        *("Path", "Car", "Boxes", "No contact", "Contact", "Not with the box"),
         *("Avoidable at once", "Avoidable after one scan"),
         "Furthest box hit, m",
     )
@@ -87,6 +87,7 @@ def print_boxes(
             hits = [ending for ending in endings if ending.touched]
             avoidable = sum(ending.avoidable for ending in hits)
             when_seen = sum(ending.avoidable_when_seen for ending in hits)
-            counts = count, count - len(hits), len(hits), avoidable, when_seen
+            walls = sum(ending.touched != "a box" for ending in hits)
+            counts = count, count - len(hits), len(hits), walls, avoidable, when_seen
             furthest = max((ending.ahead for ending in hits), default=0.0)
             print_row(label, f"`{vehicle}`", *counts, f"{furthest:.1f}")
