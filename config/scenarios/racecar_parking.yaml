@@ -5,8 +5,8 @@ reference: {type: parking}
 goal: {x: 4.0, y: 2.0, yaw: 3.141592653589793, time: 2.25, reverse: true}
 controller: {type: fused_nmpc}
 fused_nmpc:
-  rear_share: 0.65
+  rear_share: 0.7
   observer_lag: null  # The model's error changes faster than an observer could follow.
-  iterations: 3  # On Gazebo's tyres the estimated friction leaps, and one cannot keep up.
-  trajectory_weights: {position: 40, yaw: 8, velocity: 2, caution: 15}
+  estimated_friction: false  # On Gazebo's tyres, the estimate leaps just before the slide.
+  trajectory_weights: {position: 80, yaw: 15, velocity: 2, caution: 30}
 plant: {type: mujoco}

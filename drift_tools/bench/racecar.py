@@ -21,7 +21,6 @@ _PUBLISHED_WEIGHTS = {
     "fused_nmpc.trajectory_weights.yaw": 1,
     "fused_nmpc.trajectory_weights.velocity": 0.1,
     "fused_nmpc.trajectory_weights.caution": 5,
-    "fused_nmpc.iterations": 1,
 }
 _ENGINES = ("mujoco", "gazebo")
 _PATHS: tuple[tuple[str, str, dict[str, Any]], ...] = (

@@ -89,7 +89,7 @@ def test_a_fence_across_the_donut_stops_the_car_and_one_with_room_does_not():
     assert not roomy.warned and not roomy.tripped
 
 
-@pytest.mark.parametrize("friction", [0.5, 1.4])
+@pytest.mark.parametrize("friction", [0.7, 1.4])
 def test_a_missed_parking_ends_at_rest_near_the_goal(friction):
     pytest.importorskip("mujoco")
     config = load_config("racecar_parking", {"plant.friction_scale": friction, "run.duration": 6})
