@@ -18,6 +18,7 @@ from drift_model.schema import updated
 from drift_model.types import (
     Command,
     Fault,
+    GnssSample,
     PlanColumn,
     PoseSample,
     PositionSample,
@@ -147,7 +148,10 @@ class Session:
 
     def _sense(self, sample: Reading) -> None:
         """The log's poses came from its scans alone. Here the estimate helps, as on the car."""
-        if not isinstance(sample, ScanSample):
+        if isinstance(sample, GnssSample):
+            if isinstance(self._estimator, StateEstimator):
+                self._estimator.add(sample)
+        elif not isinstance(sample, ScanSample):
             if not (self._localiser and isinstance(sample, PoseSample)):
                 self._estimator.add(sample)
         elif self._localiser and (fix := self._localiser.locate(sample).fix):
