@@ -98,7 +98,9 @@ def build_controller(config: Config) -> Controller:
 
 def build_bridge(config: Config, planner: Planner | None = None) -> ActuatorBridge:
     """With a lidar the bridge needs the planned route. It builds a `planner` if given none."""
-    road, extent, kind = None, Extent(), config.reference.type
+    road = None
+    extent = Extent()
+    kind = config.reference.type
     if kind == "parking":
         extent = Extent(time=config.goal.time + LAST_CORRECTIONS * config.vehicle.time_scale)
     elif kind == "taught":

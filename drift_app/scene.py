@@ -34,7 +34,9 @@ def build_path(config: Config) -> Path:
 
 def taught_path(config: Config) -> Path:
     """The road with the ramp and the lead-in that a taught clothoid asks for."""
-    settings, shape, path = config.taught, config.path, build_path(config)
+    settings = config.taught
+    shape = config.path
+    path = build_path(config)
     if shape.type != "clothoid" or shape.file:
         return path
     if settings.radius_ramp:

@@ -82,9 +82,11 @@ class Scorer:
     """Judges a run from the truth of each period, and keeps the record of it."""
 
     def __init__(self, config: Config, planner: Planner) -> None:
-        self._config, self._route = config, planner.route
+        self._config = config
+        self._route = planner.route
         self.task: Task = build_task(config, planner)
-        self._truth, self._control = array.array("d"), array.array("d")
+        self._truth = array.array("d")
+        self._control = array.array("d")
         self._stopped: Stop | None = None
         self.outcome: str | None = None
         self.t = 0.0

@@ -44,14 +44,22 @@ def _servo(value: Scalar, target: Scalar, rate: Scalar, lag: Scalar, dt: Scalar)
 
 
 def _one_step(structure: Structure) -> ca.Function:
-    nominal, servos = Parameters.symbols(), ca.SX.sym("servos", 4)
-    start, learned = ca.SX.sym("start", len(Forecast._fields)), ca.SX.sym("learned", 8)
-    command, acting = ca.SX.sym("command", 3), ca.SX.sym("actuation", 3)
-    pose, velocity, steering, drive = start[:3], start[3:7], start[7], start[8]
+    nominal = Parameters.symbols()
+    servos = ca.SX.sym("servos", 4)
+    start = ca.SX.sym("start", len(Forecast._fields))
+    learned = ca.SX.sym("learned", 8)
+    command = ca.SX.sym("command", 3)
+    acting = ca.SX.sym("actuation", 3)
+    pose = start[:3]
+    velocity = start[3:7]
+    steering = start[7]
+    drive = start[8]
     car = nominal.adapted(learned[0], learned[1])
-    residual, dt = Motion(*ca.vertsplit(learned[2:6])), learned[6] / _STEPS
+    residual = Motion(*ca.vertsplit(learned[2:6]))
+    dt = learned[6] / _STEPS
 
-    motion, actuation = Motion(*ca.vertsplit(velocity)), Actuation(*ca.vertsplit(acting))
+    motion = Motion(*ca.vertsplit(velocity))
+    actuation = Actuation(*ca.vertsplit(acting))
     rates = ca.vertcat(*motion_rates(structure, car, motion, actuation, residual))
     # Each state's own damping is integrated exactly, which tames the stiff wheel equation.
     damping = ca.fmax(-ca.diag(ca.jacobian(rates, velocity)) * dt, 1e-6)
@@ -72,7 +80,8 @@ def _one_step(structure: Structure) -> ca.Function:
 def _roll_out(structure: Structure) -> CompiledFunction:
     step = _one_step(structure)
     start, learned, _, servos, car = step.mx_in()
-    commands, point = ca.MX.sym("commands", 3 * _STEPS), start
+    commands = ca.MX.sym("commands", 3 * _STEPS)
+    point = start
     for command in ca.vertsplit(commands, 3):
         point = step(point, learned, command, servos, car)
     return CompiledFunction(
@@ -91,7 +100,8 @@ class DelayCompensator:
         self._corrected = corrected
         self._roll_out = _roll_out(Structure.of(vehicle))
         self._history = CommandHistory(vehicle)
-        steering, drive = vehicle.steering, vehicle.drive
+        steering = vehicle.steering
+        drive = vehicle.drive
         servos = steering.rate, steering.lag, drive.command_rate, drive.command_lag
         self._roll_out.inputs[1][:] = servos
         self._roll_out.inputs[2][:] = Parameters.of(vehicle).flat()
@@ -123,7 +133,8 @@ class DelayCompensator:
             motion = map(operator.add, (vx, vy, yaw_rate), state.correction)
             point = (x, y, yaw, *motion, *actuators)
             offset = state.steering_offset
-        delay, learned = state.delay, (state.friction, state.drive_gain, *state.residual)
+        delay = state.delay
+        learned = (state.friction, state.drive_gain, *state.residual)
         parts = 1 + (delay > _LONGEST_PART) + (delay > 2 * _LONGEST_PART)
         length = delay / parts
         for left in range(parts, 0, -1):

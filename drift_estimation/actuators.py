@@ -13,7 +13,8 @@ from drift_model.vehicle import Vehicle
 _EXTRA_DELAYS = np.append(np.arange(-0.03, 0.3001, 0.005), np.arange(0.32, 0.5001, 0.02))
 _MEMORY = 20.0  # Seconds of evidence.
 _EVIDENCE = 25.0  # Squared deviations by which a candidate must beat the one in use.
-_STEERING, _DRIVE = 0, 1
+_STEERING = 0
+_DRIVE = 1
 _STEERING_DRIFT = 0.02  # rad/√s by which the servo may stray from its model.
 _OFFSET_TIME = 0.4  # Seconds in which a gap between the servo and its model becomes an offset.
 _LONGEST_GAP = 0.5  # Seconds between samples that can still be compared.
@@ -86,7 +87,8 @@ class ActuatorObserver:
         self._delay_estimator = DelayEstimator(vehicle)
         self._t: float | None = None
         self.delay = vehicle.delay
-        self.steering, self.drive = vehicle.steering.offset, 0.0
+        self.steering = vehicle.steering.offset
+        self.drive = 0.0
         self.steering_offset = 0.0
         self._servo = self.steering  # Where the commands alone would have put the steering.
         self._steering_rate = 0.0
@@ -97,11 +99,13 @@ class ActuatorObserver:
         self._history.add(command)
 
     def advance(self, t: float, wheel_speed: float) -> None:
-        steering, drive = self._vehicle.steering, self._vehicle.drive
+        steering = self._vehicle.steering
+        drive = self._vehicle.drive
         if not self._history and drive.command == "wheel_speed":
             self.drive = self.mean_drive = wheel_speed / drive.gain
             self._history.assume_drive(self.drive)
-        start, self._t = self._t, t
+        start = self._t
+        self._t = t
         self._dt = dt = 0.0 if start is None else t - start
         if dt <= 0:
             return

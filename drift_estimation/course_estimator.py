@@ -100,8 +100,10 @@ class CourseEstimator:
             self._forward_time = fix.t
 
     def _fuse(self, fix: PositionSample) -> None:
-        now, elapsed = self._motion.estimate(fix.t), max(fix.t - self._fix_time, 1e-3)
-        speed, sideslip = math.hypot(now.vx, now.vy), math.atan2(now.vy, now.vx)
+        now = self._motion.estimate(fix.t)
+        elapsed = max(fix.t - self._fix_time, 1e-3)
+        speed = math.hypot(now.vx, now.vy)
+        sideslip = math.atan2(now.vy, now.vx)
         used = grip_used(now.ax, now.ay, self._vehicle)
         self._effort = max(used, self._effort * math.exp(-elapsed / _SLIDE_TIME))
         deviation = 0.02
@@ -112,7 +114,8 @@ class CourseEstimator:
         if speed < 0.2 * self._vehicle.speed_scale or now.vx > 0:
             self._forward_time = fix.t
         if speed < 0.2 * self._vehicle.speed_scale or (now.vx < 0 and self._has_imu(fix.t)):
-            deviation, sideslip = _UNKNOWN, 0.0
+            deviation = _UNKNOWN
+            sideslip = 0.0
         self._trust_heading(deviation, 1.0 if self._has_imu(fix.t) else min(_BRISK / elapsed, 1.0))
         pose = PoseSample(*fix, wrap_angle(now.yaw + sideslip))
         believed = self._motion.add(pose, gated=self._outliers < _OUTLIER_RUN)

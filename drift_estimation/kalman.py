@@ -50,7 +50,9 @@ def correct(
     inverse = ca.inv(observation @ cross + noise)
     gain = cross @ inverse
     distance = innovation.T @ inverse @ innovation
-    step, shrink = gain @ innovation, gain @ cross.T
+    step = gain @ innovation
+    shrink = gain @ cross.T
     if freedom is not None:
-        step, shrink = freedom * step, (1 - (1 - freedom) @ (1 - freedom).T) * shrink
+        step = freedom * step
+        shrink = (1 - (1 - freedom) @ (1 - freedom).T) * shrink
     return mean + step, covariance - shrink, distance

@@ -33,7 +33,8 @@ from drift_model.vehicle import GRAVITY, Vehicle
 _LONGEST_STEP = 0.0125  # Seconds.
 _ERROR_TIME = 0.3  # Seconds in which the model's error fades.
 _ERROR_SIZE = (0.05, 0.05, 0.1)  # g: along, across, and as opposite forces at the two axles.
-_FRICTION_SIZE, _FRICTION_TIME = 0.1, 30.0
+_FRICTION_SIZE = 0.1
+_FRICTION_TIME = 30.0
 _WHEEL_DRIFT, _STEERING_DRIFT = 3.0, 0.3  # Per √s.
 _SERVO_ERROR = 0.02  # rad
 _HUBER = 2.5  # Beyond this many deviations a sample pulls no harder.
@@ -56,7 +57,8 @@ class _Mean(NamedTuple):
 
 
 _SIZE = len(_Mean._fields)
-_WHEEL, _STEERING = _Mean._fields.index("wheel_speed"), _Mean._fields.index("steering")
+_WHEEL = _Mean._fields.index("wheel_speed")
+_STEERING = _Mean._fields.index("steering")
 
 
 def _rates(structure: Structure, nominal: Parameters, now: _Mean) -> Any:
@@ -76,7 +78,9 @@ def _accelerations(structure: Structure, car: Parameters, now: _Mean) -> Any:
 
 def _prediction(structure: Structure) -> CompiledFunction:
     belief, mean, covariance = kalman.symbolic_belief(_SIZE)
-    car, dt, densities = Parameters.symbols(), ca.SX.sym("dt"), ca.SX.sym("densities", _SIZE)
+    car = Parameters.symbols()
+    dt = ca.SX.sym("dt")
+    densities = ca.SX.sym("densities", _SIZE)
     now = _Mean(*ca.vertsplit(mean))
     fading = [now.friction / _FRICTION_TIME, mean[6:9] / _ERROR_TIME]
     rates = ca.vertcat(_rates(structure, car, now), 0, 0, -ca.vertcat(*fading), 0, 0, 0)
@@ -91,7 +95,9 @@ def _prediction(structure: Structure) -> CompiledFunction:
 
 def _correction(name: str, size: int, expected: Any) -> CompiledFunction:
     belief, mean, covariance = kalman.symbolic_belief(_SIZE)
-    car, measured, variances = Parameters.symbols(), ca.SX.sym("z", size), ca.SX.sym("r", size)
+    car = Parameters.symbols()
+    measured = ca.SX.sym("z", size)
+    variances = ca.SX.sym("r", size)
     innovation = measured - expected(car, _Mean(*ca.vertsplit(mean)))
     distance = ca.sqrt(kalman.correct(mean, covariance, innovation, variances)[2])
     softened = variances * ca.fmax(distance / _HUBER, 1)
@@ -126,7 +132,8 @@ class ModelEstimator:
         self.reset()
 
     def configure(self, vehicle: Vehicle, settings: EstimatorSettings) -> None:
-        self._vehicle, self._settings = vehicle, settings
+        self._vehicle = vehicle
+        self._settings = settings
         for function in (self._predict, *self._correct.values()):
             function.inputs[3][:] = Parameters.of(vehicle).flat()
         self._predict.inputs[2][:] = [
@@ -139,11 +146,13 @@ class ModelEstimator:
 
     def reset(self) -> None:
         self._inbox: list[Sample] = []
-        self._actuators, self._commanded = ActuatorObserver(self._vehicle), False
+        self._actuators = ActuatorObserver(self._vehicle)
+        self._commanded = False
         self._newest: dict[type, Any] = {}
         self._flagged: dict[Fault, float] = {}
         self._t: float | None = None
-        self._place, self._yaw = 0j, 0.0
+        self._place = 0j
+        self._yaw = 0.0
         self._place_deviation = self._yaw_deviation = 0.0
         self._begin(0.0)
 
@@ -186,7 +195,8 @@ class ModelEstimator:
 
     def _stand_in(self, t: float, dt: float) -> None:
         """Where a sensor is silent, the commands or free rolling say roughly what it would."""
-        weight, belief = 0.01 / dt, self._belief
+        weight = 0.01 / dt
+        belief = self._belief
         self._actuators.advance(t, belief[_WHEEL])
         if not self._is_fresh(SteeringSample, t):
             doubt = _SERVO_ERROR if self._commanded else 3 * self._vehicle.steering.max

@@ -102,7 +102,8 @@ def _forces_and_moment(
     cos, sin = ca.cos(actuation.steering), ca.sin(actuation.steering)
     front_sideways = motion.vy + car.cg_to_front * motion.yaw_rate
     front_forward = motion.vx * cos + front_sideways * sin
-    front_speed, rear_speed = _rolling_speed(front_forward, car), _rolling_speed(motion.vx, car)
+    front_speed = _rolling_speed(front_forward, car)
+    rear_speed = _rolling_speed(motion.vx, car)
     front_slip_y = (front_sideways * cos - motion.vx * sin) / front_speed
     front_slip_x = None
     if structure.four_wheel_drive:

@@ -124,7 +124,9 @@ class _Axle:
     @property
     def force(self) -> tuple[Scalar, Scalar]:
         """In the body's frame."""
-        along, across, contact = sum(self.along), sum(self.across), self._contact
+        along = sum(self.along)
+        across = sum(self.across)
+        contact = self._contact
         return (
             along * contact.cos - across * contact.sin,
             along * contact.sin + across * contact.cos,

@@ -44,7 +44,9 @@ def smooth_step(value: Array) -> Array:
 
 def fade_drift(vehicle: Vehicle, table: Array, share: Array, friction: float) -> Array:
     """Reference rows that keep a share of the drift, and are gripping for the rest."""
-    s, curvature, asked = table[:, Column.S], table[:, Column.CURVATURE], table[:, Column.SPEED]
+    s = table[:, Column.S]
+    curvature = table[:, Column.CURVATURE]
+    asked = table[:, Column.SPEED]
     speed = np.minimum(asked, cornering_speed(curvature, friction))
     speed = braking_in_time(speed, s, friction)
     by_speed = vehicle.drive.command == "wheel_speed"

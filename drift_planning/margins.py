@@ -42,11 +42,14 @@ class _Point(NamedTuple):
 @functools.cache
 def _newton_step(structure: Structure) -> CompiledFunction:
     car = Parameters.symbols()
-    point, wanted = ca.SX.sym("point", 3), ca.SX.sym("wanted", 2)
+    point = ca.SX.sym("point", 3)
+    wanted = ca.SX.sym("wanted", 2)
     at = _Point(*ca.vertsplit(point))
     curvature, sideslip = ca.vertsplit(wanted)
     speed = ca.exp(at.log_speed)
-    vx, vy, yaw_rate = speed * ca.cos(sideslip), speed * ca.sin(sideslip), speed * curvature
+    vx = speed * ca.cos(sideslip)
+    vy = speed * ca.sin(sideslip)
+    yaw_rate = speed * curvature
     motion = Motion(vx, vy, yaw_rate, vx * ca.exp(at.log_spin))
     steering = ca.atan2(vy + car.cg_to_front * yaw_rate, vx) + at.front_slip
     actuation = Actuation(steering, 0.0)

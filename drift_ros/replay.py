@@ -49,7 +49,8 @@ class ReplayNode(StackNode):
         self._displays: list[Output] = [self.output(stages.ESTIMATE), self.output(stages.STATE)]
         with contextlib.suppress(ImportError):  # The ROS wheels lack tf2_msgs.
             self._displays.append(self.output(display.TF))
-        self._path, self._prediction = self.output(display.PATH), self.output(display.PREDICTION)
+        self._path = self.output(display.PATH)
+        self._prediction = self.output(display.PREDICTION)
         self._drawn = False
         Session(job.config, job.log, job.shadow)  # Compiles now what would else delay the start.
         # Readers pull their messages and ROS pushes them, so the replay has a thread of its own.
@@ -77,7 +78,8 @@ class ReplayNode(StackNode):
             self.get_logger().warning(f"{channel.topic} is left out: {channel.type} is not built")
 
     def _note_clock(self, _: float) -> None:
-        early, self._early = self._early, []
+        early = self._early
+        self._early = []
         for channel, data in early:
             self._hear(channel, data)
 

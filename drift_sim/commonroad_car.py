@@ -20,7 +20,8 @@ def _bmw() -> Any:
 
     parameters = parameters_vehicle2()
     # The two changes that drifting needs: quicker steering, and full torque at speed.
-    parameters.steering.v_min, parameters.steering.v_max = -1.5, 1.5
+    parameters.steering.v_min = -1.5
+    parameters.steering.v_max = 1.5
     parameters.longitudinal.v_switch = 50.0
     return parameters
 
@@ -64,7 +65,8 @@ def _rebuild(car: Any, vehicle: Vehicle) -> None:
     by_brakes = (drive.layout, drive.command) == ("rear", "torque")
     car.T_sb = drive.front_brake_share if by_brakes else car.T_se
     car.steering.min, car.steering.max = steering.angle_range
-    car.steering.v_min, car.steering.v_max = -steering.rate, steering.rate
+    car.steering.v_min = -steering.rate
+    car.steering.v_max = steering.rate
     # The model moves load by the torque asked for, so more than this would lift an axle.
     lifting = 0.9 * GRAVITY * min(car.a, car.b) / max(car.h_s, 1e-6)
     strongest = max(drive.max_torque, drive.brake_torque) / (car.m * car.R_w)

@@ -25,7 +25,9 @@ IMPEDANCE = 1e-4
 _IMPEDANCE_RATIO = 1500
 
 # A critically damped servo: N·m/rad, N·m·s/rad, and its gearing's inertia in kg·m².
-_SERVO_STIFFNESS, _SERVO_DAMPING, _SERVO_INERTIA = 100, 1.0, 0.002
+_SERVO_STIFFNESS = 100
+_SERVO_DAMPING = 1.0
+_SERVO_INERTIA = 0.002
 
 
 class Description(NamedTuple):

@@ -21,8 +21,11 @@ _STEERING_NOISE = 0.03  # rad
 _PEDAL_NOISE = 0.07  # Of the torque.
 _ENTRY_TIME = 3.0
 # Table 5 of Acosta and Kanarachos, in SI units; the wheel speed's is in rad/s.
-_SPEED_NOISE, _SIDESLIP_NOISE, _YAW_RATE_NOISE = 0.0278, 0.0035, 0.0019
-_WHEEL_NOISE, _FORCE_NOISE = 0.062, 70.0
+_SPEED_NOISE = 0.0278
+_SIDESLIP_NOISE = 0.0035
+_YAW_RATE_NOISE = 0.0019
+_WHEEL_NOISE = 0.062
+_FORCE_NOISE = 70.0
 
 
 def _unsteadiness(random: np.random.Generator, count: int) -> Array:
@@ -39,7 +42,9 @@ class SimulatedDriver:
     """
 
     def __init__(self, car: Vehicle, radius: float, sideslip: float) -> None:
-        self._car, self._radius, self._sideslip = car, radius, sideslip
+        self._car = car
+        self._radius = radius
+        self._sideslip = sideslip
         tyre = car.tyres.rear
         grip = car.friction * math.tanh(
             tyre.stiffness / car.friction * math.sin(sideslip + car.cg_to_rear / radius)
@@ -77,7 +82,8 @@ def demonstrate(
     car: Vehicle, plant: PlantSettings, radius: float, sideslip: float, duration: float, seed: int
 ) -> Demonstration:
     """A left-hand circle from straight driving, as noisy instruments record it."""
-    random, count = np.random.default_rng(seed), round(duration / PERIOD)
+    random = np.random.default_rng(seed)
+    count = round(duration / PERIOD)
     driver = SimulatedDriver(car, radius, sideslip)
     body = TwoTrackPlant(car, plant, Start(0.0, 0.0, 0.0, driver.speed), seed)
     hand = (_STEERING_NOISE * _unsteadiness(random, count)).tolist()

@@ -46,8 +46,10 @@ class Imu:
         yaw_acceleration = (truth.yaw_rate - self._yaw_rate) / step if step else 0.0
         level = complex(truth.ax, truth.ay)
         level += self._lever * complex(-truth.yaw_rate * truth.yaw_rate, yaw_acceleration)
-        cos_roll, sin_roll = math.cos(tilt.roll), math.sin(tilt.roll)
-        cos_pitch, sin_pitch = math.cos(tilt.pitch), math.sin(tilt.pitch)
+        cos_roll = math.cos(tilt.roll)
+        sin_roll = math.sin(tilt.roll)
+        cos_pitch = math.cos(tilt.pitch)
+        sin_pitch = math.sin(tilt.pitch)
         forward = level.real * cos_pitch - GRAVITY * sin_pitch
         upward = level.real * sin_pitch + GRAVITY * cos_pitch
         acceleration = complex(forward, level.imag * cos_roll + upward * sin_roll) * self._to_axes

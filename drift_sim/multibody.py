@@ -14,7 +14,8 @@ from drift_sim.plant import Start, Tilt, Truth
 from drift_sim.settings import SIMULATED, PlantSettings, refuse_unsupported
 
 _X, _Y, _STEERING, _VX, _YAW, _YAW_RATE, _ROLL, _ROLL_RATE, _PITCH, _PITCH_RATE, _VY = range(11)
-_FRONT_VY, _REAR_VY = 15, 20
+_FRONT_VY = 15
+_REAR_VY = 20
 _WHEELS = slice(23, 27)
 _REAR_WHEELS = slice(25, 27)
 _CREEP_SPEED = 0.1  # m/s. Below it the model has no tyre slip, and moves kinematically.

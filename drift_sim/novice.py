@@ -60,11 +60,17 @@ class NoviceDriver:
         self._stab = 0.0
         self._line = uniform(-1, 1) * self._size
         if t < _CIRCLES:
-            hold, self._lock, self._pace = 2.0, math.inf, uniform(0.45, 0.7)
+            hold = 2.0
+            self._lock = math.inf
+            self._pace = uniform(0.45, 0.7)
         elif t < _WEAVING:
-            hold, self._lock, self._pace = 0.6, uniform(0.1, 0.6), uniform(0.8, 1.5)
+            hold = 0.6
+            self._lock = uniform(0.1, 0.6)
+            self._pace = uniform(0.8, 1.5)
         else:
-            hold, self._lock, self._pace = 2.0, uniform(0.6, 1.0), uniform(0.9, 1.7)
+            hold = 2.0
+            self._lock = uniform(0.6, 1.0)
+            self._pace = uniform(0.9, 1.7)
             self._stab = min(uniform(0.3, 1.2), 1.0)
         self._began = t
         self._ends = t + self._slowness * hold * uniform(0.6, 1.4)

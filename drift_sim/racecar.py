@@ -71,7 +71,8 @@ class RacecarPlant:
         self._yaw = start.yaw
         self._acceleration = np.zeros(2)
 
-        ahead, heading = data.qpos[0], np.array([math.cos(start.yaw), math.sin(start.yaw)])
+        ahead = data.qpos[0]
+        heading = np.array([math.cos(start.yaw), math.sin(start.yaw)])
         data.qpos[:2] = (start.x, start.y) + ahead * heading
         data.qpos[2] -= _SAG
         data.qpos[3:7] = math.cos(start.yaw / 2), 0, 0, math.sin(start.yaw / 2)
@@ -116,7 +117,8 @@ class RacecarPlant:
 
     def advance(self, command: Command, duration: float) -> None:
         """Hold a command for a whole number of milliseconds."""
-        data, description = self._data, self._description
+        data = self._data
+        description = self._description
         angle, torques = actuation(self._vehicle, command)
         fade = np.sign(torques) / (description.max_spin * _LIMITER_BAND)
         turn = description.steering_rate * STEP
@@ -157,7 +159,8 @@ class RacecarPlant:
         """Each wheel's true speed, torque, forces and load."""
         data = self._data
         self._mujoco.mj_forward(self._model, data)
-        forces, wrench = np.zeros((4, 3)), np.zeros(6)
+        forces = np.zeros((4, 3))
+        wrench = np.zeros(6)
         for wheel, contact in self._contacts():
             self._mujoco.mj_contactForce(self._model, data, contact, wrench)
             x, y, z = wrench[:3] @ data.contact.frame[contact].reshape(3, 3)

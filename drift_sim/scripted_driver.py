@@ -34,10 +34,13 @@ class ScriptedDriver:
     """Knows the car's limits and sees its wheel speed, and nothing else. The script repeats."""
 
     def __init__(self, vehicle: Vehicle, seed: int = 0) -> None:
-        self._vehicle, self._random = vehicle, np.random.default_rng(seed)
+        self._vehicle = vehicle
+        self._random = np.random.default_rng(seed)
         self._slowness = math.sqrt(vehicle.time_scale / _SMALL_TIME_SCALE)
         self._next_turn = self._next_pace = 0.0
-        self._side, self._steering, self._pace = 1, 0.0, 0.0
+        self._side = 1
+        self._steering = 0.0
+        self._pace = 0.0
 
     def _phase(self, t: float) -> _Phase:
         t %= sum(phase.duration for phase in _SCRIPT)
@@ -47,7 +50,9 @@ class ScriptedDriver:
         return phase
 
     def command(self, t: float, wheel_speed: float) -> Command:
-        phase, vehicle, uniform = self._phase(t), self._vehicle, self._random.uniform
+        phase = self._phase(t)
+        vehicle = self._vehicle
+        uniform = self._random.uniform
         if t >= self._next_turn:
             self._next_turn = t + self._slowness * phase.hold * uniform(0.6, 1.4)
             self._side = -self._side

@@ -34,10 +34,12 @@ class YawRateTask:
     """Once settled, the mean yaw rate and forward speed must be within the goal's tolerance."""
 
     def __init__(self, config: Config, planner: Planner) -> None:
-        self._config, self._goal = config, config.goal
+        self._config = config
+        self._goal = config.goal
         self._duration = config.run.duration or config.run.settling_time + _TURN_TIME
         self._settled = min(config.run.settling_time, self._duration / 2)
-        self._sums, self._count = np.zeros(2), 0
+        self._sums = np.zeros(2)
+        self._count = 0
         self.progress = 0.0
 
     def judge(self, t: float, truth: Truth) -> str | None:
@@ -62,7 +64,8 @@ class YawRateTask:
 
     def score(self, truth: dict[str, Array]) -> dict[str, float]:
         _add_sideslip(truth, self._config)
-        goal, settled = self._goal, truth["t"] >= min(self._settled, truth["t"][-1])
+        goal = self._goal
+        settled = truth["t"] >= min(self._settled, truth["t"][-1])
         yaw_rate, vx, vy = (truth[name][settled] for name in ("yaw_rate", "vx", "vy"))
         figures = {
             "yaw_rate_mean_rad_s": yaw_rate.mean(),
@@ -80,7 +83,8 @@ class YawRateTask:
 
 def drive_open_loop(config: Config, route: Reference, duration: float) -> list[Truth]:
     """The truth of each period when the plan's own inputs are sent, with no feedback."""
-    vehicle, period = config.vehicle, config.controller.period
+    vehicle = config.vehicle
+    period = config.controller.period
     times: Array = period * np.arange(round(duration / period), dtype=np.float64)
     # Give the plan its due: send each input early enough for the known dead time and lag.
     ahead = sample_rows(route.table, times + period + vehicle.steering.lag, Column.TIME)
@@ -104,7 +108,9 @@ class ParkingTask:
     """Be at rest at the goal when the plan ends, or very soon after."""
 
     def __init__(self, config: Config, planner: Planner) -> None:
-        self._config, self._goal, self._route = config, config.goal, planner.route
+        self._config = config
+        self._goal = config.goal
+        self._route = planner.route
         self._deadline = config.run.duration or (
             config.goal.time + _OVERTIME * config.vehicle.time_scale
         )
@@ -119,14 +125,16 @@ class ParkingTask:
     def judge(self, t: float, truth: Truth) -> str | None:
         if not math.isfinite(sum(truth)):
             return f"the simulation diverged at {t:.2f} s"
-        goal, vehicle = self._goal, self._config.vehicle
+        goal = self._goal
+        vehicle = self._config.vehicle
         self.progress = min(t / goal.time, 1.0)
         speed = math.hypot(truth.vx, truth.vy)
         still = (
             max(speed, abs(truth.yaw_rate) * vehicle.wheelbase / 2) < _REST * vehicle.speed_scale
         )
         # Two periods running, so that a change of direction does not pass for rest.
-        at_rest, self._was_still = still and self._was_still, still
+        at_rest = still and self._was_still
+        self._was_still = still
         distance, turn = self._errors(truth.x, truth.y, truth.yaw)
         near = distance <= goal.position_tolerance * vehicle.wheelbase
         parked = at_rest and near and abs(turn) <= goal.yaw_tolerance
@@ -138,7 +146,9 @@ class ParkingTask:
         return f"missed the goal: {doing} {distance:.2f} m and {abs(turn):.2f} rad from it"
 
     def score(self, truth: dict[str, Array]) -> dict[str, float]:
-        t, route, pose = truth["t"], self._route, ("x", "y", "yaw")
+        t = truth["t"]
+        route = self._route
+        pose = ("x", "y", "yaw")
         rows = sample_rows(route.table, t, Column.TIME)
         sideslip, truth["s"] = _add_sideslip(truth, self._config), rows[:, Column.S]
         prefixes = [""]

@@ -26,7 +26,8 @@ class Targets(NamedTuple):
 
 class Objective(abc.ABC):
     def configure(self, vehicle: Vehicle, settings: FusedNmpcSettings) -> None:
-        self._vehicle, self._settings = vehicle, settings
+        self._vehicle = vehicle
+        self._settings = settings
 
     def reset(self) -> None:  # noqa: B027
         """Forget how far the car has come."""
@@ -50,10 +51,12 @@ class YawRateGoal(Objective):
         self._free_speed = free_speed
 
     def observe(self, state: State, start: FusedState, reference: Reference) -> None:
-        self._start, self._row = start, sample_rows(reference.table, np.array([reference.s]))
+        self._start = start
+        self._row = sample_rows(reference.table, np.array([reference.s]))
 
     def targets(self, times: Array, guess: Array) -> Targets:
-        weights, rows = self._settings.goal_weights, self._row.repeat(len(times), axis=0)
+        weights = self._settings.goal_weights
+        rows = self._row.repeat(len(times), axis=0)
         states = states_of(rows)
         states[:, :3] = self._start[:3]
         gains = Gains(
@@ -87,7 +90,8 @@ class Trajectory(Objective):
         # Join at the nearer end, so that a car already parked is not sent round again.
         first, last = np.hypot(*(self._rows[[0, -1], :2] - start[:2]).T)
         parked = last < first and last < self._vehicle.wheelbase
-        self._began, self._now = None, float(self._times[-1 if parked else 0])
+        self._began = None
+        self._now = float(self._times[-1 if parked else 0])
 
     def targets(self, times: Array, guess: Array) -> Targets:
         rows = resample(self._rows, self._times, self._now + times)
@@ -117,7 +121,8 @@ class PathFollowing(Objective):
         speed = np.hypot(guess[:, 3], guess[:, 4])
         stations = self._s + np.append(0.0, np.cumsum(np.diff(times) * speed[1:]))
         rows = sample_rows(self._table, stations)
-        vehicle, weights = self._vehicle, self._settings.path_weights
+        vehicle = self._vehicle
+        weights = self._settings.path_weights
         gains = Gains(
             across=math.sqrt(weights.position) / vehicle.wheelbase,
             yaw=math.sqrt(weights.yaw),

@@ -16,11 +16,14 @@ _SLIDING = 0.2  # rad of sideslip from which a drift is under way.
 _SLIP_ALLOWANCE = 1.25  # Times the slip that gripping would take on a linear tyre.
 # Shares of the spare road that a plan may use. A sliding car slows best by sliding on, so a drift
 # that is under way may use all of it.
-_ROOM_TO_ENTER, _ROOM_WHEN_SETTLED = 0.6, 0.15
+_ROOM_TO_ENTER = 0.6
+_ROOM_WHEN_SETTLED = 0.15
 _SUDDEN_LOSS = 0.65  # Share of the recent friction below which no drift is begun.
 # In time scales.
 _FRICTION_MEMORY = 4.0
-_WARNING_TIME, _EXIT_TIME, _ENTRY_TIME = 0.1, 2.0, 3.0
+_WARNING_TIME = 0.1
+_EXIT_TIME = 2.0
+_ENTRY_TIME = 3.0
 _TRANSITION_TIME = 1.0  # For which a car that has stopped sliding may only be changing sides.
 _LEAST_PATIENCE, _MOST_PATIENCE = 2.0, 16.0  # The wait for a settled car doubles each time.
 
@@ -42,13 +45,16 @@ class DriftGuard:
     """Stands between the planner and the NMPC, and judges each plan."""
 
     def __init__(self, vehicle: Vehicle, settings: GuardSettings) -> None:
-        self._given_up, self._reason = 0, ""
+        self._given_up = 0
+        self._reason = ""
         self.configure(vehicle, settings)
         self.reset()
 
     def configure(self, vehicle: Vehicle, settings: GuardSettings) -> None:
-        self._vehicle, self._enabled = vehicle, settings.enabled
-        self._time_scale, self._crawl = vehicle.time_scale, vehicle.speed_scale / 3
+        self._vehicle = vehicle
+        self._enabled = settings.enabled
+        self._time_scale = vehicle.time_scale
+        self._crawl = vehicle.speed_scale / 3
         self._longest_delay = vehicle.delay + settings.extra_delay
 
     def reset(self) -> None:
@@ -58,7 +64,8 @@ class DriftGuard:
         self._ramp: _Ramp | None = None
         self._faded: tuple[Reference, Reference] | None = None  # As planned, and as followed.
         self._since = math.inf  # When the signs first called for a change.
-        self._slid_at, self._patience = -math.inf, 0.0
+        self._slid_at = -math.inf
+        self._patience = 0.0
 
     def status(self) -> dict[str, float | str]:
         status: dict[str, float | str] = {"drifts_given_up": self._given_up}
@@ -125,7 +132,8 @@ class DriftGuard:
 
     def _give_up(self, state: State, s: float, deepest: float, late: bool) -> None:
         cause = f"the car answers {state.delay:.2f} s late" if late else "too little road was left"
-        self._gripping, self._reason = True, f"at {s:.0f} m, {cause}"
+        self._gripping = True
+        self._reason = f"at {s:.0f} m, {cause}"
         self._given_up += 1
         self._patience = min(max(2 * self._patience, _LEAST_PATIENCE), _MOST_PATIENCE)
         self._begin(s, state, _EXIT_TIME, min(abs(state.sideslip) / deepest, 1.0), 0.0)
@@ -136,4 +144,6 @@ class DriftGuard:
 
     def _begin(self, s: float, state: State, time_scales: float, first: float, last: float) -> None:
         length = time_scales * self._time_scale * max(state.speed, self._vehicle.speed_scale)
-        self._ramp, self._faded, self._since = _Ramp(s, length, first, last), None, math.inf
+        self._ramp = _Ramp(s, length, first, last)
+        self._faded = None
+        self._since = math.inf

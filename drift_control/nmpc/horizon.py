@@ -65,7 +65,9 @@ class Envelope(NamedTuple):
 
     @classmethod
     def of(cls, vehicle: Vehicle, settings: NmpcSettings) -> "Envelope":
-        limits, drive, scale = settings.limits, vehicle.drive, vehicle.drive_scale
+        limits = settings.limits
+        drive = vehicle.drive
+        scale = vehicle.drive_scale
         right, left = vehicle.steering.angle_range
         low, high = drive.planning_range
         power = _UNLIMITED
@@ -150,7 +152,8 @@ class PlanOutputs(NamedTuple):
 def _target(
     row: Scalar, after: Scalar, step: Scalar, servos: Servos, car: Parameters, swing: Scalar
 ) -> Target:
-    speed, sideslip = ca.fmax(row[Column.SPEED], 1e-2), row[Column.SIDESLIP]
+    speed = ca.fmax(row[Column.SPEED], 1e-2)
+    sideslip = row[Column.SIDESLIP]
     front_sideways = ca.sin(sideslip) + car.cg_to_front * row[Column.YAW_RATE] / speed
     return Target(
         curvature=(row[Column.CURVATURE] + after[Column.CURVATURE]) / 2,
@@ -224,23 +227,32 @@ def _first_drive_bounds(
 
 
 def _stages(learned: bool) -> ca.Function:
-    row, after, x = ca.SX.sym("row", len(Column)), ca.SX.sym("after", len(Column)), symbols(States)
+    row = ca.SX.sym("row", len(Column))
+    after = ca.SX.sym("after", len(Column))
+    x = symbols(States)
     mean, slopes, variance = (ca.SX.sym("learned", learned * width) for width in _LEARNED_WIDTHS)
-    timing, first_mean = symbols(Timing), ca.SX.sym("first_mean", mean.numel())
+    timing = symbols(Timing)
+    first_mean = ca.SX.sym("first_mean", mean.numel())
     estimates = symbols(Estimates)
     first_step = ca.SX.sym("first_step")
     axles = Axles(ca.SX.sym("track"), estimates.locking)
-    gains, drift_speed = symbols(Gains), ca.SX.sym("drift_speed")
-    servos, limits, nominal = symbols(Servos), symbols(Envelope), Parameters.symbols()
+    gains = symbols(Gains)
+    drift_speed = ca.SX.sym("drift_speed")
+    servos = symbols(Servos)
+    limits = symbols(Envelope)
+    nominal = Parameters.symbols()
     car, body = nominal.adapted(estimates.friction, estimates.drive_gain), symbols(Body)
-    damping, last_drive, elapsed = ca.SX.sym("damping"), ca.SX.sym("last_drive"), timing.elapsed
+    damping = ca.SX.sym("damping")
+    last_drive = ca.SX.sym("last_drive")
+    elapsed = timing.elapsed
     damped = gains._replace(
         speed=drift_speed + _gripping(row, x) * (gains.speed - drift_speed),
         front_caution=gains.front_caution * ca.sqrt(damping),
         rear_caution=gains.rear_caution * ca.sqrt(damping),
         body_caution=gains.body_caution * ca.sqrt(damping - 1),
     )
-    residual, margin = _lasting(estimates, elapsed, car), 0.0
+    residual = _lasting(estimates, elapsed, car)
+    margin = 0.0
     if learned:
         # The observer has the residual here and now; the model adds how it will change.
         linear = ca.reshape(slopes, FEATURES, 4).T @ features(x, servos)
@@ -295,9 +307,14 @@ def _stride(old: States, new: States, speed_scale: Scalar) -> Scalar:
 
 
 def _plan_rows() -> ca.Function:
-    row, slew, timing = ca.SX.sym("row", len(Column)), ca.SX.sym("slew", 2), symbols(Timing)
-    old, x, servos = symbols(States), symbols(States), symbols(Servos)
-    speed_scale, heading = ca.SX.sym("speed_scale"), row[Column.HEADING]
+    row = ca.SX.sym("row", len(Column))
+    slew = ca.SX.sym("slew", 2)
+    timing = symbols(Timing)
+    old = symbols(States)
+    x = symbols(States)
+    servos = symbols(Servos)
+    speed_scale = ca.SX.sym("speed_scale")
+    heading = row[Column.HEADING]
     steering, drive = commands(x, slew, servos)
     planned = ca.vertcat(
         *(timing.elapsed, steering, drive * servos.drive_scale, row[Column.HANDBRAKE]),
@@ -314,7 +331,9 @@ def _plan_rows() -> ca.Function:
 
 
 def _road_checks() -> ca.Function:
-    row, x, body = ca.SX.sym("row", len(Column)), symbols(States), symbols(Body)
+    row = ca.SX.sym("row", len(Column))
+    x = symbols(States)
+    body = symbols(Body)
     each, used = [row, ca.vertcat(*x)], road_used(row, x, body)
     return looped("road_used", each, [ca.vertcat(*body)], [used], len(range(NODES)[_CHECKED]))
 
@@ -323,7 +342,9 @@ def plan_data() -> CompiledFunction:
     """`PlanInputs` -> `PlanOutputs`."""
     plan_rows = _plan_rows()
     rows, guess, solution, _, timings, constants = plan_rows.mx_in()
-    slew, start, body = ca.MX.sym("u", 2, STAGES), ca.MX.sym("s"), ca.MX.sym("body", 3)
+    slew = ca.MX.sym("u", 2, STAGES)
+    start = ca.MX.sym("s")
+    body = ca.MX.sym("body", 3)
     slews = ca.horzcat(slew, ca.DM.zeros(2))
     plan, rates, strides = plan_rows(rows, guess, solution, slews, timings, constants)
     driven = Timing(*ca.vertsplit(timings)).step[:-1] * (rates[:-1] + rates[1:]) / 2
@@ -337,8 +358,10 @@ def plan_data() -> CompiledFunction:
 def shift_data() -> CompiledFunction:
     """`ShiftInputs` -> the states, slews and stations one period later."""
     x, u = ca.MX.sym("x", len(States._fields), NODES), ca.MX.sym("u", 2, STAGES)
-    stations, times = ca.MX.sym("s", 1, NODES), ca.MX.sym("times", 1, STAGES + 1)
-    steps, period = times[:-1], times[-1]
+    stations = ca.MX.sym("s", 1, NODES)
+    times = ca.MX.sym("times", 1, STAGES + 1)
+    steps = times[:-1]
+    period = times[-1]
 
     def shifted(values: Scalar, gaps: Scalar) -> Scalar:
         """No gap is shorter than the period, so each value moves part of the way to the next."""

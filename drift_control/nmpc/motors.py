@@ -17,8 +17,10 @@ _ASSISTANCE = 0.3  # Share of a motor's torque that helps at full lock.
 def _front_excess(structure: Structure, nodes: int) -> CompiledFunction:
     """(states, [friction, drive gain], car) -> the front axle's torque less the rear's."""
     states = ca.SX.sym("x", len(States._fields), nodes)
-    estimates, nominal = ca.SX.sym("estimates", 2), Parameters.symbols()
-    car, excess = nominal.adapted(estimates[0], estimates[1]), []
+    estimates = ca.SX.sym("estimates", 2)
+    nominal = Parameters.symbols()
+    car = nominal.adapted(estimates[0], estimates[1])
+    excess = []
     for column in ca.horzsplit(states):
         x = States(*ca.vertsplit(column))
         forces = axle_forces(structure, car, x.motion, Actuation(x.steering, 0.0))

@@ -15,8 +15,11 @@ from drift_model.vehicle import Vehicle
 
 def _within_bounds() -> CompiledFunction:
     """(forecast, point on the path, constants) -> the NMPC's states, and [s, drive]."""
-    ahead, point, limits = symbols(Forecast), symbols(Frenet), symbols(Envelope)
-    drive_scale, turned = ca.SX.sym("drive_scale"), ahead.yaw - point.heading
+    ahead = symbols(Forecast)
+    point = symbols(Frenet)
+    limits = symbols(Envelope)
+    drive_scale = ca.SX.sym("drive_scale")
+    turned = ahead.yaw - point.heading
     last_command = ca.SX.sym("last_command")
     most_drive = limits.most_drive(ahead.wheel_speed)
     start = States(

@@ -24,7 +24,8 @@ from drift_model.vehicle import GRAVITY
 
 STAGES = 24
 FEATURES = 6
-_SPIN_GAIN, _LIFT_GAIN = 4.0, 20.0
+_SPIN_GAIN = 4.0
+_LIFT_GAIN = 20.0
 _DECAY = 1.0  # The rate at which errors should fade past the horizon, per time scale.
 
 
@@ -135,7 +136,9 @@ def build_problem(structure: Structure, learned: bool = False) -> Problem:
     if learned:
         change = ca.reshape(slopes, FEATURES, 4).T @ features(x, stage.servos)
         residual = Motion(*ca.vertsplit(ca.vertcat(*residual) + change))
-    target, gains, car = stage.target, stage.gains, stage.car
+    target = stage.target
+    gains = stage.gains
+    car = stage.car
     time_scale = car.speed_scale / GRAVITY
 
     def rates(steering_rate: Scalar) -> tuple[Motion, Actuation]:

@@ -59,7 +59,8 @@ def find_lane(row: Scalar, x: States, body: Body, margin: Scalar) -> Lane:
 
 def road_used(row: Scalar, x: States, body: Body) -> Scalar:
     """0 with the body where the reference has it, and 1 with it at the road's edge."""
-    shares, clearance = [], _CLEARANCE * body.half_width
+    shares = []
+    clearance = _CLEARANCE * body.half_width
     for side in (-1, 1):
         planned = _room(row, -row[Column.SIDESLIP], body, side)
         left_over = _room(row, x.heading_error, body, side) - side * x.lateral

@@ -128,7 +128,8 @@ def stopping_ground(
     tight = path(CORNERING, turning)
     wide = path(_WIDE_CORNERING, 0.0)
     # Four discs a step and five across keep the chain close to the ground that it covers.
-    along, across = np.arange(4 * _STEPS + 1) / 4, np.linspace(0, 1, 5)[:, None]
+    along = np.arange(4 * _STEPS + 1) / 4
+    across = np.linspace(0, 1, 5)[:, None]
     tight, wide = (np.interp(along, np.arange(_STEPS + 1), each) for each in (tight, wide))
     radii = np.hypot(
         _body_radius(vehicle) + _SPREAD * step * along, np.hypot(step, np.abs(tight - wide)) / 8

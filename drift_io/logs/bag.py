@@ -71,7 +71,8 @@ class Bag:
         self.path = path.parent if path.name == "metadata.yaml" else path
         self.warnings: list[str] = []
         self.counts: collections.Counter[Channel] = collections.Counter()
-        self.first, self.last = 2**64, 0
+        self.first = 2**64
+        self.last = 0
         self._disorder = 0
         self._parts: list[tuple[Callable[[Path], Iterator[Record]], Path]] = []
         files = _files_in(self.path) if self.path.is_dir() else [path]

@@ -116,7 +116,10 @@ class TopicReader:
         settings: LogSettings,
         vehicle: Vehicle,
     ) -> None:
-        self.kinds, self.frames, self.settings, self.vehicle = kinds, frames, settings, vehicle
+        self.kinds = kinds
+        self.frames = frames
+        self.settings = settings
+        self.vehicle = vehicle
         self._taps: dict[str, list[tuple[str, Tap]]] = {}
         self._clocks: dict[str, _Clock] = {}
 
@@ -161,7 +164,9 @@ class TopicReader:
         self, stream: Iterable[Message]
     ) -> Iterator[tuple[Calibration, tuple[dict[str, Tap], dict[str, _Clock]]]]:
         for stretch in self.stretches(stream):
-            findings, clocks, timed = Findings(), self.clocks(stretch), {}
+            findings = Findings()
+            clocks = self.clocks(stretch)
+            timed = {}
             for topic, rows in stretch.items():
                 times = rows[:, int(clocks[topic].stamped)] + clocks[topic].shift
                 timed[topic] = np.column_stack([times, rows[:, 2:]])

@@ -41,7 +41,8 @@ def _tables_of(paths: Sequence[Path]) -> list[Path]:
 
 
 def _read_tables(path: Path, files: list[Path], settings: LogSettings, vehicle: Vehicle) -> Log:
-    sheets, skipped = [], []
+    sheets = []
+    skipped = []
     for file in files:
         try:
             sheet = Sheet(file)
@@ -91,7 +92,8 @@ def drives(paths: Sequence[Path]) -> list[Sequence[Path]]:
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
     held = [{name.signal for name in sheet.names} for sheet in sheets]
-    moving, steered = {"x", "latitude", "true_vx"}, {"steering", "steering_command"}
+    moving = {"x", "latitude", "true_vx"}
+    steered = {"steering", "steering_command"}
     whole = [signals & moving and signals & steered for signals in held]
     different = len({tuple(sheet.names) for sheet in sheets}) == len(paths)
     topics = len(sheets) == len(paths) and all(map(is_export, sheets))

@@ -80,7 +80,8 @@ def _cut_chunk(file: Path, position: int) -> Iterator[mcap_records.McapRecord]:
 
 
 def _mcap_records(file: Path) -> Iterator[mcap_records.McapRecord]:
-    position, corrupt = 0, False
+    position = 0
+    corrupt = False
     with _Exact(io.FileIO(file)) as stream:
         try:
             for record in StreamReader(stream, emit_chunks=True).records:

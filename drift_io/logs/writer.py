@@ -70,7 +70,8 @@ class BagWriter:
                 message = self._types.serialize_cdr(message, kind)
             if not self._counts:
                 self._first = self._flushed = time
-            self._first, self._last = min(self._first, time), max(self._last, time)
+            self._first = min(self._first, time)
+            self._last = max(self._last, time)
             self._counts[topic] = self._counts.get(topic, 0) + 1
             try:
                 self._mcap.add_message(channel, time, bytes(message), time)
@@ -115,7 +116,9 @@ class BagWriter:
     def _describe(self) -> None:
         """Write metadata.yaml. After a crash its topics are right and its counts are low."""
         with self._lock:
-            counts, first, last = dict(self._counts), self._first, self._last
+            counts = dict(self._counts)
+            first = self._first
+            last = self._last
         self._described = len(counts)
 
         def span() -> dict[str, Any]:

@@ -94,7 +94,8 @@ def _wanted_sideslip(request: Request, s: Array, time: Array, drifts: list[Drift
         from scipy.interpolate import PchipInterpolator  # Slow to import.
 
         when = np.interp([point.s for point in waypoints], s, time)
-        before, after = when[0] - request.ramp_time, when[-1] + request.ramp_time
+        before = when[0] - request.ramp_time
+        after = when[-1] + request.ramp_time
         values = [0.0, 0.0, *(point.sideslip for point in waypoints), 0.0, 0.0]
         curve = PchipInterpolator([before - 1, before, *when, after, after + 1], values)
         return np.asarray(curve(np.clip(time, before, after)))
@@ -145,7 +146,8 @@ def _grip_stages(
     # Each end of the body takes the narrowest place that it can reach before the next node.
     reach = math.hypot(vehicle.length, vehicle.width) / 2
     middles = np.concatenate([s[:1], (s[:-1] + s[1:]) / 2, s[-1:]])
-    before, after = middles[:-1], middles[1:]
+    before = middles[:-1]
+    after = middles[1:]
     front_left, front_right, rear_left, rear_right = (
         least_between(corridor.s, edge, start, end) - request.margin
         for start, end in ((before, after + reach), (before - reach, after))

@@ -64,7 +64,8 @@ def _complete(file: Path) -> tuple[Vehicle, str, set[str]] | None:
     known = {key: given.pop(key) for key in ("mass", "wheelbase") if key in given}
     measured = validate(_Measured, known, str(file))
     like = load_vehicle("f1tenth" if measured.wheelbase < _LARGEST_MODEL_CAR else "drift_coupe")
-    heavier, longer = measured.mass / like.mass, measured.wheelbase / like.wheelbase
+    heavier = measured.mass / like.mass
+    longer = measured.wheelbase / like.wheelbase
     values = flatten({**like.model_dump(), "name": file.stem, "description": ""})
     # Model cars of one class share their wheels and their electronics.
     shared = ("wheel_radius", "axle_inertia", "drive.") if 0.8 < longer < 1.25 else ()
@@ -108,7 +109,9 @@ def load_for_log(
 
     `vehicle.wheelbase` may be assigned; it moves both axles.
     """
-    car, notes, left_out = None, [], set[str]()
+    car = None
+    notes = []
+    left_out = set[str]()
     receiver = None
     if vehicle and (completed := _complete(locate(vehicle, "vehicles"))):
         car, note, left_out = completed
@@ -130,7 +133,8 @@ def load_for_log(
     before, after = (flatten((each or config.vehicle).model_dump()) for each in (car, None))
     for text, key, _, value in parts:
         if key == "vehicle.wheelbase":
-            source, car = f"--set {text}", config.vehicle
+            source = f"--set {text}"
+            car = config.vehicle
             known = {"mass": car.mass, "wheelbase": parse_yaml(value, source)}
             placed = {k[8:]: getattr(car, k[8:]) for _, k, _, _ in parts if "vehicle.cg_to" in k}
             axles = _axles(placed, validate(_Measured, known, source).wheelbase, car)
