@@ -10,46 +10,18 @@ from drift_control.safety.geofence import Road
 from drift_control.safety.limits import Limiter, clip
 from drift_control.safety.lookout import Lookout, Threat
 from drift_control.safety.pace import Pace
+from drift_control.safety.reasons import why_not_valid
 from drift_control.safety.reckoning import Reckoning
 from drift_control.safety.settings import SupervisorSettings
 from drift_control.safety.stopping import Stopping, gentle_brake, holds_brake
 from drift_control.safety.supervisor import Change, Deadman, Mode, Supervisor
 from drift_model.scans import Sighting, Whereabouts
-from drift_model.types import (
-    NO_FIX,
-    NO_HEADING,
-    NO_POSE,
-    Command,
-    Fault,
-    Plan,
-    PlanColumn,
-    Sample,
-    State,
-)
+from drift_model.types import NO_POSE, Command, Fault, Plan, PlanColumn, Sample, State
 from drift_model.vehicle import Vehicle
 
 _CLOCK_SLACK = 0.03  # Seconds by which another node's stamp may be ahead of this clock.
 _LONGEST_STEP = 0.5  # Seconds. Nothing that was known of the car outlasts a longer one.
 _AT_REST, _MAY_RESET = 0.03, 0.1  # Speed scales; the second is clear of the sensors' noise.
-_FAULTS = {
-    Fault.NOT_FINITE: "a sensor gave a value that is not finite",
-    Fault.POSE_JUMP: "the pose jumped",
-    Fault.POSE_LOST: "the pose is lost or frozen",
-    Fault.IMU_LOST: "the IMU is lost",
-    Fault.IMU_FROZEN: "the IMU is frozen",
-    Fault.IMU_WRONG: "the IMU disagrees with the pose",
-    Fault.VELOCITY_WRONG: "the ground velocity disagrees with the pose",
-    Fault.WHEEL_LOST: "the wheel speed is lost",
-    Fault.WHEEL_FROZEN: "the wheel speed is frozen",
-    Fault.WHEEL_WRONG: "the wheel speed disagrees with the car's motion",
-    Fault.STEERING_LOST: "the steering angle is lost",
-    Fault.STEERING_WRONG: "the steering angle does not follow its command",
-    Fault.FIX_LOST: "the GNSS fix is lost or frozen",
-    Fault.FIX_POOR: "the GNSS fix is too poor to drift on",
-    Fault.FIX_MISTIMED: "the GNSS fixes are too late, or stamped by another clock",
-    Fault.HEADING_UNKNOWN: "the heading is not known",
-    Fault.HEADING_WRONG: "the heading disagrees with the car's motion",
-}
 _NO_VELOCITY = NO_POSE | Fault.STARTING
 # A sensor that fell silent is believed when it returns. One that lied is not, until the car stops.
 _LIES = (
@@ -367,12 +339,7 @@ class ActuatorBridge:
         if self._lookout and (trouble := self._lookout.whereabouts.trouble):
             return trouble
         if not state.valid:
-            faults = state.faults
-            if faults & (NO_FIX | NO_HEADING):
-                faults &= ~Fault.POSE_LOST  # They say which part of it is.
-            named = " and ".join(text for fault, text in _FAULTS.items() if fault in faults)
-            vague = "too uncertain" if Fault.STARTING in state.faults else "not valid"
-            return named or f"the estimate is {vague}"
+            return why_not_valid(state.faults)
         if plan is None or not self._is_fresh(t, plan.t):
             return "the plan is stale: the controller is silent or cannot solve"
         return None
