@@ -60,7 +60,8 @@ def _seconds(*arguments: str) -> float:
 
 @click.command(help=__doc__)
 @click.option("--ros", is_flag=True, help="Run each node as its own process.")
-def main(ros: bool) -> None:
+@click.option("--runs", type=click.IntRange(1, 30), default=30, help="The most for each row.")
+def main(ros: bool, runs: int) -> None:
     with tempfile.TemporaryDirectory() as scratch, Workers() as workers:
         others = [_other_path(Path(scratch), seed) for seed in range(10 if ros else 30)]
         cases: list[tuple[str, str, list[dict[str, Any]]]] = [
@@ -84,7 +85,7 @@ def main(ros: bool) -> None:
         for case, scenario, changes in cases:
             jobs = [
                 scenario_job(load_config(scenario, {**change, "run.seed": seed}))
-                for seed, change in enumerate(changes)
+                for seed, change in enumerate(changes[:runs])
             ]
             results = workers.map(_run_with_nodes if ros else run_scenario, jobs)
             mean, most, sideslip = (
