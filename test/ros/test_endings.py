@@ -16,6 +16,8 @@ resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 EVERY_SIGNAL = """
 for number in signal.valid_signals() - {signal.SIGKILL, signal.SIGSTOP}:
     if not (child := os.fork()):
+        for name in 'INT', 'QUIT', 'TSTP', 'TTIN', 'TTOU':  # A background job may ignore these.
+            signal.signal(signal.Signals['SIG' + name], signal.SIG_DFL)
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
         endings = Endings(%s)
         os.kill(os.getpid(), number)
