@@ -9,7 +9,8 @@ from drift_model.vehicle import GRAVITY, Vehicle
 
 _ROLLING = 0.3  # Speed scales.
 _SLIP_TIME = 0.1  # Seconds for which wheel slip must fail to push the car.
-_SURPLUS = 0.2  # Share of the grip by which a slipping torque exceeds what the road took.
+_ICY = 0.2  # Share of the grip that no car on ice reaches.
+_SURPLUS = 0.07  # Share of the grip by which a slipping torque exceeds what the road took.
 _RUN_DOWN = 1.0  # Seconds that such a wheel may need to regain the road's speed.
 _STRAY_TIME = 0.06  # Seconds for which the steering must be away from its commands.
 _LONGEST_DELAY = 0.5  # Seconds that the estimator can add to the vehicle file's dead time.
@@ -51,7 +52,8 @@ class WheelCheck:
         if car.drive.command != "torque" or not state.valid:
             return
         surplus = state.drive / (car.mass * car.wheel_radius) - state.ax
-        if abs(surplus) > _SURPLUS * car.friction * GRAVITY > math.hypot(state.ax, state.ay):
+        grip = car.friction * GRAVITY
+        if abs(surplus) > _SURPLUS * grip and math.hypot(state.ax, state.ay) < _ICY * grip:
             if surplus > 0:
                 self._spun_up_at = self._t
             else:

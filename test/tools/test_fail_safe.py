@@ -59,7 +59,7 @@ def test_wheels_that_spin_and_lock_on_ice_are_no_sensor_fault():
         drive.step()
         slips.append(drive.stack.state.wheel_speed / drive.speed - 1)
         assert not drive.stack.state.faults & Fault.WHEEL_WRONG
-    assert max(map(abs, slips)) > 0.5
+    assert max(slips) > 0.5
 
 
 def test_an_imu_mounted_upside_down_is_found_as_the_car_first_turns():
