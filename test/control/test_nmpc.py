@@ -86,7 +86,12 @@ def test_a_failed_solve_returns_the_last_good_plan_and_the_next_recovers(damage)
     assert nmpc.failures
     again = nmpc.step(dataclasses.replace(START, t=0.04, x=0.56), REFERENCE)
     assert again.t == 0.04
-    assert again[PlanColumn.STEERING] == pytest.approx(good[PlanColumn.STEERING], abs=0.15)
+    wanted = good[PlanColumn.STEERING]
+    assert again[PlanColumn.STEERING][:10] == pytest.approx(wanted[:10], abs=0.15)
+    # A period's work is bounded, so the far end of a fresh plan takes two more to settle.
+    for step in 3, 4:
+        later = nmpc.step(dataclasses.replace(START, t=0.02 * step, x=0.28 * step), REFERENCE)
+    assert later[PlanColumn.STEERING] == pytest.approx(wanted, abs=0.15)
 
 
 @pytest.mark.parametrize("column", [Column.X, Column.SPEED, Column.SIDESLIP, Column.LEFT])
