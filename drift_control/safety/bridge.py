@@ -22,6 +22,7 @@ from drift_model.vehicle import Vehicle
 _CLOCK_SLACK = 0.03  # Seconds by which another node's stamp may be ahead of this clock.
 _LONGEST_STEP = 0.5  # Seconds. Nothing that was known of the car outlasts a longer one.
 _AT_REST, _MAY_RESET = 0.03, 0.1  # Speed scales; the second is clear of the sensors' noise.
+_COASTING = 0.5  # Speed scales.
 _NO_VELOCITY = NO_POSE | Fault.STARTING
 # A sensor that fell silent is believed when it returns. One that lied is not, until the car stops.
 _LIES = (
@@ -284,6 +285,9 @@ class ActuatorBridge:
                 self._limiter.assume_rolling(self._reckoning.now.wheel_speed)
                 self._travelled = 0.0
                 self.under_way = self._move("driving", "first plan received")
+            elif settings.fence and self._coasts_at_a_bound():
+                self.under_way = True  # Left waiting, it would roll on through the fence.
+                self.stop(self.waiting_for)
         elif self.mode == "driving":
             if trouble := self._input_trouble(t) or self._bound_trouble():
                 self.recover(trouble)
@@ -300,6 +304,9 @@ class ActuatorBridge:
                 self.stop("an obstacle is too near to brake gently")
             elif self._clock > self._stopping.give_up_at:
                 self.stop("the recovery took too long")
+
+    def _coasts_at_a_bound(self) -> bool:
+        return not self._slower_than(_COASTING) and self.waiting_for == self._bound_trouble()
 
     def _joystick_trouble(self) -> str | None:
         silent = self._deadman and self._deadman.silent(self._clock, self._settings.deadman_timeout)

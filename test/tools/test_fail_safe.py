@@ -77,6 +77,14 @@ def test_the_body_stays_inside_random_fences(size):
     assert all(ending.warned and ending.tripped for ending in crossing)
 
 
+def test_a_car_that_is_armed_while_rolling_at_a_fence_is_braked():
+    drive = Drive("donut", {"start.speed": 10})
+    ending = fences.play_out(drive, ((-50, -50), (15, -50), (15, 50), (-50, 50)))
+    assert ending.tripped and ending.clearance > 0
+    assert drive.at_rest
+    assert [change.mode for change in drive.stack.bridge.take_changes()] == ["armed", "stopped"]
+
+
 def test_a_fence_across_the_donut_stops_the_car_and_one_with_room_does_not():
     drive = Drive("f1tenth_donut", {"path.laps": 3})
 
