@@ -4,16 +4,18 @@ from pathlib import Path
 
 import click
 
-from drift_tools.common.options import common_options, print_rows, progress_bar
+from drift_tools.common.options import (
+    common_options,
+    logs_argument,
+    print_rows,
+    progress_bar,
+    start_option,
+)
 
 
 @click.command("commission")
-@click.argument("paths", metavar="LOG...", nargs=-1, required=True, type=click.Path(path_type=Path))
-@click.option(
-    "--vehicle",
-    metavar="V",
-    help="Where to start: a shipped name, or a file that gives at least mass and wheelbase.",
-)
+@logs_argument
+@start_option
 @common_options
 def command(
     paths: tuple[Path, ...],

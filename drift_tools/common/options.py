@@ -9,6 +9,14 @@ import click
 
 Decorated = TypeVar("Decorated", bound=Callable[..., Any])
 
+logs_argument = click.argument(
+    "paths", metavar="LOG...", nargs=-1, required=True, type=click.Path(path_type=Path)
+)
+start_option = click.option(
+    "--vehicle",
+    metavar="V",
+    help="Where to start: a shipped name, or a file that gives at least mass and wheelbase.",
+)
 set_option = click.option(
     "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Change one setting."
 )

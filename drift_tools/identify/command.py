@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from drift_tools.common.options import common_options, print_figures, print_rows, progress_bar
+from drift_tools.common.options import (
+    common_options,
+    logs_argument,
+    print_figures,
+    print_rows,
+    progress_bar,
+    start_option,
+)
 
 if TYPE_CHECKING:
     from drift_app.config import Config
@@ -34,12 +41,8 @@ def open_and_tell(
 
 
 @click.command("identify")
-@click.argument("paths", metavar="LOG...", nargs=-1, required=True, type=click.Path(path_type=Path))
-@click.option(
-    "--vehicle",
-    metavar="V",
-    help="Where to start: a shipped name, or a file that gives at least mass and wheelbase.",
-)
+@logs_argument
+@start_option
 @common_options
 def command(
     paths: tuple[Path, ...],
