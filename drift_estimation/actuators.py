@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from drift_model.history import CommandHistory
+from drift_model.parameters import Structure
 from drift_model.types import Command, SteeringSample
 from drift_model.vehicle import Vehicle
 
@@ -20,6 +21,8 @@ _OFFSET_TIME = 0.4  # Seconds in which a gap between the servo and its model bec
 _LONGEST_GAP = 0.5  # Seconds between samples that can still be compared.
 _LARGEST_OFFSET = 0.15  # rad
 _PLAY = 0.005  # rad. In moves as small as this, a linkage's play looks like dead time.
+_FEELING_TIME = 0.015  # Seconds by which a filtered acceleration trails the torque.
+_HELD_WHEEL = 0.3  # Speed scales. A slower wheel may be held by less than the brake's torque.
 
 
 def _approach(gap: Any, rate: float, lag: float, dt: float) -> Any:
@@ -46,21 +49,30 @@ class DelayEstimator:
     def delay(self) -> float:
         return float(self._delays[self._chosen])
 
+    def interrupt(self) -> None:
+        """The sensor has stopped showing the actuator. The next sample starts the models afresh."""
+        self._channel = -1
+
     def update(
         self, history: CommandHistory, t: float, dt: float, channel: int, value: float, noise: float
     ) -> None:
-        dead_band = channel == _DRIVE and value < 3 * self._vehicle.drive.min_wheel_speed
+        drive = self._vehicle.drive
+        by_torque = channel == _DRIVE and drive.command == "torque"
+        dead_band = channel == _DRIVE and not by_torque and value < 3 * drive.min_wheel_speed
+        targets = history.means(t - dt - self._delays, dt, channel)
         if channel != self._channel or dead_band:
             self._channel = channel
-            self._setpoints = np.full(len(self._delays), value)
-            self._outputs = self._setpoints.copy()
+            self._outputs = np.full(len(self._delays), value)
+            self._setpoints = targets if by_torque else self._outputs.copy()
             return
-        targets = history.means(t - dt - self._delays, dt, channel)
         if channel == _STEERING:
             steering = self._vehicle.steering
             self._outputs += _approach(targets - self._outputs, steering.rate, steering.lag, dt)
+        elif by_torque:
+            step = _approach(targets - self._setpoints, drive.command_rate, drive.command_lag, dt)
+            self._setpoints += step
+            self._outputs += drive.gain * step
         else:
-            drive = self._vehicle.drive
             step = _approach(targets * drive.gain - self._setpoints, drive.ramp, 0.0, dt)
             ramping = np.abs(step) / (drive.ramp * dt)  # The share of the step that it takes.
             gap = self._setpoints + step * (1 - ramping / 2) - self._outputs
@@ -93,6 +105,8 @@ class ActuatorObserver:
         self._servo = self.steering  # Where the commands alone would have put the steering.
         self._steering_rate = 0.0
         self._compared_at = -math.inf
+        self._last_wheel_speed = 0.0
+        self._driven_inertia = Structure.of(vehicle).driven_axles * vehicle.axle_inertia
         self.mean_drive = self.handbrake = 0.0  # Over the last step.
 
     def add(self, command: Command) -> None:
@@ -142,11 +156,7 @@ class ActuatorObserver:
         self, t: float, steering: float | None, wheel_speed: float, noise: float
     ) -> None:
         """Compare with the steering measured at `t`, or else with a commanded wheel speed."""
-        dt = t - self._compared_at
-        if dt == 0 or not self._history:
-            return
-        self._compared_at = t
-        if not 0 < dt < _LONGEST_GAP:
+        if not (dt := self._since_compared(t)):
             return
         if steering is not None:
             noise = math.hypot(noise, _PLAY)
@@ -154,3 +164,32 @@ class ActuatorObserver:
         elif self._vehicle.drive.command == "wheel_speed":
             self._delay_estimator.update(self._history, t, dt, _DRIVE, wheel_speed, noise)
         self.delay = self._delay_estimator.delay
+
+    def learn_delay_from_push(
+        self, t: float, ax: float, ay: float, wheel_speed: float, noise: float
+    ) -> None:
+        """Compare with the torque that body and wheels have felt. `noise` is that of `ax`."""
+        vehicle = self._vehicle
+        spin_up = wheel_speed - self._last_wheel_speed
+        self._last_wheel_speed = wheel_speed
+        if not (dt := self._since_compared(t - _FEELING_TIME)):
+            return
+        held = wheel_speed < _HELD_WHEEL * vehicle.speed_scale and self.drive < 0
+        if held or self.handbrake:
+            self._delay_estimator.interrupt()
+            return
+        front_drag = ay * math.tan(self.steering) * vehicle.cg_to_rear / vehicle.wheelbase
+        per_acceleration = vehicle.mass * vehicle.wheel_radius
+        torque = (ax + front_drag) * per_acceleration
+        torque += self._driven_inertia * spin_up / (dt * vehicle.wheel_radius)
+        noise *= per_acceleration
+        self._delay_estimator.update(self._history, self._compared_at, dt, _DRIVE, torque, noise)
+        self.delay = self._delay_estimator.delay
+
+    def _since_compared(self, t: float) -> float:
+        """Seconds since the last comparison, or 0 if this sample cannot follow on from it."""
+        dt = t - self._compared_at
+        if dt == 0 or not self._history:
+            return 0.0
+        self._compared_at = t
+        return dt if 0 < dt < _LONGEST_GAP else 0.0

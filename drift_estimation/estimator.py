@@ -5,8 +5,9 @@ import math
 
 from drift_estimation.actuators import ActuatorObserver
 from drift_estimation.force_filter import ForceFilter
+from drift_estimation.force_state import Imu
 from drift_estimation.health.monitor import SensorHealth
-from drift_estimation.motion_filter import MotionFilter
+from drift_estimation.motion_filter import MotionEstimate, MotionFilter
 from drift_estimation.running_noise import NoiseRange, RunningNoise
 from drift_estimation.settings import EstimatorSettings
 from drift_model.path import wrap_angle
@@ -300,9 +301,19 @@ class StateEstimator:
             actuators.correct_steering(steered, noise)
             if settings.estimate_delay:
                 actuators.learn_delay(steered.t, steered.angle, self._wheel_speed, noise)
-        elif steered is None and wheel and settings.estimate_delay:
+        elif steered is None and wheel and settings.estimate_delay and not self._by_torque:
             (noise,) = self._wheel_noise.deviations
             actuators.learn_delay(wheel.t, None, self._wheel_speed, noise)
+
+    @property
+    def _by_torque(self) -> bool:
+        return self._vehicle.drive.command == "torque"
+
+    def _feel_torque(self, t: float, motion: MotionEstimate, imu: Imu) -> None:
+        """With no steering sensor and no speed loop, only the car's push shows the dead time."""
+        if self._by_torque and self._settings.estimate_delay and SteeringSample not in self._newest:
+            noise = math.sqrt(imu.acceleration_variance)
+            self._actuators.learn_delay_from_push(t, motion.ax, motion.ay, self._wheel_speed, noise)
 
     def _faults(self, t: float) -> Fault:
         settings = self._settings
@@ -348,12 +359,14 @@ class StateEstimator:
             self._wheel_speed = drive.gain * actuators.drive if commanded else motion.vx
         valid = faults in (Fault.NONE, _NOT_FATAL)
         if valid:
+            imu = self._motion.imu(t)
+            self._feel_torque(t, motion, imu)
             self._forces.update(
                 t,
                 (*motion[3:6], self._wheel_speed, actuators.steering, actuators.drive),
                 (motion.ax, motion.ay, actuators.mean_drive, actuators.handbrake),
                 (*variances, self._wheel_variance),
-                self._motion.imu(t),
+                imu,
             )
         else:
             self._forces.pause()
