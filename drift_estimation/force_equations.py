@@ -32,6 +32,8 @@ _RANGE = (0.3, 1.7)  # Of friction and drive gain.
 _MOST_LOCKING = 1.2
 _SATURATION = (0.2, 0.5)  # Share of the force that scales with friction.
 _SLIDING_SPEED = (0.55, 1.1)  # Speed scales.
+_SLIP_DOUBT = 0.01  # rad, of the heading and of the steering.
+_SURE_SLIP = (2.0, 4.0)  # Deviations.
 _DISTURBANCE = 1.0  # m/s² of unexplained force at the wheels, at which the gain stops learning.
 _SURELY_USED = 0.9
 _GAIN_DRIFT = 0.005
@@ -167,7 +169,18 @@ class _Step:
         saturation = ca.norm_2(self._slopes[:2, PLACE.friction]) / grip
         speed = ca.hypot(self._now.vx, self._now.vy) / self._car.speed_scale
         sliding = _ramp(saturation, *_SATURATION) * _ramp(speed, *_SLIDING_SPEED)
-        return sliding * _ramp(effort, 0.5, 1)
+        return sliding * _ramp(effort, 0.5, 1) * _ramp(self._slip_over_doubt(), *_SURE_SLIP)
+
+    def _slip_over_doubt(self) -> Scalar:
+        """Of the axle that slides more. An error of velocity alone can saturate a stiff tyre."""
+        now = self._earlier
+        car = self._car
+        speed = ca.hypot(now.vx, now.vy)
+        doubt = ca.sqrt(self._variances.vx + self._variances.vy) + _SLIP_DOUBT * speed
+        rear = ca.hypot(now.wheel_speed - now.vx, now.vy - car.cg_to_rear * now.yaw_rate)
+        front = (now.vy + car.cg_to_front * now.yaw_rate) * ca.cos(now.steering)
+        front -= now.vx * ca.sin(now.steering)
+        return ca.fmax(rear, ca.fabs(front) - _SLIP_DOUBT * speed) / doubt
 
     def _gain_shows(self, wheel_variance: Scalar) -> Scalar:
         """Only with the wheels undisturbed and the torque steady, where lag does not count."""

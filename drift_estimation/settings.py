@@ -30,12 +30,12 @@ class EstimatorSettings(Section):
     gyro_bias: float = _noise(0.02, "rad/s", "Likely size of the gyro's bias.")
     velocity_drift: float = _noise(0.02, "m/s/√s", "Velocity change that the accelerometer misses.")
     jerk_noise: float = _noise(8.0, "m/s²/√s", "How quickly acceleration may change.")
-    yaw_acceleration_noise: float = _noise(1.5, "rad/s/√s", "How quickly yaw rate may change.")
+    yaw_acceleration_noise: float = _noise(0.8, "rad/s/√s", "How quickly yaw rate may change.")
     friction_doubt: float = setting(
         0.12, "", "How far the file's friction may be out at the start, as a share.", 0.005, 0.5
     )
-    friction_drift: float = _noise(0.012, "1/√s", "How quickly friction may wander, as a share.")
-    residual_drift: float = _noise(0.16, "m/s²/√s", "How quickly unmodelled forces may change.")
+    friction_drift: float = _noise(0.008, "1/√s", "How quickly friction may wander, as a share.")
+    residual_drift: float = _noise(0.11, "m/s²/√s", "How quickly unmodelled forces may change.")
     gate: float = setting(6.0, "σ", "A sample further out is an outlier.", 2, 1e3, live=True)
     jump_distance: float = setting(
         0.3, "m", "A lasting pose step above this is a fault.", 0.01, 100, live=True

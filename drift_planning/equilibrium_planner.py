@@ -137,7 +137,9 @@ class EquilibriumPlanner:
                 raise InfeasibleError(f"at {s[index]:.0f} m {reason}")
 
     def update(self, progress: Progress) -> Reference:
-        at_rest = AT_REST * self._vehicle.speed_scale
+        # A drive with a dead band creeps on at its slowest.
+        creep = 1.5 * self._vehicle.drive.min_wheel_speed
+        at_rest = max(AT_REST * self._vehicle.speed_scale, creep)
         if progress.speed < at_rest:
             s = progress.s if abs(progress.s) > self._vehicle.wheelbase else 0.0
             self._start = _Start(s, min(self._planned_start.speed, at_rest))

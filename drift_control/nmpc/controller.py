@@ -101,7 +101,8 @@ class Nmpc:
 
     def _validate(self, state: State, reference: Reference, s: float) -> Plan:
         """Keep the solution as the plan, and let the guard judge how much road it leaves."""
-        if self._guard.watch(state, s, reference, *self._optimiser.road_used):
+        soon, ever = self._optimiser.road_used
+        if self._guard.watch(state, s, reference, soon, ever, self._optimiser.asked_sideslip):
             self._solved_from = None  # A planned drift is a local minimum, so start again.
             self._optimiser.seed_iterations = 0
         table = self._optimiser.plan_table.copy()

@@ -32,6 +32,9 @@ _CONFIDENCE = 1.96
 _LASTING_FORCE, _PASSING_TIME = 0.1, 1.5  # In weights and time scales.
 _DRIVE_COMMAND = -3  # Its place among the bounds.
 _OVERSHOOT = 0.3  # rad
+_ASTRAY_HEADING = 0.4  # rad, which counts like a wheelbase of lateral error.
+_PATIENCE, _MOST_PATIENCE = 10.0, 9.0
+_WARY_TIME = 3.0  # Time scales ahead, from which the whole reserve of grip is kept.
 _RATE_RESERVE = 0.25
 _CHECKED = slice(None, None, 2)  # The nodes at which the road is checked; they lie close.
 _SOON = 6  # Of the nodes that are checked: about the first quarter of the horizon's time.
@@ -62,6 +65,7 @@ class Envelope(NamedTuple):
     braking: Scalar  # Per unit friction: the most that leaves the front wheels steering.
     road_margin: Scalar
     steering_reserve: Scalar = 0.0
+    grip_reserve: Scalar = 0.0
 
     @classmethod
     def of(cls, vehicle: Vehicle, settings: NmpcSettings) -> "Envelope":
@@ -92,6 +96,7 @@ class Envelope(NamedTuple):
             braking=braking,
             road_margin=limits.road_margin,
             steering_reserve=limits.steering_reserve,
+            grip_reserve=limits.grip_reserve,
         )
 
     def most_drive(self, wheel_speed: Scalar) -> Scalar:
@@ -188,13 +193,27 @@ def _bounds(
     )
 
 
+def _slow(row: Scalar, x: States) -> Scalar:
+    """1 at half of the speed asked or less, and 0 near it."""
+    pace = ca.sqrt(x.vx**2 + x.vy**2) / ca.fmax(row[Column.SPEED], 1e-2)
+    return ca.fmin(ca.fmax((0.8 - pace) / 0.3, 0), 1)
+
+
+def _patience(row: Scalar, x: States, car: Parameters) -> Scalar:
+    """Scales the errors of a slow car that is astray, as after a spin.
+
+    Its way back first leads further off, so at full weight it would do best to stand still.
+    """
+    astray = (x.lateral / car.wheelbase) ** 2 + (x.heading_error / _ASTRAY_HEADING) ** 2
+    rolling = ca.exp(-((x.vy / ca.fmax(x.vx, 1e-2) / _ASTRAY_HEADING) ** 4))
+    return 1 / (1 + rolling * _slow(row, x) * ca.fmin(_PATIENCE * astray**2, _MOST_PATIENCE))
+
+
 def _gripping(row: Scalar, x: States) -> Scalar:
     """1 where speed must be tracked: no drift is asked for, or none is under way."""
     sliding = -x.heading_error * ca.sign(row[Column.SIDESLIP])
     sideslip = ca.fmin(ca.fabs(row[Column.SIDESLIP]), ca.fmax(sliding, 0))
-    pace = ca.sqrt(x.vx**2 + x.vy**2) / ca.fmax(row[Column.SPEED], 1e-2)
-    slow = ca.fmin(ca.fmax((0.8 - pace) / 0.3, 0), 1)
-    return ca.fmax(ca.exp(-((sideslip / _DRIFTING) ** 2)), slow)
+    return ca.fmax(ca.exp(-((sideslip / _DRIFTING) ** 2)), _slow(row, x))
 
 
 def _lasting(residual: Estimates, elapsed: Scalar, car: Parameters) -> Scalar:
@@ -215,6 +234,12 @@ def _with_reserve(limits: Envelope, elapsed: Scalar, car: Parameters) -> Envelop
         steering_max=usable * limits.steering_max,
         steering_rate=(1 - later * _RATE_RESERVE) * limits.steering_rate,
     )
+
+
+def _with_less_grip(car: Parameters, limits: Envelope, elapsed: Scalar) -> Parameters:
+    """A drift that is too slow is mended by the throttle at once. One that is too fast is not."""
+    later = ca.fmin(elapsed * GRAVITY / (_WARY_TIME * car.speed_scale), 1)
+    return car._replace(friction=car.friction * (1 - later * limits.grip_reserve))
 
 
 def _first_drive_bounds(
@@ -245,7 +270,10 @@ def _stages(learned: bool) -> ca.Function:
     damping = ca.SX.sym("damping")
     last_drive = ca.SX.sym("last_drive")
     elapsed = timing.elapsed
+    patience = _patience(row, x, car)
     damped = gains._replace(
+        lateral=gains.lateral * patience,
+        sideslip=gains.sideslip * patience,
         speed=drift_speed + _gripping(row, x) * (gains.speed - drift_speed),
         front_caution=gains.front_caution * ca.sqrt(damping),
         rear_caution=gains.rear_caution * ca.sqrt(damping),
@@ -261,7 +289,8 @@ def _stages(learned: bool) -> ca.Function:
         margin = _CONFIDENCE * ca.sqrt(ca.sum1(variance[:2])) * unchecked**2 / 2
     lane = find_lane(row, x, body, limits.road_margin + margin)
     target = _target(row, after, timing.step, servos, car, lane.swing)
-    stage = Stage(target, damped, servos, Motion(*ca.vertsplit(residual)), axles, car, slopes)
+    wary = _with_less_grip(car, limits, elapsed)
+    stage = Stage(target, damped, servos, Motion(*ca.vertsplit(residual)), axles, wary, slopes)
 
     tightened = _with_reserve(limits, elapsed, car)
     lower, upper = _bounds(lane, x, target, tightened, car.friction)

@@ -133,6 +133,11 @@ class Optimiser:
         """Counted in work rather than seconds, so that a run is the same on every computer."""
         return bool(self.solver.work.item() < self._allowance)
 
+    @property
+    def asked_sideslip(self) -> float:
+        """At the plan's first node."""
+        return float(self._reference_rows.item(0, Column.SIDESLIP))
+
     def catch_up(self, state: State) -> bool:
         """Iterate again after a surprise or a new guess. False if the solver failed."""
         if self.seed_iterations:

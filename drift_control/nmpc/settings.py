@@ -17,17 +17,17 @@ def _share(default: float, description: str) -> Any:
 
 
 class Weights(Section):
-    lateral: float = weight(700.0, "Distance from the path, in units of L + 0.4 m.")
+    lateral: float = weight(1600.0, "Distance from the path, in units of L + 0.4 m.")
     course: float = weight(50.0, "Direction of travel against the path's.")
-    sideslip: float = weight(700.0, "Sideslip error.")
+    sideslip: float = weight(800.0, "Sideslip error.")
     yaw_rate: float = weight(10.0, "Yaw-rate error.")
     grip_speed: float = weight(50.0, "Speed error while gripping.")
     drift_speed: float = weight(12.0, "Speed error while drifting, where the path sets the speed.")
-    wheel_slip: float = weight(4.0, "Wheel speed against the reference's slip.")
+    wheel_slip: float = weight(2.2, "Wheel speed against the reference's slip.")
     front_slip: float = weight(1.0, "Front slip; guides the solver where the tyre curve is flat.")
     steering_rate: float = weight(3.0, "Steering rate against the reference's.")
-    command_rate: float = weight(55.0, "Likewise for the steering command, which leads the servo.")
-    torque_rate: float = weight(1.0, "Torque rate against the reference's, on a torque drive.")
+    command_rate: float = weight(100.0, "Likewise for the steering command, which leads the servo.")
+    torque_rate: float = weight(4.0, "Torque rate against the reference's, on a torque drive.")
     wheel_acceleration: float = weight(25.0, "Likewise for the rate of a commanded wheel speed.")
     terminal: float = weight(1.0, "Multiplies the state weights at the horizon's end.")
     stability: float = weight(10.0, "Sideslip and lateral error not decaying at the end.")
@@ -42,7 +42,15 @@ class Limits(Section):
     drive: float = _share(1.0, "Share of the torque, or of the wheel speed, to use.")
     drive_rate: float = _share(1.0, "Share of the drive's rate to use.")
     steering_reserve: float = setting(
-        0.07, "", "Share of the steering range that plans leave to feedback.", 0, 0.5, live=True
+        0.04, "", "Share of the steering range that plans leave to feedback.", 0, 0.5, live=True
+    )
+    grip_reserve: float = setting(
+        0.025,
+        "",
+        "Share of the friction that a plan's later stages leave unused.",
+        0,
+        0.2,
+        live=True,
     )
     front_slip: float = setting(
         7.0,
@@ -81,4 +89,5 @@ class NmpcSettings(Section):
         if set(Weights.model_fields) - set(weights) != {"command_rate"}:
             return data
         weights = {**weights, "command_rate": 0.0}
-        return {**data, "weights": weights, "limits": {"steering_reserve": 0.0, **limits}}
+        no_reserves = {"steering_reserve": 0.0, "grip_reserve": 0.0}
+        return {**data, "weights": weights, "limits": no_reserves | limits}
