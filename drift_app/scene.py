@@ -23,7 +23,16 @@ _GNSS_STREAM = 17
 
 
 def build_path(config: Config) -> Path:
-    """The road that the scenario gives."""
+    """The road that the scenario gives, along the line that is to be driven."""
+    road = _given_road(config)
+    if not config.path.leeway:
+        return road
+    from drift_planning.even_line import even_line
+
+    return even_line(road, config.vehicle, config.path.leeway)
+
+
+def _given_road(config: Config) -> Path:
     half_width = config.path.half_width or 2 * config.vehicle.wheelbase
     if config.path.file is None:
         return make_path(config.path, half_width)

@@ -13,7 +13,7 @@ MAX_BUDGET = 1000
 
 class CommissionSettings(Section):
     sideslip: float = setting(0.8, "rad", "The most sideslip to try in any corner.", 0.26, 1.0)
-    rehearsals: int = setting(24, "", "Cars that must all finish for a go.", 2, 500)
+    rehearsals: int = setting(12, "", "Cars that must all finish for a go.", 2, 500)
     cures: int = setting(3, "", "Changes to the car to rehearse, at most, after a no go.", 0, 10)
 
 

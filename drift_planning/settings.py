@@ -46,6 +46,9 @@ class PathSettings(Section):
     half_width: float | None = setting(
         None, "m", "Road on each side, where no file gives it; by default two wheelbases.", 0.01
     )
+    leeway: float = setting(
+        0.0, "", "Share of the road's spare width to use for a line of more even curvature.", 0, 0.9
+    )
     laps: float = setting(1.0, "", "Laps of a closed path.", 0.01, 1e4)
 
     _check_origin = field_validator("origin")(checked_origin)

@@ -15,11 +15,11 @@
     ## Length of the horizon. (√(L/g); 1 to 8; live)
     # nmpc.horizon: 5.5
     ## Distance from the path, in units of L + 0.4 m. (0 to 1e+06; live)
-    # nmpc.weights.lateral: 700.0
+    # nmpc.weights.lateral: 1600.0
     ## Direction of travel against the path's. (0 to 1e+06; live)
     # nmpc.weights.course: 50.0
     ## Sideslip error. (0 to 1e+06; live)
-    # nmpc.weights.sideslip: 700.0
+    # nmpc.weights.sideslip: 800.0
     ## Yaw-rate error. (0 to 1e+06; live)
     # nmpc.weights.yaw_rate: 10.0
     ## Speed error while gripping. (0 to 1e+06; live)
@@ -27,15 +27,15 @@
     ## Speed error while drifting, where the path sets the speed. (0 to 1e+06; live)
     # nmpc.weights.drift_speed: 12.0
     ## Wheel speed against the reference's slip. (0 to 1e+06; live)
-    # nmpc.weights.wheel_slip: 4.0
+    # nmpc.weights.wheel_slip: 2.2
     ## Front slip; guides the solver where the tyre curve is flat. (0 to 1e+06; live)
     # nmpc.weights.front_slip: 1.0
     ## Steering rate against the reference's. (0 to 1e+06; live)
     # nmpc.weights.steering_rate: 3.0
     ## Likewise for the steering command, which leads the servo. (0 to 1e+06; live)
-    # nmpc.weights.command_rate: 55.0
+    # nmpc.weights.command_rate: 100.0
     ## Torque rate against the reference's, on a torque drive. (0 to 1e+06; live)
-    # nmpc.weights.torque_rate: 1.0
+    # nmpc.weights.torque_rate: 4.0
     ## Likewise for the rate of a commanded wheel speed. (0 to 1e+06; live)
     # nmpc.weights.wheel_acceleration: 25.0
     ## Multiplies the state weights at the horizon's end. (0 to 1e+06; live)
@@ -57,7 +57,9 @@
     ## Share of the drive's rate to use. (0.05 to 1; live)
     # nmpc.limits.drive_rate: 1.0
     ## Share of the steering range that plans leave to feedback. (0 to 0.5; live)
-    # nmpc.limits.steering_reserve: 0.07
+    # nmpc.limits.steering_reserve: 0.04
+    ## Share of the friction that a plan's later stages leave unused. (0 to 0.2; live)
+    # nmpc.limits.grip_reserve: 0.025
     ## Soft bound on front slip. Past its peak near 3, the tyre brakes the car. (μ/stiffness; 0.5 to 100; live)
     # nmpc.limits.front_slip: 7.0
     ## Kept between body and road edge. (m; 0 to 10; live)

@@ -36,6 +36,8 @@
     # manoeuvre.margin: ""
     ## Plan as if no tyre's stiffness over its friction were more. (1/rad; 5 to 1000; read at start)
     # manoeuvre.stiffest_tyre: ""
+    ## Prefer less sideslip to using up the front tyres or the countersteer. (read at start)
+    # manoeuvre.cautious: false
     ## Share of the steering range that a plan may use. (0.05 to 1; read at start)
     # manoeuvre.shares.steering: 0.9
     ## Share of the steering rate, likewise. (0.05 to 1; read at start)

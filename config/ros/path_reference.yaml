@@ -36,5 +36,7 @@
     # path.start: ""
     ## Road on each side, where no file gives it; by default two wheelbases. (m; read at start)
     # path.half_width: ""
+    ## Share of the road's spare width to use for a line of more even curvature. (0 to 0.9; read at start)
+    # path.leeway: 0.0
     ## Laps of a closed path. (0.01 to 10000; read at start)
     # path.laps: 1.0

@@ -29,13 +29,13 @@
     ## How quickly acceleration may change. (m/s²/√s; 1e-06 to 1000; live)
     # estimator.jerk_noise: 8.0
     ## How quickly yaw rate may change. (rad/s/√s; 1e-06 to 1000; live)
-    # estimator.yaw_acceleration_noise: 1.5
+    # estimator.yaw_acceleration_noise: 0.8
     ## How far the file's friction may be out at the start, as a share. (0.005 to 0.5; read at start)
     # estimator.friction_doubt: 0.12
     ## How quickly friction may wander, as a share. (1/√s; 1e-06 to 1000; live)
-    # estimator.friction_drift: 0.012
+    # estimator.friction_drift: 0.008
     ## How quickly unmodelled forces may change. (m/s²/√s; 1e-06 to 1000; live)
-    # estimator.residual_drift: 0.16
+    # estimator.residual_drift: 0.11
     ## A sample further out is an outlier. (σ; 2 to 1000; live)
     # estimator.gate: 6.0
     ## A lasting pose step above this is a fault. (m; 0.01 to 100; live)

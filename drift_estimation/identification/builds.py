@@ -16,11 +16,13 @@ from drift_estimation.identification.unknowns import Unknown, unknowns_of, value
 from drift_model.schema import updated
 from drift_model.vehicle import Vehicle, load_vehicle
 
+_ISOTROPIC = "magic_formula"
 _WEIGHTED = "weighted_magic_formula"
 _LAYOUTS = (("rear", "locked"), ("four_wheel", "locked"), ("four_wheel", "open"))
 _FIRST_STEPS = 6
-_FURTHER_STEPS = 4
+_FURTHER_STEPS = 6
 _PRICE_OF_WEIGHTING = 1.04  # It has more numbers to fit, so it must predict this much better.
+_STIFFER = 1.7  # A wrong structure is usually fitted with tyres that are too soft.
 _CLOSE = 1.6  # A layout that errs by up to this many times the best's is tried again.
 _DRIVE_KEYS = ("drive.gain", "drive.lag", "drive.ramp", "steering.rate")
 _LAYOUT_WORDS = {
@@ -36,7 +38,7 @@ class Build(NamedTuple):
     layout: str
     centre: str
     differential: str | None
-    tyres: str = "magic_formula"
+    tyres: str = _ISOTROPIC
 
     def __str__(self) -> str:
         parts = [_LAYOUT_WORDS[self.layout, self.centre]]
@@ -119,22 +121,38 @@ class _Search:
 
     def fit(self, build: Build, near: Candidate | None, guess: Mapping[str, float] = {}) -> None:
         """From `near`, or else from the start and a `guess`."""
-        if build in self.tried:
-            return
+        if build not in self.tried:
+            guess = near.solution.values if near else guess
+            self._solve(build, self._prior(build, near), guess, from_afar=not near)
+
+    def fit_again(self, build: Build, near: Candidate, track_effect: float) -> None:
+        """From a plainer and stiffer car than `near`, since the fit has many local minima."""
+        found = near.vehicle
+        stiffness = _STIFFER * math.sqrt(found.tyres.front.stiffness * found.tyres.rear.stiffness)
+        tyres = dict.fromkeys(("tyres.front.stiffness", "tyres.rear.stiffness"), min(stiffness, 80))
+        friction = found.friction * min(found.tyres.front.grip, 1.0)
+        guess = _actuators([near]) | tyres | {"friction": friction, "track_effect": track_effect}
+        prior = self._prior(build, None)
+        if build.tyres == _WEIGHTED and self._start.tyres.model != _WEIGHTED:
+            prior = updated(prior, _weighted_like(with_values(prior, guess)))
+        self._solve(build, prior, guess, from_afar=True)
+
+    def _solve(
+        self, build: Build, prior: Vehicle, guess: Mapping[str, float], from_afar: bool
+    ) -> None:
         self._show(str(build))
-        prior = self._prior(build, near)
-        guess = near.solution.values if near else guess
         # The drive's own response is measured at the wheels, and is the same in every build.
         by_speed = prior.drive.command == "wheel_speed"
         settled = {key: guess[key] for key in _DRIVE_KEYS if by_speed and key in guess}
         problem = FitProblem(
             self._fitted, with_values(prior, settled), fitted_unknowns(prior, self._fitted, settled)
         )
-        rounds, steps = (1, _FURTHER_STEPS) if near else (2, _FIRST_STEPS)
+        rounds, steps = (2, _FIRST_STEPS) if from_afar else (1, _FURTHER_STEPS)
         solution = problem.solve(guess, rounds, steps)
         solution = solution._replace(values=settled | solution.values)
         error = prediction_error(self._held, with_values(prior, solution.values))
-        self.tried[build] = Candidate(build, prior, solution, error)
+        if build not in self.tried or error < self.tried[build].error:
+            self.tried[build] = Candidate(build, prior, solution, error)
 
 
 def _actuators(candidates: Sequence[Candidate]) -> dict[str, float]:
@@ -159,8 +177,10 @@ def choose_build(
     for close in [each for each in search.ranking[:2] if each.error < _CLOSE * best.error]:
         search.fit(close.build._replace(tyres=_WEIGHTED), close)
     best = search.ranking[0]
-    locking = best.vehicle.drive.differential_locking
-    search.fit(best.build._replace(differential="open" if locking < 0.3 else "locked"), best)
+    search.fit(best.build._replace(differential="locked"), best)
+    # An open axle hides the difference between the sides, and so may a car that has little of it.
+    for tyres, track_effect in ((_ISOTROPIC, 1.0), (_WEIGHTED, 0.1)):
+        search.fit_again(best.build._replace(differential="open", tyres=tyres), best, track_effect)
     best = search.ranking[0]
     if best.build.layout == "four_wheel":
         search.fit(best.build._replace(centre="limited_slip"), best)

@@ -19,6 +19,7 @@ ShowProgress = Callable[[float, str], None]
 _WINDOW = 200  # Steps.
 _OVERLAP = 50  # Steps.
 _DEFECT = 1e-3  # The most by which a scaled equation may be broken.
+_STEADY_PACE = 0.55  # Of the speed guessed.
 _AMBITIONS = (1.0, 0.7, 0.0)  # Shares of the drifts to ask for, until a window has a solution.
 
 
@@ -35,6 +36,8 @@ def _bounds(request: Request, schedule: Schedule) -> tuple[Array, Array]:
     inside_right = 0.8 / np.maximum(-np.minimum(*bends), 1e-6)
     # Time costs nothing, so a slow start would otherwise dawdle to gain a turn of the wheel.
     slowest = np.maximum(0.15 * speed, np.minimum(0.7 * speed, 0.3 * vehicle.speed_scale))
+    if request.settings.cautious:  # Or it may all but stop, to slide as it speeds up again.
+        slowest = np.maximum(slowest, _STEADY_PACE * speed)
     fastest = np.full_like(speed, np.inf)
     fastest[-2] = 1.2 * speed[-2]
     top = max(drive.max_wheel_speed, 1.02 * request.start_speed)
@@ -73,7 +76,8 @@ class _Windows:
     def __init__(self, request: Request, schedule: Schedule) -> None:
         self._request = request
         self._schedule = schedule
-        self._solver = ChainSolver(build_step(request.derated))
+        cautious = request.settings.cautious
+        self._solver = ChainSolver(build_step(request.derated, cautious), patient=cautious)
         self._scales = node_scales(request.vehicle)
         self._lower, self._upper = _bounds(request, schedule)
         self._stages = np.column_stack(schedule.grip_stages), np.column_stack(schedule.stages)

@@ -26,8 +26,8 @@ from drift_model.vehicle import GRAVITY, Vehicle
 _BODY_PHASE = 0.55
 _WHEEL_PHASE = 0.7
 # Slips in units of friction/stiffness, where tyres peak near 3.
-_FRONT_RESERVE = 1.5
 _SLIDING_SLIP = 3.0
+_EASY_COUNTERSTEER = 0.7  # Of the lock that a plan may use.
 _SPIN_RESERVE = 1.8  # Wheels that only just spin would grip again at the least error.
 
 
@@ -82,11 +82,20 @@ class _Weights(NamedTuple):
     grip_slip: float = 0.3
     front_slip: float = 0.03
     front_reserve: float = 0.3
+    reserve_from: float = 1.5  # The front slip from which that counts.
     front_limit: float = 100.0
     steering_rate: float = 1.0
     drive_rate: float = 4.0
     spinning: float = 100.0
     limit: float = 3000.0
+    overshoot: float = 0.0
+    countersteer: float = 0.0
+
+
+# Slowing by more sideslip uses up the front tyres and the countersteer, which feedback needs.
+_CAUTIOUS = _Weights(overshoot=300.0, countersteer=100.0, drift_speed=2.0)
+# Driven front wheels slide in any drift, so only those that roll can keep a reserve.
+_CAUTIOUS_REAR_DRIVE = _CAUTIOUS._replace(front_reserve=5.0, reserve_from=1.0, drift_speed=0.5)
 
 
 def node_scales(vehicle: Vehicle) -> Array:
@@ -114,6 +123,7 @@ class _Figures(NamedTuple):
     useful_steering_rate: Scalar
     useful_drive_rate: Scalar
     wheel_defect_scale: Scalar
+    lock: Scalar  # On the weaker side.
 
     @classmethod
     def of(cls, vehicle: Vehicle) -> "_Figures":
@@ -139,6 +149,7 @@ class _Figures(NamedTuple):
             useful_steering_rate=min(steering.rate, to_lock),
             useful_drive_rate=min(drive.command_rate, 1.5 * vehicle.drive_scale / time_scale),
             wheel_defect_scale=spin_up * time_scale / 4 if by_torque else vehicle.speed_scale,
+            lock=min(map(abs, steering.angle_range)),
         )
 
 
@@ -171,11 +182,11 @@ def _cost(
     structure: Structure,
     car: Parameters,
     figures: _Figures,
+    weights: _Weights,
     node: Node,
     stage: Stage,
     slews: tuple[Scalar, Scalar],
 ) -> Scalar:
-    weights = _Weights()
     scale = car.speed_scale
     actuation = Actuation(node.steering, node.drive)
     # A single track gives the slips, and the drive's force closely enough, at far less cost.
@@ -198,6 +209,9 @@ def _cost(
         beyond.append(_excess(force * car.wheel_radius / figures.max_torque - 1, 0.01))
     spin_lacking = _excess(1 - forces.rear_slip_x / (_SPIN_RESERVE * figures.sliding_slip), 0.1)
     turning = (node.yaw_rate / speed - stage.curvature) * car.wheelbase
+    side = ca.tanh(stage.sideslip / 0.05)
+    overshoot = _excess(side * (sideslip - stage.sideslip) - 0.02, 0.02)
+    countersteer = _excess(side * node.steering / figures.lock - _EASY_COUNTERSTEER, 0.05)
     return (
         weights.lateral * (node.lateral / car.wheelbase) ** 2
         + weights.course * (node.heading_error + sideslip) ** 2
@@ -207,7 +221,9 @@ def _cost(
         + weights.spin * released * ((node.wheel_speed - stage.spin * speed) / scale) ** 2
         + weights.grip_slip * gripping * released * rear
         + weights.front_slip * front**2
-        + weights.front_reserve * _excess(front - _FRONT_RESERVE, 0.3) ** 2
+        + weights.front_reserve * _excess(front - weights.reserve_from, 0.3) ** 2
+        + weights.overshoot * stage.sliding * overshoot**2
+        + weights.countersteer * countersteer**2
         + weights.front_limit * _excess(front - stage.front_limit, 0.1) ** 2
         + weights.steering_rate * (slews[0] / figures.useful_steering_rate) ** 2
         + weights.drive_rate * (slews[1] / figures.useful_drive_rate) ** 2
@@ -243,7 +259,7 @@ def _within(vehicle: Vehicle, old: Node, new: Node, handbrake: Scalar) -> Node:
     return body._replace(wheel_speed=wheel_speed, drive=wheel.drive)
 
 
-def build_step(vehicle: Vehicle) -> Step:
+def build_step(vehicle: Vehicle, cautious: bool = False) -> Step:
     """`vehicle` has only the limits that the plan may use.
 
     The four-wheel model is too slow to interpret. Its numbers stay symbols, so that it is compiled
@@ -255,12 +271,16 @@ def build_step(vehicle: Vehicle) -> Step:
     scales = ca.DM(node_scales(vehicle))
     numbers: tuple[float, ...] = ()
     symbols = []
+    weights = _Weights()
+    if cautious:
+        weights = _CAUTIOUS if structure.four_wheel_drive else _CAUTIOUS_REAR_DRIVE
     if structure.four_wheels:
-        numbers = (*car.flat(), *figures, *node_scales(vehicle))
+        numbers = (*car.flat(), *figures, *node_scales(vehicle), *weights)
         car = Parameters.symbols()
         figures = _Figures(*map(ca.SX.sym, _Figures._fields))
         scales = ca.SX.sym("scales", len(Node._fields))
-        symbols = [*car.flat(), *figures, scales]
+        weights = _Weights(*map(ca.SX.sym, _Weights._fields))
+        symbols = [*car.flat(), *figures, scales, *weights]
     size = len(Node._fields)
     nodes = ca.SX.sym("nodes", 2 * size)
     given = ca.SX.sym("stage", len(Stage._fields))
@@ -292,6 +312,7 @@ def build_step(vehicle: Vehicle) -> Step:
     drive_range = np.divide(vehicle.drive.planning_range, vehicle.drive_scale)
     ranges = [(-1, 1), (-1, 1), vehicle.steering.angle_range, drive_range]
     lower, upper = np.vstack([np.zeros((6, 2)), np.array(ranges)]).T
-    cost = _cost(structure, car, figures, new, stage, slews) * stage.duration / figures.time_scale
+    cost = _cost(structure, car, figures, weights, new, stage, slews)
+    cost = cost * stage.duration / figures.time_scale
     constraints = ca.vertcat(defects, limited)
     return Step(nodes, ca.vertcat(given, *symbols), cost, constraints, lower, upper, numbers)

@@ -74,6 +74,9 @@ class ManoeuvreSettings(Section):
     stiffest_tyre: float | None = setting(
         None, "1/rad", "Plan as if no tyre's stiffness over its friction were more.", 5, 1000
     )
+    cautious: bool = setting(
+        False, "", "Prefer less sideslip to using up the front tyres or the countersteer."
+    )
     shares: Shares = Shares()
 
     @model_validator(mode="after")

@@ -27,6 +27,8 @@ _OPTIONS = {
     "mumps_scaling": 0,
     "fast_step_computation": "yes",
 }
+# Slower from a good guess, but far surer from one that the car cannot follow.
+_PATIENT = {"mu_init": 1.0, "max_iter": 250}
 
 
 class Solution(NamedTuple):
@@ -81,7 +83,8 @@ def _compiled_derivatives(step: Step) -> list[Any]:
 
 
 class ChainSolver:
-    def __init__(self, step: Step) -> None:
+    def __init__(self, step: Step, patient: bool = False) -> None:
+        self._options = _OPTIONS | _PATIENT if patient else _OPTIONS
         self._step = step
         self._size = step.nodes.numel() // 2
         self._cost = _function(step, "cost", [step.cost])
@@ -118,7 +121,7 @@ class ChainSolver:
             "no_nlp_grad": True,
             "print_time": False,
             "show_eval_warnings": False,
-            "ipopt": _OPTIONS,
+            "ipopt": self._options,
         }
         return ca.nlpsol("manoeuvre", "ipopt", problem, options)
 

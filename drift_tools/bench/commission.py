@@ -183,7 +183,7 @@ def _print(records: list[Record]) -> None:
 @click.command(help=__doc__)
 @click.option("--cars", type=click.IntRange(1), default=80, show_default=True)
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
-@click.option("--rehearsals", type=click.IntRange(2, 500), default=6, show_default=True)
+@click.option("--rehearsals", type=click.IntRange(2, 500), default=12, show_default=True)
 @click.option(
     "--out", type=click.Path(path_type=Path), metavar="DIR", help="Keep each car's result."
 )

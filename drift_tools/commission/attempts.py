@@ -1,5 +1,7 @@
-"""Planning a drift and rehearsing it, with less and less sideslip until one is good enough."""
+"""Planning a drift and rehearsing it, in one style after another until one is good enough."""
 
+import math
+import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -15,24 +17,22 @@ from drift_model.types import Column, Reference
 from drift_model.vehicle import Vehicle
 from drift_planning.manoeuvre.corners import Corner
 from drift_tools.commission.car import DRIFTING
-from drift_tools.commission.choice import LEAST_SIDESLIP, Survey, drift_settings
+from drift_tools.commission.choice import Survey
 from drift_tools.commission.fence import proposed_fence
 from drift_tools.commission.rehearsal import SIDESLIP_LIMIT, job_for, lateral_limit, rehearse
+from drift_tools.commission.styles import QUICK_FEEDBACK, STYLES, Style
 from drift_tools.common.sweep import Record, Workers
 
 Show = Callable[[str], None]
 
-_FIRST_CEILING = 0.6  # rad
-_TUNING = 3.0  # Multiplies the weight of the one error that is too large.
-_RETREAT = 0.72  # Each plan's ceiling on the sideslip, as a share of the deepest in the last.
-_ENTRY_TIMES = (4.0, 5.0, 6.0)  # Time scales, for each plan in turn.
+SURVEYED_CARS = 15
 _SHORT_LAPS = 1.3
 _LEAST_SHARE = 0.33  # Of the lap to drift,
 _OF_THE_CORNERS = 0.5  # or this share of its corners, on a track with long straights.
 # Times the limits on the errors of a good drift.
 _TYPICAL = 0.95
-_MENDABLE = 1.5
 _WORST = 2.0
+_BUZZING = 0.45  # Of the servo's greatest rate, as the RMS rate of its command.
 _SPEED_MARGIN = 1.3
 _NO_LIDAR = {"lidar.map": None}  # The pose that the scans gave is simulated instead: it is quicker.
 
@@ -43,10 +43,15 @@ class Attempt(NamedTuple):
     route: Reference | None = None
     corners: Sequence[Corner] = ()
     runs: Sequence[Record] = ()
-    tuning: dict[str, float] | None = None  # What might mend a near miss.
+    survey: Survey | None = None
 
     def typical(self, key: str) -> float:
         return float(np.median([run[key] for run in self.runs]))
+
+
+def nearest(attempts: Sequence[Attempt]) -> Attempt:
+    """The one that passed, or else the one that got the furthest. The first wins a tie."""
+    return max(attempts, key=lambda each: (not each.failure, len(each.runs), bool(each.route)))
 
 
 def planned_share(route: Reference) -> float:
@@ -55,23 +60,32 @@ def planned_share(route: Reference) -> float:
 
 
 class Rehearser:
-    """`cars` are the fitted one, and then those drawn about it."""
+    """`cars` are the fitted one, and then those drawn about it. `count` of them rehearse.
+
+    No further style is tried after the `deadline`, on `time.monotonic`.
+    """
 
     def __init__(
-        self, base: Config, cars: Sequence[Vehicle], found: Survey, workers: Workers, show: Show
+        self,
+        base: Config,
+        cars: Sequence[Vehicle],
+        count: int,
+        workers: Workers,
+        show: Show,
+        deadline: float = math.inf,
     ) -> None:
         self._base = base
-        self._cars = cars
-        self._found = found
+        self._surveyed = cars[:SURVEYED_CARS]
+        self._cars = cars[:count]
         self._workers = workers
         self._show = show
-        self._least_share = min(_LEAST_SHARE, _OF_THE_CORNERS * found.turning_share)
+        self._deadline = deadline
         self._limits = {
             "lateral_mean_m": lateral_limit(base.vehicle),
             "sideslip_rms_error_rad": SIDESLIP_LIMIT,
         }
 
-    def _failure(self, runs: Sequence[Record]) -> str:
+    def _failure(self, runs: Sequence[Record], least_share: float) -> str:
         """Why these runs, which may be only the first, rule out a go."""
         last = runs[-1]
         who = "the fitted car" if len(runs) == 1 else "one of the cars that fit the log"
@@ -86,25 +100,31 @@ class Rehearser:
                 worst = length(errors.max()) if key == "lateral_mean_m" else angle(errors.max())
                 what = "the path" if key == "lateral_mean_m" else "the sideslip"
                 return f"in rehearsal the cars missed {what} by up to {worst} on average"
-        if len(runs) == 1 and last["lap_drifted_share"] < self._least_share:
+        if (
+            len(runs) == 1
+            and last["steering_activity"] > _BUZZING * self._base.vehicle.steering.rate
+        ):
+            return f"in rehearsal the steering buzzed, at {last['steering_activity']:.1f} rad/s RMS"
+        if len(runs) == 1 and last["lap_drifted_share"] < least_share:
             return (
                 f"in rehearsal the car drifted only {percent(last['lap_drifted_share'])} of a lap"
             )
         return ""
 
-    def attempt(self, settings: dict[str, Any]) -> Attempt:
+    def attempt(self, settings: dict[str, Any], found: Survey) -> Attempt:
+        least_share = min(_LEAST_SHARE, _OF_THE_CORNERS * found.turning_share)
         label = f"up to {settings['reference.sideslip']:.2f} rad"
         config = updated(self._base, settings)
         self._show(f"planning {label}")
         try:
             planner = manoeuvre.build(config)
         except InfeasibleError as error:
-            return Attempt(settings, f"no plan was found: {error}")
+            return Attempt(settings, f"no plan was found: {error}", survey=found)
         route = planner.route
-        if (share := planned_share(route)) < self._least_share:
+        if (share := planned_share(route)) < least_share:
             remark = next((f": {c.remark}" for c in planner.corners[1:] if c.remark), "")
             failure = f"the car can drift only {percent(share)} of the track{remark}"
-            return Attempt(settings, failure, route, planner.corners)
+            return Attempt(settings, failure, route, planner.corners, survey=found)
         if not config.supervisor.fence:
             settings = settings | {"supervisor.fence": proposed_fence(config, route)}
         if config.supervisor.max_speed is None:
@@ -118,35 +138,24 @@ class Rehearser:
         runs = rehearse(
             jobs,
             self._workers,
-            lambda runs: bool(self._failure(runs)),
+            lambda runs: bool(self._failure(runs, least_share)),
             lambda text: self._show(f"rehearsing {label}, {text}"),
         )
-        attempt = Attempt(settings, self._failure(runs), route, planner.corners, runs)
-        return attempt._replace(tuning=self._tuning(attempt)) if attempt.failure else attempt
+        failure = self._failure(runs, least_share)
+        return Attempt(settings, failure, route, planner.corners, runs, found)
 
-    def _tuning(self, attempt: Attempt) -> dict[str, float] | None:
-        """If every car got round and only one of the two errors is too large, weigh it more."""
-        if not all(run["completed"] and not run["drifts_given_up"] for run in attempt.runs):
-            return None
-        lateral, sideslip = (attempt.typical(key) / limit for key, limit in self._limits.items())
-        if not (_TYPICAL < max(lateral, sideslip) < _MENDABLE and lateral + sideslip < 2):
-            return None
-        name = "lateral" if lateral > sideslip else "sideslip"
-        return {f"nmpc.weights.{name}": _TUNING * getattr(self._base.nmpc.weights, name)}
-
-    def search(self) -> list[Attempt]:
+    def search(self, styles: Sequence[Style] = STYLES) -> list[Attempt]:
         """Every attempt in order. Only the last can have passed."""
         attempts: list[Attempt] = []
-        ceiling = _FIRST_CEILING
-        for entry_time in _ENTRY_TIMES:
-            settings = drift_settings(self._found, self._base.vehicle, ceiling)
-            same = [each for each in attempts if settings.items() <= each.settings.items()]
-            if len({each.settings["reference.entry_time"] for each in same}) > 1:
-                break  # Slower entries into these very drifts have been tried too.
-            attempts.append(self.attempt(settings | {"reference.entry_time": entry_time}))
-            if tuning := attempts[-1].tuning:
-                attempts.append(self.attempt(attempts[-1].settings | tuning))
-            if not attempts[-1].failure:
+        tried = []
+        for style in styles:
+            found, settings = style.chosen(self._base, self._surveyed)
+            if settings in tried or not found.holdable_share:
+                continue
+            tried.append(settings)
+            attempts.append(self.attempt(settings, found))
+            if attempts[-1].failure and attempts[-1].runs:
+                attempts.append(self.attempt(attempts[-1].settings | QUICK_FEEDBACK, found))
+            if not attempts[-1].failure or time.monotonic() > self._deadline:
                 break
-            ceiling = max(_RETREAT * settings["reference.sideslip"], LEAST_SIDESLIP + 0.04)
         return attempts

@@ -22,9 +22,9 @@ from drift_model.vehicle import GRAVITY, Vehicle
 DRIFTING = 0.2  # rad of sideslip
 _SPINNING = 1.1  # rad. No plan goes there, and the model need not follow.
 _FEWEST_WINDOWS = 6
-_SCREENED_WINDOWS = 40
+_SCREENED_WINDOWS = 50
 _MOST_WINDOWS = 400
-_FINAL_STEPS = 5
+_FINAL_STEPS = 10
 _LEAST_LOCK = 0.2  # rad. A log that steers less has not shown the lock.
 
 

@@ -18,8 +18,8 @@ WIDEST_DRIFT = 30.0  # Wheelbases of radius.
 _SIDESLIP_STEP = 0.02
 _GRID = 0.2  # Wheelbases.
 _BLUR = 0.9  # Wheelbases; the planner smooths the curvature by as much.
-_TIGHT_SHARE = 0.7  # Of the lap, that is offered to the planner as corners.
-_RESERVE = 0.15  # Of each limit, for the controller.
+TIGHT_SHARE = 0.7  # Of the lap, that is offered to the planner as corners.
+RESERVE = 0.15  # Of each limit, for the controller.
 _COUNTERSTEER = 0.65  # Of the lock, at a corner's widest.
 _STIFFEST_TYRE = 28.0  # Per rad and unit friction.
 _CLEARANCE = 0.14  # rad
@@ -54,6 +54,7 @@ class Survey(NamedTuple):
     drift_radius: float
     turning_share: float  # Of the lap, tight enough for any drift.
     holdable_share: float
+    reserve: float
 
     @property
     def hindrance(self) -> str:
@@ -132,7 +133,11 @@ def _corner(
 
 
 def survey(
-    cars: Sequence[Vehicle], road: Path, most_sideslip: float, reserve: float = _RESERVE
+    cars: Sequence[Vehicle],
+    road: Path,
+    most_sideslip: float,
+    reserve: float = RESERVE,
+    tight_share: float = TIGHT_SHARE,
 ) -> Survey:
     """`cars` are the fitted one, and then some that are drawn about it."""
     wheelbase = cars[0].wheelbase
@@ -140,7 +145,7 @@ def survey(
     mode = "wrap" if road.closed else "nearest"
     curvature = gaussian_filter1d(road.sample(s).curvature, _BLUR / _GRID, mode=mode)
     radii = 1 / np.maximum(np.abs(curvature), 1e-9)
-    radius = max(float(np.quantile(radii, _TIGHT_SHARE)), 1.5 * float(radii.min()))
+    radius = max(float(np.quantile(radii, tight_share)), 1.5 * float(radii.min()))
     radius = float(f"{min(radius, WIDEST_DRIFT * wheelbase):.3g}")
     sideslips = np.arange(LEAST_SIDESLIP, most_sideslip + 1e-9, _SIDESLIP_STEP).round(3).tolist()
     if road.closed:  # Begin on a straight, so that no corner is cut in two.
@@ -153,7 +158,7 @@ def survey(
     ]
     corners = sorted(c._replace(s=c.s % road.length if road.closed else c.s) for c in corners)
     holdable = sum(corner.length for corner in corners if corner.held) / road.length
-    return Survey(corners, radius, float(np.mean(radii < radius)), holdable)
+    return Survey(corners, radius, float(np.mean(radii < radius)), holdable, reserve)
 
 
 def _torque_limit(vehicle: Vehicle) -> dict[str, Any]:
@@ -181,6 +186,6 @@ def drift_settings(found: Survey, vehicle: Vehicle, ceiling: float) -> dict[str,
         "manoeuvre.hard_corners": "ease",
         "manoeuvre.stiffest_tyre": _STIFFEST_TYRE,
         "manoeuvre.corners": corners,
-        "manoeuvre.shares.steering": 1 - _RESERVE,
-        "manoeuvre.shares.wheel_speed": 1 - _RESERVE,
+        "manoeuvre.shares.steering": 1 - found.reserve,
+        "manoeuvre.shares.wheel_speed": 1 - found.reserve,
     }

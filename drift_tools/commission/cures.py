@@ -1,6 +1,7 @@
 """Changes to a car that cannot drift its track, cheapest first, each tried in simulation."""
 
 import math
+import time
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -12,9 +13,11 @@ from drift_model.schema import updated
 from drift_model.vehicle import Vehicle
 from drift_tools.commission.attempts import Attempt, Rehearser, Show
 from drift_tools.commission.choice import Survey, survey
+from drift_tools.commission.styles import STYLES
 from drift_tools.common.sweep import Workers
 
 _CARS = 5  # That must pass with a cure.
+_STYLES = STYLES[:2]
 _LOCKS = (0.42, 0.52, 0.62, 0.8, 1.0)  # rad
 _MOST_GAIN_IN_LOCK = 0.3
 _SURER = 0.5  # What is left of the deviations after more driving.
@@ -99,6 +102,7 @@ def find_cure(
     slides: tuple[float, float],
     workers: Workers,
     show: Show,
+    deadline: float = math.inf,
 ) -> tuple[str | None, list[str]]:
     """The first advice with which a rehearsal passes, and all that was rehearsed in vain."""
     cures = list(_candidates(belief.vehicle))
@@ -108,7 +112,7 @@ def find_cure(
     road = build_path(base)
     in_vain: list[str] = []
     for cure in cures:
-        if len(in_vain) >= base.commission.cures:
+        if len(in_vain) >= base.commission.cures or (in_vain and time.monotonic() > deadline):
             break
         cars = _changed(belief, cure, _CARS, base.run.seed)
         found = survey(cars, road, base.commission.sideslip)
@@ -119,7 +123,8 @@ def find_cure(
             continue
         show(f"would it do to {cure.advice}?")
         config = base.model_copy(update={"vehicle": cars[0]})
-        if not Rehearser(config, cars, found, workers, lambda _: None).search()[-1].failure:
+        tried = Rehearser(config, cars, _CARS, workers, lambda _: None, deadline).search(_STYLES)
+        if tried and not tried[-1].failure:
             return cure.advice, in_vain
         in_vain.append(cure.advice)
     return None, in_vain

@@ -86,7 +86,7 @@ def _fitted_rows(vehicle: Vehicle) -> list[tuple[str, float, float, str]]:
 
 
 def _corner_records(done: Commissioned) -> list[dict[str, Any]]:
-    asked = done.attempts[-1].settings["manoeuvre.corners"] if done.attempts else []
+    asked = done.best.settings["manoeuvre.corners"] if done.best else []
     return [
         {
             "place_m": corner.s,
@@ -104,6 +104,7 @@ def _corner_records(done: Commissioned) -> list[dict[str, Any]]:
 def _attempt_record(attempt: Attempt) -> dict[str, Any]:
     return {
         "sideslip_rad": attempt.settings["reference.sideslip"],
+        "leeway": attempt.settings.get("path.leeway", 0.0),
         "tuned": any(key.startswith("nmpc.weights") for key in attempt.settings),
         "cars": len(attempt.runs),
         **{key: attempt.typical(key) if attempt.runs else None for key in _FIGURES},
@@ -115,7 +116,7 @@ def summary_of(done: Commissioned) -> dict[str, Any]:
     car = done.car
     best = car.candidates[0]
     first = done.problems[0] if done.problems else None
-    runs = done.attempts[-1].runs if done.attempts else ()
+    runs = done.best.runs if done.best else ()
     return {
         "go": done.go,
         "verdict": headline(done).lower(),
@@ -179,8 +180,8 @@ def _page(
     for records in (summary["corners"], summary["attempts"]):
         if records:
             page.add_records(records)
-    if done.attempts:
-        _add_rehearsal(page, vehicle, done.attempts[-1])
+    if done.best:
+        _add_rehearsal(page, vehicle, done.best)
     page.add_heading("The car")
     page.add_text(f"It behaves as {car.candidates[0].build}. Errors are relative to that build's.")
     page.add_records(summary["builds_tried"])

@@ -29,7 +29,8 @@ def with_residual(
     file = (folder / RESIDUAL_FILE).absolute()
     save_residual(file, update.model, base.vehicle, "nmpc")
     # The rehearsal's cars lack what was learned, so passing shows that the residual can do no harm.
-    attempt = rehearser.attempt(passed.settings | {"learning.model": str(file)})
+    assert passed.survey
+    attempt = rehearser.attempt(passed.settings | {"learning.model": str(file)}, passed.survey)
     if attempt.failure:
         file.unlink()
         return None, f"A residual learned from {log.path.name} is left out: {attempt.failure}."

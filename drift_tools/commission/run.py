@@ -1,6 +1,7 @@
 """From logs to a verdict: identify the car, take the track, choose the drift, and rehearse it."""
 
 import dataclasses
+import time
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from drift_model.tables import write_table
 from drift_model.vehicle import Vehicle
 from drift_planning.settings import PathSettings
 from drift_tools.commission import road, sensors
-from drift_tools.commission.attempts import Attempt, Rehearser
+from drift_tools.commission.attempts import SURVEYED_CARS, Attempt, Rehearser, nearest
 from drift_tools.commission.car import FoundCar, find_car
 from drift_tools.commission.choice import Survey, survey
 from drift_tools.commission.cures import find_cure
@@ -31,7 +32,7 @@ Progress = Callable[[float, str], None]
 TRACK_FILE = "track.csv"
 _LAPS = 3
 _FRICTION_DOUBT = 0.04  # It was measured on this floor, so the estimator need not search for it.
-_SURVEYED_CARS = 15
+_SEARCH_TIME, _CURE_TIME = 170.0, 230.0  # Seconds from the start, after which no more is begun.
 _SWEPT_MARGIN = 0.15  # Car widths. Whatever bounds a swept road lies beyond its edge.
 # The user's settings in these sections are for reading logs, or for simulating.
 _NOT_KEPT = ("vehicle.", "plant.", "sensors.", "log.", "identify.", "commission.", "replay.")
@@ -52,6 +53,11 @@ class Commissioned:
     @property
     def go(self) -> bool:
         return not self.problems
+
+    @property
+    def best(self) -> Attempt | None:
+        """The attempt that is kept, or else the one that came nearest to passing."""
+        return nearest(self.attempts[::-1]) if self.attempts else None
 
 
 def _changed_settings(config: Config) -> dict[str, Any]:
@@ -103,14 +109,22 @@ def _check(config: Config) -> None:
 
 
 def _rehearse(
-    done: Commissioned, base: Config, cars: list[Vehicle], workers: Workers, show: Progress
+    done: Commissioned,
+    base: Config,
+    cars: list[Vehicle],
+    workers: Workers,
+    show: Progress,
+    began: float,
 ) -> None:
     car = done.car
     cause = done.survey.hindrance
-    if done.survey.holdable_share:
-        rehearser = Rehearser(base, cars, done.survey, workers, lambda text: show(0.5, text))
-        done.attempts = rehearser.search()
-        cause = done.attempts[-1].failure
+    count = base.commission.rehearsals
+    deadline = began + _SEARCH_TIME
+    rehearser = Rehearser(base, cars, count, workers, lambda text: show(0.5, text), deadline)
+    done.attempts = rehearser.search()
+    if best := done.best:
+        cause = best.failure
+        done.survey = best.survey or done.survey
         if cause and done.survey.holdable_share < done.survey.turning_share / 2:
             cause += f"; {done.survey.hindrance}"
     unseen = unseen_slides(car)
@@ -119,7 +133,14 @@ def _rehearse(
         return
     slides = car.left_slides, car.right_slides
     advice, in_vain = find_cure(
-        base, car.belief, done.survey, done.attempts, slides, workers, lambda text: show(0.8, text)
+        base,
+        car.belief,
+        done.survey,
+        done.attempts,
+        slides,
+        workers,
+        lambda text: show(0.8, text),
+        began + _CURE_TIME,
     )
     tried = f" (it would not do to {', or to '.join(in_vain)})" if in_vain else ""
     fallback = f"none was found{tried}; try a wider track, or a plain circle"
@@ -137,6 +158,7 @@ def commission(
     show: Progress = lambda *_: None,
 ) -> Commissioned:
     """`assumed` are the vehicle's keys that the user left out. A track goes into `folder`."""
+    began = time.monotonic()
     _check(config)
     horizon = config.identify.horizon
     drives = gather_drives(logs, config.vehicle)
@@ -154,8 +176,8 @@ def commission(
 
     show(0.4, "choosing the drift")
     count = config.commission.rehearsals
-    cars = [vehicle, *car.belief.draw(max(count, _SURVEYED_CARS) - 1, config.run.seed)]
-    surveyed = cars[:_SURVEYED_CARS]
+    cars = [vehicle, *car.belief.draw(max(count, SURVEYED_CARS) - 1, config.run.seed)]
+    surveyed = cars[:SURVEYED_CARS]
     settings = _car_settings(config, sensed, vehicle)
     track = Path(config.path.file).name if config.path.file else f"the {config.path.type} given"
     if config.path.model_copy(update={"laps": 1.0}) == PathSettings():
@@ -173,9 +195,9 @@ def commission(
     done = Commissioned(car, sensed, world, settings, track, found, problems)
     if misfits(car) or is_too_short(car, horizon):  # A rehearsal would only be of some other car.
         return done
-    _rehearse(done, base, cars[:count], workers, show)
+    _rehearse(done, base, cars, workers, show, began)
     if done.go and len(logs) > 1:
-        rehearser = Rehearser(base, cars[:count], found, workers, lambda text: show(0.8, text))
+        rehearser = Rehearser(base, cars, count, workers, lambda text: show(0.8, text))
         show(0.7, "learning what the model still misses")
         attempt, note = with_residual(base, done.attempts[-1], logs[-1], rehearser, folder)
         done.attempts += filter(None, [attempt])

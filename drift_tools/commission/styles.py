@@ -1,0 +1,82 @@
+"""The ways to drift a track, the boldest first, and the two ways to tune the feedback."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from drift_app.config import Config
+from drift_app.scene import build_path
+from drift_model.path import Path
+from drift_model.schema import updated
+from drift_model.vehicle import Vehicle
+from drift_tools.commission.choice import RESERVE, TIGHT_SHARE, Survey, drift_settings, survey
+
+_EVEN = 0.05  # Curvature that varies by less than this share of its mean needs no evening out.
+_MARGIN_SHARE = 0.4  # Of the room on either side of the car,
+_MARGINS = (0.4, 0.8)  # within these shares of its width.
+_GENTLE = {"manoeuvre.shares.steering_rate": 0.35, "manoeuvre.shares.drive_rate": 0.25}
+
+
+def _margin(config: Config, road: Path) -> dict[str, float]:
+    """A plan that brushes the edge leaves the guard no room, and it gives up at the least error."""
+    if config.manoeuvre.margin is not None:
+        return {}
+    width = config.vehicle.width
+    room = (float(np.min(road.knots.left + road.knots.right)) - width) / 2
+    margin = width * float(np.clip(_MARGIN_SHARE * room / width, *_MARGINS))
+    return {"manoeuvre.margin": round(margin, 3)}
+
+
+class Style(NamedTuple):
+    ceiling: float  # Of the sideslip, in rad.
+    leeway: float  # As in `path.leeway`.
+    tight_share: float = TIGHT_SHARE
+    reserve: float = RESERVE
+    gentle: bool = False  # With slower entries and exits.
+
+    def chosen(self, base: Config, cars: Sequence[Vehicle]) -> tuple[Survey, dict[str, Any]]:
+        """What the `cars` can hold in this style, and the settings that ask for it."""
+        road = build_path(base)
+        line: dict[str, Any] = {}
+        curvature = road.knots.curvature
+        if self.leeway and np.ptp(curvature) > _EVEN * np.abs(curvature).mean():
+            line = {"path.leeway": self.leeway}
+            road = build_path(updated(base, line))
+        found = survey(cars, road, base.commission.sideslip, self.reserve, self.tight_share)
+        return found, {
+            **line,
+            **drift_settings(found, base.vehicle, self.ceiling),
+            **_margin(base, road),
+            **(_GENTLE if self.gentle else {}),
+            "manoeuvre.cautious": True,
+            "reference.entry_time": 5.5 if self.gentle else 4.0,
+        }
+
+
+STYLES = (
+    Style(0.6, 0.5),
+    Style(0.42, 0.0, 0.55),
+    Style(0.6, 0.0),
+    Style(0.3, 0.3, 0.55),
+    Style(0.42, 0.0, reserve=0.05),
+    Style(0.3, 0.3, reserve=0.05),
+    Style(0.3, 0.0, gentle=True),
+)
+
+
+# Stiff tyres make a drift diverge sooner. This keeps up with them, at the price of a busier servo.
+QUICK_FEEDBACK = {
+    "nmpc.weights.lateral": 1200.0,
+    "nmpc.weights.course": 20.0,
+    "nmpc.weights.sideslip": 2500.0,
+    "nmpc.weights.yaw_rate": 200.0,
+    "nmpc.weights.drift_speed": 80.0,
+    "nmpc.weights.wheel_slip": 40.0,
+    "nmpc.weights.front_slip": 20.0,
+    "nmpc.weights.command_rate": 15.0,
+    "nmpc.weights.wheel_acceleration": 15.0,
+    "nmpc.limits.front_slip": 4.0,
+    "estimator.residual_drift": 0.06,
+    "estimator.yaw_acceleration_noise": 2.5,
+}
