@@ -17,17 +17,17 @@ def _share(default: float, description: str) -> Any:
 
 
 class Weights(Section):
-    lateral: float = weight(1600.0, "Distance from the path, in units of L + 0.4 m.")
-    course: float = weight(50.0, "Direction of travel against the path's.")
-    sideslip: float = weight(800.0, "Sideslip error.")
+    lateral: float = weight(1100.0, "Distance from the path, in units of L + 0.4 m.")
+    course: float = weight(150.0, "Direction of travel against the path's.")
+    sideslip: float = weight(900.0, "Sideslip error.")
     yaw_rate: float = weight(10.0, "Yaw-rate error.")
     grip_speed: float = weight(50.0, "Speed error while gripping.")
     drift_speed: float = weight(12.0, "Speed error while drifting, where the path sets the speed.")
-    wheel_slip: float = weight(2.2, "Wheel speed against the reference's slip.")
+    wheel_slip: float = weight(7.0, "Wheel speed against the reference's slip.")
     front_slip: float = weight(1.0, "Front slip; guides the solver where the tyre curve is flat.")
     steering_rate: float = weight(3.0, "Steering rate against the reference's.")
-    command_rate: float = weight(100.0, "Likewise for the steering command, which leads the servo.")
-    torque_rate: float = weight(4.0, "Torque rate against the reference's, on a torque drive.")
+    command_rate: float = weight(90.0, "Likewise for the steering command, which leads the servo.")
+    torque_rate: float = weight(2.0, "Torque rate against the reference's, on a torque drive.")
     wheel_acceleration: float = weight(25.0, "Likewise for the rate of a commanded wheel speed.")
     terminal: float = weight(1.0, "Multiplies the state weights at the horizon's end.")
     stability: float = weight(10.0, "Sideslip and lateral error not decaying at the end.")

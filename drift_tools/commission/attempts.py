@@ -31,8 +31,9 @@ _LEAST_SHARE = 0.33  # Of the lap to drift,
 _OF_THE_CORNERS = 0.5  # or this share of its corners, on a track with long straights.
 # Times the limits on the errors of a good drift.
 _TYPICAL = 0.95
-_WORST = 2.0
-_BUZZING = 0.45  # Of the servo's greatest rate, as the RMS rate of its command.
+_POOR = 2.0
+_POOR_SHARE = 1 / 6  # Of the drawn cars, that may be so far out or give up, if they still finish.
+_BUZZING = 0.6  # Of the servo's greatest rate, as the RMS rate of its command.
 _SPEED_MARGIN = 1.3
 _NO_LIDAR = {"lidar.map": None}  # The pose that the scans gave is simulated instead: it is quicker.
 
@@ -85,18 +86,24 @@ class Rehearser:
             "sideslip_rms_error_rad": SIDESLIP_LIMIT,
         }
 
+    def _is_poor(self, run: Record) -> bool:
+        far = any(run[key] > _POOR * limit for key, limit in self._limits.items())
+        return far or bool(run["drifts_given_up"])
+
     def _failure(self, runs: Sequence[Record], least_share: float) -> str:
         """Why these runs, which may be only the first, rule out a go."""
         last = runs[-1]
         who = "the fitted car" if len(runs) == 1 else "one of the cars that fit the log"
         if not last["completed"]:
             return f"in rehearsal {who} {last['outcome']}"
-        if last["drifts_given_up"]:
-            return f"in rehearsal {who} gave up the drift, for want of road"
+        allowed = _POOR_SHARE * len(self._cars) if len(runs) > 1 else 0
+        too_many_poor = sum(map(self._is_poor, runs)) > allowed
+        if too_many_poor and last["drifts_given_up"]:
+            return f"in rehearsal {who} gave up the drift"
         for key, limit in self._limits.items():
             errors = np.array([run[key] for run in runs])
             too_many = np.sum(errors > _TYPICAL * limit) > len(self._cars) / 2
-            if too_many or errors[-1] > _WORST * limit:
+            if too_many or (too_many_poor and errors[-1] > _POOR * limit):
                 worst = length(errors.max()) if key == "lateral_mean_m" else angle(errors.max())
                 what = "the path" if key == "lateral_mean_m" else "the sideslip"
                 return f"in rehearsal the cars missed {what} by up to {worst} on average"

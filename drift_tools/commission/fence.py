@@ -13,9 +13,10 @@ from drift_control.safety.geofence import Road
 from drift_control.safety.reckoning import Motion, Reckoning
 from drift_model.types import Column, Reference
 
-_PLACES = 150
+_PLACES = 200
 _FASTER = 1.1  # Times the planned speed.
 _SLIPPERIER = 0.9  # Times the fitted friction.
+_SPARE = 2.0  # Wheelbases.
 _SIDES = 24
 
 
@@ -28,8 +29,8 @@ def proposed_fence(config: Config, route: Reference) -> list[list[float]]:
     reckoning.friction *= _SLIPPERIER
     outwards = np.exp(1j * np.linspace(0, math.tau, _SIDES, endpoint=False))
     reach = np.full(_SIDES, -np.inf)
-    laps = math.ceil(min(route[Column.S][-1] / path.length, 2))
-    rows = route.table[route[Column.S] <= laps * path.length]
+    s = route[Column.S]
+    rows = route.table[(s <= 2 * path.length) | (s >= s[-1] - path.length)]  # The rest repeat.
     for row in rows[:: len(rows) // _PLACES + 1].tolist():
         reckoning.now = Motion(
             position=complex(row[Column.X], row[Column.Y]),
@@ -42,7 +43,7 @@ def proposed_fence(config: Config, route: Reference) -> list[list[float]]:
         centres, radii = stopping_ground(vehicle, stop, reckoning, road)
         furthest = (centres[:, None] * outwards.conj()).real + radii[:, None]
         reach = np.maximum(reach, furthest.max(axis=0))
-    reach += vehicle.wheelbase
+    reach += _SPARE * vehicle.wheelbase
     # Each corner is where one side meets the next.
     turn = math.tau / _SIDES
     corners = outwards * (
