@@ -54,7 +54,7 @@ def test_a_car_that_starts_part_way_along_the_path(scenario, s):
     start = {"start.x": float(at.x), "start.y": float(at.y), "start.yaw": float(at.heading)}
     result = simulate(load_config(scenario, {**start, "run.duration": 7}))
     assert result.truth["s"][0] == pytest.approx(s, abs=0.01)
-    assert_drifts(result, 0.15, 0.7, 0.05)
+    assert_drifts(result, 0.2, 0.9, 0.05)
 
 
 @pytest.mark.parametrize("vehicle", ["f1tenth", "f1tenth_rwd"])

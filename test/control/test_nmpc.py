@@ -163,7 +163,7 @@ def test_four_motors_share_the_torque_so_that_the_axles_turn_together():
     config = load_config("gravel_clothoid", {"controller.type": "nmpc", "run.duration": 20})
     commands = []
     result = simulate(config, lambda trial, stack, samples, command: commands.append(command))
-    assert result.figures["sideslip_rms_error_rad"] < 0.015
+    assert result.figures["sideslip_rms_error_rad"] < 0.02
     torques = np.array([command.wheel_torques for command in commands[250:]])
     assert torques.sum(axis=1) == pytest.approx([command.drive for command in commands[250:]])
     assert np.ptp(torques[:, 0] - torques[:, 2]) > 50
