@@ -217,6 +217,8 @@ def _given_up(run: _Record) -> Cause | None:
         return None
     late = "late" in str(reason)
     advice = "" if late else "Give the car more road (path.half_width), or enter more slowly."
+    if "lock" in str(reason):
+        advice = "Open the differentials, allow more steering, or use a wider circle."
     return Cause(f"The controller gave up the drift ({reason}).", advice)
 
 

@@ -28,7 +28,7 @@ _FIGURES = (
     ("The nodes' share of one core", "nodes_cpu_share", "{:.0%}", "at most 40% at 100 Hz"),
     ("Their resident memory", "nodes_memory_mb", "{:.0f} MB", "at most 600 MB for five"),
     ("Its growth after the first tenth", "nodes_memory_growth_mb", "{:.2f} MB", "flat over 30 min"),
-    ("Simulated time over wall time", "realtime_factor", "{:.3f}", "1; 3 when slow"),
+    ("Share of the asked pace that the car kept", "realtime_factor", "{:.3f}", "1"),
     ("Processor time withheld by a virtual machine's host", "stolen_share", "{:.1%}", ""),
     ("Mean lateral error", "lateral_mean_m", "{:.3f} m", ""),
     ("Largest lateral error", "lateral_max_m", "{:.3f} m", ""),

@@ -49,7 +49,7 @@ def _candidates(car: Vehicle) -> Iterator[Cure]:
             {"steering.min": min(steering.min, -lock), "steering.max": max(steering.max, lock)},
         )
         for lock in _LOCKS
-        if has + 0.03 < lock <= has + _MOST_GAIN_IN_LOCK
+        if has + 0.03 < lock <= max(has + _MOST_GAIN_IN_LOCK, _LOCKS[0])
     ]
     yield from locks[:1]
     if drive.command == "wheel_speed":

@@ -67,3 +67,13 @@ def test_a_whole_stored_cost_gains_no_term_but_a_single_weight_keeps_the_rest():
     stored = load_config(Path(__file__).parents[1] / "released/1/config.yaml").nmpc
     assert (stored.weights.command_rate, stored.limits.steering_reserve) == (0, 0)
     assert load_config("clothoid", {"nmpc.weights.steering_rate": 5}).nmpc.weights.command_rate > 0
+
+
+@pytest.mark.parametrize("added", [0.0, 0.07])
+def test_a_torque_driven_car_finds_its_dead_time_with_no_steering_sensor(added):
+    changes = {"plant.delay": added, "sensors.steering_rate": 0, "run.duration": 6}
+    result = simulate(load_config("clothoid", changes))
+    assert result.completed
+    assert result.figures["drifting_share"] == 1
+    after_a_second = result.control["delay"][50:]
+    assert after_a_second == pytest.approx(result.config.vehicle.delay + added, abs=0.025)

@@ -1,5 +1,7 @@
 """Giving up the drift before the road."""
 
+import dataclasses
+
 import casadi as ca
 import numpy as np
 import pytest
@@ -9,10 +11,11 @@ from hypothesis import strategies as st
 from drift_app import load_config, simulate
 from drift_app.assembly import build_planner
 from drift_control.nmpc.guard import fade_drift
+from drift_control.nmpc.lock import LockWatch
 from drift_control.nmpc.problem import States
 from drift_control.nmpc.road import Body, find_lane, road_used
-from drift_model.types import Column, Progress
-from drift_model.vehicle import GRAVITY
+from drift_model.types import Column, Progress, State
+from drift_model.vehicle import GRAVITY, load_vehicle
 
 CONFIG = load_config("clothoid")
 BODY = Body.of(CONFIG.vehicle)
@@ -132,3 +135,31 @@ def test_near_an_edge_yawing_less_makes_room(side):
 
     lane = find_lane(straight(4), placed(-2 * side, 0.6 * side), BODY, 0.0)
     assert spare(0.5 * side) == pytest.approx(spare(0.6 * side) + 0.15, abs=0.02)
+
+
+def test_a_car_with_too_little_lock_grips_calmly_instead_of_pumping():
+    changes = {"plant.differential": "limited_slip", "plant.differential_locking": 0.1}
+    changes |= {"run.duration": 16, "run.settling_time": 12}
+    result = simulate(load_config("f1tenth_donut", changes))
+    assert result.completed
+    assert "full lock" in result.status["last_given_up"]
+    assert result.figures["drive_activity"] < 0.5
+
+
+def test_an_overshoot_at_full_countersteer_eases_the_drift_for_a_while():
+    car = load_vehicle("f1tenth_rwd")
+    watch = LockWatch(car)
+    deep = State(t=0.0, vx=2.0, vy=-2.0, steering=-0.1)
+    watch.watch(deep, 1.0, -0.5)
+    assert watch.depth == 1
+    watch.watch(dataclasses.replace(deep, steering=car.steering.min), 1.0, -0.5)
+    assert watch.depth == 0.75
+    watch.watch(deep, 20.0, -0.5)
+    assert watch.depth == 1
+
+
+def test_a_car_left_pointing_off_the_path_drives_back_to_it():
+    changes = {"vehicle": "f1tenth_rwd", "start.y": -0.2, "start.yaw": -0.4, "run.duration": 8}
+    result = simulate(load_config("f1tenth_donut", changes))
+    assert result.completed
+    assert result.figures["final_drifting_share"] == 1

@@ -7,6 +7,10 @@ import pytest
 from click.testing import CliRunner
 
 from drift_app import load_config, simulate
+from drift_app.config import Config
+from drift_app.scene import build_path
+from drift_estimation.identification.belief import Belief
+from drift_estimation.identification.problem import Solution
 from drift_estimation.identification.unknowns import values_of
 from drift_model.files import write_yaml
 from drift_model.path import Path
@@ -15,7 +19,9 @@ from drift_model.vehicle import load_vehicle
 from drift_tools.cli import drift
 from drift_tools.commission import road
 from drift_tools.commission.choice import survey
+from drift_tools.commission.cures import find_cure
 from drift_tools.commission.rehearsal import figures_of
+from drift_tools.common.sweep import Workers
 from drift_tools.identify.rehearsal import record_novice_drive
 
 CAR = updated(
@@ -137,3 +143,17 @@ def test_a_circle_is_placed_only_on_floor_that_was_driven_over():
         offsets = circle.points - 10
         assert max(np.abs(offsets.real).max(), np.abs(offsets.imag).max()) + circle.left[0] < 3.4
     assert not road.fitting_circles([poses_along(np.linspace(0, 20, 500) + 0j)], CAR)
+
+
+def test_a_cure_is_the_first_change_with_which_the_rehearsal_passes(commissioned):
+    folder = commissioned[0]
+    little_lock = {"vehicle.steering.min": -0.05, "vehicle.steering.max": 0.3, "path.laps": 1.5}
+    found = load_config(folder / "out" / "scenario.yaml", little_lock)
+    kept = {key: getattr(found, key) for key in ("vehicle", "path", "plant", "sensors")}
+    base = Config(**kept)
+    belief = Belief(base.vehicle, (), Solution({}, {}))
+    before = survey([base.vehicle], build_path(base), 0.8)
+    assert not before.holdable_share
+    with Workers(count=1) as workers:
+        advice, in_vain = find_cure(base, belief, before, (), (1, 1), workers, lambda _: None)
+    assert (advice, in_vain) == ("allow 0.42 rad of lock", [])
