@@ -2,7 +2,7 @@
 
 import math
 
-_WIDEST_WAIT = 0.35  # Periods either side of the due time. The bridge stands in after 1.5.
+_WIDEST_WAIT = 0.48  # Periods either side of the due time.
 _PULL = 0.2  # Share of a step's lateness by which the later ones move.
 _SMOOTHING = 0.1
 

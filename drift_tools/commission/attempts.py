@@ -26,6 +26,7 @@ from drift_tools.common.sweep import Record, Workers
 Show = Callable[[str], None]
 
 SURVEYED_CARS = 15
+_TRUSTED_TRIES = 2
 _SHORT_LAPS = 1.3
 _LEAST_SHARE = 0.33  # Of the lap to drift,
 _OF_THE_CORNERS = 0.5  # or this share of its corners, on a track with long straights.
@@ -45,6 +46,7 @@ class Attempt(NamedTuple):
     corners: Sequence[Corner] = ()
     runs: Sequence[Record] = ()
     survey: Survey | None = None
+    confirming: bool = False  # It had passed once already.
 
     def typical(self, key: str) -> float:
         return float(np.median([run[key] for run in self.runs]))
@@ -52,7 +54,10 @@ class Attempt(NamedTuple):
 
 def nearest(attempts: Sequence[Attempt]) -> Attempt:
     """The one that passed, or else the one that got the furthest. The first wins a tie."""
-    return max(attempts, key=lambda each: (not each.failure, len(each.runs), bool(each.route)))
+    return max(
+        attempts,
+        key=lambda each: (not each.failure, each.confirming, len(each.runs), bool(each.route)),
+    )
 
 
 def planned_share(route: Reference) -> float:
@@ -61,7 +66,8 @@ def planned_share(route: Reference) -> float:
 
 
 class Rehearser:
-    """`cars` are the fitted one, and then those drawn about it. `count` of them rehearse.
+    """`cars` are the fitted one, and then those drawn about it. `count` of them rehearse,
+    and any more confirm a plan that passed only after several had failed.
 
     No further style is tried after the `deadline`, on `time.monotonic`.
     """
@@ -78,6 +84,7 @@ class Rehearser:
         self._base = base
         self._surveyed = cars[:SURVEYED_CARS]
         self._cars = cars[:count]
+        self._fresh_cars = [cars[0], *cars[count : 2 * count - 1]]
         self._workers = workers
         self._show = show
         self._deadline = deadline
@@ -118,7 +125,7 @@ class Rehearser:
             )
         return ""
 
-    def attempt(self, settings: dict[str, Any], found: Survey) -> Attempt:
+    def attempt(self, settings: dict[str, Any], found: Survey, fresh: bool = False) -> Attempt:
         least_share = min(_LEAST_SHARE, _OF_THE_CORNERS * found.turning_share)
         label = f"up to {settings['reference.sideslip']:.2f} rad"
         config = updated(self._base, settings)
@@ -141,7 +148,10 @@ class Rehearser:
         # The fitted car drives it all. A lap and a bit shows each of the others every corner.
         short = route.at(_SHORT_LAPS * build_path(config).length, Column.TIME)
         cut = {"run.duration": round(short, 1)} if short < route[Column.TIME][-1] else {}
-        jobs = [job_for(config, car, i, cut if i else {}) for i, car in enumerate(self._cars)]
+        cars = self._fresh_cars if fresh else self._cars
+        if fresh:
+            config = updated(config, {"run.seed": (config.run.seed + len(cars)) % 2**32})
+        jobs = [job_for(config, car, i, cut if i else {}) for i, car in enumerate(cars)]
         runs = rehearse(
             jobs,
             self._workers,
@@ -165,4 +175,10 @@ class Rehearser:
                 attempts.append(self.attempt(attempts[-1].settings | QUICK_FEEDBACK, found))
             if not attempts[-1].failure or time.monotonic() > self._deadline:
                 break
+        lucky = sum(bool(each.runs) for each in attempts) > _TRUSTED_TRIES
+        if lucky and not attempts[-1].failure and len(self._fresh_cars) > 1:
+            # Among many tries, a plan that fails on one car in five may pass by chance.
+            again = self.attempt(attempts[-1].settings, found, fresh=True)
+            failure = again.failure and f"one plan passed, but then {again.failure}"
+            attempts[-1] = again._replace(failure=failure, confirming=True)
         return attempts

@@ -176,7 +176,7 @@ def commission(
 
     show(0.4, "choosing the drift")
     count = config.commission.rehearsals
-    cars = [vehicle, *car.belief.draw(max(count, SURVEYED_CARS) - 1, config.run.seed)]
+    cars = [vehicle, *car.belief.draw(max(2 * count, SURVEYED_CARS) - 1, config.run.seed)]
     surveyed = cars[:SURVEYED_CARS]
     settings = _car_settings(config, sensed, vehicle)
     track = Path(config.path.file).name if config.path.file else f"the {config.path.type} given"

@@ -39,7 +39,7 @@ def test_the_control_rate_holds_whatever_the_sensor_does(rate, jitter):
     arrivals += np.random.default_rng(0).uniform(-jitter, jitter, len(arrivals))
     times, ages = steps(np.sort(arrivals))
     assert np.diff(times).mean() == pytest.approx(PERIOD, rel=0.04)
-    assert np.diff(times).max() < 1.75 * PERIOD
+    assert np.diff(times).max() < 2 * PERIOD
     assert rate < 50 or np.median(ages) == 0
 
 
@@ -53,3 +53,10 @@ def test_a_stall_is_not_made_up_in_a_burst():
     cadence.stepped(1.0)
     assert not cadence.arrived(1.001)
     assert 1 + PERIOD <= cadence.deadline < 1 + 1.5 * PERIOD
+
+
+def test_a_sensor_at_the_control_rate_is_waited_for_despite_its_jitter():
+    arrivals = np.arange(0.01, 10, PERIOD)
+    arrivals += np.random.default_rng(0).uniform(-0.3, 0.3, len(arrivals)) * PERIOD
+    _, ages = steps(arrivals)
+    assert np.mean(ages > 0) < 0.005
