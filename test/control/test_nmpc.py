@@ -146,7 +146,8 @@ def test_an_uncertain_learned_residual_tightens_the_road_bounds():
 
 
 def test_the_forecast_is_where_the_car_is_one_dead_time_later():
-    config = load_config("clothoid", {"plant.delay": 0.08, "run.duration": 4, "world": None})
+    known = {"vehicle.delay": 0.1, "estimator.estimate_delay": False}
+    config = load_config("clothoid", {**known, "run.duration": 4, "world": None})
     compensator, forecasts = DelayCompensator(config.vehicle), []
 
     def record(trial, stack, samples, command):
