@@ -5,6 +5,13 @@ from typing import NamedTuple
 
 import casadi as ca
 
+from drift_control.nmpc.envelope import (
+    Envelope,
+    first_drive_bounds,
+    stage_bounds,
+    with_less_grip,
+    with_reserve,
+)
 from drift_control.nmpc.problem import (
     FEATURES,
     STAGES,
@@ -17,13 +24,12 @@ from drift_control.nmpc.problem import (
     commands,
     features,
 )
-from drift_control.nmpc.road import Body, Lane, find_lane, road_used
-from drift_control.nmpc.settings import NmpcSettings
+from drift_control.nmpc.road import Body, find_lane, road_used
 from drift_model.compiled import CompiledFunction, looped, symbols
 from drift_model.dynamics import BLEND_RANGE, Motion, path_rates
 from drift_model.parameters import Parameters, Scalar
 from drift_model.types import Column
-from drift_model.vehicle import GRAVITY, Vehicle
+from drift_model.vehicle import GRAVITY
 
 NODES = STAGES + 1
 _DRIFTING = 0.15  # The sideslip, in rad, around which speed stops being tracked.
@@ -34,12 +40,8 @@ _DRIVE_COMMAND = -3  # Its place among the bounds.
 _OVERSHOOT = 0.3  # rad
 _ASTRAY_HEADING = 0.4  # rad, which counts like a wheelbase of lateral error.
 _PATIENCE, _MOST_PATIENCE = 10.0, 9.0
-_WARY_TIME = 3.0  # Time scales ahead, from which the whole reserve of grip is kept.
-_RATE_RESERVE = 0.25
 _CHECKED = slice(None, None, 2)  # The nodes at which the road is checked; they lie close.
 _SOON = 6  # Of the nodes that are checked: about the first quarter of the horizon's time.
-_FRONT_BRAKING = 0.7  # Share of the front tyres' grip at rest.
-_UNLIMITED = 1e4
 _LEARNED_WIDTHS = 4, 4 * FEATURES, 4
 
 
@@ -48,59 +50,6 @@ class Timing(NamedTuple):
 
     elapsed: Scalar
     step: Scalar  # To the next node; the last repeats the one before.
-
-
-class Envelope(NamedTuple):
-    """The limits in force, with the drive in units of its scale."""
-
-    steering_min: Scalar
-    steering_max: Scalar
-    steering_rate: Scalar
-    drive_min: Scalar
-    drive_max: Scalar
-    drive_rate: Scalar
-    power: Scalar  # Drive times wheel speed.
-    wheel_speed: Scalar
-    front_slip: Scalar  # Per unit friction.
-    braking: Scalar  # Per unit friction: the most that leaves the front wheels steering.
-    road_margin: Scalar
-    steering_reserve: Scalar = 0.0
-    grip_reserve: Scalar = 0.0
-
-    @classmethod
-    def of(cls, vehicle: Vehicle, settings: NmpcSettings) -> "Envelope":
-        limits = settings.limits
-        drive = vehicle.drive
-        scale = vehicle.drive_scale
-        right, left = vehicle.steering.angle_range
-        low, high = drive.planning_range
-        power = _UNLIMITED
-        if drive.max_power and drive.command == "torque":
-            power = drive.max_power * vehicle.wheel_radius / (scale * drive.gain)
-        braking = _UNLIMITED
-        front_rolls = drive.layout == "rear" or drive.front_drive_share is not None
-        if front_rolls and drive.command == "torque" and drive.front_brake_share:
-            load = vehicle.mass * GRAVITY * vehicle.cg_to_rear / vehicle.wheelbase
-            torque = _FRONT_BRAKING * vehicle.tyres.front.grip * load * vehicle.wheel_radius
-            braking = torque / (drive.front_brake_share * drive.gain * scale)
-        return cls(
-            steering_min=limits.steering * right,
-            steering_max=limits.steering * left,
-            steering_rate=limits.steering_rate * vehicle.steering.rate,
-            drive_min=low / scale,
-            drive_max=limits.drive * high / scale,
-            drive_rate=limits.drive_rate * drive.command_rate / scale,
-            power=power,
-            wheel_speed=drive.max_wheel_speed * max(drive.gain, 1.0),
-            front_slip=limits.front_slip / vehicle.tyres.front.stiffness,
-            braking=braking,
-            road_margin=limits.road_margin,
-            steering_reserve=limits.steering_reserve,
-            grip_reserve=limits.grip_reserve,
-        )
-
-    def most_drive(self, wheel_speed: Scalar) -> Scalar:
-        return ca.fmin(self.drive_max, self.power / ca.fmax(wheel_speed, 1e-2))
 
 
 class Estimates(NamedTuple):
@@ -177,22 +126,6 @@ def _target(
     )
 
 
-def _bounds(
-    lane: Lane, x: States, target: Target, limits: Envelope, friction: Scalar
-) -> tuple[Scalar, Scalar]:
-    drive_max = limits.most_drive(x.wheel_speed)
-    # Some drifts exist only with the front past its peak too, so the bound follows the reference.
-    peak = limits.front_slip * friction
-    slip_min = ca.fmin(-peak, target.front_slip - peak / 3)
-    slip_max = ca.fmax(peak, target.front_slip + peak / 3)
-    rates = ca.vertcat(limits.steering_rate, limits.drive_rate)
-    low, high = (limits.steering_min, limits.drive_min), (limits.steering_max, drive_max)
-    return (
-        ca.vertcat(-rates, 0, *low, *low, slip_min, lane.right),
-        ca.vertcat(rates, limits.wheel_speed, *high, *high, slip_max, lane.left),
-    )
-
-
 def _slow(row: Scalar, x: States) -> Scalar:
     """1 at half of the speed asked or less, and 0 near it."""
     pace = ca.sqrt(x.vx**2 + x.vy**2) / ca.fmax(row[Column.SPEED], 1e-2)
@@ -223,32 +156,6 @@ def _lasting(residual: Estimates, elapsed: Scalar, car: Parameters) -> Scalar:
     fade = ca.exp(-elapsed * GRAVITY / (_PASSING_TIME * car.speed_scale))
     wheel = lasting + fade * (residual.wheel_speed - lasting)
     return ca.vertcat(residual.vx, residual.vy, residual.yaw_rate, wheel)
-
-
-def _with_reserve(limits: Envelope, elapsed: Scalar, car: Parameters) -> Envelope:
-    """Later stages leave some steering and its rate unplanned, for feedback when they come."""
-    later = ca.fmin(2 * elapsed * GRAVITY / car.speed_scale, 1)
-    usable = 1 - later * limits.steering_reserve
-    return limits._replace(
-        steering_min=usable * limits.steering_min,
-        steering_max=usable * limits.steering_max,
-        steering_rate=(1 - later * _RATE_RESERVE) * limits.steering_rate,
-    )
-
-
-def _with_less_grip(car: Parameters, limits: Envelope, elapsed: Scalar) -> Parameters:
-    """A drift that is too slow is mended by the throttle at once. One that is too fast is not."""
-    later = ca.fmin(elapsed * GRAVITY / (_WARY_TIME * car.speed_scale), 1)
-    return car._replace(friction=car.friction * (1 - later * limits.grip_reserve))
-
-
-def _first_drive_bounds(
-    bounds: tuple[Scalar, Scalar], drive: Scalar, sent: Scalar, reach: Scalar, most: Scalar
-) -> tuple[Scalar, Scalar]:
-    """A drive may slew its command before it lags, and then cannot be hurried by a jump."""
-    sent = ca.fmin(ca.fmax(sent, drive - most), drive + most)
-    lower = ca.fmin(ca.fmax(bounds[0], sent - reach), drive + most)
-    return lower, ca.fmax(ca.fmin(bounds[1], sent + reach), lower)
 
 
 def _stages(learned: bool) -> ca.Function:
@@ -289,17 +196,17 @@ def _stages(learned: bool) -> ca.Function:
         margin = _CONFIDENCE * ca.sqrt(ca.sum1(variance[:2])) * unchecked**2 / 2
     lane = find_lane(row, x, body, limits.road_margin + margin)
     target = _target(row, after, timing.step, servos, car, lane.swing)
-    wary = _with_less_grip(car, limits, elapsed)
+    wary = with_less_grip(car, limits, elapsed)
     stage = Stage(target, damped, servos, Motion(*ca.vertsplit(residual)), axles, wary, slopes)
 
-    tightened = _with_reserve(limits, elapsed, car)
-    lower, upper = _bounds(lane, x, target, tightened, car.friction)
+    tightened = with_reserve(limits, elapsed, car)
+    lower, upper = stage_bounds(lane, x, target, tightened, car.friction)
     # The model cannot see a front wheel lock. The brake is given time to come off.
     released = last_drive + limits.drive_rate * (elapsed + first_step / 2) / 2
     unlocked = ca.fmin(-limits.braking * car.friction, released)
     later = ca.fmax(lower[_DRIVE_COMMAND], unlocked), upper[_DRIVE_COMMAND]
     reach, most = limits.drive_rate * first_step, limits.drive_rate * servos.drive_lead / 2
-    first = _first_drive_bounds(later, x.drive, last_drive, reach, most)
+    first = first_drive_bounds(later, x.drive, last_drive, reach, most)
     for side, bound in enumerate((lower, upper)):
         bound[_DRIVE_COMMAND] = ca.if_else(elapsed > 0, later[side], first[side])
 

@@ -5,7 +5,7 @@ import math
 import casadi as ca
 
 from drift_control.delay import DelayCompensator, Forecast
-from drift_control.nmpc.horizon import Envelope
+from drift_control.nmpc.envelope import Envelope
 from drift_control.nmpc.problem import States
 from drift_model.compiled import CompiledFunction, symbols
 from drift_model.frenet import Follower, Frenet

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from drift_control.delay import lead_time
-from drift_control.nmpc.horizon import Envelope, Timing
+from drift_control.nmpc.envelope import Envelope
+from drift_control.nmpc.horizon import Timing
 from drift_control.nmpc.problem import STAGES, Gains, Servos
 from drift_control.nmpc.settings import NmpcSettings, Weights
 from drift_model.types import Array
