@@ -19,8 +19,7 @@ from drift_model.vehicle import Vehicle, load_vehicle
 _ISOTROPIC = "magic_formula"
 _WEIGHTED = "weighted_magic_formula"
 _LAYOUTS = (("rear", "locked"), ("four_wheel", "locked"), ("four_wheel", "open"))
-_FIRST_STEPS = 6
-_FURTHER_STEPS = 6
+_STEPS = 6
 _PRICE_OF_WEIGHTING = 1.04  # It has more numbers to fit, so it must predict this much better.
 _STIFFER = 1.7  # A wrong structure is usually fitted with tyres that are too soft.
 _CLOSE = 1.6  # A layout that errs by up to this many times the best's is tried again.
@@ -147,12 +146,10 @@ class _Search:
         problem = FitProblem(
             self._fitted, with_values(prior, settled), fitted_unknowns(prior, self._fitted, settled)
         )
-        rounds, steps = (2, _FIRST_STEPS) if from_afar else (1, _FURTHER_STEPS)
-        solution = problem.solve(guess, rounds, steps)
+        solution = problem.solve(guess, 2 if from_afar else 1, _STEPS)
         solution = solution._replace(values=settled | solution.values)
         error = prediction_error(self._held, with_values(prior, solution.values))
-        if build not in self.tried or error < self.tried[build].error:
-            self.tried[build] = Candidate(build, prior, solution, error)
+        self.tried[build] = Candidate(build, prior, solution, error)
 
 
 def _actuators(candidates: Sequence[Candidate]) -> dict[str, float]:
