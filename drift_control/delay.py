@@ -129,9 +129,9 @@ class DelayCompensator:
         point: Sequence[float] = _POINT(state)
         offset = 0.0
         if self._corrected:
-            x, y, yaw, vx, vy, yaw_rate, *actuators = point
+            x, y, yaw, vx, vy, yaw_rate, wheel_speed, *actuators = point
             motion = map(operator.add, (vx, vy, yaw_rate), state.correction)
-            point = (x, y, yaw, *motion, *actuators)
+            point = (x, y, yaw, *motion, wheel_speed + state.wheel_correction, *actuators)
             offset = state.steering_offset
         delay = state.delay
         learned = (state.friction, state.drive_gain, *state.residual)

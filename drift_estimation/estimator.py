@@ -4,6 +4,8 @@ import collections
 import math
 
 from drift_estimation.actuators import ActuatorObserver
+from drift_estimation.aided_equations import Wheel
+from drift_estimation.aided_filter import AidedFilter
 from drift_estimation.force_filter import ForceFilter
 from drift_estimation.force_state import Imu
 from drift_estimation.health.monitor import SensorHealth
@@ -36,6 +38,7 @@ _JUMP_TIME = 0.5
 _FUTURE = 0.5  # Seconds. A stamp further ahead of the clock is wrong, not early.
 _RESTART = 0.5  # Seconds that the clock must go back for a fresh start.
 _WHEEL_DRIFT = 5.0  # m/s/√s
+_USED_BEFORE = 1e8  # The variance of a sample that has nothing more to tell.
 _KEPT_COVARIANCES = 256
 _NOT_FATAL = Fault.OUTLIER
 _SPOILS_MOTION = Fault.IMU_FROZEN | Fault.IMU_WRONG | Fault.VELOCITY_WRONG
@@ -49,6 +52,7 @@ class StateEstimator:
     ) -> None:
         self._motion = motion or MotionFilter(settings, vehicle.wheelbase)
         self._forces = ForceFilter(vehicle, settings)
+        self._aided = AidedFilter(vehicle)
         self._health = SensorHealth(vehicle, settings)
         self._settings = settings
         self.configure(vehicle, settings)
@@ -64,6 +68,7 @@ class StateEstimator:
         self._health.settings = settings
         self._motion.configure(settings)
         self._forces.configure(vehicle, settings)
+        self._aided.configure(vehicle)
 
     def reset(self) -> None:
         self._motion.reset()
@@ -75,6 +80,7 @@ class StateEstimator:
 
     def _forget_run(self) -> None:
         self._forces.reset()
+        self._aided.pause()
         self._actuators = ActuatorObserver(self._vehicle)
         self._health = SensorHealth(self._vehicle, self._settings)
         self._left_out = Fault.NONE  # The faults for which the motion filter has started again.
@@ -88,6 +94,7 @@ class StateEstimator:
         self._moved_at = -math.inf
         self._speed = self._wheel_speed = 0.0
         self._wheel_variance = 1e4
+        self._wheel_used_at = -math.inf
         self._stated: dict[float, Array] = {}  # The covariances of recent fixes, by stamp.
         self._started_blind_at = -math.inf
         self._forget_noise()
@@ -315,6 +322,31 @@ class StateEstimator:
             noise = math.sqrt(imu.acceleration_variance)
             self._actuators.learn_delay_from_push(t, motion.ax, motion.ay, self._wheel_speed, noise)
 
+    def _take_wheel(self, t: float) -> Wheel:
+        stamp = self._newest[WheelSample].t
+        variance = self._wheel_variance if stamp > self._wheel_used_at else _USED_BEFORE
+        self._wheel_used_at = stamp
+        return Wheel(self._wheel_speed, t - stamp, variance)
+
+    def _use_model(self, t: float, motion: MotionEstimate, variances: list[float]) -> None:
+        """Each of the two filters takes what the other has last found."""
+        actuators = self._actuators
+        imu = self._motion.imu(t)
+        self._feel_torque(t, motion, imu)
+        sensed = imu, self._motion.take_imu_mean(t)
+        acting = actuators.steering, actuators.mean_drive, actuators.handbrake
+        wheel = self._take_wheel(t)
+        self._aided.update(t, motion[:6], variances, sensed, wheel, acting, self._forces.forces)
+        along, across, _, spin = self._aided.correction
+        aided = motion.vx + along, motion.vy + across, motion.yaw_rate, wheel.speed + spin
+        self._forces.update(
+            t,
+            (*aided, actuators.steering, actuators.drive),
+            (motion.ax, motion.ay, actuators.mean_drive, actuators.handbrake),
+            (*variances[3:], self._wheel_variance),
+            imu,
+        )
+
     def _faults(self, t: float) -> Fault:
         settings = self._settings
         faults = self._health.faults.value
@@ -350,8 +382,8 @@ class StateEstimator:
             return State(t=t, friction=forces.friction, valid=False, faults=faults)
         motion = self._motion.estimate(t)
         self._speed = math.hypot(motion.vx, motion.vy)
-        variances = motion.covariance.diagonal()[3:].tolist()
-        if max(variances[:2]) > (0.3 + 0.05 * self._speed) ** 2 and not faults:
+        variances = motion.covariance.diagonal().tolist()
+        if max(variances[3:5]) > (0.3 + 0.05 * self._speed) ** 2 and not faults:
             faults |= Fault.STARTING
         if faults & NO_WHEEL_SPEED:
             drive = self._vehicle.drive
@@ -359,17 +391,11 @@ class StateEstimator:
             self._wheel_speed = drive.gain * actuators.drive if commanded else motion.vx
         valid = faults in (Fault.NONE, _NOT_FATAL)
         if valid:
-            imu = self._motion.imu(t)
-            self._feel_torque(t, motion, imu)
-            self._forces.update(
-                t,
-                (*motion[3:6], self._wheel_speed, actuators.steering, actuators.drive),
-                (motion.ax, motion.ay, actuators.mean_drive, actuators.handbrake),
-                (*variances, self._wheel_variance),
-                imu,
-            )
+            self._use_model(t, motion, variances)
         else:
             self._forces.pause()
+            self._aided.pause()
+        correction = self._aided.correction
         return State(
             t=t,
             **motion._asdict(),
@@ -378,6 +404,8 @@ class StateEstimator:
             steering_offset=actuators.steering_offset,
             drive=actuators.drive,
             **self._forces.forces._asdict(),
+            correction=correction[:3],
+            wheel_correction=correction[3],
             delay=actuators.delay,
             valid=valid,
             faults=faults,

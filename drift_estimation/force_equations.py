@@ -50,8 +50,6 @@ _MISS_REPEATS = 3.0  # Samples for which an error of the model lasts,
 _CALIBRATION_REPEATS = 12.0  # and one of the accelerometer's calibration.
 _LEAST_SURPRISE = 0.06  # Share of the friction.
 _FINE_GYRO = 0.003  # rad/s
-_QUIET_GYRO = 0.05  # rad/s
-_VELOCITY_PULL = 0.6  # m/s². Over the velocity's deviation, the rate at which a correction fades.
 _HUBER = 4.0  # Beyond this many deviations a sample pulls no harder.
 _BY_CHANCE = 3.0  # Deviations.
 _SURPRISE_TIME = 0.06  # Seconds for which a change of the road must show.
@@ -118,12 +116,10 @@ class _Step:
         # Slopes are taken at an earlier point. Sharing noise with the innovation would bias them.
         self._slopes = ca.jacobian(sensed, self._vector)
         self._point_slopes = ca.jacobian(sensed, ca.vertcat(*point))
-        self._damping = ca.fmax(-ca.diag(ca.jacobian(total[:3], ca.vertcat(*motion[:3]))), 0)
+        self._damping = ca.fmax(-ca.jacobian(rates.yaw_rate, mean.yaw_rate), 0)
 
         def at(other: Point) -> _Rates:
-            vx = other.vx + self._memory.vx_correction
-            vy = other.vy + self._memory.vy_correction
-            driven = ca.vertcat(*other._replace(vx=vx, vy=vy, drive=self._measured.mean_drive))
+            driven = ca.vertcat(*other._replace(drive=self._measured.mean_drive))
             values = [total, sensed, residual, locked]
             return _Rates(*ca.substitute(values, [ca.vertcat(*point)], [driven]))
 
@@ -147,7 +143,7 @@ class _Step:
 
     def _turn(self, variance: Scalar) -> tuple[Scalar, Scalar]:
         """Step the yaw rate, whose own damping is stiff at low speed. Returns change and spread."""
-        step = self._dt / (1 + self._damping[2] * self._dt / 1.5)
+        step = self._dt / (1 + self._damping * self._dt / 1.5)
         transition = ca.SX.eye(SIZE)
         transition[PLACE.yaw_rate, :] += step * self._slopes[2, :]
         covariance = transition @ self._covariance @ transition.T
@@ -287,19 +283,6 @@ class _Step:
         spread = ca.diag(fade) @ covariance @ ca.diag(fade) + ca.diag(growth)
         return kalman.pack(fade * ca.vertcat(*mean), spread)
 
-    def _smooth_velocity(self) -> Scalar:
-        """What to add to vx and vy so that their quick changes are the model's, not the noise's.
-
-        It fades the sooner the better the velocity is known, and stays within two deviations.
-        """
-        deviations = ca.sqrt(ca.vertcat(self._variances.vx, self._variances.vy))
-        seen = ca.vertcat(self._now.vx - self._before.vx, self._now.vy - self._before.vy)
-        correction = ca.vertcat(self._memory.vx_correction, self._memory.vy_correction)
-        modelled = self._dt * ca.vertcat(self._stepped.vx, self._stepped.vy)
-        correction += (modelled - seen) / (1 + self._dt * self._damping[:2])
-        correction /= 1 + self._dt * _VELOCITY_PULL / deviations
-        return _clip(correction, -2 * deviations, 2 * deviations)
-
     def compiled(self) -> CompiledFunction:
         now = self._now
         imu = self._imu
@@ -328,20 +311,12 @@ class _Step:
         variances[:2] += _CALIBRATION_REPEATS * imu.calibration_variance
         after, covariance = self._correct(ca.vertcat(*predicted), covariance, innovation, variances)
 
-        # A quiet gyro needs no help from the model, whose errors would only cost margin.
-        smoothing = self._noisier_than(_QUIET_GYRO) * (after.yaw_rate - present_yaw_rate)
-        yaw_correction = late * turned + smoothing
-        velocity_correction = self._smooth_velocity()
-        memory = memory._replace(
-            vx_correction=velocity_correction[0], vy_correction=velocity_correction[1]
-        )
         residual, locking = ca.substitute(
             [self._end.residual, self._end.locking], [self._vector], [ca.vertcat(*after)]
         )
         findings = self._car.friction * after.friction, after.drive_gain, after.locking, locking
         outputs = [self._aged(after, covariance), ca.vertcat(*memory), ca.vertcat(*findings)]
-        outputs += [residual, ca.vertcat(velocity_correction, yaw_correction)]
-        return CompiledFunction("force_step", list(self._inputs()), outputs)
+        return CompiledFunction("force_step", list(self._inputs()), [*outputs, residual])
 
     def _inputs(self) -> Inputs:
         return Inputs(
@@ -360,7 +335,7 @@ class _Step:
 
 
 def compile_step(structure: Structure) -> CompiledFunction:
-    """`Inputs` -> belief, memory, findings, residual rates, and corrections to the motion.
+    """`Inputs` -> belief, memory, findings and residual rates.
 
     The findings are friction, drive gain, locking, and the yaw acceleration that locking explains.
     """

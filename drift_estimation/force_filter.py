@@ -29,7 +29,6 @@ from drift_model.types import Array
 from drift_model.vehicle import Vehicle
 
 _LONGEST_STEP = 0.2  # Seconds.
-_NO_CORRECTION = (0.0, 0.0, 0.0)
 _IDEAL_IMU = Imu()
 
 
@@ -41,7 +40,6 @@ class Forces(NamedTuple):
     residual: tuple[float, ...]
     locking: float = 0.0
     locking_residual: float = 0.0
-    correction: tuple[float, ...] = _NO_CORRECTION
 
 
 class ForceFilter:
@@ -80,7 +78,6 @@ class ForceFilter:
     def pause(self) -> None:
         """Hold the estimate while the inputs cannot be trusted."""
         self._points = []
-        self.forces = self.forces._replace(correction=_NO_CORRECTION)
 
     def update(
         self,
@@ -100,21 +97,15 @@ class ForceFilter:
         self._variances = motion_variances
         slowest = BLEND_RANGE[1] * self._vehicle.speed_scale
         if len(self._points) == 3 and point.vx**2 + point.vy**2 >= slowest**2:
-            belief, memory, findings, residual, correction = self._step(
+            belief, memory, findings, residual = self._step(
                 self._belief, self._memory, dt, *self._points, measured, worse, imu
             )
             if np.isfinite(belief.sum() + memory.sum()):
                 self._belief[:] = belief
                 self._memory[:] = memory
                 friction, drive_gain, locking, locking_residual = findings.tolist()
-                self.forces = Forces(
-                    friction,
-                    drive_gain,
-                    tuple(residual.tolist()),
-                    locking,
-                    locking_residual,
-                    tuple(correction.tolist()),
-                )
+                rates = tuple(residual.tolist())
+                self.forces = Forces(friction, drive_gain, rates, locking, locking_residual)
                 return
         self._fade_residuals(dt)
         self._follow_gyro(point.yaw_rate, imu.yaw_rate_variance)
@@ -129,11 +120,9 @@ class ForceFilter:
         )
 
     def _follow_gyro(self, yaw_rate: float, variance: float) -> None:
-        """While the model is not running, there is nothing to smooth the motion with."""
+        """While the model is not running, the gyro alone gives the yaw rate."""
         place = PLACE.yaw_rate
         self._belief[place] = yaw_rate
         covariance = self._belief[SIZE:].reshape(SIZE, SIZE)
         covariance[place, :] = covariance[:, place] = 0.0
         covariance[place, place] = variance
-        self._memory[:] = Memory(*self._memory)._replace(vx_correction=0.0, vy_correction=0.0)
-        self.forces = self.forces._replace(correction=_NO_CORRECTION)

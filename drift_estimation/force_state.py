@@ -30,8 +30,6 @@ class Memory(NamedTuple):
     lacking_variance: Scalar = 0.03**2
     miss_variance: Scalar = 0.1  # Of the accelerations.
     usual_friction: Scalar = 1.0
-    vx_correction: Scalar = 0.0
-    vy_correction: Scalar = 0.0
 
 
 class Point(NamedTuple):
@@ -61,6 +59,18 @@ class Imu(NamedTuple):
     yaw_rate_variance: Scalar = 2.5e-5
     ahead: Scalar = 0.0  # m from the centre of gravity.
     left: Scalar = 0.0
+
+
+class ImuMean(NamedTuple):
+    """Of one step's samples, without their lasting errors. By default there were none."""
+
+    age: Scalar = 0.0
+    ax: Scalar = 0.0
+    ay: Scalar = 0.0
+    yaw_rate: Scalar = 0.0
+    ax_variance: Scalar = 1e8
+    ay_variance: Scalar = 1e8
+    yaw_rate_variance: Scalar = 1e8
 
 
 class Tuning(NamedTuple):

@@ -6,13 +6,14 @@ and missed like any others.
 """
 
 import bisect
+import collections
 import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from drift_estimation import motion_model
-from drift_estimation.force_state import Imu
+from drift_estimation.force_state import Imu, ImuMean
 from drift_estimation.motion_model import PLACE, SIZE, Mean, MotionSample, rotate
 from drift_estimation.running_noise import NoiseRange, RunningNoise
 from drift_estimation.settings import EstimatorSettings
@@ -134,6 +135,7 @@ class MotionFilter:
         self._entries: list[Entry] = []
         self._imu_stamp = -math.inf
         self._imu_variances = [1e4, 1e4, 1e4]
+        self._calibrated: collections.deque[tuple[float, ...]] = collections.deque(maxlen=256)
         ranges = _noise_ranges(self._settings)
         self._noise = {kind: RunningNoise(*channels) for kind, channels in ranges.items()}
         self._inflation = dict.fromkeys(ranges, 1.0)
@@ -240,7 +242,8 @@ class MotionFilter:
             return False
         if kind is ImuSample and sample.t >= self._imu_stamp:
             self._imu_stamp = sample.t
-            self._imu_variances = of_noise.tolist()
+            *self._imu_variances, ax, ay, yaw_rate = of_noise.tolist()
+            self._calibrated.append((sample.t, ax, ay, yaw_rate))
         self._insert(index, Entry(sample, noise, belief.copy()))
         return True
 
@@ -278,6 +281,17 @@ class MotionFilter:
         acceleration, calibration, yaw_rate = self._imu_variances
         ahead = learned(PLACE.ahead)
         return Imu(age, acceleration, calibration, yaw_rate, ahead, learned(PLACE.left))
+
+    def take_imu_mean(self, t: float) -> ImuMean:
+        """Of the samples since the last call. Unlike the filter's own values, it has no lag."""
+        samples = self._calibrated
+        if not (count := len(samples)):
+            return ImuMean()
+        stamp, *means = (sum(column) / count for column in zip(*samples, strict=True))
+        samples.clear()
+        age = t - stamp + max(self._entries[-1].belief.item(PLACE.latency), 0.0)
+        along, across, gyro = self._noise[ImuSample].deviations
+        return ImuMean(age, *means, along**2 / count, across**2 / count, gyro**2 / count)
 
     def estimate(self, t: float) -> MotionEstimate:
         values, covariance = self._read(self._prior(len(self._times), t))

@@ -126,7 +126,8 @@ def correction(kind: type[MotionSample]) -> CompiledFunction:
     """(belief, sample, its covariance) -> belief, squared distance in deviations, innovation.
 
     A last output tells of noise. For the IMU it holds the variances of the acceleration, of its
-    calibration and of the yaw rate. For the others it is the sensor's own share of the innovation.
+    calibration and of the yaw rate, and then the sample without its lasting errors. For the others
+    it is the sensor's own share of the innovation.
     """
     belief, mean, covariance = kalman.symbolic_belief(SIZE)
     now = Mean(*ca.vertsplit(mean))
@@ -143,7 +144,8 @@ def correction(kind: type[MotionSample]) -> CompiledFunction:
         calibration = ca.trace(slopes @ covariance @ slopes.T) / 2
         variances = Mean(*ca.vertsplit(ca.diag(spread)))
         acceleration = (variances.ax + variances.ay) / 2
-        outputs.append(ca.vertcat(acceleration, calibration, variances.yaw_rate))
+        calibrated = innovation + ca.vertcat(now.ax, now.ay, now.yaw_rate)
+        outputs.append(ca.vertcat(acceleration, calibration, variances.yaw_rate, calibrated))
     else:
         slopes = ca.jacobian(innovation, mean)
         predicted = ca.diag(slopes @ covariance @ slopes.T)

@@ -195,6 +195,7 @@ class State:
     locking_residual: float = 0.0  # The part of the yaw rate's residual that comes from `locking`.
     # Added to vx, vy and yaw rate, this removes noise and lag with the vehicle model's help.
     correction: tuple[float, ...] = (0.0, 0.0, 0.0)
+    wheel_correction: float = 0.0  # The same for the wheel speed.
     delay: float = 0.0
     # Of x, y, yaw, vx, vy and yaw rate.
     covariance: Array = field(default_factory=lambda: np.zeros((6, 6)))
