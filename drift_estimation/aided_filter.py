@@ -19,7 +19,7 @@ from drift_model.parameters import Parameters, Structure
 from drift_model.vehicle import Vehicle
 
 _LONGEST_STEP = 0.1  # s
-_FINE_COURSE = 0.003  # rad
+_FINE_COURSE = 0.005  # rad
 _FIRST_ERRORS = Mean(wheel_speed=0.1, front=0.1, rear=0.1, along=0.1, steering=0.004, wheel=0.3)
 _NO_CORRECTION = (0.0, 0.0, 0.0, 0.0)
 

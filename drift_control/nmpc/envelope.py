@@ -8,12 +8,20 @@ from drift_control.nmpc.problem import States, Target
 from drift_control.nmpc.road import Lane
 from drift_control.nmpc.settings import NmpcSettings
 from drift_model.parameters import Parameters, Scalar
+from drift_model.types import Column
 from drift_model.vehicle import GRAVITY, Vehicle
 
 _WARY_TIME = 3.0  # Time scales ahead, from which the whole reserve of grip is kept.
 _RATE_RESERVE = 0.25
 _FRONT_BRAKING = 0.7  # Share of the front tyres' grip at rest.
 _UNLIMITED = 1e4
+_OVERSHOOT = (
+    0.02,
+    0.3,
+)  # rad past the sideslip asked, with no countersteer to spare and with much.
+_SPARE_USED = 0.35
+_LITTLE_SPARE = (0.15, 0.25)  # rad of countersteer
+_WIDE = 0.15  # Wheelbases.
 
 
 class Envelope(NamedTuple):
@@ -94,6 +102,28 @@ def with_reserve(limits: Envelope, elapsed: Scalar, car: Parameters) -> Envelope
         steering_max=usable * limits.steering_max,
         steering_rate=(1 - later * _RATE_RESERVE) * limits.steering_rate,
     )
+
+
+def _spare_countersteer(row: Scalar, limits: Envelope) -> Scalar:
+    steering = row[Column.STEERING]
+    right, left = steering - limits.steering_min, limits.steering_max - steering
+    return ca.fmax(ca.if_else(row[Column.SIDESLIP] < 0, right, left), 0)
+
+
+def widest_sideslip(row: Scalar, limits: Envelope) -> Scalar:
+    """More sideslip takes as much more countersteer, so a car near its lock may add little."""
+    least, most = _OVERSHOOT
+    size = ca.fabs(row[Column.SIDESLIP])
+    caught = ca.fmax(size, 0.3) + least + _SPARE_USED * _spare_countersteer(row, limits)
+    return ca.fmin(caught, ca.fmax(size, 0.5) + most)
+
+
+def forbearance(row: Scalar, x: States, limits: Envelope, car: Parameters) -> Scalar:
+    """Scales the error of a car that runs wide near its lock. Hurrying back could spin it."""
+    low, high = _LITTLE_SPARE
+    at_risk = ca.fmin(ca.fmax((high - _spare_countersteer(row, limits)) / (high - low), 0), 1)
+    outside = ca.fmax(x.lateral * ca.tanh(row[Column.SIDESLIP] / 0.15), 0)
+    return 1 / ca.sqrt(1 + at_risk * (outside / (_WIDE * car.wheelbase)) ** 2)
 
 
 def with_less_grip(car: Parameters, limits: Envelope, elapsed: Scalar) -> Parameters:

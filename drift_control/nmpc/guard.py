@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drift_control.nmpc.lock import LockWatch
+from drift_control.nmpc.lock import SLIDING, LockWatch
 from drift_control.nmpc.settings import GuardSettings
 from drift_model import grip
 from drift_model.grip import fade_drift
 from drift_model.types import Array, Column, Reference, State
 from drift_model.vehicle import Vehicle
 
-_SLIDING = 0.2  # rad of sideslip from which a drift is under way.
 _SLIP_ALLOWANCE = 1.25  # Times the slip that gripping would take on a linear tyre.
 # Shares of the spare road that a plan may use. A sliding car slows best by sliding on, so a drift
 # that is under way may use all of it.
@@ -50,6 +49,7 @@ class DriftGuard:
     def __init__(self, vehicle: Vehicle, settings: GuardSettings) -> None:
         self._given_up = 0
         self._reason = ""
+        self._lock = LockWatch(vehicle)
         self.configure(vehicle, settings)
         self.reset()
 
@@ -59,6 +59,8 @@ class DriftGuard:
         self._time_scale = vehicle.time_scale
         self._crawl = vehicle.speed_scale / 3
         self._longest_delay = vehicle.delay + settings.extra_delay
+        self._tipping_friction = vehicle.track_width / max(2 * vehicle.cg_height, 1e-6)
+        self._lock.configure(vehicle)
 
     def reset(self) -> None:
         self._gripping = False
@@ -75,14 +77,18 @@ class DriftGuard:
         status: dict[str, float | str] = {"drifts_given_up": self._given_up}
         if self._given_up:
             status["last_given_up"] = self._reason
-        if self._gripping:
+        if self._recent_friction > self._tipping_friction:
+            # Leaving the drift would not help: the tyres' force peaks on the way out.
+            status["warning"] = "the road may have grip enough to roll the car over"
+        elif self._gripping:
             status["warning"] = "gripping instead of drifting"
-        elif self._lock.depth < _MUCH_EASED:
+        elif self._lock.has_overshot and self._lock.depth < _MUCH_EASED:
             status["warning"] = "less sideslip than asked, for want of countersteer"
         return status
 
     def allowed(self, reference: Reference, state: State) -> Reference:
         """The reference to follow in place of the planner's."""
+        self._lock.foresee(reference, state)
         ramp = self._ramp
         depth = self._lock.depth if self._enabled else 1.0
         if ramp is None and depth == 1:
@@ -116,8 +122,8 @@ class DriftGuard:
             self._slid_at = state.t
         elapsed = max(state.t - self._watched_at, 0.0)
         self._watched_at = state.t
-        drifting = abs(asked) > _SLIDING and not self._ramp
-        self._lock.watch(state, elapsed, asked / self._lock.depth if drifting else 0.0)
+        drifting = abs(asked) > SLIDING * self._lock.depth and not self._ramp
+        self._lock.watch(state, elapsed, asked if drifting else 0.0)
         late = state.delay > self._longest_delay
         sliding = state.t - self._slid_at < _TRANSITION_TIME * self._time_scale
         slippery = self._has_lost_grip(state, elapsed)
@@ -129,7 +135,7 @@ class DriftGuard:
                 self._begin(s, state, _ENTRY_TIME, 0.0, 1.0)
         elif self._enabled and (late or no_room or self._lock.pushes_wide):
             deepest = float(np.abs(planned[Column.SIDESLIP]).max())
-            if self._lasts(deepest > _SLIDING, state.t, _WARNING_TIME):
+            if self._lasts(deepest > SLIDING, state.t, _WARNING_TIME):
                 self._give_up(state, s, deepest, late)
                 return not sliding
         else:
@@ -145,9 +151,9 @@ class DriftGuard:
     def _sliding_slip(self, state: State) -> float:
         """On a loose surface even gripping takes much slip, and the car would never settle."""
         if not self._gripping:
-            return _SLIDING
+            return SLIDING
         needed = grip.CORNERING * state.friction / self._vehicle.tyres.rear.stiffness
-        return max(_SLIDING, _SLIP_ALLOWANCE * needed)
+        return max(SLIDING, _SLIP_ALLOWANCE * needed)
 
     def _give_up(self, state: State, s: float, deepest: float, late: bool) -> None:
         cause = f"the car answers {state.delay:.2f} s late" if late else "too little road was left"

@@ -8,7 +8,9 @@ import casadi as ca
 from drift_control.nmpc.envelope import (
     Envelope,
     first_drive_bounds,
+    forbearance,
     stage_bounds,
+    widest_sideslip,
     with_less_grip,
     with_reserve,
 )
@@ -37,7 +39,6 @@ _DRIFTING = 0.15  # The sideslip, in rad, around which speed stops being tracked
 _CONFIDENCE = 1.96
 _LASTING_FORCE, _PASSING_TIME = 0.1, 1.5  # In weights and time scales.
 _DRIVE_COMMAND = -3  # Its place among the bounds.
-_OVERSHOOT = 0.3  # rad
 _ASTRAY_HEADING = 0.4  # rad, which counts like a wheelbase of lateral error.
 _PATIENCE, _MOST_PATIENCE = 10.0, 9.0
 _CHECKED = slice(None, None, 2)  # The nodes at which the road is checked; they lie close.
@@ -104,7 +105,13 @@ class PlanOutputs(NamedTuple):
 
 
 def _target(
-    row: Scalar, after: Scalar, step: Scalar, servos: Servos, car: Parameters, swing: Scalar
+    row: Scalar,
+    after: Scalar,
+    step: Scalar,
+    servos: Servos,
+    car: Parameters,
+    limits: Envelope,
+    swing: Scalar,
 ) -> Target:
     speed = ca.fmax(row[Column.SPEED], 1e-2)
     sideslip = row[Column.SIDESLIP]
@@ -113,7 +120,7 @@ def _target(
         curvature=(row[Column.CURVATURE] + after[Column.CURVATURE]) / 2,
         speed=row[Column.SPEED],
         sideslip=sideslip,
-        widest=ca.fmax(ca.fabs(sideslip), 0.5) + _OVERSHOOT,
+        widest=widest_sideslip(row, limits),
         steering=row[Column.STEERING],
         front_slip=ca.atan2(front_sideways, ca.cos(sideslip)) - row[Column.STEERING],
         turning=row[Column.YAW_RATE] / speed,
@@ -179,7 +186,7 @@ def _stages(learned: bool) -> ca.Function:
     elapsed = timing.elapsed
     patience = _patience(row, x, car)
     damped = gains._replace(
-        lateral=gains.lateral * patience,
+        lateral=gains.lateral * patience * forbearance(row, x, limits, car),
         sideslip=gains.sideslip * patience,
         speed=drift_speed + _gripping(row, x) * (gains.speed - drift_speed),
         front_caution=gains.front_caution * ca.sqrt(damping),
@@ -195,7 +202,7 @@ def _stages(learned: bool) -> ca.Function:
         unchecked = ca.fmin(elapsed, car.speed_scale / GRAVITY)
         margin = _CONFIDENCE * ca.sqrt(ca.sum1(variance[:2])) * unchecked**2 / 2
     lane = find_lane(row, x, body, limits.road_margin + margin)
-    target = _target(row, after, timing.step, servos, car, lane.swing)
+    target = _target(row, after, timing.step, servos, car, limits, lane.swing)
     wary = with_less_grip(car, limits, elapsed)
     stage = Stage(target, damped, servos, Motion(*ca.vertsplit(residual)), axles, wary, slopes)
 
