@@ -31,6 +31,7 @@ _SHORT_LAPS = 1.3
 _LEAST_SHARE = 0.33  # Of the lap to drift,
 _OF_THE_CORNERS = 0.5  # or this share of its corners, on a track with long straights.
 # Times the limits on the errors of a good drift.
+_AT_EASE = 0.5  # Calm feedback that does this well is not compared with the quick.
 _TYPICAL = 0.95
 _POOR = 2.0
 _POOR_SHARE = 1 / 6  # Of the drawn cars, that may be so far out or give up, if they still finish.
@@ -97,6 +98,21 @@ class Rehearser:
         far = any(run[key] > _POOR * limit for key, limit in self._limits.items())
         return far or bool(run["drifts_given_up"])
 
+    def _strain(self, run: Record) -> float:
+        """The largest share that a run takes of any limit."""
+        if not run["completed"] or run["drifts_given_up"]:
+            return math.inf
+        buzzing = run["steering_activity"] / (_BUZZING * self._base.vehicle.steering.rate)
+        return float(max(buzzing, *(run[key] / limit for key, limit in self._limits.items())))
+
+    def _tuned(self, config: Config, tunings: Sequence[Record]) -> tuple[Record, Record]:
+        """The feedback with which the fitted car does best, and that run."""
+        jobs = [job_for(config, self._cars[0], 0, tuning) for tuning in tunings]
+        runs = rehearse(
+            jobs, self._workers, lambda runs: self._strain(runs[-1]) <= _AT_EASE, lambda _: None
+        )
+        return min(zip(tunings, runs, strict=False), key=lambda pair: self._strain(pair[1]))
+
     def _failure(self, runs: Sequence[Record], least_share: float) -> str:
         """Why these runs, which may be only the first, rule out a go."""
         last = runs[-1]
@@ -125,7 +141,13 @@ class Rehearser:
             )
         return ""
 
-    def attempt(self, settings: dict[str, Any], found: Survey, fresh: bool = False) -> Attempt:
+    def attempt(
+        self,
+        settings: dict[str, Any],
+        found: Survey,
+        fresh: bool = False,
+        tunings: Sequence[Record] = ({},),
+    ) -> Attempt:
         least_share = min(_LEAST_SHARE, _OF_THE_CORNERS * found.turning_share)
         label = f"up to {settings['reference.sideslip']:.2f} rad"
         config = updated(self._base, settings)
@@ -151,12 +173,15 @@ class Rehearser:
         cars = self._fresh_cars if fresh else self._cars
         if fresh:
             config = updated(config, {"run.seed": (config.run.seed + len(cars)) % 2**32})
-        jobs = [job_for(config, car, i, cut if i else {}) for i, car in enumerate(cars)]
+        self._show(f"rehearsing {label}, car 1 of {len(cars)}")
+        tuning, first = self._tuned(config, tunings)
+        settings = settings | tuning
         runs = rehearse(
-            jobs,
+            [job_for(config, car, i, tuning | cut) for i, car in enumerate(cars)],
             self._workers,
             lambda runs: bool(self._failure(runs, least_share)),
             lambda text: self._show(f"rehearsing {label}, {text}"),
+            done=[first],
         )
         failure = self._failure(runs, least_share)
         return Attempt(settings, failure, route, planner.corners, runs, found)
@@ -170,15 +195,14 @@ class Rehearser:
             if settings in tried or not found.holdable_share:
                 continue
             tried.append(settings)
-            attempts.append(self.attempt(settings, found))
-            if attempts[-1].failure and attempts[-1].runs:
-                attempts.append(self.attempt(attempts[-1].settings | QUICK_FEEDBACK, found))
-            if not attempts[-1].failure or time.monotonic() > self._deadline:
-                break
-        lucky = sum(bool(each.runs) for each in attempts) > _TRUSTED_TRIES
-        if lucky and not attempts[-1].failure and len(self._fresh_cars) > 1:
+            attempt = self.attempt(settings, found, tunings=({}, QUICK_FEEDBACK))
             # Among many tries, a plan that fails on one car in five may pass by chance.
-            again = self.attempt(attempts[-1].settings, found, fresh=True)
-            failure = again.failure and f"one plan passed, but then {again.failure}"
-            attempts[-1] = again._replace(failure=failure, confirming=True)
+            lucky = sum(len(each.runs) > 1 for each in attempts) >= _TRUSTED_TRIES
+            if lucky and not attempt.failure and len(self._fresh_cars) > 1:
+                again = self.attempt(attempt.settings, found, fresh=True)
+                failure = again.failure and f"one plan passed, but then {again.failure}"
+                attempt = again._replace(failure=failure, confirming=True)
+            attempts.append(attempt)
+            if not attempt.failure or time.monotonic() > self._deadline:
+                break
         return attempts

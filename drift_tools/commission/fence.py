@@ -16,7 +16,7 @@ from drift_model.types import Column, Reference
 _PLACES = 200
 _FASTER = 1.1  # Times the planned speed.
 _SLIPPERIER = 0.9  # Times the fitted friction.
-_SPARE = 2.0  # Wheelbases.
+_SPARE = 3.0  # Wheelbases.
 _SIDES = 24
 
 

@@ -72,15 +72,21 @@ def job_for(config: Config, car: Vehicle, number: int, changes: Mapping[str, Any
 def rehearse(
     jobs: Sequence[Record],
     workers: Workers,
-    hopeless: Callable[[list[Record]], bool],
+    decided: Callable[[list[Record]], bool],
     show: Callable[[str], None],
+    done: Sequence[Record] = (),
 ) -> list[Record]:
-    """The runs of the jobs in order, until those so far are `hopeless`."""
-    runs: list[Record] = []
-    for first in range(0, len(jobs), workers.count):
+    """The runs of the jobs in order, until those so far have `decided` the matter.
+
+    The first jobs may be `done` already.
+    """
+    runs = list(done)
+    if runs and decided(runs):
+        return runs
+    for first in range(len(runs), len(jobs), workers.count):
         show(f"car {first + 1} of {len(jobs)}")
         for run in workers.map(drive_once, jobs[first : first + workers.count]):
             runs.append(run)
-            if hopeless(runs):
+            if decided(runs):
                 return runs
     return runs

@@ -20,7 +20,7 @@ _LARGEST_MODEL_CAR = 1.0  # m of wheelbase
 _RANGES = {entry.key: (entry.low, entry.high) for entry in describe(SensorSettings)}
 # The fit has already taken up the mean effect of these, so the rehearsal adds only a part again.
 _PARTLY_FITTED = ("plant.steering_play", "plant.relaxation_length")
-_PART = 0.6
+_PART = 0.35
 
 
 class Sensed(NamedTuple):

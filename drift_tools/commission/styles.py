@@ -34,6 +34,7 @@ class Style(NamedTuple):
     tight_share: float = TIGHT_SHARE
     reserve: float = RESERVE
     gentle: bool = False  # With slower entries and exits.
+    on_power: bool = False  # With the wheels spinning throughout, so never braking in a drift.
 
     def chosen(self, base: Config, cars: Sequence[Vehicle]) -> tuple[Survey, dict[str, Any]]:
         """What the `cars` can hold in this style, and the settings that ask for it."""
@@ -50,6 +51,7 @@ class Style(NamedTuple):
             **_margin(base, road),
             **(_GENTLE if self.gentle else {}),
             "manoeuvre.cautious": True,
+            "manoeuvre.keep_sliding": self.on_power,
             "reference.entry_time": 5.5 if self.gentle else 4.0,
         }
 
@@ -57,26 +59,25 @@ class Style(NamedTuple):
 STYLES = (
     Style(0.6, 0.5),
     Style(0.42, 0.0, 0.55),
-    Style(0.6, 0.0),
-    Style(0.3, 0.3, 0.55),
-    Style(0.42, 0.0, reserve=0.05),
-    Style(0.3, 0.3, reserve=0.05),
-    Style(0.3, 0.0, gentle=True),
+    Style(0.6, 0.5, on_power=True),
+    Style(0.3, 0.0, 0.4, reserve=0.03),
+    Style(0.42, 0.7, 0.4, reserve=0.05),
+    Style(0.3, 0.8, 0.9, reserve=0.1),
+    Style(0.42, 0.0, 0.55, reserve=0.05, on_power=True),
+    Style(0.3, 0.3, 0.55, gentle=True),
 )
 
 
 # Stiff tyres make a drift diverge sooner. This keeps up with them, at the price of a busier servo.
 QUICK_FEEDBACK = {
-    "nmpc.weights.lateral": 1200.0,
-    "nmpc.weights.course": 20.0,
-    "nmpc.weights.sideslip": 2500.0,
+    "nmpc.weights.course": 30.0,
+    "nmpc.weights.sideslip": 2000.0,
     "nmpc.weights.yaw_rate": 200.0,
-    "nmpc.weights.drift_speed": 80.0,
+    "nmpc.weights.drift_speed": 50.0,
     "nmpc.weights.wheel_slip": 40.0,
     "nmpc.weights.front_slip": 20.0,
-    "nmpc.weights.command_rate": 15.0,
-    "nmpc.weights.wheel_acceleration": 15.0,
+    "nmpc.weights.command_rate": 25.0,
+    "nmpc.weights.wheel_acceleration": 20.0,
     "nmpc.limits.front_slip": 4.0,
     "estimator.residual_drift": 0.06,
-    "estimator.yaw_acceleration_noise": 2.5,
 }
