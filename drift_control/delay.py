@@ -64,6 +64,12 @@ def _one_step(structure: Structure) -> ca.Function:
     # Each state's own damping is integrated exactly, which tames the stiff wheel equation.
     damping = ca.fmax(-ca.diag(ca.jacobian(rates, velocity)) * dt, 1e-6)
     stepped = velocity + dt * rates * (1 - ca.exp(-damping)) / damping
+    if not structure.speed_command:
+        # A sliding tyre has no damping, and would throw a light wheel far past the road's speed.
+        after = Motion(*ca.vertsplit(stepped))
+        crossed = (motion.wheel_speed - motion.vx) * (after.wheel_speed - after.vx) < 0
+        rim = ca.if_else(crossed, after.vx, after.wheel_speed)
+        stepped = ca.vertcat(*after._replace(wheel_speed=rim))
 
     steering_offset = learned[7]
     next_steering = _servo(steering, command[0] + steering_offset, servos[0], servos[1], dt)

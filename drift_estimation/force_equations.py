@@ -184,6 +184,8 @@ class _Step:
         if not self._structure.speed_command:
             torque = self._car.mass * self._car.wheel_radius * _DISTURBANCE / 2
             doubt += ((self._now.drive - self._earlier.drive) / torque) ** 2
+            # A slow wheel's noise is slip enough to hide the torque.
+            return _ramp(self._now.vx / self._car.speed_scale, *_SLIDING_SPEED) / (1 + doubt)
         return 1 / (1 + doubt)
 
     def _locking_shows(self, miss: Scalar) -> Scalar:

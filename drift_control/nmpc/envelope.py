@@ -7,6 +7,7 @@ import casadi as ca
 from drift_control.nmpc.problem import States, Target
 from drift_control.nmpc.road import Lane
 from drift_control.nmpc.settings import NmpcSettings
+from drift_model.dynamics import CREEP_SPEED
 from drift_model.parameters import Parameters, Scalar
 from drift_model.types import Column
 from drift_model.vehicle import GRAVITY, Vehicle
@@ -15,6 +16,7 @@ _WARY_TIME = 3.0  # Time scales ahead, from which the whole reserve of grip is k
 _RATE_RESERVE = 0.25
 _FRONT_BRAKING = 0.7  # Share of the front tyres' grip at rest.
 _UNLIMITED = 1e4
+_LEAST_KNEE = 0.03  # Speed scales of wheel spin at which a linear tyre would saturate.
 _OVERSHOOT = (
     0.02,
     0.3,
@@ -40,6 +42,7 @@ class Envelope(NamedTuple):
     road_margin: Scalar
     steering_reserve: Scalar = 0.0
     grip_reserve: Scalar = 0.0
+    least_knee: Scalar = 1 / _UNLIMITED  # m/s. A speed loop holds a wheel that torque would not.
 
     @classmethod
     def of(cls, vehicle: Vehicle, settings: NmpcSettings) -> "Envelope":
@@ -57,6 +60,7 @@ class Envelope(NamedTuple):
             load = vehicle.mass * GRAVITY * vehicle.cg_to_rear / vehicle.wheelbase
             torque = _FRONT_BRAKING * vehicle.tyres.front.grip * load * vehicle.wheel_radius
             braking = torque / (drive.front_brake_share * drive.gain * scale)
+        knee = _LEAST_KNEE * vehicle.speed_scale
         return cls(
             steering_min=limits.steering * right,
             steering_max=limits.steering * left,
@@ -71,6 +75,7 @@ class Envelope(NamedTuple):
             road_margin=limits.road_margin,
             steering_reserve=limits.steering_reserve,
             grip_reserve=limits.grip_reserve,
+            least_knee=knee if drive.command == "torque" else 1 / _UNLIMITED,
         )
 
     def most_drive(self, wheel_speed: Scalar) -> Scalar:
@@ -130,6 +135,14 @@ def with_less_grip(car: Parameters, limits: Envelope, elapsed: Scalar) -> Parame
     """A drift that is too slow is mended by the throttle at once. One that is too fast is not."""
     later = ca.fmin(elapsed * GRAVITY / (_WARY_TIME * car.speed_scale), 1)
     return car._replace(friction=car.friction * (1 - later * limits.grip_reserve))
+
+
+def with_gentle_traction(car: Parameters, limits: Envelope, x: States) -> Parameters:
+    """At a crawl a stiff tyre peaks within less wheel speed than an iteration moves."""
+    curve = car.longitudinal
+    speed = ca.hypot(ca.hypot(x.vx, x.vy), CREEP_SPEED * car.speed_scale)
+    stiffest = car.friction * curve.grip * speed / limits.least_knee
+    return car._replace(longitudinal=curve._replace(stiffness=ca.fmin(curve.stiffness, stiffest)))
 
 
 def first_drive_bounds(

@@ -11,6 +11,7 @@ from drift_control.nmpc.envelope import (
     forbearance,
     stage_bounds,
     widest_sideslip,
+    with_gentle_traction,
     with_less_grip,
     with_reserve,
 )
@@ -203,7 +204,7 @@ def _stages(learned: bool) -> ca.Function:
         margin = _CONFIDENCE * ca.sqrt(ca.sum1(variance[:2])) * unchecked**2 / 2
     lane = find_lane(row, x, body, limits.road_margin + margin)
     target = _target(row, after, timing.step, servos, car, limits, lane.swing)
-    wary = with_less_grip(car, limits, elapsed)
+    wary = with_less_grip(with_gentle_traction(car, limits, x), limits, elapsed)
     stage = Stage(target, damped, servos, Motion(*ca.vertsplit(residual)), axles, wary, slopes)
 
     tightened = with_reserve(limits, elapsed, car)

@@ -26,6 +26,9 @@ from drift_tools.common.sweep import Record, Workers
 Show = Callable[[str], None]
 
 SURVEYED_CARS = 15
+# Of the deviations. They allow for numbers that stand in for what the model lacks, and such a car
+# drives much more like the true one than its numbers suggest.
+DRAWN_SHARE = 0.55
 _TRUSTED_TRIES = 2
 _SHORT_LAPS = 1.3
 _LEAST_SHARE = 0.33  # Of the lap to drift,

@@ -168,7 +168,9 @@ def _torque_limit(vehicle: Vehicle) -> dict[str, Any]:
         return {}
     carried = vehicle.cg_to_front + vehicle.friction * vehicle.cg_height
     share = min(carried / vehicle.wheelbase, 1.0) if drive.layout == "rear" else 1.0
-    gripped = vehicle.friction * share * vehicle.mass * GRAVITY * vehicle.wheel_radius
+    tyres = vehicle.tyres
+    curve = tyres.longitudinal if tyres.model == "weighted_magic_formula" else tyres.rear
+    gripped = vehicle.friction * curve.grip * share * vehicle.mass * GRAVITY * vehicle.wheel_radius
     limit = _TRACTION * gripped / (drive.gain * drive.max_torque)
     limit = min(max(limit, 0.06), 1.0)
     return {"nmpc.limits.drive": round(limit, 2), "manoeuvre.shares.drive": round(0.9 * limit, 2)}

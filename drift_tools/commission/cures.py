@@ -11,7 +11,7 @@ from drift_estimation.identification.belief import Belief
 from drift_estimation.identification.unknowns import values_of
 from drift_model.schema import updated
 from drift_model.vehicle import Vehicle
-from drift_tools.commission.attempts import Attempt, Rehearser, Show
+from drift_tools.commission.attempts import DRAWN_SHARE, Attempt, Rehearser, Show
 from drift_tools.commission.choice import Survey, survey
 from drift_tools.commission.styles import STYLES
 from drift_tools.common.sweep import Workers
@@ -82,7 +82,7 @@ def _changed(belief: Belief, cure: Cure, count: int, seed: int) -> list[Vehicle]
     fitted = values_of(belief.vehicle)
     uncertain = {unknown.key for unknown in belief.unknowns} & cure.changes.keys()
     cars = []
-    for car in (belief.vehicle, *belief.draw(count - 1, seed, cure.doubt)):
+    for car in (belief.vehicle, *belief.draw(count - 1, seed, DRAWN_SHARE * cure.doubt)):
         drawn = values_of(car)
         scaled = {key: cure.changes[key] * drawn[key] / (fitted[key] or 1) for key in uncertain}
         cars.append(updated(car, cure.changes | scaled))

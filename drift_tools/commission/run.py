@@ -17,7 +17,7 @@ from drift_model.tables import write_table
 from drift_model.vehicle import Vehicle
 from drift_planning.settings import PathSettings
 from drift_tools.commission import road, sensors
-from drift_tools.commission.attempts import SURVEYED_CARS, Attempt, Rehearser, nearest
+from drift_tools.commission.attempts import DRAWN_SHARE, SURVEYED_CARS, Attempt, Rehearser, nearest
 from drift_tools.commission.car import FoundCar, find_car
 from drift_tools.commission.choice import Survey, survey
 from drift_tools.commission.cures import find_cure
@@ -176,7 +176,8 @@ def commission(
 
     show(0.4, "choosing the drift")
     count = config.commission.rehearsals
-    cars = [vehicle, *car.belief.draw(max(2 * count, SURVEYED_CARS) - 1, config.run.seed)]
+    drawn = max(2 * count, SURVEYED_CARS) - 1
+    cars = [vehicle, *car.belief.draw(drawn, config.run.seed, DRAWN_SHARE)]
     surveyed = cars[:SURVEYED_CARS]
     settings = _car_settings(config, sensed, vehicle)
     track = Path(config.path.file).name if config.path.file else f"the {config.path.type} given"
