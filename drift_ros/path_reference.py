@@ -14,6 +14,8 @@ from drift_planning.planner import PathReference
 from drift_ros.common.node import StackNode
 from drift_ros.common.spin import run_node
 
+_POLL_PERIOD = 0.035  # s
+
 
 class PathReferenceNode(StackNode):
     """Says where the car is along the path, and draws both."""
@@ -31,7 +33,11 @@ class PathReferenceNode(StackNode):
         self.output(PATH)(road)
         self.output(EDGES)(edge_markers(road, self.config.vehicle))
         estimates = dataclasses.replace(ESTIMATE, decode=self._decode_if_needed)
-        self.listen(estimates, self._step, depth=1, needed=True, lossy=True)
+        # Waking for every estimate would be most of this node's work.
+        polled = not (self.lockstep or self.sim_time)
+        self.listen(estimates, self._step, depth=1, needed=True, lossy=True, held=polled)
+        if polled:
+            self.every_wall(_POLL_PERIOD, self.collect)
         self.listen(STATUS, self._note_status)
         if not self.lockstep:
             self.listen(RESTART, lambda _: self._reference.reset())
