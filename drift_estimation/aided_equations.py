@@ -89,6 +89,8 @@ _ACCELERATION_LAG = 0.004  # Seconds more than the gyro's.
 _POSITION_REPEATS, _YAW_REPEATS, _VELOCITY_REPEATS = 0.5, 0.15, 2.0
 _BY_CHANCE = 3.0  # Deviations.
 _BOUND = 3.0
+_TOLERATED_SURPRISE, _MOST_DISTRUST = 1.2, 20.0
+_DISTRUST_TIME = 0.5  # s
 
 
 class _Measurement(NamedTuple):
@@ -103,6 +105,7 @@ class _Step:
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
         self._belief, self._vector, self._covariance = kalman.symbolic_belief(SIZE)
+        self._distrust = ca.SX.sym("distrust")  # Multiplies the errors of force.
         self._dt = ca.SX.sym("dt")
         self._seen = symbols(Kinematics)
         self._doubt = symbols(Kinematics)
@@ -147,7 +150,7 @@ class _Step:
 
     def _errors(self) -> tuple[Scalar, Scalar]:
         """The usual size of each passing error, and the share of it that outlasts the step."""
-        force = _FORCE_ERROR * self._car.friction * GRAVITY
+        force = self._distrust * _FORCE_ERROR * self._car.friction * GRAVITY
         life = _FORCE_LIFE * self._car.speed_scale / GRAVITY
         lives = ca.vertcat(life, life, life, _STEERING_LIFE, _WHEEL_LIFE)
         sizes = ca.vertcat(force, force, force, _STEERING_ERROR, _WHEEL_ERROR)
@@ -239,7 +242,8 @@ class _Step:
             self._of_state(PLACE.vy, seen.vy, repeats * doubt.vy),
         ]
 
-    def _correct(self) -> tuple[Scalar, Scalar]:
+    def _correct(self) -> tuple[Scalar, Scalar, Scalar]:
+        """The mean, its covariance, and the IMU's mean squared distance in deviations."""
         imu = self._imu
         wheel = self._wheel
         gyro_variance = imu.yaw_rate_variance + _GYRO_FLOOR**2
@@ -251,13 +255,22 @@ class _Step:
             usual = each.variance + spread[place, place]
             spread[place, place] += ca.fmax(each.innovation**2 - _BY_CHANCE**2 * usual, 0)
         step = ca.SX.zeros(SIZE)
-        for each in (gyro, rim, *self._of_accelerometer(), *self._of_kinematics()):
+        of_imu = gyro, *self._of_accelerometer()
+        distances = []
+        for each in (*of_imu, rim, *self._of_kinematics()):
             innovation = each.innovation - each.slopes @ step
-            step, spread, _ = kalman.correct(
+            step, spread, distance = kalman.correct(
                 step, spread, innovation, each.variance, None, each.slopes
             )
             spread = ca.tril2symm(ca.tril(spread))
-        return self._prior + step, spread
+            distances.append(distance)
+        return self._prior + step, spread, sum(distances[: len(of_imu)]) / len(of_imu)
+
+    def _next_distrust(self, surprise: Scalar) -> Scalar:
+        """A car that the model describes badly is followed by its sensors instead."""
+        excess = ca.fmin(surprise, _BY_CHANCE**2) - _TOLERATED_SURPRISE
+        growth = ca.exp(self._dt / _DISTRUST_TIME * excess * (self._imu.ax_variance < 1e4))
+        return ca.fmin(ca.fmax(self._distrust * growth, 1), _MOST_DISTRUST)
 
     def _bounded(self, vector: Scalar) -> Scalar:
         """However wrong the model is, it cannot lead far from what the sensors alone say."""
@@ -269,17 +282,19 @@ class _Step:
 
     def compiled(self) -> CompiledFunction:
         self._predict()
-        vector, covariance = self._correct()
+        vector, covariance, surprise = self._correct()
         given = self._seen, self._doubt, self._imu, self._wheel, self._acting, self._learned
         values = ca.vertcat(self._dt, *(value for group in given for value in group))
-        inputs = [self._belief, values, self._nominal.vector()]
+        inputs = [ca.vertcat(self._belief, self._distrust), values, self._nominal.vector()]
         after = kalman.pack(self._bounded(vector), covariance)
-        return CompiledFunction("aided_step", inputs, [after])
+        distrust = self._next_distrust(surprise)
+        return CompiledFunction("aided_step", inputs, [ca.vertcat(after, distrust)])
 
 
 def compile_step(structure: Structure) -> CompiledFunction:
     """(belief, values, car) -> belief.
 
+    The belief ends with a factor, from 1 up, on the errors expected of the model's forces.
     The values are dt, two `Kinematics`, an `ImuMean`, a `Wheel`, an `Acting` and a `Learned`.
     """
     return _Step(structure).compiled()

@@ -13,12 +13,14 @@ import numpy as np
 from drift_estimation.aided_equations import SIZE, Kinematics, Mean, Wheel, compile_step
 from drift_estimation.force_filter import Forces
 from drift_estimation.force_state import Imu, ImuMean
+from drift_estimation.settings import EstimatorSettings
 from drift_model.compiled import filler
 from drift_model.dynamics import BLEND_RANGE
 from drift_model.parameters import Parameters, Structure
 from drift_model.vehicle import Vehicle
 
 _LONGEST_STEP = 0.1  # s
+_USUAL_RESIDUAL_DRIFT = 0.11  # A larger setting says that the model is poor.
 _FINE_COURSE = 0.005  # rad
 _FIRST_ERRORS = Mean(wheel_speed=0.1, front=0.1, rear=0.1, along=0.1, steering=0.004, wheel=0.3)
 _NO_CORRECTION = (0.0, 0.0, 0.0, 0.0)
@@ -27,17 +29,22 @@ _NO_CORRECTION = (0.0, 0.0, 0.0, 0.0)
 class AidedFilter:
     """`correction` is what to add to vx, vy, the yaw rate and the wheel speed."""
 
-    def __init__(self, vehicle: Vehicle) -> None:
+    def __init__(self, vehicle: Vehicle, settings: EstimatorSettings) -> None:
         self._step = compile_step(Structure.of(vehicle))
         self._belief, values, self._car = self._step.inputs
         self._fill = filler(values)
         self._steering = 0.0
-        self.configure(vehicle)
-        self.pause()
+        self.configure(vehicle, settings)
+        self.reset()
 
-    def configure(self, vehicle: Vehicle) -> None:
+    def configure(self, vehicle: Vehicle, settings: EstimatorSettings) -> None:
+        self._least_distrust = max(settings.residual_drift / _USUAL_RESIDUAL_DRIFT, 1.0)
         self._car[:] = Parameters.of(vehicle).flat()
         self._slowest = BLEND_RANGE[1] * vehicle.speed_scale
+
+    def reset(self) -> None:
+        self._belief[-1] = 1.0
+        self.pause()
 
     def pause(self) -> None:
         """The next step starts from the motion filter's values."""
@@ -69,6 +76,7 @@ class AidedFilter:
                 *(forces.friction, forces.drive_gain, forces.locking),
                 *(along, across, turning - forces.locking_residual, mounting.ahead, mounting.left),
             )
+            self._belief[-1] = max(self._belief.item(-1), self._least_distrust)
             self._step.run()
             (belief,) = self._step.outputs
             if math.isfinite(belief.sum()):
@@ -91,5 +99,5 @@ class AidedFilter:
     def _start(self, seen: Kinematics, variances: Kinematics, wheel_speed: float) -> None:
         spread = Mean(*np.square(_FIRST_ERRORS))._replace(**variances._asdict())
         self._belief[:SIZE] = Mean(wheel_speed=wheel_speed, **seen._asdict())
-        self._belief[SIZE:] = np.diag(spread).ravel()
+        self._belief[SIZE:-1] = np.diag(spread).ravel()
         self.correction = _NO_CORRECTION

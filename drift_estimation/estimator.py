@@ -52,7 +52,7 @@ class StateEstimator:
     ) -> None:
         self._motion = motion or MotionFilter(settings, vehicle.wheelbase)
         self._forces = ForceFilter(vehicle, settings)
-        self._aided = AidedFilter(vehicle)
+        self._aided = AidedFilter(vehicle, settings)
         self._health = SensorHealth(vehicle, settings)
         self._settings = settings
         self.configure(vehicle, settings)
@@ -68,7 +68,7 @@ class StateEstimator:
         self._health.settings = settings
         self._motion.configure(settings)
         self._forces.configure(vehicle, settings)
-        self._aided.configure(vehicle)
+        self._aided.configure(vehicle, settings)
 
     def reset(self) -> None:
         self._motion.reset()
@@ -80,7 +80,7 @@ class StateEstimator:
 
     def _forget_run(self) -> None:
         self._forces.reset()
-        self._aided.pause()
+        self._aided.reset()
         self._actuators = ActuatorObserver(self._vehicle)
         self._health = SensorHealth(self._vehicle, self._settings)
         self._left_out = Fault.NONE  # The faults for which the motion filter has started again.
@@ -337,8 +337,8 @@ class StateEstimator:
         acting = actuators.steering, actuators.mean_drive, actuators.handbrake
         wheel = self._take_wheel(t)
         self._aided.update(t, motion[:6], variances, sensed, wheel, acting, self._forces.forces)
-        along, across, _, spin = self._aided.correction
-        aided = motion.vx + along, motion.vy + across, motion.yaw_rate, wheel.speed + spin
+        along, across, *_ = self._aided.correction
+        aided = motion.vx + along, motion.vy + across, motion.yaw_rate, wheel.speed
         self._forces.update(
             t,
             (*aided, actuators.steering, actuators.drive),

@@ -271,7 +271,9 @@ def likely_causes(result: Result, drifting: Drifting) -> list[Cause]:
         reason = result.stop.reason
         advice = next((text for part, text in _AFTER_A_STOP.items() if part in reason), None)
         sign = f"The supervisor stopped the car: {reason.removeprefix('finished: ')}."
-        return [Cause(sign, advice or "docs/safety.md says what each reason means.")]
+        stop = Cause(sign, advice or "docs/safety.md says what each reason means.")
+        started = drifting.driving.any() and _bad_start(_Record(result, drifting, drifting.driving))
+        return [started, stop] if started else [stop]
     if not drifting.trouble[: len(result.control["t"])].any():
         if "lateral_error" in result.truth and not result.completed:
             sign = "The car was not on the road when it started."
