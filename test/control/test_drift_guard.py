@@ -1,6 +1,7 @@
 """Giving up the drift before the road."""
 
 import dataclasses
+import math
 
 import casadi as ca
 import numpy as np
@@ -163,3 +164,15 @@ def test_a_car_left_pointing_off_the_path_drives_back_to_it():
     result = simulate(load_config("f1tenth_donut", changes))
     assert result.completed
     assert result.figures["final_drifting_share"] == 1
+
+
+@pytest.mark.parametrize(("scenario", "first"), [("f1tenth_rwd_donut", 0.5), ("f1tenth_donut", 1)])
+def test_only_a_drift_at_the_lock_is_begun_shallower(scenario, first):
+    config = load_config(scenario)
+    watch = LockWatch(config.vehicle)
+    watch.foresee(build_planner(config).update(Progress(0, 3, 0, 0, 2, 0.5)), State(t=0.0))
+    assert watch.depth == first
+    for _ in range(250):
+        asked = -0.5 * watch.depth
+        watch.watch(State(t=0.0, vx=2.0, vy=2 * math.tan(asked)), 0.02, asked)
+    assert watch.depth == 1

@@ -14,7 +14,7 @@ from drift_control.delay import DelayCompensator
 from drift_control.nmpc.controller import Nmpc
 from drift_model.cache import cache_directory
 from drift_model.schema import updated
-from drift_model.types import Column, PlanColumn, Progress, State
+from drift_model.types import Column, Command, PlanColumn, Progress, State
 from drift_tools.bench.nlp_solver import NlpSolver
 
 CONFIG = load_config("clothoid")
@@ -176,3 +176,12 @@ def test_four_motors_do_not_work_against_each_other_at_rest():
     state = State(t=0.0, wheel_speed=0.1, steering=0.5, friction=0.6)
     plan = Nmpc(config.vehicle, config.nmpc, 0.02).step(state, reference)
     assert np.ptp(plan.wheel_torques, axis=1).max() == 0
+
+
+@pytest.mark.parametrize("spin", [-0.3, -0.15, 0.15, 0.3])
+def test_noise_does_not_throw_a_light_wheels_forecast_at_a_crawl(spin):
+    compensator = DelayCompensator(updated(CONFIG.vehicle, {"axle_inertia": 1}))
+    compensator.record(Command(-1.0, 0.0, 400.0))
+    state = State(t=0.0, vx=1.6, wheel_speed=1.6 + spin, drive=400.0, friction=1.05, delay=0.05)
+    ahead = compensator.forecast(state)
+    assert ahead.wheel_speed == pytest.approx(ahead.vx, abs=0.03)

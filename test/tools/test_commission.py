@@ -73,6 +73,19 @@ def test_a_go_drifts_the_true_car_at_the_first_try(commissioned):
     assert figures["lap_drifted_share"] > 0.5
 
 
+def test_the_cars_own_nodes_take_the_scenario_as_it_is(commissioned):
+    for package in ("rclpy", "ackermann_msgs", "vesc_msgs"):
+        pytest.importorskip(package, reason="`make test` builds the F1TENTH message packages")
+    from drift_tools.bench.f1tenth_topics import rehearse
+
+    folder = commissioned[0]
+    truth = {"plant.vehicle": str(folder / "true.yaml"), "supervisor.clock_timeout": 30}
+    summary = rehearse(load_config(folder / "out" / "scenario.yaml", truth))
+    assert summary["completed"], summary["outcome"]
+    assert summary["sideslip_peak_rad"] > 0.3
+    assert summary["lateral_mean_m"] < 0.05
+
+
 def test_it_finds_the_build_and_its_deviations_cover_the_truth(commissioned):
     summary = commissioned[2]
     assert summary["build"]["layout"] == "rear"
