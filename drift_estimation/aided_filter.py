@@ -61,12 +61,12 @@ class AidedFilter:
         actuators: tuple[float, float, float],
         forces: Forces,
     ) -> None:
-        """`seen` and `variances` are `Kinematics`; `actuators` are steering, drive and handbrake."""
+        """`seen` and `variances` are `Kinematics`. `actuators`: steering, drive, handbrake."""
         dt = t - self._t
         if dt == 0:
             return
         self._t = t
-        *_, vx, vy, yaw_rate = seen
+        *_, vx, vy, _ = seen
         steered, self._steering = self._steering, actuators[0]
         if 0 < dt < _LONGEST_STEP and math.hypot(vx, vy) > self._slowest:
             mounting, mean = imu

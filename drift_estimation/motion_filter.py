@@ -287,11 +287,11 @@ class MotionFilter:
         samples = self._calibrated
         if not (count := len(samples)):
             return ImuMean()
-        stamp, *means = (sum(column) / count for column in zip(*samples, strict=True))
+        stamp, ax, ay, yaw_rate = (sum(column) / count for column in zip(*samples, strict=True))
         samples.clear()
         age = t - stamp + max(self._entries[-1].belief.item(PLACE.latency), 0.0)
         along, across, gyro = self._noise[ImuSample].deviations
-        return ImuMean(age, *means, along**2 / count, across**2 / count, gyro**2 / count)
+        return ImuMean(age, ax, ay, yaw_rate, along**2 / count, across**2 / count, gyro**2 / count)
 
     def estimate(self, t: float) -> MotionEstimate:
         values, covariance = self._read(self._prior(len(self._times), t))
