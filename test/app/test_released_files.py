@@ -12,7 +12,7 @@ from drift_model.schema import flatten
 from drift_tools.bench import methods
 from drift_tools.tune.study import Study
 
-RELEASES = sorted((Path(__file__).parents[1] / "released").iterdir())
+RELEASES = sorted((Path(__file__).parents[1] / "released").glob("[0-9]*"))
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 

@@ -1,0 +1,41 @@
+version: 1
+description: The sensors that the logs showed, and an assumed looseness of the car
+sensors:
+  acceleration_vibration: 0.165
+  gyro_vibration: 0.0167
+  vibration_frequency: 15.6
+  acceleration_lag: 0.0133
+  gyro_lag: 0.00646
+  acceleration_bias: 0.24
+  imu_scale_error: 0.01
+  imu_misalignment: 0.0392
+  imu_ahead: -0.257
+  imu_left: 0.0584
+  acceleration_step: 0.00479
+  gyro_step: 0.001065
+  wheel_step: 0.00024
+  imu_latency: 0.002
+  wheel_latency: 0.002
+  pose_latency: 0.005
+  imu_jitter: 0.0029
+  wheel_jitter: 0.0029
+  pose_jitter: 0.0
+  unsynchronised: true
+  pose_rate: 100.0
+  position_noise: 0.00234
+  yaw_noise: 0.00597
+  velocity_rate: 0.0
+  wheel_rate: 50.0
+  wheel_noise: 0.0525
+  steering_rate: 0.0
+  imu_rate: 50.0
+  gyro_noise: 0.00573
+  acceleration_noise: 0.0803
+plant:
+  roll_gradient: 0.016
+  pitch_gradient: 0.005
+  battery_sag: 0.03
+  steering_play: 0.0035
+  relaxation_length: 0.525
+  combined_slip: as_file
+  load_sensitivity: 0.03
