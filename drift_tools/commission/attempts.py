@@ -28,16 +28,17 @@ Show = Callable[[str], None]
 SURVEYED_CARS = 15
 # Of the deviations. They allow for numbers that stand in for what the model lacks, and such a car
 # drives much more like the true one than its numbers suggest.
-DRAWN_SHARE = 0.55
+DRAWN_SHARE = 0.6
 _TRUSTED_TRIES = 2
 _SHORT_LAPS = 1.3
 _LEAST_SHARE = 0.33  # Of the lap to drift,
 _OF_THE_CORNERS = 0.5  # or this share of its corners, on a track with long straights.
 # Times the limits on the errors of a good drift.
-_AT_EASE = 0.5  # Calm feedback that does this well is not compared with the quick.
-_TYPICAL = 0.95
+_AT_EASE = 0.4  # Calm feedback that does this well is not compared with the quick.
 _POOR = 2.0
-_POOR_SHARE = 1 / 6  # Of the drawn cars, that may be so far out or give up, if they still finish.
+# Shares of the drawn cars that may pass a limit, and that may be poor or give up. All must finish.
+_BEYOND_SHARE = 1 / 3
+_POOR_SHARE = 1 / 12
 _BUZZING = 0.6  # Of the servo's greatest rate, as the RMS rate of its command.
 _SPEED_MARGIN = 1.3
 _NO_LIDAR = {"lidar.map": None}  # The pose that the scans gave is simulated instead: it is quicker.
@@ -51,6 +52,10 @@ class Attempt(NamedTuple):
     runs: Sequence[Record] = ()
     survey: Survey | None = None
     confirming: bool = False  # It had passed once already.
+
+    @property
+    def is_tuned(self) -> bool:
+        return QUICK_FEEDBACK.keys() <= self.settings.keys()
 
     def typical(self, key: str) -> float:
         return float(np.median([run[key] for run in self.runs]))
@@ -128,7 +133,7 @@ class Rehearser:
             return f"in rehearsal {who} gave up the drift"
         for key, limit in self._limits.items():
             errors = np.array([run[key] for run in runs])
-            too_many = np.sum(errors > _TYPICAL * limit) > len(self._cars) / 2
+            too_many = np.sum(errors > limit) > _BEYOND_SHARE * len(self._cars)
             if too_many or (too_many_poor and errors[-1] > _POOR * limit):
                 worst = length(errors.max()) if key == "lateral_mean_m" else angle(errors.max())
                 what = "the path" if key == "lateral_mean_m" else "the sideslip"
@@ -151,7 +156,7 @@ class Rehearser:
         fresh: bool = False,
         tunings: Sequence[Record] = ({},),
     ) -> Attempt:
-        least_share = min(_LEAST_SHARE, _OF_THE_CORNERS * found.turning_share)
+        least_share = min(_LEAST_SHARE, _OF_THE_CORNERS * found.bending_share)
         label = f"up to {settings['reference.sideslip']:.2f} rad"
         config = updated(self._base, settings)
         self._show(f"planning {label}")
@@ -199,6 +204,9 @@ class Rehearser:
                 continue
             tried.append(settings)
             attempt = self.attempt(settings, found, tunings=({}, QUICK_FEEDBACK))
+            if attempt.failure and len(attempt.runs) > 1 and not attempt.is_tuned:
+                attempts.append(attempt)
+                attempt = self.attempt(attempt.settings, found, tunings=(QUICK_FEEDBACK,))
             # Among many tries, a plan that fails on one car in five may pass by chance.
             lucky = sum(len(each.runs) > 1 for each in attempts) >= _TRUSTED_TRIES
             if lucky and not attempt.failure and len(self._fresh_cars) > 1:

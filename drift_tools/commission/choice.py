@@ -52,9 +52,10 @@ class Corner(NamedTuple):
 class Survey(NamedTuple):
     corners: list[Corner]
     drift_radius: float
-    turning_share: float  # Of the lap, tight enough for any drift.
+    turning_share: float  # Of the lap, that is offered as corners.
     holdable_share: float
     reserve: float
+    bending_share: float  # Of the lap, tight enough for any drift.
 
     @property
     def hindrance(self) -> str:
@@ -158,7 +159,8 @@ def survey(
     ]
     corners = sorted(c._replace(s=c.s % road.length if road.closed else c.s) for c in corners)
     holdable = sum(corner.length for corner in corners if corner.held) / road.length
-    return Survey(corners, radius, float(np.mean(radii < radius)), holdable, reserve)
+    turning, bending = (float(np.mean(radii < r)) for r in (radius, WIDEST_DRIFT * wheelbase))
+    return Survey(corners, radius, turning, holdable, reserve, bending)
 
 
 def _torque_limit(vehicle: Vehicle) -> dict[str, Any]:

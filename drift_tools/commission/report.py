@@ -105,7 +105,7 @@ def _attempt_record(attempt: Attempt) -> dict[str, Any]:
     return {
         "sideslip_rad": attempt.settings["reference.sideslip"],
         "leeway": attempt.settings.get("path.leeway", 0.0),
-        "tuned": any(key.startswith("nmpc.weights") for key in attempt.settings),
+        "tuned": attempt.is_tuned,
         "cars": len(attempt.runs),
         **{key: attempt.typical(key) if attempt.runs else None for key in _FIGURES},
         "outcome": attempt.failure or "passed",
