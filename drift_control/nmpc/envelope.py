@@ -17,10 +17,8 @@ _RATE_RESERVE = 0.25
 _FRONT_BRAKING = 0.7  # Share of the front tyres' grip at rest.
 _UNLIMITED = 1e4
 _LEAST_KNEE = 0.03  # Speed scales of wheel spin at which a linear tyre would saturate.
-_OVERSHOOT = (
-    0.02,
-    0.3,
-)  # rad past the sideslip asked, with no countersteer to spare and with much.
+# rad past the sideslip asked, with no countersteer to spare and with much.
+_OVERSHOOT = (0.02, 0.3)
 _SPARE_USED = 0.35
 _LITTLE_SPARE = (0.15, 0.25)  # rad of countersteer
 _WIDE = 0.15  # Wheelbases.

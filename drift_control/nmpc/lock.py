@@ -13,6 +13,7 @@ _OVERSHOOT = 0.15  # rad past the sideslip asked.
 _FIRST_DEPTH = 0.5
 _LEAST_DEPTH = 0.75
 _EASY = 0.7  # Of the lock. A first drift that takes more countersteer is begun shallower.
+_BEGUN = 0.8  # Of the sideslip asked, for a drift that is too shallow to count as sliding.
 _ON_COURSE = 0.05  # rad
 _HELD = 0.75  # Of the sideslip asked.
 _MOSTLY = 0.6
@@ -45,12 +46,15 @@ class LockWatch:
         self._rolling = vehicle.speed_scale / 2
 
     def foresee(self, planned: Reference, state: State) -> None:
+        """Set the depth at which the first drift begins."""
         if self._has_drifted or planned is self._foreseen:
             return
         self._foreseen = planned
-        self._has_drifted = abs(state.sideslip) > SLIDING and state.vx > self._rolling
         sideslip = planned[Column.SIDESLIP]
-        drift = np.maximum.accumulate(np.abs(sideslip)) > SLIDING
+        deepest = np.maximum.accumulate(np.abs(sideslip))
+        drift = deepest > SLIDING
+        begun = min(SLIDING, _BEGUN * self.depth * deepest[-1]) if drift.any() else SLIDING
+        self._has_drifted = bool(abs(state.sideslip) > begun and state.vx > self._rolling)
         if drift.any() and not self._has_drifted:
             lock = np.where(sideslip[drift] < 0, self._right, self._left)
             used = float(np.median(planned[Column.STEERING][drift] / lock))

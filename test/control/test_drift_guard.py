@@ -176,3 +176,8 @@ def test_only_a_drift_at_the_lock_is_begun_shallower(scenario, first):
         asked = -0.5 * watch.depth
         watch.watch(State(t=0.0, vx=2.0, vy=2 * math.tan(asked)), 0.02, asked)
     assert watch.depth == 1
+
+
+def test_a_shallow_drift_at_a_small_lock_still_reaches_its_depth():
+    result = run("f1tenth_rwd_donut", 10, reference__sideslip=0.3, vehicle__steering__min=-0.06)
+    assert np.median(result.truth["sideslip"][result.truth["t"] > 6]) < -0.21
