@@ -178,6 +178,14 @@ def test_only_a_drift_at_the_lock_is_begun_shallower(scenario, first):
     assert watch.depth == 1
 
 
-def test_a_shallow_drift_at_a_small_lock_still_reaches_its_depth():
-    result = run("f1tenth_rwd_donut", 10, reference__sideslip=0.3, vehicle__steering__min=-0.06)
-    assert np.median(result.truth["sideslip"][result.truth["t"] > 6]) < -0.21
+def test_a_first_drift_too_shallow_to_count_as_sliding_still_deepens():
+    config = load_config("f1tenth_rwd_donut")
+    planned = build_planner(config).update(Progress(0, 8, 0, 0, 2, 0.5))
+    planned.table[:, Column.SIDESLIP] = -0.3
+    watch = LockWatch(config.vehicle)
+    state = State(t=0.0)
+    for _ in range(250):
+        watch.foresee(dataclasses.replace(planned), state)
+        state = State(t=0.0, vx=2.0, vy=2 * math.tan(-0.3 * watch.depth))
+        watch.watch(state, 0.02, -0.3 * watch.depth)
+    assert watch.depth == 1
