@@ -24,6 +24,7 @@ from drift_tools.commission.cures import find_cure
 from drift_tools.commission.doubts import Problem, doubts, is_too_short, misfits, unseen_slides
 from drift_tools.commission.recorded import recorded_car
 from drift_tools.commission.residual import with_residual
+from drift_tools.commission.styles import styles_after
 from drift_tools.common.sweep import Workers
 from drift_tools.identify.gather import Drive, gather_drives
 
@@ -121,7 +122,7 @@ def _rehearse(
     count = base.commission.rehearsals
     deadline = began + _SEARCH_TIME
     rehearser = Rehearser(base, cars, count, workers, lambda text: show(0.5, text), deadline)
-    done.attempts = rehearser.search()
+    done.attempts = rehearser.search(styles_after(car.left_slides + car.right_slides))
     if best := done.best:
         cause = best.failure
         done.survey = best.survey or done.survey

@@ -15,6 +15,7 @@ from drift_tools.commission.choice import RESERVE, TIGHT_SHARE, Survey, drift_se
 _EVEN = 0.05  # Curvature that varies by less than this share of its mean needs no evening out.
 _MARGIN_SHARE = 0.4  # Of the room on either side of the car,
 _MARGINS = (0.4, 0.8)  # within these shares of its width.
+_FIRST_CEILING, _DEEPER = 0.3, 0.025  # rad, and rad for each second of sliding in the logs.
 _GENTLE = {"manoeuvre.shares.steering_rate": 0.35, "manoeuvre.shares.drive_rate": 0.25}
 
 
@@ -66,6 +67,12 @@ STYLES = (
     Style(0.42, 0.0, 0.55, reserve=0.05, on_power=True),
     Style(0.3, 0.3, 0.55, gentle=True),
 )
+
+
+def styles_after(sliding_seconds: float) -> list[Style]:
+    """A drift much deeper than the log's few slides would rest on the tyre formula alone."""
+    ceiling = round(_FIRST_CEILING + _DEEPER * sliding_seconds, 2)
+    return [style._replace(ceiling=min(style.ceiling, ceiling)) for style in STYLES]
 
 
 # Stiff tyres make a drift diverge sooner. This keeps up with them, at the price of a busier servo.
