@@ -19,6 +19,10 @@ CHANNELS = ("vx", "vy", "yaw_rate", "wheel_speed", "steering")
 
 _CHUNK = 500  # Steps of an actuator in one call.
 _UNLIMITED = 1e9
+_SLIDING = 0.2  # rad
+# In time scales.
+_HELD_DRIFT = 8.0  # A slide that lasts so long under countersteer is being balanced.
+_UNSTABLE_HORIZON = 1.1
 USUAL_WHEEL = 0.02  # An axle's inertia, as a share of the car's mass at the rim.
 
 
@@ -37,6 +41,22 @@ def find_windows(tracks: Sequence[Track], vehicle: Vehicle, steps: int) -> list[
         for first, last in edges.tolist():
             windows += [Window(index, start) for start in range(first, last - steps, steps)]
     return windows
+
+
+def _balanced(track: Track, vehicle: Vehicle) -> Any:
+    """Where a driver or the stack holds an unstable drift."""
+    held = np.zeros(len(track.t), dtype=bool)
+    steering = track.steering
+    if steering is None and track.steering_command is not None:
+        steering = np.interp(track.t, *track.steering_command.T[:2])
+    if steering is None:
+        return held
+    sideslip = np.arctan2(track.motion[:, 1], track.motion[:, 0])
+    sliding = (np.abs(sideslip) > _SLIDING) & (track.motion[:, 0] > 0)
+    for first, last in np.flatnonzero(np.diff(sliding, prepend=False, append=False)).reshape(-1, 2):
+        lasts = (last - first) * STEP > _HELD_DRIFT * vehicle.time_scale
+        held[first:last] = lasts and np.mean(steering[first:last] * sideslip[first:last]) > 0
+    return held
 
 
 @functools.cache
@@ -158,6 +178,17 @@ class Predictor:
     def _by_torque(self, track: Track, vehicle: Vehicle) -> bool:
         return vehicle.drive.command == "torque" and track.drive_command is not None
 
+    def lengths(self, vehicle: Vehicle) -> Any:
+        """The steps of each window for which its motion can be predicted.
+
+        In a held drift even the true model soon diverges, and a more stable one would fit better.
+        """
+        most = _UNSTABLE_HORIZON * vehicle.time_scale / STEP
+        held = [
+            _balanced(self.tracks[index], vehicle)[self._spans(index)] for index in self._starts
+        ]
+        return (np.cumsum(np.concatenate(held), axis=1) <= most).sum(axis=1)
+
     def measured(self, vehicle: Vehicle) -> Array:
         parts = []
         for index in self._starts:
@@ -172,7 +203,9 @@ class Predictor:
             if track.wheel_speed is None and track.drive_command is None:
                 table[:, 0] = np.nan  # Speed is then an input.
             parts.append(table[self._spans(index)])
-        return np.concatenate(parts)
+        measured = np.concatenate(parts)
+        measured[np.arange(self.steps) >= self.lengths(vehicle)[:, None], :3] = np.nan
+        return measured
 
     def predicted(self, vehicle: Vehicle) -> Array:
         parts, numbers = [], Parameters.of(vehicle).flat()

@@ -98,8 +98,11 @@ def _spread_out(windows: Sequence[Window], count: int) -> list[Window]:
 
 
 def _misfit(held: Predictor, vehicle: Vehicle) -> Misfit:
-    measured, predicted = held.measured(vehicle)[:, -1], held.predicted(vehicle)[:, -1]
-    ends = [held.tracks[index].motion[start + held.steps] for index, start in held.windows]
+    lengths = held.lengths(vehicle)
+    last = np.arange(len(lengths)), lengths - 1
+    measured, predicted = held.measured(vehicle)[last], held.predicted(vehicle)[last]
+    windows = zip(held.windows, lengths, strict=True)
+    ends = [held.tracks[index].motion[start + steps] for (index, start), steps in windows]
     measured[:, :3] = ends
     rear_slip = np.abs(measured[:, 1] - vehicle.cg_to_rear * measured[:, 2]) / measured[:, 0]
     lively = rear_slip >= np.median(rear_slip)

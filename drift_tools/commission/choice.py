@@ -36,6 +36,7 @@ class Corner(NamedTuple):
     held: tuple[float, ...]  # The sideslips that it allows, ascending.
     most_at_ease: float = 0.0  # The deepest that leaves countersteer to catch an overshoot.
     hindrance: str = ""  # What stands in the way of more, or of any.
+    clearance: float = 0.0  # Kept from the least.
 
     def sideslip(self, ceiling: float) -> float:
         """The largest under the ceiling, but well clear of a least one that the car can hold.
@@ -44,7 +45,7 @@ class Corner(NamedTuple):
         """
         wanted = min(ceiling, self.most_at_ease)
         if self.held and self.held[0] > LEAST_SIDESLIP:
-            wanted = max(wanted, min(self.held[0] + _CLEARANCE, self.most_at_ease))
+            wanted = max(wanted, min(self.held[0] + self.clearance, self.most_at_ease))
         under = [each for each in self.held if each <= wanted + 1e-9]
         return max(under, default=min(self.held, default=0.0))
 
@@ -130,7 +131,8 @@ def _corner(
     hindrance = _hindrance(cars, needs, loads, beyond) if beyond < len(sideslips) else ""
     held = tuple(np.array(sideslips)[holds].tolist())
     widest = float(curvature[np.abs(curvature).argmin()])
-    return Corner(*place, held, _most_at_ease(cars, widest, held), hindrance)
+    clearance = 0.0 if cars[0].drive.layout == "rear" else _CLEARANCE
+    return Corner(*place, held, _most_at_ease(cars, widest, held), hindrance, clearance)
 
 
 def survey(
