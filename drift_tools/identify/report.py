@@ -57,7 +57,7 @@ def add_predictions(page: Page, start: Vehicle, validation: Validation) -> None:
     held = validation.predictor
     measured = held.measured(start)
     count = min(len(measured), _MOST_WINDOWS)
-    liveliness = np.convolve(np.abs(measured[:, :, 1]).mean(axis=1), np.ones(count), "valid")
+    liveliness = np.convolve(np.nanmean(np.abs(measured[:, :, 1]), axis=1), np.ones(count), "valid")
     shown = slice(int(liveliness.argmax()), int(liveliness.argmax()) + count)
     t = joined(STEP * np.arange(count * held.steps).reshape(count, -1))
     fitted = held.predicted(validation.vehicle)

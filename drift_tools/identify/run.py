@@ -52,7 +52,8 @@ class Identified(NamedTuple):
 
 def final_errors(predictor: Predictor, vehicle: Vehicle) -> dict[str, float]:
     """RMS error at the end of the windows."""
-    errors = (predictor.predicted(vehicle) - predictor.measured(vehicle))[:, -1, : len(ERRORS)]
+    errors = predictor.predicted(vehicle) - predictor.measured(vehicle)
+    errors = errors[np.arange(len(errors)), predictor.lengths(vehicle) - 1, : len(ERRORS)]
     return {
         name: rms(column[np.isfinite(column)])
         for name, column in zip(ERRORS, errors.T, strict=True)

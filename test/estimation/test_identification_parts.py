@@ -88,6 +88,17 @@ def test_predictions_agree_with_a_fine_integrator(speed):
     assert np.abs(errors).max() < 0.01
 
 
+@pytest.mark.parametrize(
+    ("seconds", "steering", "steps"), [(3, -0.2, 20), (1.2, -0.2, 50), (3, 0.2, 50)]
+)
+def test_only_a_drift_held_by_countersteer_is_predicted_less_far(seconds, steering, steps):
+    t = STEP * np.arange(400)
+    motion = np.c_[2 + 0 * t, np.where(t < seconds, -1.0, 0.0), 1.5 + 0 * t]
+    predictor = Predictor([track_of(t, motion, steering=steering + 0 * t)], [Window(0, 10)], 50)
+    assert predictor.lengths(CAR).tolist() == [steps]
+    assert np.isfinite(predictor.measured(CAR)[0, :, 1]).sum() == steps
+
+
 def test_inverting_the_motion_gives_back_the_tyre_forces():
     for axle in measure_forces(exact_slide(3.0), CAR).values():
         assert axle.modelled.max() > 0.4
