@@ -96,6 +96,8 @@ def test_a_limit_applies_to_the_very_next_plan(run):
     plans = run.probe.watch(stages.PLAN)
     run.probe.wait_until(lambda: plans)
     with paused(run):
+        settled = time.monotonic() + 0.5  # A plan may still be on its way.
+        run.probe.wait_until(lambda: time.monotonic() > settled)
         count, limit = len(plans), 0.9 * plans[-1][PlanColumn.DRIVE][10:].min()
         share = float(limit / run.config.vehicle.drive.max_torque)
         assert run.probe.set(CONTROLLER, {"nmpc.limits.drive": share}).successful

@@ -111,7 +111,7 @@ def test_the_bridge_drives_on_after_a_hiccup_in_which_simulated_time_went_on(gra
             plan(Plan(t - 0.06, table))
             send(t)
             bridge.send_signal(signal.SIGCONT)
-            probe.wait_until(lambda t=t: commands[-1].t > t - 1e-6)
+            probe.wait_until(lambda t=t: commands[-1].t > t - 1e-6 or send(t))  # They are lossy.
     assert statuses[-1].mode == "driving", statuses[-1].reason
 
 
