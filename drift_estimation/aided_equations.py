@@ -5,7 +5,7 @@ from typing import NamedTuple
 import casadi as ca
 
 from drift_estimation import kalman
-from drift_estimation.force_state import ImuMean
+from drift_estimation.force_state import NO_SAMPLE, ImuMean
 from drift_model.compiled import CompiledFunction, symbols
 from drift_model.differential import locked_yaw_acceleration
 from drift_model.dynamics import Actuation, Motion, dynamic_rates, pose_rates
@@ -269,7 +269,7 @@ class _Step:
     def _next_distrust(self, surprise: Scalar) -> Scalar:
         """A car that the model describes badly is followed by its sensors instead."""
         excess = ca.fmin(surprise, _BY_CHANCE**2) - _TOLERATED_SURPRISE
-        growth = ca.exp(self._dt / _DISTRUST_TIME * excess * (self._imu.ax_variance < 1e4))
+        growth = ca.exp(self._dt / _DISTRUST_TIME * excess * (self._imu.ax_variance < NO_SAMPLE))
         return ca.fmin(ca.fmax(self._distrust * growth, 1), _MOST_DISTRUST)
 
     def _bounded(self, vector: Scalar) -> Scalar:

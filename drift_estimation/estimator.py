@@ -4,7 +4,6 @@ import collections
 import math
 
 from drift_estimation.actuators import ActuatorObserver
-from drift_estimation.aided_equations import Wheel
 from drift_estimation.aided_filter import AidedFilter
 from drift_estimation.force_filter import ForceFilter
 from drift_estimation.force_state import Imu
@@ -12,6 +11,7 @@ from drift_estimation.health.monitor import SensorHealth
 from drift_estimation.motion_filter import MotionEstimate, MotionFilter
 from drift_estimation.running_noise import NoiseRange, RunningNoise
 from drift_estimation.settings import EstimatorSettings
+from drift_estimation.wheel_filter import WheelFilter
 from drift_model.path import wrap_angle
 from drift_model.types import (
     NO_IMU,
@@ -37,8 +37,6 @@ _FLAG_TIME = 0.1  # Seconds for which a bad sample stays flagged.
 _JUMP_TIME = 0.5
 _FUTURE = 0.5  # Seconds. A stamp further ahead of the clock is wrong, not early.
 _RESTART = 0.5  # Seconds that the clock must go back for a fresh start.
-_WHEEL_DRIFT = 5.0  # m/s/√s
-_USED_BEFORE = 1e8  # The variance of a sample that has nothing more to tell.
 _KEPT_COVARIANCES = 256
 _NOT_FATAL = Fault.OUTLIER
 _SPOILS_MOTION = Fault.IMU_FROZEN | Fault.IMU_WRONG | Fault.VELOCITY_WRONG
@@ -92,16 +90,15 @@ class StateEstimator:
         self._last_pose: PoseSample | None = None
         self._pose_gap = 0.0  # How old the newest pose may be when none is missing.
         self._moved_at = -math.inf
-        self._speed = self._wheel_speed = 0.0
-        self._wheel_variance = 1e4
-        self._wheel_used_at = -math.inf
+        self._speed = 0.0
+        self._wheel = WheelFilter(self._settings)
         self._stated: dict[float, Array] = {}  # The covariances of recent fixes, by stamp.
         self._started_blind_at = -math.inf
         self._forget_noise()
 
     def _forget_noise(self) -> None:
         settings = self._settings
-        self._wheel_noise = RunningNoise(NoiseRange.above(settings.wheel_noise, 0.05, 0.5))
+        self._wheel.forget_noise(settings)
         self._steering_noise = RunningNoise(NoiseRange.above(settings.steering_noise, 0.002, 0.02))
 
     @property
@@ -109,7 +106,7 @@ class StateEstimator:
         """Each sensor's noise as learned so far, under the name of the setting that bounds it."""
         return {
             **self._motion.noise,
-            "wheel_noise": self._wheel_noise.deviations[0],
+            "wheel_noise": self._wheel.noise,
             "steering_noise": self._steering_noise.deviations[0],
         }
 
@@ -200,7 +197,7 @@ class StateEstimator:
         last = self._newest.get(PoseSample, pose)
         if pose.t not in self._stated or pose.t - last.t <= self._settings.pose_timeout:
             return
-        if abs(self._wheel_speed) < 0.1 * self._vehicle.speed_scale:  # It may have been carried.
+        if abs(self._wheel.speed) < 0.1 * self._vehicle.speed_scale:  # It may have been carried.
             self._health = SensorHealth(self._vehicle, self._settings)
         if not self._motion.started:
             return
@@ -264,8 +261,8 @@ class StateEstimator:
         self._started_blind_at = -math.inf if self._feels_motion() else pose.t
         if isinstance(imu, ImuSample) and WheelSample in self._newest:
             effort = math.hypot(imu.ax, imu.ay) / (0.5 * GRAVITY)
-            deviation = self._settings.wheel_noise + abs(self._wheel_speed) * min(effort**2, 1)
-        self._motion.start(pose, self._wheel_speed, deviation, self._stated.get(pose.t))
+            deviation = self._settings.wheel_noise + abs(self._wheel.speed) * min(effort**2, 1)
+        self._motion.start(pose, self._wheel.speed, deviation, self._stated.get(pose.t))
         for kind in (ImuSample, VelocitySample):
             sample = self._newest.get(kind)
             if isinstance(sample, ImuSample | VelocitySample):
@@ -275,19 +272,10 @@ class StateEstimator:
         newest = self._newest.get(WheelSample, sample)
         if sample.t < newest.t:
             return True
-        self._wheel_noise.add(sample.t, sample[1:])
-        noise = self._wheel_noise.deviations[0] ** 2
-        error = sample.speed - self._wheel_speed
-        variance = self._wheel_variance + _WHEEL_DRIFT**2 * (sample.t - newest.t)
-        surprising = error * error > self._settings.gate**2 * (variance + noise)
-        if abs(sample.speed) > 3 * self._vehicle.drive.max_wheel_speed:
-            return False
-        if surprising and not insistent and not self._outliers[WheelSample]:
-            return False  # A wheel can lock within two samples, so doubt only the first.
-        gain = variance / (variance + noise)
-        self._wheel_speed += gain * error
-        self._wheel_variance = gain * noise
-        return True
+        # A wheel can lock within two samples, so doubt only the first.
+        gate = math.inf if insistent or self._outliers[WheelSample] else self._settings.gate
+        fastest = 3 * self._vehicle.drive.max_wheel_speed
+        return self._wheel.add(sample, sample.t - newest.t, gate, fastest)
 
     def _steering_is_possible(self, sample: SteeringSample, insistent: bool) -> bool:
         newest = self._newest.get(SteeringSample, sample)
@@ -300,17 +288,16 @@ class StateEstimator:
     def _follow_actuators(self, t: float, newly_steered: bool) -> None:
         actuators = self._actuators
         settings = self._settings
-        actuators.advance(t, self._wheel_speed)
+        actuators.advance(t, self._wheel.speed)
         steered = self._newest.get(SteeringSample)
         wheel = self._newest.get(WheelSample)
         if newly_steered and isinstance(steered, SteeringSample):
             (noise,) = self._steering_noise.deviations
             actuators.correct_steering(steered, noise)
             if settings.estimate_delay:
-                actuators.learn_delay(steered.t, steered.angle, self._wheel_speed, noise)
+                actuators.learn_delay(steered.t, steered.angle, self._wheel.speed, noise)
         elif steered is None and wheel and settings.estimate_delay and not self._by_torque:
-            (noise,) = self._wheel_noise.deviations
-            actuators.learn_delay(wheel.t, None, self._wheel_speed, noise)
+            actuators.learn_delay(wheel.t, None, self._wheel.speed, self._wheel.noise)
 
     @property
     def _by_torque(self) -> bool:
@@ -320,13 +307,7 @@ class StateEstimator:
         """With no steering sensor and no speed loop, only the car's push shows the dead time."""
         if self._by_torque and self._settings.estimate_delay and SteeringSample not in self._newest:
             noise = math.sqrt(imu.acceleration_variance)
-            self._actuators.learn_delay_from_push(t, motion.ax, motion.ay, self._wheel_speed, noise)
-
-    def _take_wheel(self, t: float) -> Wheel:
-        stamp = self._newest[WheelSample].t
-        variance = self._wheel_variance if stamp > self._wheel_used_at else _USED_BEFORE
-        self._wheel_used_at = stamp
-        return Wheel(self._wheel_speed, t - stamp, variance)
+            self._actuators.learn_delay_from_push(t, motion.ax, motion.ay, self._wheel.speed, noise)
 
     def _use_model(self, t: float, motion: MotionEstimate, variances: list[float]) -> None:
         """Each of the two filters takes what the other has last found."""
@@ -335,7 +316,7 @@ class StateEstimator:
         self._feel_torque(t, motion, imu)
         sensed = imu, self._motion.take_imu_mean(t)
         acting = actuators.steering, actuators.mean_drive, actuators.handbrake
-        wheel = self._take_wheel(t)
+        wheel = self._wheel.take(t, self._newest[WheelSample].t)
         self._aided.update(t, motion[:6], variances, sensed, wheel, acting, self._forces.forces)
         along, across, *_ = self._aided.correction
         aided = motion.vx + along, motion.vy + across, motion.yaw_rate, wheel.speed
@@ -343,7 +324,7 @@ class StateEstimator:
             t,
             (*aided, actuators.steering, actuators.drive),
             (motion.ax, motion.ay, actuators.mean_drive, actuators.handbrake),
-            (*variances[3:], self._wheel_variance),
+            (*variances[3:], self._wheel.variance),
             imu,
         )
 
@@ -388,7 +369,7 @@ class StateEstimator:
         if faults & NO_WHEEL_SPEED:
             drive = self._vehicle.drive
             commanded = drive.command == "wheel_speed" and WheelSample in self._newest
-            self._wheel_speed = drive.gain * actuators.drive if commanded else motion.vx
+            self._wheel.speed = drive.gain * actuators.drive if commanded else motion.vx
         valid = faults in (Fault.NONE, _NOT_FATAL)
         if valid:
             self._use_model(t, motion, variances)
@@ -399,7 +380,7 @@ class StateEstimator:
         return State(
             t=t,
             **motion._asdict(),
-            wheel_speed=self._wheel_speed,
+            wheel_speed=self._wheel.speed,
             steering=actuators.steering,
             steering_offset=actuators.steering_offset,
             drive=actuators.drive,

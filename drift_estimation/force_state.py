@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from drift_model.parameters import Scalar
 
+NO_SAMPLE = 1e8  # The variance of a measurement that has nothing to tell.
+
 
 class Mean(NamedTuple):
     """The filter's state. The same shape holds its deviations and its drifts per √s."""
@@ -68,9 +70,9 @@ class ImuMean(NamedTuple):
     ax: Scalar = 0.0
     ay: Scalar = 0.0
     yaw_rate: Scalar = 0.0
-    ax_variance: Scalar = 1e8
-    ay_variance: Scalar = 1e8
-    yaw_rate_variance: Scalar = 1e8
+    ax_variance: Scalar = NO_SAMPLE
+    ay_variance: Scalar = NO_SAMPLE
+    yaw_rate_variance: Scalar = NO_SAMPLE
 
 
 class Tuning(NamedTuple):

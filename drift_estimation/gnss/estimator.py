@@ -214,7 +214,7 @@ class GnssEstimator(StateEstimator):
     def _roll(self, t: float) -> None:
         now = self._filter.estimate(t)
         friction = self._forces.forces.friction
-        stated = self._rolling.measure(t, now, self._wheel_speed, friction, self._vehicle)
+        stated = self._rolling.measure(t, now, self._wheel.speed, friction, self._vehicle)
         if stated is None:
             return
         if not isinstance(stated.value, AxleSlip):

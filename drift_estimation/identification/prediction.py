@@ -31,14 +31,18 @@ class Window(NamedTuple):
     start: int  # Index on the track's grid.
 
 
+def _stretches(mask: Any) -> Any:
+    """Where each run of true values starts, and the index after its end."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
+
+
 def find_windows(tracks: Sequence[Track], vehicle: Vehicle, steps: int) -> list[Window]:
     """Back-to-back windows in which the car goes forwards, fast enough for its tyres to matter."""
     windows = []
     for index, track in enumerate(tracks):
         vx, vy, _ = track.motion.T
         good = track.usable & (np.hypot(vx, vy) > BLEND_RANGE[1] * vehicle.speed_scale) & (vx > 0)
-        edges = np.flatnonzero(np.diff(good, prepend=False, append=False)).reshape(-1, 2)
-        for first, last in edges.tolist():
+        for first, last in _stretches(good):
             windows += [Window(index, start) for start in range(first, last - steps, steps)]
     return windows
 
@@ -53,7 +57,7 @@ def _balanced(track: Track, vehicle: Vehicle) -> Any:
         return held
     sideslip = np.arctan2(track.motion[:, 1], track.motion[:, 0])
     sliding = (np.abs(sideslip) > _SLIDING) & (track.motion[:, 0] > 0)
-    for first, last in np.flatnonzero(np.diff(sliding, prepend=False, append=False)).reshape(-1, 2):
+    for first, last in _stretches(sliding):
         lasts = (last - first) * STEP > _HELD_DRIFT * vehicle.time_scale
         held[first:last] = lasts and np.mean(steering[first:last] * sideslip[first:last]) > 0
     return held
