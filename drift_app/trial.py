@@ -19,7 +19,7 @@ from drift_sim.plant import Truth
 
 _ESTIMATES = (
     *("x", "y", "yaw", "vx", "vy", "yaw_rate", "wheel_speed", "steering", "drive"),
-    *("friction", "drive_gain", "delay", "valid", "locking"),
+    *("friction", "drive_gain", "delay", "valid", "locking", "wheel_inertia"),
 )
 _RESIDUALS = ("residual_vx", "residual_vy", "residual_yaw_rate", "residual_wheel_speed")
 _COMMANDS = ("steering_command", "drive_command", "handbrake_command")

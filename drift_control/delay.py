@@ -47,15 +47,16 @@ def _one_step(structure: Structure) -> ca.Function:
     nominal = Parameters.symbols()
     servos = ca.SX.sym("servos", 4)
     start = ca.SX.sym("start", len(Forecast._fields))
-    learned = ca.SX.sym("learned", 8)
+    learned = ca.SX.sym("learned", 9)
     command = ca.SX.sym("command", 3)
     acting = ca.SX.sym("actuation", 3)
     pose = start[:3]
     velocity = start[3:7]
     steering = start[7]
     drive = start[8]
-    car = nominal.adapted(learned[0], learned[1])
-    residual = Motion(*ca.vertsplit(learned[2:6]))
+    inertia = learned[8]
+    car = nominal.adapted(learned[0], learned[1], inertia)
+    residual = Motion(*ca.vertsplit(learned[2:5]), learned[5] / inertia)
     dt = learned[6] / _STEPS
 
     motion = Motion(*ca.vertsplit(velocity))
@@ -98,8 +99,8 @@ def _roll_out(structure: Structure) -> CompiledFunction:
 class DelayCompensator:
     """Rolls the state through the commands already on their way, over the estimated dead time.
 
-    With `corrected`, it uses the state's `correction` and `steering_offset`. The controller must
-    then take that offset off its commands.
+    With `corrected`, it uses the state's `correction`, `wheel_inertia` and `steering_offset`. The
+    controller must then take that offset off its commands.
     """
 
     def __init__(self, vehicle: Vehicle, corrected: bool = False) -> None:
@@ -133,12 +134,12 @@ class DelayCompensator:
         if not history:
             history.assume_drive(state.drive)
         point: Sequence[float] = _POINT(state)
-        offset = 0.0
+        offset, inertia = 0.0, 1.0
         if self._corrected:
             x, y, yaw, vx, vy, yaw_rate, wheel_speed, *actuators = point
             motion = map(operator.add, (vx, vy, yaw_rate), state.correction)
             point = (x, y, yaw, *motion, wheel_speed + state.wheel_correction, *actuators)
-            offset = state.steering_offset
+            offset, inertia = state.steering_offset, state.wheel_inertia
         delay = state.delay
         learned = (state.friction, state.drive_gain, *state.residual)
         parts = 1 + (delay > _LONGEST_PART) + (delay > 2 * _LONGEST_PART)
@@ -146,6 +147,6 @@ class DelayCompensator:
         for left in range(parts, 0, -1):
             start, end = state.t - left * length, state.t - (left - 1) * length
             commands = history.slices(start, end, _STEPS)
-            self._fill(*point, *learned, length, offset, *commands)
+            self._fill(*point, *learned, length, offset, inertia, *commands)
             self._roll_out.run()
             point = self.ahead.tolist() if left > 1 else ()

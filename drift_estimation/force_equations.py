@@ -30,6 +30,8 @@ from drift_model.vehicle import GRAVITY
 
 _RANGE = (0.3, 1.7)  # Of friction and drive gain.
 _MOST_LOCKING = 1.2
+_INERTIA_RANGE = (0.7, 3.0)
+_SPINNING = (0.03, 0.1)  # Slip.
 _SATURATION = (0.2, 0.5)  # Share of the force that scales with friction.
 _SLIDING_SPEED = (0.55, 1.1)  # Speed scales.
 _SLIP_DOUBT = 0.01  # rad, of the heading and of the steering.
@@ -110,6 +112,8 @@ class _Step:
         residual = self._scales * ca.vertcat(mean.along, mean.across, mean.turning, mean.wheel)
         residual += ca.vertcat(0, 0, locked, 0)
         total = ca.vertcat(*dynamic_rates(self._structure, car, motion, actuation)) + residual
+        if not self._structure.speed_command:
+            total[3] /= ca.exp(mean.wheel_inertia)
         rates = Motion(*ca.vertsplit(total))
         sensed = total + mean.yaw_rate * ca.vertcat(-point.vy, point.vx, 0, 0)
         sensed += rates.yaw_rate * ca.vertcat(-self._imu.left, self._imu.ahead, 0, 0)
@@ -188,6 +192,12 @@ class _Step:
             return _ramp(self._now.vx / self._car.speed_scale, *_SLIDING_SPEED) / (1 + doubt)
         return 1 / (1 + doubt)
 
+    def _inertia_shows(self) -> Scalar:
+        """Only in spinning wheels. A gripping tyre's errors would pose as more inertia."""
+        point = self._earlier
+        spin = (point.wheel_speed - point.vx) / ca.hypot(point.vx, self._car.speed_scale)
+        return _ramp(spin, *_SPINNING)
+
     def _locking_shows(self, miss: Scalar) -> Scalar:
         """Only while the accelerations are as modelled. A slippery road resists the turn too."""
         usual = 2 * self._imu.acceleration_variance + (0.05 * self._car.friction * GRAVITY) ** 2
@@ -245,6 +255,7 @@ class _Step:
         variances = variances * ca.vertcat(doubt, doubt, 1, doubt)
         freedom = ca.SX.ones(SIZE)
         freedom[PLACE.friction] = self._friction_shows()
+        freedom[PLACE.wheel_inertia] = self._inertia_shows()
         freedom[PLACE.locking] = self._locking_shows(innovation[:2])
         freedom[PLACE.drive_gain] = self._gain_shows(covariance[PLACE.wheel, PLACE.wheel])
         after, covariance, _ = kalman.correct(
@@ -263,6 +274,7 @@ class _Step:
             friction=_clip(mean.friction + _clip(used - mean.friction, 0, self._dt), *_RANGE),
             drive_gain=_clip(mean.drive_gain, *_RANGE),
             locking=_clip(mean.locking, 0, _MOST_LOCKING),
+            wheel_inertia=_clip(mean.wheel_inertia, *map(math.log, _INERTIA_RANGE)),
         )
 
     def _aged(self, mean: Mean, covariance: Scalar) -> Scalar:
@@ -317,7 +329,7 @@ class _Step:
             [self._end.residual, self._end.locking], [self._vector], [ca.vertcat(*after)]
         )
         findings = self._car.friction * after.friction, after.drive_gain, after.locking, locking
-        outputs = [self._aged(after, covariance), ca.vertcat(*memory), ca.vertcat(*findings)]
+        outputs = [self._aged(after, covariance), ca.vertcat(*memory), ca.vertcat(*findings, ca.exp(after.wheel_inertia))]
         return CompiledFunction("force_step", list(self._inputs()), [*outputs, residual])
 
     def _inputs(self) -> Inputs:

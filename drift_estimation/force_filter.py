@@ -40,6 +40,7 @@ class Forces(NamedTuple):
     residual: tuple[float, ...]
     locking: float = 0.0
     locking_residual: float = 0.0
+    wheel_inertia: float = 1.0
 
 
 class ForceFilter:
@@ -103,9 +104,9 @@ class ForceFilter:
             if np.isfinite(belief.sum() + memory.sum()):
                 self._belief[:] = belief
                 self._memory[:] = memory
-                friction, drive_gain, locking, locking_residual = findings.tolist()
+                friction, drive_gain, *others = findings.tolist()
                 rates = tuple(residual.tolist())
-                self.forces = Forces(friction, drive_gain, rates, locking, locking_residual)
+                self.forces = Forces(friction, drive_gain, rates, *others)
                 return
         self._fade_residuals(dt)
         self._follow_gyro(point.yaw_rate, imu.yaw_rate_variance)

@@ -18,11 +18,14 @@ class Mean(NamedTuple):
     wheel: Scalar = 0.0
     locking: Scalar = 0.0
     yaw_rate: Scalar = 0.0
+    wheel_inertia: Scalar = 0.0  # The logarithm of its multiple of the vehicle file's.
 
 
 SIZE = len(Mean._fields)
 PLACE = Mean(*range(SIZE))
-PRIOR = Mean(0.12, 0.08, along=0.1, across=0.1, turning=0.1, wheel=0.1, locking=0.5)
+PRIOR = Mean(
+    0.12, 0.08, along=0.1, across=0.1, turning=0.1, wheel=0.1, locking=0.5, wheel_inertia=0.4
+)
 
 
 class Memory(NamedTuple):

@@ -145,13 +145,15 @@ class Parameters(NamedTuple):
                 values[name] = ca.SX.sym(name)
         return cls(**values)
 
-    def adapted(self, friction: Scalar, drive_gain: Scalar) -> "Parameters":
+    def adapted(
+        self, friction: Scalar, drive_gain: Scalar, wheel_inertia: Scalar = 1.0
+    ) -> "Parameters":
         """With the estimator's findings. A torque that does less means a heavier car, in which
         the wheels' inertia also counts for less."""
         return self._replace(
             friction=friction,
             drive_gain=self.drive_gain * drive_gain,
-            axle_inertia=self.axle_inertia * drive_gain,
+            axle_inertia=self.axle_inertia * drive_gain * wheel_inertia,
         )
 
     def flat(self) -> list[Scalar]:

@@ -201,6 +201,8 @@ class State:
     covariance: Array = field(default_factory=lambda: np.zeros((6, 6)))
     valid: bool = True  # Good enough to drift on.
     faults: Fault = Fault.NONE
+    # Multiplies the vehicle file's `axle_inertia`. Divide the wheels' residual by it too.
+    wheel_inertia: float = 1.0
 
     @property
     def speed(self) -> float:

@@ -59,6 +59,7 @@ class Estimates(NamedTuple):
 
     friction: Scalar
     drive_gain: Scalar
+    wheel_inertia: Scalar
     locking: Scalar
     # The residual rates, without what `locking` explains.
     vx: Scalar
@@ -181,7 +182,8 @@ def _stages(learned: bool) -> ca.Function:
     servos = symbols(Servos)
     limits = symbols(Envelope)
     nominal = Parameters.symbols()
-    car, body = nominal.adapted(estimates.friction, estimates.drive_gain), symbols(Body)
+    car = nominal.adapted(estimates.friction, estimates.drive_gain, estimates.wheel_inertia)
+    body = symbols(Body)
     damping = ca.SX.sym("damping")
     last_drive = ca.SX.sym("last_drive")
     elapsed = timing.elapsed

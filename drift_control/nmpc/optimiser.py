@@ -158,11 +158,12 @@ class Optimiser:
         """Around the guess, with the friction, drive gain and residuals of `state`."""
         self._sample_reference()
         vx, vy, yaw_rate, wheel_speed = state.residual
-        # A learned residual already holds how the differentials act.
-        locking = 0.0 if self.residual_model else state.locking
+        # A learned residual already holds how the differentials and the wheels act.
+        locking, inertia = (0.0, 1.0) if self.residual_model else (state.locking, state.wheel_inertia)
         yaw_rate -= state.locking_residual if locking else 0.0
-        estimates = state.friction, state.drive_gain, locking, vx, vy, yaw_rate, wheel_speed
-        self._fill_estimates(*estimates, self._damping, self.last_drive)
+        car = state.friction, state.drive_gain, inertia, locking
+        rates = vx, vy, yaw_rate, wheel_speed / inertia
+        self._fill_estimates(*car, *rates, self._damping, self.last_drive)
         if self.residual_model:
             features = self._guess[:, _FEATURES] * self._feature_scales
             means, slopes, variances = self.residual_model.evaluate(features)
