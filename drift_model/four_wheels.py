@@ -1,22 +1,20 @@
 """Tyre forces of a car with four wheels and differentials, from the single-track car's states.
 
-The wheel speed is the mean of the driven wheels'. Each differential is a clutch, which slips until
-the forces on its two sides differ by no more than it can hold. The wheels' inertia is small, so
-that slip is solved for rather than integrated: a few steps of secant iteration on a simple
-saturating tyre, and a last one on the car's own. The steps are a fixed number, so the result is
-smooth.
+The wheel speed is the mean of the driven wheels'. The wheels' inertia is small, so the slip of each
+differential is solved for rather than integrated: twice on a simple saturating tyre, as the load
+moves, and then corrected on the car's own. The steps are a fixed number, so the result is smooth.
 """
 
 from typing import NamedTuple
 
 import casadi as ca
 
-from drift_model.parameters import Clutch, Curve, Parameters, Scalar, Structure
+from drift_model.clutch import Side, adjusted_slip, settled_slip
+from drift_model.parameters import Curve, Parameters, Scalar, Structure
 from drift_model.tyres import tyre_force
 
 _FRONT_ROLL_SHARE = 0.6  # Of the lateral load transfer, as on most cars.
 _STEPS = 2
-_ROUNDING = 0.02  # Of the weight: rounds the corners of a clutch's law.
 _LEFT_AND_RIGHT = (1, -1)
 
 
@@ -36,20 +34,6 @@ class Contact(NamedTuple):
     rolling: Scalar  # The size of `forward`, kept off zero.
     cos: Scalar  # Of the steering angle.
     sin: Scalar
-
-
-def _passed(clutch: Clutch, forces: list[Scalar], locked_difference: Scalar) -> Scalar:
-    """The difference in force that a clutch lets stand, in units of the car's weight."""
-    most = clutch.preload + clutch.locking * ca.sqrt(sum(forces) ** 2 + _ROUNDING**2)
-    return locked_difference * most / ca.sqrt(ca.sqrt(locked_difference**4 + most**4 + 1e-12))
-
-
-def _slip(clutch: Clutch, forces: list[Scalar], slopes: list[Scalar], before: Scalar) -> Scalar:
-    """By how much the first side turns slower, and the second faster, than their mean."""
-    if isinstance(clutch.preload, float) and clutch.preload >= Clutch.of("locked").preload:
-        return 0.0
-    difference = forces[0] - forces[1] + before * sum(slopes)
-    return (difference - _passed(clutch, forces, difference)) / sum(slopes)
 
 
 class _Axle:
@@ -89,16 +73,27 @@ class _Axle:
         share /= ca.sqrt(ca.sqrt(1 + 1.2 * share**4))
         self._shares = [(1 - side * share) / 2 for side in _LEFT_AND_RIGHT]
 
+    def _side(self, share: Scalar, spin: Scalar, sideways: Scalar) -> Side:
+        friction = self._car.friction * self._curve.grip
+        knee = ca.sqrt(sideways**2 + (self._contact.rolling * friction / self._curve.stiffness) ** 2)
+        side = Side(0.0, spin, friction * self.load * share, knee)
+        return side._replace(force=side.secant(spin) * spin)
+
+    def _wheels(self) -> list[Side]:
+        parts = zip(self._shares, self._sliding(), strict=True)
+        return [self._side(share, *sliding) for share, sliding in parts]
+
+    @property
+    def whole(self) -> Side:
+        """As one side of the centre differential."""
+        force = sum(wheel.force for wheel in self._wheels())
+        return self._side(1.0, self.spin, self._contact.sideways)._replace(force=force)
+
     def estimate_forces(self) -> None:
-        peak = self._car.friction * self._curve.grip
-        knee = self._contact.rolling * peak / self._curve.stiffness
-        sliding = self._sliding()
-        self.slopes = [
-            peak * self.load * share / ca.sqrt(x**2 + y**2 + knee**2)
-            for share, (x, y) in zip(self._shares, sliding, strict=True)
-        ]
-        self.along = [slope * x for slope, (x, _) in zip(self.slopes, sliding, strict=True)]
-        self.across = [-slope * y for slope, (_, y) in zip(self.slopes, sliding, strict=True)]
+        wheels = self._wheels()
+        self.slopes = [wheel.secant(wheel.spin) for wheel in wheels]
+        self.along = [wheel.force for wheel in wheels]
+        self.across = [-slope * y for slope, (_, y) in zip(self.slopes, self._sliding(), strict=True)]
 
     def find_forces(self, model: str) -> None:
         rolling = self._contact.rolling
@@ -116,8 +111,12 @@ class _Axle:
             for force, slope, change in zip(self.along, self.slopes, (left, right), strict=True)
         ]
 
-    def let_slip(self) -> None:
-        slip = _slip(self._car.differential, self.along, self.slopes, self.clutch_slip)
+    def settle(self) -> None:
+        left, right = self._wheels()
+        self.clutch_slip = settled_slip(self._car.differential, left, right, self.clutch_slip)
+
+    def adjust(self) -> None:
+        slip = adjusted_slip(self._car.differential, self.along, self.slopes, self.clutch_slip)
         self.speed_up(self.clutch_slip - slip, slip - self.clutch_slip)
         self.clutch_slip = slip
 
@@ -166,22 +165,29 @@ def axle_grips(
     if structure.four_wheel_drive:
         front.spin = wheel_speed - contacts[0].forward
         driven = [front, rear]
+    slipping = [] if structure.locked_axles else driven
+    centre_slips = structure.four_wheel_drive and not structure.locked_centre
     centre_slip: Scalar = 0.0
-    for step in range(_STEPS + 2):
+    for _ in range(_STEPS):
         for axle in (front, rear):
             axle.estimate_forces()
-            if step > _STEPS:
-                axle.find_forces(structure.tyre_model)
-        if step and structure.four_wheel_drive:
-            forces = [sum(axle.along) for axle in driven]
-            slopes = [sum(axle.slopes) for axle in driven]
-            change = _slip(car.centre, forces, slopes, centre_slip) - centre_slip
+        _move_load(car, front, rear)
+        if centre_slips:
+            change = settled_slip(car.centre, front.whole, rear.whole, centre_slip) - centre_slip
             centre_slip += change
-            for axle, faster in ((front, -change), (rear, change)):
-                axle.spin += faster
-                axle.speed_up(faster, faster)
-        for axle in driven if step else ():
-            axle.let_slip()
-        if step < _STEPS:
-            _move_load(car, front, rear)
+            front.spin -= change
+            rear.spin += change
+        for axle in slipping:
+            axle.settle()
+    for axle in (front, rear):
+        axle.estimate_forces()
+        axle.find_forces(structure.tyre_model)
+    if centre_slips:
+        forces = [sum(axle.along) for axle in driven]
+        slopes = [sum(axle.slopes) for axle in driven]
+        change = adjusted_slip(car.centre, forces, slopes, centre_slip) - centre_slip
+        front.speed_up(-change, -change)
+        rear.speed_up(change, change)
+    for axle in slipping:
+        axle.adjust()
     return front.grip, rear.grip

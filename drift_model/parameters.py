@@ -18,17 +18,23 @@ class Structure(NamedTuple):
     load_from_torque: bool
     split_torque: bool = False  # Each axle gets a set share of the torque, and only the rear spins.
     four_wheels: bool = False  # Left and right are told apart, and joined by differentials.
+    # These save the work of finding that a clutch does not slip.
+    locked_axles: bool = False
+    locked_centre: bool = False
 
     @classmethod
     def of(cls, vehicle: Vehicle) -> "Structure":
         split_torque = vehicle.drive.front_drive_share is not None
+        named = vehicle.drive.differential is not None
         return cls(
             vehicle.tyres.model,
             vehicle.drive.layout != "rear" and not split_torque,
             vehicle.drive.command == "wheel_speed",
             vehicle.load_transfer == "drive_torque",
             split_torque,
-            vehicle.drive.differential is not None,
+            named,
+            vehicle.drive.differential == "locked",
+            named and vehicle.drive.centre_differential == "locked",
         )
 
     @property

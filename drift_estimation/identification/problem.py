@@ -16,6 +16,7 @@ _BLOCK = 4  # Windows in a row whose errors are taken to be related.
 _DIVERGED = 1e3
 _DIFFERENCE = 1e-4
 _MOST_STEPS = 25
+_STEEPEST = 5.0  # Times the upper quartile of the windows' slopes.
 
 
 class Solution(NamedTuple):
@@ -58,7 +59,12 @@ class FitProblem:
     def _jacobian(self, x: Array) -> Array:
         here = self._residuals(x)
         nudged = [self._residuals(x + nudge) - here for nudge in _DIFFERENCE * np.eye(len(x))]
-        return np.transpose(nudged) / _DIFFERENCE
+        jacobian = np.transpose(nudged) / _DIFFERENCE
+        # A window on the edge of a spin has slopes that hold for no step, and would pin the fit.
+        windows = jacobian[: -len(x)].reshape(len(self._measured), -1)
+        sizes = np.linalg.norm(windows, axis=1, keepdims=True) + 1e-12
+        tamed = windows * np.minimum(_STEEPEST * np.quantile(sizes, 0.75) / sizes, 1) ** 2
+        return np.vstack([tamed.reshape(-1, len(x)), jacobian[-len(x) :]])
 
     def _weigh_channels(self, x: Array) -> None:
         """By the size of their errors, and by how many independent ones a window holds."""
