@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from drift_model.compiled import CompiledFunction, filler
+from drift_model.compiled import CompiledFunction, built_once, filler
 from drift_model.dynamics import Actuation, Motion, motion_rates, pose_rates
 from drift_model.history import CommandHistory
 from drift_model.parameters import Parameters, Scalar, Structure
@@ -56,7 +56,7 @@ def _one_step(structure: Structure) -> ca.Function:
     drive = start[8]
     inertia = learned[8]
     car = nominal.adapted(learned[0], learned[1], inertia)
-    residual = Motion(*ca.vertsplit(learned[2:5]), learned[5] / inertia)
+    residual = Motion(*ca.vertsplit(learned[2:6]))._replace(wheel_speed=learned[5] / inertia)
     dt = learned[6] / _STEPS
 
     motion = Motion(*ca.vertsplit(velocity))
@@ -84,6 +84,7 @@ def _one_step(structure: Structure) -> ca.Function:
     return ca.Function("one_step", inputs, [end], {"cse": True})
 
 
+@built_once
 def _roll_out(structure: Structure) -> CompiledFunction:
     step = _one_step(structure)
     start, learned, _, servos, car = step.mx_in()
@@ -134,12 +135,14 @@ class DelayCompensator:
         if not history:
             history.assume_drive(state.drive)
         point: Sequence[float] = _POINT(state)
-        offset, inertia = 0.0, 1.0
+        offset = 0.0
+        inertia = 1.0
         if self._corrected:
             x, y, yaw, vx, vy, yaw_rate, wheel_speed, *actuators = point
             motion = map(operator.add, (vx, vy, yaw_rate), state.correction)
             point = (x, y, yaw, *motion, wheel_speed + state.wheel_correction, *actuators)
-            offset, inertia = state.steering_offset, state.wheel_inertia
+            offset = state.steering_offset
+            inertia = state.wheel_inertia
         delay = state.delay
         learned = (state.friction, state.drive_gain, *state.residual)
         parts = 1 + (delay > _LONGEST_PART) + (delay > 2 * _LONGEST_PART)

@@ -6,7 +6,7 @@ import casadi as ca
 
 from drift_estimation import kalman
 from drift_estimation.force_state import NO_SAMPLE, ImuMean
-from drift_model.compiled import CompiledFunction, symbols
+from drift_model.compiled import CompiledFunction, built_once, symbols
 from drift_model.differential import locked_yaw_acceleration
 from drift_model.dynamics import Actuation, Motion, dynamic_rates, pose_rates
 from drift_model.parameters import Parameters, Scalar, Structure
@@ -291,6 +291,7 @@ class _Step:
         return CompiledFunction("aided_step", inputs, [ca.vertcat(after, distrust)])
 
 
+@built_once
 def compile_step(structure: Structure) -> CompiledFunction:
     """(belief, values, car) -> belief.
 

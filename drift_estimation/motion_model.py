@@ -15,7 +15,7 @@ from typing import NamedTuple
 import casadi as ca
 
 from drift_estimation import kalman
-from drift_model.compiled import CompiledFunction
+from drift_model.compiled import CompiledFunction, built_once
 from drift_model.parameters import Scalar
 from drift_model.types import ImuSample, PoseSample, VelocitySample
 
@@ -93,6 +93,7 @@ def _imu_reading(now: Mean) -> Scalar:
     )
 
 
+@built_once
 def prediction() -> CompiledFunction:
     """(belief, dt, each state's drift per √s) -> belief."""
     belief, mean, covariance = kalman.symbolic_belief(SIZE)
@@ -122,6 +123,7 @@ def _innovation(kind: type[MotionSample], measured: Scalar, now: Mean) -> Scalar
     return innovation
 
 
+@built_once
 def correction(kind: type[MotionSample]) -> CompiledFunction:
     """(belief, sample, its covariance) -> belief, squared distance in deviations, innovation.
 
@@ -153,6 +155,7 @@ def correction(kind: type[MotionSample]) -> CompiledFunction:
     return CompiledFunction("motion_correct", [belief, measured, ca.vec(noise)], outputs)
 
 
+@built_once
 def read_out() -> CompiledFunction:
     """belief -> the values of `centre_of`, and the covariance of the first six."""
     belief, mean, covariance = kalman.symbolic_belief(SIZE)

@@ -1,17 +1,20 @@
 """CasADi functions as machine code, called without allocation."""
 
+import copy
 import ctypes
 import functools
 import struct
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec
 
 import casadi as ca
 import numpy as np
 
 from drift_model.cache import cached, compile_library
 from drift_model.types import Array
+
+_Given = ParamSpec("_Given")
 
 
 def filler(array: Array) -> Callable[..., None]:
@@ -51,12 +54,25 @@ class CompiledFunction:
             compile_library([folder / "source.c"], folder / "library.so")
 
         library = ctypes.CDLL(str(cached(name, [function.serialize()], build) / "library.so"))
-        self.inputs: list[Array] = [np.zeros(value.numel()) for value in inputs]
-        self.outputs: list[Array] = [np.zeros(value.numel()) for value in dense]
-        self._addresses = [(ctypes.c_void_p * n)() for n in (function.sz_arg(), function.sz_res())]
-        work = (ctypes.c_longlong * function.sz_iw())(), (ctypes.c_double * function.sz_w())()
-        self.run = functools.partial(getattr(library, name), *self._addresses, *work, 0)
+        self._code = getattr(library, name)
+        self._sizes = [[value.numel() for value in side] for side in (inputs, dense)]
+        self._work_sizes = function.sz_arg(), function.sz_res(), function.sz_iw(), function.sz_w()
+        self._allocate()
+
+    def _allocate(self) -> None:
+        arguments, results, integers, reals = self._work_sizes
+        self.inputs: list[Array] = [np.zeros(size) for size in self._sizes[0]]
+        self.outputs: list[Array] = [np.zeros(size) for size in self._sizes[1]]
+        self._addresses = [(ctypes.c_void_p * n)() for n in (arguments, results)]
+        work = (ctypes.c_longlong * integers)(), (ctypes.c_double * reals)()
+        self.run = functools.partial(self._code, *self._addresses, *work, 0)
         self.share(self.inputs, self.outputs)
+
+    def twin(self) -> "CompiledFunction":
+        """The same code, with empty buffers of its own."""
+        other = copy.copy(self)
+        other._allocate()
+        return other
 
     def share(self, inputs: Sequence[Array] = (), outputs: Sequence[Array] = ()) -> None:
         """Work in these arrays instead of its first buffers, so that `run` needs no copying."""
@@ -74,3 +90,14 @@ class CompiledFunction:
             buffer[:] = value
         self.run()
         return self.outputs
+
+
+def built_once(build: Callable[_Given, CompiledFunction]) -> Callable[_Given, CompiledFunction]:
+    """Forming the expressions takes a third of a short run, and a sweep makes many of those."""
+    first: Callable[..., CompiledFunction] = functools.cache(build)
+
+    @functools.wraps(build)
+    def again(*arguments: _Given.args, **keywords: _Given.kwargs) -> CompiledFunction:
+        return first(*arguments, **keywords).twin()
+
+    return again

@@ -1,6 +1,7 @@
 """An optimal control problem, written once for any solver."""
 
-from dataclasses import dataclass, field
+import functools
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import casadi as ca
@@ -102,6 +103,12 @@ class Problem:
         inputs = [x, u, ca.vertcat(self.p, self.x, self.u, after, step)]
         return ca.Function(self.name, inputs, [next_x, residual, terminal, constraints])
 
+    @functools.cached_property
+    def function(self) -> Any:
+        """`lifted`, formed once."""
+        return self.lifted()
+
     def options(self) -> dict[str, Any]:
         """Everything that is not an expression."""
-        return {name: value for name, value in vars(self).items() if not isinstance(value, ca.SX)}
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {name: value for name, value in values.items() if not isinstance(value, ca.SX)}

@@ -46,7 +46,7 @@ def _generate(release: Release, work: Path) -> None:
 
 
 def _build(problem: Problem, release: Release) -> Path:
-    function = problem.lifted()
+    function = problem.function
     options = json.dumps(problem.options())
 
     def build(folder: Path) -> None:

@@ -28,7 +28,7 @@ from drift_control.nmpc.problem import (
     features,
 )
 from drift_control.nmpc.road import Body, find_lane, road_used
-from drift_model.compiled import CompiledFunction, looped, symbols
+from drift_model.compiled import CompiledFunction, built_once, looped, symbols
 from drift_model.dynamics import BLEND_RANGE, Motion, path_rates
 from drift_model.parameters import Parameters, Scalar
 from drift_model.types import Column
@@ -228,6 +228,7 @@ def _stages(learned: bool) -> ca.Function:
     return looped("stage", each, shared, [stage.vector(), lower, upper], NODES)
 
 
+@built_once
 def stage_data(learned: bool) -> CompiledFunction:
     """`StageInputs` -> each stage's parameters, lower bounds and upper bounds."""
     stages = _stages(learned)
@@ -284,6 +285,7 @@ def _road_checks() -> ca.Function:
     return looped("road_used", each, [ca.vertcat(*body)], [used], len(range(NODES)[_CHECKED]))
 
 
+@built_once
 def plan_data() -> CompiledFunction:
     """`PlanInputs` -> `PlanOutputs`."""
     plan_rows = _plan_rows()
@@ -301,6 +303,7 @@ def plan_data() -> CompiledFunction:
     return CompiledFunction("nmpc_plan", list(inputs), list(PlanOutputs(plan, stations, checks)))
 
 
+@built_once
 def shift_data() -> CompiledFunction:
     """`ShiftInputs` -> the states, slews and stations one period later."""
     x, u = ca.MX.sym("x", len(States._fields), NODES), ca.MX.sym("u", 2, STAGES)

@@ -159,7 +159,8 @@ class Optimiser:
         self._sample_reference()
         vx, vy, yaw_rate, wheel_speed = state.residual
         # A learned residual already holds how the differentials and the wheels act.
-        locking, inertia = (0.0, 1.0) if self.residual_model else (state.locking, state.wheel_inertia)
+        locking = 0.0 if self.residual_model else state.locking
+        inertia = 1.0 if self.residual_model else state.wheel_inertia
         yaw_rate -= state.locking_residual if locking else 0.0
         car = state.friction, state.drive_gain, inertia, locking
         rates = vx, vy, yaw_rate, wheel_speed / inertia

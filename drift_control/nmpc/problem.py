@@ -4,6 +4,7 @@ It follows Goh, Thompson, Dallas and Balachandran, "Beyond the stable handling l
 in time rather than distance, so that it can start from rest and stop.
 """
 
+import functools
 from typing import NamedTuple
 
 import casadi as ca
@@ -127,6 +128,7 @@ def features(x: States, servos: Servos) -> Scalar:
     return ca.vertcat(*x.motion, x.steering, x.drive * servos.drive_scale)
 
 
+@functools.cache
 def build_problem(structure: Structure, learned: bool = False) -> Problem:
     x, u = symbols(States), ca.SX.sym("slew", 2)
     slopes = ca.SX.sym("slopes", 4 * FEATURES * learned)
