@@ -22,7 +22,7 @@ from drift_estimation.force_state import (
     Point,
     Tuning,
 )
-from drift_model.compiled import CompiledFunction, symbols
+from drift_model.compiled import CompiledFunction, built_once, symbols
 from drift_model.differential import locked_yaw_acceleration
 from drift_model.dynamics import Actuation, Motion, dynamic_rates
 from drift_model.parameters import Parameters, Scalar, Structure
@@ -54,6 +54,7 @@ _LEAST_SURPRISE = 0.06  # Share of the friction.
 _FINE_GYRO = 0.003  # rad/s
 _HUBER = 4.0  # Beyond this many deviations a sample pulls no harder.
 _BY_CHANCE = 3.0  # Deviations.
+_SURER = 20.0  # Further deviations, for each share of the friction in one deviation.
 _SURPRISE_TIME = 0.06  # Seconds for which a change of the road must show.
 _SCATTER_TIME = 1.5  # Seconds over which the model's usual miss is averaged.
 _ROAD_TIME = 5.0  # Seconds over which the road's usual friction is averaged.
@@ -216,7 +217,9 @@ class _Step:
         asked = self._friction_shows() * ca.dot(slope, miss) / size
         lacking = memory.lacking + quick * (asked - memory.lacking)
         from_noise = ca.dot(slope**2, variances) / size**2 * quick / (2 - quick)
-        by_chance = _BY_CHANCE**2 * ca.fmax(from_noise, memory.lacking_variance)
+        # A false alarm is as large as the noise that raised it, so a noisy IMU must be surer.
+        deviations = _BY_CHANCE + _SURER * ca.sqrt(from_noise)
+        by_chance = ca.fmax(deviations**2 * from_noise, _BY_CHANCE**2 * memory.lacking_variance)
         excess = ca.fmax(lacking**2 - _LEAST_SURPRISE**2 - by_chance, 0)
         believed = ca.logic_or(lacking < 0, self._mean.friction < memory.usual_friction - 0.02)
 
@@ -328,8 +331,9 @@ class _Step:
         residual, locking = ca.substitute(
             [self._end.residual, self._end.locking], [self._vector], [ca.vertcat(*after)]
         )
-        findings = self._car.friction * after.friction, after.drive_gain, after.locking, locking
-        outputs = [self._aged(after, covariance), ca.vertcat(*memory), ca.vertcat(*findings, ca.exp(after.wheel_inertia))]
+        friction = self._car.friction * after.friction
+        findings = friction, after.drive_gain, after.locking, locking, ca.exp(after.wheel_inertia)
+        outputs = [self._aged(after, covariance), ca.vertcat(*memory), ca.vertcat(*findings)]
         return CompiledFunction("force_step", list(self._inputs()), [*outputs, residual])
 
     def _inputs(self) -> Inputs:
@@ -348,9 +352,11 @@ class _Step:
         )
 
 
+@built_once
 def compile_step(structure: Structure) -> CompiledFunction:
     """`Inputs` -> belief, memory, findings and residual rates.
 
-    The findings are friction, drive gain, locking, and the yaw acceleration that locking explains.
+    The findings are friction, drive gain, locking, the yaw acceleration that locking explains, and
+    the wheels' inertia.
     """
     return _Step(structure).compiled()
