@@ -40,7 +40,7 @@ class Envelope(NamedTuple):
     road_margin: Scalar
     steering_reserve: Scalar = 0.0
     grip_reserve: Scalar = 0.0
-    least_knee: Scalar = 1 / _UNLIMITED  # m/s. A speed loop holds a wheel that torque would not.
+    least_knee: Scalar = 1 / _UNLIMITED  # m/s
 
     @classmethod
     def of(cls, vehicle: Vehicle, settings: NmpcSettings) -> "Envelope":
@@ -58,7 +58,7 @@ class Envelope(NamedTuple):
             load = vehicle.mass * GRAVITY * vehicle.cg_to_rear / vehicle.wheelbase
             torque = _FRONT_BRAKING * vehicle.tyres.front.grip * load * vehicle.wheel_radius
             braking = torque / (drive.front_brake_share * drive.gain * scale)
-        knee = _LEAST_KNEE * vehicle.speed_scale
+        knee = _LEAST_KNEE * vehicle.speed_scale  # A speed loop holds a wheel more firmly.
         return cls(
             steering_min=limits.steering * right,
             steering_max=limits.steering * left,
@@ -73,7 +73,7 @@ class Envelope(NamedTuple):
             road_margin=limits.road_margin,
             steering_reserve=limits.steering_reserve,
             grip_reserve=limits.grip_reserve,
-            least_knee=knee if drive.command == "torque" else 1 / _UNLIMITED,
+            least_knee=knee if drive.command == "torque" else knee / 2,
         )
 
     def most_drive(self, wheel_speed: Scalar) -> Scalar:

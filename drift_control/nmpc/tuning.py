@@ -11,13 +11,19 @@ from drift_control.nmpc.horizon import Timing
 from drift_control.nmpc.problem import STAGES, Gains, Servos
 from drift_control.nmpc.settings import NmpcSettings, Weights
 from drift_model.types import Array
-from drift_model.vehicle import Vehicle
+from drift_model.vehicle import TyreCurve, Vehicle
 
 # Metres added to the wheelbase to scale lateral error: sensors and delays do not shrink with a car.
 _POSITION_FLOOR = 0.4
 _BODY_CAUTION = 10.0
+_USUAL_STIFFNESS = 25.0  # Per rad and unit friction.
 _WHEEL_PENALTY = 100.0
 _FRONT_SLIP_PENALTY = 2000.0
+
+
+def _sharpness(vehicle: Vehicle, curve: TyreCurve) -> float:
+    """A stiffer tyre than usual peaks within less slip, so an iteration may move its slip less."""
+    return max(curve.stiffness / (_USUAL_STIFFNESS * vehicle.friction * curve.grip), 1.0)
 
 
 def _gains(vehicle: Vehicle, weights: Weights) -> Gains:
@@ -25,6 +31,10 @@ def _gains(vehicle: Vehicle, weights: Weights) -> Gains:
     # Hurrying a slow servo takes large swings of its command, which noise should not cause.
     slowness = 1 + 2 * vehicle.steering.lag / vehicle.time_scale
     by_torque = vehicle.drive.command == "torque"
+    tyres = vehicle.tyres
+    lengthways = tyres.longitudinal if tyres.model == "weighted_magic_formula" else tyres.rear
+    # Under torque, more caution would turn the wheel speed's noise into torque.
+    rear_sharpness = 1.0 if by_torque else _sharpness(vehicle, lengthways)
     squares = Gains(
         lateral=weights.lateral * lateral_share**2,
         course=weights.course,
@@ -38,8 +48,8 @@ def _gains(vehicle: Vehicle, weights: Weights) -> Gains:
         drive_rate=weights.torque_rate if by_torque else weights.wheel_acceleration,
         terminal=weights.terminal,
         stability=weights.stability,
-        front_caution=weights.front_caution,
-        rear_caution=weights.rear_caution,
+        front_caution=weights.front_caution * _sharpness(vehicle, tyres.front) ** 2,
+        rear_caution=weights.rear_caution * rear_sharpness**2,
         body_caution=_BODY_CAUTION,
     )
     return Gains(*map(math.sqrt, squares))

@@ -77,3 +77,15 @@ def test_a_torque_driven_car_finds_its_dead_time_with_no_steering_sensor(added):
     assert result.figures["drifting_share"] == 1
     after_a_second = result.control["delay"][50:]
     assert after_a_second == pytest.approx(result.config.vehicle.delay + added, abs=0.025)
+
+
+@pytest.mark.parametrize(("scenario", "inertia"), [("figure8", 1), ("figure8_multibody", 2)])
+def test_the_driven_wheels_inertia_is_learned_from_the_entry(scenario, inertia):
+    assert run(scenario, 4).control["wheel_inertia"][-1] == pytest.approx(inertia, rel=0.25)
+
+
+def test_very_stiff_tyres_do_not_make_the_steering_chatter():
+    stiff = {f"vehicle.tyres.{axle}.stiffness": 55 for axle in ("front", "rear")}
+    quick = {"vehicle.steering.lag": 0.06, "vehicle.steering.min": -0.45}
+    control = run("f1tenth_rwd_donut", 6, {**stiff, **quick, "reference.sideslip": 0.35}).control
+    assert np.std(np.diff(control["steering_command"], 2)) < 0.03
