@@ -77,6 +77,16 @@ def _rolling_front_force(structure: Structure, car: Parameters, drive: Scalar) -
     return car.front_brake_share * braking + driving
 
 
+def _spin_up_force(
+    structure: Structure, car: Parameters, motion: Motion, actuation: Actuation
+) -> Scalar:
+    """The part of a speed loop's torque that turns the wheels faster, where that moves load."""
+    if not (structure.speed_command and structure.load_from_torque):
+        return 0.0
+    inertia = structure.driven_axles * car.axle_inertia / car.wheel_radius**2
+    return inertia * _speed_loop(car, motion, actuation)
+
+
 def rear_rim_speed(
     structure: Structure, car: Parameters, motion: Motion, actuation: Actuation
 ) -> Scalar:
@@ -110,12 +120,16 @@ def _forces_and_moment(
         front_slip_x = (motion.wheel_speed - front_forward) / front_speed
     rear_slip_x = (rear_rim_speed(structure, car, motion, actuation) - motion.vx) / rear_speed
     rear_slip_y = (motion.vy - car.cg_to_rear * motion.yaw_rate) / rear_speed
+    weight = car.mass * GRAVITY
+    spin_up = _spin_up_force(structure, car, motion, actuation)
     if structure.four_wheels:
         contacts = (
             Contact(front_forward, front_slip_y * front_speed, front_speed, cos, sin),
             Contact(motion.vx, rear_slip_y * rear_speed, rear_speed, 1.0, 0.0),
         )
-        front, rear = axle_grips(structure, car, contacts, motion.yaw_rate, motion.wheel_speed)
+        front, rear = axle_grips(
+            structure, car, contacts, motion.yaw_rate, motion.wheel_speed, spin_up / weight
+        )
         front_x, front_y, front_moment = front
         rear_x, rear_y, rear_moment = rear
     else:
@@ -124,17 +138,16 @@ def _forces_and_moment(
         rear_x, rear_y = tyre_force(tyres, rear_slip_x, rear_slip_y, car.rear, car)
         front_moment = rear_moment = 0.0
 
-    weight = car.mass * GRAVITY
     static_front = weight * car.cg_to_rear / car.wheelbase
     lever = car.cg_height / car.wheelbase
     applied = _rolling_front_force(structure, car, actuation.drive)
-    if structure.load_from_torque:
+    if structure.load_from_torque and not structure.speed_command:
         transfer = lever * car.drive_gain * actuation.drive / car.wheel_radius
     else:
         # Forces are proportional to load, so the loop through acceleration has a closed form.
-        front_push = front_x * cos - front_y * sin
+        front_push = front_x if structure.load_from_torque else front_x * cos - front_y * sin
         push = front_push * static_front + rear_x * (weight - static_front) + applied * cos
-        transfer = lever * push / ca.fmax(1 - lever * (rear_x - front_push), 0.3)
+        transfer = lever * (push + spin_up) / ca.fmax(1 - lever * (rear_x - front_push), 0.3)
     front_load = ca.fmin(ca.fmax(static_front - transfer, 0.02 * weight), 0.98 * weight)
     rear_load = weight - front_load
     # Torque on a rolling front axle uses up part of its friction circle.

@@ -75,7 +75,9 @@ class _Axle:
 
     def _side(self, share: Scalar, spin: Scalar, sideways: Scalar) -> Side:
         friction = self._car.friction * self._curve.grip
-        knee = ca.sqrt(sideways**2 + (self._contact.rolling * friction / self._curve.stiffness) ** 2)
+        knee = ca.sqrt(
+            sideways**2 + (self._contact.rolling * friction / self._curve.stiffness) ** 2
+        )
         side = Side(0.0, spin, friction * self.load * share, knee)
         return side._replace(force=side.secant(spin) * spin)
 
@@ -93,7 +95,9 @@ class _Axle:
         wheels = self._wheels()
         self.slopes = [wheel.secant(wheel.spin) for wheel in wheels]
         self.along = [wheel.force for wheel in wheels]
-        self.across = [-slope * y for slope, (_, y) in zip(self.slopes, self._sliding(), strict=True)]
+        self.across = [
+            -slope * y for slope, (_, y) in zip(self.slopes, self._sliding(), strict=True)
+        ]
 
     def find_forces(self, model: str) -> None:
         rolling = self._contact.rolling
@@ -140,8 +144,12 @@ class _Axle:
         return AxleGrip(*(x / self.load for x in (sum(self.along), sum(self.across), moment)))
 
 
-def _move_load(car: Parameters, front: _Axle, rear: _Axle) -> None:
+def _move_load(
+    structure: Structure, car: Parameters, front: _Axle, rear: _Axle, spin_up: Scalar
+) -> None:
     forward, sideways = (a + b for a, b in zip(front.force, rear.force, strict=True))
+    if structure.load_from_torque:
+        forward = sum(front.along) + sum(rear.along) + spin_up
     load = (car.cg_to_rear - car.cg_height * forward) / car.wheelbase
     front.load = ca.fmin(ca.fmax(load, 0.02), 0.98)
     rear.load = 1 - front.load
@@ -156,8 +164,9 @@ def axle_grips(
     contacts: tuple[Contact, Contact],
     yaw_rate: Scalar,
     wheel_speed: Scalar,
+    spin_up: Scalar = 0.0,
 ) -> tuple[AxleGrip, AxleGrip]:
-    """The front's and the rear's."""
+    """The front's and the rear's. `spin_up` is the force that speeds the wheels up, in weights."""
     front = _Axle(car, car.front, contacts[0], car.cg_to_rear / car.wheelbase, yaw_rate)
     rear = _Axle(car, car.rear, contacts[1], car.cg_to_front / car.wheelbase, yaw_rate)
     rear.spin = wheel_speed - contacts[1].forward
@@ -168,24 +177,37 @@ def axle_grips(
     slipping = [] if structure.locked_axles else driven
     centre_slips = structure.four_wheel_drive and not structure.locked_centre
     centre_slip: Scalar = 0.0
+
+    def slip_centre(slip: Scalar) -> None:
+        nonlocal centre_slip
+        front.spin -= slip - centre_slip
+        rear.spin += slip - centre_slip
+        centre_slip = slip
+
+    def find_forces() -> Scalar:
+        """Returns the centre's slip that these forces ask for."""
+        for axle in (front, rear):
+            axle.estimate_forces()
+            axle.find_forces(structure.tyre_model)
+        if not centre_slips:
+            return 0.0
+        forces = [sum(axle.along) for axle in driven]
+        return adjusted_slip(car.centre, forces, [sum(axle.slopes) for axle in driven], centre_slip)
+
     for _ in range(_STEPS):
         for axle in (front, rear):
             axle.estimate_forces()
-        _move_load(car, front, rear)
+        _move_load(structure, car, front, rear, spin_up)
         if centre_slips:
-            change = settled_slip(car.centre, front.whole, rear.whole, centre_slip) - centre_slip
-            centre_slip += change
-            front.spin -= change
-            rear.spin += change
+            slip_centre(settled_slip(car.centre, front.whole, rear.whole, centre_slip))
         for axle in slipping:
             axle.settle()
-    for axle in (front, rear):
-        axle.estimate_forces()
-        axle.find_forces(structure.tyre_model)
+    if centre_slips and structure.tyre_model == "weighted_magic_formula":
+        # The simple tyre is far from this law, and the axles' side forces depend on their spin.
+        slip_centre(find_forces())
+        _move_load(structure, car, front, rear, spin_up)
+    change = find_forces() - centre_slip
     if centre_slips:
-        forces = [sum(axle.along) for axle in driven]
-        slopes = [sum(axle.slopes) for axle in driven]
-        change = adjusted_slip(car.centre, forces, slopes, centre_slip) - centre_slip
         front.speed_up(-change, -change)
         rear.speed_up(change, change)
     for axle in slipping:

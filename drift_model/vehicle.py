@@ -213,11 +213,8 @@ class Vehicle(Section):
             raise ValueError(
                 "drive.centre_differential needs drive.layout: four_wheel and a drive.differential"
             )
-        if self.drive.command == "wheel_speed":
-            if self.drive.lag <= 0:
-                raise ValueError("drive.lag must be above 0 when drive.command is wheel_speed")
-            if self.load_transfer == "drive_torque":
-                raise ValueError("load_transfer: drive_torque needs drive.command: torque")
+        if self.drive.command == "wheel_speed" and self.drive.lag <= 0:
+            raise ValueError("drive.lag must be above 0 when drive.command is wheel_speed")
         return self
 
     @property

@@ -20,7 +20,7 @@ from drift_model.vehicle import GRAVITY, Vehicle
 _MOST_STEPS = 25
 _LONGEST_STEP = 0.15  # In the logarithms of speed and spin, and in radians.
 _BALANCED = 1e-4  # g
-_SPINS = (1.1, 1.6)
+_SPINS = (1.02, 1.1, 1.6)
 _FRONT_SLIPS = (0.7, 3.0)  # In friction/stiffness.
 
 
@@ -52,7 +52,7 @@ def _newton_step(structure: Structure) -> CompiledFunction:
     yaw_rate = speed * curvature
     motion = Motion(vx, vy, yaw_rate, vx * ca.exp(at.log_spin))
     steering = ca.atan2(vy + car.cg_to_front * yaw_rate, vx) + at.front_slip
-    actuation = Actuation(steering, 0.0)
+    actuation = Actuation(steering, motion.wheel_speed / car.drive_gain)
     rates = dynamic_rates(structure, car, motion, actuation)
     imbalance = ca.vertcat(rates.vx, rates.vy, rates.yaw_rate * car.wheelbase / 2) / GRAVITY
     step = -ca.solve(ca.jacobian(imbalance, point), imbalance)
@@ -69,7 +69,7 @@ class _Solver:
         self._vehicle = vehicle
         self._numbers = Parameters.of(vehicle).flat()
         structure = Structure.of(vehicle)
-        self._step = _newton_step(structure._replace(speed_command=True, load_from_torque=False))
+        self._step = _newton_step(structure._replace(speed_command=True))
 
     def _refine(self, guess: Sequence[float]) -> tuple[_Point, Array] | None:
         point = self._step.inputs[0]

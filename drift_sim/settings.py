@@ -93,6 +93,9 @@ class PlantSettings(Section):
     combined_slip: Literal["as_file", "isotropic"] = setting(
         "isotropic", "", "`as_file` follows a vehicle file's `weighted_magic_formula`."
     )
+    load_transfer: Literal["acceleration", "as_file"] = setting(
+        "acceleration", "", "`as_file` follows a vehicle file's `drive_torque`."
+    )
     roughness: float = setting(0.0, "", "RMS change of wheel load from the road's bumps.", 0, 0.5)
     added_mass_front: float = setting(0.0, "kg", "Extra mass over the front axle.", 0, 5e4)
     added_mass_rear: float = setting(0.0, "kg", "Extra mass over the rear axle.", 0, 5e4)

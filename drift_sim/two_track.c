@@ -43,7 +43,8 @@ typedef struct {
     Curve longitudinal; /* These four are read only if `weighted`. */
     Weighting along_weighting, across_weighting;
     Asymmetry asymmetry;
-    int layout, speed_command, slip_by_rim, weighted, patch_count, wave_count, curve_count;
+    int layout, speed_command, slip_by_rim, weighted, load_by_torque;
+    int patch_count, wave_count, curve_count;
     const double *patches; /* Rows of x, y, radius, friction scale. */
     const double *waves;   /* Rows of wave number in x and y, phase, amplitude. */
     const double *curve;   /* Rows of rim speed, most force summed over the wheels. */
@@ -292,9 +293,17 @@ static void drain_battery(const Car *car, State *state) {
     state->lost_voltage += settled_share(BATTERY_LAG) * (lost - state->lost_voltage);
 }
 
+/* What drive and brakes give the rims, per unit mass. */
+static double traction(const Car *car, const State *state) {
+    double sum = 0;
+    for (int wheel = 0; wheel < WHEELS; wheel++) sum += state->applied[wheel];
+    return sum / car->mass;
+}
+
 /* Load moves with the force in the springs and dampers, or through a lag on a car without them. */
 static void move_body(const Car *car, State *state) {
-    double acceleration[2] = {state->ax, state->ay}, frequency = car->spring_frequency;
+    double forward = car->load_by_torque ? traction(car, state) : state->ax;
+    double acceleration[2] = {forward, state->ay}, frequency = car->spring_frequency;
     double *carried[2] = {&state->lagged_ax, &state->lagged_ay};
     for (int axis = 0; axis < 2; axis++) {
         double unbalanced = acceleration[axis] - *carried[axis];
@@ -401,7 +410,6 @@ static void step(const Car *car, State *state, double steering, double handbrake
     solve(car, state, couplings);
     state->ax = (velocity[VX] - vx) / STEP;
     state->ay = (velocity[VY] - vy) / STEP;
-    move_body(car, state);
 
     for (int wheel = 0; wheel < WHEELS; wheel++) {
         for (int k = SPEED_LOOP; k < BRAKE; k++)
@@ -410,6 +418,7 @@ static void step(const Car *car, State *state, double steering, double handbrake
             state->applied[wheel] +=
                 state->force[BRAKE + wheel] * brake[wheel] / couplings[BRAKE + wheel].high;
     }
+    move_body(car, state);
     if (car->battery_sag > 0) drain_battery(car, state);
     move(state);
 }

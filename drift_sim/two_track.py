@@ -42,7 +42,7 @@ class _Car(ctypes.Structure):
         + _fields(ctypes.c_double * 2, "stiffness peak shape curvature rated_load")
         + _fields(ctypes.c_double * 4, "longitudinal along_weighting across_weighting")
         + _fields(ctypes.c_double * 5, "asymmetry")
-        + _fields(ctypes.c_int, "layout speed_command slip_by_rim weighted")
+        + _fields(ctypes.c_int, "layout speed_command slip_by_rim weighted load_by_torque")
         + _fields(ctypes.c_int, "patch_count wave_count curve_count")
         + _fields(ctypes.POINTER(ctypes.c_double), "patches waves curve")
     )
@@ -143,6 +143,8 @@ def _car(vehicle: Vehicle, settings: PlantSettings, seed: int) -> _Car:
         **{f"steering_{name}": value for name, value in vehicle.steering},
         **_weighted_tyres(vehicle, settings),
         track_effect=vehicle.track_effect,
+        load_by_torque=(settings.load_transfer, vehicle.load_transfer)
+        == ("as_file", "drive_torque"),
         rim_mass=vehicle.axle_inertia / 2 / radius**2,
         cg_height=vehicle.cg_height,
         track=vehicle.track_width,

@@ -78,6 +78,8 @@
     # plant.slip_reference: "road"
     ## `as_file` follows a vehicle file's `weighted_magic_formula`. (read at start)
     # plant.combined_slip: "isotropic"
+    ## `as_file` follows a vehicle file's `drive_torque`. (read at start)
+    # plant.load_transfer: "acceleration"
     ## RMS change of wheel load from the road's bumps. (0 to 0.5; read at start)
     # plant.roughness: 0.0
     ## Extra mass over the front axle. (kg; 0 to 50000; read at start)

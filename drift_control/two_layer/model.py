@@ -50,7 +50,9 @@ class Linearised(NamedTuple):
 def _slip_rates(structure: Structure, car: Parameters, motion: Motion, steering: Any) -> Any:
     """Body rates, with the torque that holds the wheel speed, since torque can move load."""
     drive = car.mass * GRAVITY * car.wheel_radius / 4
-    for _ in range(2 if structure.load_from_torque else 0):
+    if structure.speed_command:
+        drive = motion.wheel_speed / car.drive_gain
+    for _ in range(2 if structure.load_from_torque and not structure.speed_command else 0):
         forces = axle_forces(structure, car, motion, Actuation(steering, drive))
         drive = (forces.rear_x + forces.front_x) * car.wheel_radius / car.drive_gain
     return ca.vertcat(*dynamic_rates(structure, car, motion, Actuation(steering, drive))[:3])

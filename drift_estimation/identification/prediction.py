@@ -114,7 +114,7 @@ def inputs_of(track: Track, vehicle: Vehicle) -> Inputs:
     steering, drive, delay = vehicle.steering, vehicle.drive, vehicle.delay
     nothing = np.full(len(track.t) - 1, np.nan)
     angle = rim = nothing
-    torque = handbrake = np.zeros_like(nothing)
+    driving = handbrake = np.zeros_like(nothing)
     if track.steering_command is not None:
         asked = _delayed(track.t, track.steering_command, 1, delay)
         angle = _follow(
@@ -126,13 +126,17 @@ def inputs_of(track: Track, vehicle: Vehicle) -> Inputs:
         if drive.command == "wheel_speed":
             rim = drive.gain * followed
         else:
-            torque = followed
+            driving = followed
     rolling = _middles(track.motion[:, 0]) if rim is nothing else rim
+    wheel = rolling if track.wheel_speed is None else _middles(track.wheel_speed)
+    if drive.command == "wheel_speed":  # The setpoint that changes this wheel's speed as modelled.
+        change = 0.0 if rim is nothing else np.gradient(rim, STEP)
+        driving = (wheel + drive.lag * change) / drive.gain
     return Inputs(
         angle if track.steering is None else _middles(track.steering),
-        torque,
+        driving,
         handbrake,
-        rolling if track.wheel_speed is None else _middles(track.wheel_speed),
+        wheel,
         angle,
         rim,
     )
@@ -217,7 +221,7 @@ class Predictor:
             track, spans = self.tracks[index], self._spans(index)
             by_torque, inputs = self._by_torque(track, vehicle), inputs_of(track, vehicle)
             structure = Structure.of(vehicle)
-            if not by_torque:
+            if not (by_torque or structure.speed_command):
                 structure = structure._replace(load_from_torque=False)
             rollout = _rollout(structure, by_torque and track.wheel_speed is None, self.steps)
             rollout.inputs[2][:] = numbers

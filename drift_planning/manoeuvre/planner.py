@@ -43,7 +43,7 @@ def _content(request: Request) -> Iterator[str | bytes]:
     here = pathlib.Path(__file__).parent
     model = pathlib.Path(drift_model.__file__).parent
     sources = [*sorted(here.glob("*.py")), here.parent / "equilibria.py"]
-    names = ("dynamics", "four_wheels", "parameters", "path", "types", "tyres")
+    names = ("clutch", "dynamics", "four_wheels", "parameters", "path", "types", "tyres")
     sources += [model / f"{name}.py" for name in names]
     yield from (source.read_bytes() for source in sources)
 
