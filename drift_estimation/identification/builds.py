@@ -1,4 +1,4 @@
-"""Choosing a car's structure: its drive layout, its differentials and its tyre law.
+"""Choosing a car's structure: its drive layout, its differentials, its tyres and its loads.
 
 Each candidate is fitted to a part of the windows, and judged by how it predicts the rest. The
 search changes one choice at a time, and starts each fit from the best so far.
@@ -20,9 +20,11 @@ _ISOTROPIC = "magic_formula"
 _WEIGHTED = "weighted_magic_formula"
 _LAYOUTS = (("rear", "locked"), ("four_wheel", "locked"), ("four_wheel", "open"))
 _STEPS = 6
+_BY_TORQUE = "drive_torque"
 _PRICE_OF_WEIGHTING = 1.04  # It has more numbers to fit, so it must predict this much better.
 _STIFFER = 1.7  # A wrong structure is usually fitted with tyres that are too soft.
 _CLOSE = 1.6  # A layout that errs by up to this many times the best's is tried again.
+_FINALISTS, _TOO_CLOSE = 3, 1.2
 _DRIVE_KEYS = ("drive.gain", "drive.lag", "drive.ramp", "steering.rate")
 _LAYOUT_WORDS = {
     ("rear", "locked"): "rear drive",
@@ -38,6 +40,7 @@ class Build(NamedTuple):
     centre: str
     differential: str | None
     tyres: str = _ISOTROPIC
+    load_transfer: str = "acceleration"
 
     def __str__(self) -> str:
         parts = [_LAYOUT_WORDS[self.layout, self.centre]]
@@ -45,6 +48,8 @@ class Build(NamedTuple):
             axles = "axle" if self.layout == "rear" else "axles"
             parts.append(f"{self.differential.replace('_', '-')} {axles}")
         parts.append("weighted tyres" if self.tyres == _WEIGHTED else "isotropic tyres")
+        if self.load_transfer == _BY_TORQUE:
+            parts.append("load moved by torque")
         return ", ".join(parts)
 
 
@@ -111,6 +116,7 @@ class _Search:
             "drive.centre_differential": build.centre,
             "drive.differential": build.differential,
             "tyres.model": build.tyres,
+            "load_transfer": build.load_transfer,
         }
         if near and near.build.tyres == build.tyres:
             return updated(near.prior, changes)
@@ -143,13 +149,38 @@ class _Search:
         # The drive's own response is measured at the wheels, and is the same in every build.
         by_speed = prior.drive.command == "wheel_speed"
         settled = {key: guess[key] for key in _DRIVE_KEYS if by_speed and key in guess}
-        problem = FitProblem(
-            self._fitted, with_values(prior, settled), fitted_unknowns(prior, self._fitted, settled)
-        )
-        solution = problem.solve(guess, 2 if from_afar else 1, _STEPS)
-        solution = solution._replace(values=settled | solution.values)
+        unknowns = fitted_unknowns(prior, self._fitted, settled)
+
+        def solved(prior: Vehicle, guess: Mapping[str, float], rounds: int) -> Solution:
+            problem = FitProblem(self._fitted, with_values(prior, settled), unknowns)
+            solution = problem.solve(guess, rounds, _STEPS)
+            return solution._replace(values=settled | solution.values)
+
+        solution = solved(prior, guess, 2 if from_afar else 1)
+        if from_afar and build.tyres == _WEIGHTED != self._start.tyres.model:
+            # Some of the weighting is not fitted, and was stretched to a mere guess of the tyres.
+            stretched = _weighted_like(with_values(prior, solution.values))
+            prior = updated(prior, stretched)
+            solution = solved(prior, solution.values | stretched, 1)
         error = prediction_error(self._held, with_values(prior, solution.values))
         self.tried[build] = Candidate(build, prior, solution, error)
+
+    def cross_check(self) -> None:
+        """Judge the closest again with the two parts swapped, since a few slides decide much."""
+        best, *others = self.ranking[:_FINALISTS]
+        finalists = [best, *(each for each in others if each.cost < _TOO_CLOSE * best.cost)]
+        if len(finalists) == 1:
+            return
+        swapped = []
+        for each in finalists:
+            self._show(f"checking {each.build}")
+            unknowns = fitted_unknowns(each.prior, self._held, ())
+            problem = FitProblem(self._held, each.prior, unknowns)
+            values = problem.solve(each.solution.values, 1, _STEPS).values
+            swapped.append(prediction_error(self._fitted, with_values(each.prior, values)))
+        for each, error in zip(finalists, swapped, strict=True):
+            both = math.sqrt(each.error * error * best.error / swapped[0])
+            self.tried[each.build] = each._replace(error=both)
 
 
 def _actuators(candidates: Sequence[Candidate]) -> dict[str, float]:
@@ -166,19 +197,27 @@ def choose_build(
     """Every candidate that was tried, the best first."""
     search = _Search(start, fitted, held, show)
     if start.drive.layout == "four_motor":
-        search.fit(Build("four_motor", "locked", None), None)
+        search.fit(Build("four_motor", "locked", None, _ISOTROPIC, start.load_transfer), None)
         return search.ranking
     for layout, centre in _LAYOUTS:
         search.fit(Build(layout, centre, "limited_slip"), None, _actuators(search.ranking))
     best = search.ranking[0]
-    for close in [each for each in search.ranking[:2] if each.error < _CLOSE * best.error]:
-        search.fit(close.build._replace(tyres=_WEIGHTED), close)
+    close = [each for each in search.ranking[:2] if each.error < _CLOSE * best.error]
+    for each in close:
+        search.fit(each.build._replace(tyres=_WEIGHTED), each)
     best = search.ranking[0]
     search.fit(best.build._replace(differential="locked"), best)
     # An open axle hides the difference between the sides, and so may a car that has little of it.
-    for tyres, track_effect in ((_ISOTROPIC, 1.0), (_WEIGHTED, 0.1)):
-        search.fit_again(best.build._replace(differential="open", tyres=tyres), best, track_effect)
+    search.fit_again(best.build._replace(differential="open", tyres=_ISOTROPIC), best, 1.0)
+    for each in close:
+        build = each.build._replace(differential="open", tyres=_WEIGHTED, load_transfer=_BY_TORQUE)
+        search.fit_again(build, each, 0.1)
+    best = search.ranking[0]
+    if best.build.tyres == _WEIGHTED:
+        for load_transfer in ("acceleration", _BY_TORQUE):
+            search.fit(best.build._replace(load_transfer=load_transfer), best)
     best = search.ranking[0]
     if best.build.layout == "four_wheel":
         search.fit(best.build._replace(centre="limited_slip"), best)
+    search.cross_check()
     return search.ranking

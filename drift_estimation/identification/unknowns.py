@@ -60,8 +60,8 @@ def _tyres(vehicle: Vehicle, tracks: Sequence[Track]) -> list[Unknown]:
         unknowns.append(Unknown("tyres.front.shape", 1.0, 1.9, 0.25, 0.12, _PUSH))
         unknowns.append(Unknown("tyres.rear.shape", 1.0, 1.9, 0.25, 0.12, _SLIDE))
     if vehicle.tyres.model == "weighted_magic_formula":
-        unknowns.append(Unknown("tyres.longitudinal.stiffness", 0.5, 100, 1.0, 0.3, _STEPS))
-        unknowns.append(Unknown("tyres.longitudinal.grip", 0.4, 2.5, 0.3, 0.1, _SLIDE))
+        unknowns.append(Unknown("tyres.longitudinal.stiffness", 0.5, 100, 0.3, 0.3, _STEPS))
+        unknowns.append(Unknown("tyres.longitudinal.grip", 0.4, 2.5, 0.12, 0.1, _SLIDE))
     # Wheelspin that goes unseen would pose as a slippery road.
     blind = _lacks(tracks, "drive_command") and _lacks(tracks, "wheel_speed")
     return [u if u.manoeuvre == _WEAVE else u._replace(lacks=blind) for u in unknowns]

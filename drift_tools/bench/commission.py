@@ -57,6 +57,7 @@ def _as_modelled(car: UnknownCar) -> Vehicle:
     changes |= {k: v * sooner for k, v in changes.items() if k.endswith((".slope", ".fade"))}
     changes["drive.differential"] = car.build.differential
     changes["track_effect"] = float(car.build.plant == "multibody")
+    changes["load_transfer"] = "drive_torque" if car.build.plant == "commonroad" else "acceleration"
     return updated(car.vehicle, changes)
 
 

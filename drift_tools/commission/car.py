@@ -44,6 +44,7 @@ class FoundCar(NamedTuple):
     misfit: Misfit
     left_slides: float  # Seconds.
     right_slides: float
+    final_misfit: Misfit | None = None  # On the same windows, once they are fitted too.
 
     @property
     def vehicle(self) -> Vehicle:
@@ -173,4 +174,5 @@ def find_car(
     ]
     belief = Belief.of(updated(best.prior, {"unidentified": lacking}), unknowns, solution)
     misfit = _misfit(held, best.vehicle)
-    return FoundCar(belief, candidates, every, held, misfit, *_slides(every, belief.vehicle))
+    slides = _slides(every, belief.vehicle)
+    return FoundCar(belief, candidates, every, held, misfit, *slides, _misfit(held, belief.vehicle))

@@ -30,9 +30,12 @@ class Problem(NamedTuple):
 
 
 def misfits(car: FoundCar) -> bool:
-    misfit = car.misfit
+    """The first fit may merely have seen too few slides, so the final one must miss as well."""
     limits = MOST_SIDESLIP_MISFIT, MOST_YAW_RATE_MISFIT, MOST_DRIVE_MISFIT
-    return not all(error <= limit for error, limit in zip(misfit, limits, strict=True))
+    return not any(
+        all(error <= limit for error, limit in zip(misfit, limits, strict=True))
+        for misfit in (car.misfit, car.final_misfit or car.misfit)
+    )
 
 
 def is_too_short(car: FoundCar, horizon: float) -> bool:

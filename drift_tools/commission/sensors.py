@@ -84,7 +84,8 @@ def rehearsal_world(sensed: Sensed, vehicle: Vehicle) -> dict[str, Any]:
     world = world_settings("vesc_imu" if vehicle.wheelbase < _LARGEST_MODEL_CAR else "full_size")
     world.pop("plant.centre_differential", None)
     world |= {key: round(_PART * world[key], 6) for key in _PARTLY_FITTED}
-    world |= {"plant.combined_slip": "as_file", "plant.load_sensitivity": 0.03}
+    world |= {"plant.combined_slip": "as_file", "plant.load_transfer": "as_file"}
+    world["plant.load_sensitivity"] = 0.03
     world |= {f"sensors.{name}": value for name, value in sensed.found.items()}
     if "position_noise" in sensed.found:
         world["sensors.pose_jitter"] = 0.0  # The noise that was found includes it.

@@ -12,16 +12,20 @@ from drift_app.scene import build_path
 from drift_estimation.identification.belief import Belief
 from drift_estimation.identification.problem import Solution
 from drift_estimation.identification.unknowns import values_of
+from drift_io.logs.reader import open_log
 from drift_model.files import write_yaml
 from drift_model.path import Path
 from drift_model.schema import updated
 from drift_model.vehicle import load_vehicle
 from drift_tools.cli import drift
 from drift_tools.commission import road
+from drift_tools.commission.car import find_car
 from drift_tools.commission.choice import survey
 from drift_tools.commission.cures import find_cure
 from drift_tools.commission.rehearsal import figures_of
+from drift_tools.commission.sensors import sense
 from drift_tools.common.sweep import Workers
+from drift_tools.identify.gather import gather_drives
 from drift_tools.identify.rehearsal import record_novice_drive
 
 CAR = updated(
@@ -170,3 +174,17 @@ def test_a_cure_is_the_first_change_with_which_the_rehearsal_passes(commissioned
     with Workers(count=1) as workers:
         advice, in_vain = find_cure(base, belief, before, (), (1, 1), workers, lambda _: None)
     assert (advice, in_vain) == ("allow 0.42 rad of lock", [])
+
+
+def test_a_car_whose_load_follows_its_torque_is_found_so(tmp_path):
+    true = updated(CAR, {"friction": 0.9, "cg_height": 0.06, "drive.max_wheel_speed": 7})
+    write_yaml(tmp_path / "true.yaml", true.model_dump(mode="json"))
+    config = load_config(
+        None, SENSORS | {"plant.type": "commonroad"}, vehicle=tmp_path / "true.yaml"
+    )
+    record_novice_drive(config, tmp_path / "bag", 35)
+    drives = gather_drives([open_log(tmp_path / "bag", config.log, true)], true)
+    start = updated(true, {"drive.differential": None})
+    found = find_car(start, sense(drives, true).tracks, (), 0.5, "bag", lambda _: None).vehicle
+    assert (found.load_transfer, found.tyres.model) == ("drive_torque", "weighted_magic_formula")
+    assert found.tyres.front.grip == pytest.approx(1, abs=0.05)
