@@ -98,6 +98,7 @@ def measure_robustness(
     folder: Path,
     show: Callable[[float, str], None],
     with_map: bool = True,
+    dry: bool = False,
 ) -> dict[str, Any]:
     """Write the report and `runs.csv`, and return the summary."""
     beyond = [
@@ -113,7 +114,7 @@ def measure_robustness(
         route = build_planner(config).route
         cars = [random_car(config, run) for run in range(runs)]
         each = [random_plant(config, route, run) | car for run, (car, _) in enumerate(cars)]
-        each += beyond
+        each = [change | {"plant.patches": []} if dry else change for change in each] + beyond
         changes += each
         sensors += [kind for _, kind in cars] + [""] * len(beyond)
         jobs += [scenario_job(updated(config, change)) for change in each]
@@ -149,11 +150,11 @@ def measure_robustness(
     write_table(folder / "runs.csv", header, rows)
 
     page = Page("Robustness")
+    patch = f"a patch {PATCH_DIAMETER} wheelbases across has {PATCH_FRICTION} of the friction"
     page.add_text(
         f"Each run draws friction from {FRICTION}, mass from {MASS} and added delay from {DELAY} s."
-        f" Sensor noise is doubled, and a patch {PATCH_DIAMETER} wheelbases across has "
-        f"{PATCH_FRICTION} of the friction. The differentials, the steering's play and the kind of "
-        "sensors vary too, and so do "
+        f" Sensor noise is doubled, and {'the road is dry' if dry else patch}. The differentials, "
+        "the steering's play and the kind of sensors vary too, and so do "
         + ", ".join(f"plant.{name} over {bounds}" for name, bounds in RANGES.items())
         + "."
     )
