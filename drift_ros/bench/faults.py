@@ -165,7 +165,8 @@ class Saboteur(F1tenthCarNode):
     def _inject(self, name: str, case: Case) -> None:
         if case.node:
             self.graph.processes[case.node].send_signal(case.signal)
-            self.patience = 0.5
+            # Fast DDS may hold up whoever writes to a frozen process, for a second.
+            self.patience = 1.5 if case.signal == signal.SIGSTOP else 0.5
             self.awaited -= {_ANSWERS[node].name for node in _SILENCED.get(case.node, ())}
         if case.sensor:
             sensor, kind = case.sensor

@@ -66,6 +66,11 @@ class Stand:
         self._state(State(t=self.t, vx=vx, wheel_speed=vx))
         self._plan(Plan(self.t, np.array([[0.0, 0.1, self._drive, 0, 0, 0, 0]])))
 
+    def skip(self, seconds):
+        """In one step. A frozen node would wake to queued ticks, and live through them in turn."""
+        self.t = round(self.t + seconds, 3)
+        self._clock(self.t)
+
     def run(self, steps, vx=0.0):
         for _ in range(steps):
             self.tick(vx)

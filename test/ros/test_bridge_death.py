@@ -69,8 +69,7 @@ def test_the_watchdog_stops_the_car_for_a_frozen_or_killed_bridge(settings, driv
             bridge.send_signal(number)
             if number == signal.SIGKILL:
                 watchdog.send_signal(signal.SIGINT)  # As the launch does when the bridge ends.
-            for _ in range(7):  # 140 ms, and time then stands still.
-                stand.tick(1.0)
+            stand.skip(0.14)  # Time then stands still.
             probe.wait_until(lambda: alarms and is_cut(stand), what="the watchdog's cut")
 
         stand.set_off()
