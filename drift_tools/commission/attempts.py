@@ -166,7 +166,8 @@ class Rehearser:
             return Attempt(settings, f"no plan was found: {error}", survey=found)
         route = planner.route
         if (share := planned_share(route)) < least_share:
-            remark = next((f": {c.remark}" for c in planner.corners[1:] if c.remark), "")
+            # The first and the last corner are cut short by the start and the stop.
+            remark = next((f": {c.remark}" for c in planner.corners[1:-1] if c.remark), "")
             failure = f"the car can drift only {percent(share)} of the track{remark}"
             return Attempt(settings, failure, route, planner.corners, survey=found)
         if not config.supervisor.fence:
