@@ -21,13 +21,13 @@
     ## Sideslip error. (0 to 1e+06; live)
     # nmpc.weights.sideslip: 900.0
     ## Yaw-rate error. (0 to 1e+06; live)
-    # nmpc.weights.yaw_rate: 40.0
+    # nmpc.weights.yaw_rate: 20.0
     ## Speed error while gripping. (0 to 1e+06; live)
     # nmpc.weights.grip_speed: 50.0
     ## Speed error while drifting, where the path sets the speed. (0 to 1e+06; live)
     # nmpc.weights.drift_speed: 12.0
     ## Wheel speed against the reference's slip. (0 to 1e+06; live)
-    # nmpc.weights.wheel_slip: 6.0
+    # nmpc.weights.wheel_slip: 7.0
     ## Front slip; guides the solver where the tyre curve is flat. (0 to 1e+06; live)
     # nmpc.weights.front_slip: 1.0
     ## Steering rate against the reference's. (0 to 1e+06; live)
@@ -35,7 +35,7 @@
     ## Likewise for the steering command, which leads the servo. (0 to 1e+06; live)
     # nmpc.weights.command_rate: 150.0
     ## Torque rate against the reference's, on a torque drive. (0 to 1e+06; live)
-    # nmpc.weights.torque_rate: 2.5
+    # nmpc.weights.torque_rate: 2.0
     ## Likewise for the rate of a commanded wheel speed. (0 to 1e+06; live)
     # nmpc.weights.wheel_acceleration: 25.0
     ## Multiplies the state weights at the horizon's end. (0 to 1e+06; live)
