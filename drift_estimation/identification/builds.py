@@ -163,7 +163,8 @@ class _Search:
             prior = updated(prior, stretched)
             solution = solved(prior, solution.values | stretched, 1)
         error = prediction_error(self._held, with_values(prior, solution.values))
-        self.tried[build] = Candidate(build, prior, solution, error)
+        if build not in self.tried or error < self.tried[build].error:
+            self.tried[build] = Candidate(build, prior, solution, error)
 
     def cross_check(self) -> None:
         """Judge the closest again with the two parts swapped, since a few slides decide much."""
@@ -191,6 +192,13 @@ def _actuators(candidates: Sequence[Candidate]) -> dict[str, float]:
     return {key: values_of(best.vehicle)[key] for key in keys if key in best.solution.values}
 
 
+def rival_of(ranking: Sequence[Candidate]) -> Candidate | None:
+    """The best with another differential, if the log can hardly tell it from the winner."""
+    best = ranking[0]
+    others = (each for each in ranking if each.build.differential != best.build.differential)
+    return next((each for each in others if each.cost < _TOO_CLOSE * best.cost), None)
+
+
 def choose_build(
     start: Vehicle, fitted: Predictor, held: Predictor, show: Callable[[str], None] = lambda _: None
 ) -> list[Candidate]:
@@ -207,6 +215,8 @@ def choose_build(
         search.fit(each.build._replace(tyres=_WEIGHTED), each)
     best = search.ranking[0]
     search.fit(best.build._replace(differential="locked"), best)
+    plain = search.tried[best.build._replace(tyres=_ISOTROPIC)]
+    search.fit(plain.build._replace(differential="open"), plain)
     # An open axle hides the difference between the sides, and so may a car that has little of it.
     search.fit_again(best.build._replace(differential="open", tyres=_ISOTROPIC), best, 1.0)
     for each in close:

@@ -49,9 +49,11 @@ def _lacks(tracks: Sequence[Track], *needs: str) -> str:
 
 
 def _tyres(vehicle: Vehicle, tracks: Sequence[Track]) -> list[Unknown]:
+    # On a single track the front's grip also stands in for the differentials.
+    unevenness = 0.3 if vehicle.drive.differential is None else 0.1
     unknowns = [
         Unknown("friction", 0.05, 3, 0.7, 0.1, _SLIDE),
-        Unknown("tyres.front.grip", 0.4, 2.5, 0.3, 0.1, _PUSH),
+        Unknown("tyres.front.grip", 0.4, 2.5, unevenness, 0.1, _PUSH),
         Unknown("tyres.front.stiffness", 0.5, 100, 1.0, 0.3, _WEAVE),
         Unknown("tyres.rear.stiffness", 0.5, 100, 1.0, 0.3, _WEAVE),
     ]
@@ -73,7 +75,7 @@ def _build(vehicle: Vehicle, tracks: Sequence[Track]) -> list[Unknown]:
         return []
     steered = _lacks(tracks, "steering_command")
     unknowns = [
-        Unknown("track_effect", 0, 2, 0.5, 0.2, _SLIDE, False),
+        Unknown("track_effect", 0, 1.25, 0.5, 0.2, _SLIDE, False),
         Unknown("steering.rate", 0.3, 30, 0.6, 0.2, _FLICK, True, steered),
     ]
     if vehicle.drive.differential == "limited_slip":
@@ -94,13 +96,15 @@ def unknowns_of(vehicle: Vehicle, tracks: Sequence[Track]) -> list[Unknown]:
     steered, driven = _lacks(tracks, "steering_command"), _lacks(tracks, "drive_command")
     spun = _lacks(tracks, "drive_command", "wheel_speed")
     least_lag = 0.0 if drive.command == "torque" else 0.005
+    # With four wheels, a fit would flatten the car to keep its inner wheel from spinning.
+    lowest = 0.0 if drive.differential is None else 0.04 * length
     shifts = "accelerate and brake hard while turning"
     unknowns = [
         *_tyres(vehicle, tracks),
         *_build(vehicle, tracks),
         Unknown("yaw_inertia", 0.15 * inertia, 5 * inertia, 0.6, 0.2, _FLICK),
         Unknown("cg_to_front", 0.2 * length, 0.8 * length, 0.2, 0.06, _CIRCLE),
-        Unknown("cg_height", 0, 0.5 * length, 0.15 * length, 0.04 * length, shifts, False),
+        Unknown("cg_height", lowest, 0.5 * length, 0.15 * length, 0.04 * length, shifts, False),
         Unknown("steering.gain", 0.3, 3, 0.4, 0.1, _CIRCLE, True, steered),
         Unknown("steering.offset", -0.2, 0.2, 0.08, 0.015, _CIRCLE, False, steered),
         Unknown("steering.lag", 0, 0.8, 0.15, 0.03, _FLICK, False, steered),

@@ -78,6 +78,7 @@ class Rehearser:
     """`cars` are the fitted one, and then those drawn about it. `count` of them rehearse,
     and any more confirm a plan that passed only after several had failed.
 
+    A `rival` is a car of another build that fits the log. It drives next after the fitted one.
     No further style is tried after the `deadline`, on `time.monotonic`.
     """
 
@@ -89,10 +90,11 @@ class Rehearser:
         workers: Workers,
         show: Show,
         deadline: float = math.inf,
+        rival: Vehicle | None = None,
     ) -> None:
         self._base = base
         self._surveyed = cars[:SURVEYED_CARS]
-        self._cars = cars[:count]
+        self._cars = [cars[0], rival, *cars[1 : count - 1]] if rival else cars[:count]
         self._fresh_cars = [cars[0], *cars[count : 2 * count - 1]]
         self._workers = workers
         self._show = show

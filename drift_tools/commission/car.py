@@ -6,7 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drift_estimation.identification.belief import Belief
-from drift_estimation.identification.builds import Candidate, choose_build, fitted_unknowns
+from drift_estimation.identification.builds import (
+    Candidate,
+    choose_build,
+    fitted_unknowns,
+    rival_of,
+)
 from drift_estimation.identification.fit import friction_used
 from drift_estimation.identification.prediction import USUAL_WHEEL, Predictor, Window, find_windows
 from drift_estimation.identification.problem import FitProblem
@@ -45,6 +50,7 @@ class FoundCar(NamedTuple):
     left_slides: float  # Seconds.
     right_slides: float
     final_misfit: Misfit | None = None  # On the same windows, once they are fitted too.
+    rival: Vehicle | None = None  # With another differential, it fits the log nearly as well.
 
     @property
     def vehicle(self) -> Vehicle:
@@ -134,6 +140,18 @@ def _slides(fitted: Predictor, vehicle: Vehicle) -> tuple[float, float]:
     return STEP * int(left.sum()), STEP * int(right.sum())
 
 
+def _fitted_to_all(candidate: Candidate, every: Predictor) -> Belief:
+    prior = candidate.prior
+    unknowns = fitted_unknowns(prior, every, ())
+    solution = FitProblem(every, prior, unknowns).solve(candidate.solution.values, 1, _FINAL_STEPS)
+    lacking = [
+        {"key": each.key, "reason": f"the log has no {each.lacks}", "manoeuvre": each.manoeuvre}
+        for each in unknowns_of(prior, every.tracks)
+        if each.lacks
+    ]
+    return Belief.of(updated(prior, {"unidentified": lacking}), unknowns, solution)
+
+
 def find_car(
     start: Vehicle,
     tracks: Sequence[Track],
@@ -165,14 +183,15 @@ def find_car(
     candidates = choose_build(start, Predictor(tracks, screened, steps), held, show)
     best = candidates[0]
     show("all the driving")
-    unknowns = fitted_unknowns(best.prior, every, ())
-    solution = FitProblem(every, best.prior, unknowns).solve(best.solution.values, 1, _FINAL_STEPS)
-    lacking = [
-        {"key": each.key, "reason": f"the log has no {each.lacks}", "manoeuvre": each.manoeuvre}
-        for each in unknowns_of(best.prior, tracks)
-        if each.lacks
-    ]
-    belief = Belief.of(updated(best.prior, {"unidentified": lacking}), unknowns, solution)
-    misfit = _misfit(held, best.vehicle)
-    slides = _slides(every, belief.vehicle)
-    return FoundCar(belief, candidates, every, held, misfit, *slides, _misfit(held, belief.vehicle))
+    belief = _fitted_to_all(best, every)
+    rival = rival_of(candidates)
+    return FoundCar(
+        belief,
+        candidates,
+        every,
+        held,
+        _misfit(held, best.vehicle),
+        *_slides(every, belief.vehicle),
+        final_misfit=_misfit(held, belief.vehicle),
+        rival=rival and _fitted_to_all(rival, every).vehicle,
+    )

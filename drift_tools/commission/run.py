@@ -121,7 +121,9 @@ def _rehearse(
     cause = done.survey.hindrance
     count = base.commission.rehearsals
     deadline = began + _SEARCH_TIME
-    rehearser = Rehearser(base, cars, count, workers, lambda text: show(0.5, text), deadline)
+    rehearser = Rehearser(
+        base, cars, count, workers, lambda text: show(0.5, text), deadline, car.rival
+    )
     done.attempts = rehearser.search(styles_after(car.left_slides + car.right_slides))
     if best := done.best:
         cause = best.failure
@@ -199,7 +201,9 @@ def commission(
         return done
     _rehearse(done, base, cars, workers, show, began)
     if done.go and len(logs) > 1:
-        rehearser = Rehearser(base, cars, count, workers, lambda text: show(0.8, text))
+        rehearser = Rehearser(
+            base, cars, count, workers, lambda text: show(0.8, text), rival=car.rival
+        )
         show(0.7, "learning what the model still misses")
         attempt, note = with_residual(base, done.attempts[-1], logs[-1], rehearser, folder)
         done.attempts += filter(None, [attempt])

@@ -10,6 +10,7 @@ from drift_app import load_config, simulate
 from drift_app.config import Config
 from drift_app.scene import build_path
 from drift_estimation.identification.belief import Belief
+from drift_estimation.identification.builds import Build, Candidate, rival_of
 from drift_estimation.identification.problem import Solution
 from drift_estimation.identification.unknowns import values_of
 from drift_io.logs.reader import open_log
@@ -132,6 +133,15 @@ def test_less_lock_allows_less_sideslip_and_is_named():
     assert wide.corners[0].sideslip(0.8) > narrow.corners[0].sideslip(0.8) > 0.25
     assert not none.holdable_share
     assert "rad of steering" in none.hindrance
+
+
+def test_a_close_build_with_another_differential_is_rehearsed_too():
+    def ranking(*entries):
+        return [Candidate(Build("rear", "locked", *kind), CAR, None, e) for e, *kind in entries]
+
+    close = ranking((1.0, "locked"), (1.01, "locked", "weighted_magic_formula"), (1.1, "open"))
+    assert rival_of(close) is close[2]
+    assert rival_of(ranking((1.0, "locked"), (1.3, "open"))) is None
 
 
 def poses_along(points):
