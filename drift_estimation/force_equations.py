@@ -183,14 +183,17 @@ class _Step:
         front -= now.vx * ca.sin(now.steering)
         return ca.fmax(rear, ca.fabs(front) - _SLIP_DOUBT * speed) / doubt
 
+    def _brisk(self) -> Scalar:
+        """From 0, where a slow wheel's noise is slip enough to hide the torque, to 1."""
+        return _ramp(self._now.vx / self._car.speed_scale, *_SLIDING_SPEED)
+
     def _gain_shows(self, wheel_variance: Scalar) -> Scalar:
         """Only with the wheels undisturbed and the torque steady, where lag does not count."""
         doubt = (self._mean.wheel / _DISTURBANCE) ** 4 + wheel_variance / _DISTURBANCE**2
         if not self._structure.speed_command:
             torque = self._car.mass * self._car.wheel_radius * _DISTURBANCE / 2
             doubt += ((self._now.drive - self._earlier.drive) / torque) ** 2
-            # A slow wheel's noise is slip enough to hide the torque.
-            return _ramp(self._now.vx / self._car.speed_scale, *_SLIDING_SPEED) / (1 + doubt)
+            return self._brisk() / (1 + doubt)
         return 1 / (1 + doubt)
 
     def _inertia_shows(self) -> Scalar:
@@ -250,7 +253,7 @@ class _Step:
         # A sudden torque at the wheels, as from a handbrake, is no news about the road or the mass.
         if not self._structure.speed_command:
             sudden = ca.fmax(innovation[3] ** 2 - _HUBER**2 * usual[3], 0)
-            covariance[PLACE.wheel, PLACE.wheel] += sudden / self._scales[3] ** 2
+            covariance[PLACE.wheel, PLACE.wheel] += self._brisk() * sudden / self._scales[3] ** 2
         _, _, distance = kalman.correct(
             predicted, covariance, innovation, variances, None, observation
         )

@@ -89,3 +89,10 @@ def test_very_stiff_tyres_do_not_make_the_steering_chatter():
     quick = {"vehicle.steering.lag": 0.06, "vehicle.steering.min": -0.45}
     control = run("f1tenth_rwd_donut", 6, {**stiff, **quick, "reference.sideslip": 0.35}).control
     assert np.std(np.diff(control["steering_command"], 2)) < 0.03
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_noisy_wheel_speed_does_not_cause_a_burnout_at_launch(seed):
+    result = run("donut", 1.2, {"run.seed": seed})
+    assert np.abs(result.control["residual_wheel_speed"][:40]).max() < 100
+    assert result.status["solver_failures"] == 0
