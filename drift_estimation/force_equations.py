@@ -51,6 +51,7 @@ _LIVES = Mean(*[math.inf] * SIZE)._replace(along=3.0, across=3.0, turning=20.0, 
 _MISS_REPEATS = 3.0  # Samples for which an error of the model lasts,
 _CALIBRATION_REPEATS = 12.0  # and one of the accelerometer's calibration.
 _LEAST_SURPRISE = 0.06  # Share of the friction.
+_LEAST_LOSS = 0.02  # Likewise.
 _FINE_GYRO = 0.003  # rad/s
 _HUBER = 4.0  # Beyond this many deviations a sample pulls no harder.
 _BY_CHANCE = 3.0  # Deviations.
@@ -211,7 +212,8 @@ class _Step:
         """A change of the road shows as a miss along the force that lasts for a few samples.
 
         Returns the variance to add to the friction. A sudden gain of grip is believed only on
-        leaving a slippery patch, since a car that expects too much grip runs wide.
+        leaving a slippery patch, and as far as was lost, since a car that expects too much grip
+        runs wide.
         """
         memory = self._memory
         slope = self._slopes[:2, PLACE.friction]
@@ -224,7 +226,8 @@ class _Step:
         deviations = _BY_CHANCE + _SURER * ca.sqrt(from_noise)
         by_chance = ca.fmax(deviations**2 * from_noise, _BY_CHANCE**2 * memory.lacking_variance)
         excess = ca.fmax(lacking**2 - _LEAST_SURPRISE**2 - by_chance, 0)
-        believed = ca.logic_or(lacking < 0, self._mean.friction < memory.usual_friction - 0.02)
+        lost = ca.fmax(memory.usual_friction - self._mean.friction - _LEAST_LOSS, 0)
+        believed = ca.if_else(lacking < 0, excess, ca.fmin(excess, lost**2))
 
         def averaged(old: Scalar, new: Scalar, time: float) -> Scalar:
             return old + self._dt / time * (new - old)
@@ -233,7 +236,7 @@ class _Step:
         scatter = ca.fmin(lacking**2, _LEAST_SURPRISE**2 + memory.lacking_variance)
         missed = ca.if_else(excess > 0, memory.miss_variance, ca.sumsqr(miss) / 2)
 
-        return excess * believed, memory._replace(
+        return believed, memory._replace(
             lacking=lacking,
             lacking_variance=averaged(memory.lacking_variance, scatter, _SCATTER_TIME),
             miss_variance=averaged(memory.miss_variance, missed, _SCATTER_TIME),

@@ -35,3 +35,14 @@ def test_a_shaking_imu_is_never_taken_for_ice():
 def test_a_quiet_imu_shows_a_wet_patch_within_a_fifth_of_a_second():
     *_, last = frictions(0.15, np.append(np.ones(200), np.full(10, 0.7)))
     assert last == pytest.approx(0.7, abs=0.08)
+
+
+def test_a_small_loss_of_grip_is_no_reason_to_believe_in_a_large_gain():
+    road = np.concatenate([np.ones(200), np.full(25, 0.9), np.full(4, 1.4)])
+    *_, last = frictions(0.15, road)
+    assert last < 1.1
+
+
+def test_the_end_of_a_wet_patch_shows_as_quickly_as_its_start():
+    *_, last = frictions(0.15, np.concatenate([np.ones(200), np.full(20, 0.7), np.ones(10)]))
+    assert last == pytest.approx(1, abs=0.08)
