@@ -25,6 +25,7 @@ _PRICE_OF_WEIGHTING = 1.04  # It has more numbers to fit, so it must predict thi
 _STIFFER = 1.7  # A wrong structure is usually fitted with tyres that are too soft.
 _CLOSE = 1.6  # A layout that errs by up to this many times the best's is tried again.
 _FINALISTS, _TOO_CLOSE = 3, 1.2
+_MOST_SWAPPED = 100  # Windows.
 _DRIVE_KEYS = ("drive.gain", "drive.lag", "drive.ramp", "steering.rate")
 _LAYOUT_WORDS = {
     ("rear", "locked"): "rear drive",
@@ -172,11 +173,14 @@ class _Search:
         finalists = [best, *(each for each in others if each.cost < _TOO_CLOSE * best.cost)]
         if len(finalists) == 1:
             return
+        held = self._held
+        every = math.ceil(len(held.windows) / _MOST_SWAPPED)
+        held = Predictor(held.tracks, held.windows[::every], held.steps)
         swapped = []
         for each in finalists:
             self._show(f"checking {each.build}")
-            unknowns = fitted_unknowns(each.prior, self._held, ())
-            problem = FitProblem(self._held, each.prior, unknowns)
+            unknowns = fitted_unknowns(each.prior, held, ())
+            problem = FitProblem(held, each.prior, unknowns)
             values = problem.solve(each.solution.values, 1, _STEPS).values
             swapped.append(prediction_error(self._fitted, with_values(each.prior, values)))
         for each, error in zip(finalists, swapped, strict=True):
