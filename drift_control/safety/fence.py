@@ -99,6 +99,7 @@ def stopping_ground(
     speed = abs(reckoning.now.velocity)
     slowing, coasting, distance = stop
     step = distance / _STEPS
+    coasted_steps = speed * coasting / step if step else _STEPS
 
     def path(cornering: float, turning: float) -> Points:
         """`turning` is the curvature that the car keeps while it coasts, where it is tighter."""
@@ -117,7 +118,7 @@ def stopping_ground(
             most = cornering * reckoning.friction * GRAVITY / local**2
             curvature = clip(curvature, -most, most)
             if abs(turning) > abs(curvature) or turning * curvature < 0:
-                curvature += (turning - curvature) * clip(speed * coasting / step - index, 0, 1)
+                curvature += (turning - curvature) * clip(coasted_steps - index, 0, 1)
             position += cmath.rect(step, course + curvature * step / 2)
             course += curvature * step
             points.append(position)
