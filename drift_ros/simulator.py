@@ -137,7 +137,9 @@ class SimulatorNode(StackNode):
         self._advance(None)
 
     def _advance(self, command: Command | None) -> None:
+        started = time.thread_time()
         self._trial.advance(command)
+        self._deadlines.lead = self.options.speed * (time.thread_time() - started)
         if self._trial.outcome is None:
             self._begin_period()
         else:

@@ -33,11 +33,12 @@ class Deadlines:
         self._latencies = array.array("d")
         self._t = self._began = self._first_began = self._latency = math.nan
         self._stepped = self._counting = False
+        self.lead = 0.0  # How long the simulator computes before it can send its sensors.
 
     @property
     def too_soon(self) -> bool:
         """A simulator that was held up must not catch up: no car sends its sensors in bursts."""
-        return self._clock() - self._began < _SHORTEST_PERIOD * self._period
+        return self._clock() + self.lead - self._began < _SHORTEST_PERIOD * self._period
 
     def begin(self, t: float) -> None:
         """The sensors of time `t` are about to be sent."""

@@ -52,15 +52,16 @@ class _Run(NamedTuple):
     slowdown: float | None = None
 
 
-def _runs(seconds: float) -> dict[str, _Run]:
+def _runs(seconds: float, slowdown: float = 3.0) -> dict[str, _Run]:
     endless = {"controller.rate": 100, "run.duration": seconds, "path.laps": 1 + seconds / 4}
     # A computer that is too slow is to be measured here, not refused.
     free = {**endless, "sensors.unsynchronised": True, "supervisor.late_share": 1}
+    slowed = f"f1tenth_lidar, one core slowed {slowdown:g} times"
     return {
         "clothoid": _Run("clothoid, 50 Hz", "clothoid", {}),
         "donut": _Run("donut, 100 Hz", "donut", endless),
         "free_running": _Run("the same, sensors free-running", "donut", free, free_running=True),
-        "slow": _Run("f1tenth_lidar, one core slowed 3 times", "f1tenth_lidar", {}, slowdown=3),
+        "slow": _Run(slowed, "f1tenth_lidar", {}, slowdown=slowdown),
     }
 
 
@@ -94,10 +95,14 @@ def _measure(run: _Run, assignments: tuple[str, ...]) -> dict[str, Any]:
 @click.command(help=__doc__)
 @click.argument("names", nargs=-1, type=click.Choice(list(_runs(0))), metavar="[RUN]...")
 @click.option("--minutes", type=click.FloatRange(0.1, 1440), default=1.0, help="Of 100 Hz runs.")
+@click.option("--slowdown", type=click.FloatRange(1, 10), default=3.0, help="Of the slow run.")
 @set_option
-def main(minutes: float, assignments: tuple[str, ...], names: tuple[str, ...] = ()) -> None:
+def main(
+    minutes: float, assignments: tuple[str, ...], names: tuple[str, ...] = (), slowdown: float = 3.0
+) -> None:
     print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} before the runs", flush=True)
-    chosen = (run for name, run in _runs(60 * minutes).items() if name in names or not names)
+    offered = _runs(60 * minutes, slowdown)
+    chosen = (run for name, run in offered.items() if name in names or not names)
     runs = {run.title: _measure(run, assignments) for run in chosen}
     print_header("Figure", *runs, "Target")
     for title, key, form, target in _FIGURES:

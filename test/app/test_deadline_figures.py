@@ -49,6 +49,15 @@ def test_a_simulator_that_was_held_up_waits_before_its_next_period():
     assert not deadlines.too_soon
 
 
+def test_a_simulator_that_takes_long_over_each_period_skips_none():
+    now = 0.003
+    deadlines = Deadlines(0.01, lambda: now)
+    deadlines.lead = 0.003
+    deadlines.begin(0.0)
+    now = 0.01
+    assert not deadlines.too_soon
+
+
 def test_a_longer_period_gives_the_stack_no_more_time():
     now = 0.0
     deadlines = Deadlines(0.01, lambda: now)
