@@ -8,6 +8,7 @@ from drift_app.config import Config
 from drift_io.topics.stages import PROGRESS, REFERENCE
 from drift_model.types import Progress
 from drift_ros.common.node import StackNode
+from drift_ros.common.scheduling import Urgency, without_priority
 from drift_ros.common.spin import run_node
 
 
@@ -15,6 +16,7 @@ class PlannerNode(StackNode):
     """Answers each report of progress with the reference ahead of the car."""
 
     NAME = "equilibrium_planner"
+    URGENCY = Urgency.REFERENCE
 
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)
@@ -27,7 +29,8 @@ class PlannerNode(StackNode):
         return "vehicle", planner_section(self.config)
 
     def configure(self, config: Config) -> None:
-        self._planner.configure(config.vehicle, getattr(config, planner_section(config)))
+        with without_priority():
+            self._planner.configure(config.vehicle, getattr(config, planner_section(config)))
         if self._progress and not self.lockstep:  # There, references are counted.
             self._step(self._progress)
 

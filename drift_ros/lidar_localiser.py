@@ -11,10 +11,9 @@ from drift_model.errors import InputError
 from drift_model.scans import Sighting, Whereabouts
 from drift_model.types import ScanSample
 from drift_ros.common.node import Script, StackNode
+from drift_ros.common.ports import take_waiting
 from drift_ros.common.scheduling import Urgency
 from drift_ros.common.spin import run_node
-
-_SCANS_KEPT = 3  # After a long search, older ones would only make it later still.
 
 
 class LidarLocaliserNode(StackNode):
@@ -30,6 +29,7 @@ class LidarLocaliserNode(StackNode):
             raise InputError("lidar.map: is required; give a ROS map's YAML file")
         self._localiser = localiser
         self._last: Sighting | None = None
+        self._skipped = 0
         self._sighting = self.output(SIGHTING)
         self.output(MAP)(build_map(self.config, self.config.lidar.map))
         if self.lockstep:
@@ -37,14 +37,15 @@ class LidarLocaliserNode(StackNode):
             return
         self.listen(ESTIMATE, localiser.follow, depth=32, held=True)
         self.listen(INITIAL_POSE, localiser.suggest)
-        self.listen(SCAN, self._answer, depth=_SCANS_KEPT, needed=True, lossy=True)
+        self._scans = self.listen(SCAN, self._answer_and_rest, depth=1, needed=True, lossy=True)
 
     def health(self) -> tuple[int, str, dict[str, str]]:
         if self._last is None:
             return WARN, f"waiting for {SCAN.name}", {}
         whereabouts = self._last.whereabouts
         level = {Whereabouts.FOUND: OK, Whereabouts.LOST: ERROR}.get(whereabouts, WARN)
-        return level, whereabouts.trouble or "found on the map", {"fit": f"{self._last.fit:.2f}"}
+        values = {"fit": f"{self._last.fit:.2f}", "scans_skipped": str(self._skipped)}
+        return level, whereabouts.trouble or "found on the map", values
 
     def _in_lockstep(self) -> Script:
         while True:
@@ -52,6 +53,11 @@ class LidarLocaliserNode(StackNode):
             for _ in range(tick.topics.count(SCAN.name)):
                 self._answer((yield SCAN.name))
             self._localiser.follow((yield ESTIMATE.name))
+
+    def _answer_and_rest(self, scan: ScanSample) -> None:
+        """A scan that came meanwhile is skipped, or a slow computer would starve the planner."""
+        self._answer(scan)
+        self._skipped += len(list(take_waiting(self._scans)))
 
     def _answer(self, scan: ScanSample) -> None:
         self.collect()

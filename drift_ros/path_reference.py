@@ -12,6 +12,7 @@ from drift_io.topics.supervision import RESTART
 from drift_model.types import State
 from drift_planning.planner import PathReference
 from drift_ros.common.node import StackNode
+from drift_ros.common.scheduling import Urgency
 from drift_ros.common.spin import run_node
 
 _POLL_PERIOD = 0.035  # s
@@ -21,6 +22,7 @@ class PathReferenceNode(StackNode):
     """Says where the car is along the path, and draws both."""
 
     NAME = "path_reference"
+    URGENCY = Urgency.REFERENCE
 
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)

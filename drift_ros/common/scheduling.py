@@ -6,7 +6,7 @@ import os
 import resource
 import signal
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 _SLEEP_LIMIT = "/dev/cpu_dma_latency"
 _LONGEST_BURST = 250_000  # µs without waiting, after which a node has lost its claim to priority.
@@ -18,8 +18,9 @@ class Urgency(enum.Enum):
     BRIDGE = 0
     SENSING = 1
     CONTROL = 2
-    LOCALISING = 3  # A search of the whole map must not hold up the controller.
-    SIMULATION = 4
+    REFERENCE = 3  # Little work, but the car stops if it is starved.
+    LOCALISING = 4  # It can skip scans, and a search of the map must not hold up the others.
+    SIMULATION = 5
     BACKGROUND = None
 
 
@@ -56,6 +57,19 @@ def take_priority(priority: int, demoted: Callable[[], None] = lambda: None) -> 
 def give_up_priority() -> None:
     if has_priority():
         _set_policy(os.SCHED_OTHER)
+
+
+@contextlib.contextmanager
+def without_priority() -> Iterator[None]:
+    """For work that may take long, and must not keep a more urgent node from the processor."""
+    policy = os.sched_getscheduler(0)
+    priority = os.sched_getparam(0).sched_priority
+    give_up_priority()
+    try:
+        yield
+    finally:
+        if priority:
+            _set_policy(policy, priority)
 
 
 def has_priority() -> bool:

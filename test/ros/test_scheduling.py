@@ -33,6 +33,18 @@ print(os.sched_getparam(other.native_id).sched_priority)
     assert rest == ["7", "0"]
 
 
+def test_long_work_without_priority_does_not_cost_the_node_its_priority():
+    granted, *rest = run("""
+print(scheduling.take_priority(7))
+with scheduling.without_priority():
+    print(os.sched_getparam(other.native_id).sched_priority)
+    while time.thread_time() < 0.5:
+        pass
+print(scheduling.has_priority(), os.sched_getparam(other.native_id).sched_priority)
+""")
+    assert rest == (["0", "True", "7"] if granted == "True" else ["0", "False", "0"])
+
+
 def test_without_permission_it_runs_as_an_ordinary_program():
     script = """
 resource.setrlimit(resource.RLIMIT_RTPRIO, (0, 0))
