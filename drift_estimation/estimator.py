@@ -1,7 +1,9 @@
 """The state estimator: checks each sample, runs the filters, and says how far to trust them."""
 
 import collections
+import functools
 import math
+from collections.abc import Callable
 
 from drift_estimation.actuators import ActuatorObserver
 from drift_estimation.aided_filter import AidedFilter
@@ -94,6 +96,9 @@ class StateEstimator:
         self._wheel = WheelFilter(self._settings)
         self._stated: dict[float, Array] = {}  # The covariances of recent fixes, by stamp.
         self._started_blind_at = -math.inf
+        self._steered: Sample | None = None  # The last angle that corrected the servo's model.
+        # The search for the dead time is slow and never urgent, so it waits until the state is out.
+        self._learn_delay: Callable[[], None] | None = None
         self._forget_noise()
 
     def _forget_noise(self) -> None:
@@ -121,19 +126,25 @@ class StateEstimator:
             sample = sample.pose if usable else sample.pose._replace(x=math.nan)
         self._inbox.append(sample)
 
-    def estimate(self, t: float) -> State:
+    def prepare(self, t: float) -> None:
+        """Take in the samples up to `t`. Called between estimates, it shortens the next one."""
         if t < self._t - _RESTART:
             self.reset()
         self._t = t
-        steered = self._newest.get(SteeringSample)
+        if self._learn_delay:
+            self._learn_delay()
+            self._learn_delay = None
         for sample in self._take_due(t):
             if isinstance(sample, Command):
                 self._actuators.add(sample)
                 self._health.add_command(sample)
             elif not self._is_repeat(sample):
                 self._fuse(sample)
+
+    def estimate(self, t: float) -> State:
+        self.prepare(t)
         self._update_motion(t)
-        self._follow_actuators(t, self._newest.get(SteeringSample) is not steered)
+        self._follow_actuators(t)
         state = self._state(t)
         self._health.follow(state)
         return state
@@ -285,19 +296,24 @@ class StateEstimator:
         reach += 2 * self._settings.gate * self._steering_noise.deviations[0]
         return abs(sample.angle) < 2 and (insistent or abs(sample.angle - newest.angle) <= reach)
 
-    def _follow_actuators(self, t: float, newly_steered: bool) -> None:
+    def _follow_actuators(self, t: float) -> None:
         actuators = self._actuators
         settings = self._settings
         actuators.advance(t, self._wheel.speed)
         steered = self._newest.get(SteeringSample)
         wheel = self._newest.get(WheelSample)
-        if newly_steered and isinstance(steered, SteeringSample):
+        if steered is not self._steered and isinstance(steered, SteeringSample):
+            self._steered = steered
             (noise,) = self._steering_noise.deviations
             actuators.correct_steering(steered, noise)
             if settings.estimate_delay:
-                actuators.learn_delay(steered.t, steered.angle, self._wheel.speed, noise)
+                self._learn_delay = functools.partial(
+                    actuators.learn_delay, steered.t, steered.angle, self._wheel.speed, noise
+                )
         elif steered is None and wheel and settings.estimate_delay and not self._by_torque:
-            actuators.learn_delay(wheel.t, None, self._wheel.speed, self._wheel.noise)
+            self._learn_delay = functools.partial(
+                actuators.learn_delay, wheel.t, None, self._wheel.speed, self._wheel.noise
+            )
 
     @property
     def _by_torque(self) -> bool:
@@ -307,7 +323,8 @@ class StateEstimator:
         """With no steering sensor and no speed loop, only the car's push shows the dead time."""
         if self._by_torque and self._settings.estimate_delay and SteeringSample not in self._newest:
             noise = math.sqrt(imu.acceleration_variance)
-            self._actuators.learn_delay_from_push(t, motion.ax, motion.ay, self._wheel.speed, noise)
+            felt = t, motion.ax, motion.ay, self._wheel.speed, noise
+            self._learn_delay = functools.partial(self._actuators.learn_delay_from_push, *felt)
 
     def _use_model(self, t: float, motion: MotionEstimate, variances: list[float]) -> None:
         """Each of the two filters takes what the other has last found."""

@@ -45,6 +45,8 @@ class ActuatorBridgeNode(StackNode):
         self._parting = False
         self._t = self._answered_at = -math.inf
         self._moved_at = time.monotonic()  # When the node's clock was last seen to move.
+        self._step_due = math.inf  # On the monotonic clock, should no plan come.
+        self._unfollowed: float | None = None  # The stamp of a state that has come since the step.
         self._command = self.output(COMMAND)
         self._link: F1tenthLink | None = None
         self._estimates: Any = None
@@ -70,8 +72,11 @@ class ActuatorBridgeNode(StackNode):
             ESTIMATE, self._receive_state, depth=1, needed=True, lossy=True
         )
         self.listen(PLAN, self._answer, depth=1, needed=True, lossy=True)
+        if not self.sim_time:
+            self._expect_plan(1.0)
+            return
         self.every(self.config.controller.period, self._watch)
-        if self.sim_time and not options.gazebo:  # There, a clock that stands is a car that does.
+        if not options.gazebo:  # There, a clock that stands is a car that does.
             self.every_wall(_POLL_PERIOD, self._watch_clock)
 
     @classmethod
@@ -98,6 +103,18 @@ class ActuatorBridgeNode(StackNode):
             return WARN, trouble, values
         return status.level, status.reason, values
 
+    def time_to_wake(self) -> float:
+        return self._step_due - time.monotonic()
+
+    def on_wake(self) -> None:
+        if self.time_to_wake() <= 0:
+            self._expect_plan(1.0)
+            self._step(self._now())
+        elif self._unfollowed is not None:
+            t = self._now(self._unfollowed)
+            self._move_on(t)
+            self._bridge.follow(t)
+
     def close(self) -> None:
         """Cut the drive, and stay to steer and brake while the car still moves."""
         if self.lockstep:
@@ -110,7 +127,7 @@ class ActuatorBridgeNode(StackNode):
             self._step(self._now())
             start = self._t
             while moving and not (bridge.at_rest or self._clock_is_stuck()):
-                self.executor.spin_once(timeout_sec=_POLL_PERIOD)
+                self.spin_once(self.executor)
                 moving = abs(self._t - start) < _PARTING_TIME
         finally:
             self._send(bridge.last_word(self._now()))
@@ -187,9 +204,11 @@ class ActuatorBridgeNode(StackNode):
         self._bridge.receive_sample(sample)
 
     def _receive_state(self, state: State) -> None:
-        """The samples are read now as well, while the controller solves."""
-        self.collect()
         self._bridge.receive_state(state)
+        self._unfollowed = state.t
+
+    def _expect_plan(self, periods: float) -> None:
+        self._step_due = time.monotonic() + periods * self.config.controller.period
 
     def _answer(self, plan: Plan | NoPlan) -> None:
         self._answered_at = t = self._now(plan.t)
@@ -197,8 +216,10 @@ class ActuatorBridgeNode(StackNode):
         if isinstance(plan, Plan):
             self._bridge.receive_plan(plan)
         self._step(t)
-        if isinstance(plan, Plan) and not self.sim_time:
-            self._bridge.pace.note(t, plan.t)
+        if not self.sim_time:
+            self._expect_plan(2.0)  # The estimator may wait half a period either way for a sample.
+            if isinstance(plan, Plan):
+                self._bridge.pace.note(t, plan.t)
 
     def _watch(self, t: float) -> None:
         if abs(t - self._answered_at) > 1.5 * self.config.controller.period:
@@ -216,7 +237,8 @@ class ActuatorBridgeNode(StackNode):
     def _send(self, command: Command) -> None:
         self._command(self._link.send(command) if self._link else command)
 
-    def _step(self, t: float) -> None:
+    def _move_on(self, t: float) -> None:
+        self._unfollowed = None
         if self.options.gazebo and t < self._t:
             # Braking the car that it last saw would drive the new one backwards.
             self.get_logger().info("the world was reset")
@@ -225,6 +247,9 @@ class ActuatorBridgeNode(StackNode):
         if t != self._t:
             self._t = t
             self._moved_at = time.monotonic()
+
+    def _step(self, t: float) -> None:
+        self._move_on(t)
         self._send(self._bridge.step(t))
         for mode, reason in self._bridge.take_changes():
             self._last_status = Status(t, mode, reason)

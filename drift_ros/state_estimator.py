@@ -24,6 +24,8 @@ from drift_ros.common.ports import Output
 from drift_ros.common.scheduling import Urgency
 from drift_ros.common.spin import run_node
 
+_PREPARING = 0.7  # Periods after a step. The controller is done by then, and most samples are in.
+
 
 class StateEstimatorNode(StackNode):
     """Fuses the sensors and the commands into a state, once each control period.
@@ -48,12 +50,13 @@ class StateEstimatorNode(StackNode):
             sensors[PoseSample] = SIGHTING
         topics = [*sensors.values(), *(GNSS_TOPICS if self.config.gnss.origin else ())]
         self._cadence: Cadence | None = None
+        self._prepare_at = math.inf
         if self.lockstep:
             self.follow(self._in_lockstep(), (TICK, COMMAND, *topics))
             return
         period = self.config.controller.period
         if self.sim_time:
-            self.every(period, self._collect_and_step)
+            self.every(period, lambda _: self._collect_and_step())
         else:
             self._cadence = Cadence(period, time.monotonic())
             topics.remove(sensors[ImuSample])
@@ -65,15 +68,21 @@ class StateEstimatorNode(StackNode):
         self.listen(RESTART, lambda _: self._estimator.restart())
 
     def time_to_wake(self) -> float:
-        return self._cadence.deadline - time.monotonic() if self._cadence else math.inf
+        deadline = self._cadence.deadline if self._cadence else math.inf
+        return min(deadline, self._prepare_at) - time.monotonic()
 
     def on_wake(self) -> None:
-        if self._cadence and (self._imu_is_due or self.time_to_wake() <= 0):
+        now = time.monotonic()
+        if self._cadence and (self._imu_is_due or now >= self._cadence.deadline):
             self.catch_up(self._imu)
             self._imu_is_due = False
             self._cadence.stepped(time.monotonic())
-            self.collect()
-            self._step(self.now())
+            self._collect_and_step()
+        elif now >= self._prepare_at:
+            self._prepare_at = math.inf
+            if self._cadence:
+                self.collect()
+            self._estimator.prepare(self.now() if self._cadence else self._state.t)
 
     def tunable(self) -> tuple[str, ...]:
         return "vehicle", "estimator"
@@ -110,9 +119,10 @@ class StateEstimatorNode(StackNode):
         self._sense(sample)
         self._imu_is_due |= self._cadence.arrived(time.monotonic())
 
-    def _collect_and_step(self, t: float) -> None:
+    def _collect_and_step(self) -> None:
+        self._prepare_at = time.monotonic() + _PREPARING * self.config.controller.period
         self.collect()
-        self._step(t)
+        self._step(self.now())
 
     def _step(self, t: float) -> None:
         before = self._state

@@ -21,6 +21,7 @@ from drift_model.vehicle import Vehicle
 
 _CLOCK_SLACK = 0.03  # Seconds by which another node's stamp may be ahead of this clock.
 _LONGEST_STEP = 0.5  # Seconds. Nothing that was known of the car outlasts a longer one.
+_JUST_FOLLOWED = 0.3  # Periods for which `follow` need not be repeated.
 _AT_REST, _MAY_RESET = 0.03, 0.1  # Speed scales; the second is clear of the sensors' noise.
 _COASTING = 0.5  # Speed scales.
 _NO_VELOCITY = NO_POSE | Fault.STARTING
@@ -61,6 +62,7 @@ class ActuatorBridge:
         self._state: State | None = None
         self._state_is_new = False
         self._t: float | None = None
+        self._followed = False  # Since the last step and the last state.
         self._clock = 0.0  # Never jumps.
         self._earliest = 0.0
         self._fed_since = math.inf  # While armed: since when state and plan have been fresh.
@@ -172,6 +174,7 @@ class ActuatorBridge:
             t = self._t or 0.0
             state = State(t=t, valid=False, faults=Fault.NOT_FINITE | Fault.STARTING)
         self._state_is_new |= self._state is None or state.t != self._state.t
+        self._followed &= not self._state_is_new
         self._note_stamp(self._state, state)
         self._state = state
 
@@ -188,10 +191,17 @@ class ActuatorBridge:
             self._note_stamp(self._plan, plan)
             self._plan = plan
 
-    def step(self, t: float) -> Command:
+    def follow(self, t: float) -> None:
+        """The part of a step that needs no plan. Called as the controller solves, it saves time."""
         dt = self._tick(t)
         self._limiter.advance(dt)
         self._follow_car(t, dt)
+        self._followed = True
+
+    def step(self, t: float) -> Command:
+        if not (self._followed and 0 <= t - (self._t or 0.0) <= _JUST_FOLLOWED * self._period):
+            self.follow(t)
+        self._followed = False
         self._supervise(t)
         self._stamp_step = 0.0
         if self.mode == "driving":

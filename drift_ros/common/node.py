@@ -34,6 +34,7 @@ Script = Generator[str, Any, None]
 _DEPTH = 100
 _HELD_DEPTH = 400  # A bag played fast brings many periods of samples between two ticks.
 _REPORT_PERIOD = 1.0
+_WAKE_PERIOD = 0.05  # Seconds within which a signal is noticed.
 _CLOCK_PATIENCE = 5  # Reports in a row with no message on /clock.
 _NO_CLOCK = (
     "nothing arrives on /clock, which use_sim_time makes this node wait for: start the simulator "
@@ -107,6 +108,10 @@ class StackNode(Node):
 
     def on_wake(self) -> None:
         """Called after each message or timer, and when `time_to_wake` has run out."""
+
+    def spin_once(self, executor: Any) -> None:
+        executor.spin_once(timeout_sec=min(max(self.time_to_wake(), 1e-5), _WAKE_PERIOD))
+        self.on_wake()
 
     def close(self) -> None:
         """Called once at the end, after a signal too, while it can still publish."""

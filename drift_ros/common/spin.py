@@ -16,8 +16,6 @@ from drift_ros.common import scheduling
 from drift_ros.common.endings import ENDING_SIGNALS, Endings
 from drift_ros.common.node import StackNode
 
-_WAKE_PERIOD = 0.05  # Seconds within which a signal is noticed.
-
 
 def _parse(kind: type[StackNode]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(kind.NAME, description=kind.__doc__)
@@ -58,7 +56,7 @@ def _schedule(node: StackNode, endings: Endings) -> None:
 def run_node(kind: type[StackNode]) -> int:
     """Run a node until it finishes or is told to end. Returns the exit status."""
     options = _parse(kind)
-    if kind.URGENCY is scheduling.Urgency.BACKGROUND:
+    if kind.URGENCY in (scheduling.Urgency.BACKGROUND, scheduling.Urgency.REFERENCE):
         scheduling.stay_in_background()
     # Not even nohup keeps a car driving once its operator's terminal has gone.
     is_bridge = kind.URGENCY is scheduling.Urgency.BRIDGE
@@ -77,8 +75,7 @@ def run_node(kind: type[StackNode]) -> int:
         _schedule(node, endings)
         try:
             while not (endings.due() or node.finished):
-                executor.spin_once(timeout_sec=min(max(node.time_to_wake(), 1e-5), _WAKE_PERIOD))
-                node.on_wake()
+                node.spin_once(executor)
         finally:
             node.close()
             executor.shutdown()

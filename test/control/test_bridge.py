@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from drift_control.safety.bridge import ActuatorBridge
@@ -58,6 +58,36 @@ def test_nothing_moves_until_armed():
     bench = Bench()
     assert bench.run(10)[1:3] == (0.0, 0.0)
     assert bench.bridge.mode == "idle"
+
+
+@pytest.mark.parametrize("ahead", [0.0, 0.002, 0.015])
+def test_following_the_car_while_the_controller_solves_changes_no_command(ahead):
+    plain, early = Bench().drive(), Bench().drive()
+    for step in range(1, 20):
+        t = plain.t + 0.02 * step
+        commands = []
+        for bench in plain, early:
+            bench.bridge.receive_state(State(t=t - ahead, vx=1.0))
+            if bench is early:
+                bench.bridge.follow(t - ahead)
+            bench.bridge.receive_plan(plan(t - ahead, steering=0.1 + 0.005 * step))
+            commands.append(bench.bridge.step(t))
+        assert commands[1][:3] == pytest.approx(commands[0][:3])
+    assert early.bridge.mode == "driving"
+
+
+def test_a_state_that_comes_after_the_car_was_followed_is_still_judged():
+    bench = Bench(max_speed=2.0).drive()
+    bench.bridge.follow(bench.t + 0.019)
+    bench.run(vx=3.0)
+    assert "speed cap" in bench.bridge.reason
+
+
+def test_a_hang_after_the_car_was_followed_cuts_the_drive():
+    bench = Bench().drive(vx=1.0)
+    bench.bridge.follow(bench.t + 0.02)
+    assert bench.bridge.step(bench.t + 1.0).drive == 0
+    assert "hung" in bench.bridge.reason
 
 
 def test_a_plan_from_before_arming_is_not_followed():
@@ -277,6 +307,7 @@ ANYTHING = st.floats() | st.floats(-5, 5)
     st.sampled_from(sorted(CARS)),
     st.lists(st.tuples(st.integers(0, 5), ANYTHING, ANYTHING, ANYTHING), max_size=25),
 )
+@example("bmw_320i", [(0, 3.0, 0.0, 1.0)])  # Turning on the spot, beside the fence.
 def test_no_input_gets_a_bad_command_out(name, events):
     car = CARS[name]
     bench = Bench(name, road=Road(Path.circle(0.1, 5.0), 1e3), fence=SQUARE).drive(vx=1.0)

@@ -69,6 +69,19 @@ def test_it_stays_right_while_the_tyres_slide_and_knows_how_right(drive):
     assert 0.2 < np.mean(errors) < 3
 
 
+def test_samples_taken_in_ahead_of_a_step_give_the_same_estimate(drive):
+    estimator = StateEstimator(CONFIG.vehicle, CONFIG.estimator)
+    for (t, samples, command, _), plain in zip(drive, estimate(drive), strict=True):
+        for sample in samples:
+            estimator.add(sample)
+        estimator.prepare(t - 0.006)
+        state = estimator.estimate(t)
+        estimator.add(command)
+        assert (state.vy, state.friction, state.delay, state.faults) == pytest.approx(
+            (plain.vy, plain.friction, plain.delay, plain.faults)
+        )
+
+
 def test_it_finds_friction_mass_and_delay(drive):
     last = estimate(drive)[-1]
     assert last.friction == pytest.approx(0.85 * CONFIG.vehicle.friction, rel=0.04)
