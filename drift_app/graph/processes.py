@@ -65,6 +65,13 @@ def node_environment() -> dict[str, str]:
     return settings
 
 
+def launch_environment() -> dict[str, str]:
+    """Under a launch, other programs come and go. Fast DDS may sleep for a third of a second as it
+    opens a newcomer's queue in shared memory, so the nodes use UDP unless the user has chosen."""
+    transports = os.environ.get("FASTDDS_BUILTIN_TRANSPORTS") or "UDPv4"
+    return {**node_environment(), "FASTDDS_BUILTIN_TRANSPORTS": transports}
+
+
 class Graph:
     """A context in which to start nodes. None outlives it, even if this process is killed."""
 

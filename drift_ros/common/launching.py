@@ -15,7 +15,7 @@ from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
 from drift_app.graph.nodes import NodeSpec
-from drift_app.graph.processes import node_environment
+from drift_app.graph.processes import launch_environment
 from drift_app.graph.run import warm_up
 from drift_app.loading import load_config
 from drift_app.results import results_folder, write_config
@@ -99,7 +99,7 @@ class Launcher:
                 name=node.name,
                 arguments=node.arguments(self.scratch / "config.yaml"),
                 remappings=list((remappings or {}).get(node.name, ())),
-                additional_env=node_environment(),
+                additional_env=launch_environment(),
                 output="screen",
                 on_exit=[Shutdown(reason=f"{node.name} ended")] if node.name in essential else None,
                 **shared,

@@ -18,7 +18,7 @@ from rosbags.highlevel import AnyReader
 
 from drift_app.graph.keeper import port_files
 from drift_app.graph.nodes import STACK
-from drift_app.graph.processes import node_environment
+from drift_app.graph.processes import launch_environment, node_environment
 from drift_io.logs.bag import Bag
 from drift_io.topics import stages
 
@@ -208,3 +208,10 @@ def test_a_real_time_run_reports_its_timing(tmp_path):
     assert 0 < summary["latency_ms_p50"] <= summary["latency_ms_p99"]
     assert 0 <= summary["deadlines_missed_share"] <= 1
     assert summary["realtime_factor"] < 1.05
+
+
+def test_a_launch_avoids_shared_memory_unless_the_user_has_chosen_it(monkeypatch):
+    monkeypatch.setenv("FASTDDS_BUILTIN_TRANSPORTS", "SHM")
+    assert launch_environment()["FASTDDS_BUILTIN_TRANSPORTS"] == "SHM"
+    monkeypatch.delenv("FASTDDS_BUILTIN_TRANSPORTS")
+    assert launch_environment()["FASTDDS_BUILTIN_TRANSPORTS"] == "UDPv4"
