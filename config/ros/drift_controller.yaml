@@ -109,7 +109,7 @@
     ## Lateral error not decaying at the end. (0 to 1e+06; live)
     # spatial_nmpc.weights.lateral_stability: 10.0
     ## Damps each iteration's change of tyre slip. (0 to 1e+06; live)
-    # spatial_nmpc.weights.caution: 30.0
+    # spatial_nmpc.weights.caution: 100.0
     ## Of 50 steps; by default 1 s, or 4·√(L/g) if that is more. (s; 0.2 to 4; live)
     # fused_nmpc.horizon: ""
     ## SQP iterations a step. (1 to 50; live)

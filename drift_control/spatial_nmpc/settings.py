@@ -25,7 +25,7 @@ class SpatialWeights(Section):
     road: float = weight(1e4, "The body passing the road's edge.")
     sideslip_stability: float = weight(10.0, "Sideslip error not decaying at the end.")
     lateral_stability: float = weight(10.0, "Lateral error not decaying at the end.")
-    caution: float = weight(30.0, "Damps each iteration's change of tyre slip.")
+    caution: float = weight(100.0, "Damps each iteration's change of tyre slip.")
 
 
 class SpatialSettings(Section):

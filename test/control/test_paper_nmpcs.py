@@ -67,6 +67,14 @@ def test_wheel_torques_that_are_not_finite_make_no_plan():
     assert controller.step(State(t=0.0, ay=math.nan), route) is None
 
 
+def test_spatial_enters_the_figure_of_eight_on_a_body_that_rolls():
+    result = simulate(
+        load_config("figure8", {"controller.type": "spatial_nmpc", "run.duration": 4})
+    )
+    assert result.completed
+    assert result.figures["sideslip_rms_error_rad"] < 0.08
+
+
 def test_spatial_steps_and_steering_acceleration():
     controller, route, config = built("clothoid", controller__type="spatial_nmpc")
     assert controller.solver.steps.tolist() == [0.75] * 5 + [3.0] * 15
