@@ -34,7 +34,7 @@ from drift_ros.common.spin import run_node
 from drift_ros.f1tenth_topics import CarTopics
 from drift_sim.f1tenth import DEADMAN_BUTTON, Core, StockCar
 
-_CHECK_TIME = 20.0  # Seconds that the operator gives the sensor check,
+_CHECK_TIME = 30.0  # Seconds that the operator gives the sensor check,
 _START_TIME = 10.0  # and the car to set off.
 _CARRYING_TIME = 2.0
 _FIRST_STAMP = 1000.0
@@ -193,7 +193,8 @@ class F1tenthCarNode(StackNode):
         sent = self.topics.publish()
         stamps = [self.topics.epoch + each.t for each in sent if isinstance(each, Core)]
         self._wheel_stamp = stamps[-1] if stamps else None
-        for scan in (each for each in sent if isinstance(each, ScanSample)):
+        # Only the first is sure of an answer.
+        if scan := next((each for each in sent if isinstance(each, ScanSample)), None):
             self._scanned_at = self.topics.epoch + scan.t - self.config.lidar.latency
         self._began_at = time.monotonic()
         if self._time:

@@ -37,7 +37,7 @@ class LidarLocaliserNode(StackNode):
             return
         self.listen(ESTIMATE, localiser.follow, depth=32, held=True)
         self.listen(INITIAL_POSE, localiser.suggest)
-        self._scans = self.listen(SCAN, self._answer_and_rest, depth=1, needed=True, lossy=True)
+        self._scans = self.listen(SCAN, self._locate, depth=1, needed=True, lossy=True)
 
     def health(self) -> tuple[int, str, dict[str, str]]:
         if self._last is None:
@@ -51,20 +51,21 @@ class LidarLocaliserNode(StackNode):
         while True:
             tick = yield TICK.name
             for _ in range(tick.topics.count(SCAN.name)):
-                self._answer((yield SCAN.name))
+                self._answer(self._localiser.locate((yield SCAN.name)))
             self._localiser.follow((yield ESTIMATE.name))
 
-    def _answer_and_rest(self, scan: ScanSample) -> None:
+    def _locate(self, scan: ScanSample) -> None:
         """A scan that came meanwhile is skipped, or a slow computer would starve the planner."""
-        self._answer(scan)
-        self._skipped += len(list(take_waiting(self._scans)))
-
-    def _answer(self, scan: ScanSample) -> None:
         self.collect()
+        sighting = self._localiser.locate(scan)
+        self._skipped += len(list(take_waiting(self._scans)))
+        self._answer(sighting)
+
+    def _answer(self, sighting: Sighting) -> None:
         before = self._last
-        self._last = self._localiser.locate(scan)
-        self._sighting(self._last)
-        if before is None or before.whereabouts != self._last.whereabouts:
+        self._last = sighting
+        self._sighting(sighting)
+        if before is None or before.whereabouts != sighting.whereabouts:
             self.get_logger().info(self.health()[1])
             self.report()
 

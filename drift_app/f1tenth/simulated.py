@@ -12,8 +12,9 @@ from drift_sim.f1tenth import MANUAL_BUTTON, Muxed, StockCar
 
 _WEAVE = (Muxed(0.25, 1.0), Muxed(-0.25, 1.0))
 _TURN_TIME = 2.0  # s
-_TURN_RADIUS = 1.3  # m, roughly.
-_LOOK_AHEAD = 20
+_TURN_RADIUS = 1.5  # m, with a margin.
+_STRIDE = 0.25  # m, and about as far as the car goes before its steering answers.
+_LOOK_AHEAD = round(math.tau * _TURN_RADIUS / _STRIDE)
 
 
 def build_stock_car(config: Config, route: Reference, seed: int | None = None) -> StockCar:
@@ -29,11 +30,11 @@ def build_stock_car(config: Config, route: Reference, seed: int | None = None) -
 
 
 def _clear_for(car: StockCar, stick: Muxed) -> int:
-    """For how many tenths of a metre the room leaves this turn free, up to a few car lengths."""
+    """For how many strides the room leaves this turn free, up to a whole circle."""
     truth = car.truth
     for step in range(_LOOK_AHEAD if car.lidar else 0):
-        ahead = cmath.rect(0.1, truth.yaw)
-        turn = math.copysign(0.1 / _TURN_RADIUS, stick.steering_angle)
+        ahead = cmath.rect(_STRIDE, truth.yaw)
+        turn = math.copysign(_STRIDE / _TURN_RADIUS, stick.steering_angle)
         truth = truth._replace(x=truth.x + ahead.real, y=truth.y + ahead.imag, yaw=truth.yaw + turn)
         if car.lidar and car.lidar.room.touched(car.t, truth):
             return step

@@ -97,7 +97,7 @@ class SensorCheck:
             else self._finding
             or (
                 "drive by hand at walking pace, in turns to both sides "
-                f"(left {turned[0]:.0f} s, right {turned[1]:.0f} s, of {_TURNING_TIME:.0f} s each)"
+                f"(left {int(turned[0])} s, right {int(turned[1])} s, of {_TURNING_TIME:g} s each)"
             )
         )
 

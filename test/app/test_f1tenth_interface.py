@@ -8,12 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from drift_app.assembly import build_planner
 from drift_app.f1tenth.calibration import fitted_to_car, load_vesc
 from drift_app.f1tenth.simulated import build_stock_car, weave
 from drift_app.loading import load_config
 from drift_io.f1tenth.inputs import CarInputs
 from drift_io.f1tenth.vesc import Vesc, motor_command, read_vesc
 from drift_model.errors import InputError
+from drift_model.resources import resource
 from drift_model.types import Column, Command, Reference
 from drift_sim import f1tenth
 
@@ -186,6 +188,17 @@ def checked(changes, duration=9.0):
                     inputs.servo(car.t, *message)
         car.advance(0.02)
     return inputs
+
+
+def test_the_operator_turns_both_ways_in_a_room_without_meeting_a_wall():
+    settings = fitted_to_car(config({"lidar.map": str(resource("config", "maps", "hall.yaml"))}))
+    car = build_stock_car(settings, build_planner(settings).route)
+    steering = []
+    for _ in weave(car, 9.0):
+        car.advance(0.02)
+        assert not car.lidar.room.touched(car.t, car.truth)
+        steering.append(car.truth.steering)
+    assert min(np.sum(side * np.array(steering) > 0.1) for side in (1, -1)) * 0.02 > 2.5
 
 
 @pytest.mark.parametrize("changes", [{}, PARTICLE_FILTER, {"vehicle": "f1tenth_rwd"}])
