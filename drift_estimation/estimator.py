@@ -1,14 +1,12 @@
 """The state estimator: checks each sample, runs the filters, and says how far to trust them."""
 
 import collections
-import functools
 import math
-from collections.abc import Callable
 
+from drift_estimation.actuator_sensing import ActuatorSensing
 from drift_estimation.actuators import ActuatorObserver
 from drift_estimation.aided_filter import AidedFilter
 from drift_estimation.force_filter import ForceFilter
-from drift_estimation.force_state import Imu
 from drift_estimation.health.monitor import SensorHealth
 from drift_estimation.motion_filter import MotionEstimate, MotionFilter
 from drift_estimation.running_noise import NoiseRange, RunningNoise
@@ -96,9 +94,7 @@ class StateEstimator:
         self._wheel = WheelFilter(self._settings)
         self._stated: dict[float, Array] = {}  # The covariances of recent fixes, by stamp.
         self._started_blind_at = -math.inf
-        self._steered: Sample | None = None  # The last angle that corrected the servo's model.
-        # The search for the dead time is slow and never urgent, so it waits until the state is out.
-        self._learn_delay: Callable[[], None] | None = None
+        self._sensing = ActuatorSensing(self._vehicle, self._actuators, self._wheel)
         self._forget_noise()
 
     def _forget_noise(self) -> None:
@@ -131,9 +127,7 @@ class StateEstimator:
         if t < self._t - _RESTART:
             self.reset()
         self._t = t
-        if self._learn_delay:
-            self._learn_delay()
-            self._learn_delay = None
+        self._sensing.learn_delay()
         for sample in self._take_due(t):
             if isinstance(sample, Command):
                 self._actuators.add(sample)
@@ -297,40 +291,19 @@ class StateEstimator:
         return abs(sample.angle) < 2 and (insistent or abs(sample.angle - newest.angle) <= reach)
 
     def _follow_actuators(self, t: float) -> None:
-        actuators = self._actuators
-        settings = self._settings
-        actuators.advance(t, self._wheel.speed)
-        steered = self._newest.get(SteeringSample)
-        wheel = self._newest.get(WheelSample)
-        if steered is not self._steered and isinstance(steered, SteeringSample):
-            self._steered = steered
-            (noise,) = self._steering_noise.deviations
-            actuators.correct_steering(steered, noise)
-            if settings.estimate_delay:
-                self._learn_delay = functools.partial(
-                    actuators.learn_delay, steered.t, steered.angle, self._wheel.speed, noise
-                )
-        elif steered is None and wheel and settings.estimate_delay and not self._by_torque:
-            self._learn_delay = functools.partial(
-                actuators.learn_delay, wheel.t, None, self._wheel.speed, self._wheel.noise
-            )
-
-    @property
-    def _by_torque(self) -> bool:
-        return self._vehicle.drive.command == "torque"
-
-    def _feel_torque(self, t: float, motion: MotionEstimate, imu: Imu) -> None:
-        """With no steering sensor and no speed loop, only the car's push shows the dead time."""
-        if self._by_torque and self._settings.estimate_delay and SteeringSample not in self._newest:
-            noise = math.sqrt(imu.acceleration_variance)
-            felt = t, motion.ax, motion.ay, self._wheel.speed, noise
-            self._learn_delay = functools.partial(self._actuators.learn_delay_from_push, *felt)
+        estimate_delay = self._settings.estimate_delay
+        self._actuators.advance(t, self._wheel.speed)
+        if isinstance(steered := self._newest.get(SteeringSample), SteeringSample):
+            self._sensing.see_steering(steered, self._steering_noise.deviations[0], estimate_delay)
+        if estimate_delay and (wheel := self._newest.get(WheelSample)):
+            self._sensing.see_wheel(wheel.t)
 
     def _use_model(self, t: float, motion: MotionEstimate, variances: list[float]) -> None:
         """Each of the two filters takes what the other has last found."""
         actuators = self._actuators
         imu = self._motion.imu(t)
-        self._feel_torque(t, motion, imu)
+        if self._settings.estimate_delay:
+            self._sensing.see_push(t, motion.ax, motion.ay, math.sqrt(imu.acceleration_variance))
         sensed = imu, self._motion.take_imu_mean(t)
         acting = actuators.steering, actuators.mean_drive, actuators.handbrake
         wheel = self._wheel.take(t, self._newest[WheelSample].t)
