@@ -7,11 +7,14 @@ import platform
 import shlex
 import shutil
 import subprocess
+import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from drift_model.errors import SetupError
 
+_CACHE_FORMAT = 2
+_CHECKSUMS = "checksums"
 # Were interposition allowed, each of CasADi's one-line helpers would be a call through a table.
 _FLAGS = ("-O2", "-fno-math-errno", "-fno-semantic-interposition", "-fPIC", "-shared")
 
@@ -23,13 +26,26 @@ def cache_directory() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "drift_stack"
 
 
+def _checksums(folder: Path) -> bytes:
+    files = sorted(file for file in folder.rglob("*") if file.is_file() and file.name != _CHECKSUMS)
+    return repr([(file.name, zlib.crc32(file.read_bytes())) for file in files]).encode()
+
+
+def _is_intact(folder: Path) -> bool:
+    """A power cut can leave files short, and loading such a library kills the process."""
+    try:
+        return (folder / _CHECKSUMS).read_bytes() == _checksums(folder)
+    except OSError:
+        return False
+
+
 def cached(name: str, content: Iterable[str | bytes], build: Callable[[Path], None]) -> Path:
-    """Return the folder that `build` fills, building it only if this content has none yet."""
-    digest = hashlib.sha256(platform.machine().encode())
+    """Return the folder that `build` fills, building it unless this content has an intact one."""
+    digest = hashlib.sha256(f"{_CACHE_FORMAT} {platform.machine()}".encode())
     for part in content:
         digest.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
     folder = cache_directory() / f"{name}-{digest.hexdigest()[:20]}"
-    if folder.is_dir():
+    if _is_intact(folder):
         return folder
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
@@ -41,12 +57,14 @@ def cached(name: str, content: Iterable[str | bytes], build: Callable[[Path], No
         ) from None
     with lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        if not folder.is_dir():
+        if not _is_intact(folder):
             partial = Path(f"{folder}.partial")
             shutil.rmtree(partial, ignore_errors=True)  # Left by a build that was killed.
             partial.mkdir()
             try:
                 build(partial)
+                (partial / _CHECKSUMS).write_bytes(_checksums(partial))
+                shutil.rmtree(folder, ignore_errors=True)
                 partial.rename(folder)
             finally:
                 shutil.rmtree(partial, ignore_errors=True)

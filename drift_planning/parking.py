@@ -15,7 +15,7 @@ import casadi as ca
 import numpy as np
 
 from drift_model.cache import cached
-from drift_model.errors import InfeasibleError, SetupError
+from drift_model.errors import InfeasibleError
 from drift_model.fused_model import (
     POSE,
     VELOCITY,
@@ -158,11 +158,7 @@ def _cached_nodes(
         vehicle.steering.model_dump_json() + vehicle.drive.model_dump_json(),
         pathlib.Path(__file__).read_bytes(),
     ]
-    file = cached("parking", content, build) / "nodes.npy"
-    try:
-        return np.load(file, allow_pickle=False)
-    except (OSError, ValueError, EOFError):
-        raise SetupError(f"{file}: the cached plan is damaged; delete its folder") from None
+    return np.load(cached("parking", content, build) / "nodes.npy", allow_pickle=False)
 
 
 def _table(vehicle: Vehicle, nodes: Array, duration: float, half_width: float) -> Array:

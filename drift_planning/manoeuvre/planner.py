@@ -4,8 +4,6 @@ import dataclasses
 import json
 import math
 import pathlib
-import shutil
-import zlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -29,13 +27,12 @@ from drift_planning.manoeuvre.softening import softened
 from drift_planning.planner import fill_time, window
 from drift_planning.settings import ReferenceSettings
 
-PLAN_FORMAT = 1
 _WINDOW_ROWS = 128
 
 
 def _content(request: Request) -> Iterator[str | bytes]:
     """What names a plan in the cache: the request, and the code that answers it."""
-    yield f"{PLAN_FORMAT} {request.distance!r} {request.start_speed!r} {request.road.closed}"
+    yield f"{request.distance!r} {request.start_speed!r} {request.road.closed}"
     yield request.vehicle.model_dump_json(exclude={"name", "description", "delay"})
     yield request.reference.model_dump_json()
     yield request.settings.model_dump_json()
@@ -54,29 +51,18 @@ class _Stored(NamedTuple):
     corners: list[Corner]
 
 
-def _read(folder: pathlib.Path) -> _Stored:
-    facts = json.loads((folder / "plan.json").read_text("utf-8"))
-    table = np.load(folder / "table.npy", allow_pickle=False)
-    if facts["version"] != PLAN_FORMAT or facts["checksum"] != zlib.crc32(table.tobytes()):
-        raise ValueError(f"{folder}: not the plan that was stored")
-    return _Stored(table, facts["end"], [Corner(*corner) for corner in facts["corners"]])
-
-
 def _load_or_plan(request: Request, show: ShowProgress) -> _Stored:
     def build(folder: pathlib.Path) -> None:
         schedule = make_schedule(request)
         nodes, corners = optimise(request, schedule, show)
         table, end = tabulate(request, schedule, nodes)
         np.save(folder / "table.npy", table, allow_pickle=False)
-        facts = {"version": PLAN_FORMAT, "checksum": zlib.crc32(table.tobytes()), "end": end}
-        (folder / "plan.json").write_text(json.dumps({**facts, "corners": corners}))
+        (folder / "plan.json").write_text(json.dumps({"end": end, "corners": corners}))
 
     folder = cached("manoeuvre", _content(request), build)
-    try:
-        return _read(folder)
-    except (OSError, EOFError, ValueError, KeyError, TypeError):
-        shutil.rmtree(folder, ignore_errors=True)  # A damaged plan must not reach a car.
-        return _read(cached("manoeuvre", _content(request), build))
+    facts = json.loads((folder / "plan.json").read_text("utf-8"))
+    table = np.load(folder / "table.npy", allow_pickle=False)
+    return _Stored(table, facts["end"], [Corner(*corner) for corner in facts["corners"]])
 
 
 class ManoeuvrePlanner:

@@ -1,3 +1,4 @@
+import ctypes
 import subprocess
 import sys
 
@@ -54,3 +55,20 @@ def test_a_compiled_function_keeps_the_arguments_left_out():
     function = CompiledFunction("scaled", [x, y], [ca.diag(x * y)])
     assert function([1, 2], 3)[0].tolist() == [3, 0, 0, 6]
     assert function([2, 1])[0].tolist() == [6, 0, 0, 3]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda file: file.write_bytes(b""),
+        lambda file: file.write_bytes(file.read_bytes()[:5000]),
+        lambda file: file.write_bytes(bytes(file.stat().st_size)),
+        lambda file: file.unlink(),
+        lambda file: file.with_name("checksums").write_bytes(b""),
+    ],
+    ids=["empty", "cut short", "zeros", "gone", "no checksums"],
+)
+def test_a_damaged_library_is_built_again(damage):
+    source = "int answer(void) { return 42; }"
+    damage(cached_library("answer", source))
+    assert ctypes.CDLL(str(cached_library("answer", source))).answer() == 42
