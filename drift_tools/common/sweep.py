@@ -5,6 +5,7 @@ import contextlib
 import ctypes
 import functools
 import hashlib
+import importlib.metadata
 import json
 import multiprocessing
 import os
@@ -14,10 +15,12 @@ from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 from typing import Any
 
+import drift_model
 from drift_app.closed_loop import simulate
 from drift_app.config import Config
 from drift_model.errors import InfeasibleError, InputError, SetupError, install_extra
 from drift_model.files import write_whole
+from drift_model.resources import resource
 from drift_model.schema import flatten
 
 Record = dict[str, Any]  # Anything JSON can hold.
@@ -25,6 +28,12 @@ Record = dict[str, Any]  # Anything JSON can hold.
 _STORE_FORMAT = 1
 _PR_SET_PDEATHSIG = 1
 _POOL_RESTARTS = 2
+_PACKAGES = (
+    *("drift_model", "drift_estimation", "drift_planning", "drift_control", "drift_sim"),
+    *("drift_io", "drift_app", "drift_tools"),
+)
+_SOURCE_SUFFIXES = (".py", ".c", ".cc", ".h")
+_NUMERICS = ("numpy", "scipy", "casadi")
 
 
 def scenario_job(config: Config) -> Record:
@@ -59,6 +68,18 @@ def _load(file: Path) -> Record | None:
 def _files_in(job: Record) -> list[str]:
     texts = (value for value in flatten(job).values() if isinstance(value, str))
     return sorted(text for text in texts if os.path.isabs(text) and os.path.isfile(text))
+
+
+def _code_digest() -> str:
+    """Of what decides a result besides its job: the stack, what it ships, and its numerics."""
+    root = Path(drift_model.__file__).parents[1]
+    sources = (file for name in _PACKAGES for file in (root / name).rglob("*"))
+    files = [file for file in sources if file.suffix in _SOURCE_SUFFIXES]
+    files += [file for name in ("config", "description") for file in resource(name).rglob("*.*")]
+    digest = hashlib.sha256(" ".join(map(importlib.metadata.version, _NUMERICS)).encode())
+    for file in sorted(files):
+        digest.update(hashlib.sha256(file.read_bytes()).digest())
+    return digest.hexdigest()
 
 
 class Workers(contextlib.AbstractContextManager["Workers"]):
@@ -136,8 +157,9 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
         """Apply a module-level function to each job, and return the results in the jobs' order.
 
         Each result is saved in the folder `store` as it comes, and a job found there is not rerun,
-        unless a file that it names has changed.
+        unless a file that it names has changed, or the code has.
         """
+        code = [function.__qualname__, _code_digest()] if store else []
 
         @functools.cache
         def digest(name: str) -> str:
@@ -145,7 +167,7 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
 
         def file(index: int) -> Path:
             contents = map(digest, _files_in(jobs[index]))
-            text = json.dumps([function.__qualname__, jobs[index], *contents], sort_keys=True)
+            text = json.dumps([*code, jobs[index], *contents], sort_keys=True)
             return (store or Path()) / f"{hashlib.sha256(text.encode()).hexdigest()[:20]}.json"
 
         results: dict[int, Record] = {}

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+import drift_model
 from drift_app.assembly import build_planner
 from drift_app.loading import load_config
 from drift_tools.bench import robustness
@@ -123,3 +124,21 @@ def test_a_stored_result_is_not_reused_after_its_track_file_changed(tmp_path, mo
         with Workers() as workers:
             results = workers.map(read, [{"path": {"file": str(track)}}], tmp_path / "store")
         assert results == [{"text": text}]
+
+
+@pytest.mark.parametrize("changed", ["drift_sim/two_track.c", "drift_control/nmpc/tuning.py"])
+def test_a_resumed_sweep_runs_again_what_other_code_gave(tmp_path, monkeypatch, changed):
+    monkeypatch.setattr(drift_model, "__file__", str(tmp_path / "drift_model" / "__init__.py"))
+    source = tmp_path / changed
+    source.parent.mkdir(parents=True)
+    runs = []
+
+    def count(job):
+        runs.append(job)
+        return {"run": len(runs)}
+
+    def sweep(code):
+        source.write_text(code)
+        return Workers(count=1).map(count, [{}], tmp_path / "store")[0]["run"]
+
+    assert [sweep("old"), sweep("old"), sweep("new")] == [1, 1, 2]
