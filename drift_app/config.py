@@ -28,7 +28,7 @@ from drift_planning.settings import PathSettings, ReferenceSettings, StartSettin
 from drift_sim.sensors import SensorSettings
 from drift_sim.settings import PlantSettings
 
-CONFIG_FORMAT = 1
+CONFIG_FORMAT = 2  # `migration.py` reads the earlier ones.
 
 
 class ControllerSettings(Section):

@@ -6,8 +6,6 @@ in √(g·L) and times in √(L/g). One set of weights therefore suits cars of a
 
 from typing import Any
 
-from pydantic import model_validator
-
 from drift_control.weights import weight
 from drift_model.schema import Section, setting
 
@@ -75,19 +73,3 @@ class NmpcSettings(Section):
     weights: Weights = Weights()
     limits: Limits = Limits()
     guard: GuardSettings = GuardSettings()
-
-    @model_validator(mode="before")
-    @classmethod
-    def _keep_a_whole_earlier_cost(cls, data: object) -> object:
-        """A file that gives every weight but `command_rate` describes a problem without it."""
-        if not isinstance(data, dict):
-            return data
-        weights = data.get("weights")
-        limits = data.get("limits", {})
-        if not (isinstance(weights, dict) and isinstance(limits, dict)):
-            return data
-        if set(Weights.model_fields) - set(weights) != {"command_rate"}:
-            return data
-        weights = {**weights, "command_rate": 0.0}
-        no_reserves = {"steering_reserve": 0.0, "grip_reserve": 0.0}
-        return {**data, "weights": weights, "limits": no_reserves | limits}

@@ -17,6 +17,7 @@ from rclpy.parameter import Parameter
 from drift_app.config import Config
 from drift_app.graph.nodes import SECTIONS
 from drift_app.loading import without_ros_wrapping
+from drift_app.migration import migrated
 from drift_model.errors import InfeasibleError, InputError
 from drift_model.schema import Setting, describe, flatten, updated
 
@@ -104,7 +105,7 @@ class Tuning:
         try:
             for parameter in parameters:
                 self._check_name(parameter)
-            changes = self.change(settings_from(parameters))
+            changes = self.change(migrated(settings_from(parameters)))
         except (InputError, InfeasibleError) as error:
             return SetParametersResult(successful=False, reason=str(error)), {}
         return SetParametersResult(successful=True), changes

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from drift_app.config import Config
 from drift_app.loading import world_settings
+from drift_app.migration import migrated
 from drift_model.errors import InputError
 from drift_model.files import check_version, read_text, write_whole
 from drift_model.resources import shipped
@@ -55,7 +56,7 @@ def _read(file: Path, mode: Mode) -> _Stored:
     if stored.mode != mode:
         how = "with" if stored.mode == "car" else "without"
         raise InputError(f"{file}: was begun {how} --ask; go on likewise, or give another --out")
-    return stored
+    return stored.model_copy(update={"settings": migrated(stored.settings)})
 
 
 def _before_worlds(stored: _Stored) -> dict[str, Any]:

@@ -80,7 +80,7 @@ def test_a_file_as_editors_save_it_reads_like_a_clean_one(tmp_path, data):
         ("plant: {patches: [{x: 1, y: 1, radis: 1}]}", "did you mean 'plant.patches.0.radius'"),
         ("run: {seed: 1}\nrun: {seed: 2}", "line 2: the key 'run' is repeated"),
         ("run:\n\tseed: 1", "line 2.*spaces, not tabs"),
-        ("version: 2", "version: 2 is not a format this release reads"),
+        ("version: 99", "version: 99 is not a format this release reads"),
         ("vehicle: bmw320i", "did you mean 'bmw_320i'"),
         ("name: !!python/object/apply:os.getcwd []", "line 1: could not determine a constructor"),
         ("a: &a [*a]", "contains itself"),

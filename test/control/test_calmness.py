@@ -1,7 +1,5 @@
 """The loop stays calm on shaking sensors, and on cars that its vehicle file does not describe."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -61,12 +59,6 @@ def test_the_release_of_a_handbrake_is_seen_as_quickly_as_its_pull():
     pulled, released = np.interp([4.2, 4.55], control["t"], control["residual_wheel_speed"])
     assert pulled < -200
     assert abs(released) < 100
-
-
-def test_a_whole_stored_cost_gains_no_term_but_a_single_weight_keeps_the_rest():
-    stored = load_config(Path(__file__).parents[1] / "released/1/config.yaml").nmpc
-    assert (stored.weights.command_rate, stored.limits.steering_reserve) == (0, 0)
-    assert load_config("clothoid", {"nmpc.weights.steering_rate": 5}).nmpc.weights.command_rate > 0
 
 
 @pytest.mark.parametrize("added", [0.0, 0.07])
