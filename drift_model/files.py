@@ -1,6 +1,5 @@
 """Reading users' text and YAML, and writing files whole."""
 
-import codecs
 import contextlib
 import difflib
 import os
@@ -10,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
+import chardet
 import yaml
 
 from drift_model.errors import InputError
@@ -19,30 +19,15 @@ MAX_YAML_BYTES = 1_000_000
 MAX_YAML_DEPTH = 32
 MAX_YAML_VALUES = 200_000
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Numbers and keys are ASCII, so one code page will do: it only affects free text.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
 def detect_encoding(head: bytes) -> str:
-    """Name the encoding of a text file from its first bytes."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    quarter = len(head) // 4
-    if head[1::2].count(0) > quarter >= head[0::2].count(0):
-        return "utf-16-le"
-    if head[0::2].count(0) > quarter >= head[1::2].count(0):
-        return "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"  # Numbers and keys are ASCII, so the code page only affects free text.
-    return "utf-8"
+    """Name the encoding of a file from its first bytes; UTF-8 if they are not text."""
+    # A logger that loses power leaves its file padded. A wide character ends in up to three zeros.
+    written = head[: len(head.rstrip(b"\0")) + 3]
+    return chardet.detect(written, include_encodings=_ENCODINGS)["encoding"] or "utf-8"
 
 
 def read_text(file: Path, max_bytes: int) -> str:

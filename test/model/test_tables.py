@@ -93,3 +93,11 @@ def test_a_failed_write_leaves_nothing(tmp_path):
     with pytest.raises(ZeroDivisionError):
         write_table(tmp_path / "out.csv", ["a"], ([1 / n] for n in (1, 0)))
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-32", "cp1252"])
+@pytest.mark.parametrize("padding", [0, 512, 8192])
+def test_a_file_padded_by_a_loss_of_power_keeps_its_units(tmp_path, encoding, padding):
+    text = "t,yaw [°]\n" + "0.51,-2.25\n" * 100
+    names, rows = read(tmp_path, text.encode(encoding) + bytes(padding))
+    assert (names, rows) == (("t", "yaw [°]"), [[0.51, -2.25]] * 100)
