@@ -2,12 +2,11 @@
 
 import cmath
 import functools
-import logging
 import math
 import os
 import struct
 import warnings
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -67,31 +66,18 @@ def _read_description(file: Path) -> _Description:
 
 
 def _find_image(file: Path, name: str) -> Path:
-    """People move and rename a map's two files, and forget the name inside the YAML."""
+    """Another image may show another place, so one beside the file is named but never used."""
     named = file.parent / os.path.expanduser(name)
     if os.path.isfile(named):
         return named
-    last_part = name.replace("\\", "/").rpartition("/")[2]
-    images = sorted(
-        each
-        for each in file.parent.iterdir()
-        if each.suffix.lower() in _IMAGE_SUFFIXES and each.is_file()
-    )
-    for matches in (
-        [each for each in images if each.name.lower() == last_part.lower()],
-        [each for each in images if each.stem == file.stem],
-        [each for each in images if each.stem == Path(last_part).stem],
-    ):
-        if len(matches) == 1:
-            logging.getLogger(__name__).warning(
-                "%s: its image %s is missing; it seems to have been moved or renamed, so %s is "
-                "used instead. Correct 'image' in the YAML file.",
-                *(file, name, matches[0].name),
-            )
-            return matches[0]
+    stems = (PureWindowsPath(name).stem.lower(), file.stem.lower())
+    images = [each for each in file.parent.iterdir() if each.suffix.lower() in _IMAGE_SUFFIXES]
+    images.sort(key=lambda each: (each.stem.lower() not in stems, each.name))
     beside = ", ".join(each.name for each in images[:8])
-    hint = f"; if it was renamed, put its new name there (beside it: {beside})" if images else ""
-    raise InputError(f"{file}: image: {name!r:.200} does not exist{hint}")
+    raise InputError(
+        f"{file}: image: {name!r:.200} does not exist; if it was moved or renamed, put its new "
+        "name there" + (f" (beside this file: {beside})" if images else "")
+    )
 
 
 def _read_pixels(file: Path) -> _Pixels:

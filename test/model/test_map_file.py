@@ -76,15 +76,17 @@ def test_the_origin_turns_the_map_about_its_corner(tmp_path):
 
 
 @pytest.mark.parametrize("named", ["map.pgm", "/home/someone/room.png", r"C:\maps\ROOM.PNG"])
-def test_a_renamed_or_moved_image_is_found_and_named(tmp_path, caplog, named):
-    assert cells_of(saved(tmp_path, GREYS, image=named)) == CELLS.tolist()
-    assert "renamed, so room.png is used" in caplog.text
+def test_a_neighbour_of_a_missing_image_is_named_but_never_used(tmp_path, named):
+    for other in "abcdefghi":
+        saved(tmp_path, GREYS, f"{other}.png")
+    with pytest.raises(InputError, match=r"does not exist.*beside this file: room\.png, a\.png"):
+        read_map(saved(tmp_path, GREYS, image=named))
 
 
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"image": "lost.pgm"}, "'lost.pgm' does not exist; if it was renamed.*other.png"),
+        ({"image": "lost.pgm"}, "'lost.pgm' does not exist; if it was moved or renamed.*other.png"),
         ({"image": "room.yaml"}, "is not a PGM, PNG"),
         ({"resolution": 0}, "resolution"),
         ({"resolution": None}, "resolution: is required"),
