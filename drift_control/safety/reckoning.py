@@ -90,7 +90,12 @@ class Reckoning:
     @property
     def blind(self) -> bool:
         """Whether only the model is left."""
-        return not self.has_imu and self._clock - self._state_at > _SENSOR_TIMEOUT
+        return not (self.has_imu or self.located)
+
+    @property
+    def located(self) -> bool:
+        """Whether it still copies states that rest on a pose."""
+        return self._clock - self._state_at <= _SENSOR_TIMEOUT
 
     @property
     def wheel_speed(self) -> float | None:

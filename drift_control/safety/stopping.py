@@ -10,6 +10,7 @@ from drift_model.vehicle import Vehicle
 CORNERING = 0.9  # Share of the grip with which a recovery follows the road.
 BLIND_SHARE = 0.5  # Of its cornering and braking, when no sensor could show a new slide.
 BRAKING_DEADLINE = 3.0  # Time scales after which the car brakes even if it seems to slide.
+_LOST_DEADLINE = 13.0  # Time scales after which a car with no pose is sent a wheel speed of zero.
 _STRAIGHTENING_TIME = 8.0  # Time scales allowed for a recovery, besides its braking.
 
 
@@ -38,8 +39,8 @@ class Stopping:
         self._vehicle = vehicle
         self._reckoning = reckoning
         self._began = clock
-        self._first_drive = max(drive, 0.0)
-        self._ceiling = self._first_drive
+        self._clock = clock
+        self._ceiling = max(drive, 0.0)
         slowing = BLIND_SHARE * recovery.deceleration(vehicle, reckoning.friction, settings.braking)
         braking_time = abs(reckoning.now.velocity) / slowing
         self.give_up_at = clock + braking_time + _STRAIGHTENING_TIME * vehicle.time_scale
@@ -65,10 +66,19 @@ class Stopping:
         )
         if vehicle.drive.command == "torque":
             return wanted if reckoning.surely_reversing else min(wanted, 0.0)
-        slowing = BLIND_SHARE * recovery.deceleration(vehicle, vehicle.friction, settings.braking)
-        latest = self._first_drive - overdue * slowing / vehicle.drive.gain
-        self._ceiling = 0.0 if cut else max(min(self._ceiling, wanted, latest), 0.0)
+        self._ceiling = 0.0 if cut else max(min(self._fallen(settings, clock), wanted), 0.0)
+        self._clock = clock
         return self._ceiling
+
+    def _fallen(self, settings: SupervisorSettings, clock: float) -> float:
+        """The last wheel speed, less the least by which it must have fallen since."""
+        vehicle = self._vehicle
+        slowing = BLIND_SHARE * recovery.deceleration(vehicle, vehicle.friction, settings.braking)
+        rate = slowing / vehicle.drive.gain
+        if not self._reckoning.located:
+            time_left = self._began + _LOST_DEADLINE * vehicle.time_scale - self._clock
+            rate = max(rate, self._ceiling / max(time_left, 1e-6))
+        return self._ceiling - rate * (clock - self._clock)
 
     def _share(self) -> float:
         return BLIND_SHARE if self._reckoning.blind else 1.0

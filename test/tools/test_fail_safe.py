@@ -113,3 +113,13 @@ def test_a_missed_parking_ends_at_rest_near_the_goal(friction):
 def test_a_taught_run_has_an_end(follow_path):
     bridge = build_bridge(load_config("gravel_clothoid", {"taught.follow_path": follow_path}))
     assert bridge._road if follow_path else math.isfinite(bridge._extent.distance)
+
+
+@pytest.mark.parametrize("start", [1.5, 4.0])
+def test_a_car_with_no_pose_is_slowed_all_the_time_and_has_no_drive_within_3_s(start):
+    gap = {"sensor": "pose", "kind": "gap", "start": start}
+    result = simulate(load_config("f1tenth_rwd_donut", {"sensors.faults": [gap]}))
+    t, drive = result.control["t"], result.control["drive_command"]
+    stopping = drive[(t > result.stop.t) & (drive > result.config.vehicle.drive.min_wheel_speed)]
+    assert (np.diff(stopping) < 0).all()
+    assert t[drive > 0].max() < start + 3
