@@ -57,3 +57,14 @@ class Tilting(Protocol):
     """A plant may also say how its body leans. The IMU then feels a part of gravity."""
 
     def tilt(self) -> Tilt: ...
+
+
+@runtime_checkable
+class Movable(Protocol):
+    """A plant may also let itself be handled, so that it can be pinned, pushed or lifted."""
+
+    def push(self, vx: float, vy: float, yaw_rate: float) -> None:
+        """Add these to the body's velocities."""
+
+    def lift(self, lifted: bool) -> None:
+        """Take the tyres off the road, or put them back."""

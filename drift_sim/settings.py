@@ -7,6 +7,7 @@ from pydantic import field_validator
 
 from drift_model.errors import InputError
 from drift_model.schema import Section, setting
+from drift_sim.mishaps import Mishap
 from drift_sim.plant_types import BUILT_IN, GROUP, find_entry_point
 
 
@@ -49,6 +50,9 @@ class PlantSettings(Section):
     )
     handbrake_pulses: tuple[HandbrakePulse, ...] = setting(
         (), "", "Pulls of the handbrake: start, duration, strength."
+    )
+    mishaps: tuple[Mishap, ...] = setting(
+        (), "", "Failures of the car to simulate: part, kind, start, duration, size."
     )
     tyre_stiffness_scale: float = setting(1.0, "", "Multiplies the tyres' stiffness.", 0.2, 5)
     tyre_shape_scale: float = setting(1.0, "", "Multiplies the tyres' Magic Formula C.", 0.5, 1.5)
@@ -109,7 +113,7 @@ class PlantSettings(Section):
         return name if name in BUILT_IN else find_entry_point(name).name
 
 
-_EVERY_PLANT = ("type", "vehicle", "friction_scale", "mass_scale", "delay")
+_EVERY_PLANT = ("type", "vehicle", "friction_scale", "mass_scale", "delay", "mishaps")
 _COMMONROAD = (
     *("patches", "tyre_stiffness_scale", "tyre_shape_scale", "cg_shift", "cg_rise"),
     *("inertia_scale", "steering_gain_scale", "steering_offset", "steering_lag_scale"),

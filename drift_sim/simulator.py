@@ -8,6 +8,7 @@ from drift_model.vehicle import Vehicle
 from drift_sim.faults import SensorFault
 from drift_sim.gnss import Receiver
 from drift_sim.lidar import Lidar
+from drift_sim.mishaps import Mishaps
 from drift_sim.plant import LEVEL, Plant, Tilting
 from drift_sim.sensors import Sensors
 from drift_sim.settings import PlantSettings
@@ -28,6 +29,7 @@ class Simulator:
         self.plant = plant
         self.lidar = lidar
         self.receiver = receiver
+        self.mishaps = Mishaps(plant, vehicle, settings.mishaps)
         self._sensors = sensors
         self._delay = round(1000 * (vehicle.delay + settings.delay))
         self._pulses = settings.handbrake_pulses
@@ -72,9 +74,10 @@ class Simulator:
                 stop = min(stop, self.receiver.next_tick)
             if self._pending:
                 stop = min(stop, self._pending[0][0])
-            self.plant.advance(self._disturbed(self._acting), (stop - self._tick) / 1000)
+            command = self._disturbed(self._acting)
+            duration = (stop - self._tick) / 1000
+            self.truth = self.mishaps.advance(self.t, command, duration, self.truth)
             self._tick = stop
-            self.truth = self.plant.truth()
             self._measure()
 
     def _measure(self) -> None:
