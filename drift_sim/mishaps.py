@@ -33,7 +33,7 @@ class Mishap(Section):
     size: float | None = setting(None, "SI", "A slip, a push or a carrying speed.", -100, 100)
 
     @model_validator(mode="after")
-    def _check_kind(self) -> "Mishap":
+    def _check_fits_part(self) -> "Mishap":
         if self.kind not in KINDS[self.part]:
             raise ValueError(f"the {self.part} can be {', '.join(KINDS[self.part])}")
         return self
