@@ -27,6 +27,7 @@ _BODY_PHASE = 0.55
 _WHEEL_PHASE = 0.7
 # Slips in units of friction/stiffness, where tyres peak near 3.
 _SLIDING_SLIP = 3.0
+FRONT_PEAK = 3.5  # Past this a front tyre no longer steers.
 _EASY_COUNTERSTEER = 0.7  # Of the lock that a plan may use.
 _SPIN_RESERVE = 1.8  # Wheels that only just spin would grip again at the least error.
 
@@ -61,7 +62,7 @@ class Stage(NamedTuple):
     speed: Scalar
     sideslip: Scalar
     spin: Scalar  # Wheel speed over ground speed.
-    front_limit: Scalar  # Of the front slip, in friction/stiffness.
+    front_allowance: Scalar  # Front slip past the peak that the drift needs, in friction/stiffness.
     sliding: Scalar  # From 0 in grip to 1 in drifts and the transitions between them.
     firmness: Scalar  # How much the sideslip matters.
     spinning: Scalar  # 1 where the rear wheels must spin.
@@ -194,7 +195,8 @@ def _cost(
     speed = ca.sqrt(node.vx**2 + node.vy**2 + (0.1 * CREEP_SPEED * scale) ** 2)
     sideslip = ca.atan2(node.vy, ca.sqrt(node.vx**2 + (CREEP_SPEED * scale) ** 2))
     front = ca.atan(forces.front_slip_y) * car.front.stiffness / car.friction
-    front = ca.sqrt(front**2 + 0.1**2)
+    # Charging for the slip that a drift needs would make flicks cheaper than holding it.
+    front = _excess(ca.sqrt(front**2 + 0.1**2) - stage.front_allowance, 0.1)
     rear = (forces.rear_slip_x**2 + ca.atan(forces.rear_slip_y) ** 2) * (
         car.rear.stiffness / car.friction
     ) ** 2
@@ -224,7 +226,7 @@ def _cost(
         + weights.front_reserve * _excess(front - weights.reserve_from, 0.3) ** 2
         + weights.overshoot * stage.sliding * overshoot**2
         + weights.countersteer * countersteer**2
-        + weights.front_limit * _excess(front - stage.front_limit, 0.1) ** 2
+        + weights.front_limit * _excess(front - FRONT_PEAK, 0.1) ** 2
         + weights.steering_rate * (slews[0] / figures.useful_steering_rate) ** 2
         + weights.drive_rate * (slews[1] / figures.useful_drive_rate) ** 2
         + weights.spinning * stage.spinning * spin_lacking**2

@@ -12,7 +12,7 @@ from drift_model.types import Array
 from drift_planning.manoeuvre import pace
 from drift_planning.manoeuvre.corners import Corner, Drift, corner_drifts, waypoint_drifts
 from drift_planning.manoeuvre.corridor import least_between, road_corridor
-from drift_planning.manoeuvre.problem import Node, Stage
+from drift_planning.manoeuvre.problem import FRONT_PEAK, Node, Stage
 from drift_planning.manoeuvre.request import Request, metres, runs
 
 LONGEST_PLAN = 20_000  # Wheelbases.
@@ -24,7 +24,6 @@ _DRIFT_STEP = 0.2
 _GRIP_STEP = 0.6
 _HANDBRAKE_TIME = 0.9
 _SPIN_UP_TIME = 1.0
-_FRONT_PEAK = 3.5  # Slip, in friction/stiffness, past which a front tyre no longer steers.
 _WAYPOINT_FIRMNESS = 50.0
 _BETWEEN_WAYPOINTS = 0.1
 
@@ -167,7 +166,7 @@ def _grip_stages(
         speed=np.minimum(speed, pace.grip_speeds(request, bend)),
         sideslip=zeros,
         spin=zeros + 1,
-        front_limit=zeros + _FRONT_PEAK,
+        front_allowance=zeros,
         sliding=zeros,
         firmness=zeros,
         spinning=zeros,
@@ -204,7 +203,7 @@ def _add_drifts(request: Request, s: Array, time: Array, stages: Stage, like: _L
     steady_front = np.abs(like.front_slip) * vehicle.tyres.front.stiffness / vehicle.friction
     return stages._replace(
         spin=1 + sliding * (like.spin - 1),
-        front_limit=_FRONT_PEAK + sliding * np.maximum(1.3 * steady_front - _FRONT_PEAK, 0),
+        front_allowance=sliding * np.maximum(1.3 * steady_front - FRONT_PEAK, 0),
         sliding=sliding,
         firmness=firmness,
         spinning=spinning,
