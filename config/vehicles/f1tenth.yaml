@@ -1,33 +1,36 @@
-# Mass, geometry and steering lag are those of a car in ForzaETH's race_stack, limits are the stock
-# f1tenth_stack vesc.yaml's, and tyre stiffness is f1tenth_gym's. The rest is assumed.
-# Measure your own cg_height: a four-wheel-drive drift needs more steering as it rises.
+# A Traxxas Slash 4x4. Mass, inertia, centre of gravity and the servo's rate and lag are those of a
+# car in ForzaETH's race_stack. The steering and speed limits are the stock f1tenth_stack
+# vesc.yaml's, the dead band and ramp are the VESC firmware's defaults, and the tyres' stiffness is
+# f1tenth_gym's.
 version: 1
 name: f1tenth
-description: Stock 1:10 F1TENTH car; one motor drives four wheels, commanded by wheel speed
+description: Stock 1:10 F1TENTH car on rubber, with four-wheel drive; it holds no steady drift
 mass: 3.54
 yaw_inertia: 0.05797
 cg_to_front: 0.162
 cg_to_rear: 0.145
-cg_height: 0.014
-length: 0.55
-width: 0.3
-track_width: 0.25
+cg_height: 0.064  # ForzaETH's 0.014 is above the axles.
+length: 0.55  # Assumed.
+width: 0.3  # Assumed.
+track_width: 0.25  # Assumed.
 wheel_radius: 0.05
-axle_inertia: 0.0006
-friction: 0.5
-delay: 0.03
-tyres:
+axle_inertia: 0.0006  # Assumed.
+friction: 0.5  # Assumed: rubber on a smooth floor.
+delay: 0.03  # Assumed.
+tyres:  # The shapes are assumed.
   model: magic_formula
   front: {stiffness: 4.95, shape: 1.2}
   rear: {stiffness: 5.72, shape: 1.2}
 steering: {min: -0.263, max: 0.313, rate: 3.2, lag: 0.16}
 drive:
   layout: four_wheel
+  differential: open  # The Slash's gear differentials, without the drag of their oil.
+  centre_differential: locked  # One shaft joins the axles.
   command: wheel_speed
-  max_torque: 2.0
-  brake_torque: 1.6
-  torque_rate: 40
+  max_torque: 2.0  # Assumed.
+  brake_torque: 1.6  # Assumed.
+  torque_rate: 40  # Assumed.
   max_wheel_speed: 5.04
   min_wheel_speed: 0.2
   ramp: 5.4
-  lag: 0.05
+  lag: 0.05  # Assumed.

@@ -29,4 +29,3 @@ plant:
   battery_sag: 0.03
   steering_play: 0.01  # Assumed.
   relaxation_length: 1.5  # Assumed.
-  centre_differential: limited_slip  # Assumed.
