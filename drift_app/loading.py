@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from drift_app.config import CONFIG_FORMAT, Config
+from drift_app.migration import migrated
 from drift_model.errors import InputError
 from drift_model.files import check_version, locate, parse_yaml, read_yaml
 from drift_model.resources import shipped
@@ -67,6 +68,7 @@ class _Layers:
         self.add(without_ros_wrapping(data), str(file), file.parent)
 
     def add(self, values: Mapping[str, Any], source: str, folder: Path) -> None:
+        values = migrated(values, self.values)
         if "vehicle" in values:
             self._add_vehicle(self._locate(values["vehicle"], "vehicles", folder, source))
         if "world" in values:

@@ -12,7 +12,7 @@ from drift_sim.plant_types import find_entry_point
 from drift_sim.settings import PlantSettings
 
 _LOG = logging.getLogger(__name__)
-_APPLIED_OUTSIDE = ("type", "vehicle", "delay")  # These settings need nothing of a plant.
+_APPLIED_OUTSIDE = ("type", "vehicle", "delay", "mishaps")  # The simulator applies these.
 
 
 def build_plant(vehicle: Vehicle, settings: PlantSettings, start: Start, seed: int) -> Plant:

@@ -20,6 +20,7 @@ _LAYOUTS = ("rear", "four_wheel", "four_motor")
 _TRANSFER_LAG = 0.1  # Time scales; stands in for the suspension.
 _CREEP_SPEED = 0.02  # Speed scales; slip is never divided by less.
 _PRELOAD = 0.02  # Of the weight: the difference in force that an idle limited slip holds.
+_GRIP_IN_THE_AIR = 1e-4  # The tyre equations divide by the grip.
 _WAVELENGTHS = np.geomspace(0.4, 8, 12)  # Wheelbases, of a rough road.
 
 
@@ -204,6 +205,7 @@ class TwoTrackPlant:
         self._radius = vehicle.wheel_radius
         self._layout = vehicle.drive.layout
         self._car = car = _car(vehicle, settings, seed)
+        self._peaks = car.peak[:]
         self._state = _State(x=start.x, y=start.y, yaw=start.yaw)
         self._state.velocity[:] = (start.speed, 0.0, 0.0, *[start.speed] * 4)
         per_lever = car.mass * GRAVITY / 2 / vehicle.wheelbase
@@ -239,6 +241,13 @@ class TwoTrackPlant:
             wheel_speed=sum(driven) / len(driven),
             steering=state.steering,
         )
+
+    def push(self, vx: float, vy: float, yaw_rate: float) -> None:
+        for index, change in enumerate((vx, vy, yaw_rate)):
+            self._state.velocity[index] += change
+
+    def lift(self, lifted: bool) -> None:
+        self._car.peak[:] = [peak * (_GRIP_IN_THE_AIR if lifted else 1.0) for peak in self._peaks]
 
     def tilt(self) -> Tilt:
         return tilt_at(complex(*self._state.lean), self._settings)

@@ -1,6 +1,6 @@
 # The test of Zhou et al., "Adaptive learning-based model predictive control strategy for drift
 # vehicles": curvature 1/40 + s/12000 for 18.4 s. They give no entry speed; this is 50 km/h.
-version: 1
+version: 2
 description: The adaptive MPC drifts a tightening curve in the 1830 kg coupe; `drift tune` improves it
 vehicle: coupe_1830
 path:

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 extends: almpc_clothoid
 description: MPC-APT, in which `drift tune` learns the look-ahead law alone
 tune:

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 extends: almpc_clothoid_ppt
 description: MPC-DEP, the circle fit, in which `drift tune` learns the equilibrium's steering
 tune:

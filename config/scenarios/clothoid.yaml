@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: CommonRoad's BMW enters at 50 km/h and drifts a curve tightening from 40 to 21 m
 vehicle: bmw_320i
 world: full_size

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: The clothoid on one GNSS antenna, whose 10 Hz RTK fixes come 80 ms late
 extends: clothoid
 world: full_size

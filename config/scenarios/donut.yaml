@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: CommonRoad's BMW starts from standstill and drifts three laps of a 10 m circle
 vehicle: bmw_320i
 world: full_size

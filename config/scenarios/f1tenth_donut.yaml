@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: An F1TENTH car on drift tyres starts from rest and drifts a 1.5 m circle for a minute
 vehicle: f1tenth_drift
 world: vesc_imu

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: A rear-drive F1TENTH car starts from rest and drifts five laps of a figure of eight
 extends: f1tenth_donut
 vehicle: f1tenth_rwd

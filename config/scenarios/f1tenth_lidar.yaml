@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: An F1TENTH car on drift tyres finds itself by lidar alone, and drifts three laps of a room
 vehicle: f1tenth_drift
 world: vesc_imu

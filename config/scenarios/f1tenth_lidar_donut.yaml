@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: An F1TENTH car on drift tyres drifts a 1.5 m circle for a minute, by lidar alone
 extends: f1tenth_donut
 world: vesc_imu

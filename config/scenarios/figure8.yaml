@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: CommonRoad's BMW drifts two laps of a figure of eight, sliding through each transition
 vehicle: bmw_320i
 world: full_size

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: The figure of eight on one GNSS antenna, whose 10 Hz RTK fixes come 80 ms late
 extends: figure8
 world: full_size

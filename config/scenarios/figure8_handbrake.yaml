@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: A figure of eight in which someone pulls the handbrake, once until the drift ends
 extends: figure8
 vehicle: drift_coupe

@@ -1,6 +1,6 @@
 # The third test of Acosta and Kanarachos, "Teaching a vehicle to autonomously drift". They give no
 # length, starting speed or roughness; those are assumed.
-version: 1
+version: 2
 description: Taught by a simulated driver, a four-motor car drifts at 35° from 100 to 20 m radius
 vehicle: electric_1580
 controller: {type: taught}

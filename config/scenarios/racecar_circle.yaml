@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: The MIT RACECAR starts from rest and drifts a 1 m circle
 vehicle: racecar
 world: vesc_imu

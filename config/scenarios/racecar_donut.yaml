@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: The MIT RACECAR starts from rest and turns at 3 rad/s and 2 m/s, with no path to follow
 vehicle: racecar
 reference: {type: yaw_rate}

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 extends: racecar_donut
 description: The RACECAR's donut, with ±0.35 of uniform noise on every measurement
 sensors: {uniform_noise: 0.35, velocity_rate: 50}

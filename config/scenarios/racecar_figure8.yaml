@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: The MIT RACECAR starts from rest and drifts three laps of a figure of eight
 extends: racecar_circle
 world: vesc_imu

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: The MIT RACECAR slides from rest to rest at (4, 2), facing back, in 2.25 s
 vehicle: racecar
 reference: {type: parking}

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: A handbrake entry, two left and two right drifts past obstacles, and back to grip
 vehicle: drift_coupe
 world: full_size

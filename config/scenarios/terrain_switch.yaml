@@ -1,5 +1,5 @@
 # Section 5.3.1 of Acosta and Kanarachos. The clothoid is gravel_clothoid's, begun from straight.
-version: 1
+version: 2
 extends: gravel_clothoid
 description: Expecting gravel, the taught car brakes, recognises a slippery road and drifts on it
 path: {curvature: 0, length: 750}

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: A lap of a circuit, gripping on the straights and drifting the corners
 vehicle: drift_coupe
 world: full_size

@@ -1,6 +1,6 @@
 # The test of Hu et al., "Sparse Gaussian process-based strategies for two-layer model predictive
 # control in autonomous vehicle drifting". The bounds on radius and on the states are theirs.
-version: 1
+version: 2
 extends: clothoid
 description: The two-layer MPC drifts the clothoid in the 1830 kg coupe; `drift learn` improves it
 vehicle: coupe_1830

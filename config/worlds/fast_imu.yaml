@@ -1,6 +1,6 @@
 # The second IMU of the car in vesc_imu.yaml. It has no filter to speak of, so it needs
 # `sensors.imu_rate: 400`: slower sampling would alias its vibration.
-version: 1
+version: 2
 extends: vesc_imu
 description: A 1:10 car with a separate, unfiltered IMU, under motion capture
 sensors:

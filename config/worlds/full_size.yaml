@@ -1,6 +1,6 @@
 # Roll and pitch are those of CommonRoad's multi-body BMW. The IMU's filter and resolution are
 # the VESC's. The rest is assumed: we have no log of a full-size car.
-version: 1
+version: 2
 description: A full-size car on road springs, with a consumer IMU
 sensors:
   acceleration_vibration: 0.025

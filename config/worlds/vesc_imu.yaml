@@ -1,6 +1,6 @@
 # Measured in the logs of Węgrzynowski et al. (arXiv 2408.15610), except where marked as assumed.
 # docs/plants.md gives the method.
-version: 1
+version: 2
 description: A 1:10 car with the VESC's own IMU, under motion capture
 sensors:
   acceleration_vibration: 0.2
