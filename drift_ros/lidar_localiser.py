@@ -45,6 +45,7 @@ class LidarLocaliserNode(StackNode):
         whereabouts = self._last.whereabouts
         level = {Whereabouts.FOUND: OK, Whereabouts.LOST: ERROR}.get(whereabouts, WARN)
         values = {"fit": f"{self._last.fit:.2f}", "scans_skipped": str(self._skipped)}
+        values["oldest_beam"] = "last" if self._localiser.beams.reversed else "first"
         return level, whereabouts.trouble or "found on the map", values
 
     def _in_lockstep(self) -> Script:

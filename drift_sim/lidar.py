@@ -48,7 +48,10 @@ class Lidar:
         angle_step = settings.field / (settings.beams - 1)
         time_step = angle_step / math.tau / settings.rate
         self._layout = _single(np.array([-settings.field / 2, angle_step, time_step])).tolist()
-        self._offsets = time_step * np.arange(settings.beams)
+        self._offsets = (
+            time_step * np.arange(settings.beams)[:: -1 if settings.last_beam_first else 1]
+        )
+        self._duration = time_step * (settings.beams - 1)
         angles = angle_step * np.arange(settings.beams) - settings.field / 2
         self._beams = np.exp(1j * (mount.yaw + yaw + (-angles if mount.upside_down else angles)))
         self._begins_at = random.uniform(0, 1 / settings.rate)
@@ -60,7 +63,7 @@ class Lidar:
         past.append((t, truth.x, truth.y, truth.yaw))
         while len(past) > 1 and past[1][0] <= self._begins_at:
             past.popleft()
-        while t >= (end := self._begins_at + self._offsets[-1]) and math.isfinite(sum(truth)):
+        while t >= (end := self._begins_at + self._duration) and math.isfinite(sum(truth)):
             self._in_flight.append((end + self._settings.latency, self._scan(truth, tilt)))
             self._begins_at += 1 / self._settings.rate
 
@@ -78,7 +81,9 @@ class Lidar:
         origins = np.interp(times, t, x + 1j * y + self._position * turn)
         rays = np.interp(times, t, turn) * self._beams
         to_floor = self._to_floor(math.hypot(truth.vx, truth.vy), tilt)
-        ranges = self.room.cast(times[0], origins, rays, np.minimum(to_floor, settings.reach))
+        ranges = self.room.cast(
+            self._begins_at, origins, rays, np.minimum(to_floor, settings.reach)
+        )
         stamp = self._begins_at + self._stamp_delay + self._random.normal(0, settings.jitter)
         first_angle, angle_step, time_step = self._layout
         measured = self._measured(ranges)

@@ -21,6 +21,9 @@ class SimulatedLidar(Section):
     rate: float = setting(40.0, "Hz", "Turns of the mirror, each of which gives a scan.", 1, 200)
     beams: int = setting(1081, "", "In a scan.", 16, 10_000)
     field: float = setting(1.5 * math.pi, "rad", "From the first beam to the last.", 0.1, math.tau)
+    last_beam_first: bool = setting(
+        False, "", "The last range is the oldest and the message does not say so, as an RPLIDAR's."
+    )
     reach: float = setting(10.0, "m", "The longest range.", 0.5, 60)
     noise: float = setting(0.012, "m", "On each range.", 0, 1)
     dropped: float = setting(0.02, "", "Share of the beams with no return.", 0, 1)

@@ -8,7 +8,7 @@ from drift_estimation.lidar.sweep import Motion, Sweep
 from drift_model.path import wrap_angle
 
 _REACH = 0.1  # m by which the estimator's prediction may misplace the returns.
-_BLIND_REACH = 0.35  # The same, when the velocity is not known.
+BLIND_REACH = 0.35  # The same, when the velocity is not known.
 _VELOCITY_TIME = 0.07  # Seconds of poses from which a velocity is taken.
 _DOUBTFUL_SCORE = 0.55
 _CLEARLY_BETTER = 0.2
@@ -42,13 +42,18 @@ class Hypothesis:
         velocity = (last.position - first.position) / cmath.rect(dt, first.yaw + turn / 2)
         return last._replace(velocity=velocity, yaw_rate=turn / dt).at(t)
 
+    def refit(self, sweep: Sweep, motion: Motion) -> None:
+        """Match the last scan again, undone with the velocity that its own pose has shown."""
+        self.match = self._matcher.match(sweep, motion, _REACH)
+        self._poses[-1] = self.match.motion
+
     def follow(self, sweep: Sweep, guess: Motion, estimated: bool) -> bool:
         """Match a scan near a guess, `estimated` or its own. Returns whether it fits."""
         reach = (_REACH if estimated else 2 * _REACH) + guess.t - self.match.motion.t
-        reach = min(reach, _BLIND_REACH) if self.count > 1 else _BLIND_REACH
+        reach = min(reach, BLIND_REACH) if self.count > 1 else BLIND_REACH
         match = self._matcher.match(sweep, guess, reach)
         if match.score < _DOUBTFUL_SCORE:  # After a knock, say.
-            wider = self._matcher.match(sweep, guess, 2 * _BLIND_REACH)
+            wider = self._matcher.match(sweep, guess, 2 * BLIND_REACH)
             match = wider if wider.score > match.score + _CLEARLY_BETTER else match
         self.score = match.score
         self.usual_score += _SCORE_WEIGHT * (match.score - self.usual_score)

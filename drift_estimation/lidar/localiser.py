@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from drift_estimation.lidar.beam_order import BeamOrder
 from drift_estimation.lidar.hypothesis import Hypothesis
 from drift_estimation.lidar.matching import FEWEST_RETURNS, Match, Matcher
 from drift_estimation.lidar.search import Search, same_place
@@ -58,6 +59,7 @@ class Localiser:
         self._silence = silence
         self._scanner = Scanner(vehicle, settings)
         self._matcher, self._search = _search_of(grid)
+        self.beams = BeamOrder(self._scanner, self._matcher)
         self._states: collections.deque[State] = collections.deque(maxlen=32)
         self._start_afresh()
 
@@ -77,6 +79,7 @@ class Localiser:
         self._unrivalled = False  # Whether a search has found nothing to match the place left.
         self._states.clear()
         self._search_at = -math.inf
+        self.beams.doubt()
 
     def follow(self, state: State) -> None:
         motion = state.t, state.x, state.y, state.yaw, state.vx, state.vy, state.yaw_rate
@@ -137,7 +140,8 @@ class Localiser:
         place = self._places[0]
         estimated = self._estimated(t, place.match.motion)
         guess = estimated or place.predict(t)
-        sweep = self._scanner.sweep(scan, guess)
+        self.beams.learn(scan, guess)
+        sweep = self.beams.sweep(scan, guess)
         thinned = sweep.thinned()
         if len(thinned.points) < FEWEST_RETURNS or not place.follow(
             thinned, guess, bool(estimated)
@@ -147,6 +151,11 @@ class Localiser:
         elif self._is_elsewhere(thinned, place):
             self._give_up(Whereabouts.LOST)
         else:
+            if not estimated:  # A slow scanner's earlier poses gave a velocity that is long past.
+                motion = place.predict(t)
+                if (fresher := self.beams.sweep(scan, motion)).differs_from(sweep):
+                    sweep = fresher
+                    place.refit(sweep.thinned(), motion)
             looks = self._settings.obstacles
             obstacles = self._unmapped.find(sweep, place.match.motion) if looks else _NOTHING
             return self._sighting(place.match, estimated, obstacles)
@@ -166,7 +175,7 @@ class Localiser:
 
     def _look_everywhere(self, scan: ScanSample, t: float) -> None:
         unknown = Motion(t, 0j, 0.0)
-        sweep = self._scanner.sweep(scan, unknown).thinned()
+        sweep = self.beams.sweep(scan, unknown).thinned()
         if len(sweep.points) < FEWEST_RETURNS:
             return
         self._search_at = t + self._search.pause
@@ -194,7 +203,7 @@ class Localiser:
         if motion.t != self._t or not survivor.match.is_sharp:
             return
         self._search_at = motion.t + self._search.pause
-        found = self._search.places(self._scanner.sweep(scan, motion).thinned(), motion)
+        found = self._search.places(self.beams.sweep(scan, motion).thinned(), motion)
         others = [each for each in found if not same_place(each.motion, motion)]
         tied = [each for each in others if each.score > survivor.score - _TIE]
         self._places += [Hypothesis(self._matcher, each) for each in tied[: _MOST_RIVALS - 1]]
@@ -202,9 +211,10 @@ class Localiser:
 
     def _compare(self, scan: ScanSample, t: float, dt: float) -> None:
         """Follow each place, and drop those that fall behind."""
+        self.beams.learn(scan, self._places[0].predict(t))
         for place in self._places:
             guess = place.predict(t)
-            sweep = self._scanner.sweep(scan, guess).thinned()
+            sweep = self.beams.sweep(scan, guess).thinned()
             if len(sweep.points) >= FEWEST_RETURNS:
                 place.follow(sweep, guess, estimated=False)
         best = max(place.score for place in self._places)

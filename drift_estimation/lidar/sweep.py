@@ -16,6 +16,7 @@ _LONGEST_SCAN = 0.25  # s
 _SPACING = 0.08  # m across the beams, of which the thinned scan keeps one return.
 _FEWEST_BEAMS = 2  # For each return kept, where the scan is dense.
 _WIDEST_GAP = 0.05  # rad
+_VISIBLE = 0.03  # m RMS
 
 
 class Motion(NamedTuple):
@@ -47,6 +48,11 @@ class Sweep(NamedTuple):
     beams: NDArray[np.intp]
     angle_step: float
 
+    def differs_from(self, other: "Sweep") -> bool:
+        """Whether the same scan, undone in another way, could fit the map differently."""
+        gaps = self.points - other.points
+        return bool(np.vdot(gaps, gaps).real > _VISIBLE**2 * len(gaps))
+
     def thinned(self) -> "Sweep":
         """Fewer returns, since a near wall's hundreds all meet the same few cells of the map."""
         ranges = np.abs(self.points - self.scanner)
@@ -71,8 +77,11 @@ class Scanner:
         half = _time_step(scan) * (len(scan.ranges) - 1) / 2
         return round(scan.t - self._settings.latency + half, 6)
 
-    def sweep(self, scan: ScanSample, motion: Motion) -> Sweep:
-        """The returns at `middle_time`, without those from the car itself."""
+    def sweep(self, scan: ScanSample, motion: Motion, reverse: bool = False) -> Sweep:
+        """The returns at `middle_time`, without those from the car itself.
+
+        With `reverse`, the beams were measured in the opposite order to the one stated.
+        """
         ranges = scan.ranges
         readable = math.isfinite(scan.first_angle + scan.angle_step)
         beams = np.flatnonzero((ranges > 0.02) & (ranges < _FURTHEST) & readable)
@@ -82,7 +91,7 @@ class Scanner:
         outside = np.abs(points.real - self._body_centre) > self._half_length
         outside |= np.abs(points.imag) > self._half_width
         beams = beams[outside]
-        dt = _time_step(scan) * (beams - (len(ranges) - 1) / 2)
+        dt = (-1 if reverse else 1) * _time_step(scan) * (beams - (len(ranges) - 1) / 2)
         half_turn = np.exp(0.5j * motion.yaw_rate * dt)
         points = (points[outside] * half_turn + motion.velocity * dt) * half_turn
         return Sweep(self._position, points, beams, abs(scan.angle_step) if readable else 1.0)
