@@ -34,7 +34,11 @@ class GnssSettings(Section):
     )
     require_rtk: bool = setting(True, "", "Use only fixes whose status is `STATUS_GBAS_FIX`.")
     max_deviation: float = setting(
-        0.08, "m", "A fix that states a larger deviation is too poor to use.", 0.001, 100
+        0.04,
+        "m",
+        "A fix that states a larger deviation is taken for RTK float, and not used.",
+        0.001,
+        100,
     )
     unstated_deviation: float | None = setting(
         None, "m", "Of a fix that states no covariance; by default it is too poor.", 0.001, 100

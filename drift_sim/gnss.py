@@ -19,6 +19,12 @@ _WANDER_TIME = 60.0  # s
 _DEGRADED_TIME = 10.0  # s
 # The status and the deviation, in m. NMEA drivers give a float solution the status of a fixed one.
 _DEGRADED = {"float": (FixStatus.GROUND_BASED, 0.25), "plain": (FixStatus.PLAIN, 1.5)}
+# The sign of the yaw, and the unit of its deviation.
+_HEADING_DRIVERS = {
+    "correct": (1, 1.0),
+    "mirrored": (-1, 1.0),
+    "ublox_2_3_0": (-1, math.radians(0.1)),
+}
 
 
 def _planar(random: np.random.Generator) -> complex:
@@ -121,6 +127,8 @@ class Receiver:
         place = latitude_longitude(self._place.real, self._place.imag, self._mount.origin)
         latitude, longitude = (round(angle, _DIGITS) for angle in place)
         stated = math.hypot(settings.noise, settings.multipath, settings.wander, degraded, 1e-3)
+        if kind == "float":
+            stated = settings.float_stated
         fix = GnssFix(stamp, latitude, longitude, status, stated**2, stated**2)
         samples: list[GnssSample] = [fix]
         if settings.velocity:
@@ -131,5 +139,6 @@ class Receiver:
         if self._mount.baseline_yaw is not None and not degraded:
             yaw += settings.heading_noise * (random.normal() + self._heading_error().real)
             yaw = math.remainder(yaw + self._mount.baseline_yaw, math.tau)
-            samples.append(GnssHeading(stamp, yaw, 2 * settings.heading_noise**2))
+            sign, unit = _HEADING_DRIVERS[settings.heading_driver]
+            samples.append(GnssHeading(stamp, sign * yaw, 2 * (settings.heading_noise / unit) ** 2))
         return samples

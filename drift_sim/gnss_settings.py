@@ -31,4 +31,10 @@ class SimulatedReceiver(Section):
     heading_noise: float = setting(
         0.005, "rad", "Both new and lasting. There is a heading with `gnss.baseline_yaw`.", 0, 1
     )
+    heading_driver: Literal["correct", "mirrored", "ublox_2_3_0"] = setting(
+        "correct", "", "The last two send minus the yaw; the last also a deviation in 0.1°."
+    )
+    float_stated: float = setting(
+        0.25, "m", "The deviation stated of an RTK float solution, which errs by 0.25 m.", 0.001, 10
+    )
     outages: tuple[Outage, ...] = setting((), "", "Failures: kind, start, duration, size.")

@@ -9,12 +9,15 @@ import math
 from drift_estimation.estimator import StateEstimator
 from drift_estimation.gnss import receiver
 from drift_estimation.gnss.antenna_filter import AntennaFilter
+from drift_estimation.gnss.baseline import MOVING, Baseline
 from drift_estimation.gnss.measurements import AntennaPosition, AxleSlip, Geometry, Stated
+from drift_estimation.gnss.recent import Recent, Stretch
 from drift_estimation.gnss.rolling import Rolling
-from drift_estimation.gnss.start import Starter
+from drift_estimation.gnss.start import start
 from drift_estimation.settings import EstimatorSettings
 from drift_model.geography import east_north
 from drift_model.gnss import GnssSettings
+from drift_model.path import wrap_angle
 from drift_model.types import (
     NO_IMU,
     NO_WHEEL_SPEED,
@@ -64,7 +67,9 @@ class GnssEstimator(StateEstimator):
     def reset(self) -> None:
         super().reset()
         self._messages: list[GnssSample] = []
-        self._starter = Starter()
+        self._recent = Recent()
+        self.baseline = Baseline(self._gnss)
+        self._float_watch = receiver.FloatWatch(self._gnss)
         self._stamps: dict[type, float] = {}
         self._fix_trouble = Fault.FIX_LOST
         self._last_place = (math.nan, math.nan)
@@ -93,7 +98,7 @@ class GnssEstimator(StateEstimator):
     def _fuse(self, sample: Sample) -> None:
         super()._fuse(sample)
         if isinstance(sample, ImuSample | WheelSample) and self._newest.get(type(sample)) is sample:
-            self._starter.add(sample)
+            self._recent.add(sample)
 
     def _update_motion(self, t: float) -> None:
         self._leave_out_wrong_imu(t)
@@ -105,6 +110,10 @@ class GnssEstimator(StateEstimator):
             return
         if not super()._faults(t) & (NO_IMU | NO_WHEEL_SPEED):
             self._roll(t)
+        if self._may_be_mirrored(t):
+            self.baseline.suspect()
+            self._headed_at = -math.inf
+            self._forget_heading()
         if self._filter.started:
             deviation = math.sqrt(abs(self._filter.estimate(t).covariance[2, 2]))
             share = 1.0 if self._knows_heading else _FOUND
@@ -115,6 +124,11 @@ class GnssEstimator(StateEstimator):
     def _is_headed(self, t: float) -> bool:
         """Whether a second antenna gives the heading."""
         return t - self._headed_at <= self._settings.pose_timeout
+
+    def _may_be_mirrored(self, t: float) -> bool:
+        """A heading that was believed at rest is the first suspect when the car moves off oddly."""
+        odd = max(self._slipping, len(self._misses.get(AntennaPosition, ()))) >= _OUTLIER_RUN - 1
+        return odd and self._is_headed(t) and not self.baseline.tested and self._is_moving()
 
     def _leave_out_wrong_imu(self, t: float) -> None:
         # No heading can contradict the gyro in time, but a car's yaw rate does not step.
@@ -128,14 +142,23 @@ class GnssEstimator(StateEstimator):
             self._start_filter()
 
     def _start_filter(self) -> None:
-        trust_imu = self._health.trusts(ImuSample)
-        self._starter.start(self._filter, self._vehicle, self._geometry, trust_imu)
+        if self._is_moving():
+            self.baseline.suspect()
+        distrusted = self._t < self._heading_wrong_until
+        headings = [] if distrusted else self.baseline.headings
+        start(self._filter, self._stretch(), headings, self._vehicle, self._geometry)
+
+    def _stretch(self) -> Stretch:
+        return self._recent.stretch(self._health.trusts(ImuSample))
+
+    def _is_moving(self) -> bool:
+        return abs(self._wheel.speed) > MOVING * self._vehicle.speed_scale
 
     def _receive(self, t: float, message: GnssSample) -> None:
         latency = self._gnss.heading_latency if type(message) is GnssHeading else self._gnss.latency
         timely = -_OTHER_CLOCK < t - message.t + latency < self._settings.pose_timeout
         if isinstance(message, GnssFix):
-            trouble = receiver.trouble_with(message, self._gnss)
+            trouble = self._float_watch.trouble_with(message)
             self._fix_trouble = trouble or (Fault.NONE if timely else Fault.FIX_MISTIMED)
         if not timely or message.t <= self._stamps.get(type(message), -math.inf):
             return
@@ -144,7 +167,7 @@ class GnssEstimator(StateEstimator):
             return
         self._stamps[type(message)] = message.t
         if isinstance(message, GnssHeading):
-            self._take_heading(receiver.heading_of(message, self._gnss))
+            self._take_heading(message)
         elif isinstance(message, GnssVelocity):
             self._take_velocity(receiver.velocity_of(message, self._gnss))
         elif not self._fix_trouble:
@@ -164,15 +187,28 @@ class GnssEstimator(StateEstimator):
     def _take_velocity(self, velocity: Stated | None) -> None:
         """The fixes are enough, so a velocity that disagrees is only left out."""
         if velocity and not self._fix_trouble:
-            self._starter.add(velocity)
+            self._recent.add(velocity)
             self._filter.weigh(velocity)
 
-    def _take_heading(self, heading: Stated | None) -> None:
-        if heading is None or self._t < self._heading_wrong_until:
+    def _take_heading(self, message: GnssHeading) -> None:
+        baseline = self.baseline
+        was_mirrored = baseline.mirrored
+        if (sample := baseline.add(message)) is None:
             return
-        self._starter.add(heading)
-        self._headed_at = heading.value.t
+        if not baseline.proven:
+            baseline.compare(self._stretch(), self._vehicle)
+        heading = baseline.stated(sample)
+        if baseline.mirrored != was_mirrored:
+            self._heading_wrong_until = -math.inf
+        if not baseline.usable or self._t < self._heading_wrong_until:
+            return
+        self._headed_at = sample.t
+        if self._filter.started and baseline.mirrored != was_mirrored:
+            miss = wrap_angle(heading.value[1] - self._filter.pose_at(sample.t).yaw)
+            if abs(miss) > self._gnss.max_heading_deviation:
+                self._forget_heading()
         if not self._filter.started:
+            self._start_filter()
             return
         misses = self._run_of_misses(heading, gated=self._health.trusts(ImuSample))
         if len(misses) < _OUTLIER_RUN:
@@ -190,7 +226,7 @@ class GnssEstimator(StateEstimator):
         self._last_place = x, y
         if repeated and self._speed > 0.1 * self._vehicle.speed_scale and self._filter.started:
             return
-        self._starter.add(position)
+        self._recent.add(position)
         self._newest[PoseSample] = PoseSample(t, x, y, math.nan)
         self._pose_gap = self._settings.pose_timeout
         if not self._filter.started:
@@ -232,7 +268,7 @@ class GnssEstimator(StateEstimator):
     def _distrust_heading(self) -> None:
         self._heading_wrong_until = self._t + _DISTRUST_TIME
         self._headed_at = -math.inf
-        self._starter = Starter()
+        self._recent = Recent()
         self._forget_heading()
 
     def _faults(self, t: float) -> Fault:
