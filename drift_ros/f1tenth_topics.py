@@ -1,6 +1,5 @@
 """A simulated F1TENTH car on the real car's topics, with the real message types."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -42,10 +41,13 @@ class CarTopics:
             f1tenth.Muxed: (AckermannDriveStamped, "ackermann_cmd"),
             f1tenth.Joy: (Joy, "joy"),
         }
+        if not car.settings.imu_topic:
+            del outputs[f1tenth.RawImu]
         self._outputs = {
             value: (node.create_publisher(kind, topic, _DEPTH), kind())
             for value, (kind, topic) in outputs.items()
         }
+        self._outputs[f1tenth.HiddenPose] = self._outputs[f1tenth.RawPose]
         self._scan = node.create_publisher(LaserScan, SCAN.name, _DEPTH) if car.lidar else None
         node.create_subscription(AckermannDriveStamped, "drive", self._receive_drive, _DEPTH)
         for topic, action in (
@@ -96,13 +98,13 @@ class CarTopics:
         stamp = message.header.stamp
         t = self.epoch + getattr(value, "t", self.car.t)
         stamp.sec, stamp.nanosec = divmod(round(t * 1e9), 10**9)
-        if isinstance(value, f1tenth.RawPose):
+        if isinstance(value, f1tenth.RawPose | f1tenth.HiddenPose):
             message.header.frame_id = "/map" if self._by_laser else "map"
             pose = message.pose.pose if self._by_laser else message.pose
             pose.position.x = value.x
             pose.position.y = value.y
-            pose.orientation.z = math.sin(value.yaw / 2)
-            pose.orientation.w = math.cos(value.yaw / 2)
+            turn = pose.orientation
+            turn.x, turn.y, turn.z, turn.w = value.quaternion
         elif isinstance(value, f1tenth.RawImu):
             force = message.linear_acceleration
             rate = message.angular_velocity

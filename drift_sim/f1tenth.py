@@ -31,6 +31,7 @@ _SERVO_GAIN = -1.2135
 _SERVO_OFFSET = 0.5304
 _SERVO_RANGE = (0.15, 0.85)
 _MOST_CURRENT = 100.0
+_NO_RAMP = 1000.0  # m/s²
 _MUX_TIMEOUT = 0.2
 _MOTOR_TIMEOUT = 1.0
 _JOY_PERIOD = 0.05
@@ -60,6 +61,19 @@ class RawPose(NamedTuple):
     y: float
     yaw: float
 
+    @property
+    def quaternion(self) -> tuple[float, ...]:
+        return 0.0, 0.0, math.sin(self.yaw / 2), math.cos(self.yaw / 2)
+
+
+class HiddenPose(NamedTuple):
+    """What Vicon's driver publishes for a body that it cannot see."""
+
+    t: float
+    x: float = 0.0
+    y: float = 0.0
+    quaternion: tuple[float, ...] = (1.0, 0.0, 0.0, 0.0)  # x, y, z, w
+
 
 class RawImu(NamedTuple):
     t: float
@@ -72,7 +86,7 @@ class Core(NamedTuple):
     erpm: float
 
 
-Message = Joy | Muxed | ServoEcho | RawPose | RawImu | Core | ScanSample
+Message = Joy | Muxed | ServoEcho | RawPose | HiddenPose | RawImu | Core | ScanSample
 
 
 def joystick_gaps(seed: int) -> Iterator[float]:
@@ -118,6 +132,8 @@ class StockCar(Simulator):
         lidar: Lidar | None = None,
     ) -> None:
         changes = {"command": "wheel_speed", "lag": max(vehicle.drive.lag, 0.005)}
+        if not settings.speed_ramp:
+            changes["ramp"] = _NO_RAMP
         vehicle = vehicle.model_copy(update={"drive": vehicle.drive.model_copy(update=changes)})
         sensors = Sensors(sensor_settings, seed, vehicle.wheelbase)
         self._pose_latency = sensor_settings.pose_latency
@@ -125,7 +141,7 @@ class StockCar(Simulator):
         self.injector = sensors.injector
         self.buttons: set[int] | None = set()
         self.stick = Muxed(0.0, 0.0)
-        self._settings = settings
+        self.settings = settings
         self._to_rear = vehicle.cg_to_rear
         self._to_imu = euler2mat(settings.imu_roll, settings.imu_pitch, settings.imu_yaw).T
         self._outbox: list[Message] = []
@@ -146,11 +162,11 @@ class StockCar(Simulator):
 
     def motor_current(self, amps: float) -> None:
         self._motor_at = self.t
-        self._ask_torque(min(max(amps, 0.0), _MOST_CURRENT) * self._settings.torque_per_amp)
+        self._ask_torque(min(max(amps, 0.0), _MOST_CURRENT) * self.settings.torque_per_amp)
 
     def motor_brake(self, amps: float) -> None:
         self._motor_at = self.t
-        self._ask_torque(-abs(amps) * self._settings.torque_per_amp)
+        self._ask_torque(-abs(amps) * self.settings.torque_per_amp)
 
     def servo(self, position: float) -> None:
         position = min(max(position, _SERVO_RANGE[0]), _SERVO_RANGE[1])
@@ -199,16 +215,18 @@ class StockCar(Simulator):
 
     def _as_sent(self, sample: Reading) -> Message | None:
         """The stock car measures neither its steering nor its velocity."""
-        settings = self._settings
+        settings = self.settings
         if isinstance(sample, WheelSample):
             erpm = sample.speed * _ERPM_GAIN * (-1 if settings.erpm_reversed else 1)
             return Core(sample.t, round(erpm, 0))
-        if isinstance(sample, ImuSample):
+        if isinstance(sample, ImuSample) and settings.imu_topic:
             force_unit, rate_unit = (1, 1) if settings.imu_in_si else (GRAVITY, math.radians(1))
             force = self._to_imu @ np.array([sample.ax, sample.ay, GRAVITY]) / force_unit
             rate = self._to_imu[:, 2] * sample.yaw_rate / rate_unit
             return RawImu(sample.t, tuple(force.tolist()), tuple(rate.tolist()))
         if isinstance(sample, PoseSample):
+            if settings.pose_source == "vicon" and math.isnan(sum(sample)):
+                return HiddenPose(sample.t)
             by_laser = settings.pose_source == "particle_filter"
             lever = cmath.rect(by_laser * _LASER_AHEAD - self._to_rear, sample.yaw)
             stamp = sample.t + by_laser * self._pose_latency

@@ -12,6 +12,9 @@ from drift_sim.f1tenth import MANUAL_BUTTON, Muxed, StockCar
 
 _WEAVE = (Muxed(0.25, 1.0), Muxed(-0.25, 1.0))
 _TURN_TIME = 2.0  # s
+_LET_GO = (0.9, 1.3)  # Seconds into each round.
+_RUN_UP = 1.4  # m/s, until then.
+_ROUND_TIME = _LET_GO[1] + 4 * _TURN_TIME
 _TURN_RADIUS = 1.5  # m, with a margin.
 _STRIDE = 0.25  # m, and about as far as the car goes before its steering answers.
 _LOOK_AHEAD = round(math.tau * _TURN_RADIUS / _STRIDE)
@@ -42,10 +45,15 @@ def _clear_for(car: StockCar, stick: Muxed) -> int:
 
 
 def weave(car: StockCar, duration: float) -> Iterator[None]:
-    """Drive left and right by hand at walking pace. Advance the car after each yield."""
+    """Drive left and right by hand, with a stop now and then. Advance the car after each yield."""
     start = car.t
-    car.press(MANUAL_BUTTON)
     while car.t < start + duration:
-        due = int((car.t - start) / _TURN_TIME) % 2
+        elapsed = (car.t - start) % _ROUND_TIME
+        held = set() if _LET_GO[0] <= elapsed < _LET_GO[1] else {MANUAL_BUTTON}
+        if car.buttons != held:
+            car.press(*held)
+        due = int(max(elapsed - _LET_GO[1], 0.0) / _TURN_TIME) % 2
         car.stick = max(_WEAVE[due], _WEAVE[1 - due], key=lambda stick: _clear_for(car, stick))
+        if elapsed < _LET_GO[0]:
+            car.stick = car.stick._replace(speed=_RUN_UP)
         yield

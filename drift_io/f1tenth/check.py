@@ -14,6 +14,8 @@ import numpy as np
 from transforms3d.euler import euler2mat, mat2euler
 
 from drift_io.f1tenth.settings import F1tenthSettings
+from drift_io.f1tenth.speed_ramp import SpeedRamp
+from drift_io.f1tenth.vesc import Vesc
 from drift_model.path import wrap_angle
 from drift_model.types import Array
 from drift_model.vehicle import GRAVITY, Vehicle
@@ -26,6 +28,7 @@ _SOURCES = {
     "servo": "sensors/servo_position_command",
 }
 _MEMORY = 30.0  # Seconds of driving that are compared.
+_POLLS = 25  # Of the VESC, by when its IMU would have been heard too.
 _STEP = 0.01
 _WINDOW = 50  # Steps over which every signal is averaged.
 _TURNING_TIME = 2.0  # Seconds needed to each side.
@@ -33,6 +36,8 @@ _LEAST_SPEED = 0.4  # m/s, as commanded.
 _LEAST_STEERING = 0.1  # rad, as commanded.
 _GENTLE = 0.5  # Share of the grip.
 _LATENCY_TOLERANCE = 0.025  # s
+_LONGEST_GAP = 0.25  # s
+_LEAP = 0.05  # m or rad
 
 
 def _smooth(values: Any) -> Any:
@@ -45,10 +50,19 @@ def _gain(signal: Any, reference: Any) -> complex:
     return complex(np.vdot(varying, signal) / max(np.vdot(varying, varying).real, 1e-12))
 
 
+def _leaps(pose: Array) -> Array:
+    """The times at which a tracker's pose steps, as when it takes one marker for another."""
+    steps = np.abs([np.diff(pose[:, 1] + 1j * pose[:, 2]), np.diff(pose[:, 3])])
+    usual = np.percentile(steps, 90, axis=1, keepdims=True)
+    return np.asarray(pose[1:, 0][(steps > _LEAP + 3 * usual).any(axis=0)])
+
+
 class SensorCheck:
     """Once it has passed it stays passed, since a drift would fail it."""
 
-    def __init__(self, vehicle: Vehicle, settings: F1tenthSettings, lidar: bool = False) -> None:
+    def __init__(
+        self, vehicle: Vehicle, settings: F1tenthSettings, vesc: Vesc, lidar: bool = False
+    ) -> None:
         self._vehicle = vehicle
         self._settings = settings
         self._lidar = lidar  # Whether the pose comes from `lidar.map`.
@@ -58,7 +72,9 @@ class SensorCheck:
         self._rows: dict[str, collections.deque[tuple[float, ...]]] = {
             name: collections.deque(maxlen=40_000) for name in _SOURCES
         }
+        self._ramp = SpeedRamp(settings.speed_ramp, vehicle.drive.lag, vesc.speed_to_erpm_gain)
         self.passed = False
+        self._signals_agree = False
         self._finding = ""
 
     def add(self, name: str, t: float, *values: float) -> None:
@@ -76,11 +92,27 @@ class SensorCheck:
         """What disagrees or is still needed; None once all agrees."""
         if self.passed:
             return None
-        if silent := [
-            source for name, source in self._sources.items() if len(self._rows[name]) < 2
-        ]:
-            return f"waiting for {', '.join(silent)}"
+        if silent := [name for name, rows in self._rows.items() if len(rows) < 2]:
+            return self._waiting_for(silent)
         tables = {name: np.array(rows) for name, rows in self._rows.items()}
+        stopping = self._ramp.verdict(tables["command"][:, [0, 2]], tables["wheel"])
+        if not self._signals_agree and (finding := self._disagreement(tables)):
+            return finding
+        self._signals_agree = True
+        self.passed = stopping is None
+        return stopping
+
+    def _waiting_for(self, silent: list[str]) -> str:
+        if "imu" in silent and len(self._rows["wheel"]) > _POLLS:
+            return (
+                f"waiting for f1tenth.imu.topic: the VESC's driver runs, but nothing comes on "
+                f"'{self._settings.imu.topic}'. The driver that f1tenth_system pins has no IMU "
+                "topic: run `git submodule update --remote` there and build again, or set "
+                "f1tenth.imu to another IMU"
+            )
+        return f"waiting for {', '.join(self._sources[name] for name in silent)}"
+
+    def _disagreement(self, tables: dict[str, Array]) -> str | None:
         if finding := self._gravity(tables["imu"], tables["wheel"]):
             return finding
         start = max(table[0, 0] for table in tables.values())
@@ -90,15 +122,10 @@ class SensorCheck:
             drive = _Drive(self._vehicle, tables, t)
             if min(turned := drive.turned) >= _TURNING_TIME:
                 self._finding = "; ".join(self._compare(drive))
-                self.passed = not self._finding
-        return (
-            None
-            if self.passed
-            else self._finding
-            or (
-                "drive by hand at walking pace, in turns to both sides "
-                f"(left {int(turned[0])} s, right {int(turned[1])} s, of {_TURNING_TIME:g} s each)"
-            )
+                return self._finding or None
+        return self._finding or (
+            "drive by hand at walking pace, in turns to both sides "
+            f"(left {int(turned[0])} s, right {int(turned[1])} s, of {_TURNING_TIME:g} s each)"
         )
 
     def _gravity(self, imu: Array, wheel: Array) -> str | None:
@@ -107,6 +134,11 @@ class SensorCheck:
         mount = self._settings.imu
         up = np.median(imu[:, [1, 2, 4]], axis=0)
         size = float(np.linalg.norm(up))
+        if not size:
+            return (
+                f"the IMU on '{mount.topic}' reads only zeros: this VESC has none, or it is off in "
+                "VESC Tool; turn it on, or set f1tenth.imu to another IMU"
+            )
         if not 0.85 < size / GRAVITY < 1.2:
             return (
                 f"the IMU shows gravity as {size:.3g} m/s²; check f1tenth.imu.acceleration_unit, "
@@ -206,7 +238,10 @@ class _Drive:
         gentle = (asked_speed >= _LEAST_SPEED) & (cornering < _GENTLE * vehicle.friction * GRAVITY)
         for name in ("pose", "imu", "wheel"):  # Leave out the gaps in each.
             stamps = tables[name][:, 0]
-            gentle &= np.diff(stamps)[np.searchsorted(stamps, t).clip(1, len(stamps) - 1) - 1] < 0.2
+            gaps = np.diff(stamps)[np.searchsorted(stamps, t).clip(1, len(stamps) - 1) - 1]
+            gentle &= gaps < _LONGEST_GAP
+        for leap in _leaps(tables["pose"]):
+            gentle &= np.abs(t - leap) > _LONGEST_GAP
         self._kept = kept = _smooth(_smooth(gentle.astype(float))) > 0.999
 
         self.velocity = velocity[kept]

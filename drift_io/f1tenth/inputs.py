@@ -10,6 +10,7 @@ from transforms3d.euler import euler2mat
 from drift_io.f1tenth.check import SensorCheck
 from drift_io.f1tenth.settings import F1tenthSettings
 from drift_io.f1tenth.vesc import Vesc
+from drift_io.topics.topic import yaw_of
 from drift_model.types import ImuSample, PoseSample, WheelSample
 from drift_model.vehicle import GRAVITY, Vehicle
 
@@ -18,18 +19,19 @@ _VESC_FAULTS = (
     *("transistors too hot", "motor too hot"),
 )
 _CLOCK_TOLERANCE = 0.3  # s
+_HIDDEN_TIME = 1.0  # s
 _YAW_ACCELERATION_TIME = 0.03  # s
 
 
 class CarInputs:
-    """Converts each message, and shows it to the `check`. NaN is passed on, to be acted on."""
+    """Converts each message, and shows it to the `check`."""
 
     def __init__(
         self, vehicle: Vehicle, settings: F1tenthSettings, vesc: Vesc, lidar: bool = False
     ) -> None:
         self._settings = settings
         self._vesc = vesc
-        self.check = SensorCheck(vehicle, settings, lidar)
+        self.check = SensorCheck(vehicle, settings, vesc, lidar)
         imu = settings.imu
         self._to_body = euler2mat(imu.roll, imu.pitch, imu.yaw)
         self._force_unit = GRAVITY if imu.acceleration_unit == "g" else 1.0
@@ -37,6 +39,7 @@ class CarInputs:
         self._tracked = complex(settings.pose.x - vehicle.cg_to_rear, settings.pose.y)
         self._last_imu = ImuSample(-math.inf, 0.0, 0.0, 0.0)
         self._yaw_acceleration = 0.0
+        self._hidden_since = math.inf
         self._complaints: dict[str, str] = {}
 
     def verdict(self) -> str | None:
@@ -46,7 +49,7 @@ class CarInputs:
     def pose(
         self, now: float, stamp: float, frame: str, x: float, y: float, quaternion: Sequence[float]
     ) -> PoseSample | None:
-        """`quaternion` is x, y, z, w."""
+        """`quaternion` is x, y, z, w. A body that the tracker cannot see gives no sample."""
         pose = self._settings.pose
         origin = self._settings.origin
         stamp = now if pose.stamp == "arrival" else stamp
@@ -61,16 +64,26 @@ class CarInputs:
                 f"the pose's stamps are {stamp - now:+.1f} s from this computer's clock; "
                 "synchronise the clocks, or set f1tenth.pose.stamp to arrival"
             )
-        qx, qy, qz, qw = quaternion
-        if not any(quaternion):
-            return None  # Trackers send this for a body that they cannot see.
-        heading = math.atan2(2 * (qw * qz + qx * qy), qw * qw + qx * qx - qy * qy - qz * qz)
+        heading = yaw_of(*quaternion)
+        if not math.isfinite(x + y + heading):
+            self._note_hidden(now)
+            return None
+        self._hidden_since = math.inf
         yaw = heading - pose.yaw - origin.yaw
         place = complex(x - origin.x, y - origin.y) * cmath.exp(-1j * origin.yaw)
         place -= self._tracked * complex(math.cos(yaw), math.sin(yaw))
         sample = PoseSample(stamp - pose.latency, place.real, place.imag, yaw)
         self.check.add("pose", *sample)
         return sample
+
+    def _note_hidden(self, now: float) -> None:
+        """A short gap is the estimator's to ride through."""
+        self._hidden_since = min(self._hidden_since, now)
+        if now - self._hidden_since > _HIDDEN_TIME:
+            self._complaints["pose"] = (
+                f"the tracker does not see the car: '{self._settings.pose.topic}' holds no pose; "
+                "uncover its markers, or bring it into view"
+            )
 
     def imu(self, stamp: float, acceleration: Sequence[float], rate: Sequence[float]) -> ImuSample:
         with np.errstate(invalid="ignore", over="ignore"):

@@ -58,6 +58,9 @@ class F1tenthSettings(Section):
     erpm_reversed: bool = setting(
         False, "", "Whether the driver reports ERPM with the opposite sign to its commands."
     )
+    speed_ramp: float = setting(
+        25_000.0, "ERPM/s", "The sensor check refuses a motor that stops faster.", 1000, 1e7
+    )
     deadman_button: int = setting(5, "", "Held for the whole run; RB on the stock pad.", 0, 63)
     manual_button: int = setting(4, "", "Takes over by hand, and so ends the run; LB.", 0, 63)
     pose: PoseInput = PoseInput()
