@@ -13,7 +13,7 @@ from drift_model.types import Fault, FixStatus, GnssFix, GnssVelocity
 _LEAST_POSITION = 0.015  # m
 _LEAST_VELOCITY = 0.1  # m/s; a receiver smooths its velocity, and the roof shakes.
 _WORST_VELOCITY = 1.0  # m/s
-_FLOAT_RISE = 2.5  # Times the usual deviation of a fixed solution.
+_FLOAT_RISE = 2.0  # Times the usual deviation of a fixed solution.
 _SURELY_FIXED = 0.025  # m
 _USUAL_TIME = 60.0  # s
 
