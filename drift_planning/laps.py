@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from drift_planning.smoothing import Points, extent, turns
+from drift_planning.smoothing import Points, distances_along, extent, turns
 
 Indices = NDArray[np.intp]
 
@@ -57,7 +57,7 @@ def is_round(points: Points) -> bool:
 
 def _retraces(lap: Points, rest: Points, tolerance: float) -> bool:
     lap = np.append(lap, lap[0])
-    s = np.append(0.0, np.cumsum(abs(np.diff(lap))))
+    s = distances_along(lap)
     count = int(min(2 * s[-1] / tolerance, 20 * len(lap))) + 2
     dense = np.interp(np.linspace(0, s[-1], count), s, lap)
     tree = KDTree(np.column_stack([dense.real, dense.imag]))
@@ -73,7 +73,7 @@ def first_lap(points: Points, tolerance: float, again: float = np.inf) -> Points
     Only `again` laps' worth of the later points need retrace it.
     """
     chords = np.diff(points)
-    s = np.append(0.0, np.cumsum(abs(chords)))
+    s = distances_along(points)
     ahead = points[min(max(int(s.searchsorted(tolerance)), 1), len(s) - 1)] - points[0]
     start = (points[0] - points[:-1]) * chords.conj() / abs(chords)  # As each chord sees it.
     if not ahead:
@@ -136,7 +136,7 @@ def usual_lap(points: Points, tolerance: float) -> tuple[int, Points] | None:
 
     A lap that starts off the usual line closes only after several rounds, or never.
     """
-    s = np.append(0.0, np.cumsum(abs(np.diff(points))))
+    s = distances_along(points)
     starts = np.unique(s.searchsorted(np.linspace(0, s[-1], _STARTS_TRIED, endpoint=False)))
     found = [
         (int(first), lap)

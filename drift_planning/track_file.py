@@ -12,9 +12,10 @@ import numpy as np
 from drift_model.errors import InputError
 from drift_model.path import Path
 from drift_planning import laps
-from drift_planning.smoothing import Points, extent, fit_path, turns
+from drift_planning.smoothing import Points, extent, turns
 from drift_planning.tracks.documents import CENTRE_LINE, is_document, read_document_lines
 from drift_planning.tracks.edges import between_edges
+from drift_planning.tracks.fitting import StrayPoint, fit_curve, path_along
 from drift_planning.tracks.line import (
     MAX_METRES,
     MAX_TRACK_BYTES,
@@ -81,6 +82,9 @@ def fit_line(line: Line, file: pathlib.Path, half_width: float, closed: bool | N
         if first or starts[min(first + len(lap) + 2, len(starts) - 1)] < 0.9 * len(line.points):
             span = (line.place(starts[i]) for i in (first, first + len(lap) - 1))
             tell(file, "one lap is kept, from {} to {}".format(*span))
+        gap = abs(lap[0] - lap[-1])
+        if closed is None and len(lap) == len(points) and gap > 4 * laps.length(lap) / len(lap):
+            tell(file, f"path.closed = true (a step of {gap:.3g} m joins its end to its start)")
         points = lap
         starts = starts[first:]
         left, right = (side[first : first + len(lap)] for side in (left, right))
@@ -92,7 +96,15 @@ def fit_line(line: Line, file: pathlib.Path, half_width: float, closed: bool | N
         advice = "set path.closed to false" if at_seam else "remove the stray or reversing points"
         place = line.place(starts[corner % len(points)])
         raise InputError(f"{file}, {place}: the path turns back on itself; {advice}")
-    return fit_path(points, left, right, lap is not None, fixed_edges=len(line.points) > 2)
+    if lap is not None:
+        points, left, right = (np.append(values, values[0]) for values in (points, left, right))
+    try:
+        curve = fit_curve(points - points[0], lap is not None, reach)
+    except StrayPoint as stray:
+        raise InputError(
+            f"{file}, {line.place(starts[stray.index % len(ring)])}: {stray}"
+        ) from None
+    return path_along(curve, points, left, right, lap is not None)
 
 
 def _read_lines(file: pathlib.Path, columns: str | None) -> list[Line]:
@@ -170,6 +182,12 @@ def read_track(
         lines += _read_lines(other_edge, columns)
         if len(lines) != 2:
             raise InputError(f"{other_edge}: path.other_edge: each file must hold one line")
+    if len(lines) == 1 and lines[0].left is None and lines[0].unused:
+        tell(
+            file,
+            f"{lines[0].unused[0][:40]!r} is ignored; if it is the road's width, set "
+            "path.half_width to half of it, or give each point a 'width'",
+        )
     lines = _on_plane(lines, origin, file)
     paths = [fit_line(*each, half_width, closed) for each in zip(lines, files, strict=False)]
     if len(paths) == 1:

@@ -1,5 +1,6 @@
 """Tracks in GPX, KML and JSON, each of which may hold several lines."""
 
+import dataclasses
 import json
 import pathlib
 import re
@@ -16,7 +17,7 @@ from drift_model.errors import InputError
 from drift_model.files import detect_encoding, read_text
 from drift_model.types import Array
 from drift_planning.tracks.line import MAX_METRES, MAX_TRACK_BYTES, MAX_TRACK_POINTS, Line
-from drift_planning.tracks.table import layout_from_names, lines_of
+from drift_planning.tracks.table import layout_from_names, lines_of, may_be_width
 
 CENTRE_LINE = "centerline_waypoints"  # In ForzaETH's file, beside its race lines.
 
@@ -115,6 +116,10 @@ def _xml_lines(text: str, file: pathlib.Path) -> list[Line]:
     return list(_kml_lines(root, file))
 
 
+def _is_length(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) <= MAX_METRES
+
+
 def _columns_line(columns: dict[str, Any], name: str, file: pathlib.Path) -> list[Line]:
     """The lines in lists of numbers that are named as a table's columns would be."""
     source = f"{file}: {name[:60]}".removesuffix(": ")
@@ -135,9 +140,27 @@ def _columns_line(columns: dict[str, Any], name: str, file: pathlib.Path) -> lis
             raise InputError(f"{source}, point {index + 1}: a width cannot be negative")
     if ("left" in values) != ("right" in values):
         raise InputError(f"{source}: has the width of only one side")
-    if "x" not in values and "lat" in values:
-        return [_on_earth(list(zip(values["lon"], values["lat"], strict=True)), name, file)]
-    return [Line(**{**vars(line), "name": line.name or name}) for line in lines_of(values)]
+    if "x" not in values and "lat" in values:  # This names a point that is not on Earth.
+        _on_earth(list(zip(values["lon"], values["lat"], strict=True)), name, file)
+    taken = {keys[layout[role][0]] for role in layout.keys() & {*values, "yaw"}}
+    unused = tuple(
+        key
+        for key, column in columns.items()
+        if key not in taken
+        and may_be_width(key, np.array([value for value in column[:200] if _is_length(value)]))
+    )
+    return [
+        dataclasses.replace(line, name=line.name or name, unused=unused)
+        for line in lines_of(values)
+    ]
+
+
+def _with_stated_widths(lines: list[Line], data: dict[str, Any]) -> list[Line]:
+    """Note a width that is given once for the whole line. A stroke is only how it is drawn."""
+    properties = data.get("properties")
+    stated = data | properties if isinstance(properties, dict) else data
+    keys = [key for key in stated if re.search("(?i)(?<!stroke.)width", key)]
+    return [dataclasses.replace(line, unused=(*line.unused, *keys)) for line in lines]
 
 
 def _json_lines(data: Any, name: str, file: pathlib.Path, depth: int = 0) -> list[Line]:
@@ -155,11 +178,12 @@ def _json_lines(data: Any, name: str, file: pathlib.Path, depth: int = 0) -> lis
             ]
         lists = {k: v for k, v in data.items() if isinstance(v, list) and v}
         flat = {k: v for k, v in lists.items() if not isinstance(v[0], list | dict)}
-        return _columns_line(flat, name, file) or [
+        lines = _columns_line(flat, name, file) or [
             line
             for key, value in data.items()
             for line in _json_lines(value, name if key == "wpnts" else key, file, depth + 1)
         ]
+        return _with_stated_widths(lines, data)
     if not isinstance(data, list):
         return []
     if isinstance(data[0], list) and len(data[0]) == 2 and not isinstance(data[0][0], list | dict):

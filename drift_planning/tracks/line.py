@@ -27,6 +27,7 @@ class Line:
     right: Array | None = None
     driven: bool = False  # A recording, whose laps differ a little.
     rows: Sequence[int] = ()  # The line of the file that holds each point.
+    unused: tuple[str, ...] = ()  # What a document holds beside it that may be a width.
 
     def place(self, index: int) -> str:
         return f"line {self.rows[index]}" if self.rows else f"point {index + 1}"

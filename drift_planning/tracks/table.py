@@ -26,6 +26,7 @@ from drift_planning.tracks.line import (
 _METRES = {"": 1.0, "-": 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
 _AXIS = r"(pos_?|position_|pose_|ref_|world_|center_|centre_)?{0}(_ref|_pos|_position)?"
 _EDGE = r"({1})_?((edge|bound(ary)?|border)_)?{0}|{0}_?((edge|bound(ary)?|border)_)?({1})"
+_TO_EDGE = r"(w_tr_|w_|d_|dist_|(track_)?width_?)?{0}(_?width|_dist)?|(w_tr|w|width)_{1}|{1}_width"
 _SPELLINGS = {
     "x": _AXIS.format("x") + "|east(ing)?",
     "y": _AXIS.format("y") + "|north(ing)?",
@@ -34,10 +35,9 @@ _SPELLINGS = {
     "lon": r"(gps_|gnss_)?(lon(g|gitude)?|lng)(_deg)?",
     **{f"left_{axis}": _EDGE.format(axis, "left|l|inner|in|i") for axis in "xy"},
     **{f"right_{axis}": _EDGE.format(axis, "right|r|outer|out|o") for axis in "xy"},
-    "right": r"(w_tr_|w_|d_|width_?)?right(_?width)?",
-    "left": r"(w_tr_|w_|d_|width_?)?left(_?width)?",
-    "width": r"(track_|total_|road_)?width|w_tr|w",
-    "half_width": r"half_?width",
+    **{side: _TO_EDGE.format(side, side[0]) for side in ("right", "left")},
+    "width": r"(track|total|road|lane)?_?width|w_tr|w",
+    "half_width": r"half_?(track_)?width|(track_|road_|lane_)half_?width",
     "side": r"side|edge|boundary|colou?r|tag|cone_type",
     "yaw": r"(yaw|heading|theta)(_rad|_deg)?",
 }
@@ -45,6 +45,10 @@ _WIDTHS = ("right", "left", "width", "half_width")
 _EDGES = ("left_x", "left_y", "right_x", "right_y")
 _IGNORED = ("", "_", "-", "s", "t", "speed", "curvature", "skip")
 _TIME = re.compile(r"t|(.*_)?time(stamp)?(_.*)?|stamp|ms_today")
+_NO_WIDTH = re.compile(
+    r"[stvxyz]|v_?[xyz].*|[qa]_?[wxyz].*|.*(speed|vel|acc|curv|kappa|psi|time|index|alt|ele|height).*"
+    r"|i|n|idx?|lap|dist(ance)?|.*_(mps2?|kph|kmh|mph|rad|deg|s)"
+)
 _ASK = "name the columns with path.columns, such as x,y,right,left or x,y,yaw,speed"
 _SMALLEST_TRACK = 0.2
 
@@ -52,14 +56,16 @@ _SMALLEST_TRACK = 0.2
 Layout = dict[str, tuple[int, float]]
 
 
+def _key_and_unit(name: str) -> tuple[str, str]:
+    key, unit = split_name(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", name))
+    stem, _, suffix = key.rpartition("_")
+    return (stem, suffix) if stem and suffix in _METRES else (key, unit)
+
+
 def layout_from_names(names: Sequence[str], source: str, strict: bool = False) -> Layout:
     layout: Layout = {}
     for column, name in enumerate(names):
-        key, unit = split_name(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", name))
-        stem, _, suffix = key.rpartition("_")
-        if stem and suffix in _METRES:
-            key = stem
-            unit = suffix
+        key, unit = _key_and_unit(name)
         role = next((role for role, form in _SPELLINGS.items() if re.fullmatch(form, key)), None)
         if role is None:
             if strict and key not in _IGNORED:
@@ -80,6 +86,16 @@ def layout_from_names(names: Sequence[str], source: str, strict: bool = False) -
         reverse = strict and name.strip().startswith("-")
         layout.setdefault(role, (column, -_METRES[unit] if reverse else _METRES[unit]))
     return layout
+
+
+def may_be_width(name: str, values: Array) -> bool:
+    """Whether a column that was not understood could be a distance to the road's edge."""
+    key, unit = _key_and_unit(name)
+    if not len(values) or re.search("width|^w$", key):
+        return bool(len(values))
+    counts = len(values) > 2 and (np.diff(values) > 0).all()
+    lengths = unit in _METRES and np.median(values) > 0 and values.min() >= 0
+    return bool(lengths and not counts and not _NO_WIDTH.fullmatch(key))
 
 
 def _is_timed(table: Table) -> bool:
@@ -192,7 +208,6 @@ def _layout_from_header(table: Table, notes: list[str]) -> Layout:
     turned = "z" in layout or any(re.fullmatch("q_?[xyz]", key) for key in keys)
     if turned and "width" in layout and keys[layout["width"][0]] == "w":
         del layout["width"]
-        notes.append("column 'w' is taken for part of a quaternion, and not for a width")
     plain = layout.keys() >= {"x", "y"}
     if timed and not layout.keys() & {*_WIDTHS, *_EDGES}:
         columns = [layout[axis][0] for axis in "xy"] if plain else []
@@ -202,11 +217,38 @@ def _layout_from_header(table: Table, notes: list[str]) -> Layout:
     if plain and "z" in layout and _is_y_up(*_sample(table, [layout[a][0] for a in "xyz"]).T):
         layout["y"] = layout["z"]
         notes.append("y is taken for a height, and z for y; path.columns overrides that")
-    used = {column for column, _ in layout.values()}
-    unused = [key for i, key in enumerate(keys) if i not in used and re.search("width|left", key)]
-    if unused and not layout.keys() & {*_WIDTHS, *_EDGES}:
-        notes.append(f"column {unused[0]!r} is ignored; if it is a width, {_ASK}")
     return layout
+
+
+def _first_numbers(table: Table, column: int) -> Array:
+    try:
+        values = np.array([row[0] for _, row in itertools.islice(table.rows([column]), 200)])
+    except InputError:
+        return np.empty(0)
+    return np.asarray(values[np.isfinite(values)])
+
+
+def _possible_widths(table: Table, layout: Layout, names: Sequence[str]) -> list[str]:
+    """A note on the unused columns that could be widths, with the setting that would use them."""
+    if layout.keys() & _WIDTHS or layout.keys() >= set(_EDGES):
+        return []
+    names = [*names, *[""] * (table.width - len(names))]
+    roles = {column: role for role, (column, _) in layout.items() if role != "z"}
+    unused = [column for column in range(table.width) if column not in roles]
+    if _is_timed(table):  # A log has many columns that are always above zero.
+        unused = [column for column in unused if re.search("(?i)width|left|right", names[column])]
+    found = [c for c in unused[:20] if may_be_width(names[c], _first_numbers(table, c))][:2]
+    if not found:
+        return []
+    sides = ["left", "right"] if re.search("(?i)left|^l_|_l$", names[found[0]]) else _WIDTHS[:2]
+    roles |= zip(found, sides if len(found) == 2 else ["width"], strict=True)
+    for column in roles:
+        if (unit := _key_and_unit(names[column])[1]) in _METRES and _METRES[unit] != 1:
+            roles[column] += f"_{unit}"
+    setting = ",".join(roles.get(column, "skip") for column in range(max(roles) + 1))
+    listed = " and ".join(repr(names[c][:40]) if names[c] else str(c + 1) for c in found)
+    subject = f"columns {listed} are" if len(found) == 2 else f"column {listed} is"
+    return [f"{subject} ignored; to read the road's width there, set path.columns = {setting}"]
 
 
 def _find_layout(table: Table, columns: str | None, notes: list[str]) -> Layout:
@@ -219,10 +261,12 @@ def _find_layout(table: Table, columns: str | None, notes: list[str]) -> Layout:
         layout = layout_from_names(names, source, strict=True)
     elif table.names:
         layout = _layout_from_header(table, notes)
+        notes += _possible_widths(table, layout, table.names)
     else:
         names, reason = _guess_names(table)
         layout = layout_from_names(names, source, strict=True)
         notes += [f"path.columns = {','.join(names)} ({reason})"] * bool(reason)
+        notes += _possible_widths(table, layout, [name.replace("skip", "z") for name in names])
     if not any(layout.keys() >= set(roles) for roles in ("xy", ("lat", "lon"), _EDGES)):
         found = columns or ", ".join(table.names)
         raise InputError(f"{source}: no x and y, or lat and lon, among {found[:200]!r}; {_ASK}")

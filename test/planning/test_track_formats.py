@@ -1,5 +1,6 @@
 import json
 import math
+import re
 import zipfile
 
 import numpy as np
@@ -79,6 +80,9 @@ FILES = {
     "edges": (table("left_x,left_y,right_x,right_y", *PARTS), 4),
     "bare edges": (table("", *PARTS), 4),
     "kml edges": (kml(EDGES[0], EDGES[1][::-2]), 4),
+    "short names": (table("x,y,w_r,w_l", LINE.real, LINE.imag, 4, 4), 4),
+    "lane": (table("x,y,laneWidth", LINE.real, LINE.imag, 8), 4),
+    "json degrees": (json.dumps([{"lon": x, "lat": y, "width": 8} for x, y in degrees(LINE)]), 4),
     "cones": (CONES, 4),
     "line and edges": (table("x,y,x_o,y_o,x_i,y_i", LINE.real, LINE.imag, *PARTS), 4),
 }
@@ -93,6 +97,48 @@ def test_edges_in_two_files_and_a_packed_kml(tmp_path):
     with zipfile.ZipFile(tmp_path / "other.kmz", "w") as archive:
         archive.writestr("doc.kml", kml(np.roll(EDGES[1], 70)))
     check(read(tmp_path, gpx(EDGES[0]), other_edge=tmp_path / "other.kmz"), 4)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table("x,y,speed,breite", LINE.real, LINE.imag, 20, 8),
+        table("x,y,inner,outer", LINE.real, LINE.imag, 4, 4),
+        table(
+            "x [cm],y [cm],room_left_mm,room_right_mm", 100 * LINE.real, 100 * LINE.imag, 4e3, 4e3
+        ),
+        table("x,y,z,w", LINE.real, LINE.imag, 0, 8),
+        table("", LINE.real, LINE.imag, np.angle(TANGENT), 8),
+        table("t,x,y,rpm,tarmac_width", ANGLE, LINE.real, LINE.imag, 3000, 8),
+    ],
+    ids=range(6),
+)
+def test_a_column_that_may_be_a_width_is_mentioned_and_the_advice_works(tmp_path, caplog, text):
+    check(read(tmp_path, text))
+    columns = caplog.text.partition("width there, set path.columns = ")[2].split()[0]
+    check(read(tmp_path, text, columns=columns), 4)
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        [{"x": p.real, "y": p.imag, "speed": 20, "room": 8} for p in LINE],
+        {"room_width": 8, "x": list(LINE.real), "y": list(LINE.imag)},
+        {
+            "properties": {"stroke-width": 2, "room_width": 8},
+            "geometry": {"type": "LineString", "coordinates": degrees(LINE)},
+        },
+    ],
+)
+def test_what_may_be_a_width_in_a_document_is_mentioned(tmp_path, caplog, document):
+    check(read(tmp_path, json.dumps(document)))
+    assert re.search(r"'room\w*' is ignored", caplog.text)
+
+
+def test_columns_that_are_no_widths_pass_in_silence(tmp_path, caplog):
+    header = "s_m,x_m,y_m,psi_rad,kappa_radpm,vx_mps,note"
+    check(read(tmp_path, table(header, ANGLE, LINE.real, LINE.imag, 1, 0.01, 20, -1)))
+    assert not caplog.text
 
 
 def test_a_speed_is_told_from_a_width_and_that_is_said(tmp_path, caplog):
