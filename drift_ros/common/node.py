@@ -63,7 +63,7 @@ class StackNode(Node):
         )
         self._tuning = Tuning(self, self.config, self.sections(), self.tunable(), self._take)
         self._needed: list[str] = []
-        self._connected = False
+        self.connected = False  # Whether every needed topic has had a publisher.
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
 
         # rclpy follows /clock in every node, which is most of a small node's work. Ours follow it
@@ -159,6 +159,10 @@ class StackNode(Node):
         subscription = self.create_subscription(kind, topic.name, receive, qos, raw=True)
         if held:
             self._held.append(subscription)
+            # A wait on a subscription's QoS events ends at once while it has an unread message.
+            for handler in subscription.event_handlers:
+                self.remove_waitable(handler)
+            subscription.event_handlers.clear()
         if needed:
             self._needed.append(subscription.topic_name)
         return subscription
@@ -263,8 +267,8 @@ class StackNode(Node):
             self.get_logger().warning(f"kept its settings after a change elsewhere: {error}")
 
     def _check_connections(self) -> None:
-        self._connected = all(map(self.count_publishers, self._needed))
-        if self._connected:
+        self.connected = all(map(self.count_publishers, self._needed))
+        if self.connected:
             self.destroy_timer(self._connecting)
             self.report()
 
@@ -277,7 +281,7 @@ class StackNode(Node):
         pages = int(Path("/proc/self/statm").read_text("utf-8").split()[1])
         values = {
             **values,
-            "connected": str(self._connected).lower(),
+            "connected": str(self.connected).lower(),
             "real_time": str(has_priority()).lower(),
             "cpu_s": f"{time.process_time():.4f}",
             "monotonic_s": f"{time.monotonic():.4f}",

@@ -4,16 +4,15 @@ import argparse
 import gc
 import signal
 import sys
-from typing import Any
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 
 from drift_model.errors import InfeasibleError, InputError, SetupError
 from drift_ros.common import scheduling
 from drift_ros.common.endings import ENDING_SIGNALS, Endings
+from drift_ros.common.executor import NodeExecutor
 from drift_ros.common.node import StackNode
 
 
@@ -27,14 +26,6 @@ def _parse(kind: type[StackNode]) -> argparse.Namespace:
     parser.add_argument("--lockstep", action="store_true", help="follow the simulator's ticks")
     kind.add_options(parser)
     return parser.parse_args(remove_ros_args(sys.argv)[1:])
-
-
-def _executor() -> Any:
-    try:
-        from rclpy.experimental.events_executor import EventsExecutor
-    except ImportError:  # Before Jazzy. It costs about twice the time for each message.
-        return SingleThreadedExecutor()
-    return EventsExecutor()
 
 
 def _schedule(node: StackNode, endings: Endings) -> None:
@@ -65,8 +56,7 @@ def run_node(kind: type[StackNode]) -> int:
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
         node = kind(options)
-        executor = _executor()
-        executor.add_node(node)
+        executor = NodeExecutor(node)
         # Never shown. rclpy searches every module at its first message, for several periods.
         node.get_logger().fatal("", skip_first=True)
         gc.collect()
