@@ -22,6 +22,8 @@ RUN /entrypoint.sh drift doctor --no-rate \
     && rm -rf "$DRIFT_CACHE_DIR" \
     && install --directory --mode 1777 "$DRIFT_CACHE_DIR"
 ENV HOME=/tmp
+# Off the network: a Jazzy process on its domain can crash the drivers of a Humble or Foxy car.
+ENV ROS_AUTOMATIC_DISCOVERY_RANGE=SYSTEM_DEFAULT FASTDDS_BUILTIN_TRANSPORTS=SHM
 # The one signal on which `ros2 launch` ends its nodes in order.
 STOPSIGNAL SIGINT
 ENTRYPOINT ["/entrypoint.sh"]

@@ -29,6 +29,10 @@ if TYPE_CHECKING:
 _RESTART_TIME = 0.5  # Seconds that the stages get to start afresh after arming.
 _PARTING_TIME = 4.0  # Seconds; `ros2 launch` follows SIGINT with SIGTERM after five.
 _POLL_PERIOD = 0.05
+_NO_SCENARIO = (
+    "no scenario was given, so this launch only checks and records; run `drift commission` on a "
+    "recording, and launch again with scenario:=FOLDER/scenario.yaml"
+)
 _RECEIVER_NAMES = {topic.name for topic in GNSS_TOPICS}
 
 
@@ -87,6 +91,7 @@ class ActuatorBridgeNode(StackNode):
             "--gazebo", action="store_true", help="start armed, and again when the world is reset"
         )
         either.add_argument("--f1tenth", action="store_true", help="command an F1TENTH car")
+        parser.add_argument("--no-scenario", action="store_true", help="refuse to arm, and say why")
 
     def tunable(self) -> tuple[str, ...]:
         return "vehicle", "supervisor"
@@ -146,11 +151,11 @@ class ActuatorBridgeNode(StackNode):
     def _arm(self) -> str | None:
         if self._parting:
             return "the bridge is shutting down"
+        if self.options.no_scenario:
+            return _NO_SCENARIO
         if refusal := self._bridge.arm(self._now(), _RESTART_TIME):
             return refusal
         self._restart(self._now())
-        if self._link:
-            self._link.warn_if_unwatched()
         return None
 
     def _stop(self) -> None:

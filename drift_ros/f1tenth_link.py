@@ -1,15 +1,21 @@
 """The actuator bridge's side of an F1TENTH car: joystick and watchdog in, commands out."""
 
+import math
+import time
 from collections.abc import Callable
 
 from drift_app.f1tenth.calibration import fitted_to_car
 from drift_control.safety.bridge import ActuatorBridge
 from drift_control.safety.settings import SHORTEST_SOUND_DEADMAN_TIMEOUT
-from drift_io.topics.supervision import HEARTBEAT, JOY, SENSOR_CHECK, WATCHDOG, Heartbeat
+from drift_io.topics.supervision import HEARTBEAT, JOY, SENSOR_CHECK, WATCHDOG, WATCHING, Heartbeat
 from drift_io.topics.topic import OK, Report
 from drift_model.types import Command
 from drift_ros.common.node import StackNode
 from drift_ros.f1tenth_actuators import Actuators
+
+_WATCHDOG_TIMEOUT = 1.0  # Seconds on the wall clock. It is only the second line of defence.
+_UNWATCHED = "the watchdog is silent; is f1tenth_watchdog running?"
+_UNCHECKED = "the sensor check has not reported; is f1tenth_sensors running?"
 
 
 class F1tenthLink:
@@ -29,8 +35,12 @@ class F1tenthLink:
         self._was_driving = False
         self._by_hand = False
         self._catching_up = False
+        self._check_trouble: str | None = _UNCHECKED
+        self._watched_at = -math.inf
+        self._trouble: str | None = None
         bridge.require_deadman()
-        bridge.interlock("the sensor check has not reported; is f1tenth_sensors running?")
+        self._set_interlock()
+        node.listen(WATCHING, self._receive_sign, depth=1, needed=True, held=True)
         node.listen(SENSOR_CHECK, self._receive_check, depth=1, needed=True)
         node.listen(WATCHDOG, self._receive_alarm, depth=1)
         self._joy = node.listen(JOY, self._receive_joy, lossy=True)
@@ -45,6 +55,7 @@ class F1tenthLink:
         self._catching_up = True
         self._node.catch_up(self._joy)
         self._catching_up = False
+        self._set_interlock()
 
     def send(self, command: Command) -> Command:
         """Returns what was sent, which after a hang is not what was asked."""
@@ -63,17 +74,23 @@ class F1tenthLink:
         self._actuators.send(command, in_charge=bridge.under_way and not self._by_hand)
         return command
 
-    def warn_if_unwatched(self) -> None:
-        if not self._heartbeat.watched:
-            self._node.get_logger().warning(
-                "f1tenth_watchdog is not running, so nothing will cut the drive if this node dies"
-            )
+    def _set_interlock(self) -> None:
+        unwatched = time.monotonic() - self._watched_at > _WATCHDOG_TIMEOUT
+        trouble = self._check_trouble or (_UNWATCHED if unwatched else None)
+        if trouble != self._trouble:
+            self._trouble = trouble
+            self._bridge.interlock(trouble)
+
+    def _receive_sign(self, _: float) -> None:
+        self._watched_at = time.monotonic()
 
     def _is_driving(self) -> bool:
         return self._bridge.mode in ("driving", "recovering")
 
     def _receive_check(self, report: Report) -> None:
-        self._bridge.interlock(None if report.level == OK else f"sensor check: {report.message}")
+        self._check_trouble = None if report.level == OK else f"sensor check: {report.message}"
+        self._node.collect()  # The watchdog's sign may be waiting.
+        self._set_interlock()
         self._changed()
 
     def _receive_alarm(self, report: Report) -> None:

@@ -6,7 +6,7 @@ import sys
 import time
 
 from drift_control.safety.supervisor import Watchdog
-from drift_io.topics.supervision import HEARTBEAT, JOY, WATCHDOG, Heartbeat
+from drift_io.topics.supervision import HEARTBEAT, JOY, WATCHDOG, WATCHING, Heartbeat
 from drift_io.topics.topic import ERROR, OK, Report
 from drift_model.types import Command
 from drift_ros.common.node import StackNode
@@ -15,6 +15,7 @@ from drift_ros.common.spin import run_node
 from drift_ros.f1tenth_actuators import Actuators
 
 _CHECK_PERIOD = 0.01  # s
+_SIGN_PERIOD = 0.1  # s
 _PARTING_TIME = 4.5  # Seconds; `ros2 launch` follows SIGINT with SIGTERM after five.
 _ALARM = "the bridge is silent"
 
@@ -31,12 +32,14 @@ class F1tenthWatchdogNode(StackNode):
         self._watchdog = Watchdog(config.supervisor.silence_limit(config.controller.period))
         self._actuators = Actuators(self)
         self._alarm = self.output(WATCHDOG)
+        self._watching = self.output(WATCHING)
         self._last_word = Command(0.0, 0.0, 0.0)
         self._by_hand = False
         self._cutting = False
         self._heartbeats = self.listen(HEARTBEAT, self._hear, depth=1, needed=True)
         self.listen(JOY, self._receive_joy, depth=1, lossy=True)
         self.every(_CHECK_PERIOD, self._check)
+        self.every_wall(_SIGN_PERIOD, self._give_sign)
 
     def health(self) -> tuple[int, str, dict[str, str]]:
         return (ERROR, _ALARM, {}) if self._cutting else (OK, "watching", {})
@@ -46,6 +49,10 @@ class F1tenthWatchdogNode(StackNode):
         deadline = time.monotonic() + _PARTING_TIME
         while self._watchdog.on_duty and time.monotonic() < deadline:
             self.executor.spin_once(timeout_sec=_CHECK_PERIOD)
+
+    def _give_sign(self) -> None:
+        if self.connected:
+            self._watching(self.now())
 
     def _hear(self, heartbeat: Heartbeat) -> None:
         word = heartbeat.last_word

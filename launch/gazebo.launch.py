@@ -10,15 +10,17 @@ from launch.actions import IncludeLaunchDescription, Shutdown
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
+from drift_app.config import Config
 from drift_app.gazebo import write_world
 from drift_app.graph.nodes import GAZEBO_ADAPTER, GAZEBO_JUDGE, gazebo_nodes, recorder_node
+from drift_model.errors import InputError
 from drift_model.resources import resource
 from drift_ros.common.launching import Launcher, describe_launch, flag
 
 
-def _gazebo(launcher: Launcher) -> list[Any]:
+def _gazebo(launcher: Launcher, config: Config) -> list[Any]:
     file = launcher.scratch / "world.sdf"
-    write_world(launcher.config, file)
+    write_world(config, file)
     world = shlex.quote(str(file))
     server = Path(get_package_share_directory("ros_gz_sim"), "launch", "gz_sim.launch.py")
     options = {
@@ -39,15 +41,19 @@ def _gazebo(launcher: Launcher) -> list[Any]:
 
 
 def _actions(launcher: Launcher) -> list[Any]:
-    gazebo = _gazebo(launcher) if launcher.flag("gazebo") else []
-    folder = launcher.results_folder()
+    if not (launcher.flag("gazebo") or launcher.text("domain")):
+        raise InputError("gazebo:=false: also give domain:=N, the ROS domain of your ros_gz_bridge")
+    config = launcher.load(launcher.text("scenario") or None)
+    network = launcher.network(config, simulated=True)
+    gazebo = _gazebo(launcher, config) if launcher.flag("gazebo") else []
+    folder = launcher.results_folder(config)
     once = launcher.flag("once")
     nodes = gazebo_nodes(folder, once=once)
     if launcher.flag("record"):
         nodes.append(recorder_node(folder))
     # If any other node ends, the adapter is still there to brake the car.
     essential = [GAZEBO_ADAPTER, GAZEBO_JUDGE] if once else [GAZEBO_ADAPTER]
-    return [*gazebo, *launcher.actions(nodes, sim_time=True, essential=essential)]
+    return [*network, *gazebo, *launcher.actions(config, nodes, sim_time=True, essential=essential)]
 
 
 def generate_launch_description() -> LaunchDescription:

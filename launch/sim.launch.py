@@ -9,13 +9,16 @@ from drift_ros.common.launching import Launcher, describe_launch, flag
 
 
 def _actions(launcher: Launcher) -> list[Any]:
+    config = launcher.load(launcher.text("scenario") or None)
+    network = launcher.network(config, simulated=True)
     nodes = simulation_nodes(
-        launcher.results_folder(),
+        launcher.results_folder(config),
         lockstep=not launcher.flag("realtime"),
         record=launcher.flag("record"),
-        lidar=bool(launcher.config.lidar.map),
+        lidar=bool(config.lidar.map),
     )
-    return launcher.actions(nodes, sim_time=True, essential=[node.name for node in nodes])
+    essential = [node.name for node in nodes]
+    return [*network, *launcher.actions(config, nodes, sim_time=True, essential=essential)]
 
 
 def generate_launch_description() -> LaunchDescription:

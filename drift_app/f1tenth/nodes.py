@@ -10,6 +10,10 @@ SENSORS = "f1tenth_sensors"
 SIMULATED_CAR = "f1tenth_car"
 WATCHDOG = "f1tenth_watchdog"
 
+# All that a launch without a scenario assumes. Nothing plans, so there is no route to look along.
+NO_SCENARIO = {"name": "f1tenth", "lidar.obstacles": False}
+_PLANNING = ("path_reference", "equilibrium_planner", "drift_controller")
+
 
 def car_nodes(*, lidar: bool = False) -> list[NodeSpec]:
     """The five stages, disarmed, the adapter for the car's sensors, and the bridge's watchdog."""
@@ -18,6 +22,15 @@ def car_nodes(*, lidar: bool = False) -> list[NodeSpec]:
         for node in stack_nodes(lidar=lidar)
     ]
     return [*stages, NodeSpec(SENSORS), NodeSpec(WATCHDOG)]
+
+
+def checking_nodes(*, lidar: bool = False) -> list[NodeSpec]:
+    """Those that check the sensors of a car that is driven by hand. None of them makes a plan."""
+    return [
+        node._replace(options=(*node.options, "--no-scenario")) if node.name == BRIDGE else node
+        for node in car_nodes(lidar=lidar)
+        if node.name not in _PLANNING
+    ]
 
 
 def car_recorder(config: Config, folder: Path) -> NodeSpec:

@@ -13,6 +13,7 @@ from drift_io.topics.topic import (
 )
 from drift_model.types import Command
 
+_TIME = "builtin_interfaces/msg/Time"
 _heartbeat = Joints()
 
 
@@ -36,6 +37,14 @@ def _decode_heartbeat(data: bytes) -> Heartbeat:
     return Heartbeat(word, bool(values["moving"]), bool(values["driving"]))
 
 
+def _encode_time(t: float) -> bytes:
+    return bytes(Writer().time(t))
+
+
+def _decode_time(data: bytes) -> float:
+    return Reader(data).time()
+
+
 def _encode_joy(held: frozenset[int]) -> bytes:
     buttons = [int(index in held) for index in range(max(held, default=-1) + 1)]
     return bytes(Writer().header(0.0).count(0).count(len(buttons)).pack("i", *buttons))
@@ -50,15 +59,12 @@ def _decode_joy(data: bytes) -> frozenset[int]:
 
 
 # Sent on arming. The car may have been driven by hand or carried, so the stages start afresh.
-RESTART = Topic(
-    "restart",
-    "builtin_interfaces/msg/Time",
-    lambda t: bytes(Writer().time(t)),
-    lambda data: Reader(data).time(),
-)
+RESTART = Topic("restart", _TIME, _encode_time, _decode_time)
 # Whether the car's sensors agree with each other. Any level but OK forbids driving.
 SENSOR_CHECK = Topic("sensor_check", DIAGNOSTIC_ARRAY, encode_report, decode_report, latched=True)
 HEARTBEAT = Topic("heartbeat", JOINT_STATE, _encode_heartbeat, _decode_heartbeat)
+# The watchdog's own sign of life. Without it the bridge does not drive.
+WATCHING = Topic("watching", _TIME, _encode_time, _decode_time, latched=True)
 # Sent when the watchdog cuts the drive.
 WATCHDOG = Topic("watchdog", DIAGNOSTIC_ARRAY, encode_report, decode_report)
 # The buttons that are held, by number.

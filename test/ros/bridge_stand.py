@@ -25,7 +25,7 @@ CURRENT["vehicle.drive.command"] = "torque"
 
 
 class Stand:
-    """The bridge alone, with the test as its clock, its stack and its car."""
+    """The bridge and its watchdog, with the test as its clock, its stack and its car."""
 
     def __init__(self, probe, driving=("current", 25.0)):
         self.driving = driving  # What the car gets while the bridge follows the stand's plan.
@@ -82,7 +82,7 @@ class Stand:
         self.run(3)
         self.probe.call(Trigger, "stop")
         self.probe.wait_until(lambda: self.run(2) and self.probe.call(Trigger, "reset").success)
-        assert self.probe.call(Trigger, "arm").success
+        self.probe.wait_until(lambda: self.run(1) and self.probe.call(Trigger, "arm").success)
         self.sent.clear()
         self.probe.wait_until(lambda: self.run(1, 1.0) and self.driving in self.sent)
 

@@ -6,6 +6,7 @@ import subprocess
 import pytest
 from bridge_stand import CURRENT, Stand
 from ros_probe import Probe
+from std_srvs.srv import Trigger
 
 from drift_app.f1tenth.nodes import BRIDGE, WATCHDOG, car_nodes
 from drift_app.graph.processes import Graph
@@ -28,6 +29,7 @@ def test_a_bridge_that_loses_its_terminal_brakes_to_rest_and_exits(how):
     with Graph(config) as graph, Probe(graph.domain) as probe:
         command = NODES[BRIDGE].command(graph.configuration, ["-p", "use_sim_time:=true"])
         bridge = graph.spawn(BRIDGE, command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+        graph.start([NODES[WATCHDOG]])
         stand = Stand(probe)
         stand.check(OK, "agree")
         stand.set_off()
@@ -93,3 +95,21 @@ def test_the_watchdog_stops_the_car_for_a_frozen_or_killed_bridge(settings, driv
         probe.wait_until(lambda: stand.tick(1.0) or stand.motor() == ("drive", 0.0))
         probe.wait_until(lambda: stand.tick() or watchdog.poll() is not None)
         assert watchdog.returncode == 0
+
+
+def test_the_bridge_drives_only_while_its_watchdog_lives():
+    config = load_config("f1tenth_donut", {**CURRENT, **PATIENT})
+    with Graph(config) as graph, Probe(graph.domain) as probe:
+        graph.start([NODES[BRIDGE]])
+        probe.watch(supervision.HEARTBEAT)  # As a recorder would, which guards nothing.
+        stand = Stand(probe)
+        stand.check(OK, "agree")
+        probe.wait_until(lambda: "watchdog is silent" in probe.call(Trigger, "arm").message)
+
+        graph.start([NODES[WATCHDOG]])
+        for number in (signal.SIGSTOP, signal.SIGKILL):
+            stand.set_off()
+            graph.processes[WATCHDOG].send_signal(number)
+            probe.wait_until(lambda: stand.run(1, 1.0) and stand.statuses[-1].mode != "driving")
+            assert "watchdog is silent" in stand.statuses[-1].reason
+            graph.processes[WATCHDOG].send_signal(signal.SIGCONT)

@@ -65,6 +65,7 @@ def stand_in_for_ros_gz(prefix):
 def generate_test_description(name):
     graph, scratch = Graph(load_config("donut")), tempfile.TemporaryDirectory()
     arguments = {"namespace": "blue", "record": "true", "out": f"{scratch.name}/results"}
+    arguments["domain"] = str(graph.domain)
     actions = [SetEnvironmentVariable(*item) for item in graph.dds_settings.items()]
     if name == "sim":
         arguments.update(realtime="false", set="run.duration=4 reference.sideslip=0.5")

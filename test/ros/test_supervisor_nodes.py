@@ -19,7 +19,14 @@ from sensor_msgs.msg import Joy
 from std_srvs.srv import Trigger
 
 from drift_app.f1tenth.calibration import fitted_to_car
-from drift_app.f1tenth.nodes import BRIDGE, SIMULATED_CAR, car_nodes
+from drift_app.f1tenth.nodes import (
+    BRIDGE,
+    NO_SCENARIO,
+    SIMULATED_CAR,
+    WATCHDOG,
+    car_nodes,
+    checking_nodes,
+)
 from drift_app.graph.nodes import NodeSpec
 from drift_app.graph.processes import Graph
 from drift_app.loading import load_config
@@ -56,7 +63,7 @@ def test_a_rehearsal_whose_estimator_dies_ends_with_the_reason():
 def test_the_motor_current_path_in_a_namespace():
     config = load_config("f1tenth_donut", {**CURRENT, "supervisor.clock_timeout": 60})
     with Graph(config) as graph, Probe(graph.domain, "/blue") as probe:
-        graph.start([node for node in car_nodes() if node.name == BRIDGE], ["-r", "__ns:=/blue"])
+        graph.start([n for n in car_nodes() if n.name in (BRIDGE, WATCHDOG)], ["-r", "__ns:=/blue"])
         stand = Stand(probe)
         assert "sensor check has not reported" in probe.call(Trigger, "arm").message
         stand.check(ERROR, "the gyro is backwards")
@@ -102,3 +109,14 @@ def test_on_the_wall_clock_the_bridge_starts_disarmed_and_the_simulated_car_shun
         probe.wait_until(lambda: len(drives) > 10 and statuses)
         assert {status.mode for status in statuses} == {"idle"}
         assert {message.drive.speed for message in drives} == {0.0}
+
+
+def test_without_a_scenario_nothing_plans_and_arming_says_what_to_do():
+    nodes = checking_nodes()
+    assert not {"equilibrium_planner", "drift_controller"} & {node.name for node in nodes}
+    config = load_config(None, NO_SCENARIO, vehicle="f1tenth")
+    with Graph(config) as graph, Probe(graph.domain) as probe:
+        graph.start(nodes, sim_time=False)
+        answer = probe.call(Trigger, "arm")
+        assert not answer.success and "launch again with scenario:=" in answer.message
+        assert not graph.ended()
