@@ -1,9 +1,11 @@
 """The planners of goals without a path: a steady turn and a parking place."""
 
 from drift_app.config import Config
+from drift_app.methods.vetting import KeptVetted, lidar_map, vetted
 from drift_control.fused_nmpc.controller import fusion_of
 from drift_model.errors import InputError
 from drift_planning.parking import ParkingPlanner
+from drift_planning.planner import Planner
 from drift_planning.steady_turn import SteadyTurnPlanner
 
 
@@ -20,12 +22,14 @@ def _half_width(config: Config) -> float:
     return config.path.half_width or 10 * config.vehicle.wheelbase
 
 
-def build_yaw_rate(config: Config) -> SteadyTurnPlanner:
+def build_yaw_rate(config: Config) -> Planner:
     fusion = fusion_of(config.vehicle, config.fused_nmpc)
-    return SteadyTurnPlanner(config.vehicle, config.goal, fusion, _half_width(config))
+    planner = SteadyTurnPlanner(config.vehicle, config.goal, fusion, _half_width(config))
+    return KeptVetted(config, planner)
 
 
 def build_parking(config: Config) -> ParkingPlanner:
     fusion = fusion_of(config.vehicle, config.fused_nmpc)
     area = config.fused_nmpc.area
-    return ParkingPlanner(config.vehicle, config.goal, fusion, area, _half_width(config))
+    planner = ParkingPlanner(config.vehicle, config.goal, fusion, area, _half_width(config))
+    return vetted(config.vehicle, planner, lidar_map(config))

@@ -1,6 +1,7 @@
 """The offline planner."""
 
 from drift_app.config import Config
+from drift_app.methods.vetting import lidar_map, vetted
 from drift_app.scene import build_path, route_length
 from drift_planning.manoeuvre.optimise import ShowProgress
 from drift_planning.manoeuvre.planner import ManoeuvrePlanner
@@ -11,9 +12,16 @@ def make_request(config: Config) -> Request:
     road = build_path(config)
     distance = route_length(config, road)
     return Request(
-        config.vehicle, config.reference, config.manoeuvre, road, distance, config.start.speed
+        config.vehicle,
+        config.reference,
+        config.manoeuvre,
+        road,
+        distance,
+        config.start.speed,
+        lidar_map(config),
     )
 
 
 def build(config: Config, show: ShowProgress = lambda share, text: None) -> ManoeuvrePlanner:
-    return ManoeuvrePlanner(make_request(config), show)
+    request = make_request(config)
+    return vetted(config.vehicle, ManoeuvrePlanner(request, show), request.walls)

@@ -7,6 +7,7 @@ from drift_app.config import Config
 from drift_app.judges.task import Task
 from drift_app.judges.taught import OpenLoopTask, TaughtPathTask
 from drift_app.methods import simulated_teaching as simulated
+from drift_app.methods.vetting import KeptVetted
 from drift_app.scene import route_length, taught_path
 from drift_control.taught.controller import TaughtController
 from drift_estimation.networks_file import Networks, read_networks
@@ -47,10 +48,10 @@ def build_taught(config: Config) -> TaughtController:
     )
 
 
-def build_planner(config: Config) -> TaughtPlanner:
+def build_planner(config: Config) -> Planner:
     settings = config.taught
     path = taught_path(config)
-    return TaughtPlanner(
+    planner = TaughtPlanner(
         config.vehicle,
         config.reference,
         load_networks(config).lessons[settings.terrain],
@@ -59,6 +60,7 @@ def build_planner(config: Config) -> TaughtPlanner:
         Swing(settings.sideslip_swing, settings.swing_frequency),
         settings.follow_path,
     )
+    return KeptVetted(config, planner)
 
 
 def build_task(config: Config, planner: Planner) -> Task:

@@ -1,11 +1,14 @@
-"""The room on each side of a curve, up to the road's edges and the obstacles."""
+"""The room on each side of a curve, up to the road's edges, the obstacles and the map's walls."""
 
+import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from drift_model.errors import InfeasibleError
-from drift_model.path import Path, PathPoints
+from drift_model.occupancy import WALL, OccupancyMap
+from drift_model.path import PathPoints
 from drift_model.types import Array
 from drift_planning.manoeuvre.request import Request, metres, runs
 from drift_planning.manoeuvre.settings import Obstacle
@@ -13,10 +16,16 @@ from drift_planning.manoeuvre.settings import Obstacle
 _EDGE_STEPS = 6
 
 
-def _passes(
-    points: PathPoints, obstacles: Sequence[Obstacle]
-) -> Iterator[tuple[Obstacle, slice, Array, Array]]:
-    """Each time the curve passes an obstacle: the rows, and the offsets that it blocks there."""
+class _Pass(NamedTuple):
+    """Something that a curve passes: the rows, and the offsets that it blocks in each."""
+
+    rows: slice
+    low: Array
+    high: Array
+    pass_on: str | None  # The side of it that the car must take.
+
+
+def _obstacle_passes(points: PathPoints, obstacles: Sequence[Obstacle]) -> Iterator[_Pass]:
     position = points.x + 1j * points.y
     back = np.exp(-1j * points.heading)
     spacing = np.gradient(points.s)
@@ -30,33 +39,71 @@ def _passes(
         blocked = (along <= obstacle.radius) & (low < points.left) & (high > -points.right)
         for first, last in runs(blocked):
             rows = slice(first, last + 1)
-            yield obstacle, rows, low[rows], high[rows]
+            yield _Pass(rows, low[rows], high[rows], obstacle.pass_on)
+
+
+def _wall_passes(points: PathPoints, grid: OccupancyMap) -> Iterator[_Pass]:
+    """Each piece of wall on the road. One beside the curve stays on its side of the car."""
+    from scipy import ndimage  # Slow to import.
+
+    step = grid.resolution / 2
+    most = min(max(points.left.max(), points.right.max()), grid.resolution * sum(grid.cells.shape))
+    offsets = step * np.arange(-math.ceil(most / step), math.ceil(most / step) + 1)
+    position = points.x + 1j * points.y
+    normal = 1j * np.exp(1j * points.heading)
+    spacing = np.gradient(points.s)
+    blocked = np.zeros((len(position), len(offsets)), bool)
+    # Each row also answers for the ground halfway to its neighbours.
+    for share in np.linspace(-0.5, 0.5, math.ceil(spacing.max() / step) + 1):
+        middle = position - 1j * normal * share * spacing
+        for column, offset in enumerate(offsets):
+            blocked[:, column] |= grid.cells[grid.cell_of(middle + offset * normal)] == WALL
+    blocked &= (offsets < points.left[:, None]) & (offsets > -points.right[:, None])
+    pieces, _ = ndimage.label(blocked, np.ones((3, 3)))
+    for number, (rows, columns) in enumerate(ndimage.find_objects(pieces), 1):
+        piece = pieces[rows, columns] == number
+        low = np.where(piece, offsets[columns], np.inf).min(axis=1) - step / 2
+        high = np.where(piece, offsets[columns], -np.inf).max(axis=1) + step / 2
+        side = "right" if low.min() > 0 else "left" if high.max() < 0 else None
+        yield _Pass(rows, low, high, side)
+
+
+def _passes(request: Request, points: PathPoints, stations: Array) -> list[_Pass]:
+    """`stations` are along the road. Past its end, no plan can avoid what stands there."""
+    passes = list(_obstacle_passes(points, request.settings.obstacles))
+    if request.walls:
+        count = len(stations) if request.road.closed else (stations <= request.distance).sum()
+        on_road = PathPoints(*(values[:count] for values in points))
+        # Those that leave no choice come first, as they decide where there is more room.
+        passes += sorted(_wall_passes(on_road, request.walls), key=lambda each: not each.pass_on)
+    return passes
 
 
 def road_corridor(request: Request, stations: Array) -> PathPoints:
-    """The road, with one edge brought in past each obstacle."""
+    """The road, with one edge brought in past each obstacle and wall."""
     points = request.road.sample(stations)
     left, right = points.left.copy(), points.right.copy()
-    for obstacle, rows, low, high in _passes(points, request.settings.obstacles):
+    for rows, low, high, pass_on in _passes(request, points, stations):
         roomier = "left" if min(left[rows] - high) >= min(right[rows] + low) else "right"
-        if (obstacle.pass_on or roomier) == "left":
+        if (pass_on or roomier) == "left":
             right[rows] = np.minimum(right[rows], -high)
         else:
             left[rows] = np.minimum(left[rows], low)
     needed = request.vehicle.width + 2 * request.margin
     for first, last in runs((left + right < needed) & (stations <= request.distance)):
         gap = max(float((left + right)[first : last + 1].min()), 0.0)
+        place = f"({points.x[first]:.2f}, {points.y[first]:.2f})"
+        mapped = f", near {place} on lidar.map" if request.walls else ""
         raise InfeasibleError(
-            f"at {metres(stations[first])} the way is {gap:.2f} m wide; the car needs "
+            f"at {metres(stations[first])} the way is {gap:.2f} m wide{mapped}; the car needs "
             f"{needed:.2f} m, with {request.margin:.2f} m of manoeuvre.margin each side"
         )
     return points._replace(left=left, right=right)
 
 
-def measure_room(
-    curve: PathPoints, road: Path, stations: Array, obstacles: Sequence[Obstacle]
-) -> PathPoints:
+def measure_room(request: Request, curve: PathPoints, stations: Array) -> PathPoints:
     """Give a curve, whose points lie beside the road's `stations`, its own left and right."""
+    road = request.road
     room = []
     for side in (1, -1):
         distance = np.zeros_like(stations)
@@ -70,9 +117,7 @@ def measure_room(
             distance = distance + (at.left if side > 0 else at.right) - side * lateral
         room.append(distance)
     left, right = room
-    for _, rows, low, high in _passes(
-        curve._replace(left=left.copy(), right=right.copy()), obstacles
-    ):
+    for rows, low, high, _ in _passes(request, curve._replace(left=left, right=right), stations):
         if np.mean(low + high) > 0:
             left[rows] = np.minimum(left[rows], low)
         else:

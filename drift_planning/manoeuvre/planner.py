@@ -37,6 +37,9 @@ def _content(request: Request) -> Iterator[str | bytes]:
     yield request.reference.model_dump_json()
     yield request.settings.model_dump_json()
     yield np.array(request.road.knots).tobytes()
+    if walls := request.walls:
+        yield repr((walls.cells.shape, walls.resolution, walls.origin, walls.yaw))
+        yield walls.cells.tobytes()
     here = pathlib.Path(__file__).parent
     model = pathlib.Path(drift_model.__file__).parent
     sources = [*sorted(here.glob("*.py")), here.parent / "equilibria.py"]

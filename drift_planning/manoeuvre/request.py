@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from drift_model.occupancy import OccupancyMap
 from drift_model.path import Path
 from drift_model.vehicle import GRAVITY, Vehicle
 from drift_planning.manoeuvre.settings import ManoeuvreSettings
@@ -24,6 +25,7 @@ class Request:
     road: Path
     distance: float
     start_speed: float
+    walls: OccupancyMap | None = None  # Where they stand on the road, they narrow it.
 
     @cached_property
     def derated(self) -> Vehicle:

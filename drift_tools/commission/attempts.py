@@ -41,7 +41,6 @@ _BEYOND_SHARE = 1 / 3
 _POOR_SHARE = 1 / 12
 _BUZZING = 0.6  # Of the servo's greatest rate, as the RMS rate of its command.
 _SPEED_MARGIN = 1.3
-_NO_LIDAR = {"lidar.map": None}  # The pose that the scans gave is simulated instead: it is quicker.
 
 
 class Attempt(NamedTuple):
@@ -177,7 +176,9 @@ class Rehearser:
         if config.supervisor.max_speed is None:
             fastest = _SPEED_MARGIN * float(route[Column.SPEED].max())
             settings = settings | {"supervisor.max_speed": round(fastest, 1)}
-        config = updated(self._base, settings | _NO_LIDAR)
+        # The real car has been found on the map by then, though two places may look alike.
+        start = route.table[0, [Column.X, Column.Y, Column.HEADING]].tolist()
+        config = updated(self._base, settings | {"lidar.initial_pose": start})
         # The fitted car drives it all. A lap and a bit shows each of the others every corner.
         short = route.at(_SHORT_LAPS * build_path(config).length, Column.TIME)
         cut = {"run.duration": round(short, 1)} if short < route[Column.TIME][-1] else {}

@@ -1,10 +1,12 @@
 """Reasons for a no go that no rehearsal could show, because the rehearsal would share them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from drift_app.report.words import angle, percent
+from drift_app.report.words import angle, length, percent
 from drift_io.logs.log import Log
+from drift_model.tipping import peak_grip, tipping_limit
+from drift_model.vehicle import Vehicle
 from drift_tools.commission.car import FoundCar
 from drift_tools.commission.cures import more_slides
 
@@ -14,6 +16,7 @@ MOST_YAW_RATE_MISFIT = 0.2
 MOST_DRIVE_MISFIT = 0.1
 _LEAST_DRIVING = 15.0  # s
 _LEAST_SLIDING = 0.8  # s
+_CLEAR_OF_TIPPING = 0.75  # The share of a guessed tipping limit that the tyres may reach.
 _NEEDED = {
     "pose": ({"pose"}, "record the pose from motion capture, or the scans and give lidar.map"),
     "IMU": ({"imu"}, "record the IMU"),
@@ -73,4 +76,24 @@ def unseen_slides(car: FoundCar) -> Problem | None:
     return Problem(
         f"the car slides for only {seconds:.1f} s of the log, so its tyres' limit is a guess",
         more_slides(car.left_slides, car.right_slides),
+    )
+
+
+def may_tip(fitted: Vehicle, given: Vehicle, assumed: Collection[str]) -> Problem | None:
+    """The fitted height may stand in for other things, so a greater one that was given counts."""
+    height = max(fitted.cg_height, 0.0 if "cg_height" in assumed else given.cg_height)
+    limit = tipping_limit(fitted.model_copy(update={"cg_height": height}))
+    grip = peak_grip(fitted)
+    guessed = [key for key in ("cg_height", "track_width") if key in assumed]
+    if grip > limit:
+        cure = f"use tyres or a floor with a friction well under {limit:.2f}, or lower the car"
+    elif guessed and grip > _CLEAR_OF_TIPPING * limit:
+        cure = f"measure {' and '.join(guessed)}, and give that in the vehicle file"
+    else:
+        return None
+    return Problem(
+        f"a slide may roll the car over: its tyres pull up to {grip:.2f} g, and with a track of "
+        f"{length(fitted.track_width)} and its centre of gravity {length(height)} up, it lifts "
+        f"its inner wheels at {limit:.2f} g",
+        cure,
     )

@@ -9,6 +9,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from drift_estimation.noise import in_order
+from drift_model.occupancy import WALL, OccupancyMap
 from drift_model.path import Path
 from drift_model.types import Array, Points
 from drift_model.vehicle import Vehicle
@@ -50,7 +51,9 @@ class Loop(NamedTuple):
 class _Floor:
     """The distance from any place to the nearest one that is not known to be free."""
 
-    def __init__(self, poses: Array, vehicle: Vehicle, gap: float) -> None:
+    def __init__(
+        self, poses: Array, vehicle: Vehicle, gap: float, grid: OccupancyMap | None
+    ) -> None:
         places = poses[:, 1] + 1j * poses[:, 2]
         border = 2 * vehicle.length + gap
         self._cell = max(_CELL * vehicle.wheelbase, (extent(places) + 2 * border) / _MOST_CELLS)
@@ -66,6 +69,18 @@ class _Floor:
         reach = gap / 2 / self._cell
         near = ndimage.distance_transform_edt(unswept) <= reach
         self._room = self._cell * np.maximum(ndimage.distance_transform_edt(near) - reach - 1, 0)
+        if grid:
+            self._keep_off(grid)
+
+    def _keep_off(self, grid: OccupancyMap) -> None:
+        """A gap between two passes may be where a pillar stands."""
+        rows, columns = np.nonzero(grid.cells == WALL)
+        walls = grid.to_world(columns + 1j * rows)
+        places = self._corner + self._cell * np.argwhere(self._room > 0) @ (1, 1j)
+        tree = KDTree(np.column_stack([walls.real, walls.imag]))
+        distances, _ = tree.query(np.column_stack([places.real, places.imag]))
+        free = self._room > 0
+        self._room[free] = np.clip(distances - grid.resolution, 0, self._room[free])
 
     def _cells(self, points: Points) -> np.ndarray:
         offsets = (points - self._corner) / self._cell
@@ -123,14 +138,16 @@ def _all_poses(drives: Sequence[Array]) -> Array:
     return np.concatenate([in_order(poses) for poses in drives])
 
 
-def driven_loop(drives: Sequence[Array], vehicle: Vehicle) -> Loop | None:
+def driven_loop(
+    drives: Sequence[Array], vehicle: Vehicle, grid: OccupancyMap | None = None
+) -> Loop | None:
     """The middle of the floor that the laps have swept. `drives` have rows of t, x, y and yaw."""
     size = vehicle.wheelbase
     found = (_usual_lap(in_order(poses), size) for poses in drives)
     line = next((lap for lap in found if lap is not None), None)
     if line is None:
         return None
-    floor = _Floor(_all_poses(drives), vehicle, _GAP_ON_A_TRACK * vehicle.length)
+    floor = _Floor(_all_poses(drives), vehicle, _GAP_ON_A_TRACK * vehicle.length, grid)
 
     def sides(line: Points) -> list[Array]:
         return [floor.width(line, side * _normals(line), _WIDEST * size) for side in (1, -1)]
@@ -148,16 +165,18 @@ def driven_loop(drives: Sequence[Array], vehicle: Vehicle) -> Loop | None:
     return Loop(line, left, right, "the laps that were driven, with the room that they swept")
 
 
-def fitting_circles(drives: Sequence[Array], vehicle: Vehicle) -> list[Loop]:
+def fitting_circles(
+    drives: Sequence[Array], vehicle: Vehicle, grid: OccupancyMap | None = None
+) -> list[Loop]:
     """Circles of either hand on the swept floor, each placed where it has the most room."""
     poses = _all_poses(drives)
-    found = (_circles(poses, vehicle, gap * vehicle.length) for gap in _GAPS_ON_A_FLOOR)
+    found = (_circles(poses, vehicle, gap * vehicle.length, grid) for gap in _GAPS_ON_A_FLOOR)
     return next(filter(None, found), [])
 
 
-def _circles(poses: Array, vehicle: Vehicle, gap: float) -> list[Loop]:
+def _circles(poses: Array, vehicle: Vehicle, gap: float, grid: OccupancyMap | None) -> list[Loop]:
     size = vehicle.wheelbase
-    floor = _Floor(poses, vehicle, gap)
+    floor = _Floor(poses, vehicle, gap, grid)
     where = f"among the paths driven; check that gaps of up to {gap:.1f} m between them are clear"
     centres = floor.places(_SPACING * size)
     ring = np.exp(1j * np.linspace(0, math.tau, 72, endpoint=False))

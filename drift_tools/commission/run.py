@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from drift_app.config import Config
+from drift_app.methods.vetting import lidar_map
 from drift_app.scene import build_path
 from drift_io.logs.log import Log
 from drift_model.errors import InputError
@@ -21,7 +22,14 @@ from drift_tools.commission.attempts import DRAWN_SHARE, SURVEYED_CARS, Attempt,
 from drift_tools.commission.car import FoundCar, find_car
 from drift_tools.commission.choice import Survey, survey
 from drift_tools.commission.cures import find_cure
-from drift_tools.commission.doubts import Problem, doubts, is_too_short, misfits, unseen_slides
+from drift_tools.commission.doubts import (
+    Problem,
+    doubts,
+    is_too_short,
+    may_tip,
+    misfits,
+    unseen_slides,
+)
 from drift_tools.commission.recorded import recorded_car
 from drift_tools.commission.residual import with_residual
 from drift_tools.commission.styles import styles_after
@@ -85,13 +93,14 @@ def _scenario(vehicle: Vehicle, given: Config, *layers: dict[str, Any]) -> Confi
 
 
 def _own_loop(
-    drives: Sequence[Drive], cars: Sequence[Vehicle], most_sideslip: float
+    drives: Sequence[Drive], cars: Sequence[Vehicle], config: Config
 ) -> tuple[road.Loop, bool]:
     """A road for a user who gave none, and whether the logs show it to be free."""
+    grid, most_sideslip = lidar_map(config), config.commission.sideslip
     poses = [drive.samples.pose for drive in drives if len(drive.samples.pose) > 10]
-    if poses and (loop := road.driven_loop(poses, cars[0])):
+    if poses and (loop := road.driven_loop(poses, cars[0], grid)):
         return loop, True
-    fitting = road.fitting_circles(poses, cars[0]) if poses else []
+    fitting = road.fitting_circles(poses, cars[0], grid) if poses else []
     circles = fitting or road.any_circles(cars[0])
     choices = [len(survey(cars, c.path, most_sideslip).corners[0].held) for c in circles]
     return circles[int(np.argmax(np.array(choices) >= 0.7 * max(choices)))], bool(fitting)
@@ -185,7 +194,7 @@ def commission(
     settings = _car_settings(config, sensed, vehicle)
     track = Path(config.path.file).name if config.path.file else f"the {config.path.type} given"
     if config.path.model_copy(update={"laps": 1.0}) == PathSettings():
-        loop, free = _own_loop(drives, surveyed, config.commission.sideslip)
+        loop, free = _own_loop(drives, surveyed, _scenario(vehicle, config, settings))
         _write_loop(folder / TRACK_FILE, loop)
         track = loop.description
         settings |= {"path.file": str((folder / TRACK_FILE).absolute()), "path.closed": True}
@@ -198,6 +207,9 @@ def commission(
     found = survey(surveyed, build_path(base), config.commission.sideslip)
     done = Commissioned(car, sensed, world, settings, track, found, problems)
     if misfits(car) or is_too_short(car, horizon):  # A rehearsal would only be of some other car.
+        return done
+    if tipping := may_tip(vehicle, config.vehicle, assumed):
+        done.problems.append(tipping)
         return done
     _rehearse(done, base, cars, workers, show, began)
     if done.go and len(logs) > 1:
