@@ -10,7 +10,8 @@ import numpy as np
 from drift_app.assembly import build_task
 from drift_app.config import Config
 from drift_app.judges.task import COMPLETED, Task
-from drift_app.scene import build_simulator
+from drift_app.judges.tipping import TippingJudge
+from drift_app.scene import build_simulator, true_vehicle
 from drift_control.safety.bounds import PLAN_OVER
 from drift_model.statistics import rms
 from drift_model.types import Array, Command, Reading, Reference, State
@@ -85,6 +86,7 @@ class Scorer:
         self._config = config
         self._route = planner.route
         self.task: Task = build_task(config, planner)
+        self._tipping = TippingJudge(true_vehicle(config))
         self._truth = array.array("d")
         self._control = array.array("d")
         self._stopped: Stop | None = None
@@ -102,7 +104,8 @@ class Scorer:
             self._stopped = self._stopped or Stop(self.t, reason)
 
     def _outcome_of(self, truth: Truth) -> str | None:
-        return self.task.judge(self.t, truth)
+        outcome = self.task.judge(self.t, truth)
+        return self._tipping.judge(self.t, truth) or outcome
 
     def judge(self, t: float, truth: Truth) -> None:
         self.t = t

@@ -20,6 +20,8 @@ class TippingJudge:
 
     def judge(self, t: float, truth: Truth) -> str | None:
         """Called every period. None to go on."""
+        if not math.isfinite(truth.ay):  # The task says that the simulation diverged.
+            return None
         settled = -math.expm1((self._t - t) / self._lag)
         self._sideways += settled * (truth.ay / GRAVITY - self._sideways)
         self._t = t

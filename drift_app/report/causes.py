@@ -267,6 +267,9 @@ def likely_causes(result: Result, drifting: Drifting) -> list[Cause]:
     if "diverged" in result.outcome:
         sign = "The simulated car's equations blew up."
         return [Cause(sign, "Check the vehicle file's masses, inertias and their units.")]
+    if "lifted its inner wheels" in result.outcome:
+        sign = "The road has more grip than a car of this height and track can use."
+        return [Cause(sign, "Drift it with less friction, or lower its centre of gravity.")]
     if result.stop and not any(effect in result.stop.reason for effect in ("road", "spun")):
         reason = result.stop.reason
         advice = next((text for part, text in _AFTER_A_STOP.items() if part in reason), None)

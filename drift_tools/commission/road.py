@@ -52,7 +52,7 @@ class _Floor:
     """The distance from any place to the nearest one that is not known to be free."""
 
     def __init__(
-        self, poses: Array, vehicle: Vehicle, gap: float, grid: OccupancyMap | None
+        self, poses: Array, vehicle: Vehicle, gap: float, grid: OccupancyMap | None = None
     ) -> None:
         places = poses[:, 1] + 1j * poses[:, 2]
         border = 2 * vehicle.length + gap
@@ -138,16 +138,14 @@ def _all_poses(drives: Sequence[Array]) -> Array:
     return np.concatenate([in_order(poses) for poses in drives])
 
 
-def driven_loop(
-    drives: Sequence[Array], vehicle: Vehicle, grid: OccupancyMap | None = None
-) -> Loop | None:
+def driven_loop(drives: Sequence[Array], vehicle: Vehicle) -> Loop | None:
     """The middle of the floor that the laps have swept. `drives` have rows of t, x, y and yaw."""
     size = vehicle.wheelbase
     found = (_usual_lap(in_order(poses), size) for poses in drives)
     line = next((lap for lap in found if lap is not None), None)
     if line is None:
         return None
-    floor = _Floor(_all_poses(drives), vehicle, _GAP_ON_A_TRACK * vehicle.length, grid)
+    floor = _Floor(_all_poses(drives), vehicle, _GAP_ON_A_TRACK * vehicle.length)
 
     def sides(line: Points) -> list[Array]:
         return [floor.width(line, side * _normals(line), _WIDEST * size) for side in (1, -1)]

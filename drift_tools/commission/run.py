@@ -98,7 +98,7 @@ def _own_loop(
     """A road for a user who gave none, and whether the logs show it to be free."""
     grid, most_sideslip = lidar_map(config), config.commission.sideslip
     poses = [drive.samples.pose for drive in drives if len(drive.samples.pose) > 10]
-    if poses and (loop := road.driven_loop(poses, cars[0], grid)):
+    if poses and (loop := road.driven_loop(poses, cars[0])):
         return loop, True
     fitting = road.fitting_circles(poses, cars[0], grid) if poses else []
     circles = fitting or road.any_circles(cars[0])

@@ -15,16 +15,21 @@ from drift_estimation.identification.problem import Solution
 from drift_estimation.identification.unknowns import values_of
 from drift_io.logs.reader import open_log
 from drift_model.files import write_yaml
+from drift_model.occupancy import FREE, WALL, OccupancyMap
 from drift_model.path import Path
+from drift_model.resources import resource
 from drift_model.schema import updated
 from drift_model.vehicle import load_vehicle
 from drift_tools.cli import drift
 from drift_tools.commission import road
+from drift_tools.commission.attempts import Rehearser
 from drift_tools.commission.car import find_car
 from drift_tools.commission.choice import survey
 from drift_tools.commission.cures import find_cure
+from drift_tools.commission.doubts import may_tip
 from drift_tools.commission.rehearsal import figures_of
 from drift_tools.commission.sensors import sense
+from drift_tools.commission.styles import STYLES
 from drift_tools.common.sweep import Workers
 from drift_tools.identify.gather import gather_drives
 from drift_tools.identify.rehearsal import record_novice_drive
@@ -198,3 +203,51 @@ def test_a_car_whose_load_follows_its_torque_is_found_so(tmp_path):
     found = find_car(start, sense(drives, true).tracks, (), 0.5, "bag", lambda _: None).vehicle
     assert (found.load_transfer, found.tyres.model) == ("drive_torque", "weighted_magic_formula")
     assert found.tyres.front.grip == pytest.approx(1, abs=0.05)
+
+
+def test_no_circle_is_placed_on_a_mapped_pillar():
+    def with_pillar(place):
+        rows, columns = 0.05 * (np.mgrid[:60, :60] - 29.5)
+        cells = np.where(np.hypot(rows, columns) < 0.12, WALL, FREE).astype(np.int8)
+        return OccupancyMap(cells, 0.05, place - 1.5 - 1.5j)
+
+    t = np.linspace(0, 120, 6000)
+    floor = [poses_along(4 * np.sin(t) + 4j * np.sin(1.37 * t))]
+    pillar = road.fitting_circles(floor, CAR)[0].points[0]
+    circles = road.fitting_circles(floor, CAR, with_pillar(pillar))
+    assert circles
+    assert all(np.abs(each.points - pillar).min() > 0.1 + each.left[0] for each in circles)
+
+
+def test_a_rehearsal_is_in_the_mapped_room(commissioned, monkeypatch):
+    hall = {"lidar.map": str(resource("config", "maps", "hall.yaml")), "path.laps": 1.5}
+    found = load_config(commissioned[0] / "out" / "scenario.yaml", hall)
+    base = Config(**{key: getattr(found, key) for key in ("vehicle", "path", "plant", "sensors")})
+    base = updated(base, hall)
+
+    def attempt(changes):
+        config = updated(base, changes)
+        corners, settings = STYLES[0].chosen(config, [config.vehicle])
+        rehearser = Rehearser(config, [config.vehicle], 1, Workers(count=1), lambda _: None)
+        return rehearser.attempt(settings, corners)
+
+    assert not attempt({}).failure
+    assert "on lidar.map" in attempt({"f1tenth.origin.y": 3.5}).failure
+    box = {"sensors.lidar.boxes": [{"x": 0, "y": 3.33, "size": 0.5}]}  # Only scans show it.
+    assert "obstacle" in attempt(box).failure
+
+
+@pytest.mark.parametrize(
+    ("friction", "fitted", "assumed", "cure"),
+    [
+        (0.99, 0.764, (), "friction well under 0.90"),
+        (0.99, 0.5, (), "friction well under 0.90"),  # The height that was given counts.
+        (0.99, 0.6, ("cg_height", "track_width"), "measure cg_height and track_width"),
+        (0.85, 0.764, (), None),
+        (0.8, 0.5, ("cg_height", "track_width"), None),
+    ],
+)
+def test_a_car_that_a_slide_may_tip_is_a_no_go(friction, fitted, assumed, cure):
+    given = updated(load_vehicle("bmw_320i"), {"cg_height": 0.764})
+    problem = may_tip(updated(given, {"cg_height": fitted, "friction": friction}), given, assumed)
+    assert cure in problem.cure if cure else problem is None
