@@ -39,7 +39,8 @@ class RecorderNode(StackNode):
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)
         self._bag = BagWriter(options.out / "bag")
-        self._t = 0.0
+        self._t: float | None = None if self.sim_time and not self.lockstep else 0.0
+        self._waiting: list[tuple[str, bytes, str]] = []
         self._written = 0
         self._warned = False
         settings = self.config.model_dump(mode="json")
@@ -74,7 +75,7 @@ class RecorderNode(StackNode):
         return (ERROR, self._bag.error, {}) if self._bag.error else (OK, "recording", {})
 
     def now(self) -> float:
-        return self._t if self.sim_time or self.lockstep else super().now()
+        return (self._t or 0.0) if self.sim_time or self.lockstep else super().now()
 
     def _record(self, topic: Topic, **options: bool) -> None:
         write = functools.partial(self._write, topic)
@@ -85,8 +86,16 @@ class RecorderNode(StackNode):
         name = topic.name
         if not name.startswith("/"):
             name = f"{self.get_namespace().rstrip('/')}/{name}"
-        self._bag.write(name, self.now(), data, topic.kind)
+        self._waiting.append((name, data, topic.kind))
         self._written += 1
+        # Simulated time may begin anywhere, and a player would wait for it from 0.
+        if self._t is not None or len(self._waiting) > _DEPTH:
+            self._flush()
+
+    def _flush(self) -> None:
+        for name, data, kind in self._waiting:
+            self._bag.write(name, self.now(), data, kind)
+        self._waiting.clear()
 
     def _note_clock(self, data: bytes) -> None:
         self._t = Reader(data).time()
@@ -110,6 +119,7 @@ class RecorderNode(StackNode):
             written = self._written
             for _ in range(3):  # A timer may take a turn.
                 self.executor.spin_once(timeout_sec=0.02)
+        self._flush()
         self._bag.close()
         self.health()
 
