@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drift_io.logs.pose import fresh_poses
+from drift_io.logs.repeats import samples_of
 from drift_io.logs.roles import Tables
 from drift_io.logs.signals import (
     TURNING,
@@ -44,7 +44,7 @@ def traces_of(kind: str, rows: Array, grid: Grid) -> Traces:
     """`kind` is a role, or the "position" or "heading" of a pose. Rows begin with their time."""
     t = rows[:, 0]
     if kind in ("pose", "position"):
-        travel = grid.travel(fresh_poses(rows, on_earth=False)[0])
+        travel = grid.travel(samples_of("pose", rows))
         travel = np.where(abs(travel) > 0.3 * size(travel), travel, np.nan)
         course_rate = (rate(travel) / np.where(np.isfinite(travel), travel, 1)).imag
         nose = traces_of("heading", rows[:, [0, 3]], grid)["turning"] if kind == "pose" else []

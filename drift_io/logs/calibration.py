@@ -25,6 +25,7 @@ from drift_io.logs.log import Entry
 from drift_io.logs.messages import Row
 from drift_io.logs.point import find_point, find_pose_point
 from drift_io.logs.pose import PoseStudy, blur_for
+from drift_io.logs.repeats import find_hold, samples_of
 from drift_io.logs.roles import PLACES, VELOCITIES
 from drift_io.logs.settings import LogSettings, VelocityMount
 from drift_io.logs.signals import TURNING, Driving, Findings, Grid, nearest_unit, proportion, size
@@ -84,8 +85,10 @@ class Calibration:
     ) -> None:
         self.findings = found
         self._units = units
-        self._tables = {r: np.where(abs(rows) < _WILD, rows, np.nan) for r, rows in tables.items()}
-        self.converter = Converter(self._vehicle)
+        tables = {role: np.where(abs(rows) < _WILD, rows, np.nan) for role, rows in tables.items()}
+        self._tables = {role: samples_of(role, rows) for role, rows in tables.items()}
+        holds = {role: find_hold(role, rows) for role, rows in tables.items()}
+        self.converter = Converter(self._vehicle, holds=holds)
         self._drop(dead_travel(self._tables))
         self._study_pose(outvoted)
         self._drop(dead_imu(self._tables, self._motion.yaw_rate))

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from drift_io.logs.imu_axes import ImuCalibration
 from drift_io.logs.log import Entry, MotorCurrent, Truth
 from drift_io.logs.messages import Row
-from drift_io.logs.pose import FreshPoses, PoseCalibration
+from drift_io.logs.pose import PoseCalibration
+from drift_io.logs.repeats import Fresh, Hold
 from drift_io.logs.velocity import VelocityCalibration
 from drift_model.types import Command, PoseSample, SteeringSample, VelocitySample, WheelSample
 from drift_model.vehicle import Vehicle
@@ -22,6 +23,7 @@ class Converter:
 
     vehicle: Vehicle
     roles: frozenset[str] = frozenset()  # Whose rows are used.
+    holds: dict[str, Hold] = field(default_factory=dict)  # By role.
     pose: PoseCalibration = field(default_factory=PoseCalibration)
     imu: ImuCalibration = field(default_factory=ImuCalibration)
     velocities: dict[str, VelocityCalibration] = field(default_factory=dict)  # By role.
@@ -66,12 +68,14 @@ class Converter:
         follow_wheel = (
             "drive_command" not in self.roles and self.vehicle.drive.command == "wheel_speed"
         )
-        is_fresh = FreshPoses(self.pose.fix_interval, bool(self.pose.origin))
+        is_fresh = {role: Fresh(role, self.holds[role]) for role in self.roles}
         velocity, truth = (
             self.velocities.get(role, VelocityCalibration()) for role in ("velocity", "truth")
         )
         for role, row in rows:
-            if role not in self.roles or (role == "pose" and not is_fresh(row)):
+            if role not in self.roles or not is_fresh[role](row):
+                continue
+            if role == "pose" and self.pose.is_lost(row):
                 continue
             t, value = row[:2]
             if waiting and (role, t) != ("steering_command", waiting.t):

@@ -16,13 +16,11 @@ from drift_io.logs.log import Log
 from drift_io.logs.messages import Row
 from drift_io.logs.roles import ROLES
 from drift_io.logs.settings import LogSettings
-from drift_io.logs.sheet import MAX_RUNS, Run, Sheet, check_one_drive
+from drift_io.logs.sheet import Run, Sheet, check_one_drive
 from drift_io.logs.signals import Findings
 from drift_model.errors import InputError
 from drift_model.geography import EARTH_UNITS
 from drift_model.vehicle import Vehicle
-
-__all__ = ["MAX_RUNS", "read_csv_log", "read_sheets"]
 
 _MOST_ROWS = 100_000
 _TOGETHER = 0.1  # Seconds within which the parts of one sample may come on different rows.
@@ -279,7 +277,3 @@ def read_sheets(
     if len(runs) == 1:
         return log_of({sheet: runs}, runs[0].name if len(held) > 1 else "")
     return log_of({sheet: runs}, parts=tuple(log_of({sheet: [run]}, run.name) for run in runs))
-
-
-def read_csv_log(file: Path, settings: LogSettings, vehicle: Vehicle) -> Log:
-    return read_sheets(file, [Sheet(file)], settings, vehicle)

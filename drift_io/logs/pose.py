@@ -10,6 +10,7 @@ import numpy as np
 
 from drift_io.logs.heading import HeadingStudy
 from drift_io.logs.messages import Row
+from drift_io.logs.repeats import SLOWEST
 from drift_io.logs.roles import PLACES, VELOCITIES
 from drift_io.logs.settings import PoseMount
 from drift_io.logs.signals import (
@@ -30,8 +31,6 @@ from drift_model.path import wrap_angle
 from drift_model.types import Array, PoseSample, PositionSample
 from drift_model.vehicle import Vehicle
 
-_SHORTEST_HOLD = 0.25
-_SLOWEST_FIX = 2.5
 _FASTEST = 130.0  # m/s
 _HARDEST = 25.0  # m/s², held for half of the time.
 
@@ -46,7 +45,12 @@ class PoseCalibration:
     heading_scale: float = 1.0  # 0 if there is no heading.
     turn: float = 0.0
     point: complex = 0j
-    fix_interval: float = 0.0  # Of a position that is slower than the rows which repeat it.
+
+    def is_lost(self, row: Row) -> bool:
+        """A receiver with no fix gives zeros, and a tracker that sees no body gives no heading."""
+        return bool(self.origin and not any(row[1:3])) or bool(
+            self.heading_scale and row[3] != row[3]
+        )
 
     def __call__(self, row: Row) -> PoseSample | PositionSample:
         t = row[0]
@@ -65,40 +69,10 @@ class PoseCalibration:
         return PoseSample(t, x, y, yaw)
 
 
-class FreshPoses:
-    """Tells a new pose from one that is only repeated under a fresh stamp, or has no fix."""
-
-    def __init__(self, fix_interval: float, on_earth: bool) -> None:
-        self._end = 3 if fix_interval else 4
-        self._hold = max(_SHORTEST_HOLD, 2.5 * fix_interval)
-        self._on_earth = on_earth
-        self._last: Row = ()
-        self._changed = -math.inf
-
-    def __call__(self, row: Row) -> bool:
-        if self._on_earth and not (row[1] or row[2]):
-            return False
-        values = tuple(value for value in row[1 : self._end] if value == value)
-        if values != self._last:
-            self._changed = row[0] if self._last or self._end == 3 else self._changed
-            self._last = values
-            return True
-        return not 0 < row[0] - self._changed < self._hold
-
-
-def fresh_poses(rows: Array, on_earth: bool) -> tuple[Array, float]:
-    """The new poses among some rows, and the time between them if most rows only repeat."""
-    moved = np.append(True, (np.diff(rows[:, 1:3], axis=0) != 0).any(axis=1))[: len(rows)]
-    between = interval(rows[moved, 0])
-    between = between if 1.5 * interval(rows[:, 0]) < between < _SLOWEST_FIX else 0.0
-    is_fresh = FreshPoses(between, on_earth)
-    return rows[np.array([is_fresh(row) for row in rows.tolist()], bool)], between
-
-
 def blur_for(poses: Array, least: float = BLUR) -> float:
     """Smoothing under which a slow position still shows an acceleration."""
     step = interval(poses[:, 0])
-    return least if step < 0.15 else max(least, 0.8 * min(step, _SLOWEST_FIX))
+    return least if step < 0.15 else max(least, 0.8 * min(step, SLOWEST))
 
 
 def _blur_for_noise(poses: Array, allowed: float) -> float:
@@ -133,8 +107,12 @@ class PoseStudy:
         self._findings = findings
         self._slow = 0.2 * vehicle.speed_scale
         self.on_earth = (given.unit or units.get("pose")) in EARTH_UNITS
-        rows, between = fresh_poses(tables["pose"], self.on_earth)
-        self.calibration = PoseCalibration(mirrored=mirrored, heading_scale=0, fix_interval=between)
+        rows = tables["pose"]
+        if self.on_earth:
+            rows = rows[rows[:, 1:3].any(axis=1)]
+        elif (seen := np.isfinite(rows[:, 3])).any():
+            rows = rows[seen]
+        self.calibration = PoseCalibration(mirrored=mirrored, heading_scale=0)
         if self.on_earth:
             self._find_plane(rows)
         else:

@@ -1,6 +1,7 @@
 """Opening any log."""
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -45,25 +46,26 @@ def _read_tables(path: Path, files: list[Path], settings: LogSettings, vehicle: 
     skipped = []
     for file in files:
         try:
-            sheet = Sheet(file)
+            sheets.append(Sheet(file))
         except InputError as error:
             if not path.is_dir():
                 raise
             skipped.append(f"{error}, so it is left out")
-            continue
-        if len(files) > 1 and not is_export(sheet) and not sheet.holds_sensor(settings):
-            skipped.append(f"{file.name} holds no signal that is recognised, and is left out")
-        else:
-            sheets.append(sheet)
-    if not sheets:
-        raise InputError("\n".join([f"{path}: holds no table of a drive", *skipped]))
     named = any(given not in (None, OFF) for _, given in settings.columns)
-    if all(map(is_export, sheets)) and not named:
-        log = read_export(path, sheets, settings, vehicle)
-    elif len({tuple(sheet.names) for sheet in sheets}) < len(sheets):
-        raise InputError(f"{path}: tables with the same columns are separate drives; name one")
-    else:
-        log = read_sheets(path, sheets, settings, vehicle)
+    plain = [sheet for sheet in sheets if len(files) == 1 or sheet.holds_sensor(settings)]
+    exported = not named and all(map(is_export, plain))
+    used = [*filter(is_export, sheets)] if exported else plain
+    unused = (sheet.file.name for sheet in sheets if sheet not in used)
+    skipped += [f"{name} holds no signal that is recognised, and is left out" for name in unused]
+    if not used:
+        raise InputError("\n".join([f"{path}: holds no table of a drive", *skipped]))
+    for one, other in itertools.combinations(() if exported else used, 2):
+        if one.names == other.names:
+            raise InputError(
+                f"{one.file} and {other.file.name} hold the same signals, as separate drives do; "
+                "name only the files of one drive"
+            )
+    log = (read_export if exported else read_sheets)(path, used, settings, vehicle)
     return dataclasses.replace(log, warnings=(*skipped, *log.warnings))
 
 

@@ -123,8 +123,9 @@ def read_export(
         runs[sheet] = sheet.scan(_columns(own), None, findings)
         first = next(sheet.table.cells())[1]
         frames |= {t.name: "".join(first[t.frame :][:1]) for t in own if t.frame is not None}
-    if len(runs) > 1:
-        check_one_drive(runs)
+    lasting = {s: runs[s] for s in sheets if any(topic.kind != "number" for topic in topics[s])}
+    if len(runs) > 1 and lasting:  # A plain number may be sent only now and then.
+        check_one_drive(lasting)
     kinds = {topic.name: topic.kind for own in topics.values() for topic in own}
     check_topics(kinds, settings, path)
 

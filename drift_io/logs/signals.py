@@ -184,9 +184,8 @@ class Grid:
         if len(t) < 2:
             return np.full(len(self.t), np.nan, values.dtype)
         gaps = np.diff(t, prepend=-np.inf, append=np.inf)[t.searchsorted(self.t)]
-        return np.where(
-            gaps > max(_LONGEST_GAP, 3 * self.blur), np.nan, np.interp(self.t, t, values)
-        )
+        longest = max(_LONGEST_GAP, 3 * self.blur, 1.5 * interval(t))
+        return np.where(gaps > longest, np.nan, np.interp(self.t, t, values))
 
     def measured(self, t: Array, values: Array) -> Array:
         t, values = self._sorted(t, values)

@@ -152,8 +152,8 @@ def planar_pose(x: float, y: float, yaw: float) -> tuple[float, ...]:
 def yaw_of(x: float, y: float, z: float, w: float) -> float:
     ahead = w * w + x * x - y * y - z * z
     left = 2 * (w * z + x * y)
-    # Trackers that lose the car send an empty quaternion.
-    return math.atan2(left, ahead) if left or ahead else math.nan
+    # Trackers that lose the car send an empty quaternion, or one that is exactly upside down.
+    return math.atan2(left, ahead) if (left or ahead) and z * z + w * w > 1e-18 else math.nan
 
 
 def read_planar_pose(reader: Reader) -> tuple[float, float, float]:
