@@ -1,7 +1,7 @@
 """An F1TENTH car behind the stock f1tenth_stack: joystick, mux, VESC driver and firmware.
 
 The figures are the stock configuration's and the firmware's defaults. The speed loop's ramp and
-dead band, the steering lag and the dead time come from the vehicle file.
+dead band, the steering's lock and lag, and the dead time come from the vehicle file.
 """
 
 import cmath
@@ -29,7 +29,6 @@ _ERPM_GAIN = 4614.0
 _MOST_ERPM = 23250.0
 _SERVO_GAIN = -1.2135
 _SERVO_OFFSET = 0.5304
-_SERVO_RANGE = (0.15, 0.85)
 _MOST_CURRENT = 100.0
 _NO_RAMP = 1000.0  # m/s²
 _MUX_TIMEOUT = 0.2
@@ -143,6 +142,8 @@ class StockCar(Simulator):
         self.stick = Muxed(0.0, 0.0)
         self.settings = settings
         self._to_rear = vehicle.cg_to_rear
+        locks = np.array([vehicle.steering.max, vehicle.steering.min])
+        self._servo_range = np.clip(_SERVO_GAIN * locks + _SERVO_OFFSET, 0.0, 1.0)
         self._to_imu = euler2mat(settings.imu_roll, settings.imu_pitch, settings.imu_yaw).T
         self._outbox: list[Message] = []
         self._asked = Command(0.0, 0.0, 0.0)
@@ -169,7 +170,7 @@ class StockCar(Simulator):
         self._ask_torque(-abs(amps) * self.settings.torque_per_amp)
 
     def servo(self, position: float) -> None:
-        position = min(max(position, _SERVO_RANGE[0]), _SERVO_RANGE[1])
+        position = float(np.clip(position, *self._servo_range))
         self._outbox.append(ServoEcho(position))
         self._ask(steering=(position - _SERVO_OFFSET) / _SERVO_GAIN)
 

@@ -9,7 +9,16 @@ from drift_model.schema import updated
 
 
 def load_vesc(config: Config) -> Vesc:
-    return read_vesc(Path(config.f1tenth.vesc)) if config.f1tenth.vesc else Vesc()
+    """With no file, the stock calibration, with its servo's limits opened to the vehicle's lock."""
+    if config.f1tenth.vesc:
+        return read_vesc(Path(config.f1tenth.vesc))
+    stock = Vesc()
+    opened = stock._replace(servo_min=0.0, servo_max=1.0)
+    steering = config.vehicle.steering
+    return stock._replace(
+        servo_min=min(stock.servo_min, opened.servo(steering.max)),
+        servo_max=max(stock.servo_max, opened.servo(steering.min)),
+    )
 
 
 def fitted_to_car(config: Config) -> Config:

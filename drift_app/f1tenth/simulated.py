@@ -17,6 +17,7 @@ _RUN_UP = 1.4  # m/s, until then.
 _ROUND_TIME = _LET_GO[1] + 4 * _TURN_TIME
 _TURN_RADIUS = 1.5  # m, with a margin.
 _STRIDE = 0.25  # m, and about as far as the car goes before its steering answers.
+_COMMITTED = 2  # Strides.
 _LOOK_AHEAD = round(math.tau * _TURN_RADIUS / _STRIDE)
 
 
@@ -33,15 +34,23 @@ def build_stock_car(config: Config, route: Reference, seed: int | None = None) -
 
 
 def _clear_for(car: StockCar, stick: Muxed) -> int:
-    """For how many strides the room leaves this turn free, up to a whole circle."""
-    truth = car.truth
-    for step in range(_LOOK_AHEAD if car.lidar else 0):
-        ahead = cmath.rect(_STRIDE, truth.yaw)
-        turn = math.copysign(_STRIDE / _TURN_RADIUS, stick.steering_angle)
-        truth = truth._replace(x=truth.x + ahead.real, y=truth.y + ahead.imag, yaw=truth.yaw + turn)
-        if car.lidar and car.lidar.room.touched(car.t, truth):
-            return step
-    return _LOOK_AHEAD
+    """For how many strides the room is free, if this turn is begun and then kept or reversed."""
+    if car.lidar is None:
+        return _LOOK_AHEAD
+    room = car.lidar.room
+    turn = math.copysign(_STRIDE / _TURN_RADIUS, stick.steering_angle)
+
+    def strides(later: float) -> int:
+        truth = car.truth
+        for step in range(_LOOK_AHEAD):
+            ahead = cmath.rect(_STRIDE, truth.yaw)
+            yaw = truth.yaw + (turn if step < _COMMITTED else later)
+            truth = truth._replace(x=truth.x + ahead.real, y=truth.y + ahead.imag, yaw=yaw)
+            if room.touched(car.t, truth):
+                return step
+        return _LOOK_AHEAD
+
+    return max(strides(turn), strides(-turn))
 
 
 def weave(car: StockCar, duration: float) -> Iterator[None]:

@@ -47,7 +47,10 @@ class ImuInput(Section):
 
 class F1tenthSettings(Section):
     vesc: str | None = setting(
-        None, "", "The car's vesc.yaml; by default the stock calibration.", file=True
+        None,
+        "",
+        "The car's vesc.yaml; by default the stock gains, with the vehicle's lock.",
+        file=True,
     )
     command: Literal["ackermann", "current"] = setting(
         "ackermann", "", "Wheel speed on `drive` through the mux, or motor current past it."
