@@ -7,8 +7,8 @@ from drift_app.maps import build_localiser
 from drift_model.path import Path
 from drift_model.schema import updated
 from drift_planning.paths import make_path
-from drift_planning.track_file import fit_line, tell
-from drift_planning.tracks.line import Line, LogAsTrack
+from drift_planning.track_file import fit_line
+from drift_planning.tracks.line import Line, LogAsTrack, tell
 
 _PLACING = {
     "log.pose.unit",

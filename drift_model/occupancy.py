@@ -12,6 +12,8 @@ FREE = 0
 WALL = 100
 UNKNOWN = -1
 
+_FRINGE = 0.1  # m
+
 
 @dataclass(frozen=True, eq=False)
 class OccupancyMap:
@@ -24,6 +26,25 @@ class OccupancyMap:
     resolution: float
     origin: complex = 0j
     yaw: float = 0.0
+
+    @property
+    def fringe(self) -> float:
+        """How much grey a mapping tool may leave between free space and its wall, in metres."""
+        return max(_FRINGE, 2 * self.resolution)
+
+    def coarsened(self, resolution: float) -> "OccupancyMap":
+        """With cells merged up to this size. No wall is lost, however thin."""
+        factor = int(resolution / self.resolution + 1e-6)
+        if factor < 2:
+            return self
+        spare = [(factor, factor + -size % factor) for size in self.cells.shape]
+        cells = np.pad(self.cells, spare, constant_values=UNKNOWN)
+        blocks = cells.reshape(len(cells) // factor, factor, -1, factor)
+        wall, free = ((blocks == kind).sum(axis=1).sum(axis=2) for kind in (WALL, FREE))
+        merged = np.select([wall > 0, 2 * free >= factor**2], [WALL, FREE], UNKNOWN)
+        size = factor * self.resolution
+        origin = self.origin - (1 + 1j) * cmath.rect(size, self.yaw)
+        return OccupancyMap(merged.astype(np.int8), size, origin, self.yaw)
 
     def to_grid(self, points: Points) -> Points:
         """Column + i·row, which are whole numbers at the centres of cells."""

@@ -3,83 +3,21 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage, sparse
 from scipy.interpolate import CubicSpline
 from scipy.sparse.linalg import spsolve
 
 from drift_model.errors import InputError
-from drift_model.occupancy import FREE, UNKNOWN, WALL, OccupancyMap
+from drift_model.occupancy import WALL, OccupancyMap
 from drift_model.path import Path
 from drift_model.types import Array, Points
 from drift_planning.smoothing import turns
+from drift_planning.tracks.map_loops import Loop, choose_loop, place
 
-Mask = NDArray[np.bool_]
-Labels = NDArray[np.int32]
-
-_TOUCHING = np.ones((3, 3), bool)
 _SMOOTHING = 0.8  # Usual half widths.
 _EASING_STEPS = 12
 _SPACING = 0.15  # Usual half widths between the points of the line.
-_MOST_REGIONS = 12
-_LEAST_WALL = 0.4  # Share of a track's outer edge. The rest may have been out of the map's sight.
-
-
-def _without_specks(grid: OccupancyMap, gap: float) -> Mask:
-    """Free space, with the small unseen patches in it that mapping leaves between beams."""
-    patches, _ = ndimage.label(grid.cells != FREE, _TOUCHING)
-    sizes = np.bincount(patches.ravel())
-    unseen = np.bincount(patches[grid.cells == UNKNOWN], minlength=len(sizes))
-    speck = (unseen == sizes) & (sizes * grid.resolution**2 < gap**2)
-    return np.asarray((grid.cells == FREE) | speck[patches])
-
-
-def _ring(grid: OccupancyMap, gap: float, start: complex | None) -> tuple[Mask, OccupancyMap]:
-    """The largest free region that is walled in and goes round something, cut out of the map."""
-    free = _without_specks(grid, gap)
-    reach = gap / 2 / grid.resolution
-    regions, _ = ndimage.label(ndimage.distance_transform_edt(free) > reach)
-    boxes = ndimage.find_objects(regions)
-    sizes = np.bincount(regions.ravel())[1:]
-    chosen = (np.argsort(-sizes)[:_MOST_REGIONS] + 1).tolist()
-    if start is not None and (own := int(regions[grid.cell_of(np.array([start]))][0])):
-        chosen.insert(0, own)
-    margin = math.ceil(reach) + 3
-    for label in chosen:
-        box = tuple(slice(max(s.start - margin, 0), s.stop + margin) for s in boxes[label - 1])
-        core = regions[box] == label
-        filled = ndimage.binary_fill_holes(core)
-        if np.array_equal(filled, core):
-            continue
-        edge = filled & ~ndimage.binary_erosion(filled)
-        walled = ndimage.distance_transform_edt(grid.cells[box] != WALL)[edge] < margin
-        if walled.mean() > _LEAST_WALL:
-            corner = grid.to_world(np.array([complex(box[1].start - 0.5, box[0].start - 0.5)]))
-            part = OccupancyMap(grid.cells[box], grid.resolution, complex(corner[0]), grid.yaw)
-            return core, part
-    raise InputError(
-        "has no loop: no walled free space goes round an island. Close any gap in the barriers "
-        f"that is wider than {gap:.2f} m, or draw an island on the image"
-    )
-
-
-def _inner_side(things: Labels, count: int) -> Mask:
-    """The largest island, and each post or cone whose narrowest gaps lead to it."""
-    outer = int(things[0, 0])
-    spans = [math.hypot(*(s.stop - s.start for s in box)) for box in ndimage.find_objects(things)]
-    spans[outer - 1] = 0.0
-    inner = int(np.argmax(spans)) + 1
-    distance, index = ndimage.distance_transform_edt(things == 0, return_indices=True)
-    owner = things[tuple(index)]
-    gaps: list[tuple[float, int, int]] = []
-    for here, there in ((np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])):
-        border = owner[here] != owner[there]
-        gaps += zip(*(v[border].tolist() for v in (distance[here], owner[here], owner[there])))  # noqa: B905
-    side = np.arange(count + 1)
-    for _, one, other in sorted(gaps):
-        if side[one] != side[other] and {side[one], side[other]} != {side[inner], side[outer]}:
-            side[side == side[one]] = side[other]
-    return np.asarray((side == side[inner])[things])
+_FINEST = 1 / 12  # Gaps; smaller cells would only take longer.
 
 
 def _evenly(loop: Points, spacing: float) -> Points:
@@ -121,26 +59,13 @@ def _unfolded(width: Array, curvature: Array) -> Array:
     return np.minimum(width, 0.9 / np.maximum(tightest, 1e-9))
 
 
-def track_on(grid: OccupancyMap, gap: float, clockwise: bool, start: complex | None) -> Path:
-    """The loop, from its point nearest to `start`, or else to the map's origin.
-
-    An opening narrower than `gap` counts as closed. Each width reaches to the nearest thing on
-    that side, in any direction.
-    """
-    core, grid = _ring(grid, gap, start)
-    things, count = ndimage.label(~core, _TOUCHING)
-    inner = _inner_side(things, count)
-    # The core stops half a gap short of the walls.
-    to_inner, to_outer = (
-        (ndimage.distance_transform_edt(~side) - 1) * grid.resolution + gap / 2
-        for side in (inner, ~core & ~inner)
-    )
+def _centre_line(chosen: Loop, clockwise: bool, start: complex) -> Path:
+    grid, loop, to_inner, to_outer, _, _ = chosen
 
     def at(values: Array, points: Points) -> Array:
         places = grid.to_grid(points)
         return np.asarray(ndimage.map_coordinates(values, [places.imag, places.real], order=1))
 
-    loop = max(grid.outlines(to_inner / (to_inner + to_outer)), key=len)[:-1]
     half_width = float(np.median(at(to_inner, loop)))
     spacing = _SPACING * half_width
     loop = _evenly(loop, spacing)
@@ -151,7 +76,35 @@ def track_on(grid: OccupancyMap, gap: float, clockwise: bool, start: complex | N
     for _ in range(_EASING_STEPS):
         loop = _evenly(loop, spacing)
         loop = _eased(loop, at(to_left, loop), at(to_right, loop), _SMOOTHING * half_width)
-    loop = np.roll(loop, -int(np.abs(loop - (start or 0j)).argmin()))
+    loop = np.roll(loop, -int(np.abs(loop - start).argmin()))
     left = _unfolded(at(to_left, loop), _curvature(loop))
     right = _unfolded(at(to_right, loop), -_curvature(loop))
     return Path.through(loop.real, loop.imag, left, right, closed=True)
+
+
+def track_on(
+    grid: OccupancyMap, gap: float, clockwise: bool, start: complex | None
+) -> tuple[Path, str]:
+    """The loop, from its point nearest to `start` or else to the origin, and which loop it is.
+
+    An opening narrower than `gap` counts as closed. Each width reaches to the nearest thing on
+    that side, in any direction.
+    """
+    grid = grid.coarsened(_FINEST * gap)
+    chosen, others = choose_loop(grid, gap, start)
+    path = _centre_line(chosen, clockwise, start or 0j)
+    line = path.knots.x + 1j * path.knots.y
+    for point in line[grid.cells[grid.cell_of(line)] == WALL][:1]:
+        raise InputError(
+            f"no smooth line clears the wall near {place(point)}; widen the way there, or close "
+            "it, on a copy of the image"
+        )
+    widths = (chosen.to_inner + chosen.to_outer)[chosen.grid.cell_of(line)]
+    note = (
+        f"the track is the {path.length:.1f} m loop round the island that is {chosen.island}; "
+        f"it narrows to {widths.min():.1f} m at {place(line[widths.argmin()])}"
+    )
+    if others:
+        starts = " or ".join(place(other.roomiest) for other in others[:3])
+        note += f". For another loop, set path.start to {starts}"
+    return path, note

@@ -57,13 +57,16 @@ def slalom(
 def _from_map(file: pathlib.Path, settings: PathSettings, half_width: float) -> Path:
     from drift_model.map_file import read_map
     from drift_planning.map_track import track_on
+    from drift_planning.tracks.line import tell
 
     grid = read_map(file)
     start = complex(*settings.start) if settings.start else None
     try:
-        return track_on(grid, half_width / 2, settings.direction == "clockwise", start)
+        path, note = track_on(grid, half_width / 2, settings.direction == "clockwise", start)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
+    tell(file, note)
+    return path
 
 
 def make_path(settings: PathSettings, half_width: float) -> Path:

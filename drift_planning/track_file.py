@@ -1,7 +1,5 @@
 """From a track file to a smooth path: which of its lines, where on Earth, and which lap."""
 
-import functools
-import logging
 import math
 import pathlib
 import re
@@ -22,6 +20,7 @@ from drift_planning.tracks.line import (
     MAX_TRACK_POINTS,
     Line,
     LogAsTrack,
+    tell,
 )
 from drift_planning.tracks.table import Layout, read_table_lines
 
@@ -31,13 +30,6 @@ _SHARPEST_TURN = math.radians(135)
 _BAG = re.compile(r"\.(mcap|db3|bag|vbo)(\.active|\.zstd?)?$|^metadata\.yaml$", re.IGNORECASE)
 _WIDEST_SITE = 0.3  # Degrees.
 _LAP_SHARE = 0.8
-
-
-@functools.lru_cache(maxsize=256)  # Each stage of a run reads the track for itself.
-def tell(file: pathlib.Path, note: str) -> None:
-    """Say, once, how a track file was understood."""
-    text = f"{file.name}: {note}"
-    logging.getLogger(__name__).warning("".join(c if c.isprintable() else "?" for c in text))
 
 
 def _closed_lap(points: Points, reach: float, closed: bool | None, driven: bool) -> Points | None:

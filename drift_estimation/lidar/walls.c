@@ -12,6 +12,7 @@ typedef struct {
 
 typedef struct {
     int rows, columns;
+    double grain;           /* How ragged a wall may be; at least a cell. */
     const float *clearance; /* From each cell to the nearest wall cell. */
     const int32_t *nearest; /* The face that is nearest to each cell. */
     const Point *faces;     /* A point on the wall's surface. */
@@ -19,7 +20,7 @@ typedef struct {
 } Walls;
 
 #define BACKING_STEPS 3
-#define FACE_REACH 1.5 /* How far along the wall a face is taken to be flat. */
+#define FACE_REACH 1.5 /* Grains along the wall for which a face is taken to be flat. */
 
 static inline double dot(Point a, Point b) { return creal(a) * creal(b) + cimag(a) * cimag(b); }
 
@@ -47,12 +48,12 @@ static Nearest nearest(const Walls *walls, Point scanner, Point point) {
         Point normal = walls->normals[face];
         Point offset = point - walls->faces[face];
         if (dot(normal, scanner - walls->faces[face]) > 0) {
-            double aside = fmax(fabs(dot(offset, I * normal)) - FACE_REACH, 0);
+            double aside = fmax(fabs(dot(offset, I * normal)) - FACE_REACH * walls->grain, 0);
             double error = dot(offset, normal);
             return (Nearest){normal, error, length(CMPLX(error, aside))};
         }
         /* This is the far side of a thin wall, so look for its near side. */
-        probe = walls->faces[face] - (1.25 + step) * normal;
+        probe = walls->faces[face] - (1.25 + step) * walls->grain * normal;
     }
     return (Nearest){0, 0, INFINITY};
 }

@@ -19,13 +19,15 @@ from drift_model.types import Array, Points
 
 MAX_FACES = 500_000
 
-_SMOOTHING = 1.6  # Cells; the deviation over which a wall's steps are evened out.
-_FRINGE = 2  # Cells of grey that may lie between free space and its wall.
+_FINEST = 0.025  # m. Smaller cells are merged, as they show only the scanner's noise.
+_GRAIN = 0.05  # m that a mapped wall is ragged by, or its cells' size if that is more.
+_SMOOTHING = 1.6  # Grains; the deviation over which a wall's steps are evened out.
 
 
 class _Walls(ctypes.Structure):
     _fields_ = (
         *((name, ctypes.c_int) for name in ("rows", "columns")),
+        ("grain", ctypes.c_double),
         *((name, ctypes.c_void_p) for name in ("clearance", "nearest", "faces", "normals")),
     )
 
@@ -52,10 +54,11 @@ class Misfit(NamedTuple):
     distances: Array  # Of each return from its wall, which may end short of it.
 
 
-def _faces(grid: OccupancyMap) -> tuple[Points, Points, Points]:
+def _faces(grid: OccupancyMap, smoothing: float) -> tuple[Points, Points, Points]:
     """The open cells beside a wall, and for each a point on the wall's surface and its normal."""
     wall = grid.cells == WALL
-    open_ = ndimage.binary_dilation(grid.cells == FREE, iterations=_FRINGE, mask=~wall)
+    fringe = round(grid.fringe / grid.resolution)
+    open_ = ndimage.binary_dilation(grid.cells == FREE, iterations=fringe, mask=~wall)
     rows, columns = np.nonzero(open_ & ndimage.binary_dilation(wall))
     if not 0 < len(rows) <= MAX_FACES:
         found = f"over the limit of {MAX_FACES} cells of" if len(rows) else "no"
@@ -68,12 +71,12 @@ def _faces(grid: OccupancyMap) -> tuple[Points, Points, Points]:
     points = cells - normals / (2 * touching.sum(axis=0))
 
     pairs = KDTree(np.column_stack([columns, rows])).query_pairs(
-        2.5 * _SMOOTHING, output_type="ndarray"
+        2.5 * smoothing, output_type="ndarray"
     )
     own = np.arange(len(cells))
     first = np.concatenate([own, pairs[:, 0], pairs[:, 1]])
     second = np.concatenate([own, pairs[:, 1], pairs[:, 0]])
-    nearness = np.exp(-0.5 * (np.abs(cells[first] - cells[second]) / _SMOOTHING) ** 2)
+    nearness = np.exp(-0.5 * (np.abs(cells[first] - cells[second]) / smoothing) ** 2)
 
     def mean(values: Points, weights: Array) -> Points:
         sums = [np.bincount(first, weights * part[second]) for part in (values.real, values.imag)]
@@ -97,8 +100,12 @@ class Walls:
     """Takes and gives metres in the map's frame."""
 
     def __init__(self, grid: OccupancyMap) -> None:
-        self.grid = grid
-        cells, self._faces, self._normals = _faces(grid)
+        given = grid.resolution
+        self.grid = grid = grid.coarsened(_FINEST)
+        grain = max(_GRAIN / grid.resolution, 1.0)
+        cells, faces, self._normals = _faces(grid, _SMOOTHING * grain)
+        # A merged cell is a wall if any of it is, so the surface lies within it.
+        self._faces = faces - self._normals * (1 - given / grid.resolution) / 2
         face_at = np.full(grid.cells.shape, -1, np.int32)
         face_at[cells.imag.astype(int), cells.real.astype(int)] = np.arange(len(cells))
         nearest = ndimage.distance_transform_edt(
@@ -107,7 +114,7 @@ class Walls:
         self._nearest = face_at[tuple(nearest)]
         self._clearance = ndimage.distance_transform_edt(grid.cells != WALL).astype(np.float32)
         tables = self._clearance, self._nearest, self._faces, self._normals
-        self._view = _Walls(*grid.cells.shape, *(table.ctypes.data for table in tables))
+        self._view = _Walls(*grid.cells.shape, grain, *(table.ctypes.data for table in tables))
         self._address = ctypes.addressof(self._view)
         self._turn = cmath.exp(1j * grid.yaw)
 

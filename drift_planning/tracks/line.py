@@ -1,6 +1,9 @@
 """A line of points as some file gives it, before it is tidied and smoothed."""
 
 import dataclasses
+import functools
+import logging
+import pathlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,6 +19,13 @@ MAX_METRES = 1e8
 
 class LogAsTrack(InputError):
     """The file is a recording that only the log reader can place."""
+
+
+@functools.lru_cache(maxsize=256)  # Each stage of a run reads the track for itself.
+def tell(file: pathlib.Path, note: str) -> None:
+    """Say, once, how a track file was understood."""
+    text = f"{file.name}: {note}"
+    logging.getLogger(__name__).warning("".join(c if c.isprintable() else "?" for c in text))
 
 
 @dataclass(frozen=True)

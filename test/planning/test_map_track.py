@@ -1,6 +1,8 @@
 """The centre line and widths of a loop on a map."""
 
+import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -24,7 +26,7 @@ def ring(beyond=UNKNOWN, walls=False):
 
 
 def track(cells, clockwise=False, start=None):
-    return track_on(OccupancyMap(cells, 0.05, -6 - 6j), 0.3, clockwise, start)
+    return track_on(OccupancyMap(cells, 0.05, -6 - 6j), 0.3, clockwise, start)[0]
 
 
 @pytest.mark.parametrize("beyond", [UNKNOWN, FREE, WALL])
@@ -59,6 +61,101 @@ def test_a_room_without_an_island_is_refused():
     cells = np.where(RADII < 4, FREE, WALL).astype(np.int8)
     with pytest.raises(InputError, match="has no loop"):
         track(cells)
+
+
+def drawn(resolution, depth, fringe=0.0, size=7.0):
+    """A map of the places where `depth` is above zero, with grey before its walls."""
+    axis = np.arange(-size, size, resolution) + resolution / 2
+    inside = depth(axis + 1j * axis[:, None])
+    cells = np.full(inside.shape, UNKNOWN, np.int8)
+    cells[inside > fringe] = FREE
+    cells[(inside <= 0) & (inside > -max(0.03, 1.5 * resolution))] = WALL
+    return OccupancyMap(cells, resolution, -size * (1 + 1j))
+
+
+def lane(places, radius, half_width, straight=0.0):
+    from_axis = abs(places - places.real.clip(-straight, straight))
+    return half_width - abs(from_axis - radius)
+
+
+def box(places, half_length, half_width):
+    return np.minimum(half_length - abs(places.real), half_width - abs(places.imag))
+
+
+def advised_start(text):
+    return complex(*json.loads(re.search(r"path\.start to (\[.*?\])", str(text))[1]))
+
+
+@pytest.mark.parametrize("resolution", [0.005, 0.01, 0.02, 0.03, 0.05, 0.1])
+@pytest.mark.parametrize("seed", range(2))
+def test_any_resolution_and_fringe_give_the_same_lap(resolution, seed):
+    random = np.random.default_rng([seed, round(1000 * resolution)])
+    radius, straight, fringe = random.uniform((1.2, 0.5, 0.02), (1.6, 1.4, 0.05))
+    turn = np.exp(7j * random.random())
+    grid = drawn(resolution, lambda at: lane(at * turn, radius, 0.7, straight), fringe, size=4)
+    grid.cells[(random.random(grid.cells.shape) < 0.03) & (grid.cells == FREE)] = UNKNOWN
+    path, note = track_on(grid, 0.33, False, None)
+    assert path.length == pytest.approx(2 * math.pi * radius + 4 * straight, rel=0.015)
+    widths = path.knots.left + path.knots.right
+    assert 1.25 - resolution < np.median(widths) <= widths.max() < 1.4 + resolution
+    assert f"the {path.length:.1f} m loop round the island" in note
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_way_round_a_post_is_no_track_unless_it_is_asked_for(seed):
+    random = np.random.default_rng(seed)
+    post, radius = complex(*random.uniform(-1, 1, 2)), random.uniform(0.05, 0.4)
+    room = random.uniform(2.5, 6, 2)
+    grid = drawn(0.05, lambda at: np.minimum(box(at, *room), abs(at - post) - radius))
+    with pytest.raises(InputError, match=r"has no loop.*looks like a post") as error:
+        track_on(grid, 0.33, False, None)
+    knots = track_on(grid, 0.33, False, advised_start(error.value))[0].knots
+    assert np.ptp(np.unwrap(np.angle(knots.x + 1j * knots.y - post))) == pytest.approx(math.tau)
+
+
+def test_a_track_is_preferred_to_a_larger_room_with_a_post():
+    def depth(at):
+        room = np.minimum(box(at - 2j, 6, 3.5), abs(at - 1j) - 0.15)
+        return np.maximum(room, lane(at + 4.5j, 1.2, 0.6, 2))
+
+    path, _ = track_on(drawn(0.05, depth), 0.33, False, None)
+    assert path.length == pytest.approx(2.4 * math.pi + 8, rel=0.02)
+
+
+def test_a_ring_of_cones_is_a_track_and_a_pillar_by_the_wall_is_not():
+    cones = 2 * np.exp(1j * np.linspace(0, math.tau, 14, endpoint=False))
+
+    def depth(at):
+        things = np.minimum(abs(at[..., None] - cones).min(axis=2) - 0.1, abs(at - 4 - 4j) - 0.4)
+        return np.minimum(box(at, 5, 5), things)
+
+    knots = track_on(drawn(0.05, depth), 0.33, False, None)[0].knots
+    assert np.hypot(knots.x, knots.y) == pytest.approx(3.8, abs=0.6)
+
+
+def test_the_track_where_mapping_began_is_preferred_to_the_walkway_round_it():
+    def depth(at):
+        return np.maximum(lane(at - 2j, 2, 0.7), lane(at - 2j, 3.8, 0.9))
+
+    grid = drawn(0.05, depth)
+    path, note = track_on(grid, 0.33, False, None)
+    assert path.length == pytest.approx(2 * math.tau, rel=0.01)
+    other, _ = track_on(grid, 0.33, False, advised_start(note))
+    assert other.length == pytest.approx(3.8 * math.tau, rel=0.01)
+
+
+def test_an_open_door_on_a_white_page_keeps_the_track():
+    cells = ring(FREE)
+    cells[(abs(PLACES.imag) < 0.6) & (RADII > 3)] = FREE
+    assert track(cells).length == pytest.approx(6 * math.pi, abs=0.2)
+
+
+def test_a_loop_that_is_edged_with_grey_is_refused_for_that():
+    cells = ring()
+    cells[(RADII > 4) & (abs(PLACES.real) > 0.5) & (abs(PLACES.imag) > 0.5)] = UNKNOWN
+    with pytest.raises(InputError, match="of its outer edge is wall") as error:
+        track(cells)
+    assert track(cells, start=advised_start(error.value)).closed
 
 
 def test_the_settings_choose_the_direction_and_the_start():
