@@ -159,21 +159,27 @@ class Optimiser:
         self._sample_reference()
         vx, vy, yaw_rate, wheel_speed = state.residual
         # A learned residual already holds how the differentials and the wheels act.
-        locking = 0.0 if self.residual_model else state.locking
-        inertia = 1.0 if self.residual_model else state.wheel_inertia
+        learned = self._fill_learned()
+        locking = 0.0 if learned else state.locking
+        inertia = 1.0 if learned else state.wheel_inertia
         yaw_rate -= state.locking_residual if locking else 0.0
         car = state.friction, state.drive_gain, inertia, locking
         rates = vx, vy, yaw_rate, wheel_speed / inertia
         self._fill_estimates(*car, *rates, self._damping, self.last_drive)
-        if self.residual_model:
-            features = self._guess[:, _FEATURES] * self._feature_scales
-            means, slopes, variances = self.residual_model.evaluate(features)
-            self._stage_inputs.learned_means[:] = means.ravel()
-            self._stage_inputs.learned_slopes[:] = slopes.ravel()
-            self._stage_inputs.learned_variances[:] = variances.ravel()
         self._stage_data.run()
         self.solver.x[:] = self._guess
         self.solver.prepare()
+
+    def _fill_learned(self) -> bool:
+        """False with no model, or one that predicts nothing, as a watched file yet to come."""
+        if not self.residual_model:
+            return False
+        features = self._guess[:, _FEATURES] * self._feature_scales
+        means, slopes, variances = self.residual_model.evaluate(features)
+        self._stage_inputs.learned_means[:] = means.ravel()
+        self._stage_inputs.learned_slopes[:] = slopes.ravel()
+        self._stage_inputs.learned_variances[:] = variances.ravel()
+        return bool(variances.any() or means.any())
 
     def solve_from_guess(self, state: State, drive: float) -> bool:
         """One iteration from the solver's `start`, whose drive is `drive`. True if it is usable."""

@@ -19,6 +19,7 @@ _MOST_NEW = 3000  # Outlier removal is quadratic, so longer logs are thinned.
 _BLOCK = 3
 _HELD_OUT = 4
 _Z95 = 1.96
+_WORTHWHILE = 0.3
 _FIRST_DOUBT = 3.0  # Multiplies a first model's noise: one drive cannot show how drives differ.
 
 
@@ -29,6 +30,16 @@ class Update(NamedTuple):
     accepted: bool
     error: float
     last_error: float
+    unlearned_error: float  # With no model at all.
+
+    @property
+    def explained(self) -> float:
+        return 1 - self.error / self.unlearned_error
+
+    @property
+    def is_worthwhile(self) -> bool:
+        """A fit to the sensors' noise gains a few percent too, and its slopes upset the control."""
+        return self.accepted and self.explained >= _WORTHWHILE
 
 
 class Prediction(NamedTuple):
@@ -72,16 +83,17 @@ class Learner:
         if last.samples is not None:
             pool = joined([Samples(*last.samples[:2], last.samples.age + 1), pool])
         last_error = self._error(last, held)
+        unlearned = self._error(ResidualGp(last.regions), held)
         try:
             candidate = self._train(last, pool)
         except np.linalg.LinAlgError:
-            return Update(last, False, np.nan, last_error)
+            return Update(last, False, np.nan, last_error, unlearned)
         error = self._error(candidate, held)
         if not error <= last_error:
-            return Update(last, False, error, last_error)
+            return Update(last, False, error, last_error, unlearned)
         self.uncalibrated = candidate
         doubt = _FIRST_DOUBT if last.samples is None else 1.0
-        return Update(_calibrated(candidate, held, doubt), True, error, last_error)
+        return Update(_calibrated(candidate, held, doubt), True, error, last_error, unlearned)
 
     def _error(self, model: ResidualGp, held: Samples) -> float:
         """The mean size of the miss: unlike a mean square, one glitch cannot decide it."""

@@ -10,7 +10,6 @@ from drift_tools.commission.attempts import Attempt, Rehearser
 from drift_tools.common.extra import require_learn_extra
 
 RESIDUAL_FILE = "residual.npz"
-_WORTHWHILE = 0.7  # The most of the held-out error that it may leave.
 
 
 def with_residual(
@@ -24,7 +23,7 @@ def with_residual(
         update = next(learn_from_logs(base, [log], lambda *_: None)).update
     except (InputError, SetupError) as error:
         return None, f"No residual was learned: {error}"
-    if not update or not update.accepted or update.error > _WORTHWHILE * update.last_error:
+    if not update or not update.is_worthwhile:
         return None, f"A residual learned from {log.path.name} predicts too little better to keep."
     file = (folder / RESIDUAL_FILE).absolute()
     save_residual(file, update.model, base.vehicle, "nmpc")
@@ -34,5 +33,5 @@ def with_residual(
     if attempt.failure:
         file.unlink()
         return None, f"A residual learned from {log.path.name} is left out: {attempt.failure}."
-    left = update.error / update.last_error
+    left = 1 - update.explained
     return attempt, f"A residual from {log.path.name} leaves {left:.0%} of the model's error."

@@ -31,7 +31,8 @@ def command(
 ) -> None:
     """Learn what the model misses, into learned.yaml.
 
-    It learns between simulated laps, or from each LOG in turn.
+    It learns between simulated laps, or from each LOG in turn. A model that does not help is
+    not written.
     """
     from drift_app.drives import open_drive
     from drift_app.loading import load_config
@@ -53,7 +54,8 @@ def command(
         for warning in log.warnings:
             click.echo(f"warning: {log.path}: {warning}", err=True)
     require_learn_extra("gpytorch")
-    from drift_tools.learn.report import FILES, describe, result_of, write_learning
+    from drift_tools.learn.proof import prove_laps, prove_logs
+    from drift_tools.learn.report import FILES, describe, write_learning
     from drift_tools.learn.rounds import learn_from_laps, learn_from_logs
 
     rounds = []
@@ -66,13 +68,14 @@ def command(
             ):
                 rounds.append(done)
                 print(describe(done), file=sys.stdout, flush=True)  # Above the progress bar.
-        write_learning(folder, config, rounds)
-    model = result_of(rounds)
+            proof = (prove_logs if opened else prove_laps)(config, rounds, show)
+        write_learning(folder, config, rounds, proof)
+    model = proof.model
+    click.echo(proof.account)
     if model and publish:
         save_residual(publish, model, config.vehicle, kind)
     click.echo(
         f"Use it: --with {folder / 'learned.yaml'}" if model else "Nothing usable was learned"
     )
     click.echo(f"Report: {folder / 'report.html'}")
-    last = rounds[-1].result
-    raise SystemExit(0 if model and (last is None or last.completed) else 1)
+    raise SystemExit(0 if model else 1)

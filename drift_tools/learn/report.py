@@ -10,10 +10,10 @@ from drift_app.methods.residual import baseline
 from drift_app.report.chart import DISTANCE, Series
 from drift_app.report.page import Page
 from drift_app.results import write_config, write_summary
-from drift_estimation.residual.model import ResidualGp
 from drift_estimation.residual.store import save_residual
 from drift_io.logs.log import printable
 from drift_model.files import write_yaml
+from drift_tools.learn.proof import Proof
 from drift_tools.learn.rounds import RATES, Round
 
 MODEL_FILE = "residual.npz"
@@ -40,15 +40,6 @@ def describe(done: Round) -> str:
             f"new model {verdict} (held out {update.last_error:.3f} to {update.error:.3f})"
         )
     return printable(f"{done.name}: {'; '.join(parts)}")
-
-
-def result_of(rounds: Sequence[Round]) -> ResidualGp | None:
-    """The newest model that finished a lap or, from logs, the newest accepted."""
-    for done in reversed(rounds):
-        model = done.update.model if done.update and not done.result else done.model
-        if model.processes and (not done.result or done.result.completed):
-            return model
-    return None
 
 
 def _add_laps(page: Page, laps: Sequence[Round]) -> None:
@@ -85,8 +76,8 @@ def _add_predictions(page: Page, done: Round) -> None:
         page.add_chart(f"Rate of {RATES[index]} ({_UNITS[index]})", "sample", series)
 
 
-def write_learning(folder: Path, config: Config, rounds: Sequence[Round]) -> None:
-    model = result_of(rounds)
+def write_learning(folder: Path, config: Config, rounds: Sequence[Round], proof: Proof) -> None:
+    model = proof.model
     kind = config.controller.type
     if model:
         save_residual(folder / MODEL_FILE, model, config.vehicle, baseline(config))
@@ -97,10 +88,12 @@ def write_learning(folder: Path, config: Config, rounds: Sequence[Round]) -> Non
     write_config(folder, config)
     summary = {"scenario": config.name, "controller": kind, "gp": config.learning.gp}
     entries = [done.summary() for done in rounds]
-    write_summary(folder, {**summary, "learned": model is not None, "rounds": entries})
+    verdict = {"learned": model is not None, "account": proof.account}
+    write_summary(folder, {**summary, **verdict, "rounds": entries})
 
     page = Page(f"Learning: {config.name}")
-    page.add_text("Wrote learned.yaml." if model else "Nothing usable was learned.", bool(model))
+    headline = "Wrote learned.yaml" if model else "Nothing usable was learned"
+    page.add_text(f"{headline}. {proof.account}.", bool(model))
     page.add_table([f"{kind}, {config.learning.gp}"], ([describe(done)] for done in rounds))
     _add_laps(page, rounds)
     if rounds[-1].model.processes and rounds[-1].samples.size:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+from drift_app import load_config, simulate
 from drift_app.graph.processes import node_environment
 from drift_tools.cli import drift
 
@@ -93,3 +94,23 @@ def test_a_model_trained_in_another_process_is_swapped_into_the_running_nodes(re
     assert error.max() > 0.5 and error[-25:].max() < 0.2
     assert np.diff(control["t"]) == pytest.approx(0.02)
     assert np.isfinite(control["step_ms"][10:]).all()
+
+
+def test_a_model_that_tracks_worse_is_neither_written_nor_published(tmp_path):
+    right_file = "f1tenth_donut", "--set", "run.duration=12"
+    invoke("run", *right_file, "--record", "--out", tmp_path / "run")
+    for name, source in (("laps", ("--laps", 1)), ("log", (tmp_path / "run" / "bag",))):
+        out = "--out", tmp_path / name, "--publish", tmp_path / "car.npz"
+        assert "Nothing usable" in invoke("learn", *right_file, *source, *out, status=1)
+        assert not summary(tmp_path / name)["learned"]
+        assert not [*tmp_path.rglob("*.npz"), *tmp_path.rglob("learned.yaml")]
+
+
+@pytest.mark.parametrize("scenario", ["f1tenth_rwd_donut", "figure8"])
+def test_watching_a_file_that_is_yet_to_come_changes_nothing(scenario, tmp_path):
+    watch = {"learning.model": str(tmp_path / "car.npz"), "learning.watch": True}
+    plain, watching = (
+        simulate(load_config(scenario, {"run.duration": 5, **changes})) for changes in ({}, watch)
+    )
+    for name in ("x", "y", "vy"):
+        assert watching.truth[name] == pytest.approx(plain.truth[name], abs=1e-5)
