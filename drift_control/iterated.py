@@ -102,6 +102,7 @@ class IteratedController(abc.ABC):
             if not solver.feedback():
                 self.failures += 1
                 return None
+            size = min(size, self._trusted_share(solver.x - x))
             solver.x[:] = x + size * (solver.x - x)
             solver.u[:] = u + size * (solver.u - u)
         plan = self._make_plan(state)
@@ -110,6 +111,10 @@ class IteratedController(abc.ABC):
             self.failures += 1
             return None
         return plan
+
+    def _trusted_share(self, step: Array) -> float:
+        """How much of an iteration's change to the states its linearisation still describes."""
+        return 1.0
 
     @abc.abstractmethod
     def _observe(self, state: State, ahead: Forecast, reference: Reference) -> bool:

@@ -14,6 +14,7 @@ from drift_control.iterated import IteratedController, ModelError, resample
 from drift_model.fused_model import (
     POSE,
     STEERING,
+    VELOCITY,
     YAW,
     FusedState,
     Fusion,
@@ -29,6 +30,7 @@ _HORIZON = 1.0  # s
 _LEAST_HORIZON = 4.0  # Time scales.
 _ANYWHERE = 1e3  # Wheelbases; further than any horizon reaches.
 _BOUND_PENALTY = 1e3
+_TRUST_REGION = 0.2  # Speed scales by which an iteration may change any planned velocity.
 _FORCE, _STEERING_RATE = range(2)  # The inputs.
 
 
@@ -124,6 +126,12 @@ class FusedNmpc(IteratedController):
         solver.x[:] = resample(solver.x, times, times + elapsed)
         solver.x[:, POSE] += overrun * pace
         solver.u[:] = resample(solver.u, times[:-1], times[:-1] + elapsed)
+
+    def _trusted_share(self, step: Array) -> float:
+        """Far from its target, whole steps diverge, and the force swings from bound to bound."""
+        vehicle = self._vehicle
+        largest = float(np.abs(step[:, VELOCITY] * (1, 1, vehicle.wheelbase)).max())
+        return _TRUST_REGION * vehicle.speed_scale / max(largest, 1e-9)
 
     def _seed(self) -> None:
         """Lead from the car to the reference; held at rest, steering would seem to do nothing."""
