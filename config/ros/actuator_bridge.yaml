@@ -3,7 +3,7 @@
 # value alone. Give the copy to `with:=`, `--with`, `--params-file` or `ros2 param load`.
 /**/actuator_bridge:
   ros__parameters:
-    version: 1
+    version: 2
     ## Expected tyre-road friction. (0.05 to 3; live)
     # vehicle.friction: <from the vehicle file>
     ## An older plan or state is stale. (s; 0.02 to 2; live)

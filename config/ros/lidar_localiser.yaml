@@ -3,7 +3,7 @@
 # value alone. Give the copy to `with:=`, `--with`, `--params-file` or `ros2 param load`.
 /**/lidar_localiser:
   ros__parameters:
-    version: 1
+    version: 2
     ## A ROS map's YAML file. With it, the pose comes from `scan` alone. (read at start)
     # lidar.map: ""
     ## The scanner, ahead of the rear axle. (m; -10 to 10; read at start)

@@ -3,7 +3,7 @@
 # value alone. Give the copy to `with:=`, `--with`, `--params-file` or `ros2 param load`.
 /**/path_reference:
   ros__parameters:
-    version: 1
+    version: 2
     ## Shape of the path, from the origin along +x. `path.file` replaces it. (read at start)
     # path.type: "circle"
     ## Curvature at the start, or of the first bend; positive turns left. (1/m; -20 to 20; read at start)

@@ -3,7 +3,7 @@
 # value alone. Give the copy to `with:=`, `--with`, `--params-file` or `ros2 param load`.
 /**/simulator:
   ros__parameters:
-    version: 1
+    version: 2
     ## Where the car starts; by default where the path does. (m; read at start)
     # start.x: ""
     ## Where the car starts; by default where the path does. (m; read at start)
@@ -32,6 +32,8 @@
     # plant.patches: "[]"
     ## Pulls of the handbrake: start, duration, strength. (read at start)
     # plant.handbrake_pulses: "[]"
+    ## Failures of the car to simulate: part, kind, start, duration, size. (read at start)
+    # plant.mishaps: "[]"
     ## Multiplies the tyres' stiffness. (0.2 to 5; read at start)
     # plant.tyre_stiffness_scale: 1.0
     ## Multiplies the tyres' Magic Formula C. (0.5 to 1.5; read at start)
@@ -172,6 +174,8 @@
     # sensors.lidar.beams: 1081
     ## From the first beam to the last. (rad; 0.1 to 6.28319; read at start)
     # sensors.lidar.field: 4.71238898038469
+    ## The last range is the oldest and the message does not say so, as an RPLIDAR's. (read at start)
+    # sensors.lidar.last_beam_first: false
     ## The longest range. (m; 0.5 to 60; read at start)
     # sensors.lidar.reach: 10.0
     ## On each range. (m; 0 to 1; read at start)
@@ -224,5 +228,9 @@
     # sensors.gnss.velocity_lag: 0.01
     ## Both new and lasting. There is a heading with `gnss.baseline_yaw`. (rad; 0 to 1; read at start)
     # sensors.gnss.heading_noise: 0.005
+    ## The last two send minus the yaw; the last also a deviation in 0.1°. (read at start)
+    # sensors.gnss.heading_driver: "correct"
+    ## The deviation stated of an RTK float solution, which errs by 0.25 m. (m; 0.001 to 10; read at start)
+    # sensors.gnss.float_stated: 0.25
     ## Failures: kind, start, duration, size. (read at start)
     # sensors.gnss.outages: "[]"

@@ -3,7 +3,7 @@
 # value alone. Give the copy to `with:=`, `--with`, `--params-file` or `ros2 param load`.
 /**/state_estimator:
   ros__parameters:
-    version: 1
+    version: 2
     ## Expected tyre-road friction. (0.05 to 3; live)
     # vehicle.friction: <from the vehicle file>
     ## The least assumed of each pose sample. (m; 1e-06 to 1000; live)
@@ -66,8 +66,8 @@
     # gnss.heading_latency: 0.0
     ## Use only fixes whose status is `STATUS_GBAS_FIX`. (read at start)
     # gnss.require_rtk: true
-    ## A fix that states a larger deviation is too poor to use. (m; 0.001 to 100; read at start)
-    # gnss.max_deviation: 0.08
+    ## A fix that states a larger deviation is taken for RTK float, and not used. (m; 0.001 to 100; read at start)
+    # gnss.max_deviation: 0.04
     ## Of a fix that states no covariance; by default it is too poor. (m; 0.001 to 100; read at start)
     # gnss.unstated_deviation: ""
     ## With a larger deviation, the heading counts as not known. (rad; 0.005 to 0.2; read at start)
