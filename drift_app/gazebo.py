@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 from drift_app.assembly import build_planner
 from drift_app.config import Config
-from drift_app.scene import build_start
+from drift_app.scene import build_start, true_vehicle
 from drift_io.topics.display import first_lap
 from drift_io.topics.gazebo import Joints
 from drift_io.topics.topic import Odometry
@@ -18,6 +18,7 @@ from drift_model.types import ImuSample
 from drift_sim.description import STEP
 from drift_sim.gazebo_world import build_world
 from drift_sim.plant import Truth
+from drift_sim.racecar import check_car
 from drift_sim.settings import PlantSettings
 
 _KEPT = 50  # Messages of each topic that may wait for the other two.
@@ -31,6 +32,7 @@ def as_in_gazebo(config: Config) -> Config:
     """The scenario without the settings that a Gazebo server cannot honour."""
     plant = PlantSettings(
         type="gazebo",
+        vehicle=config.plant.vehicle,
         friction_scale=config.plant.friction_scale,
         mass_scale=config.plant.mass_scale,
     )
@@ -47,8 +49,14 @@ def ignored_in_gazebo(config: Config) -> list[str]:
     return [name for name in names if name != "plant.type"]
 
 
+def check_simulated_car(config: Config) -> None:
+    kept = as_in_gazebo(config)
+    check_car(true_vehicle(kept), kept.plant)
+
+
 def write_world(config: Config, file: Path) -> None:
     """Write the SDF world of a scenario, with the car in it."""
+    check_simulated_car(config)
     planner = build_planner(config)
     # A yaw-rate goal's circle shows only the size of the turn, and nothing holds the car to it.
     road = None if config.reference.type == "yaw_rate" else first_lap(planner.path, planner.route)

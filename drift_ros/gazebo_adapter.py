@@ -5,7 +5,7 @@ import math
 import sys
 from collections.abc import Sequence
 
-from drift_app.gazebo import GazeboTruth, as_in_gazebo, ignored_in_gazebo
+from drift_app.gazebo import GazeboTruth, as_in_gazebo, check_simulated_car, ignored_in_gazebo
 from drift_app.graph.nodes import GAZEBO_ADAPTER
 from drift_io.topics import gazebo
 from drift_io.topics.sensors import sensor_topics
@@ -46,6 +46,7 @@ class GazeboAdapterNode(StackNode):
                 f"vehicle: Gazebo's car takes a torque for each wheel, and {vehicle.name} does "
                 "not; use `vehicle: racecar`"
             )
+        check_simulated_car(self.config)
         if self.config.lidar.map or self.config.gnss.origin:
             raise InputError(
                 "Gazebo's car has no lidar and no GNSS; remove lidar.map and gnss.origin, "

@@ -5,7 +5,7 @@ import math
 from drift_model.errors import InputError
 from drift_model.types import Command
 from drift_model.vehicle import Vehicle
-from drift_sim.commonroad_car import STEP, CommonRoadCar
+from drift_sim.commonroad_car import STEP, CommonRoadCar, refuse_differential
 from drift_sim.plant import Start, Tilt, Truth
 from drift_sim.settings import SIMULATED, PlantSettings, refuse_unsupported
 from drift_sim.springs import SprungBody
@@ -19,8 +19,18 @@ def _body_acceleration(state: list[float], rates: list[float]) -> complex:
     return on_course * complex(math.cos(state[_SIDESLIP]), math.sin(state[_SIDESLIP]))
 
 
+def _has_one_shaft(vehicle: Vehicle, settings: PlantSettings) -> bool:
+    centre = settings.centre_differential or vehicle.drive.centre_differential
+    if vehicle.drive.layout == "four_wheel" and centre == "limited_slip":
+        raise InputError(
+            "centre_differential: the commonroad plant cannot simulate limited_slip; "
+            "set plant.type=two_track"
+        )
+    return (vehicle.drive.layout, centre) == ("four_wheel", "locked")
+
+
 class CommonRoadPlant:
-    """The package's BMW for a full-size rear-drive car; otherwise the vehicle file's car."""
+    """The vehicle file's car, on the package's equations and tyre law."""
 
     def __init__(self, vehicle: Vehicle, settings: PlantSettings, start: Start, seed: int) -> None:
         from vehiclemodels.vehicle_dynamics_std import vehicle_dynamics_std
@@ -31,7 +41,9 @@ class CommonRoadPlant:
                 f"set plant.type=two_track to simulate '{vehicle.name}'"
             )
         refuse_unsupported(settings, SIMULATED["commonroad"])
+        refuse_differential(vehicle, settings, "open")  # A single track has no left and right.
         self._rates = vehicle_dynamics_std
+        self._one_shaft = _has_one_shaft(vehicle, settings)
         self._car = CommonRoadCar(vehicle, settings, start.speed)
         self._body = SprungBody(vehicle, settings)
         self._rear_drive = vehicle.drive.layout == "rear"
@@ -48,6 +60,7 @@ class CommonRoadPlant:
         moving = self._state[_SPEED] > 0
         inputs = [steering_rate, self._acceleration if moving else max(self._acceleration, 0)]
         rates: list[float] = self._rates(self._state, inputs, self._car.parameters)
+        rates[_SPEED] -= self._car.resistance(self._state[_SPEED])
         return rates
 
     def advance(self, command: Command, duration: float) -> None:
@@ -61,6 +74,9 @@ class CommonRoadPlant:
         for _ in range(count):
             self._acceleration = car.acceleration(command, self._wheel_speed(), step)
             rates = self._rates_at(car.steering_rate(command, state[_STEERING], step))
+            rates[_REAR_WHEEL] -= car.handbrake(command)
+            if self._one_shaft:
+                rates[_FRONT_WHEEL:] = [sum(rates[_FRONT_WHEEL:]) / 2] * 2
             self._body.advance(_body_acceleration(state, rates), step)
             state = [value + step * rate for value, rate in zip(state, rates, strict=True)]
             # It never frees a wheel that has stepped below zero.

@@ -5,53 +5,72 @@ import functools
 import math
 from typing import Any
 
+from drift_model.errors import InputError
 from drift_model.types import Command
 from drift_model.vehicle import GRAVITY, Vehicle
 from drift_sim.settings import PlantSettings
 
 STEP = 5e-4  # s
-_BMW_SLIP_STIFFNESS = 12_000.0  # m/s²
+_ROLLING_SPEED = 0.1  # m/s, over which rolling drag builds.
 _SPEED_LOOP_TIME = 0.2  # Of the inner loop, as a share of the drive's lag.
 
 
 @functools.cache
-def _bmw() -> Any:
+def package_car() -> Any:
+    """The package's vehicle 2, a BMW 320i, which supplies what a vehicle file does not give."""
     from vehiclemodels.parameters_vehicle2 import parameters_vehicle2
 
     parameters = parameters_vehicle2()
-    # The two changes that drifting needs: quicker steering, and full torque at speed.
-    parameters.steering.v_min = -1.5
-    parameters.steering.v_max = 1.5
-    parameters.longitudinal.v_switch = 50.0
+    parameters.longitudinal.v_switch = 50.0  # Drifting needs full torque at speed.
     return parameters
 
 
-def is_like_the_bmw(vehicle: Vehicle) -> bool:
-    """Whether the package's own vehicle 2 stands in for this car."""
-    drive = vehicle.drive
-    return (drive.layout, drive.command) == ("rear", "torque") and 2 < vehicle.wheelbase < 3.2
+def refuse_differential(vehicle: Vehicle, settings: PlantSettings, *simulated: str) -> None:
+    if (kind := vehicle.drive.differential) not in (None, *simulated):
+        raise InputError(
+            f"vehicle.drive.differential: the {settings.type} plant cannot simulate {kind}; "
+            "set plant.type=two_track"
+        )
 
 
-def _stretch_tyre(tyre: Any, vehicle: Vehicle) -> None:
-    """Give the package's tyre the file's peak and mean stiffness, and keep its shape."""
-    front, rear = vehicle.tyres.front, vehicle.tyres.rear
-    higher = vehicle.friction * (front.grip + rear.grip) / 2 / tyre.p_dy1
-    stiffer = (front.stiffness + rear.stiffness) / 2 / -tyre.p_ky1
+def _stretch_combined_slip(tyre: Any, higher: float, stiffer: float) -> None:
+    """Keep the form of the package's tyre under drive, at another peak and stiffness."""
     tyre.p_dx1 *= higher
-    tyre.p_dy1 *= higher
     tyre.p_kx1 *= stiffer
-    tyre.p_ky1 *= stiffer
-    sooner = stiffer / higher
-    tyre.r_bx1 *= sooner
-    tyre.r_bx2 *= sooner
-    tyre.r_by1 *= sooner
-    tyre.r_by2 *= sooner
-    tyre.r_vy4 *= sooner
-    tyre.r_vy6 *= sooner
+    for name in ("r_bx1", "r_bx2", "r_by1", "r_by2", "r_vy4", "r_vy6"):
+        setattr(tyre, name, getattr(tyre, name) * stiffer / higher)
+
+
+def _copy_combined_slip(tyre: Any, vehicle: Vehicle, settings: PlantSettings) -> None:
+    """A `weighted_magic_formula` is the package's own law, but for the sign of wheel slip."""
+    tyres = vehicle.tyres
+    along = tyres.longitudinal
+    tyre.p_dx1 = vehicle.friction * along.grip
+    tyre.p_kx1 = along.stiffness * settings.tyre_stiffness_scale
+    tyre.p_cx1, tyre.p_ex1 = along.shape, along.curvature
+    tyre.r_bx1, tyre.r_bx2, tyre.r_cx1, tyre.r_ex1 = dict(tyres.longitudinal_weighting).values()
+    tyre.r_by1, tyre.r_by2, tyre.r_cy1, tyre.r_ey1 = dict(tyres.lateral_weighting).values()
+    tyre.r_by3, tyre.r_vy1, tyre.r_vy4, tyre.r_vy5, slope = dict(tyres.asymmetry).values()
+    tyre.r_vy6 = -slope
+
+
+def _fit_tyre(tyre: Any, vehicle: Vehicle, settings: PlantSettings) -> None:
+    """The package has one tyre for both axles, so it gets the mean of the file's two."""
+    front, rear = vehicle.tyres.front, vehicle.tyres.rear
+    peak = vehicle.friction * (front.grip + rear.grip) / 2
+    stiffness = (front.stiffness + rear.stiffness) / 2
+    if vehicle.tyres.model == "weighted_magic_formula":
+        _copy_combined_slip(tyre, vehicle, settings)
+    else:
+        _stretch_combined_slip(tyre, peak / tyre.p_dy1, stiffness / -tyre.p_ky1)
+    tyre.p_cx1 *= settings.tyre_shape_scale
+    tyre.p_dy1, tyre.p_ky1 = peak, -stiffness
+    tyre.p_cy1 = (front.shape + rear.shape) / 2
+    tyre.p_ey1 = (front.curvature + rear.curvature) / 2
 
 
 def _rebuild(car: Any, vehicle: Vehicle) -> None:
-    """Replace the BMW's figures that the single-track model reads by the vehicle file's."""
+    """Replace the BMW's figures by the vehicle file's."""
     drive = vehicle.drive
     steering = vehicle.steering
     car.m = vehicle.mass
@@ -69,20 +88,8 @@ def _rebuild(car: Any, vehicle: Vehicle) -> None:
     car.steering.v_max = steering.rate
     # The model moves load by the torque asked for, so more than this would lift an axle.
     lifting = 0.9 * GRAVITY * min(car.a, car.b) / max(car.h_s, 1e-6)
-    strongest = max(drive.max_torque, drive.brake_torque) / (car.m * car.R_w)
+    strongest = drive.gain * max(drive.max_torque, drive.brake_torque) / (car.m * car.R_w)
     car.longitudinal.a_max = min(strongest, lifting)
-    _stretch_tyre(car.tire, vehicle)
-
-
-def _mismatch(car: Any, settings: PlantSettings) -> None:
-    """Change the BMW's own figures as `mismatched` changes a vehicle file's."""
-    wheelbase = car.a + car.b
-    car.a -= settings.cg_shift * wheelbase
-    car.b += settings.cg_shift * wheelbase
-    car.h_s = max(car.h_s + settings.cg_rise * wheelbase, 0.0)
-    car.I_z *= settings.inertia_scale
-    car.tire.p_kx1 *= settings.tyre_stiffness_scale
-    car.tire.p_ky1 *= settings.tyre_stiffness_scale
 
 
 class CommonRoadCar:
@@ -92,16 +99,11 @@ class CommonRoadCar:
     """
 
     def __init__(self, vehicle: Vehicle, settings: PlantSettings, speed: float) -> None:
-        self.parameters = car = copy.deepcopy(_bmw())
+        self.parameters = car = copy.deepcopy(package_car())
+        _rebuild(car, vehicle)
+        _fit_tyre(car.tire, vehicle, settings)
         # Wheel slip relaxes at this many 1/s, divided by the speed; Euler must step within that.
-        if is_like_the_bmw(vehicle):
-            _mismatch(car, settings)
-            self._slip_stiffness = _BMW_SLIP_STIFFNESS * max(settings.tyre_stiffness_scale, 1)
-        else:
-            _rebuild(car, vehicle)
-            self._slip_stiffness = car.m * GRAVITY * car.tire.p_kx1 * car.R_w**2 / car.I_y_w
-        car.tire.p_cx1 *= settings.tyre_shape_scale
-        car.tire.p_cy1 *= settings.tyre_shape_scale
+        self._slip_stiffness = car.m * GRAVITY * car.tire.p_kx1 * car.R_w**2 / car.I_y_w
         car.m *= settings.mass_scale
         car.I_z *= settings.mass_scale
         self._vehicle = vehicle
@@ -140,8 +142,26 @@ class CommonRoadCar:
         drive = self._vehicle.drive
         car = self.parameters
         if drive.command == "torque":
-            return float(drive.gain * command.drive / (car.m * car.R_w))
-        return float(self._hold_speed(command.drive, wheel_speed, step) / (car.m * car.R_w))
+            settling = -math.expm1(-step / drive.lag) if drive.lag else 1.0
+            self._held_torque += settling * (drive.gain * command.drive - self._held_torque)
+            limited = wheel_speed >= drive.max_wheel_speed
+            torque = min(self._held_torque, 0.0) if limited else self._held_torque
+        else:
+            torque = self._hold_speed(command.drive, wheel_speed, step)
+        if drive.max_power:
+            torque = min(torque, drive.max_power * car.R_w / max(wheel_speed, 1e-3))
+        return float(torque / (car.m * car.R_w))
+
+    def resistance(self, speed: float) -> float:
+        """What air and rolling drag take from the speed, m/s². The package has neither."""
+        vehicle = self._vehicle
+        rolling = vehicle.rolling_resistance * GRAVITY * math.tanh(speed / _ROLLING_SPEED)
+        return float(rolling + vehicle.drag * speed * abs(speed) / self.parameters.m)
+
+    def handbrake(self, command: Command) -> float:
+        """What the handbrake takes from the spin of a single rear wheel, rad/s²."""
+        torque = command.handbrake * self._vehicle.drive.handbrake_torque
+        return float(torque / self.parameters.I_y_w)
 
     def _hold_speed(self, asked: float, wheel_speed: float, step: float) -> float:
         """The torque of a PI loop on the rim speed, behind the command's ramp and lag."""

@@ -34,7 +34,6 @@ class Description(NamedTuple):
     """The MuJoCo model, and the figures of the Gazebo systems that it cannot hold."""
 
     mjcf: str
-    wheelbase: float
     cg_ahead: float  # m from the chassis link to the whole car's centre of gravity.
     wheel_radius: float
     max_spin: float  # rad/s
@@ -133,7 +132,6 @@ def read_description(friction_scale: float = 1.0, mass_scale: float = 1.0) -> De
     loads = mass_scale * np.array([_number(slip, "wheel_normal_force") for slip in slips])
     return Description(
         mjcf=_mjcf(model, friction_scale, mass_scale),
-        wheelbase=float(_position(model, WHEELS[0])[0] - _position(model, WHEELS[2])[0]),
         cg_ahead=-float(_position(model, "chassis")[0]),
         wheel_radius=_number(slips[0], "wheel_radius"),
         max_spin=_number(model, f"joint[child='{WHEELS[0]}']/axis/limit/velocity"),

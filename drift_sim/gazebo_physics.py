@@ -76,7 +76,7 @@ class GazeboPlant:
 
     def __init__(self, vehicle: Vehicle, settings: PlantSettings, start: Start, seed: int) -> None:
         self._description = description = read_description(mass_scale=settings.mass_scale)
-        check_car(vehicle, settings, description)
+        check_car(vehicle, settings)
         self._vehicle = vehicle
         self._library = library = _harness()
         world = build_world(settings, start)

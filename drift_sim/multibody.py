@@ -1,4 +1,4 @@
-"""CommonRoad's 29-state multi-body model of a BMW 320i, called as a library.
+"""CommonRoad's 29-state multi-body model, called as a library.
 
 The model's z axis points down. Seen in a mirror it is a car in our frame, with the same x, y and
 yaw and the opposite roll and pitch.
@@ -9,7 +9,7 @@ import math
 from drift_model.errors import InputError
 from drift_model.types import Command
 from drift_model.vehicle import GRAVITY, Vehicle
-from drift_sim.commonroad_car import STEP, CommonRoadCar, is_like_the_bmw
+from drift_sim.commonroad_car import STEP, CommonRoadCar, package_car, refuse_differential
 from drift_sim.plant import Start, Tilt, Truth
 from drift_sim.settings import SIMULATED, PlantSettings, refuse_unsupported
 
@@ -18,35 +18,57 @@ _FRONT_VY = 15
 _REAR_VY = 20
 _WHEELS = slice(23, 27)
 _REAR_WHEELS = slice(25, 27)
+_WHEELBASES = (2.0, 3.2)  # m
+_MASSES = (600.0, 3000.0)  # kg
 _CREEP_SPEED = 0.1  # m/s. Below it the model has no tyre slip, and moves kinematically.
 
 
+def fits_suspension(vehicle: Vehicle) -> bool:
+    return (
+        (vehicle.drive.layout, vehicle.drive.command) == ("rear", "torque")
+        and _WHEELBASES[0] <= vehicle.wheelbase <= _WHEELBASES[1]
+        and _MASSES[0] <= vehicle.mass <= _MASSES[1]
+    )
+
+
+def _check_car(vehicle: Vehicle, settings: PlantSettings) -> None:
+    if not fits_suspension(vehicle):
+        raise InputError(
+            "plant.type: multibody has the suspension of a BMW 320i, and takes a rear-drive car "
+            "with a torque command, a wheelbase of {:g} to {:g} m and a mass of {:g} to {:g} kg; "
+            "set plant.type=two_track to simulate '{}'".format(*_WHEELBASES, *_MASSES, vehicle.name)
+        )
+    refuse_unsupported(settings, SIMULATED["multibody"])
+    refuse_differential(vehicle, settings, "locked", "open")
+
+
 class MultibodyPlant:
-    """The package's vehicle 2 on its springs, with the rear differential locked."""
+    """The vehicle file's car on the springs of the package's vehicle 2."""
 
     def __init__(self, vehicle: Vehicle, settings: PlantSettings, start: Start, seed: int) -> None:
         from vehiclemodels.init_mb import init_mb
         from vehiclemodels.vehicle_dynamics_mb import vehicle_dynamics_mb
 
-        if not is_like_the_bmw(vehicle):
-            raise InputError(
-                "plant.type: multibody is always a full-size rear-drive BMW 320i; "
-                f"set plant.type=two_track to simulate '{vehicle.name}'"
-            )
-        refuse_unsupported(settings, SIMULATED["multibody"])
+        _check_car(vehicle, settings)
         self._model = vehicle_dynamics_mb
         self._car = CommonRoadCar(vehicle, settings, start.speed)
+        # As published the differential is open: one wheel spins, and the car does not drift.
+        self._locked = vehicle.drive.differential != "open"
         car = self._car.parameters
+        heavier = car.m / package_car().m
+        wider = 2 * vehicle.track_width / (car.T_f + car.T_r)
         car.m_s = car.m - car.m_uf - car.m_ur  # Added mass rides on the springs.
-        car.I_Phi_s *= settings.mass_scale
-        car.I_y_s *= settings.mass_scale
+        car.I_Phi_s *= heavier
+        car.I_y_s *= heavier
+        car.T_f *= wider
+        car.T_r *= wider
         planar = [start.x, start.y, 0.0, start.speed, start.yaw, 0.0, 0.0]
         self._state = [float(value) for value in init_mb(planar, car)]
         self._ax = 0.0
         self._ay = 0.0
 
     def _wheel_speed(self) -> float:
-        return float(self._state[_REAR_WHEELS][0] * self._car.parameters.R_w)
+        return float(sum(self._state[_REAR_WHEELS]) / 2 * self._car.parameters.R_w)
 
     def _sliding_rates(self, steering_rate: float) -> list[float]:
         """The car slides on as a block: the model is undefined once a wheel travels backwards."""
@@ -87,6 +109,7 @@ class MultibodyPlant:
             )
         except ZeroDivisionError:
             return self._sliding_rates(steering_rate)
+        rates[_VX] -= self._car.resistance(state[_VX])
         return rates
 
     def advance(self, command: Command, duration: float) -> None:
@@ -104,8 +127,9 @@ class MultibodyPlant:
             self._ax = rates[_VX] - state[_YAW_RATE] * state[_VY]
             self._ay = rates[_VY] + state[_YAW_RATE] * state[_VX]
             state = [value + step * rate for value, rate in zip(state, rates, strict=True)]
-            # With the published open differential, one wheel spins and the car does not drift.
-            state[_REAR_WHEELS] = [max(sum(state[_REAR_WHEELS]) / 2, 0.0)] * 2
+            spins = [sum(state[_REAR_WHEELS]) / 2] * 2 if self._locked else state[_REAR_WHEELS]
+            braked = step * car.handbrake(command) / 2
+            state[_REAR_WHEELS] = [max(spin - braked, 0.0) for spin in spins]
             self._state = state
 
     def truth(self) -> Truth:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from drift_model.errors import InputError, SetupError
+from drift_model.schema import flatten
 from drift_model.types import Array, Command
-from drift_model.vehicle import GRAVITY, Vehicle
-from drift_sim.description import HINGES, IMPEDANCE, STEP, WHEELS, Description, read_description
+from drift_model.vehicle import GRAVITY, Vehicle, load_vehicle
+from drift_sim.description import HINGES, IMPEDANCE, STEP, WHEELS, read_description
 from drift_sim.plant import Start, Truth
 from drift_sim.settings import PlantSettings, refuse_unsupported
 from drift_sim.wheels import Wheels, wheel_torques
@@ -17,6 +18,12 @@ _SAG = 0.0005  # m that a tyre gives under its share of the car; there is no oth
 _BOUNCE_DAMPING = 0.7  # Of critical.
 _CREEP_SPEED = 1.0  # m/s; slip is never divided by less, which keeps a step stable.
 _LIMITER_BAND = 0.05  # Torque fades over this share of the wheels' top speed.
+# Keys that the description leaves open: they act before the car's joints, or only in the stack.
+_NOT_DESCRIBED = (
+    *("version", "name", "description", "uncertainty", "unidentified", "length", "width", "delay"),
+    *("steering.min", "steering.max", "steering.gain", "steering.offset"),
+    *("drive.max_torque", "drive.brake_torque", "drive.torque_rate", "drive.gain", "drive.front_"),
+)
 
 
 def _import_mujoco() -> Any:
@@ -29,15 +36,17 @@ def _import_mujoco() -> Any:
     return mujoco
 
 
-def check_car(vehicle: Vehicle, settings: PlantSettings, description: Description) -> None:
+def check_car(vehicle: Vehicle, settings: PlantSettings) -> None:
+    """The car is that of its SDF description, so refuse a vehicle file that describes another."""
     refuse_unsupported(settings)
-    driven_alike = (vehicle.drive.layout, vehicle.drive.command) == ("four_motor", "torque")
-    if not driven_alike or not math.isclose(vehicle.wheelbase, description.wheelbase, rel_tol=0.2):
-        raise InputError(
-            f"plant.type: {settings.type} simulates only the RACECAR, with four wheel torques and "
-            f"a wheelbase of {description.wheelbase:.3f} m, which '{vehicle.name}' is not; "
-            "use vehicle: racecar or plant.type: two_track"
-        )
+    described, given = (flatten(car.model_dump()) for car in (load_vehicle("racecar"), vehicle))
+    for key, value in described.items():
+        if given[key] != value and not key.startswith(_NOT_DESCRIBED):
+            raise InputError(
+                f"plant.type: {settings.type} simulates only the RACECAR, whose {key} is {value}, "
+                f"not {given[key]}. Set plant.type=two_track to simulate '{vehicle.name}' as "
+                "given, or plant.vehicle=racecar to drive the RACECAR with this vehicle file"
+            )
 
 
 def actuation(vehicle: Vehicle, command: Command) -> tuple[float, Array]:
@@ -57,7 +66,7 @@ class RacecarPlant:
 
     def __init__(self, vehicle: Vehicle, settings: PlantSettings, start: Start, seed: int) -> None:
         self._description = read_description(settings.friction_scale, settings.mass_scale)
-        check_car(vehicle, settings, self._description)
+        check_car(vehicle, settings)
         self._vehicle = vehicle
         self._mujoco = _import_mujoco()
         self._model = model = self._mujoco.MjModel.from_xml_string(self._description.mjcf)

@@ -9,7 +9,6 @@ reference: {type: taught, sideslip: 0.610865}
 start: {speed: 15}
 run: {settling_time: 5}
 plant:
-  vehicle: electric_1580
   slip_reference: rim
   roughness: 0.05
   torque_curve:

@@ -6,6 +6,7 @@ import numpy as np
 
 from drift_app.config import Config
 from drift_app.loading import world_settings
+from drift_sim.multibody import fits_suspension
 from drift_sim.settings import simulates
 
 NOISE_SCALE = 2.0
@@ -49,7 +50,7 @@ def _one_of(random: np.random.Generator, options: list[str]) -> str:
 
 def _random_drivetrain(config: Config, random: np.random.Generator) -> dict[str, Any]:
     """CommonRoad's single track has no differential to vary, so its multi-body car stands in."""
-    if config.plant.type == "commonroad" and config.vehicle.name == "bmw_320i":
+    if config.plant.type == "commonroad" and fits_suspension(config.vehicle):
         if random.uniform() >= _MULTIBODY_SHARE:
             return {}
         return {"type": "multibody", "roll_gradient": 0.0, "pitch_gradient": 0.0}

@@ -49,7 +49,6 @@ _GRID = {"taught.sideslip_swing": 0, "path.half_width": 10, "run.duration": 30}
 _REAR_DRIVE = {
     "controller.type": "nmpc",
     "reference.type": "equilibrium",
-    "plant.vehicle": None,
     "vehicle.drive.layout": "rear",
     "vehicle.drive.front_brake_share": 0.6,
 }

@@ -93,12 +93,8 @@ def command(
         raise click.UsageError("--realtime needs --ros")
     overrides = {} if seed is None else {"run.seed": seed}
     config = load_config(scenario, overrides, files=files, assignments=assignments)
-    true_car = config.plant.vehicle or config.vehicle.name
-    if config.plant.type == "commonroad" and true_car != "bmw_320i":
-        _announce(
-            f"warning: plant.type commonroad simulates its own BMW 320i, not {true_car!r}; "
-            "for that car, add --set plant.type=two_track"
-        )
+    if config.plant.vehicle:
+        _announce(f"The simulated car is plant.vehicle, {config.plant.vehicle}, and not vehicle.")
     with (
         results_folder(out, config.name) as folder,
         progress_bar("Preparing; the first run of a car compiles its solver") as show,
