@@ -8,7 +8,7 @@ import numpy as np
 
 from drift_model.errors import InfeasibleError
 from drift_model.occupancy import WALL, OccupancyMap
-from drift_model.path import PathPoints
+from drift_model.path import Path, PathPoints
 from drift_model.types import Array
 from drift_planning.manoeuvre.request import Request, metres, runs
 from drift_planning.manoeuvre.settings import Obstacle
@@ -68,22 +68,19 @@ def _wall_passes(points: PathPoints, grid: OccupancyMap) -> Iterator[_Pass]:
         yield _Pass(rows, low, high, side)
 
 
-def _passes(request: Request, points: PathPoints, stations: Array) -> list[_Pass]:
-    """`stations` are along the road. Past its end, no plan can avoid what stands there."""
-    passes = list(_obstacle_passes(points, request.settings.obstacles))
-    if request.walls:
-        count = len(stations) if request.road.closed else (stations <= request.distance).sum()
-        on_road = PathPoints(*(values[:count] for values in points))
-        # Those that leave no choice come first, as they decide where there is more room.
-        passes += sorted(_wall_passes(on_road, request.walls), key=lambda each: not each.pass_on)
-    return passes
+def _passes(
+    points: PathPoints, obstacles: Sequence[Obstacle], walls: OccupancyMap | None
+) -> list[_Pass]:
+    """Walls that leave no choice come before the others, as they decide where there is room."""
+    pieces = sorted(_wall_passes(points, walls), key=lambda each: not each.pass_on) if walls else []
+    return [*_obstacle_passes(points, obstacles), *pieces]
 
 
 def road_corridor(request: Request, stations: Array) -> PathPoints:
     """The road, with one edge brought in past each obstacle and wall."""
     points = request.road.sample(stations)
     left, right = points.left.copy(), points.right.copy()
-    for rows, low, high, pass_on in _passes(request, points, stations):
+    for rows, low, high, pass_on in _passes(points, request.settings.obstacles, request.walls):
         roomier = "left" if min(left[rows] - high) >= min(right[rows] + low) else "right"
         if (pass_on or roomier) == "left":
             right[rows] = np.minimum(right[rows], -high)
@@ -101,9 +98,14 @@ def road_corridor(request: Request, stations: Array) -> PathPoints:
     return points._replace(left=left, right=right)
 
 
-def measure_room(request: Request, curve: PathPoints, stations: Array) -> PathPoints:
+def measure_room(
+    curve: PathPoints,
+    road: Path,
+    stations: Array,
+    obstacles: Sequence[Obstacle],
+    walls: OccupancyMap | None = None,
+) -> PathPoints:
     """Give a curve, whose points lie beside the road's `stations`, its own left and right."""
-    road = request.road
     room = []
     for side in (1, -1):
         distance = np.zeros_like(stations)
@@ -117,7 +119,7 @@ def measure_room(request: Request, curve: PathPoints, stations: Array) -> PathPo
             distance = distance + (at.left if side > 0 else at.right) - side * lateral
         room.append(distance)
     left, right = room
-    for rows, low, high, _ in _passes(request, curve._replace(left=left, right=right), stations):
+    for rows, low, high, _ in _passes(curve._replace(left=left, right=right), obstacles, walls):
         if np.mean(low + high) > 0:
             left[rows] = np.minimum(left[rows], low)
         else:

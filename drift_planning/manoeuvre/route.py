@@ -36,7 +36,9 @@ def tabulate(request: Request, schedule: Schedule, nodes: Node) -> tuple[Array, 
 
     curve = Path(knots).sample(between(s))
     table = np.zeros((len(index), len(Column)))
-    curve = measure_room(request, curve, between(road.s))
+    curve = measure_room(
+        curve, request.road, between(road.s), request.settings.obstacles, request.walls
+    )
     table[:, : len(curve)] = np.transpose(curve)
     table[:, Column.SPEED] = np.sqrt(between(speed**2))  # Exact under steady acceleration.
     table[:, Column.SIDESLIP] = between(sideslip)

@@ -16,7 +16,7 @@ MOST_YAW_RATE_MISFIT = 0.2
 MOST_DRIVE_MISFIT = 0.1
 _LEAST_DRIVING = 15.0  # s
 _LEAST_SLIDING = 0.8  # s
-_CLEAR_OF_TIPPING = 0.75  # The share of a guessed tipping limit that the tyres may reach.
+_CLEAR_OF_TIPPING = 0.7  # Of a guessed tipping limit: a narrow car's is that much lower.
 _NEEDED = {
     "pose": ({"pose"}, "record the pose from motion capture, or the scans and give lidar.map"),
     "IMU": ({"imu"}, "record the IMU"),
