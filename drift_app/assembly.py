@@ -14,8 +14,11 @@ from drift_control.safety.bounds import Extent
 from drift_control.safety.bridge import ActuatorBridge
 from drift_control.safety.geofence import Road
 from drift_control.safety.lookout import Lookout
+from drift_control.safety.response import Response
 from drift_estimation.estimator import StateEstimator
 from drift_planning.planner import Planner
+
+_CAN_GRIP = ("nmpc",)  # The other controllers follow only a drift.
 
 
 def build_estimator(config: Config) -> StateEstimator:
@@ -117,8 +120,12 @@ def build_bridge(config: Config, planner: Planner | None = None) -> ActuatorBrid
         planner = planner or build_planner(config)
         grid = build_map(config, config.lidar.map)
         lookout = Lookout(config.vehicle, planner.path, planner.route, grid)
-    period = config.controller.period
-    return ActuatorBridge(config.vehicle, config.supervisor, period, road, extent, lookout)
+    return ActuatorBridge(
+        *(config.vehicle, config.supervisor, config.controller.period, road, extent, lookout),
+        Response(config.vehicle),
+        from_rest=config.start.speed == 0,
+        controller_stops=config.controller.type in _CAN_GRIP,
+    )
 
 
 def planner_section(config: Config) -> str:

@@ -8,6 +8,7 @@ from drift_app.assembly import build_bridge, build_controller, build_estimator, 
 from drift_app.config import Config
 from drift_app.maps import build_localiser
 from drift_control.controller import Controller
+from drift_control.safety.drive_out import DriveOut
 from drift_model.scans import Sighting
 from drift_model.types import (
     Command,
@@ -31,6 +32,7 @@ class Stack:
         self.localiser = build_localiser(config)
         self.estimator = build_estimator(config)
         self.controller = controller or build_controller(config)
+        self._drive_out = DriveOut(config.vehicle)
         self.bridge = build_bridge(config, self.planner)
         self.sightings: list[Sighting] = []
         self.state = State(t=0.0, valid=False)
@@ -53,11 +55,12 @@ class Stack:
         started = time.perf_counter()
         self.step_ms = math.nan
         if state.valid and self.reference:
-            self.plan = self.controller.step(state, self.reference)
+            self.plan = self.controller.step(state, self._drive_out.allowed(self.reference, state))
             self.step_ms = 1000 * (time.perf_counter() - started)
             if self.plan:
                 self.bridge.receive_plan(self.plan)
         command = self.bridge.step(t)
+        self._drive_out.hear(self.bridge.mode, self.bridge.reason)
 
         self.estimator.add(sent or command)
         started = time.perf_counter()

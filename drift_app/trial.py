@@ -158,6 +158,6 @@ class Trial(Scorer):
         lidar = self.simulator.lidar
         if lidar and (thing := lidar.room.touched(self.t, truth)):
             return f"hit {thing} at {self.t:.2f} s"
-        if (lidar or self._config.gnss.origin) and outcome and self.waiting_for:
+        if outcome and self.waiting_for and not self._stopped:
             return f"stopped short without setting off: {self.waiting_for}"
         return outcome

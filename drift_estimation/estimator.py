@@ -150,7 +150,8 @@ class StateEstimator:
         for sample in waiting:
             values = (*sample[:4], *sample.wheel_torques) if type(sample) is Command else sample
             if not math.isfinite(sum(values)):  # type: ignore[arg-type]
-                self._flagged[Fault.NOT_FINITE] = t + _FLAG_TIME
+                if type(sample) is not PoseSample:  # A tracker says NaN of a hidden body.
+                    self._flagged[Fault.NOT_FINITE] = t + _FLAG_TIME
             elif sample.t <= t + 1e-6:
                 due.append(sample)
             elif sample.t < t + _FUTURE:

@@ -42,6 +42,16 @@ def smooth_step(value: Array) -> Array:
     return value * value * (3 - 2 * value)
 
 
+def no_faster_than(vehicle: Vehicle, table: Array, speed: Array) -> Array:
+    """Reference rows that are slowed wherever they are faster than `speed`."""
+    paced = [Column.SPEED, Column.WHEEL_SPEED]
+    if vehicle.drive.command == "wheel_speed":
+        paced.append(Column.DRIVE)
+    rows = table.copy()
+    rows[:, paced] *= np.minimum(speed / np.maximum(table[:, Column.SPEED], 1e-3), 1.0)[:, None]
+    return rows
+
+
 def fade_drift(vehicle: Vehicle, table: Array, share: Array, friction: float) -> Array:
     """Reference rows that keep a share of the drift, and are gripping for the rest."""
     s = table[:, Column.S]

@@ -9,8 +9,18 @@ from typing import get_args
 from drift_app.assembly import build_controller
 from drift_app.config import Config, ControllerSettings
 from drift_control.controller import status_of
+from drift_control.safety.drive_out import DriveOut
 from drift_io.topics.display import PREDICTION
-from drift_io.topics.stages import COMMAND, ESTIMATE, PLAN, REFERENCE, TIMING, NoPlan
+from drift_io.topics.stages import (
+    COMMAND,
+    ESTIMATE,
+    PLAN,
+    REFERENCE,
+    STATUS,
+    TIMING,
+    NoPlan,
+    Status,
+)
 from drift_io.topics.supervision import RESTART
 from drift_io.topics.topic import OK, WARN, Values
 from drift_model.types import Command, Plan, Reference, State
@@ -35,6 +45,7 @@ class ControllerNode(StackNode):
         self._reference: Reference | None = None
         vehicle = self.config.vehicle
         self._reference_time = look_ahead(vehicle, 0.0) / vehicle.speed_scale  # At any speed.
+        self._drive_out = DriveOut(vehicle)
         self._answer: Plan | NoPlan | None = None
         self._unprepared: float | None = None  # The stamp of the state just answered.
         self._step_ms = math.nan
@@ -42,9 +53,10 @@ class ControllerNode(StackNode):
         self._timing = self.output(TIMING)
         self._prediction = self.output(PREDICTION)
         if self.lockstep:
-            self.follow(self._in_lockstep(), (ESTIMATE, REFERENCE, COMMAND))
+            self.follow(self._in_lockstep(), (ESTIMATE, REFERENCE, COMMAND, STATUS))
             return
         self.listen(RESTART, lambda _: self._controller.reset())
+        self.listen(STATUS, self._note_status)
         self.listen(REFERENCE, self._note_reference, depth=1, needed=True)
         self.listen(COMMAND, self._record, needed=True, lossy=True)
         self.listen(ESTIMATE, self._step, depth=1, needed=True, lossy=True)
@@ -85,8 +97,12 @@ class ControllerNode(StackNode):
                 due = False
             self._step(state)
             self._record((yield COMMAND.name))
+            self._note_status((yield STATUS.name))
             if due:
                 self._reference = yield REFERENCE.name
+
+    def _note_status(self, status: Status) -> None:
+        self._drive_out.hear(status.mode, status.reason)
 
     def _note_reference(self, reference: Reference) -> None:
         self._reference = reference
@@ -102,7 +118,7 @@ class ControllerNode(StackNode):
         if self._reference and self._has_run_out(self._reference, state):
             self._reference = None  # With no plans, the bridge stops the car.
         if state.valid and self._reference:
-            plan = self._controller.step(state, self._reference)
+            plan = self._controller.step(state, self._drive_out.allowed(self._reference, state))
             self._step_ms = 1000 * (time.perf_counter() - started)
         self._answer = plan or NoPlan(state.t)
         self._unprepared = state.t

@@ -3,13 +3,15 @@
 import math
 from typing import NamedTuple
 
+from drift_control.safety.drive_out import FINISHED
 from drift_control.safety.fence import stop_reaches_fence
 from drift_control.safety.geofence import Road, inside
 from drift_control.safety.reckoning import Reckoning
 from drift_control.safety.settings import SupervisorSettings
 from drift_model.vehicle import Vehicle
 
-PLAN_OVER = "finished: the plan is over"
+PLAN_OVER = f"{FINISHED}the plan is over"
+END_OF_PATH = f"{FINISHED}the end of the path is reached"
 _MOVING = 0.3  # Speed scales.
 _LATE = 0.1  # Seconds of unexpected dead time that are worth naming as a likely cause.
 
@@ -38,8 +40,6 @@ def bound_passed(
         if now.velocity.real < 0 and speed > _MOVING * vehicle.speed_scale:
             return "the car has spun"
         margin = vehicle.wheelbase / 2 if settings.road_margin is None else settings.road_margin
-        if road.past_finish > vehicle.wheelbase:
-            return "finished: the end of the path is reached"
         if road.past_edge > margin:
             late = reckoning.delay - vehicle.delay
             why = f", and the steering angle or drive is {late:.2f} s late" * (late > _LATE)

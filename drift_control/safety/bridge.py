@@ -4,19 +4,32 @@ import math
 
 import numpy as np
 
-from drift_control.safety.bounds import PLAN_OVER, Extent, bound_passed
-from drift_control.safety.fence import route_warning
+from drift_control.safety.bounds import END_OF_PATH, PLAN_OVER, Extent, bound_passed
+from drift_control.safety.drive_out import FINISHED, is_out
+from drift_control.safety.fence import Stop, route_warning
 from drift_control.safety.geofence import Road
 from drift_control.safety.limits import Limiter, clip
 from drift_control.safety.lookout import Lookout, Threat
 from drift_control.safety.pace import Pace
 from drift_control.safety.reasons import why_not_valid
 from drift_control.safety.reckoning import Reckoning
+from drift_control.safety.response import Miss, Response
+from drift_control.safety.setting_off import Stillness, facing_trouble
 from drift_control.safety.settings import SupervisorSettings
 from drift_control.safety.stopping import Stopping, gentle_brake, holds_brake
 from drift_control.safety.supervisor import Change, Deadman, Mode, Supervisor
 from drift_model.scans import Sighting, Whereabouts
-from drift_model.types import NO_POSE, Command, Fault, Plan, PlanColumn, Sample, State
+from drift_model.types import (
+    NO_IMU,
+    NO_POSE,
+    NO_WHEEL_SPEED,
+    Command,
+    Fault,
+    Plan,
+    PlanColumn,
+    Sample,
+    State,
+)
 from drift_model.vehicle import Vehicle
 
 _CLOCK_SLACK = 0.03  # Seconds by which another node's stamp may be ahead of this clock.
@@ -25,6 +38,7 @@ _JUST_FOLLOWED = 0.3  # Periods for which `follow` need not be repeated.
 _AT_REST, _MAY_RESET = 0.03, 0.1  # Speed scales; the second is clear of the sensors' noise.
 _COASTING = 0.5  # Speed scales.
 _NO_VELOCITY = NO_POSE | Fault.STARTING
+_NO_WITNESS = _NO_VELOCITY | NO_IMU | NO_WHEEL_SPEED | Fault.VELOCITY_WRONG
 # A sensor that fell silent is believed when it returns. One that lied is not, until the car stops.
 _LIES = (
     Fault.POSE_JUMP | Fault.IMU_FROZEN | Fault.IMU_WRONG | Fault.WHEEL_FROZEN | Fault.WHEEL_WRONG
@@ -37,6 +51,9 @@ class ActuatorBridge:
     `mode` is idle, armed (waiting to set off), driving, recovering (straightening and braking) or
     stopped (drive cut), and `reason` says why it last changed. `step` may be called at any times,
     but at least once a `period`.
+
+    With `from_rest` a car that moves does not set off. With `controller_stops` the controller
+    is given the reference of a `DriveOut`, and its plans are followed through an ordinary stop.
     """
 
     def __init__(
@@ -47,7 +64,13 @@ class ActuatorBridge:
         road: Road | None = None,
         extent: Extent | None = None,
         lookout: Lookout | None = None,
+        response: Response | None = None,
+        *,
+        from_rest: bool = False,
+        controller_stops: bool = False,
     ) -> None:
+        self._from_rest = from_rest
+        self._controller_stops = controller_stops
         self._period = period
         self._road = road
         self._lookout = lookout
@@ -57,6 +80,8 @@ class ActuatorBridge:
         self._deadman: Deadman | None = None
         self._limiter = Limiter(vehicle, period)
         self._reckoning = Reckoning(vehicle)
+        self._stillness = Stillness(vehicle)
+        self._response = response
         self.pace = Pace(period)  # Only a node on the wall clock feeds it.
         self._plan: Plan | None = None
         self._state: State | None = None
@@ -72,6 +97,7 @@ class ActuatorBridge:
         self._travelled = 0.0  # Since setting off.
         self._lies = Fault.NONE
         self._stopping: Stopping | None = None
+        self._driving_out = False  # Recovering, but still on the controller's plans.
         self._last = Command(0.0, 0.0, 0.0)
         self._interlock: str | None = None
         self.waiting_for = ""  # Why an armed car has not set off.
@@ -114,10 +140,14 @@ class ActuatorBridge:
             return refusal
         if self._lookout and self._lookout.whereabouts is Whereabouts.AMBIGUOUS:
             return self._lookout.whereabouts.trouble
+        if self._state and self._state.valid and (refusal := self._facing_trouble()):
+            return refusal
         self._plan = None
         self._time_is_sound = True
         self._earliest = self._clock + wait
         self._fed_since = math.inf
+        if self._response:
+            self._response.reset()
         self._move("armed", self.warning or "armed")
         return None
 
@@ -132,7 +162,9 @@ class ActuatorBridge:
 
     def recover(self, reason: str) -> None:
         """End the run by straightening the car and stopping it."""
-        if not self._move("recovering", reason) and self.mode == "armed":
+        if self._driving_out:
+            self._take_over(reason)
+        elif not self._move("recovering", reason) and self.mode == "armed":
             self.stop(reason)
 
     def reset(self) -> str | None:
@@ -204,7 +236,7 @@ class ActuatorBridge:
         self._followed = False
         self._supervise(t)
         self._stamp_step = 0.0
-        if self.mode == "driving":
+        if self.mode == "driving" or self._driving_out:
             assert self._plan is not None
             command = self._follow_plan(t, self._plan)
         elif self._stopping:
@@ -224,6 +256,10 @@ class ActuatorBridge:
         torque = gentle_brake(vehicle, self._reckoning.friction, settings)
         return Command(t, vehicle.steering.command(0.0), -torque if braking else 0.0)
 
+    @property
+    def _miss(self) -> Miss | None:
+        return self._response.miss if self._response else None
+
     def _slower_than(self, speed_scales: float) -> bool:
         speed = max(abs(self._reckoning.now.velocity), abs(self._reckoning.wheel_speed or 0) / 3)
         return speed < speed_scales * self._vehicle.speed_scale
@@ -232,11 +268,30 @@ class ActuatorBridge:
         moved = self._supervisor.move(mode, reason, self._clock)
         if self.mode not in ("recovering", "stopped"):
             self._stopping = None
-        elif self._stopping is None:
-            self._stopping = Stopping(
-                self._vehicle, self._settings, self._reckoning, self._clock, self._last.drive
-            )
+        elif self._stopping is None or self._driving_out:
+            self._take_over()
         return moved
+
+    def _take_over(self, trouble: str | None = None) -> None:
+        """From here on the recovery law commands the car."""
+        self._driving_out = False
+        self._stopping = Stopping(
+            self._vehicle, self._settings, self._reckoning, self._clock, self._last.drive
+        )
+        if trouble:
+            self._supervisor.add_to_reason(trouble)
+
+    def _finish(self, reason: str) -> None:
+        """An ordinary stop. The controller makes it, as long as there is road to make it on."""
+        self.recover(reason)
+        self._driving_out = self._controller_stops and self._has_road_left()
+
+    def _is_past_the_end(self) -> bool:
+        return self._road is not None and self._road.past_finish > self._vehicle.wheelbase
+
+    def _has_road_left(self) -> bool:
+        road = self._road
+        return road is not None and (road.path.closed or road.past_finish < 0)
 
     def _tick(self, t: float) -> float:
         dt = 0.0 if self._t is None else t - self._t
@@ -267,7 +322,7 @@ class ActuatorBridge:
         self._state_is_new = False
         if self.mode != "driving" and self.at_rest:
             self.under_way = False
-        on_trust = self.mode == "driving" or not self.under_way
+        on_trust = self.mode == "driving" or self._driving_out or not self.under_way
         usable = is_new and (self._time_is_sound or on_trust)
         faults = state.faults if state else Fault.NONE
         self._lies = (faults | self._lies if self.under_way else faults) & _LIES
@@ -275,48 +330,86 @@ class ActuatorBridge:
         usable &= not (faults | self._lies) & _NO_VELOCITY
         if usable and state and self._is_fresh(t, state.t):
             self._reckoning.copy(state, dt, t - state.t, anywhere=on_trust)
+            if self._response and self.under_way and not (faults | self._lies) & _NO_WITNESS:
+                self._response.follow(state, self._reckoning.friction)
         else:
             self._reckoning.advance(dt)
+        if self._reckoning.located and state and state.valid and not self.under_way:
+            self._stillness.follow(self._reckoning.now, dt)
         self._travelled += abs(self._reckoning.now.velocity) * dt
         if self._road and self.under_way:
             position = self._reckoning.now.position
             self._road.follow(position.real, position.imag)
 
     def _supervise(self, t: float) -> None:
-        settings = self._settings
-        elapsed = self._clock - self._supervisor.since
         if self.mode in ("armed", "driving", "recovering") and (lost := self._joystick_trouble()):
             self.stop(lost)
         elif self.mode == "armed":
-            self.waiting_for = self._obstacle_to_starting(t) or ""
-            if self._deadman and elapsed > settings.arm_timeout:
-                self._move("idle", f"did not set off in {elapsed:.0f} s: {self.waiting_for}")
-            elif not self.waiting_for:
-                self._limiter.assume_rolling(self._reckoning.now.wheel_speed)
-                self._travelled = 0.0
-                self.under_way = self._move("driving", "first plan received")
-            elif settings.fence and self._coasts_at_a_bound():
-                self.under_way = True  # Left waiting, it would roll on through the fence.
-                self.stop(self.waiting_for)
+            self._wait_to_set_off(t)
         elif self.mode == "driving":
-            if trouble := self._input_trouble(t) or self._bound_trouble():
-                self.recover(trouble)
-            elif threat := self._threat():
-                (self.stop if threat.urgent else self.recover)(threat.reason)
-            elif settings.time_limit and elapsed >= settings.time_limit:
-                self.recover("finished: the time limit is reached")
-            elif self._plan_is_over(elapsed):
-                self.recover(PLAN_OVER)
+            self._watch_driving(t)
         elif self.mode == "recovering" and self._stopping:
-            if self.at_rest:
-                self._move("stopped", self.reason)
-            elif (threat := self._threat()) and threat.urgent:
-                self.stop("an obstacle is too near to brake gently")
-            elif self._clock > self._stopping.give_up_at:
-                self.stop("the recovery took too long")
+            self._watch_recovery(t, self._stopping)
+
+    def _wait_to_set_off(self, t: float) -> None:
+        elapsed = self._clock - self._supervisor.since
+        self.waiting_for = self._obstacle_to_starting(t) or ""
+        if self._deadman and elapsed > self._settings.arm_timeout:
+            self._move("idle", f"did not set off in {elapsed:.0f} s: {self.waiting_for}")
+        elif not self.waiting_for:
+            self._limiter.assume_rolling(self._reckoning.now.wheel_speed)
+            self._travelled = 0.0
+            self.under_way = self._move("driving", "first plan received")
+        elif self.waiting_for == self._facing_trouble() or self._coasts_at_a_bound():
+            self.under_way = True  # Left waiting, a car that rolls would roll on.
+            self.stop(self.waiting_for)
+
+    def _watch_driving(self, t: float) -> None:
+        elapsed = self._clock - self._supervisor.since
+        time_limit = self._settings.time_limit
+        if self._ends_on_trouble(t):
+            return
+        if self._is_past_the_end():
+            self._finish(END_OF_PATH)
+        elif time_limit and elapsed >= time_limit:
+            self._finish(f"{FINISHED}the time limit is reached")
+        elif self._plan_is_over(elapsed):
+            self.recover(PLAN_OVER)
+
+    def _ends_on_trouble(self, t: float) -> bool:
+        """Whether the plans can no longer be followed. If so, the car is now being stopped."""
+        if trouble := self._input_trouble(t) or self._bound_trouble():
+            self.recover(trouble)
+        elif miss := self._miss:
+            self.stop(miss.value)
+        elif threat := self._threat():
+            (self.stop if threat.urgent else self.recover)(threat.reason)
+        else:
+            return False
+        return True
+
+    def _watch_recovery(self, t: float, stopping: Stopping) -> None:
+        if self._driving_out:
+            if not self._ends_on_trouble(t) and self._has_driven_out(stopping):
+                self._take_over()
+        elif self.at_rest:
+            self._move("stopped", self.reason)
+        elif self._miss is Miss.STEERING:
+            self.stop(Miss.STEERING.value)
+        elif (threat := self._threat()) and threat.urgent:
+            self.stop("an obstacle is too near to brake gently")
+        elif self._clock > stopping.give_up_at:
+            self.stop("the recovery took too long")
+
+    def _has_driven_out(self, stopping: Stopping) -> bool:
+        if self._clock > stopping.give_up_at or not (self._road and self._has_road_left()):
+            return True
+        stop = Stop.foreseen(self._vehicle, self._settings, self._reckoning)
+        return is_out(self._vehicle, self._reckoning, self._road, stop.distance)
 
     def _coasts_at_a_bound(self) -> bool:
-        return not self._slower_than(_COASTING) and self.waiting_for == self._bound_trouble()
+        rolling = bool(self._settings.fence) and not self._slower_than(_COASTING)
+        return rolling and self.waiting_for == self._bound_trouble()
 
     def _joystick_trouble(self) -> str | None:
         silent = self._deadman and self._deadman.silent(self._clock, self._settings.deadman_timeout)
@@ -332,11 +425,19 @@ class ActuatorBridge:
             return trouble
         if not self._plans_keep_up(t):
             return "the controller has yet to catch up"
-        if self._road:
-            now = self._reckoning.now
-            self._road.begin(now.position.real, now.position.imag, now.yaw)
+        facing = self._facing_trouble()  # This also finds the car on the road.
+        moved = self._stillness.trouble if self._from_rest else None
+        if self._is_past_the_end():
+            return END_OF_PATH
         threat = self._threat()
-        return threat.reason if threat else self._bound_trouble()
+        return self._bound_trouble() or moved or facing or (threat.reason if threat else None)
+
+    def _facing_trouble(self) -> str | None:
+        if not self._road:
+            return None
+        now = self._reckoning.now
+        self._road.begin(now.position.real, now.position.imag, now.yaw)
+        return facing_trouble(self._road, now)
 
     def _plans_keep_up(self, t: float) -> bool:
         """The first solve is slow, and its plan could go stale just after the car sets off."""
@@ -387,6 +488,7 @@ class ActuatorBridge:
 
     def _bring_to_rest(self, t: float, stopping: Stopping) -> Command:
         road = self._road.point if self._road and self.under_way else None
+        stopping.steers &= self._miss is not Miss.STEERING
         drive = stopping.drive(self._settings, self._clock, cut=self.mode == "stopped")
         if self._vehicle.drive.command == "torque" or self.mode == "stopped":
             self._limiter.cut_drive()

@@ -29,6 +29,10 @@ def _rear_slip(vehicle: Vehicle, motion: Motion) -> float:
     return math.atan2(motion.velocity.imag - vehicle.cg_to_rear * motion.yaw_rate, forward)
 
 
+def grips(vehicle: Vehicle, motion: Motion) -> bool:
+    return abs(_rear_slip(vehicle, motion)) < _GRIPPING_SLIP
+
+
 def pursuit(vehicle: Vehicle, speed: float, course: float, road: Frenet) -> float:
     """The curvature that leads back to the road's centre, by pure pursuit."""
     reach = 2 * (vehicle.wheelbase + speed * vehicle.time_scale)

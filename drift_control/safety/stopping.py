@@ -39,6 +39,7 @@ class Stopping:
         self._vehicle = vehicle
         self._reckoning = reckoning
         self._began = clock
+        self.steers = True  # A car that cannot be steered is best stopped as quickly as it can be.
         self._clock = clock
         self._ceiling = max(drive, 0.0)
         slowing = BLIND_SHARE * recovery.deceleration(vehicle, reckoning.friction, settings.braking)
@@ -47,6 +48,8 @@ class Stopping:
 
     def steering(self, road: Frenet | None) -> float:
         reckoning = self._reckoning
+        if not self.steers:
+            return 0.0
         return recovery.steering_angle(
             self._vehicle, reckoning.ahead(), reckoning.friction, road, self._share() * CORNERING
         )
@@ -56,13 +59,17 @@ class Stopping:
         vehicle = self._vehicle
         reckoning = self._reckoning
         overdue = max(clock - self._began - BRAKING_DEADLINE * vehicle.time_scale, 0.0)
+        braking = self._share() * settings.braking
+        at_least = BLIND_SHARE * clip(overdue / vehicle.time_scale, 0.0, 1.0) / self._share()
+        if not self.steers:
+            braking = at_least = 1.0
         wanted = recovery.drive_command(
             vehicle,
             reckoning.ahead(),
             reckoning.friction,
-            self._share() * settings.braking,
+            braking,
             holds_brake(vehicle, settings),
-            at_least=BLIND_SHARE * clip(overdue / vehicle.time_scale, 0.0, 1.0) / self._share(),
+            at_least,
         )
         if vehicle.drive.command == "torque":
             return wanted if reckoning.surely_reversing else min(wanted, 0.0)

@@ -42,6 +42,10 @@ class Supervisor:
         self.changes.append(Change(mode, reason))
         return True
 
+    def add_to_reason(self, more: str) -> None:
+        self.reason = f"{self.reason}; then {more}"
+        self.changes.append(Change(self.mode, self.reason))
+
 
 class Deadman:
     """A button that must be held, on a joystick that must keep reporting it."""

@@ -63,6 +63,8 @@ class WheelCheck:
         car = self._vehicle
         if not state.valid or state.vx < _ROLLING * car.speed_scale:
             return False
+        if not state.drive and abs(rim) < 0.1 * car.speed_scale:
+            return False  # A car that is sent no drive may be carried.
         slack = 0.25 * state.vx + 0.1 * car.speed_scale
         if rim < -slack and car.drive.layout != "four_motor":
             return True

@@ -70,7 +70,7 @@ CASES = {
     "pose lost": Case("pose is lost", sensor=("pose", "gap"), hidden_for=_RIDDEN_GAP),
     "pose frozen": Case("pose is lost", sensor=("pose", "frozen"), hidden_for=_RIDDEN_GAP),
     "pose jumps": Case("pose jumped", sensor=("pose", "jump")),
-    "NaN in pose": Case("not finite", sensor=("pose", "nan")),
+    "NaN in pose": Case("pose is lost", sensor=("pose", "nan"), hidden_for=_RIDDEN_GAP),
     "NaN in IMU": Case("not finite", sensor=("imu", "nan")),
     "NaN in wheel speed": Case("not finite", sensor=("wheel", "nan")),
     # The planner is held still, so that a reference on which every solve fails is the last.

@@ -18,7 +18,7 @@ CASES = {
     "pose gap": ("pose is lost", 0.3),
     "pose frozen": ("pose is lost", 0.3),
     "pose jump": ("pose jumped", 0.0),
-    "pose nan": ("not finite", 0.0),
+    "pose nan": ("pose is lost", 0.3),
     "imu nan": ("not finite", 0.0),
     "wheel nan": ("not finite", 0.0),
     "short gap": (None, 0.0),

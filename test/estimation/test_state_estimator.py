@@ -150,11 +150,12 @@ def test_a_lasting_jump_is_flagged_and_followed_without_upsetting_velocity(drive
 
 
 @pytest.mark.parametrize("kind", [PoseSample, ImuSample, WheelSample, SteeringSample])
-def test_nan_invalidates_the_state_and_never_enters_it(drive, kind):
+def test_nan_never_enters_the_state_and_invalidates_it_unless_in_a_pose(drive, kind):
     nan = kind(4.0, *[math.nan] * (len(kind._fields) - 1))
     states = estimate(drive, during(kind, 4, 4.001, lambda _: nan))
-    assert not states[200].valid
-    assert Fault.NOT_FINITE in states[200].faults
+    hidden_body = kind is PoseSample  # That is only a missing pose.
+    assert states[200].valid == hidden_body
+    assert (Fault.NOT_FINITE in states[200].faults) != hidden_body
     assert np.isfinite([(s.x, s.vy, s.wheel_speed, s.steering, s.friction) for s in states]).all()
 
 

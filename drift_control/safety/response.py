@@ -1,0 +1,181 @@
+"""Whether the car moves as its recent commands predict.
+
+The estimator's state holds the steering angle and the drive that the commands should have given.
+Each is turned into the range of what a car roughly like its vehicle file would then do, and that
+range is compared with what was measured. The miss is integrated, so a large one counts sooner.
+"""
+
+import cmath
+import collections
+import enum
+import math
+from dataclasses import dataclass
+
+from drift_control.safety.limits import clip
+from drift_model.types import State
+from drift_model.vehicle import GRAVITY, Vehicle
+
+_SMOOTHING = 0.06  # s
+_FORGETTING = 0.5  # s
+_LATENESS = 0.09  # Seconds by which the felt side force may trail the servo's model.
+_ANGLE_DOUBT, _GAIN_DOUBT = 0.04, 0.1  # rad, and a share of the angle.
+_GRIP_DOUBT = 0.25
+_FORCE_DOUBT = 0.15  # Share of the grip, for noise and for the differentials' moment.
+_WHEEL_SPEED_DOUBT = 0.15
+_TORQUE_DOUBT = 0.4
+_WEAKEST, _STRONGEST = 0.25, 1.7  # Times the road's grip.
+_STALL_TIME = 2.0  # s
+# In speed scales.
+_CRAWL = 0.1
+_STEERING_SPEED = 0.55  # Below it, slip angles mean little.
+_COGGING = 1.5  # A slower command counts for less, since a sensorless motor may start late.
+
+_Range = tuple[float, float, float]  # A measured value, and the least and most expected.
+_NO_CLAIM = (0.0, 0.0, 0.0)
+
+
+class Miss(enum.Enum):
+    BLOW = "the car was struck, pushed or caught: it felt more force than its tyres can give"
+    TRACTION = "the wheels turn but do not move the car: it is held, pinned or lifted"
+    MOTOR = "the car does not answer its drive command: check the motor, and that the car is free"
+    STEERING = "the car does not turn as it is steered: check the servo and its linkage"
+    STALL = "the car does not move: it is held or pinned, or its motor is cut"
+
+
+@dataclass(slots=True)
+class _Evidence:
+    """`enough` is the integral of the miss, in seconds, that ends a run."""
+
+    enough: float
+    above: float = 0.0
+    below: float = 0.0
+    share: float = 0.0  # Of `enough`.
+
+    def add(self, dt: float, value: float, low: float, high: float) -> None:
+        step = 1 - math.exp(-dt / _SMOOTHING)
+        self.above += step * (max(value - high, -1.0) - self.above)
+        self.below += step * (max(low - value, -1.0) - self.below)
+        self.share *= math.exp(-dt / _FORGETTING)
+        self.share += max(self.above, self.below, 0.0) * dt / self.enough
+
+
+class Response:
+    """Follows one run. `miss` is the first way in which the car has failed to answer."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        self._vehicle = vehicle
+        self.reset()
+
+    def reset(self) -> None:
+        by_speed = self._vehicle.drive.command == "wheel_speed"
+        self._last: State | None = None
+        self._evidence = {
+            Miss.BLOW: _Evidence(0.02),
+            Miss.TRACTION: _Evidence(0.06),
+            Miss.MOTOR: _Evidence(0.1 if by_speed else 0.06),
+            Miss.STEERING: _Evidence(0.075),
+        }
+        self._front_forces: collections.deque[tuple[float, float, float]] = collections.deque()
+        self._sluggish_wheels = 0.0
+        self._stood_for = 0.0
+        self.miss: Miss | None = None
+
+    def follow(self, state: State, friction: float) -> None:
+        last = self._last
+        self._last = state
+        if last is None or not 0 < (dt := state.t - last.t) < _FORGETTING:
+            self._sluggish_wheels = state.wheel_speed
+            return
+        car = self._vehicle
+        felt = math.hypot(state.ax, state.ay) / GRAVITY
+        evidence = self._evidence
+        evidence[Miss.BLOW].add(dt, felt / max(friction, car.friction), 0.0, _STRONGEST)
+        evidence[Miss.TRACTION].add(dt, felt / friction, _WEAKEST * self._slips(state), math.inf)
+        if car.drive.command == "wheel_speed":
+            evidence[Miss.MOTOR].add(dt, *self._wheel_speed(state, dt))
+        else:
+            evidence[Miss.MOTOR].add(dt, *self._push(state, last))
+        evidence[Miss.STEERING].add(dt, *self._front_force(state, last, friction))
+        self._stood_for = self._stood_for + dt if state.speed < _CRAWL * car.speed_scale else 0.0
+        found = (miss for miss, each in evidence.items() if each.share >= 1)
+        stalled = Miss.STALL if self._stood_for > _STALL_TIME else None
+        self.miss = self.miss or next(found, stalled)
+
+    def _slips(self, state: State) -> bool:
+        """Whether the driven tyres slip enough to give most of their grip."""
+        slack = 0.25 * abs(state.vx) + _CRAWL * self._vehicle.speed_scale
+        return abs(state.wheel_speed - state.vx) > slack
+
+    def _wheel_speed(self, state: State, dt: float) -> _Range:
+        """Between the command and wheels that follow it with half the motor's torque."""
+        car = self._vehicle
+        drive = car.drive
+        asked = state.drive * drive.gain
+        reach = dt * min(drive.max_torque, drive.brake_torque) / (2 * car.mass * car.wheel_radius)
+        step = (asked - self._sluggish_wheels) * dt / (dt + drive.lag)
+        self._sluggish_wheels += clip(step, -reach, reach)
+        low, high = sorted((asked, self._sluggish_wheels))
+        scale = max(asked, _COGGING * car.speed_scale)
+        doubt = _WHEEL_SPEED_DOUBT
+        return state.wheel_speed / scale, low / scale - doubt, high / scale + doubt
+
+    def _push(self, state: State, last: State) -> _Range:
+        """In g. Whatever the tyres do, the torque goes into the body or into the wheels' spin."""
+        car = self._vehicle
+        drive = car.drive
+        force = state.drive * drive.gain / car.wheel_radius
+        force = min(force, (drive.max_power or math.inf) / max(state.wheel_speed, 1e-3))
+        axles = 1 if drive.layout == "rear" else 2
+        spin_up = (state.wheel_speed - last.wheel_speed) / (state.t - last.t)
+        felt = state.ax + axles * car.axle_inertia / (car.mass * car.wheel_radius**2) * spin_up
+        front_drag = state.ay * math.tan(state.steering) * car.cg_to_rear / car.wheelbase
+        felt += front_drag + car.drag * state.vx * abs(state.vx) / car.mass
+        doubt = _FORCE_DOUBT * car.friction / 2 + _TORQUE_DOUBT * abs(front_drag) / GRAVITY
+        asked = max(force, 0.0) / (car.mass * GRAVITY)
+        # A brake, the handbrake or the speed limiter may take any amount away.
+        free = force > 0 and 0.95 * state.vx <= state.wheel_speed < 0.9 * drive.max_wheel_speed
+        low = (1 - _TORQUE_DOUBT) * asked - doubt if free else -math.inf
+        return felt / GRAVITY, low, (1 + _TORQUE_DOUBT) * asked + 2 * doubt
+
+    def _front_force(self, state: State, last: State, friction: float) -> _Range:
+        """The front axle's side force as a share of its grip, from the IMU and from its slip."""
+        car = self._vehicle
+        yaw_acceleration = (state.yaw_rate - last.yaw_rate) / (state.t - last.t)
+        felt = state.ay + car.yaw_inertia * yaw_acceleration / (car.mass * car.cg_to_rear)
+        doubt = _ANGLE_DOUBT + _GAIN_DOUBT * abs(state.steering)
+        shares = [
+            self._front_share(state, state.steering + error, driven, friction)
+            for error in (-doubt, doubt)
+            for driven in _front_wheels_driven(car)
+        ]
+        recent = self._front_forces
+        recent.append((state.t, min(shares), max(shares)))
+        while recent[0][0] < state.t - _LATENESS:
+            recent.popleft()
+        if state.vx < _STEERING_SPEED * car.speed_scale:
+            return _NO_CLAIM
+        low = min(each[1] for each in recent)
+        high = max(each[2] for each in recent)
+        low -= _GRIP_DOUBT * abs(low) + _FORCE_DOUBT
+        high += _GRIP_DOUBT * abs(high) + _FORCE_DOUBT
+        return felt / (friction * GRAVITY), low, high
+
+    def _front_share(self, state: State, angle: float, driven: bool, friction: float) -> float:
+        car = self._vehicle
+        tyre = car.tyres.front
+        heading = cmath.exp(1j * angle)
+        velocity = complex(state.vx, state.vy + car.cg_to_front * state.yaw_rate) / heading
+        rim = state.wheel_speed if driven else velocity.real
+        slip = (rim - velocity) / max(velocity.real, _CRAWL * car.speed_scale)
+        size = abs(slip) + 1e-9
+        stretched = tyre.stiffness * size / (friction * tyre.grip * tyre.shape)
+        used = tyre.grip * math.sin(tyre.shape * math.atan(stretched))
+        return used * (slip / size * heading).imag
+
+
+def _front_wheels_driven(vehicle: Vehicle) -> tuple[bool, ...]:
+    """Whether they turn at the measured wheel speed or roll freely; both, if it is not known."""
+    drive = vehicle.drive
+    if drive.layout == "four_wheel" and drive.centre_differential == "locked":
+        return (True,)
+    return (False,) if drive.layout == "rear" else (True, False)
