@@ -1,7 +1,7 @@
 """The planners of goals without a path: a steady turn and a parking place."""
 
 from drift_app.config import Config
-from drift_app.methods.vetting import KeptVetted, lidar_map, vetted
+from drift_app.methods.vetting import KeptVetted, lidar_map, vet
 from drift_control.fused_nmpc.controller import fusion_of
 from drift_model.errors import InputError
 from drift_planning.parking import ParkingPlanner
@@ -32,4 +32,5 @@ def build_parking(config: Config) -> ParkingPlanner:
     fusion = fusion_of(config.vehicle, config.fused_nmpc)
     area = config.fused_nmpc.area
     planner = ParkingPlanner(config.vehicle, config.goal, fusion, area, _half_width(config))
-    return vetted(config.vehicle, planner, lidar_map(config))
+    vet(config.vehicle, planner.path, planner.route, lidar_map(config))
+    return planner

@@ -1,7 +1,7 @@
 """The offline planner."""
 
 from drift_app.config import Config
-from drift_app.methods.vetting import lidar_map, vetted
+from drift_app.methods.vetting import lidar_map, vet
 from drift_app.scene import build_path, route_length
 from drift_planning.manoeuvre.optimise import ShowProgress
 from drift_planning.manoeuvre.planner import ManoeuvrePlanner
@@ -24,4 +24,6 @@ def make_request(config: Config) -> Request:
 
 def build(config: Config, show: ShowProgress = lambda share, text: None) -> ManoeuvrePlanner:
     request = make_request(config)
-    return vetted(config.vehicle, ManoeuvrePlanner(request, show), request.walls)
+    planner = ManoeuvrePlanner(request, show)
+    vet(config.vehicle, planner.path, planner.with_run_out, request.walls)
+    return planner

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +17,6 @@ from drift_model.vehicle import GRAVITY, Vehicle
 from drift_planning.manoeuvre.problem import sliding_slip
 from drift_planning.manoeuvre.request import metres
 from drift_planning.planner import AT_REST, Planner
-
-PlannerT = TypeVar("PlannerT", bound=Planner)
 
 _POSES_AT_ONCE = 2000
 
@@ -72,12 +70,11 @@ def _refuse_contact(vehicle: Vehicle, path: Path, route: Reference, grid: Occupa
             )
 
 
-def vetted(vehicle: Vehicle, planner: PlannerT, grid: OccupancyMap | None) -> PlannerT:
-    """The same planner, unless its route is refused."""
-    _refuse_tipping(vehicle, planner.route)
+def vet(vehicle: Vehicle, path: Path, route: Reference, grid: OccupancyMap | None) -> None:
+    """Refuse a route, which runs along `path`, that is not safe."""
+    _refuse_tipping(vehicle, route)
     if grid:
-        _refuse_contact(vehicle, planner.path, planner.route, grid)
-    return planner
+        _refuse_contact(vehicle, path, route, grid)
 
 
 class KeptVetted:
@@ -88,7 +85,8 @@ class KeptVetted:
         self._take(config.vehicle, planner)
 
     def _take(self, vehicle: Vehicle, planner: Planner) -> None:
-        self._planner = vetted(vehicle, planner, self._grid)
+        vet(vehicle, planner.path, planner.route, self._grid)
+        self._planner = planner
         self.path, self.route = planner.path, planner.route
 
     def update(self, progress: Progress) -> Reference:

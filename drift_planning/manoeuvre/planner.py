@@ -85,6 +85,7 @@ class ManoeuvrePlanner:
         vehicle = request.vehicle
         last_row = sample_rows(table, np.array([end]))
         self.route = Reference(0.0, 0.0, np.vstack([table[s < end - 1e-6], last_row]))
+        self.with_run_out = Reference(0.0, 0.0, table)  # On past the route's end, to rest.
 
         self._served = served = table.copy()
         # Controllers look up the room at the centre of gravity, and only at their own nodes.

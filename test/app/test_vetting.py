@@ -120,12 +120,12 @@ def test_a_manoeuvre_is_refused_where_a_mapped_pillar_fills_the_road(tmp_path):
         build_planner(updated(config, map_with_pillar(tmp_path, 3j, 0.9)))
 
 
-def test_an_open_path_may_end_a_little_short_of_a_mapped_wall(tmp_path):
+def test_a_path_may_end_just_short_of_a_mapped_wall_only_at_rest(tmp_path):
     straight = {"path.type": "clothoid", "path.curvature": 0, "path.end_curvature": 0}
     straight |= {"path.length": 5, "manoeuvre.finish": "rest"}
     config = load_config("f1tenth_rwd_donut", SHORT_PLAN | straight)
     route = build_planner(updated(config, map_with_pillar(tmp_path, 7 + 0j, 1.4))).route
     assert places(route)[-1] == pytest.approx(5, abs=0.05)
-    with pytest.raises(InfeasibleError):
+    with pytest.raises(InfeasibleError, match="meets a wall"):
         changes = map_with_pillar(tmp_path, 7 + 0j, 1.4) | {"manoeuvre.finish": "grip"}
         build_planner(updated(config, changes))
