@@ -4,6 +4,9 @@ import math
 
 from drift_model.schema import Section, setting
 
+# What `sensors.lidar` needs for an RPLIDAR behind its ROS driver.
+RPLIDAR = {"rate": 10, "beams": 720, "field": math.tau, "reach": 12, "last_beam_first": True}
+
 
 class Box(Section):
     """Something put on the floor."""

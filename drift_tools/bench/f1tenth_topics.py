@@ -16,6 +16,7 @@ from drift_app.graph.processes import Graph
 from drift_app.graph.run import NodeError, warm_up
 from drift_app.loading import load_config
 from drift_model.resources import resource
+from drift_sim.lidar_settings import RPLIDAR
 from drift_tools.bench.common import print_header, print_row
 from drift_tools.common.options import set_option
 
@@ -24,6 +25,13 @@ _PARTICLE_FILTER = {
     "estimator": {"position_noise": 0.03, "yaw_noise": 0.02},
     "f1tenth.simulated.pose_source": "particle_filter",
     "f1tenth.pose": {"topic": "/pf/pose/odom", "type": "Odometry", "x": 0.27, "latency": 0.04},
+}
+_IN_THE_HALL = {"lidar.map": str(resource("config", "maps", "hall.yaml"))}
+_VICON = {
+    "f1tenth.simulated.pose_source": "vicon",
+    "sensors.faults": [
+        {"sensor": "pose", "kind": "nan", "start": t, "duration": 0.05} for t in range(1, 60, 2)
+    ],
 }
 _CURRENT = {
     "f1tenth": {"command": "current", "torque_per_amp": 0.02},
@@ -35,7 +43,9 @@ CASES: dict[str, tuple[dict[str, Any], float | None, float | None]] = {
     "friction -10%": ({"plant.friction_scale": 0.9}, 0.05, 0.08),
     "friction +10%": ({"plant.friction_scale": 1.1}, 0.05, 0.08),
     "particle filter": (_PARTICLE_FILTER, 0.12, None),
-    "lidar": ({"lidar.map": str(resource("config", "maps", "hall.yaml"))}, 0.03, 0.04),
+    "lidar": (_IN_THE_HALL, 0.03, 0.04),
+    "RPLIDAR": ({**_IN_THE_HALL, "sensors.lidar": RPLIDAR}, 0.04, None),
+    "Vicon": (_VICON, 0.05, 0.08),
     "motor current": (_CURRENT, None, None),
 }
 

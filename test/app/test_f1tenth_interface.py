@@ -47,6 +47,13 @@ PARTICLE_FILTER = {
 CURRENT = {"f1tenth.command": "current", "f1tenth.torque_per_amp": 0.02}
 CURRENT["vehicle.drive.command"] = "torque"
 
+VICON = {"f1tenth.simulated.pose_source": "vicon"}
+
+
+def pose_faults(kind, starts, duration=0.015, size=1.0):
+    fault = {"sensor": "pose", "kind": kind, "duration": duration, "size": size}
+    return {"sensors.faults": [{**fault, "start": float(start)} for start in starts]}
+
 
 def config(changes=None):
     return load_config("f1tenth_donut", changes)
@@ -170,14 +177,14 @@ def test_any_mounting_is_undone(roll, pitch, yaw):
     assert inputs_for(settings).imu(*raw)[1:] == pytest.approx((truth.ax, truth.ay, truth.yaw_rate))
 
 
-def checked(changes, duration=9.0):
+def checked(changes, duration=9.0, operator=weave):
     settings = config(changes)
     car, inputs = stock_car(settings), inputs_for(settings)
-    for _ in weave(car, duration):
+    for _ in operator(car, duration):
         for message in car.publish():
             match message:
-                case f1tenth.RawPose(t, x, y, yaw):
-                    inputs.pose(car.t, t, "map", x, y, quaternion(yaw))
+                case f1tenth.RawPose(t, x, y) | f1tenth.HiddenPose(t, x, y):
+                    inputs.pose(car.t, t, "map", x, y, message.quaternion)
                 case f1tenth.RawImu():
                     inputs.imu(*message)
                 case f1tenth.Core():
@@ -232,6 +239,9 @@ def test_a_vesc_fault_forbids_driving_after_the_check_has_passed():
         ({**PARTICLE_FILTER, "f1tenth.pose.x": 0}, r"f1tenth.pose.x to about 0\.2"),
         ({**PARTICLE_FILTER, "f1tenth.pose.latency": 0}, r"f1tenth.pose.latency to 0\.0[34]"),
         ({"sensors.imu_rate": 0}, "waiting for f1tenth.imu.topic"),
+        ({"f1tenth.simulated.imu_topic": False}, "git submodule update --remote"),
+        ({"f1tenth.simulated.speed_ramp": False}, "'Ramp eRPMs per second' .* to 25000"),
+        ({**VICON, **pose_faults("nan", [0], None)}, "the tracker does not see the car"),
     ],
 )
 def test_each_mistake_is_refused_with_its_fix(changes, advice):
@@ -245,3 +255,49 @@ def test_each_mistake_is_refused_with_its_fix(changes, advice):
 def test_another_cars_vesc_yaml_is_refused(tmp_path, old, new, advice):
     file = saved(tmp_path, VESC_YAML.replace(old, new))
     assert re.search(advice, checked({"f1tenth.vesc": str(file)}).verdict())
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {**VICON, **pose_faults("nan", np.arange(0.5, 12, 0.4))},
+        pose_faults("nan", [2, 4, 6]),
+        pose_faults("zero", [4.5]),
+        pose_faults("jump", [4.5], size=40),
+        pose_faults("frozen", [4.5], duration=0.3),
+    ],
+)
+def test_a_tracker_that_loses_the_car_for_a_moment_still_passes(changes):
+    assert checked(changes, duration=12).verdict() is None
+
+
+@given(ANGLE)
+def test_a_hidden_body_gives_no_pose_wherever_the_driver_puts_its_map(turn):
+    upside_down = math.cos(turn / 2), math.sin(turn / 2), 0.0, 0.0
+    assert inputs_for(STOCK).pose(5.0, 5.0, "map", 2.0, -1.0, upside_down) is None
+
+
+def test_a_vesc_with_no_imu_chip_is_not_blamed_on_units():
+    inputs = checked({"f1tenth.simulated.imu_topic": False}, duration=1.0)
+    for t in (0.5, 0.6):
+        inputs.imu(t, (0, 0, 0), (0, 0, 0))
+    assert "reads only zeros" in inputs.verdict()
+
+
+def never_letting_go(car, duration):
+    car.press(f1tenth.MANUAL_BUTTON)
+    while car.t < duration:
+        car.stick = f1tenth.Muxed(0.25 if car.t % 8 < 4 else -0.25, 1.0)
+        yield
+
+
+def test_the_check_asks_for_a_stop():
+    assert "let go of the manual button" in checked({}, operator=never_letting_go).verdict()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("vehicle", ["f1tenth", "f1tenth_drift", "f1tenth_rwd"])
+def test_a_motor_with_no_ramp_is_refused_and_one_with_a_ramp_is_not(vehicle, seed):
+    car = {"vehicle": vehicle, "run.seed": seed}
+    assert "no speed ramp" in checked({**car, "f1tenth.simulated.speed_ramp": False}).verdict()
+    assert checked(car).verdict() is None

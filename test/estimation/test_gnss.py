@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from drift_app.assembly import build_estimator
 from drift_app.loading import load_config
-from drift_estimation.gnss.receiver import trouble_with
+from drift_estimation.gnss.receiver import FloatWatch, trouble_with
 from drift_model.errors import InputError
 from drift_model.geography import east_north, latitude_longitude
 from drift_model.gnss import GnssSettings
@@ -164,3 +164,57 @@ def test_the_projection_is_undone(latitude, longitude, place):
 def test_a_lidar_and_a_receiver_cannot_both_give_the_pose():
     with pytest.raises(InputError, match="set only one"):
         load_config("f1tenth_lidar_donut", {"gnss.origin": ORIGIN})
+
+
+def two_antennas(driver, baseline_yaw=0.0, **car):
+    return Car({"gnss.baseline_yaw": baseline_yaw, "sensors.gnss.heading_driver": driver}, **car)
+
+
+@pytest.mark.parametrize("baseline_yaw", [0.0, math.pi / 2])
+def test_ublox_s_mirrored_heading_is_right_even_at_rest(baseline_yaw):
+    car = two_antennas("ublox_2_3_0", baseline_yaw)
+    assert car.is_at(car.drive(1)[-1])
+
+
+@pytest.mark.parametrize("acceleration", [0.5, 3.0, -1.0])
+@pytest.mark.parametrize("yaw", [0.0, 0.1, math.pi / 2, 2.5, -3.1])
+@pytest.mark.parametrize("driver", ["correct", "mirrored"])
+def test_motion_settles_the_sense_of_a_heading_and_no_sensor_is_blamed(driver, yaw, acceleration):
+    car = two_antennas(driver)
+    car.yaw = yaw
+    car.drive(1)
+    states = car.drive(2.5, acceleration) + car.drive(2, yaw_rate=0.15)
+    assert not any(state.faults & (Fault.IMU_WRONG | Fault.HEADING_WRONG) for state in states)
+    assert car.is_at(states[-1])
+    assert car.estimator.baseline.mirrored == (driver == "mirrored")
+
+
+def test_a_moving_car_never_starts_from_a_mirrored_heading():
+    for slip, yaw_rate in ((0.0, 0.0), (-0.6, 0.6)):
+        car = two_antennas("mirrored", speed=12.0, slip=slip)
+        for _ in range(100):
+            state = car.drive(0.02, yaw_rate=yaw_rate)[-1]
+            assert not state.valid or abs(math.remainder(state.yaw - car.yaw, math.tau)) < 0.05
+        assert state.valid
+
+
+def test_a_reversed_gyro_is_not_taken_for_a_mirrored_heading():
+    reversed_imu = {"sensors.faults": [{"sensor": "imu", "kind": "reversed", "start": 0}]}
+    car = Car({"gnss.baseline_yaw": 0.0, **reversed_imu}, speed=8.0)
+    car.yaw = 0.0
+    car.drive(1)
+    assert Fault.IMU_WRONG in car.drive(3, yaw_rate=0.3)[-1].faults
+    assert not car.estimator.baseline.mirrored
+
+
+def test_a_deviation_that_rises_above_the_receiver_s_usual_one_is_rtk_float():
+    def faults(deviations, **settings):
+        watch = FloatWatch(GnssSettings(origin=ORIGIN, **settings))
+        fixes = (GnssFix(i / 10, *ORIGIN, 2, each**2, each**2) for i, each in enumerate(deviations))
+        return [watch.trouble_with(fix) for fix in fixes]
+
+    creeping = np.linspace(0.008, 0.035, 50)
+    assert faults(creeping)[-1] == Fault.FIX_POOR
+    assert not any(faults(creeping, require_rtk=False))
+    assert not any(faults([0.008, 0.02, 0.008]) + faults([0.025, 0.035]))
+    assert faults([0.008, 0.03, 0.008]) == [Fault.NONE, Fault.FIX_POOR, Fault.NONE]

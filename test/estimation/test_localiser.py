@@ -18,7 +18,7 @@ from drift_model.scans import LidarSettings, Whereabouts
 from drift_model.types import ImuSample, PoseSample, ScanSample, State, WheelSample
 from drift_model.vehicle import load_vehicle
 from drift_sim.lidar import Lidar
-from drift_sim.lidar_settings import Box, SimulatedLidar
+from drift_sim.lidar_settings import RPLIDAR, Box, SimulatedLidar
 from drift_sim.plant import LEVEL, Tilt, Truth
 from drift_sim.room import Room
 
@@ -100,6 +100,17 @@ def test_the_skew_of_a_fast_slide_is_undone_wherever_the_scanner_sits(mount):
     sightings = Rig(mount=mount, **EXACT).run(sliding, 2.1)
     assert all(each.fix for each in sightings[20:])
     assert (np.abs(errors(sightings[22:], sliding)).max(axis=0) < (0.01, 0.01, 0.003)).all()
+
+
+@pytest.mark.parametrize("upside_down", [False, True])
+@pytest.mark.parametrize("last_beam_first", [False, True])
+def test_the_order_of_a_slow_scanner_s_beams_is_found_in_mid_slide(last_beam_first, upside_down):
+    scanner = {**RPLIDAR, **EXACT, "last_beam_first": last_beam_first}
+    rig = Rig(mount={"upside_down": upside_down}, **scanner)
+    sightings = rig.run(sliding, 3.0)[-10:]
+    assert rig.localiser.beams.reversed == last_beam_first
+    assert all(each.fix for each in sightings)
+    assert np.abs(errors(sightings, sliding)).max() < 0.015
 
 
 def test_the_covariance_is_honest_among_people_moved_barriers_and_floor_hits():
