@@ -260,7 +260,7 @@ def test_another_cars_vesc_yaml_is_refused(tmp_path, old, new, advice):
 @pytest.mark.parametrize(
     "changes",
     [
-        {**VICON, **pose_faults("nan", np.arange(0.5, 12, 0.4))},
+        {**VICON, **pose_faults("nan", np.arange(0.5, 15, 0.4))},
         pose_faults("nan", [2, 4, 6]),
         pose_faults("zero", [4.5]),
         pose_faults("jump", [4.5], size=40),
@@ -268,7 +268,7 @@ def test_another_cars_vesc_yaml_is_refused(tmp_path, old, new, advice):
     ],
 )
 def test_a_tracker_that_loses_the_car_for_a_moment_still_passes(changes):
-    assert checked(changes, duration=12).verdict() is None
+    assert checked(changes, duration=15).verdict() is None
 
 
 @given(ANGLE)
