@@ -107,14 +107,14 @@ class _Layers:
 
     def _add_vehicle(self, file: Path) -> None:
         data = read_yaml(file)
-        check_version(data, VEHICLE_FORMAT, file)
         if data.keys() & _SCENARIO_ONLY and not data.keys() & _VEHICLE_ONLY:
             raise InputError(f"{file}: is a scenario or a file for --with, not a vehicle file")
+        check_version(data, VEHICLE_FORMAT, file)
         if "wheelbase" in data:
             raise InputError(
-                f"{file}: wheelbase: is only for the short file that `drift identify` starts from; "
-                "use the vehicle.yaml that it writes, or a whole file, with cg_to_front and "
-                "cg_to_rear"
+                f"{file}: wheelbase: is only for the short file that `drift identify` and "
+                "`drift equilibria` start from; use a file that they write, or a whole file, with "
+                "cg_to_front and cg_to_rear"
             )
         for key in [key for key in self.values if key.startswith("vehicle.")]:
             del self.values[key], self.origins[key]

@@ -111,7 +111,6 @@ MOVED: dict[str, str | tuple[str, ...]] = {
     "drift_app.replay.run": "drift_tools.replay.run",
     "drift_app.replay.session": "drift_tools.replay.session",
     "drift_app.replay.tuning": "drift_tools.replay.tuning",
-    "drift_app.report.envelope": "drift_tools.common.envelope",
     "drift_app.sweep": "drift_tools.common.sweep",
     "drift_app.tasks": ("drift_app.judges.path", "drift_app.judges.task"),
     "drift_app.teaching": (),

@@ -1,6 +1,7 @@
 """The drifts that a car can hold, and how it moves around one of them."""
 
 import contextlib
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import casadi as ca
@@ -24,21 +25,49 @@ class EnvelopePoint(NamedTuple):
     shortfall: str | None  # Why the car cannot hold it.
 
 
-def drift_envelope(solver: EquilibriumSolver, hand: int) -> list[list[EnvelopePoint]]:
-    """A row of sideslips for each radius; `hand` is 1 for left turns and -1 for right."""
-    vehicle = solver.vehicle
-    grid = []
-    for radius in (_RADII * vehicle.wheelbase).tolist():
-        row = []
-        near = None
-        for sideslip in _SIDESLIPS[::-1].tolist():  # Deep drifts are the easiest to find.
-            found = None
+Grid = list[list[EnvelopePoint]]
+
+
+def drift_grid(
+    vehicle: Vehicle, radii: Sequence[float], sideslips: Sequence[float]
+) -> list[list[Equilibrium | None]]:
+    """Left-hand drifts whatever the car's limits: for each radius, a row of rising `sideslips`.
+
+    Each is found from its neighbours, beginning with the deepest, which is the easiest to find.
+    """
+    solver = EquilibriumSolver(vehicle)
+    rows: list[list[Equilibrium | None]] = []
+    for radius in radii:
+        row: list[Equilibrium | None] = [None] * len(sideslips)
+        deeper = None
+        for index in reversed(range(len(sideslips))):
+            tighter = rows[-1][index] if rows else None
+            if deeper and not tighter and rows and row[index + 1] is None:
+                continue  # Both neighbours are past the shallow end of the branch.
             with contextlib.suppress(InfeasibleError):
-                near = found = solver.solve(hand / radius, sideslip=sideslip, near=near)
-            reason = shortfall(vehicle, found) if found else "no equilibrium"
-            row.append(EnvelopePoint(radius, sideslip, found, reason))
-        grid.append(row[::-1])
-    return grid
+                found = solver.solve(1 / radius, sideslip=sideslips[index], near=tighter or deeper)
+                row[index] = deeper = found
+        rows.append(row)
+    return rows
+
+
+def drift_envelope(vehicle: Vehicle) -> dict[str, Grid]:
+    """For "left" and "right" turns, a row of sideslips for each radius."""
+
+    def point(radius: float, sideslip: float, drift: Equilibrium | None) -> EnvelopePoint:
+        reason = shortfall(vehicle, drift) if drift else "no equilibrium"
+        return EnvelopePoint(radius, sideslip, drift, reason)
+
+    radii, sideslips = (_RADII * vehicle.wheelbase).tolist(), _SIDESLIPS.tolist()
+    left = drift_grid(vehicle, radii, sideslips)
+    right = [[drift and drift.mirrored() for drift in row] for row in left]
+    return {
+        hand: [
+            [point(radius, *each) for each in zip(sideslips, row, strict=True)]
+            for radius, row in zip(radii, rows, strict=True)
+        ]
+        for hand, rows in (("left", left), ("right", right))
+    }
 
 
 def phase_field(

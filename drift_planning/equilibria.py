@@ -1,5 +1,6 @@
 """Drift equilibria: the steady circles that a car can hold while it slides."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -175,6 +176,18 @@ def _motion(point: Equilibrium) -> Motion:
     return Motion(vx, vy, point.yaw_rate, point.wheel_speed)
 
 
+@functools.cache
+def _drive_demands(structure: Structure) -> Any:
+    """(equilibrium, parameters) -> the rear wheels' rim speed, and the driving force."""
+    given = ca.SX.sym("point", len(Equilibrium._fields))
+    point = Equilibrium(*ca.vertsplit(given))
+    car = Parameters.symbols()
+    model = structure, car, _motion(point), Actuation(point.steering, point.drive)
+    forces = axle_forces(*model)
+    demands = ca.vertcat(rear_rim_speed(*model), forces.front_x + forces.rear_x)
+    return ca.Function("drive_demands", [given, car.vector()], [demands])
+
+
 def shortfall(vehicle: Vehicle, point: Equilibrium) -> str | None:
     """Which limit keeps the car from holding an equilibrium, in words, if any does."""
     right, left = vehicle.steering.angle_range
@@ -182,12 +195,10 @@ def shortfall(vehicle: Vehicle, point: Equilibrium) -> str | None:
         has = left if point.steering > 0 else -right
         return f"it needs {abs(point.steering):.2f} rad of steering; the car has {has:.2f}"
     drive = vehicle.drive
-    actuation = Actuation(point.steering, point.drive)
-    model = Structure.of(vehicle), Parameters.of(vehicle), _motion(point), actuation
-    if (rim := float(rear_rim_speed(*model))) > drive.max_wheel_speed:
+    demands = _drive_demands(Structure.of(vehicle))(list(point), Parameters.of(vehicle).flat())
+    rim, force = demands.full().ravel().tolist()
+    if rim > drive.max_wheel_speed:
         return f"it needs {rim:.3g} m/s of wheel speed; the car has {drive.max_wheel_speed:.3g}"
-    forces = axle_forces(*model)
-    force = float(forces.front_x + forces.rear_x)
     torque = force * vehicle.wheel_radius
     most = drive.max_torque
     most *= drive.gain if drive.command == "torque" else 1

@@ -1,11 +1,8 @@
 """A report page. Every text given to it stays text."""
 
-import base64
 import html
-import io
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from drift_app.report.chart import Series, line_chart
 from drift_app.report.words import in_words, label_of
@@ -71,16 +68,6 @@ class Page:
     ) -> None:
         self._parts.append(line_chart(title, x_label, series, limits))
 
-    def add_figure(self, figure: Any, caption: str = "") -> None:
-        """A caller's own matplotlib figure. Use `plain_label` for users' text in it."""
-        image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=110, bbox_inches="tight")
-        source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-        self._parts.append(
-            f'<figure class="wide"><img alt="{_text(caption)}" src="{source}">'
-            f"<figcaption>{_text(caption)}</figcaption></figure>"
-        )
-
     def write(self, file: Path) -> None:
         document = (
             '<!doctype html><html lang="en"><meta charset="utf-8">'
@@ -90,8 +77,3 @@ class Page:
             f"<main>{''.join(self._parts)}</main><script>{_SCRIPT.read_text('utf-8')}</script></html>\n"
         )
         write_whole(file, document.encode(errors="replace"))
-
-
-def plain_label(text: str) -> str:
-    """Keep matplotlib from reading a user's text as mathematics."""
-    return text.replace("$", r"\$")

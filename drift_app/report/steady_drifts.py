@@ -9,20 +9,13 @@ from drift_app.report.chart import Series, joined, line_chart
 from drift_app.report.page import Page
 from drift_model.types import Array
 from drift_model.vehicle import Vehicle
-from drift_planning.envelope import EnvelopePoint, drift_envelope, phase_field
-from drift_planning.equilibria import Equilibrium, EquilibriumSolver
-
-Grid = list[list[EnvelopePoint]]
+from drift_planning.envelope import Grid, phase_field
+from drift_planning.equilibria import Equilibrium
 
 _SAMPLES = 240  # Along each side of the portrait.
 _ARROW_EVERY = 12  # Samples.
 _ARROW = 0.032 * np.array([-0.5, 0.5, 0.2 + 0.16j, 0.5, 0.2 - 0.16j])  # In shares of the height.
 _ASPECT = 1.55  # The portrait's width over its height.
-
-
-def both_hands(vehicle: Vehicle) -> dict[str, Grid]:
-    solver = EquilibriumSolver(vehicle)
-    return {"left": drift_envelope(solver, 1), "right": drift_envelope(solver, -1)}
 
 
 def add_envelope(page: Page, vehicle: Vehicle, hands: dict[str, Grid]) -> None:

@@ -1,1 +1,1 @@
-"""`drift equilibria`: a car's drift envelope and phase portrait."""
+"""`drift equilibria`: whether a car can drift, with its envelope and phase portrait."""

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from drift_tools.common.options import common_options, print_figures
+from drift_tools.common.options import common_options, progress_bar
 
 
 @click.command("equilibria")
@@ -13,15 +13,30 @@ from drift_tools.common.options import common_options, print_figures
 def command(
     vehicle: str, out: Path | None, assignments: tuple[str, ...], files: tuple[str, ...]
 ) -> None:
-    """Draw a car's drift envelope and phase portrait.
+    """Say whether a car can drift, and if not, what to change on it.
 
-    path.curvature and reference.sideslip choose the drift that the portrait shows.
+    VEHICLE is a shipped name, or a file with whatever is known, such as mass and wheelbase. The
+    report also has the car's drift envelope and a phase portrait, whose drift path.curvature and
+    reference.sideslip can choose.
     """
-    from drift_app.loading import load_config
     from drift_app.results import RESULT_FILES, results_folder
-    from drift_tools.equilibria.report import write_equilibria
+    from drift_io.logs.log import printable
+    from drift_model.files import locate
+    from drift_tools.advice.verdict import SCENARIO_FILES, advise
+    from drift_tools.common.short_vehicle import complete, configure
+    from drift_tools.equilibria.report import assumptions, write_equilibria
 
-    config = load_config(None, vehicle=vehicle, files=files, assignments=assignments)
-    with results_folder(out, config.vehicle.name, (*RESULT_FILES, "equilibria.csv")) as folder:
-        print_figures(write_equilibria(folder, config))
+    short = complete(locate(vehicle, "vehicles"), for_log=False)
+    config, assumed = configure(short or vehicle, None, files, assignments)
+    remarks = assumptions(config.vehicle, assumed, short.like) if short else []
+    writes = (*RESULT_FILES, *SCENARIO_FILES, "equilibria.csv")
+    with (
+        results_folder(out, config.vehicle.name, writes) as folder,
+        progress_bar("Trying its drifts; the first run of a car compiles its solver") as show,
+    ):
+        advice = advise(config.vehicle, show)
+        write_equilibria(folder, config, advice, remarks)
+    for line in (advice.headline, *advice.lines(folder), *remarks):
+        click.echo(printable(line))
     click.echo(f"Report: {folder / 'report.html'}")
+    raise SystemExit(1 if advice.hindrance else 0)

@@ -8,7 +8,7 @@ import numpy as np
 from drift_app.config import Config
 from drift_app.report.chart import Series, joined, line_chart
 from drift_app.report.page import Page
-from drift_app.report.steady_drifts import add_envelope, both_hands
+from drift_app.report.steady_drifts import add_envelope
 from drift_app.results import RESULT_FILES, write_config, write_summary
 from drift_estimation.identification.forces import measure_forces, tyre_curve
 from drift_estimation.identification.prediction import Predictor
@@ -18,6 +18,7 @@ from drift_io.logs.log import Log
 from drift_model.files import write_yaml
 from drift_model.schema import describe
 from drift_model.vehicle import Vehicle
+from drift_planning.envelope import drift_envelope
 from drift_tools.identify.run import Identified, Validation
 from drift_tools.replay.report import add_conclusions
 
@@ -100,7 +101,7 @@ def _page(result: Identified, logs: Sequence[Log], warnings: Sequence[str]) -> P
         page.add_text(caption)
         add_predictions(page, result.start, result.validation)
     page.add_heading("Drift envelope")
-    hands = both_hands(vehicle)
+    hands = drift_envelope(vehicle)
     if all(point.shortfall for grid in hands.values() for row in grid for point in row):
         reason = hands["left"][len(hands["left"]) // 3][len(hands["left"][0]) // 3].shortfall
         page.add_text(f"This car can hold no steady drift. For a typical one, {reason}.", False)

@@ -17,10 +17,15 @@ def command(
     from drift_app.assembly import build_bridge
     from drift_app.loading import load_config
     from drift_app.results import results_folder
+    from drift_tools.advice.verdict import advice_if_infeasible
     from drift_tools.plan.report import remarks, write_plan
 
     config = load_config(scenario, files=files, assignments=assignments)
-    with results_folder(out, f"{config.name}-plan") as folder, progress_bar("Planning") as show:
+    with (
+        results_folder(out, f"{config.name}-plan") as folder,
+        progress_bar("Planning") as show,
+        advice_if_infeasible(config, show),
+    ):
         figures, corners = write_plan(folder, config, show)
     click.echo(f"{config.name}: planned")
     print_figures(figures)

@@ -88,6 +88,7 @@ def command(
     from drift_app.assembly import build_bridge
     from drift_app.loading import load_config
     from drift_app.results import results_folder
+    from drift_tools.advice.verdict import advice_if_infeasible
 
     if realtime and not ros:
         raise click.UsageError("--realtime needs --ros")
@@ -98,6 +99,7 @@ def command(
     with (
         results_folder(out, config.name) as folder,
         progress_bar("Preparing; the first run of a car compiles its solver") as show,
+        advice_if_infeasible(config, show),
     ):
         if config.reference.type == "manoeuvre":
             from drift_app.methods.manoeuvre import build

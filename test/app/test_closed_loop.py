@@ -57,10 +57,19 @@ def test_a_car_that_starts_part_way_along_the_path(scenario, s):
     assert_drifts(result, 0.2, 0.9, 0.05)
 
 
-@pytest.mark.parametrize("vehicle", ["f1tenth", "f1tenth_rwd"])
-def test_f1tenth_donut(vehicle):
-    config = load_config("f1tenth_donut", {"vehicle": vehicle, "run.duration": 10})
-    assert_drifts(simulate(config), 0.05, 0.2, 0.08)
+@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("scenario", ["f1tenth_donut", "f1tenth_rwd_donut", "f1tenth_figure8"])
+def test_the_f1tenth_cars_drift_closely_and_calmly(scenario, seed):
+    result = simulate(load_config(scenario, {"run.seed": seed, "run.duration": 12}))
+    assert_drifts(result, 0.03, 0.2, 0.04)
+    assert result.figures["steering_activity"] < 0.7
+
+
+def test_a_four_wheel_drive_plan_holds_its_drift_instead_of_flicking():
+    changes = {"vehicle": "f1tenth_drift", "reference.sideslip": 0.8, "path.laps": 1}
+    result = simulate(load_config("f1tenth_figure8", changes))
+    assert result.completed
+    assert result.figures["sideslip_mean_rad"] > 0.6
 
 
 def test_a_seed_repeats_a_run_exactly():

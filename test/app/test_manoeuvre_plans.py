@@ -270,7 +270,11 @@ def test_a_new_sideslip_is_refused_while_driving_and_a_new_friction_is_not():
         ("figure8", ["manoeuvre.entry=handbrake"], "bmw_320i has none"),
         ("figure8", ["manoeuvre.finish=rest", "path.laps=0.02"], "to stop from a start.speed"),
         ("track", ["vehicle.drive.max_torque=1200"], "N·m of torque; the car has 1200"),
-        ("track", ["vehicle=f1tenth"], "wheel speed; the car has 5.04"),
+        (
+            "track",
+            ["vehicle=f1tenth_rwd", "reference.sideslip=0.4"],
+            "wheel speed; the car has 5.04",
+        ),
         ("slalom", ["vehicle.steering.max=0.5"], "at 104 m it reaches 0... rad .* of steering"),
         ("slalom", ["manoeuvre.obstacles=[{x: 30, y: 0, radius: 5}]"], "at 2. m the way is 1.00 m"),
         ("slalom", ["manoeuvre.obstacles=[{x: 6, y: 0, radius: 1}]"], "m more room on the"),

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from cars import LOW_CAR
 
 from drift_app import load_config, simulate
 from drift_app.report.run import run_report
@@ -57,6 +58,7 @@ def test_the_fault_that_was_put_in_is_the_first_cause_named(line, sign, advice, 
 
 def test_following_the_advice_to_widen_the_path_gives_the_drift():
     tight = "f1tenth_donut plant.differential=limited_slip run.duration=7"
+    tight += f" vehicle={LOW_CAR} reference.sideslip=0.5"
     assert "wider path" in verdict_of(run(tight)).what_to_try
     assert "grip than expected" not in verdict_of(run(tight)).likely_cause
     assert verdict_of(run(f"{tight} path.curvature=0.3")).drifted

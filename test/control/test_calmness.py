@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from cars import LOW_CAR
 
 from drift_app import load_config, simulate
 
@@ -48,7 +49,8 @@ def test_a_steering_offset_is_taken_off_the_commands_and_not_added_up():
 
 
 def test_undeclared_locked_differentials_are_found_and_the_car_stays_on_the_road():
-    result = run("f1tenth_donut", 7, {"plant.differential": "locked"})
+    low_car = {"vehicle": LOW_CAR, "reference.sideslip": 0.5}
+    result = run("f1tenth_donut", 7, {**low_car, "plant.differential": "locked"})
     assert result.control["locking"][-1] > 0.6
     assert result.figures["lateral_max_m"] < 0.4
 

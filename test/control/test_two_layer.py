@@ -2,6 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from cars import LOW_CAR
 
 from drift_app.assembly import build_controller, build_planner
 from drift_app.closed_loop import simulate
@@ -31,9 +32,7 @@ def test_the_force_model_has_the_papers_equilibrium():
     assert model.features(point)[-1] / COUPE.wheel_radius == pytest.approx(5606, abs=2)
 
 
-@pytest.mark.parametrize(
-    ("name", "radius"), [("coupe_1830", 30), ("bmw_320i", 30), ("f1tenth", 1.5)]
-)
+@pytest.mark.parametrize(("name", "radius"), [("coupe_1830", 30), ("bmw_320i", 30), (LOW_CAR, 1.5)])
 def test_the_slip_model_has_the_full_models_equilibrium(name, radius):
     vehicle = load_vehicle(name)
     model, full = (

@@ -15,7 +15,8 @@ from drift_model.parameters import Parameters, Structure
 from drift_model.schema import updated
 from drift_model.vehicle import load_vehicle
 
-CAR = load_vehicle("f1tenth_rwd")
+# A single track, whose axle forces can be recovered from its motion alone.
+CAR = updated(load_vehicle("f1tenth_rwd"), {"drive.differential": None})
 NOTHING = Samples(*(np.zeros((0, width)) for width in (4, 3, 4, 2, 2, 2, 2, 3, 2)))
 
 

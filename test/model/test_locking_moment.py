@@ -5,9 +5,13 @@ from hypothesis import strategies as st
 from drift_model.differential import locked_yaw_acceleration
 from drift_model.dynamics import Actuation, Motion
 from drift_model.parameters import Parameters, Structure
+from drift_model.schema import updated
 from drift_model.vehicle import load_vehicle
 
-CARS = {name: load_vehicle(name) for name in ("f1tenth", "f1tenth_rwd")}
+CARS = {
+    name: updated(load_vehicle(name), {"drive.differential": None})
+    for name in ("f1tenth", "f1tenth_rwd")
+}
 
 
 def locked(name, motion, steering):

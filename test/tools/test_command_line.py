@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import pytest
+from cars import LOW_CAR
 from click.testing import CliRunner
 
 from drift_model.resources import shipped
@@ -80,6 +81,7 @@ def test_a_failed_run_exits_1_with_its_report(tmp_path):
 
 def test_a_run_that_never_drifted_says_so_first_and_still_exits_0(tmp_path):
     changes = ("--set", "plant.differential=limited_slip", "--set", "run.duration=7")
+    changes += ("--set", f"vehicle={LOW_CAR}", "--set", "reference.sideslip=0.5")
     result = invoke("run", "f1tenth_donut", *changes, "--out", tmp_path)
     assert result.exit_code == 0
     first, _, cause, advice, *figures = result.stdout.splitlines()
@@ -129,13 +131,6 @@ def test_list_names_what_is_shipped():
     assert {"clothoid", "donut", "bmw_320i", "f1tenth"} <= set(invoke("list").output.split())
 
 
-def test_equilibria_draws_the_envelope_and_the_portrait(tmp_path):
-    assert invoke("equilibria", "f1tenth_rwd", "--out", tmp_path).exit_code == 0
-    assert (tmp_path / "report.html").read_text().count('<svg class="chart"') == 5
-    assert json.loads((tmp_path / "summary.json").read_text())["unstable_eigenvalue_per_s"] > 0
-    assert "of steering; the car has 0.26" in (tmp_path / "equilibria.csv").read_text()
-
-
 @pytest.mark.parametrize("name", sorted(set(bench.commands) - {"faults"}))  # That one is a node.
 def test_every_benchmark_loads_and_explains_itself(name):
     result = invoke("bench", name, "--help")
@@ -156,17 +151,3 @@ def test_help_loads_none_of_the_heavy_libraries(words):
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
     assert "click" in imported
     assert not imported & {"numpy", "casadi", "pydantic", "rich", "yaml"}
-
-
-def test_the_matplotlib_figures_still_serve_a_callers_own_page(tmp_path):
-    from drift_app.report.page import Page
-    from drift_model.vehicle import load_vehicle
-    from drift_tools.common.envelope import both_hands, envelope_figure, phase_figure
-
-    vehicle = load_vehicle("f1tenth_rwd")
-    hands = both_hands(vehicle)
-    page = Page("Mine")
-    page.add_figure(envelope_figure(vehicle, hands))
-    page.add_figure(phase_figure(vehicle, hands["left"][8][5].equilibrium))
-    page.write(tmp_path / "mine.html")
-    assert (tmp_path / "mine.html").read_text().count("data:image/png") == 2

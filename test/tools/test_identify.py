@@ -30,7 +30,7 @@ TRUE = updated(
     {
         "mass": 4.0,
         "yaw_inertia": 0.075,
-        "friction": 0.72,
+        "friction": 0.36,
         "delay": 0.08,
         "tyres.front.stiffness": 8.0,
         "tyres.rear.stiffness": 9.0,
@@ -53,6 +53,12 @@ def fit(log, vehicle, *assignments):
     return identify(config, [open_log(log, config.log, config.vehicle)], assumed)
 
 
+def by_hand(true_car):
+    """With no world, the true file is all there is to find: no sensor lag or play adds to it."""
+    changes = {"plant.vehicle": str(true_car), "world": None}
+    return load_config("f1tenth_donut", changes, vehicle="f1tenth")
+
+
 def not_shown(result):
     return {entry.key: entry for entry in result.vehicle.unidentified}
 
@@ -63,10 +69,7 @@ def garage(tmp_path_factory):
     folder = tmp_path_factory.mktemp("garage")
     write_yaml(folder / "true.yaml", TRUE.model_dump(mode="json"))
     (folder / "mine.yaml").write_text("mass: 4.0\nwheelbase: 0.307\n")
-    # With no world, the true file is all there is to find: no sensor lag or play adds to it.
-    config = load_config(
-        "f1tenth_donut", {"plant.vehicle": str(folder / "true.yaml"), "world": None}
-    )
+    config = by_hand(folder / "true.yaml")
     record_scripted_drive(config, folder / "<i>bag")
     return folder
 
@@ -93,11 +96,11 @@ def test_a_minute_of_driving_shows_the_car(identified):
     assert 0 < deviations["friction"] < 0.02 and "yaw_inertia" in deviations
 
 
-def test_the_identified_file_holds_the_donut_that_the_stock_file_cannot(garage, identified):
+def test_the_identified_file_holds_the_donut_that_a_shipped_file_cannot(garage, identified):
     world = {"plant.vehicle": str(garage / "true.yaml"), "run.duration": 12}
     ours, stock = (
         simulate(load_config("f1tenth_donut", world, vehicle=vehicle))
-        for vehicle in (identified / "vehicle.yaml", "f1tenth")
+        for vehicle in (identified / "vehicle.yaml", "f1tenth_drift")
     )
     assert ours.completed and ours.figures["lateral_mean_m"] < 0.05
     assert ours.figures["sideslip_rms_error_rad"] < 0.08
@@ -114,9 +117,7 @@ def test_the_report_has_its_charts_and_names_stay_text(identified):
 
 
 def test_gentle_driving_does_not_invent_a_friction(garage, tmp_path):
-    config = load_config(
-        "f1tenth_donut", {"plant.vehicle": str(garage / "true.yaml"), "world": None}
-    )
+    config = by_hand(garage / "true.yaml")
     record_scripted_drive(config, tmp_path / "bag", 8.0)  # Only the slow circles.
     result = fit(tmp_path / "bag", "f1tenth")
     assert result.vehicle.friction == STOCK.friction
@@ -127,7 +128,9 @@ def test_gentle_driving_does_not_invent_a_friction(garage, tmp_path):
 
 def test_without_commands_the_actuators_are_named_as_unknown(tmp_path):
     config = load_config(
-        "f1tenth_donut", {"sensors.steering_rate": 50, "plant.friction_scale": 0.8}
+        "f1tenth_donut",
+        {"sensors.steering_rate": 50, "plant.friction_scale": 0.8},
+        vehicle="f1tenth",
     )
     record_scripted_drive(config, tmp_path / "bag", 40.0)
     off = ("log.topics.steering_command=none", "log.topics.drive_command=none")

@@ -1,8 +1,5 @@
-import pytest
-
 from drift_app.loading import load_config
 from drift_model.schema import updated
-from drift_tools.bench import builds
 from drift_tools.bench.random_cars import RANGES, random_car
 from drift_tools.common.sweep import run_scenario
 
@@ -31,23 +28,3 @@ def test_every_random_bmw_is_one_that_its_plant_accepts():
     assert by_plant.keys() == {"commonroad", "multibody"}
     for config in by_plant.values():
         assert run_scenario(updated(config, {"run.duration": 0.2}).model_dump())["completed"]
-
-
-@pytest.mark.parametrize(
-    ("layout", "height", "lock", "possible"),
-    [
-        ("four_wheel", 0.014, 0.263, True),
-        ("four_wheel", 0.05, 0.263, False),
-        ("four_wheel", 0.05, 0.42, True),
-        ("rear", 0.074, 0.263, True),
-    ],
-)
-def test_a_tall_four_wheel_drive_car_needs_more_lock(layout, height, lock, possible):
-    assert bool(builds.easiest_drift(builds.Build(layout, 0.5, height, lock))) == possible
-
-
-def test_the_stock_car_holds_its_drift_with_open_differentials_and_not_with_locked_ones():
-    stock = builds.Build("four_wheel", 0.5, 0.014, 0.263)
-    drift = builds.easiest_drift(stock)
-    results = (run_scenario(builds.job(stock, drift, each)) for each in ("open", "locked"))
-    assert [builds.holds(result) for result in results] == [True, False]

@@ -6,6 +6,7 @@ import pytest
 import yaml
 from click.testing import CliRunner
 
+from drift_app.config import CONFIG_FORMAT
 from drift_app.loading import load_config
 from drift_tools.cli import drift
 from drift_tools.common.sweep import scenario_job
@@ -149,7 +150,7 @@ def test_ask_and_tell_stay_near_what_was_safe_and_score_the_bag(tmp_path):
     points = np.array([space.point(trial["values"]) for trial in trials(study)])
     assert np.abs(points - points[0]).max() <= 0.1 + 1e-6
     assert len(np.unique(points, axis=0)) == 6
-    assert yaml.safe_load((study / "tuned.yaml").read_text())["version"] == 1
+    assert yaml.safe_load((study / "tuned.yaml").read_text())["version"] == CONFIG_FORMAT
 
 
 def test_a_study_keeps_its_settings_when_a_release_or_a_command_leaves_them_out(tmp_path):
