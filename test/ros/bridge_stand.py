@@ -63,7 +63,8 @@ class Stand:
         if self.buttons is not None:
             self._joy.publish(Joy(buttons=[int(each in self.buttons) for each in range(8)]))
         self._clock(self.t)
-        self._state(State(t=self.t, vx=vx, wheel_speed=vx))
+        coasting = 0.0 if self.driving[0] == "current" else vx  # The drive that keeps this speed.
+        self._state(State(t=self.t, vx=vx, wheel_speed=vx, drive=coasting))
         self._plan(Plan(self.t, np.array([[0.0, 0.1, self._drive, 0, 0, 0, 0]])))
 
     def skip(self, seconds):
@@ -84,7 +85,8 @@ class Stand:
         self.probe.wait_until(lambda: self.run(2) and self.probe.call(Trigger, "reset").success)
         self.probe.wait_until(lambda: self.run(1) and self.probe.call(Trigger, "arm").success)
         self.sent.clear()
-        self.probe.wait_until(lambda: self.run(1, 1.0) and self.driving in self.sent)
+        self.probe.wait_until(lambda: self.run(1) and self.driving in self.sent)
+        self.run(3, 1.0)
 
     def stopped_for(self, reason):
         self.probe.wait_until(lambda: self.statuses[-1].mode == "stopped", what=reason)

@@ -129,11 +129,11 @@ def test_a_car_that_the_model_cannot_describe_is_a_no_go(tmp_path):
 
 
 def test_less_lock_allows_less_sideslip_and_is_named():
-    circle = Path.circle(0.6, 1.0)
+    circle = Path.circle(0.4, 1.0)
     stiff = {"tyres.front.stiffness": 40, "tyres.rear.stiffness": 45}
     wide, narrow, none = (
         survey([updated(CAR, stiff | {"steering.min": -lock})], circle, 0.8)
-        for lock in (0.5, 0.3, 0.1)
+        for lock in (0.5, 0.35, 0.05)
     )
     assert wide.corners[0].sideslip(0.8) > narrow.corners[0].sideslip(0.8) > 0.25
     assert not none.holdable_share
@@ -180,7 +180,7 @@ def test_a_circle_is_placed_only_on_floor_that_was_driven_over():
 def test_a_cure_is_the_first_change_with_which_the_rehearsal_passes(commissioned):
     folder = commissioned[0]
     little_lock = {"vehicle.steering.min": -0.05, "vehicle.steering.max": 0.3, "path.laps": 1.5}
-    found = load_config(folder / "out" / "scenario.yaml", little_lock)
+    found = load_config(folder / "out" / "scenario.yaml", little_lock | {"path.curvature": 0.4})
     kept = {key: getattr(found, key) for key in ("vehicle", "path", "plant", "sensors")}
     base = Config(**kept)
     belief = Belief(base.vehicle, (), Solution({}, {}))
