@@ -35,6 +35,7 @@ _STATE_DOUBT = 0.5  # m/s
 _HINT_TIME = 3.0  # Seconds for which `suggest` limits the search.
 _HINT_REACH = 0.3  # m
 _RESTART = 0.5  # Seconds that the clock must go back for a fresh start.
+_WORTH_REFITTING = 0.03  # m RMS
 _NOTHING = np.empty(0, complex)
 
 
@@ -79,7 +80,6 @@ class Localiser:
         self._unrivalled = False  # Whether a search has found nothing to match the place left.
         self._states.clear()
         self._search_at = -math.inf
-        self.beams.doubt()
 
     def follow(self, state: State) -> None:
         motion = state.t, state.x, state.y, state.yaw, state.vx, state.vy, state.yaw_rate
@@ -153,7 +153,9 @@ class Localiser:
         else:
             if not estimated:  # A slow scanner's earlier poses gave a velocity that is long past.
                 motion = place.predict(t)
-                if (fresher := self.beams.sweep(scan, motion)).differs_from(sweep):
+                if (fresher := self.beams.sweep(scan, motion)).distance_from(
+                    sweep
+                ) > _WORTH_REFITTING:
                     sweep = fresher
                     place.refit(sweep.thinned(), motion)
             looks = self._settings.obstacles

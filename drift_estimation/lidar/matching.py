@@ -32,6 +32,7 @@ class Match(NamedTuple):
     covariance: Array  # Of x, y and yaw.
     fit: float  # The share of the returns that lie on walls.
     through: float  # The share whose beams pass through a wall, which no person could cause.
+    closeness: float  # As `fit`, but a return counts for less the further it is from its wall.
 
     @property
     def score(self) -> float:
@@ -87,4 +88,6 @@ class Matcher:
         on_wall = misfit.distances < self._on_wall
         overrun = self.walls.overrun(scanner, motion.place(points[~on_wall]))
         through = np.count_nonzero(overrun > 4 * self._on_wall) / len(points)
-        return Match(motion, covariance, np.count_nonzero(on_wall) / len(points), through)
+        closeness = float(np.mean(1 / (1 + (misfit.distances / tightest) ** 2)))
+        fit = np.count_nonzero(on_wall) / len(points)
+        return Match(motion, covariance, fit, through, closeness)

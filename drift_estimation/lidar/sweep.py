@@ -16,7 +16,6 @@ _LONGEST_SCAN = 0.25  # s
 _SPACING = 0.08  # m across the beams, of which the thinned scan keeps one return.
 _FEWEST_BEAMS = 2  # For each return kept, where the scan is dense.
 _WIDEST_GAP = 0.05  # rad
-_VISIBLE = 0.03  # m RMS
 
 
 class Motion(NamedTuple):
@@ -48,10 +47,10 @@ class Sweep(NamedTuple):
     beams: NDArray[np.intp]
     angle_step: float
 
-    def differs_from(self, other: "Sweep") -> bool:
-        """Whether the same scan, undone in another way, could fit the map differently."""
+    def distance_from(self, other: "Sweep") -> float:
+        """RMS, from the same scan undone in another way."""
         gaps = self.points - other.points
-        return bool(np.vdot(gaps, gaps).real > _VISIBLE**2 * len(gaps))
+        return math.sqrt(np.vdot(gaps, gaps).real / max(len(gaps), 1))
 
     def thinned(self) -> "Sweep":
         """Fewer returns, since a near wall's hundreds all meet the same few cells of the map."""

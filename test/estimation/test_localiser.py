@@ -113,6 +113,14 @@ def test_the_order_of_a_slow_scanner_s_beams_is_found_in_mid_slide(last_beam_fir
     assert np.abs(errors(sightings, sliding)).max() < 0.015
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_poor_map_does_not_reverse_a_fast_scanner_s_beams(seed):
+    rig = Rig(seed=seed, moved_barriers=8, warp=0.025)
+    orders = []
+    rig.run(sliding, 2.1, each=lambda *_: orders.append(rig.localiser.beams.reversed))
+    assert not any(orders)
+
+
 def test_the_covariance_is_honest_among_people_moved_barriers_and_floor_hits():
     surprises = []
     for seed in range(3):
