@@ -23,6 +23,7 @@ Points = NDArray[np.complex128]
 DEGREE = 5
 _FEWEST_TO_SHOW_NOISE = 16
 WIDEST_WINDOW = 50  # Knot spacings; past it the normal equations lose their digits.
+MOST_KNOTS = 50_000
 _MEDIAN_TO_DEVIATION = 1.4826
 
 
@@ -218,7 +219,7 @@ def smoothed(points: Points, closed: bool, noise: float) -> Curve:
     step = float(np.quantile(np.diff(along), 0.25))
     # Over less than this length, noise outweighs even a tight corner's curvature.
     blur = (noise * math.sqrt(step) * extent(points) / 20) ** 0.4
-    count = int(np.clip(along[-1] / max(step / 2, blur), 24, 3 * len(points)))
+    count = int(np.clip(along[-1] / max(step / 2, blur), 24, min(3 * len(points), MOST_KNOTS)))
     curvature = np.zeros(count)
     stiffness = np.ones(count)
     mode = "wrap" if closed else "nearest"

@@ -13,7 +13,7 @@ from drift_planning import laps
 from drift_planning.smoothing import Points, extent, turns
 from drift_planning.tracks.documents import CENTRE_LINE, is_document, read_document_lines
 from drift_planning.tracks.edges import between_edges
-from drift_planning.tracks.fitting import StrayPoint, fit_curve, path_along
+from drift_planning.tracks.fitting import StrayPoint, departures, fit_curve, path_along
 from drift_planning.tracks.line import (
     MAX_METRES,
     MAX_TRACK_BYTES,
@@ -69,7 +69,7 @@ def fit_line(line: Line, file: pathlib.Path, half_width: float, closed: bool | N
 
     starts = laps.jitter_groups(points, reach / 2)
     points, left, right = (laps.group_means(part, starts) for part in (points, left, right))
-    first, lap = _one_lap(points, reach, closed, line.driven)
+    first, lap = _one_lap(points, reach, closed, line.driven or line.surveyed)
     if lap is not None:
         if first or starts[min(first + len(lap) + 2, len(starts) - 1)] < 0.9 * len(line.points):
             span = (line.place(starts[i]) for i in (first, first + len(lap) - 1))
@@ -91,11 +91,18 @@ def fit_line(line: Line, file: pathlib.Path, half_width: float, closed: bool | N
     if lap is not None:
         points, left, right = (np.append(values, values[0]) for values in (points, left, right))
     try:
-        curve = fit_curve(points - points[0], lap is not None, reach)
+        curve = fit_curve(points - points[0], lap is not None, reach, line.driven)
     except StrayPoint as stray:
         raise InputError(
             f"{file}, {line.place(starts[stray.index % len(ring)])}: {stray}"
         ) from None
+    swings = departures(curve, curve.spline(curve.along))
+    if swings.max() > reach:
+        tell(
+            file,
+            f"after {line.place(starts[swings.argmax()])}, the path bends {swings.max():.3g} m away "
+            "from the straight step to the next point; if the road does not, add points there",
+        )
     return path_along(curve, points, left, right, lap is not None)
 
 

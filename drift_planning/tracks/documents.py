@@ -52,7 +52,7 @@ def _numbers(values: Any, source: str) -> Array:
     return numbers
 
 
-def _on_earth(pairs: list[Any], name: str, file: pathlib.Path) -> Line:
+def _on_earth(pairs: list[Any], name: str, file: pathlib.Path, driven: bool = False) -> Line:
     """A line from pairs of longitude and latitude."""
     source = f"{file}: {name[:60]!r}" if name else str(file)
     pairs = [
@@ -61,7 +61,7 @@ def _on_earth(pairs: list[Any], name: str, file: pathlib.Path) -> Line:
     longitude, latitude = (_numbers([pair[i] for pair in pairs], source) for i in (0, 1))
     for index in np.flatnonzero((abs(latitude) > 90) | (abs(longitude) > 360))[:1]:
         raise InputError(f"{source}, point {index + 1}: is not a longitude and latitude in degrees")
-    return Line(longitude + 1j * latitude, name, on_earth=True)
+    return Line(longitude + 1j * latitude, name, on_earth=True, driven=driven)
 
 
 def _gpx_lines(text: str, file: pathlib.Path) -> list[Line]:
@@ -79,6 +79,7 @@ def _gpx_lines(text: str, file: pathlib.Path) -> list[Line]:
             [(point.longitude, point.latitude) for point in points],
             name or "",
             file,
+            driven=points[0].time is not None,
         )
         for name, points in found or [("", gpx.waypoints)]
         if points
@@ -98,7 +99,7 @@ def _kml_lines(root: ElementTree.Element, file: pathlib.Path) -> Iterator[Line]:
                 else:
                     yield _on_earth(pairs, name, file)
         if fixes := [(fix.text or "").split() for fix in mark.iterfind(".//{*}coord")]:
-            yield _on_earth(fixes, name, file)
+            yield _on_earth(fixes, name, file, driven=True)
     if root.find(".//{*}LineString") is None and len(pins) > 10:
         yield _on_earth(pins, "points", file)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from drift_model.types import Array
 from drift_planning.smoothing import (
+    MOST_KNOTS,
     WIDEST_WINDOW,
     Curve,
     PenalisedFit,
@@ -19,7 +20,6 @@ from drift_planning.smoothing import (
 
 NEAR = 0.15  # Share of the road's half width by which a curve may always differ from its points.
 
-_MOST_KNOTS = 50_000
 _NARROWEST_WINDOW = 0.3  # Knot spacings.
 _GROWTH = 0.03  # Of the window, from one point of the line to the next.
 _MOST_ROUNDS = 40
@@ -66,7 +66,7 @@ def along_drawn(points: Points, closed: bool, half_width: float) -> Curve:
 
     s = distances_along(points)
     spacing = min(float(np.quantile(shorter, 0.1)) / 3, half_width / 3)
-    count = int(np.clip(s[-1] / spacing, 24, _MOST_KNOTS))
+    count = int(np.clip(s[-1] / spacing, 24, MOST_KNOTS))
     index = np.arange(len(points))
     places = np.interp(np.linspace(0, s[-1], 2 * count + 1), s, index)
     line = _bowed(points, places, closed, NEAR * half_width)

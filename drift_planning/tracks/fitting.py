@@ -37,7 +37,7 @@ def _across_steps(curve: Curve) -> Array:
     return np.asarray(curve.along[:-1, None] + np.diff(curve.along)[:, None] * _SHARES)
 
 
-def _departures(curve: Curve, points: Points) -> Array:
+def departures(curve: Curve, points: Points) -> Array:
     """The furthest that the curve goes from each straight step between points."""
     chords = np.diff(points)[:, None]
     away = curve.spline(_across_steps(curve)) - points[:-1, None]
@@ -50,6 +50,7 @@ class _Source(NamedTuple):
     closed: bool
     half_width: float
     noise: float
+    recorded: bool  # At a steady rate, so that a long step may be a gap in a corner.
 
     def is_left_by(self, curve: Curve) -> bool:
         """Whether the curve swings out between two points by more than their bend explains."""
@@ -62,10 +63,14 @@ class _Source(NamedTuple):
         if _is_regular(self.points):  # Coarse samples of a curve, and not a drawing of it.
             even = abs(np.diff(feet)) < _LIKE * np.minimum(shorter[:-1], shorter[1:])
             allowed[even] = explained.clip(allowed, 3 * self.half_width)[even]
+        if self.recorded:  # The road leaves a gap's ends at an angle, and a straight's in line.
+            beside = np.pad(abs(turn), 1, "edge")
+            kinks = np.maximum(abs(turn[:-1]) - beside[:-3], abs(turn[1:]) - beside[3:])
+            allowed += np.maximum(kinks, 0) * abs(np.diff(feet))
         if len(feet) > _FEWEST_SAMPLES:  # A gap in a steady bend is bridged by that bend.
             bends = curve.curvature(_across_steps(curve))
             allowed[np.ptp(bends, axis=1) < abs(bends.mean(axis=1))] = np.inf
-        return bool((_departures(curve, feet) > allowed).any())
+        return bool((departures(curve, feet) > allowed).any())
 
     def is_cut_by(self, curve: Curve) -> bool:
         """One fix that jumps is rightly passed by; a run of points to one side is a cut corner."""
@@ -74,26 +79,27 @@ class _Source(NamedTuple):
 
     def fitted(self) -> Curve:
         """A spline through the points if that follows them, and otherwise the line as drawn."""
-        points, closed, half_width, noise = self
+        points, closed, half_width, noise, _ = self
         curve = smoothed(points, closed, noise) if noise else interpolated(points, closed)
         misses = np.zeros(len(points))
         if self.is_cut_by(curve) or self.is_left_by(curve):
             curve = along_drawn(points, closed, half_width)
-            misses[:-1] = _departures(curve, points)
+            misses[:-1] = departures(curve, points)
         misses = np.maximum(misses, abs(curve.offsets(points)))
         if not misses.max() < half_width + _DEVIATIONS * noise:
             raise StrayPoint(int(misses.argmax()), misses.max())
         return curve
 
 
-def fit_curve(points: Points, closed: bool, half_width: float) -> Curve:
+def fit_curve(points: Points, closed: bool, half_width: float, driven: bool) -> Curve:
     # Among a few points that were placed by hand, what looks like noise is the road.
-    measured = _is_regular(points) or np.median(abs(np.diff(points))) < half_width
+    regular = _is_regular(points)
+    measured = regular or np.median(abs(np.diff(points))) < half_width
     noise = noise_of(points[:-1] if closed else points) if measured else 0.0
-    source = _Source(points, closed, half_width, noise)
+    source = _Source(points, closed, half_width, noise, driven and regular)
     curve = source.fitted()
     if closed and seam.is_roughest_at_seam(curve, half_width):
-        loop = seam.joined(_Source(points[:-1], False, half_width, noise).fitted(), half_width)
+        loop = seam.joined(source._replace(points=points[:-1], closed=False).fitted(), half_width)
         if loop and not source.is_left_by(loop):
             return loop
     return curve

@@ -36,6 +36,7 @@ class Line:
     left: Array | None = None
     right: Array | None = None
     driven: bool = False  # A recording, whose laps differ a little.
+    surveyed: bool = False  # Projected from degrees, so driven or else traced by hand.
     rows: Sequence[int] = ()  # The line of the file that holds each point.
     unused: tuple[str, ...] = ()  # What a document holds beside it that may be a width.
 
@@ -46,5 +47,4 @@ class Line:
         if not self.on_earth:
             return self
         east, north = east_north(self.points.imag, self.points.real, origin)
-        # What is in degrees was driven or traced by hand, so its laps differ a little.
-        return dataclasses.replace(self, points=east + 1j * north, on_earth=False, driven=True)
+        return dataclasses.replace(self, points=east + 1j * north, on_earth=False, surveyed=True)

@@ -315,7 +315,7 @@ def lines_of(
         if ((edges[0] - points) * np.gradient(points).conj()).imag.sum() < 0:
             edges.reverse()  # They may be named as inner and outer.
         left, right = (np.asarray(abs(edge - points), float) for edge in edges)
-    return [Line(points, "", on_earth, left, right, driven, rows)]
+    return [Line(points, "", on_earth, left, right, driven, rows=rows)]
 
 
 def _by_side(table: Table, column: int, line: Line) -> list[Line]:

@@ -81,6 +81,14 @@ def test_corners_of_one_point_are_rounded_within_the_road(tmp_path, corners):
     assert abs(path.knots.curvature).max() < 1 / 1.5
 
 
+def test_straights_stay_straight_in_a_file_with_headings(tmp_path):
+    angles = np.linspace(-np.pi / 2, np.pi / 2, 40)
+    bend = 20 * np.exp(1j * angles) + 200
+    yaw = np.r_[angles, angles + np.pi] + np.pi / 2
+    path = read(tmp_path, np.r_[bend, -bend], 3.0, yaw, header="x,y,yaw")
+    assert abs(path.knots.y).max() < 20.1
+
+
 def test_a_long_step_that_closes_the_lap_is_mentioned(tmp_path, caplog):
     bend = 20 * np.exp(1j * np.linspace(-np.pi / 2, np.pi / 2, 20)) + 100
     assert read(tmp_path, np.r_[bend, -bend], 3.0).closed
@@ -91,6 +99,14 @@ def test_a_gap_in_a_bend_is_bridged_by_the_bend(tmp_path):
     angles = np.r_[0:2:0.05, 2.8:4:0.05]
     path = read(tmp_path, 40 * np.exp(1j * angles), 3.0)
     assert path.knots.curvature == pytest.approx(1 / 40, rel=0.02)
+
+
+def test_a_gap_in_a_recording_is_no_straight_and_is_mentioned(tmp_path, caplog):
+    s = np.r_[0:60:0.5, 100:190:0.5]
+    at = Path.through(*np.array([[0, 60, 80, 60, 0, -40], [0, 0, 20, 40, 40, 40]]), 3, 3).sample(s)
+    path = read(tmp_path, at.x + 1j * at.y, 3.0, at.heading, header="x,y,yaw")
+    assert abs(path.knots.curvature).max() < 1 / 10
+    assert "after line 121, the path bends" in caplog.text
 
 
 def test_a_fix_that_is_off_the_road_is_named(tmp_path):
