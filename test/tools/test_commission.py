@@ -179,8 +179,8 @@ def test_a_circle_is_placed_only_on_floor_that_was_driven_over():
 
 def test_a_cure_is_the_first_change_with_which_the_rehearsal_passes(commissioned):
     folder = commissioned[0]
-    little_lock = {"vehicle.steering.min": -0.05, "vehicle.steering.max": 0.3, "path.laps": 1.5}
-    found = load_config(folder / "out" / "scenario.yaml", little_lock | {"path.curvature": 0.4})
+    little_lock = {"vehicle.steering.min": -0.03, "vehicle.steering.max": 0.3, "path.laps": 1.5}
+    found = load_config(folder / "out" / "scenario.yaml", little_lock | {"path.curvature": 0.3})
     kept = {key: getattr(found, key) for key in ("vehicle", "path", "plant", "sensors")}
     base = Config(**kept)
     belief = Belief(base.vehicle, (), Solution({}, {}))
