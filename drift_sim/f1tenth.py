@@ -1,7 +1,7 @@
 """An F1TENTH car behind the stock f1tenth_stack: joystick, mux, VESC driver and firmware.
 
-The figures are the stock configuration's and the firmware's defaults. The speed loop's ramp and
-dead band, the steering's lock and lag, and the dead time come from the vehicle file.
+The figures are the stock configuration's and the firmware's defaults. The speed loop's cap, ramp
+and dead band, the steering's lock and lag, and the dead time come from the vehicle file.
 """
 
 import cmath
@@ -26,7 +26,6 @@ MANUAL_BUTTON = 4
 DEADMAN_BUTTON = 5
 
 _ERPM_GAIN = 4614.0
-_MOST_ERPM = 23250.0
 _SERVO_GAIN = -1.2135
 _SERVO_OFFSET = 0.5304
 _MOST_CURRENT = 100.0
@@ -157,9 +156,8 @@ class StockCar(Simulator):
             self._forward(Muxed(steering_angle, speed))
 
     def motor_speed(self, erpm: float) -> None:
-        speed = min(max(erpm, -_MOST_ERPM), _MOST_ERPM) / _ERPM_GAIN
         self._motor_at = self.t
-        self._ask(drive=speed, wheel_torques=())
+        self._ask(drive=erpm / _ERPM_GAIN, wheel_torques=())
 
     def motor_current(self, amps: float) -> None:
         self._motor_at = self.t

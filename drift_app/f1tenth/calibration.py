@@ -9,13 +9,15 @@ from drift_model.schema import updated
 
 
 def load_vesc(config: Config) -> Vesc:
-    """With no file, the stock calibration, with its servo's limits opened to the vehicle's lock."""
+    """With no file, the stock calibration, with its limits opened to the vehicle's."""
     if config.f1tenth.vesc:
         return read_vesc(Path(config.f1tenth.vesc))
     stock = Vesc()
     opened = stock._replace(servo_min=0.0, servo_max=1.0)
     steering = config.vehicle.steering
+    fastest = stock.speed_to_erpm_gain * config.vehicle.drive.max_wheel_speed
     return stock._replace(
+        speed_max=max(stock.speed_max, fastest),
         servo_min=min(stock.servo_min, opened.servo(steering.max)),
         servo_max=max(stock.servo_max, opened.servo(steering.min)),
     )

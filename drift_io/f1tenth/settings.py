@@ -49,7 +49,7 @@ class F1tenthSettings(Section):
     vesc: str | None = setting(
         None,
         "",
-        "The car's vesc.yaml; by default the stock gains, with the vehicle's lock.",
+        "The car's vesc.yaml; by default the stock gains, with the vehicle's limits.",
         file=True,
     )
     command: Literal["ackermann", "current"] = setting(

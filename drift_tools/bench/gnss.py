@@ -26,6 +26,10 @@ _CASES: dict[str, dict[str, object]] = {
     "one antenna": {},
     "no velocity": {"sensors.gnss.velocity": False},
     "two antennas": {**_TWO_ANTENNAS},
+    "two antennas, ublox_gps 2.3.0": {
+        **_TWO_ANTENNAS,
+        "sensors.gnss.heading_driver": "ublox_2_3_0",
+    },
     "multi-body": {"plant.type": "multibody"},
     "multi-body, 50 Hz pose": {"plant.type": "multibody", "gnss.origin": ()},
 }

@@ -25,7 +25,10 @@ from drift_tools.common.sweep import Record
 
 _PARTS = ("drives", "real", "boxes", "speed")
 _SCENARIOS = {"Donut": "f1tenth_lidar_donut", "Laps": "f1tenth_lidar"}
-_VEHICLES = ("f1tenth", "f1tenth_rwd")
+_CARS: dict[str, dict[str, float]] = {
+    "f1tenth_drift": {},
+    "f1tenth_rwd": {"reference.sideslip": 0.45},
+}
 _MINUTE = {"f1tenth_lidar_donut": {}, "f1tenth_lidar": {"path.laps": 10}}
 
 
@@ -59,8 +62,8 @@ def print_drives(seeds: int, assignments: tuple[str, ...]) -> None:
     )
     everything: list[Record] = []
     for label, scenario in _SCENARIOS.items():
-        for vehicle in _VEHICLES:
-            settings = ({**_MINUTE[scenario], "run.seed": seed} for seed in range(seeds))
+        for vehicle, style in _CARS.items():
+            settings = ({**_MINUTE[scenario], **style, "run.seed": seed} for seed in range(seeds))
             runs = [
                 drive(load_config(scenario, each, vehicle=vehicle, assignments=assignments))
                 for each in settings
@@ -120,6 +123,6 @@ def main(parts: tuple[str, ...], seeds: int, boxes: int, assignments: tuple[str,
         elif part == "real":
             print_real_laps()
         elif part == "boxes":
-            print_boxes(_SCENARIOS, _VEHICLES, boxes, assignments)
+            print_boxes(_SCENARIOS, _CARS, boxes, assignments)
         else:
             print_speed(assignments)

@@ -72,7 +72,10 @@ def put_boxes(drive: Drive, count: int, random: np.random.Generator) -> Iterator
 
 
 def print_boxes(
-    scenarios: Mapping[str, str], vehicles: Sequence[str], count: int, assignments: Sequence[str]
+    scenarios: Mapping[str, str],
+    cars: Mapping[str, Mapping[str, float]],
+    count: int,
+    assignments: Sequence[str],
 ) -> None:
     print_header(
         *("Path", "Car", "Boxes", "No contact", "Contact", "Not with the box"),
@@ -80,8 +83,8 @@ def print_boxes(
         "Furthest box hit, m",
     )
     for label, scenario in scenarios.items():
-        for seed, vehicle in enumerate(vehicles):
-            config = load_config(scenario, vehicle=vehicle, assignments=assignments)
+        for seed, (vehicle, style) in enumerate(cars.items()):
+            config = load_config(scenario, style, vehicle=vehicle, assignments=assignments)
             drive = Drive(scenario, flatten(config.model_dump()) | {"run.seed": seed})
             endings = list(put_boxes(drive, count, np.random.default_rng(seed)))
             hits = [ending for ending in endings if ending.touched]

@@ -17,7 +17,7 @@ from drift_app.report.walls import walls_drawing
 from drift_io.logs.writer import BagWriter
 from drift_io.topics.lidar import SCAN
 from drift_io.topics.sensors import IMU
-from drift_model.errors import InputError
+from drift_model.errors import InfeasibleError, InputError
 from drift_model.scans import Sighting, Whereabouts
 from drift_model.types import ImuSample, PoseSample, ScanSample
 from drift_tools.bench.lidar_laps import replay_laps
@@ -59,16 +59,14 @@ def test_a_box_on_the_path_stops_the_car_short_of_it(drift):
     assert blind.outcome.startswith("hit a box")
 
 
-def test_a_route_into_a_mapped_wall_is_reported_and_the_car_stops_short():
+def test_a_route_into_a_mapped_wall_is_refused():
     config = load_config(DONUT, {**SHORT, "f1tenth.origin.y": 2.5})
-    assert "the route meets a wall" in build_bridge(config).warning
-    outcome = simulate(config).outcome
-    assert "an obstacle is in the way" in outcome and "hit" not in outcome
-    assert build_bridge(load_config(DONUT)).warning is None
+    with pytest.raises(InfeasibleError, match=r"meets a wall of lidar\.map"):
+        simulate(config)
 
 
 def test_being_lost_stops_the_car():
-    cover = {"x": 0, "y": 1.5, "size": 4.4, "yaw": 0.4, "start": 3.0}  # Screens all round it.
+    cover = {"x": 0, "y": 1.5, "size": 4.4, "yaw": 0.4, "start": 4.0}  # Screens all round it.
     settings = {**SHORT, "sensors.lidar.boxes": [cover], "lidar.obstacles": False}
     assert "the car is lost" in simulate(load_config(DONUT, settings)).outcome
 
