@@ -19,6 +19,7 @@ from drift_io.logs.signals import (
     size,
     smooth,
     swings_both_ways,
+    turn_rate,
     varying,
 )
 from drift_model.types import Array
@@ -46,7 +47,7 @@ def traces_of(kind: str, rows: Array, grid: Grid) -> Traces:
     if kind in ("pose", "position"):
         travel = grid.travel(samples_of("pose", rows))
         travel = np.where(abs(travel) > 0.3 * size(travel), travel, np.nan)
-        course_rate = (rate(travel) / np.where(np.isfinite(travel), travel, 1)).imag
+        course_rate = turn_rate(travel)
         nose = traces_of("heading", rows[:, [0, 3]], grid)["turning"] if kind == "pose" else []
         return {"speed": [np.abs(travel)], "turning": [x for x in nose if size(x)] or [course_rate]}
     if kind == "heading":

@@ -39,6 +39,7 @@ from drift_model.vehicle import Vehicle
 
 _MOST_LIVELY_STRETCHES = 3
 _WILD = 1e12
+_FASTEST_TURN = 2.0  # Radians in the vehicle's time scale, kept up for a whole stretch.
 
 Found = TypeVar("Found")
 
@@ -49,6 +50,7 @@ class Calibration:
     `tables` holds rows of time and values for each role, with NaN for a value that is not logged.
     `units` holds what the log states, by role, or for "heading", "acceleration" and "rate". A
     wheel's may be "erpm"; a steering command's "servo" or "ackermann"; a drive command's "erpm".
+    Its "frame" is "scanner" for a pose that `lidar.yaw` has turned.
     `lively` says whether the car moved and turned enough to show anything.
     """
 
@@ -167,6 +169,7 @@ class Calibration:
             given = self._settings.imu
             study = ImuStudy(
                 *(rows, self._grid, motion, wheel, given, findings, self._trusted),
+                _FASTEST_TURN / self._vehicle.time_scale,
                 units=self._units,
                 outvoted=outvoted,
             )
@@ -219,8 +222,9 @@ class Calibration:
             others = dataclasses.replace(others, speed=wheel / abs(gain))
         if size(turning := self._measured("true_yaw_rate")):
             reference = others.yaw_rate if size(others.yaw_rate) else self._motion.yaw_rate
+            fastest = _FASTEST_TURN / self._vehicle.time_scale
             self.converter.rate_gain = find_rate_gain(
-                turning, reference, given.rate_gain, self.findings
+                turning, reference, given.rate_gain, fastest, self.findings
             )
             self._learn(yaw_rate=turning / self.converter.rate_gain)
             others = dataclasses.replace(others, yaw_rate=self._driving.yaw_rate)

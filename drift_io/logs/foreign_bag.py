@@ -120,6 +120,7 @@ class TopicReader:
         self.frames = frames
         self.settings = settings
         self.vehicle = vehicle
+        self.stated: dict[str, str] = {}  # Beside the topics' own units.
         self._taps: dict[str, list[tuple[str, Tap]]] = {}
         self._clocks: dict[str, _Clock] = {}
 
@@ -180,7 +181,7 @@ class TopicReader:
             self._note_gaps(taps, clocks, findings)
             calibration = Calibration(
                 {role: timed[tap.topic][:, [0, *tap.columns]] for role, tap in taps.items()},
-                {role: tap.unit for role, tap in taps.items() if tap.unit},
+                {role: tap.unit for role, tap in taps.items() if tap.unit} | self.stated,
                 self.settings,
                 self.vehicle,
                 findings,
@@ -245,6 +246,7 @@ def read_foreign_bag(
         kinds[scans.topic] = "pose"
         settings = updated(settings, {**_LOCALISED, "topics.pose": scans.topic})
     reader = TopicReader(kinds, decode.frames, settings, vehicle)
+    reader.stated = {"frame": "scanner"} if scans else {}
     calibration = reader.settle(decode(bag.as_received(reader.kinds)), bag.path)
     start = next(reader.rows(decode(bag.as_received(reader.topics))))[1][0]
     readable = {*KINDS, SCAN.kind}

@@ -14,12 +14,14 @@ from drift_io.logs.signals import (
     Complex,
     Findings,
     Grid,
+    calm,
     is_constant,
     known,
     proportion,
     rate,
     regress,
     size,
+    turn_rate,
 )
 from drift_io.logs.units import ANGLES
 from drift_model.geography import EARTH_UNITS
@@ -43,6 +45,14 @@ class _Heading(NamedTuple):
     def spread(self) -> float:
         """0 if the car always travels one way in that frame, and 1 if every way alike."""
         return 1 - abs(np.nansum(self.velocity)) / (np.nansum(abs(self.velocity)) + 1e-300)
+
+
+class _Zero(NamedTuple):
+    """The yaw at which a heading reads 0: in whole quarter turns, and what is left over."""
+
+    square: float
+    rest: float = 0.0
+    sure: bool = True  # Whether the rest cannot be sideslip.
 
 
 class HeadingStudy:
@@ -71,6 +81,7 @@ class HeadingStudy:
         self._vehicle = vehicle
         self._findings = findings
         self._on_earth = (given.unit or units.get("pose")) in EARTH_UNITS
+        self._scanned = units.get("frame") == "scanner"
         self._slow = 0.2 * vehicle.speed_scale
         self.scale = self.turn = 0.0
         self._find_heading(rows)
@@ -106,36 +117,50 @@ class HeadingStudy:
         if units[0] == "rad" and min(r.spread for r in readings[: len(signs)]) < 0.3:
             readings = readings[: len(signs)] if np.nanmax(abs(raw)) < 7 else readings
         least = min(reading.spread for reading in readings)
-        return [reading for reading in readings if reading.spread <= 2 * least + 5e-4]
+        return [reading for reading in readings if reading.spread <= least + min(least, 0.1) + 5e-4]
 
-    def _gentle(self, heading: _Heading, bend: float) -> Complex:
+    def _gentle(self, heading: _Heading, bend: float, side: int = 0) -> Complex:
         """The velocity where the car hardly slides, and turns by less than `bend` a wheelbase."""
         speed = np.where(abs(self._travel) > self._slow, abs(self._travel), np.nan)
-        course_rate = (rate(self._travel) * self._travel.conj()).imag / speed**2
-        slip_rate = (rate(heading.velocity) * heading.velocity.conj()).imag / speed**2
+        course_rate, slip_rate = (
+            calm(turn_rate(velocity + 0 * speed)) for velocity in (self._travel, heading.velocity)
+        )
         turning = np.maximum(abs(course_rate), abs(course_rate - slip_rate))
         limit = min(1.5, 0.3 * GRAVITY * self._vehicle.friction)
         gentle = (turning * speed < limit) & (turning * self._vehicle.wheelbase < bend * speed)
-        return heading.velocity[gentle]
+        return heading.velocity[gentle & (side * course_rate >= 0)]
 
-    def _zero_of(self, heading: _Heading) -> tuple[float, float]:
-        """The yaw at which a heading reads 0: in whole quarter turns, and what is left over."""
-        for bend, trusted in ((0.1, 0.0), (1.0, 0.35)):
-            if len(gentle := self._gentle(heading, bend)) > 2 * FEWEST:
-                # Doubled angles, since reversing says as much about the axis as driving does.
-                axis = cmath.sqrt((gentle**2).sum())
-                zero = cmath.phase(axis if (gentle.sum() / (axis or 1)).real >= 0 else -axis)
-                square = round(zero / (math.pi / 2)) * math.pi / 2
-                return square, (zero - square) * (abs(zero - square) > trusted)
+    def _zero_of(self, heading: _Heading) -> _Zero:
+        travel = self._forwards()
+        lever = self._vehicle.wheelbase * (0.75 if self._scanned else 1.25)
+        for bend, scatter, least in ((0.1, _ASKEW, 0.0), (1.0, 0.35, _ASKEW)):
+            every = {side: self._gentle(heading, bend, side) for side in (1, -1)}
+            sides = {side: gentle for side, gentle in every.items() if len(gentle) > FEWEST}
+            if sum(map(len, sides.values())) < 2 * FEWEST:
+                continue
+            # Doubled angles, since reversing says as much about the axis as driving does.
+            axis = cmath.sqrt(sum((gentle**2).sum() for gentle in sides.values()))
+            zero = cmath.phase(axis if np.nansum(heading.velocity / axis).real >= 0 else -axis)
+            apart = (abs(np.angle((gentle / axis) ** 2)) / 2 for gentle in sides.values())
+            if (spread := max(np.quantile(each, 0.75) for each in apart)) < scatter:
+                # A drift on ice is gentle too, but its sideslip changes sides with the turn.
+                sliding = all(-1.4 < side * zero < 0 for side in sides)
+                square = 0.0 if sliding else round(zero / (math.pi / 2)) * math.pi / 2
+                # A point ahead of the rear axle moves into the turn.
+                swing = lever * np.nanmedian(abs(turn_rate(travel) / abs(travel)))
+                rolling = least and all(0 < side * (zero - square) < swing for side in sides)
+                rolling = rolling or (least and square and abs(zero - square) < 2 * swing)
+                turned = abs(zero - square) > max(least, spread) and not rolling
+                return _Zero(square, (zero - square) * bool(turned), not sliding)
         # In a drift the nose points into the turn, by up to about 70°.
-        turning = np.sign((rate(self._travel) * self._travel.conj()).imag)
+        turning = np.sign(turn_rate(self._travel))
         zero = cmath.phase(np.nansum(heading.velocity * np.exp(0.45j * turning)))
-        return round(zero / (math.pi / 2)) * math.pi / 2, 0.0
+        return _Zero(round(zero / (math.pi / 2)) * math.pi / 2)
 
     def _is_course(self, heading: _Heading) -> bool:
         """Whether a receiver's "heading" follows the direction of travel, perhaps late."""
         speed = np.where(abs(self._travel) > 3 * self._slow, abs(self._travel), np.nan)
-        turning = (rate(self._travel) * self._travel.conj()).imag / speed**2
+        turning = turn_rate(self._travel + 0 * speed)
         slip = np.angle(heading.velocity / (np.nansum(heading.velocity) or 1))
         slip = np.where(abs(slip) < 1.5, slip, np.nan)
         terms = [np.ones_like(speed), turning, rate(turning), turning * speed, turning / speed]
@@ -159,18 +184,18 @@ class HeadingStudy:
         zeros = [self._zero_of(reading) for reading in readings]
         usual = [
             (reading.sign, square) in _HEADINGS.values() and abs(rest) < _ASKEW
-            for reading, (square, rest) in zip(readings, zeros, strict=True)
+            for reading, (square, rest, _) in zip(readings, zeros, strict=True)
         ]
         best = int(np.argmax(usual))
         heading = readings[best]
-        (square, rest) = zeros[best]
+        square = zeros[best].square
         moved = size(heading.velocity) > 0
         if moved and is_constant(rows[:, 3]) and (heading.spread > 0.005 or not usual[best]):
             findings.doubts.append("the heading never changes while the car turns, and is left out")
             return
         gentle = self._gentle(heading, 1.0)
         scattered = abs((gentle**2).sum()) < 0.8 * (abs(gentle) ** 2).sum()
-        scattered = scattered if len(gentle) > 2 * FEWEST else heading.spread > 0.5
+        scattered = heading.spread > 0.7 and (scattered or len(gentle) < 2 * FEWEST)
         # In any slide the nose turns at least about as much as the course.
         turned = np.nanmax(raw := rows[:, 3] * ANGLES[heading.unit]) - np.nanmin(raw)
         if moved and (scattered or turned**2 < heading.spread - 0.01):
@@ -192,9 +217,10 @@ class HeadingStudy:
             compass = (heading.sign, square) == _HEADINGS["compass"]
             if compass or not square:  # One that is turned as well may be either.
                 findings.senses["compass" if compass else "heading"] = heading.sign
-        self._settle_heading(heading, square, rest, moved)
+        self._settle_heading(heading, zeros[best], moved)
 
-    def _settle_heading(self, heading: _Heading, square: float, rest: float, moved: bool) -> None:
+    def _settle_heading(self, heading: _Heading, seen: _Zero, moved: bool) -> None:
+        square, rest, sure = seen
         findings = self._findings
         given = self._given
         against = "against the direction of travel"
@@ -210,18 +236,21 @@ class HeadingStudy:
         findings.conclude("pose.heading", name, reason)
         zero = _HEADINGS[name][1]
         found = wrap_angle(zero - square - rest)
-        askew = "driving gently, the car moves {:.2f} rad left of the pose's heading"
         if given.yaw is not None:
             turn = findings.conclude("pose.yaw", given.yaw, "given")
         elif moved:
-            turn = round(found, 3) if abs(rest) > _ASKEW else wrap_angle(zero - square)
+            turn = round(found, 3) if sure and abs(rest) > _ASKEW else wrap_angle(zero - square)
             findings.conclude("pose.yaw", turn, against)
         else:
             turn = findings.conclude("pose.yaw", 0.0, "assumed")
-        if moved and abs(wrap_angle(turn - found)) > 0.05:
-            findings.doubts.append(
-                askew.format(wrap_angle(turn - found))
-                + f"; if that frame is turned on the car, set log.pose.yaw to {found:.2f}"
+        if moved and abs(left := wrap_angle(turn - found)) > 0.05:
+            scanned = self._scanned
+            advice = (
+                f"add {found:.2f} to lidar.yaw" if scanned else f"set log.pose.yaw to {found:.2f}"
+            )
+            (findings.questions if scanned and abs(left) > _ASKEW else findings.doubts).append(
+                f"driving gently, the car moves {left:.2f} rad left of the pose's heading; if the "
+                f"{'scanner' if scanned else 'tracked frame'} is turned on the car, {advice}"
             )
         self.scale = heading.sign * ANGLES[heading.unit]
         self.turn = turn - zero

@@ -13,6 +13,7 @@ from drift_io.logs.imu_fits import (
     is_deaf,
     lateness,
     nearest_square,
+    suits_a_slide,
     yaw_against_path,
     yaw_against_pose,
 )
@@ -60,6 +61,7 @@ class ImuStudy:
         given: ImuMount,
         findings: Findings,
         trusted: bool,
+        fastest_turn: float,
         *,
         units: Mapping[str, str] | None = None,
         outvoted: bool = False,
@@ -70,6 +72,7 @@ class ImuStudy:
         self._motion = motion
         self._given = given
         self._findings = findings
+        self._fastest_turn = fastest_turn
         self._ask = not trusted
         self.rate_mismatch = self.force_mismatch = 0.0  # Readings that suit no unit.
         self._axes = self._read(given.time_offset or 0.0)
@@ -194,7 +197,10 @@ class ImuStudy:
             return self._findings.conclude("imu.mirrored", self._given.mirrored, "given")
         rolling = rate(wheel) + 1j * wheel * yaw_rate
         posed = size(self._motion.acceleration) > 0
-        hand = self._handedness(force, self._motion.acceleration if posed else rolling)
+        reference = self._motion.acceleration if posed else rolling
+        hand = self._handedness(force, reference)
+        if hand < 0 and self._motion.by_course and suits_a_slide(force, reference):
+            hand = 0
         if not hand and not self._ask and not size(rolling) and not posed:
             agreement = correlation(force.imag, yaw_rate)  # Driving forwards, at any speed.
             hand = int(np.sign(agreement)) * (abs(agreement) > 0.7)
@@ -218,7 +224,7 @@ class ImuStudy:
             # A slide turns the force, and a tilt adds to its size.
             pairs = [((force * factor.conjugate()).real, across)]
             pairs += [(np.abs(force), np.abs(motion.acceleration))]
-        agreement, late = max(lateness(*pair) for pair in pairs)
+        agreement, late = max(lateness(*pair, 3.0 if motion.by_course else 1.1) for pair in pairs)
         if agreement < 0.9:
             why = "the IMU and the pose do not vary together enough to compare clocks"
             return self._findings.assume("imu.time_offset", 0.0, why)
@@ -253,7 +259,7 @@ class ImuStudy:
             )
         if unit := findings.unit(key, given, self._units.get("rate"), measured, "against the pose"):
             return unit
-        if size(gyro) > 3.5:
+        if size(gyro) > self._fastest_turn:
             return findings.conclude(key, "deg/s", "too large for rad/s")
         # Cornering force is speed times yaw rate, and yaw rate squared over curvature.
         unit = nearest_unit(gravity / GRAVITY, FORCES, 1.4) or self._units.get("acceleration")
@@ -318,11 +324,12 @@ class ImuStudy:
                 continue
             yaw, sure = found
             square = nearest_square(yaw)
-            if abs(wrap_angle(yaw - square)) < _ROUGH:
+            sliding = not sure and suits_a_slide(force, reference)
+            if abs(wrap_angle(yaw - square)) < _ROUGH and not (sliding and square):
                 return self._findings.conclude("imu.yaw", square, reason)
             if not sure:
                 why = "without a heading, a turned IMU cannot be told from a sliding car"
-                square = square if self._ask or abs(yaw) > 1.2 else 0.0
+                square = square if abs(yaw) > 1.2 and not sliding else 0.0
                 return self._findings.assume("imu.yaw", square, why, self._ask)
             self._findings.doubts.append(
                 "without a heading the IMU's yaw is rough; set log.imu.yaw if known"

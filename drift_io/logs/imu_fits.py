@@ -28,8 +28,11 @@ _GENTLE = 2.5  # m/s² of cornering, under which a car hardly slides.
 _FAINT = 0.4  # m/s²
 
 
-def lateness(signal: Array, reference: Array) -> tuple[float, float]:
-    """How well a signal agrees with a reference, or 0; and by how many seconds it trails it."""
+def lateness(signal: Array, reference: Array, gain: float) -> tuple[float, float]:
+    """How well a signal agrees with a reference, or 0; and by how many seconds it trails it.
+
+    A shift counts only if it lessens their disagreement `gain` times.
+    """
     reach = round(_LONGEST_OFFSET / STEP)
     padded = np.pad(signal, reach, constant_values=np.nan)
 
@@ -45,7 +48,9 @@ def lateness(signal: Array, reference: Array) -> tuple[float, float]:
         return 0.0, 0.0
     before, peak, after = map(fit, (best - 1, best, best + 1))
     late = best - reach + (after - before) / (2 * (2 * peak - before - after) + 1e-300)
-    return peak, late * STEP
+    # Slow signals agree about as well at any shift, and then their stamps stand.
+    clear = 1 - fit(reach) > gain * (1 - peak)
+    return peak, late * STEP * clear
 
 
 def nearest_square(yaw: float) -> float:
@@ -79,7 +84,8 @@ def yaw_against_pose(force: Complex, motion: Motion) -> float | None:
         factor = apart
     yaw = cmath.phase(factor)
     square = nearest_square(yaw)
-    return square if math.cos(yaw - square) > math.cos(math.radians(15 if circling else 4)) else yaw
+    doubt = math.radians(15) if circling else math.radians(4) + 2 * deviation
+    return square if math.cos(yaw - square) > math.cos(doubt) else yaw
 
 
 def yaw_against_path(force: Complex, along: Complex, needed: float) -> tuple[float, bool] | None:
@@ -97,6 +103,13 @@ def yaw_against_path(force: Complex, along: Complex, needed: float) -> tuple[flo
     return (cmath.phase(factor), bool(both_ways and agreement > 0.95)) if factor else None
 
 
+def suits_a_slide(force: Complex, along: Complex) -> bool:
+    """Whether the force as logged is that along and across the path, with the nose in the turn."""
+    turns = along * force.conj()
+    turns = np.where(along.imag < 0, turns.conj(), turns)[np.isfinite(turns)]
+    return bool(0.2 < np.angle(turns.sum()) < 1.45 and abs(turns.sum()) > 0.6 * abs(turns).sum())
+
+
 def is_deaf(force: Complex, motion: Motion) -> bool:
     """Whether an accelerometer misses accelerations that are too slow to be the pose's noise."""
     both = 0 * force * motion.acceleration
@@ -109,8 +122,9 @@ def is_loose(force: Complex, motion: Motion) -> bool:
 
     Sideslip turns the force, but leaves its size, and has little to turn on a straight.
     """
-    force = smooth(force, 0.3)
-    expected = smooth(motion.acceleration, 0.3)
-    miss = abs(force) - proportion(abs(force), abs(expected))[0].real * abs(expected)
-    straight = varying((force - expected)[abs(expected.imag) < 0.2 * size(expected)])
-    return max(size(miss), size(straight)) > 0.3 + 0.06 * size(expected)
+    read, expected = (smooth(np.abs(each), 0.3) for each in (force, motion.acceleration))
+    miss = read - proportion(read, expected)[0].real * expected
+    bending = maximum_filter1d(np.nan_to_num(abs(smooth(motion.acceleration.imag, 0.3))), 200)
+    straight = varying(smooth(force - motion.acceleration, 0.3)[bending < 0.2 * size(expected)])
+    usual = [1.5 * np.nanmedian(abs(each)) for each in (miss, straight) if size(each)]
+    return bool(max(usual, default=0.0) > 0.3 + 0.06 * size(expected))

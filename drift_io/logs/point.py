@@ -42,8 +42,8 @@ def _measure_point(driving: Driving, vehicle: Vehicle) -> _Point:
     yaw_rate = driving.yaw_rate
     lateral = driving.force.imag if size(driving.force) else speed * yaw_rate
     rear = lateral - vehicle.yaw_inertia / (vehicle.mass * vehicle.cg_to_front) * rate(yaw_rate)
-    gripping = (abs(rear) < 0.5 * GRAVITY * vehicle.friction) & (speed > 0.2 * vehicle.speed_scale)
-    gripping &= abs(driving.sideways) < 0.3 * speed
+    gripping = driving.gripping(vehicle, math.inf) & (speed > 0)
+    gripping &= abs(rear) < 0.5 * GRAVITY * vehicle.friction
     sideways = np.where(gripping, driving.sideways, np.nan)
     if size(yaw_rate[gripping]) < TURNING or np.ptp(speed[gripping]) < 0.2 * size(speed):
         return _Point(0.0, math.inf, False)
@@ -70,7 +70,8 @@ def find_point(
     if not outside > deviation or (on_axle and at_imu and not slips):
         return findings.conclude(key, 0.0, "taken to be the centre of gravity")
     where = f"{ahead:.2f} ± {deviation:.2f} m ahead of the rear axle"
-    if outside < 3 * deviation:
+    # A locked differential makes the centre seem nearer to the rear axle than it is.
+    if outside < 3 * deviation or (0 < ahead < low and not on_axle):
         why = f"the logged point seems to be {where}, and not at the centre of gravity"
         return findings.assume(key, 0.0, why)
     ahead, where = (0.0, "on the rear axle") if on_axle else (ahead, where)

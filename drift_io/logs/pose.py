@@ -167,7 +167,13 @@ class PoseStudy:
                 continue
             reading = grid.measured(rows[:, 0], np.linalg.norm(rows[:, columns], axis=1))
             if size(ratio := reading[fast] / speed[fast]) and size(reading):
-                found.append((np.nanmedian(ratio), {stated: units[stated]} if stated else units))
+                usual = float(np.nanmedian(ratio))
+                plain = units[stated or "m/s"]
+                units = {stated: plain} if stated else units
+                slow = size(reading) * plain < self._vehicle.drive.max_wheel_speed
+                if role == "wheel_speed" and slow and np.nanquantile(ratio, 0.8) * plain > 1:
+                    units = units | {"spinning": 1 / (usual or 1)}  # Which suits metres.
+                found.append((usual, units))
         if (rows := self._tables.get("imu")) is not None:
             parts = [grid.measured(rows[:, 0], rows[:, column]) for column in (1, 2, 3)]
             parts = [part for part in parts if size(part)]

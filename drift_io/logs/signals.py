@@ -6,11 +6,12 @@ from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter
 
 from drift_io.logs.log import Conclusion
 from drift_model.statistics import rms
 from drift_model.types import Array
+from drift_model.vehicle import GRAVITY, Vehicle
 
 STEP = 0.01
 FEWEST = 50  # Grid points from which anything is concluded.
@@ -18,6 +19,8 @@ TURNING = 0.05  # rad/s
 BLUR = 0.08  # Seconds, unless the position is slow or noisy.
 
 _BLOCKS = 8
+_SLIDE = 0.2  # rad
+_SETTLING = 1.0  # Seconds round a slide in which the tyres are not taken to grip.
 _MOST_POINTS = 100_000
 _LONGEST_GAP = 0.35
 _HARDEST_ACCELERATION = 40.0
@@ -91,8 +94,21 @@ def smooth(values: np.ndarray, blur: float = BLUR) -> np.ndarray:
     return np.asarray(gaussian_filter1d(values, blur / STEP, mode="constant", cval=np.nan))
 
 
+def calm(values: np.ndarray) -> np.ndarray:
+    """Smoothed enough to be judged sample by sample, with its gaps left no wider."""
+    seen = np.isfinite(values)
+    total, weight = (
+        gaussian_filter1d(x, 0.2 / STEP) for x in (np.where(seen, values, 0), 1.0 * seen)
+    )
+    return np.where(seen, total / np.maximum(weight, 1e-9), np.nan)
+
+
 def rate(values: np.ndarray) -> np.ndarray:
     return np.asarray(np.gradient(values, STEP))
+
+
+def turn_rate(vectors: Complex) -> Array:
+    return np.asarray((rate(vectors) * vectors.conj()).imag / (abs(vectors) ** 2 + 1e-300))
 
 
 def known(*signals: np.ndarray) -> NDArray[np.bool_]:
@@ -255,3 +271,24 @@ class Driving:
     sideways: Array
     yaw_rate: Array
     force: Complex  # As an accelerometer reads it.
+
+    def gripping(self, vehicle: Vehicle, share: float) -> NDArray[np.bool_]:
+        """Where the car rolls with no slide near, and uses less than some `share` of its grip.
+
+        The grip is the vehicle's, or less if the car is seen to slide under a smaller force.
+        """
+        rolling = rate(self.speed) + 1j * self.speed * self.yaw_rate
+        force = calm(rolling if is_constant(self.force.real) else self.force)
+        if size(self.sideways):  # The logged point may be the rear axle, or the centre.
+            rear = self.sideways - vehicle.cg_to_rear * self.yaw_rate
+            slip = np.fmin(abs(calm(self.sideways)), abs(calm(rear)))
+            sliding = slip > _SLIDE * np.maximum(abs(self.speed), 0.2 * vehicle.speed_scale)
+        else:  # Sideslip turns the force away from where a rolling car would feel it.
+            turn = np.angle(force * calm(rolling).conj())
+            sliding = abs(force) * (abs(turn) - _SLIDE) > 0.5
+        grip = GRAVITY * vehicle.friction
+        if size(force[sliding]):
+            grip = min(grip, float(np.nanquantile(abs(force[sliding]), 0.8)))
+        near_slide = maximum_filter1d(sliding, round(_SETTLING / STEP))
+        moving = abs(self.speed) > 0.2 * vehicle.speed_scale
+        return np.asarray(moving & ~near_slide & ~(abs(force) > share * grip))

@@ -21,12 +21,14 @@ from drift_io.logs.signals import (
     varying,
 )
 from drift_model.types import Array
-from drift_model.vehicle import GRAVITY, Vehicle
+from drift_model.vehicle import Vehicle
 
 _STOCK_SERVO = (-1.2135, 0.5304)  # The stock f1tenth_stack vesc.yaml.
 _STOCK_STICK = 0.345  # rad. Its joystick asks for 0.34, which its servo does not reach.
 _DEGREES = 180 / math.pi
 _WIDEST = 1.3  # rad at the road wheels.
+_LEAST, _MOST = 0.2, 2.2  # Gains that a locked differential and understeer can feign.
+_CLOSE = 0.3  # The share of a reading that a convincing fit leaves unexplained.
 
 
 class _Fit(NamedTuple):
@@ -41,15 +43,16 @@ class SteeringStudy:
         self._driving = driving
         self._vehicle = vehicle
         self._findings = findings
+        self._left_out = {entry.key for entry in vehicle.unidentified}
+        lock = max(vehicle.steering.max, -vehicle.steering.min)
+        self._lock = 0.0 if "steering.max" in self._left_out else lock
         self._moving = driving.speed > 0.2 * vehicle.speed_scale
         speed = np.where(self._moving, driving.speed, np.nan)
         self._lateral = speed * driving.yaw_rate
-        gripping = abs(self._lateral) < 0.6 * GRAVITY * vehicle.friction
-        gripping &= ~(abs(driving.sideways) > 0.25 * speed)
         angle = np.arctan(vehicle.wheelbase * driving.yaw_rate / speed)
-        self._angle = np.where(gripping, angle, np.nan)
+        self._angle = np.where(driving.gripping(vehicle, 0.6), angle, np.nan)
 
-    def _fit(self, signal: Array, worst: float = 0.3, least: float = 0.01) -> _Fit | None:
+    def _fit(self, signal: Array, worst: float = _CLOSE, least: float = 0.01) -> _Fit | None:
         """Gain and offset from the curvature driven on gripping tyres, less understeer."""
         angle = self._angle
         lateral = self._lateral
@@ -92,57 +95,64 @@ class SteeringStudy:
                 "in the log, or name it as a command with log.columns.steering_command"
             )
 
-    def _scale(self, signal: Array, key: str, voter: str, in_radians: bool) -> float:
-        """The reading per radian of an angle, which may be a steering wheel's or in degrees."""
+    def _unchecked(self, signal: Array, key: str, voter: str, reach: float, stick: bool) -> float:
+        """The scale that the names and the vehicle give, where the driving shows none."""
         findings = self._findings
-        against = "against the curvature driven"
-        fit = self._fit(signal, worst=0.6, least=0.002)
-        reach = float(np.nanquantile(abs(signal), 0.99)) if np.isfinite(signal).any() else 0.0
-        if fit is None:
-            role = voter.replace(" ", "_")
-            column = f"log.columns.{role}"
-            if size(signal) and swings_both_ways(
-                self._angle, max(0.01, 10 * size(varying(signal)))
-            ):
-                findings.questions.append(
-                    f"the {voter} hardly moves while the car weaves; name the right one, or none, "
-                    f"with {column} or log.topics.{role}"
-                )
-            elif reach > _WIDEST:
-                why = "the steering angle is too large for radians at the road wheels"
-                findings.questions.append(
-                    f"{why}; set log.{key} ({_DEGREES:.1f} for degrees), or {column} to none"
-                )
-            elif reach and np.nanstd(np.append(self._angle, 0)) > 0.02:
-                why = "the steering does not follow the curvature driven closely enough to check it"
-                return findings.assume(key, 1.0, why)
-            elif reach:
-                why = (
-                    "the log has too little gentle cornering at a known speed to check the steering"
-                )
-                return findings.assume(key, 1.0, why)
-            return findings.conclude(key, 1.0, "assumed")
+        role = voter.replace(" ", "_")
+        column = f"log.columns.{role}"
+        why = f"the log has too little cornering on gripping tyres to check the {voter}"
+        if size(signal) and swings_both_ways(self._angle, max(0.01, 10 * size(varying(signal)))):
+            findings.questions.append(
+                f"the {voter} hardly moves while the car weaves; name the right one, or none, "
+                f"with {column} or log.topics.{role}"
+            )
+        elif stick and self._lock:
+            why += ", which is taken for a stick whose 1 is the vehicle's full lock"
+            return findings.assume(key, round(1 / self._lock, 4), why)
+        elif stick or reach > _WIDEST:
+            findings.questions.append(
+                f"the {voter} reaches {reach:.3g}, which is too large for radians at the road "
+                f"wheels; set log.{key} to its reading per radian ({_DEGREES:.1f} for degrees), "
+                f"or {column} to none"
+            )
+        elif reach:
+            why += ", which goes beyond the vehicle's lock" * (0 < self._lock < reach / 1.15)
+            return findings.assume(key, 1.0, why)
+        return findings.conclude(key, 1.0, "assumed")
+
+    def _scale(self, signal: Array, key: str, voter: str, in_radians: bool) -> float:
+        """The reading per radian of an angle, which may be a stick's or a steering wheel's."""
+        findings = self._findings
+        reach = float(np.nanmax(abs(signal), initial=0.0))
+        # A stick stops at 1, where few cars' wheels could point.
+        beyond = not in_radians and 1.15 * (self._lock or 0.8) < reach < 1.02
+        stick = beyond and reach > 0.95
+        if (fit := self._fit(signal, worst=0.6, least=0.002)) is None or not fit.gain:
+            return self._unchecked(signal, key, voter, reach, stick)
         gain, deviation = self._ratio(signal, fit)
+        most = 1.3 if stick else _MOST * (1 + 2 * deviation / abs(gain))
+        sides = [(side * self._angle > 0.002).sum() for side in (1, -1)]
+        convincing = fit.miss < _CLOSE and (min(sides) > FEWEST or sum(sides) > 10 * FEWEST)
+        if not (convincing or _LEAST < gain < most or reach > _WIDEST):
+            return self._unchecked(signal, key, voter, reach, stick)
         sign = findings.senses[voter] = int(math.copysign(1, gain))
-        side = ", positive to the right" * (sign < 0)
-        # A command's finer errors belong in the vehicle file, and understeer inflates a gain.
-        low, high = (0.45, 2.2) if key == "steering_gain" else (0.7, 1.4)
-        high *= 1 + 2 * deviation / abs(gain)
+        against = "against the curvature driven" + ", positive to the right" * (sign < 0)
+        gain = abs(gain)
+        if beyond and gain > 1.3 and 0.75 < gain * self._lock < 1.35:
+            why = f"a stick whose 1 is the vehicle's full lock, {against}"
+            return findings.conclude(key, sign * round(1 / self._lock, 4), why)
         for scale, unit in ((1.0, "radians"), (_DEGREES, "degrees"))[: 2 - in_radians]:
-            if low < abs(gain) / scale < high and reach / scale < _WIDEST:
-                if key == "steering_ratio":
-                    self._check_sensor(abs(gain) / scale, deviation / scale, fit.offset / scale)
-                return findings.conclude(
-                    key, sign * scale, f"road wheels in {unit}{side}, {against}"
-                )
-        ratio = f" ({abs(gain) / _DEGREES:.3g} if it is in degrees)" * (abs(gain) > _DEGREES)
+            if _LEAST < gain / scale < most and reach / scale < _WIDEST:
+                if key == "steering_ratio":  # A command's finer errors belong in the vehicle file.
+                    self._check_sensor(gain / scale, deviation / scale, fit.offset / scale)
+                return findings.conclude(key, sign * scale, f"road wheels in {unit}, {against}")
+        ratio = f" ({gain / _DEGREES:.3g} if it is in degrees)" * (gain > _DEGREES)
         findings.doubts.append(
-            f"the {voter} reads {abs(gain):.4g} ± {deviation:.2g} times the road wheels' angle"
-            f"{ratio}, as a steering wheel or a stick would; the "
-            "front tyres' stiffness depends on that, so "
-            f"check the vehicle's wheelbase, and set log.{key} if it is known"
+            f"the {voter} reads {gain:.4g} ± {deviation:.2g} times the road wheels' angle"
+            f"{ratio}, as a steering wheel or a stick would; the front tyres' stiffness depends "
+            f"on that, so check the vehicle's wheelbase, and set log.{key} if it is known"
         )
-        return findings.conclude(key, float(f"{gain:.4g}"), against + side)
+        return findings.conclude(key, sign * float(f"{gain:.4g}"), against)
 
     def ratio(self, angle: Array, given: float | None, in_radians: bool) -> float:
         """The measured steering per road-wheel angle."""
@@ -200,13 +210,12 @@ class SteeringStudy:
         turning tighter at them.
         """
         steering = self._vehicle.steering
-        left_out = {e.key for e in self._vehicle.unidentified}
         limits = steering.min, steering.max
         if not np.mean(abs(asked - np.clip(asked, *limits)) > 0.01) > 0.01:
             return limits
         wide = (
-            -math.inf if "steering.min" in left_out else steering.min,
-            math.inf if "steering.max" in left_out else steering.max,
+            -math.inf if "steering.min" in self._left_out else steering.min,
+            math.inf if "steering.max" in self._left_out else steering.max,
         )
         clipped, free = (
             fit.miss if (fit := self._fit(grid.held(t, np.clip(asked, *lock)), 0.6)) else 0.6

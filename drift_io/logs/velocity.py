@@ -150,7 +150,7 @@ class VelocityStudy:
 
 
 def find_rate_gain(
-    logged: Array, reference: Array, given: float | None, findings: Findings
+    logged: Array, reference: Array, given: float | None, fastest: float, findings: Findings
 ) -> float:
     """The true yaw rate's reading per rad/s; NaN if it is some other signal."""
     key = "velocity.rate_gain"
@@ -158,7 +158,7 @@ def find_rate_gain(
         return findings.conclude(key, given, "given")
     factor, agreement = proportion(logged, reference)
     if size(reference) < TURNING:
-        degrees = size(logged) > 3.5
+        degrees = size(logged) > fastest
         return findings.conclude(key, 1 / RATES["deg/s"] if degrees else 1.0, "from its size")
     if agreement > 0.5 and (unit := nearest_unit(abs(factor), RATES, 2.0)):
         findings.senses["true yaw rate"] = sign = int(math.copysign(1, factor.real))

@@ -1,4 +1,11 @@
-"""The scale and sign of a logged wheel speed, found against the ground speed or the IMU."""
+"""The scale of a logged wheel speed, found against the ground speed or the IMU.
+
+On gripping tyres the two keep one ratio. At other times a wheel that is not braking turns at least
+as fast as the ground passes, which can refute a unit but cannot show one.
+"""
+
+import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,10 +13,12 @@ from drift_io.logs.signals import (
     FEWEST,
     Driving,
     Findings,
+    calm,
     correlation,
     known,
     nearest_unit,
     proportion,
+    rate,
     size,
     smooth,
     varying,
@@ -21,35 +30,54 @@ from drift_model.vehicle import GRAVITY, Vehicle
 STOCK_ERPM_GAIN = 4614.0  # The stock f1tenth_stack vesc.yaml.
 
 _KEY = "wheel_gain"
-_SLIDING = "the ground speed while sliding"
 _ERPM_LIKE = 100.0
+_GENTLE = 0.4  # Of the grip.
+_CREEP = 0.85  # The least that a wheel which rolls can read, as a share of the ground speed.
+_MOST_SPIN = 2.5
 
 
-def _measure(wheel: Array, driving: Driving, vehicle: Vehicle) -> tuple[float, str, bool]:
-    """The signal per m/s where the tyres slip least, or 0; against what; and if they gripped."""
-    vx = driving.speed
-    effort = abs(driving.force)
-    rolling = known(wheel, vx) & (abs(vx) > 0.2 * vehicle.speed_scale)
-    rolling &= ~(abs(driving.sideways) > abs(vx) / 8)
-    if rolling.sum() >= FEWEST:
-        gripping = False
-        if size(effort[rolling]):
-            usual = np.nanmedian(effort[rolling])
-            rolling &= effort <= usual
-            gripping = bool(usual < 0.4 * GRAVITY * vehicle.friction)
-        return float(np.median(wheel[rolling] / vx[rolling])), "the ground speed", gripping
-    speed = np.hypot(vx, driving.sideways)
-    if (sliding := known(wheel) & (speed > 0.2 * vehicle.speed_scale) & (vx > 0)).sum() >= FEWEST:
-        return float(np.median(wheel[sliding] / speed[sliding])), _SLIDING, False
-    factor, agreement = proportion(wheel * driving.yaw_rate, driving.force.imag)
-    if agreement > 0.7 and size(driving.force.imag) > 0.4:
-        return factor.real, "the IMU", False
-    return 0.0, "", False
+class _Ratio(NamedTuple):
+    gain: float  # The signal per m/s where the wheels slip least, or 0.
+    steady: bool = False  # Whether it holds while the car is driven gently, or at several speeds.
+    sure: bool = False  # Whether it holds as the car speeds up and slows, which no slip would.
 
 
-def _is_unrelated(wheel: Array, speed: Array) -> bool:
+def _measure(wheel: Array, speed: Array, driving: Driving, vehicle: Vehicle) -> _Ratio:
+    """`speed` is the ground speed, where it is known."""
+    wheel, speed = calm(wheel + 0 * speed), calm(speed + 0 * wheel)
+    ratio = wheel / np.where(abs(speed) > 0.2 * vehicle.speed_scale, speed, np.nan)
+    growth = rate(calm(abs(driving.speed)))
+    found = []
+    for share in (_GENTLE, np.inf):
+        if (rolling := known(ratio) & driving.gripping(vehicle, share)).sum() > 2 * FEWEST:
+            low, gain, high = np.quantile(ratio[rolling], [0.25, 0.5, 0.75]).tolist()
+            if high - low < 0.1 * gain:
+                rolling &= abs(ratio / gain - 1) < 0.1
+                slower, faster = np.quantile(abs(speed[rolling]), [0.2, 0.8])
+                both_ways = 0.1 < np.mean(growth[rolling] > 0) < 0.9
+                if faster > 1.2 * slower and both_ways:
+                    return _Ratio(gain, True, True)
+                found += [_Ratio(gain, True)] * (share == _GENTLE)
+    pulling = ratio[(speed > 0) & (growth > -0.02 * GRAVITY)]
+    return (*found, _Ratio(float(np.nanquantile(pulling, 0.2)) if size(pulling) else 0.0))[0]
+
+
+def _measure_by_imu(wheel: Array, driving: Driving, vehicle: Vehicle) -> _Ratio:
+    """In a turn, the sideways acceleration is the forward speed times the yaw rate."""
+    across = driving.force.imag
+    factor, agreement = proportion(wheel * driving.yaw_rate, across)
+    if agreement < 0.7 or size(across) < 0.4:
+        return _Ratio(0.0)
+    speed = across / np.where(abs(across * driving.yaw_rate) > 0.02, driving.yaw_rate, np.nan)
+    return _measure(wheel, speed, dataclasses.replace(driving, speed=wheel / factor.real), vehicle)
+
+
+def _is_unrelated(wheel: Array, driving: Driving, vehicle: Vehicle) -> bool:
     """Whether a wheel on gripping tyres is stuck, or reads noise or something else."""
-    change = size(varying(smooth(speed, 0.5))) / size(speed)  # Without the pose's noise.
+    speed = np.where(driving.gripping(vehicle, _GENTLE), smooth(driving.speed, 0.5), np.nan)
+    if known(wheel := wheel + 0 * speed).sum() < 6 * FEWEST:
+        return False
+    change = size(varying(speed)) / size(speed)
     stuck = change > 0.08 and size(varying(wheel)) < 0.03 * change * size(wheel)
     astray = change > 0.2 and correlation(wheel, speed) < 0.3
     return stuck or astray or proportion(wheel, speed)[1] < 0.5
@@ -69,51 +97,49 @@ def find_wheel_gain(
     `turning` says whether it could be a rate of turn, which a ground speed cannot.
     """
     exact = wheel_readings(vehicle.wheel_radius)
-    if not turning:
-        exact = {name: exact[name] for name in SPEEDS}
-    gain, source, gripping = _measure(wheel, driving, vehicle)
-    if gripping and _is_unrelated(wheel, driving.speed):
+    exact = exact if turning else {name: exact[name] for name in SPEEDS}
+    if _is_unrelated(wheel, driving, vehicle):
         found.questions.append(
             "the wheel speed does not follow the ground speed; name the right one, or none, with "
             f"log.columns.wheel_speed or log.topics.wheel_speed, or set log.{_KEY}"
         )
-    if unit in exact:
-        share = gain / exact[unit]
-        why = (
-            f"the wheel speed is marked as {unit}, but reads {share:.3g} times what {source} shows"
+        return sign
+    source = "the ground speed" if size(driving.speed) else "the IMU"
+    if size(driving.speed):
+        gain, steady, sure = _measure(wheel, driving.speed, driving, vehicle)
+    else:
+        gain, steady, sure = _measure_by_imu(wheel, driving, vehicle)
+    reads = f"the wheel speed reads {gain:.4g} per m/s of {source}"
+    matched = nearest_unit(gain, {name: 1 / reading for name, reading in exact.items()}, 1.04)
+    if unit == "erpm" or (unit is None and gain > _ERPM_LIKE and not matched):
+        if steady:
+            return found.conclude(_KEY, sign * float(f"{gain:.4g}"), f"against {source}")
+        gain = float(f"{min(gain, STOCK_ERPM_GAIN):.4g}") if gain > 0 else STOCK_ERPM_GAIN
+        return found.assume(
+            _KEY, sign * gain, "the wheels roll too little to show their ERPM's scale"
         )
-        why += "; check the vehicle's wheel_radius" * (unit in ("rad/s", "rpm"))
-        if gain > 0 and not 0.85 < share < (1.15 if gripping else 1.8):
-            wild = not 0.6 < share < (1.6 if gripping else 3.0)
-            return found.assume(_KEY, sign * exact[unit], why, ask=wild)
-        return found.conclude(_KEY, sign * exact[unit], f"the signal is in {unit}")
-    if gain <= 0:
-        why = "nothing in the log shows the scale of the wheel speed"
-        if unit == "erpm":
-            return found.assume(_KEY, sign * STOCK_ERPM_GAIN, why)
-        return found.assume(_KEY, sign, why, size(wheel) > vehicle.drive.max_wheel_speed)
-    if unit is None:
-        name = nearest_unit(gain, {name: 1 / reading for name, reading in exact.items()}, 1.04)
-        name = None if source == _SLIDING else name
-        # Failing a close match, a loose one that no other unit is near, since wheels spin.
-        low, high = (0.9, 1.15) if gripping else (0.7, 2.5 if source == _SLIDING else 1.8)
-        loose = [name for name, reading in exact.items() if low < gain / reading < high]
-        if name := name or (loose[0] if len(loose) == 1 else None):
+    plain = unit if unit in exact else "m/s"
+    share = gain / exact[plain]
+    too_fast = size(wheel) / exact[plain] > vehicle.drive.max_wheel_speed
+    if _CREEP < share < 1.15:
+        return found.conclude(_KEY, sign * exact[plain], f"{plain}, against {source}")
+    if unit in exact and not gain and not too_fast:
+        return found.conclude(_KEY, sign * exact[plain], f"the signal is in {unit}")
+    if unit not in exact and (sure or too_fast):
+        near = [
+            name for name in exact if _CREEP < gain / exact[name] < (1.15 if steady else _MOST_SPIN)
+        ]
+        if sure and (name := matched or (near[0] if len(near) == 1 else None)):
             return found.conclude(_KEY, sign * exact[name], f"{name}, against {source}")
-        if loose and not gripping:  # Fitting the gain would hide the spin.
-            # Failing SI, take the unit in which they spin least but do not drag.
-            least = min(loose, key=lambda name: (gain < 0.9 * exact[name], -exact[name]))
-            name = "m/s" if "m/s" in loose else least
-            why = f"the wheels spin, so their speed could be in {' or '.join(loose)}"
-            return found.assume(_KEY, sign * exact[name], why)
-    if source in ("the IMU", _SLIDING):
-        found.doubts.append(
-            "without a pose on gripping tyres, wheel spin inflates the scale of the wheel "
-            f"speed; set log.{_KEY} if it is known"
-        )
-    elif gain < _ERPM_LIKE:
-        found.doubts.append(
-            f"the wheel speed reads {gain:.3g} per m/s, which is no usual unit; if the position's "
-            f"scale is the wrong one, set log.pose.unit, and otherwise log.{_KEY}"
-        )
-    return found.conclude(_KEY, sign * float(f"{gain:.4g}"), f"against {source}")
+        if len(near) == 1:
+            return found.assume(_KEY, sign * exact[near[0]], f"{reads}, which suits {near[0]}")
+        if sure and source != "the IMU":
+            why = f"{reads}, which is no usual unit; check the position's, log.pose.unit, or else"
+            found.doubts.append(f"{why} set log.{_KEY}")
+            return found.conclude(_KEY, sign * float(f"{gain:.4g}"), f"against {source}")
+    why = f"{reads}, where {plain} would read {exact[plain]:.4g}"
+    why += "" if sure else ", and the wheels may be slipping"
+    why += "; check the vehicle's wheel_radius" * (plain in ("rad/s", "rpm"))
+    why = why if gain else "nothing in the log shows the scale of the wheel speed"
+    refuted = too_fast or (gain != 0 and share < 0.5) or (steady and share > 1.6)
+    return found.assume(_KEY, sign * exact[plain], why, ask=refuted)
