@@ -35,7 +35,7 @@ generated: $(VENV)/demo.installed
 
 # The README's picture.
 animation: setup
-	"$(BIN)/python" tools/animate_drift.py figure8 docs/drift.svg --set path.laps=1
+	"$(BIN)/python" tools/animate_drift.py f1tenth_figure8 docs/drift.svg --set path.laps=2
 
 packages: $(VENV)/all.installed
 	bash tools/check_packages.sh "$(BIN)/python"

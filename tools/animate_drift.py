@@ -1,6 +1,6 @@
 """Drive a scenario, and draw the run as an animated SVG: the picture in the README.
 
-python tools/animate_drift.py figure8 docs/drift.svg --set path.laps=1
+python tools/animate_drift.py f1tenth_figure8 docs/drift.svg --set path.laps=2
 """
 
 import argparse
@@ -14,15 +14,32 @@ from drift_app.report.chart import points_attribute
 from drift_app.report.road import car_drawing
 from drift_app.trial import Result
 from drift_model.files import write_whole
-from drift_model.types import Column
+from drift_model.types import Array, Column
 
 WIDTH = 880  # Pixels.
 FRAME_RATE = 12  # The viewer moves the car smoothly between frames.
+READOUT_EVERY = 3  # Frames.
 ROAD_POINTS = 300
 STYLE = (
     "polyline{fill:none;stroke-linejoin:round}.road{stroke:#c9cfd6;stroke-linecap:round}"
     ".body{fill:#42a5f5}.wheel{fill:#10151b}"
+    "text{font:600 22px sans-serif;fill:#10151b}"
 )
+
+
+def readout(truth: dict[str, Array], timing: str) -> str:
+    """The sideslip and the speed. SVG cannot change a text, so each is shown in its turn."""
+    t, sideslip, vx, vy = (truth[name][::READOUT_EVERY] for name in ("t", "sideslip", "vx", "vy"))
+    turns = np.append((t - t[0]) / np.ptp(truth["t"]), 1.0)
+    texts = '<text x="20" y="36">Sideslip</text><text x="20" y="66">Speed</text>'
+    for index, (angle, speed) in enumerate(zip(sideslip, np.hypot(vx, vy), strict=True)):
+        texts += (
+            '<g visibility="hidden"><animate attributeName="visibility" calcMode="discrete" '
+            f'values="hidden;visible;hidden" keyTimes="0;{turns[index]:.4f};{turns[index + 1]:.4f}"'
+            f' {timing}/><text x="130" y="36">{abs(np.degrees(angle)):.0f}°</text>'
+            f'<text x="130" y="66">{speed:.1f} m/s</text></g>'
+        )
+    return texts
 
 
 def animation(result: Result) -> str:
@@ -72,7 +89,7 @@ def animation(result: Result) -> str:
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {height}" width="{WIDTH}">'
         f'<style>{STYLE}</style><rect width="100%" height="100%" rx="8" fill="#f6f8f4"/>'
         f'<g transform="scale({scale:.3f} {-scale:.3f}) translate({corner})">{drawing}</g>'
-        "</svg>\n"
+        f"{readout(truth, timing)}</svg>\n"
     )
 
 

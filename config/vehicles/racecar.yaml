@@ -9,14 +9,14 @@ yaw_inertia: 0.1256
 cg_to_front: 0.16485
 cg_to_rear: 0.16015
 cg_height: 0.052
-length: 0.45
-width: 0.29
+length: 0.45  # Assumed.
+width: 0.29  # Over the tyres.
 track_width: 0.245
 wheel_radius: 0.05
 axle_inertia: 0.000825
-rolling_resistance: 0.01
+rolling_resistance: 0.01  # Assumed, as friction in the wheel bearings.
 friction: 1.0
-delay: 0.01
+delay: 0.01  # Assumed.
 tyres:
   model: magic_formula
   front: {stiffness: 8.5, shape: 1.1, curvature: -3}

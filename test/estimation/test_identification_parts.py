@@ -90,7 +90,7 @@ def test_predictions_agree_with_a_fine_integrator(speed):
 
 
 @pytest.mark.parametrize(
-    ("seconds", "steering", "steps"), [(3, -0.2, 20), (1.2, -0.2, 50), (3, 0.2, 50)]
+    ("seconds", "steering", "steps"), [(3, -0.2, 19), (1.2, -0.2, 50), (3, 0.2, 50)]
 )
 def test_only_a_drift_held_by_countersteer_is_predicted_less_far(seconds, steering, steps):
     t = STEP * np.arange(400)

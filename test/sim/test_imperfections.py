@@ -139,7 +139,7 @@ def test_the_multibody_car_sets_off_from_rest_and_stops_after_a_spin():
 @pytest.mark.parametrize(
     ("kind", "vehicle", "changes", "message"),
     [
-        (MultibodyPlant, SMALL, {}, "always a full-size"),
+        (MultibodyPlant, SMALL, {}, "suspension of a BMW"),
         (MultibodyPlant, BMW, {"roll_gradient": 0.1}, "plant.roll_gradient"),
         (CommonRoadPlant, BMW, {"relaxation_length": 1}, "plant.relaxation_length"),
         (CommonRoadPlant, load_vehicle("racecar"), {}, "one motor"),
