@@ -41,7 +41,7 @@ class PathSettings(Section):
         "anticlockwise", "", "Which way round a map's loop."
     )
     start: tuple[float, float] | None = setting(
-        None, "m", "A map's loop begins at its point nearest to this [x, y]; by default [0, 0]."
+        None, "m", "The [x, y] that chooses a map's loop, and near which it begins; else [0, 0]."
     )
     half_width: float | None = setting(
         None, "m", "Road on each side, where no file gives it; by default two wheelbases.", 0.01

@@ -90,18 +90,17 @@ def fit_line(line: Line, file: pathlib.Path, half_width: float, closed: bool | N
         raise InputError(f"{file}, {place}: the path turns back on itself; {advice}")
     if lap is not None:
         points, left, right = (np.append(values, values[0]) for values in (points, left, right))
+        starts = np.append(starts[: len(lap)], starts[0])
     try:
         curve = fit_curve(points - points[0], lap is not None, reach, line.driven)
     except StrayPoint as stray:
-        raise InputError(
-            f"{file}, {line.place(starts[stray.index % len(ring)])}: {stray}"
-        ) from None
-    swings = departures(curve, curve.spline(curve.along))
-    if swings.max() > reach:
+        raise InputError(f"{file}, {line.place(starts[stray.index])}: {stray}") from None
+    away = departures(curve, points - points[0])
+    if away.max() > reach:
         tell(
             file,
-            f"after {line.place(starts[swings.argmax()])}, the path bends {swings.max():.3g} m away "
-            "from the straight step to the next point; if the road does not, add points there",
+            f"the path is {away.max():.3g} m from the straight step to "
+            f"{line.place(starts[away.argmax() + 1])}; if the road is not, add or correct points",
         )
     return path_along(curve, points, left, right, lap is not None)
 

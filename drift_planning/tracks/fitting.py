@@ -14,7 +14,7 @@ from drift_planning.tracks.drawn import NEAR, along_drawn, corners
 
 _SHARES = np.linspace(0, 1, 7)  # Where each step is checked.
 _LIKE = 1.5  # The most by which steps differ that count as equally long.
-_FEWEST_SAMPLES = 6  # Fewer points are a polygon, even if they lie on a circle.
+_FEWEST_SAMPLES = 6  # Fewer steps make a polygon, even if its corners lie on a circle.
 _DEVIATIONS = 5.0
 
 

@@ -81,6 +81,19 @@ def test_corners_of_one_point_are_rounded_within_the_road(tmp_path, corners):
     assert abs(path.knots.curvature).max() < 1 / 1.5
 
 
+def test_two_traced_edges_give_the_road_between_them(tmp_path):
+    quarter = np.exp(1j * np.linspace(0, np.pi / 2, 7))
+    centres = (300 + 100j, -300 + 100j, -300 - 100j, 300 - 100j)
+    inner, middle, outer = (
+        np.concatenate([centre + radius * quarter * 1j**k for k, centre in enumerate(centres)])
+        for radius in (25, 30, 35)
+    )
+    path = read(tmp_path, inner, 3.0, outer.real, outer.imag, header="x_in,y_in,x_out,y_out")
+    assert path.closed
+    assert apart(path, np.append(middle, middle[0])) < 1.0
+    assert path.knots.left + path.knots.right == pytest.approx(10, abs=0.5)
+
+
 def test_straights_stay_straight_in_a_file_with_headings(tmp_path):
     angles = np.linspace(-np.pi / 2, np.pi / 2, 40)
     bend = 20 * np.exp(1j * angles) + 200
@@ -102,11 +115,13 @@ def test_a_gap_in_a_bend_is_bridged_by_the_bend(tmp_path):
 
 
 def test_a_gap_in_a_recording_is_no_straight_and_is_mentioned(tmp_path, caplog):
-    s = np.r_[0:60:0.5, 100:190:0.5]
-    at = Path.through(*np.array([[0, 60, 80, 60, 0, -40], [0, 0, 20, 40, 40, 40]]), 3, 3).sample(s)
-    path = read(tmp_path, at.x + 1j * at.y, 3.0, at.heading, header="x,y,yaw")
-    assert abs(path.knots.curvature).max() < 1 / 10
-    assert "after line 121, the path bends" in caplog.text
+    s = np.arange(200.0)
+    true = Path.from_curvature(s, np.interp(s, [55, 70, 90, 105], [0, 0.05, 0.05, 0]), 3.0)
+    at = true.sample(np.r_[0:60:0.5, 100:150:0.5])
+    path = read(tmp_path, at.x + 1j * at.y, 3.0, at.heading, header="x,y,yaw", closed=False)
+    assert furthest(path.knots.x + 1j * path.knots.y, true.knots.x + 1j * true.knots.y) < 1.0
+    assert abs(path.knots.curvature).max() < 0.06
+    assert "from the straight step to line 122" in caplog.text
 
 
 def test_a_fix_that_is_off_the_road_is_named(tmp_path):
