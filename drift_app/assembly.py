@@ -6,7 +6,7 @@ A method is imported where it is chosen, so that a run loads only the one it use
 from drift_app.config import Config
 from drift_app.judges.path import PathTask
 from drift_app.judges.task import Task
-from drift_app.maps import build_map
+from drift_app.maps import drawn_map
 from drift_app.scene import build_path, route_length, taught_path
 from drift_control.controller import Controller
 from drift_control.fused_nmpc.settings import LAST_CORRECTIONS
@@ -16,6 +16,8 @@ from drift_control.safety.geofence import Road
 from drift_control.safety.lookout import Lookout
 from drift_control.safety.response import Response
 from drift_estimation.estimator import StateEstimator
+from drift_model.path import Path
+from drift_model.types import Reference
 from drift_planning.planner import Planner
 
 _CAN_GRIP = ("nmpc",)  # The other controllers follow only a drift.
@@ -100,7 +102,7 @@ def build_controller(config: Config) -> Controller:
 
 
 def build_bridge(config: Config, planner: Planner | None = None) -> ActuatorBridge:
-    """With a lidar the bridge needs the planned route. It builds a `planner` if given none."""
+    """With a map or a fence the bridge needs the planned route. It builds a `planner` if given none."""
     road = None
     extent = Extent()
     kind = config.reference.type
@@ -115,14 +117,23 @@ def build_bridge(config: Config, planner: Planner | None = None) -> ActuatorBrid
     elif kind != "yaw_rate":  # A steady turn has no end.
         path = build_path(config)
         road = Road(path, route_length(config, path))
-    lookout = Lookout(config.vehicle) if config.lidar.map else None
-    if config.lidar.map and config.lidar.obstacles and (road or kind == "parking"):
+    grid = drawn_map(config)
+    planned: tuple[Path, Reference] | tuple[()] = ()
+    if (grid or config.supervisor.fence) and (road or kind == "parking"):
         planner = planner or build_planner(config)
-        grid = build_map(config, config.lidar.map)
-        lookout = Lookout(config.vehicle, planner.path, planner.route, grid)
+        planned = planner.path, planner.route
+    lookout = walls = None
+    if config.lidar.map:
+        lookout = Lookout(config.vehicle, *(planned if config.lidar.obstacles else ()))
+    if grid:
+        from drift_control.safety.walls import Walls  # It needs SciPy, which is slow to load.
+
+        walls = Walls(config.vehicle, grid, *planned)
     return ActuatorBridge(
         *(config.vehicle, config.supervisor, config.controller.period, road, extent, lookout),
         Response(config.vehicle),
+        walls,
+        route=planned[1] if planned else None,
         from_rest=config.start.speed == 0,
         controller_stops=config.controller.type in _CAN_GRIP,
     )

@@ -37,13 +37,20 @@ _NAMES = {
 }
 
 
-class SensorFault(Section):
+class Episode(Section):
+    start: float = setting(..., "s", "When.", 0)
+    duration: float | None = setting(None, "s", "For how long; by default for good.", 0)
+
+    def acts_at(self, t: float) -> bool:
+        duration = math.inf if self.duration is None else self.duration
+        return -1e-9 <= t - self.start < duration - 1e-9
+
+
+class SensorFault(Episode):
     sensor: Literal["pose", "velocity", "imu", "wheel", "steering"] = setting(
         ..., "", "The sensor that fails."
     )
     kind: Kind = setting(..., "", "How it fails; docs/safety.md describes each kind.")
-    start: float = setting(..., "s", "When.", 0)
-    duration: float | None = setting(None, "s", "For how long; by default for good.", 0)
     size: float = setting(1.0, "SI", "A jump, a factor, a drift each second, or a delay.")
 
 
@@ -57,13 +64,16 @@ class FaultInjector:
             kind: collections.deque(maxlen=_MEMORY) for kind in _NAMES
         }
 
+    def hides_scans(self, t: float) -> bool:
+        """A car with a lidar has no other pose, so a gap in the pose is one in its scans."""
+        return any((f.sensor, f.kind) == ("pose", "gap") and f.acts_at(t) for f in self.faults)
+
     def apply(self, sample: Sample) -> Sample | None:
         kind = type(sample)
         t = sample.t
         self._healthy[kind].append(sample)
         for fault in self.faults:
-            duration = math.inf if fault.duration is None else fault.duration
-            if fault.sensor != _NAMES[kind] or not -1e-9 <= t - fault.start < duration - 1e-9:
+            if fault.sensor != _NAMES[kind] or not fault.acts_at(t):
                 continue
             damaged = self._damaged(sample, fault)
             if damaged is None:

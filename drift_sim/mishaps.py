@@ -7,9 +7,10 @@ from typing import Literal
 from pydantic import model_validator
 
 from drift_model.errors import InputError
-from drift_model.schema import Section, setting
+from drift_model.schema import setting
 from drift_model.types import Command
 from drift_model.vehicle import GRAVITY, Vehicle
+from drift_sim.faults import Episode
 from drift_sim.plant import Movable, Plant, Truth
 
 KINDS = {
@@ -23,13 +24,11 @@ _FIRMEST = 3 * GRAVITY  # The most acceleration that a hand or a barrier gives.
 _PUSH_TIME = 0.1  # s
 
 
-class Mishap(Section):
+class Mishap(Episode):
     part: Literal["servo", "motor", "body"] = setting(..., "", "What it happens to.")
     kind: Literal["stuck", "reversed", "slipped", "dead", "pinned", "pushed", "lifted"] = setting(
         ..., "", "What happens; docs/safety.md describes each kind."
     )
-    start: float = setting(..., "s", "When.", 0)
-    duration: float | None = setting(None, "s", "For how long; by default for good.", 0)
     size: float | None = setting(None, "SI", "A slip, a push or a carrying speed.", -100, 100)
 
     @model_validator(mode="after")
@@ -43,8 +42,8 @@ class Mishap(Section):
         return _SIZES[self.kind] if self.size is None else self.size
 
     def acts_at(self, t: float) -> bool:
-        lasting = math.inf if self.duration is None else self.duration
-        return -1e-9 <= t - self.start < (_PUSH_TIME if self.kind == "pushed" else lasting) - 1e-9
+        over = self.kind == "pushed" and t - self.start > _PUSH_TIME - 1e-9
+        return super().acts_at(t) and not over
 
 
 class Mishaps:

@@ -48,6 +48,8 @@ class Simulator:
     def sense(self) -> list[Reading]:
         """The samples that have arrived since the last call."""
         scans = self.lidar.deliver(self.t) if self.lidar else []
+        if self._sensors.injector.hides_scans(self.t):
+            scans = []
         fixes = self.receiver.deliver(self._tick) if self.receiver else []
         return [*self._sensors.deliver(self._tick), *scans, *fixes]
 

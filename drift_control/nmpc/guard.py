@@ -10,6 +10,7 @@ from drift_control.nmpc.lock import SLIDING, LockWatch
 from drift_control.nmpc.settings import GuardSettings
 from drift_model import grip
 from drift_model.grip import fade_drift
+from drift_model.tipping import tipping_limit
 from drift_model.types import Array, Column, Reference, State
 from drift_model.vehicle import Vehicle
 
@@ -59,7 +60,7 @@ class DriftGuard:
         self._time_scale = vehicle.time_scale
         self._crawl = vehicle.speed_scale / 3
         self._longest_delay = vehicle.delay + settings.extra_delay
-        self._tipping_friction = vehicle.track_width / max(2 * vehicle.cg_height, 1e-6)
+        self._tipping_friction = tipping_limit(vehicle)
         self._lock.configure(vehicle)
 
     def reset(self) -> None:

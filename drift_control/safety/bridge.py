@@ -1,12 +1,14 @@
 """The last stage before the car: it alone decides what is sent."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from drift_control.safety.bounds import END_OF_PATH, PLAN_OVER, Extent, bound_passed
 from drift_control.safety.drive_out import FINISHED, is_out
-from drift_control.safety.fence import Stop, route_warning
+from drift_control.safety.fence import room_warning, route_warning
+from drift_control.safety.forecast import Stop
 from drift_control.safety.geofence import Road
 from drift_control.safety.limits import Limiter, clip
 from drift_control.safety.lookout import Lookout, Threat
@@ -27,10 +29,14 @@ from drift_model.types import (
     Fault,
     Plan,
     PlanColumn,
+    Reference,
     Sample,
     State,
 )
 from drift_model.vehicle import Vehicle
+
+if TYPE_CHECKING:
+    from drift_control.safety.walls import Walls
 
 _CLOCK_SLACK = 0.03  # Seconds by which another node's stamp may be ahead of this clock.
 _LONGEST_STEP = 0.5  # Seconds. Nothing that was known of the car outlasts a longer one.
@@ -52,8 +58,9 @@ class ActuatorBridge:
     stopped (drive cut), and `reason` says why it last changed. `step` may be called at any times,
     but at least once a `period`.
 
-    With `from_rest` a car that moves does not set off. With `controller_stops` the controller
-    is given the reference of a `DriveOut`, and its plans are followed through an ordinary stop.
+    `route` serves only to warn of a fence that is too near. With `from_rest` a car that moves does
+    not set off. With `controller_stops` the controller is given the reference of a `DriveOut`,
+    and its plans are followed through an ordinary stop.
     """
 
     def __init__(
@@ -65,16 +72,21 @@ class ActuatorBridge:
         extent: Extent | None = None,
         lookout: Lookout | None = None,
         response: Response | None = None,
+        walls: "Walls | None" = None,
         *,
+        route: Reference | None = None,
         from_rest: bool = False,
         controller_stops: bool = False,
     ) -> None:
+        self._route = route
         self._from_rest = from_rest
         self._controller_stops = controller_stops
         self._period = period
         self._road = road
         self._lookout = lookout
+        self._walls = walls
         self._extent = extent or Extent()
+        self.under_way = False  # From setting off until at rest again.
         self.configure(vehicle, settings)
         self._supervisor = Supervisor()
         self._deadman: Deadman | None = None
@@ -93,11 +105,11 @@ class ActuatorBridge:
         self._fed_since = math.inf  # While armed: since when state and plan have been fresh.
         self._time_is_sound = True
         self._stamp_step = 0.0  # The furthest that an input's stamp went back since the last step.
-        self.under_way = False  # From setting off until at rest again.
         self._travelled = 0.0  # Since setting off.
         self._lies = Fault.NONE
         self._stopping: Stopping | None = None
         self._driving_out = False  # Recovering, but still on the controller's plans.
+        self._parked = False
         self._last = Command(0.0, 0.0, 0.0)
         self._interlock: str | None = None
         self.waiting_for = ""  # Why an armed car has not set off.
@@ -125,8 +137,10 @@ class ActuatorBridge:
         self._settings = settings
         road = self._road
         self.warning = route_warning(vehicle, settings.fence, road.path) if road else None
-        if self._lookout and not self.warning:
-            self.warning = self._lookout.warning
+        if road and self._route and not (self.warning or self.under_way):  # It takes some periods.
+            self.warning = room_warning(vehicle, settings, road.path, self._route)
+        if self._walls and not self.warning:
+            self.warning = self._walls.warning
 
     def require_deadman(self) -> None:
         self._deadman = Deadman()
@@ -257,8 +271,8 @@ class ActuatorBridge:
         return Command(t, vehicle.steering.command(0.0), -torque if braking else 0.0)
 
     @property
-    def _miss(self) -> Miss | None:
-        return self._response.miss if self._response else None
+    def _steers(self) -> bool:
+        return self._response is None or self._response.steers
 
     def _slower_than(self, speed_scales: float) -> bool:
         speed = max(abs(self._reckoning.now.velocity), abs(self._reckoning.wheel_speed or 0) / 3)
@@ -380,7 +394,7 @@ class ActuatorBridge:
         """Whether the plans can no longer be followed. If so, the car is now being stopped."""
         if trouble := self._input_trouble(t) or self._bound_trouble():
             self.recover(trouble)
-        elif miss := self._miss:
+        elif self._response and (miss := self._response.miss):
             self.stop(miss.value)
         elif threat := self._threat():
             (self.stop if threat.urgent else self.recover)(threat.reason)
@@ -394,10 +408,10 @@ class ActuatorBridge:
                 self._take_over()
         elif self.at_rest:
             self._move("stopped", self.reason)
-        elif self._miss is Miss.STEERING:
+        elif not self._steers:
             self.stop(Miss.STEERING.value)
         elif (threat := self._threat()) and threat.urgent:
-            self.stop("an obstacle is too near to brake gently")
+            self.stop(f"{threat.reason}, too near to brake gently")
         elif self._clock > stopping.give_up_at:
             self.stop("the recovery took too long")
 
@@ -466,8 +480,13 @@ class ActuatorBridge:
         return bound_passed(self._vehicle, self._settings, self._reckoning, self._road)
 
     def _threat(self) -> Threat | None:
+        reckoning = self._reckoning
         lookout = self._lookout
-        return lookout.threat(self._settings, self._reckoning, self.mode) if lookout else None
+        threat = lookout.threat(self._settings, reckoning, self.mode) if lookout else None
+        if self._walls and reckoning.located:
+            wall = self._walls.trouble(reckoning, setting_off=self.mode == "armed")
+            return Threat(wall, urgent=True) if wall else threat
+        return threat
 
     def _plan_is_over(self, elapsed: float) -> bool:
         """A route that ends at rest may never take the car past the end of its path."""
@@ -488,8 +507,11 @@ class ActuatorBridge:
 
     def _bring_to_rest(self, t: float, stopping: Stopping) -> Command:
         road = self._road.point if self._road and self.under_way else None
-        stopping.steers &= self._miss is not Miss.STEERING
+        stopping.steers = self._steers
         drive = stopping.drive(self._settings, self._clock, cut=self.mode == "stopped")
+        self._parked = self._slower_than(_MAY_RESET if self._parked else _AT_REST)
+        if self._parked and not holds_brake(self._vehicle, self._settings):
+            drive = 0.0  # The motors would answer the sensors' noise.
         if self._vehicle.drive.command == "torque" or self.mode == "stopped":
             self._limiter.cut_drive()
         return self._limiter.command(t, stopping.steering(road), drive)

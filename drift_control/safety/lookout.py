@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drift_control.safety.fence import Stop, stopping_ground
+from drift_control.safety.forecast import Stop, recovery_ground
 from drift_control.safety.geofence import Road
 from drift_control.safety.reckoning import Motion, Reckoning
 from drift_control.safety.settings import SupervisorSettings
 from drift_control.safety.supervisor import Mode
-from drift_model.occupancy import WALL, OccupancyMap
 from drift_model.path import Path
 from drift_model.scans import Sighting, Whereabouts
 from drift_model.types import Array, Column, Points, Reference
@@ -21,7 +20,6 @@ _MARGIN = 0.3  # Wheelbases round the body, for the errors of tracking and of th
 _RESERVE = 1.2  # Times the stopping distance, at which the stop begins.
 _REJOINING = 4.0  # Wheelbases over which a car that is off its route returns to it.
 _SPACING = 0.25  # Wheelbases between the poses that make up the sweep.
-_MOST_POSES = 40_000
 _WAIT_OVER = 0.6  # Share of the wait before braking that a recovery has behind it.
 
 
@@ -35,57 +33,23 @@ def _poses(path: Path, route: Reference, s: Array) -> tuple[Points, Array]:
     return at.x + 1j * at.y, at.heading - np.interp(s, route[Column.S], route[Column.SIDESLIP])
 
 
-def _walls_met(vehicle: Vehicle, path: Path, route: Reference, grid: OccupancyMap) -> Points:
-    """The wall cells that the body's outline crosses, in the order of the route."""
-    end = min(route[Column.S][-1], 2 * path.length)  # Later laps repeat the second.
-    s = np.linspace(0.0, end, min(math.ceil(end / grid.resolution) + 1, _MOST_POSES))
-    positions, yaws = _poses(path, route, s)
-    side = np.linspace(-0.5, 0.5, 11)
-    unit = np.concatenate([side + 0.5j, side - 0.5j, 1j * side + 0.5, 1j * side - 0.5])
-    outline = vehicle.body_centre + vehicle.length * unit.real + 1j * vehicle.width * unit.imag
-    rows, columns = grid.cell_of(
-        (positions[:, None] + np.outer(np.exp(1j * yaws), outline)).ravel()
-    )
-    cells = (columns + 1j * rows)[grid.cells[rows, columns] == WALL]
-    return grid.to_world(cells[np.sort(np.unique(cells, return_index=True)[1])])
-
-
 class Lookout:
-    """`route` runs along `path`. With neither, the ground of a stop stands in for the sweep.
-
-    The walls of `grid` are no obstacles, except where the route itself runs into them.
-    """
+    """`route` runs along `path`. With neither, the ground of a stop stands in for the sweep."""
 
     def __init__(
-        self,
-        vehicle: Vehicle,
-        path: Path | None = None,
-        route: Reference | None = None,
-        grid: OccupancyMap | None = None,
+        self, vehicle: Vehicle, path: Path | None = None, route: Reference | None = None
     ) -> None:
         self._vehicle = vehicle
         self._road = Road(path, 0.0) if path else None
         self._route = route
-        self._walls: Points = np.empty(0, complex)
-        if path and route and grid:
-            self._walls = _walls_met(vehicle, path, route, grid)
-        self._obstacles = self._walls
+        self._obstacles: Points = np.empty(0, complex)
         self.whereabouts = Whereabouts.SEARCHING
-
-    @property
-    def warning(self) -> str | None:
-        if not len(self._walls):
-            return None
-        return (
-            f"the route meets a wall of lidar.map near ({self._walls[0].real:.2f}, "
-            f"{self._walls[0].imag:.2f}); the car will stop short of there"
-        )
 
     def receive(self, sighting: Sighting) -> None:
         self.whereabouts = sighting.whereabouts
         # A scan that did not fit the map says nothing of what has gone.
         if sighting.fix or sighting.whereabouts is not Whereabouts.FOUND:
-            self._obstacles = np.append(sighting.obstacles, self._walls)
+            self._obstacles = sighting.obstacles
 
     def threat(
         self, settings: SupervisorSettings, reckoning: Reckoning, mode: Mode
@@ -107,7 +71,7 @@ class Lookout:
         if self._road and self._route:
             gaps = self._gaps_along_route(near, now, self._road, self._route, reach)
         else:
-            centres, radii = stopping_ground(
+            centres, radii = recovery_ground(
                 vehicle, stop._replace(distance=reach), reckoning, None
             )
             on_ground = (np.abs(near[:, None] - centres) < radii).any(axis=1)

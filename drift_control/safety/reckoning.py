@@ -33,6 +33,7 @@ _BIAS_TIME = 1.0  # s
 _UNDONE = 1.0  # Seconds for which a wrong sensor may have misled the estimator unnoticed.
 _REWOUND = 0.3  # Seconds over which the model alone is better than a misled estimate.
 _STEPS_PER_TIME_SCALE = 40
+_TURNING = 0.5  # Speed scales, below which the accelerometer's noise hides the curvature.
 _FASTEST_TURN = 35.0  # rad/s; with 16 g, the range of common IMUs.
 
 
@@ -64,6 +65,7 @@ class Reckoning:
         self.now = Motion()
         self.friction = vehicle.friction
         self.delay = vehicle.delay
+        self.curvature = 0.0  # Of the car's course, as the last state's accelerations show it.
         self._failed = Fault.NONE
         self._learned: collections.deque[_Learned] = collections.deque()
         self._unsuspected = (-math.inf, Motion())  # The last state with nothing flagged.
@@ -149,6 +151,8 @@ class Reckoning:
         position = complex(state.x, state.y)
         velocity = complex(state.vx, state.vy)
         self._travel(own, dt)
+        across = (complex(state.ax, state.ay) * velocity.conjugate()).imag
+        self.curvature = across / max(abs(velocity), _TURNING * self._vehicle.speed_scale) ** 3
         self.now = now = Motion(
             position, state.yaw, velocity, state.yaw_rate, state.wheel_speed, state.steering
         )

@@ -73,12 +73,13 @@ class Response:
             Miss.BLOW: _Evidence(0.02),
             Miss.TRACTION: _Evidence(0.06),
             Miss.MOTOR: _Evidence(0.1 if by_speed else 0.06),
-            Miss.STEERING: _Evidence(0.075),
+            Miss.STEERING: _Evidence(0.06),
         }
         self._front_forces: collections.deque[tuple[float, float, float]] = collections.deque()
         self._sluggish_wheels = 0.0
         self._stood_for = 0.0
         self.miss: Miss | None = None
+        self.steers = True  # Until the steering is found to have failed, first or later.
 
     def follow(self, state: State, friction: float) -> None:
         last = self._last
@@ -97,6 +98,7 @@ class Response:
             evidence[Miss.MOTOR].add(dt, *self._push(state, last))
         evidence[Miss.STEERING].add(dt, *self._front_force(state, last, friction))
         self._stood_for = self._stood_for + dt if state.speed < _CRAWL * car.speed_scale else 0.0
+        self.steers &= evidence[Miss.STEERING].share < 1
         found = (miss for miss, each in evidence.items() if each.share >= 1)
         stalled = Miss.STALL if self._stood_for > _STALL_TIME else None
         self.miss = self.miss or next(found, stalled)
@@ -158,7 +160,8 @@ class Response:
         high = max(each[2] for each in recent)
         low -= _GRIP_DOUBT * abs(low) + _FORCE_DOUBT
         high += _GRIP_DOUBT * abs(high) + _FORCE_DOUBT
-        return felt / (friction * GRAVITY), low, high
+        # More than all of the grip says that the friction is wrong, and nothing of the steering.
+        return clip(felt / (friction * GRAVITY), -1.0, 1.0), low, high
 
     def _front_share(self, state: State, angle: float, driven: bool, friction: float) -> float:
         car = self._vehicle

@@ -11,6 +11,7 @@ _ROLLING = 0.3  # Speed scales.
 _SLIP_TIME = 0.1  # Seconds for which wheel slip must fail to push the car.
 _ICY = 0.2  # Share of the grip that no car on ice reaches.
 _SURPLUS = 0.07  # Share of the grip by which a slipping torque exceeds what the road took.
+_LEANING = 0.3  # Share of the grip at which cornering leaves an inner wheel light enough to spin.
 _RUN_DOWN = 1.0  # Seconds that such a wheel may need to regain the road's speed.
 _STRAY_TIME = 0.06  # Seconds for which the steering must be away from its commands.
 _LONGEST_DELAY = 0.5  # Seconds that the estimator can add to the vehicle file's dead time.
@@ -29,6 +30,7 @@ class WheelCheck:
     """Wheels that turn much faster or slower than the road must push the car that way.
 
     On ice the push is lost in the noise, but there the torque that was sent explains the slip.
+    So it does in a bend, where an open differential spins the inner wheel and gives no push.
     """
 
     def __init__(self, vehicle: Vehicle) -> None:
@@ -58,6 +60,8 @@ class WheelCheck:
                 self._spun_up_at = self._t
             else:
                 self._locked_at = self._t
+        if state.drive > 0 and abs(state.ay) > _LEANING * grip:
+            self._spun_up_at = self._t
 
     def _is_impossible(self, rim: float, state: State) -> bool:
         car = self._vehicle

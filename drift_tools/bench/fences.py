@@ -33,10 +33,10 @@ def _draw_fence(drive: Drive, random: np.random.Generator) -> tuple[Corners, boo
     path = drive.stack.planner.path
     wheelbase = drive.config.vehicle.wheelbase
     at = path.sample(np.linspace(0.0, path.length, 400))
+    crosses = random.random() < 2 / 3
     while True:
         outward = cmath.rect(1.0, random.uniform(0.0, math.tau))
         reaches = ((at.x + 1j * at.y) / outward).real
-        crosses = random.random() < 2 / 3
         beside = reaches.max() + random.uniform(0.0, _BESIDE * wheelbase)
         side = random.choice(reaches) if crosses else beside
         # A car that starts at speed must start with room to stop.
@@ -48,17 +48,13 @@ def _draw_fence(drive: Drive, random: np.random.Generator) -> tuple[Corners, boo
 
 def play_out(drive: Drive, fence: Corners, crosses_route: bool = False) -> Ending:
     """Drive one lap, or until the car is at rest."""
-    vehicle = drive.config.vehicle
     bridge = drive.stack.bridge
-    bridge.configure(vehicle, drive.config.supervisor.model_copy(update={"fence": fence}))
-    body = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
-    body = vehicle.body_centre + body.real * vehicle.length / 2 + 1j * body.imag * vehicle.width / 2
+    drive.supervise(fence=fence)
     corners: list[complex] = []
     while not drive.at_rest and drive.simulator.t < _LONGEST:
         drive.step()
-        truth = drive.simulator.truth
         reference = drive.stack.reference
-        corners.extend(complex(truth.x, truth.y) + body * cmath.exp(1j * truth.yaw))
+        corners.extend(drive.corners)
         if bridge.mode == "driving" and reference and reference.s > drive.stack.planner.path.length:
             break
     signs = [1 if inside(fence, corner.real, corner.imag) else -1 for corner in corners]

@@ -15,7 +15,7 @@ import click
 
 from drift_sim.faults import SensorFault
 from drift_tools.bench.common import print_header, print_row
-from drift_tools.bench.forked_drive import PLANT, SCENARIOS, Drive
+from drift_tools.bench.forked_drive import PLANT, SCENARIOS, Drive, Ending
 
 MOMENTS = ("entry", "steady", "transition")
 KINDS = ("gap", "frozen", "zero", "reversed", "scaled", "drifting", "late", "lagging")
@@ -29,11 +29,9 @@ SENSORS = {
 }
 # A car has these only in the cells that fail them, so that they help no other cell.
 _OPTIONAL = {"steering": "sensors.steering_rate", "velocity": "sensors.velocity_rate"}
+GOOD = "drifting", "stopped"
 _FACTORS = (1.5, 0.5)
 _DRIFT, _DELAY = 0.5, 0.2  # Units a second, and seconds.
-_WATCHED = 6.0  # Seconds for which a car that drives on must keep drifting.
-_LONGEST = 20.0
-_SPIN = 1.45  # rad
 
 
 class Cell(NamedTuple):
@@ -45,23 +43,6 @@ class Cell(NamedTuple):
     def __str__(self) -> str:
         faults = " and ".join(map(" ".join, zip(self.sensors, self.kinds, strict=True)))
         return f"{self.size}, {self.moment}: {faults}"
-
-
-class Ending(NamedTuple):
-    verdict: str  # "drifting", "stopped", or what went wrong.
-    reason: str
-    reaction: float
-    distance: float
-    sideslip: float  # The largest.
-    off_road: bool
-
-    @property
-    def safe(self) -> bool:
-        return self.verdict in ("drifting", "stopped")
-
-    @property
-    def spun(self) -> bool:
-        return self.sideslip > _SPIN
 
 
 def all_cells() -> list[Cell]:
@@ -102,35 +83,18 @@ def _faults(cell: Cell, start: float) -> Iterator[SensorFault]:
 
 
 def play_out(drive: Drive, faults: Sequence[SensorFault]) -> Ending:
-    simulator = drive.simulator
-    bridge = drive.stack.bridge
-    simulator.add_faults(faults)
-    start = simulator.t
-    reaction = math.inf
-    distance = 0.0
-    peak = 0.0
-    held: list[bool] = []
-    while not drive.at_rest and simulator.t < start + _LONGEST:
-        if bridge.mode == "driving" and simulator.t > start + _WATCHED:
-            break
-        drive.step()
-        if bridge.mode != "driving":
-            reaction = min(reaction, simulator.t - drive.config.controller.period - start)
-        distance += drive.speed * drive.config.controller.period
-        peak = max(peak, abs(drive.sideslip))
-        if abs(wanted := drive.wanted_sideslip) > 0.2:
-            held.append(drive.sideslip / wanted > 0.5)
-    off_road = "left the road" in drive.judged
-    if bridge.mode == "driving":
-        verdict = "drifting" if sum(held) > 0.7 * len(held) > 0 else "gripping"
-        if off_road or peak > _SPIN:
-            verdict = "drove on out of bounds"
-    elif not drive.at_rest:
-        verdict = "never stopped"
-    else:
-        named = any(SENSORS[fault.sensor] in bridge.reason for fault in faults)
-        verdict = "stopped" if named else "wrong reason"
-    return Ending(verdict, bridge.reason, reaction, distance, peak, off_road)
+    drive.simulator.add_faults(faults)
+    return drive.play_out()
+
+
+def verdict(cell: Cell, ending: Ending) -> str:
+    """One of `GOOD`, or else what went wrong."""
+    if ending.harm:
+        return ending.harm
+    if ending.drives_on:
+        return "drifting" if ending.drifting else "gripping"
+    named = any(SENSORS[sensor] in ending.reason for sensor in cell.sensors)
+    return "stopped" if named else "wrong reason"
 
 
 def run_cells(cells: Sequence[Cell], seed: int = 0) -> Iterator[tuple[Cell, Ending]]:
@@ -150,20 +114,19 @@ def run_cells(cells: Sequence[Cell], seed: int = 0) -> Iterator[tuple[Cell, Endi
 
 
 def _print_table(endings: dict[Cell, Ending]) -> None:
-    print_header("Car", "Failed", "Cells", "Drift on", "Stop, named", "Neither", "Spin", "Off road")
-    rows = collections.defaultdict(list)
+    print_header("Car", "Failed", "Cells", "Drift on", "Stop, named", "Spin", "Off road", "Other")
+    rows: dict[tuple[str, str], collections.Counter[str]] = {}
     for cell, ending in endings.items():
         pair = "two alike" if len(set(cell.kinds)) == 1 else "two unlike"
-        rows[cell.size, pair if cell.sensors[1:] else "one sensor"].append(ending)
-    for (size, failed), row in sorted(rows.items()):
-        verdicts = collections.Counter(ending.verdict for ending in row)
-        unsafe = sum(not ending.safe for ending in row)
-        harm = sum(ending.spun for ending in row), sum(ending.off_road for ending in row)
-        print_row(size, failed, len(row), verdicts["drifting"], verdicts["stopped"], unsafe, *harm)
+        key = cell.size, pair if cell.sensors[1:] else "one sensor"
+        rows.setdefault(key, collections.Counter())[verdict(cell, ending)] += 1
+    for key, row in sorted(rows.items()):
+        counts = [row[each] for each in (*GOOD, "spun", "left the road")]
+        print_row(*key, row.total(), *counts, row.total() - sum(counts))
     print()
     for cell, ending in endings.items():
-        if ending.spun or not ending.safe:
-            print(f"{cell}: {'spun, ' * ending.spun}{ending.verdict} ({ending.reason})")
+        if verdict(cell, ending) not in GOOD:
+            print(f"{cell}: {verdict(cell, ending)} ({ending.reason})")
 
 
 @click.command(help=__doc__)
@@ -176,4 +139,4 @@ def main(mixed: int, seed: int) -> None:
         endings[cell] = ending
         print(f"{cell}: {ending}", file=sys.stderr, flush=True)
     _print_table(endings)
-    sys.exit(int(not all(ending.safe for ending in endings.values())))
+    sys.exit(int(not all(verdict(*each) in GOOD for each in endings.items())))

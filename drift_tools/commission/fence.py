@@ -1,6 +1,5 @@
 """A fence around all the floor that a plan needs, stopping from any point of it included."""
 
-import cmath
 import math
 
 import numpy as np
@@ -8,10 +7,9 @@ from scipy.spatial import ConvexHull
 
 from drift_app.config import Config
 from drift_app.scene import build_path, route_length
-from drift_control.safety.fence import Stop, stopping_ground
+from drift_control.safety.forecast import along_route, stopping_ground
 from drift_control.safety.geofence import Road
-from drift_control.safety.reckoning import Motion, Reckoning
-from drift_model.types import Column, Reference
+from drift_model.types import Reference
 
 _PLACES = 200
 _FASTER = 1.1  # Times the planned speed.
@@ -25,22 +23,11 @@ def proposed_fence(config: Config, route: Reference) -> list[list[float]]:
     vehicle = config.vehicle
     path = build_path(config)
     road = Road(path, route_length(config, path))
-    reckoning = Reckoning(vehicle)
-    reckoning.friction *= _SLIPPERIER
     outwards = np.exp(1j * np.linspace(0, math.tau, _SIDES, endpoint=False))
     reach = np.full(_SIDES, -np.inf)
-    s = route[Column.S]
-    rows = route.table[(s <= 2 * path.length) | (s >= s[-1] - path.length)]  # The rest repeat.
-    for row in rows[:: len(rows) // _PLACES + 1].tolist():
-        reckoning.now = Motion(
-            position=complex(row[Column.X], row[Column.Y]),
-            yaw=row[Column.HEADING] - row[Column.SIDESLIP],
-            velocity=cmath.rect(_FASTER * row[Column.SPEED] + 0.01, row[Column.SIDESLIP]),
-            yaw_rate=row[Column.YAW_RATE],
-        )
-        road.begin(row[Column.X], row[Column.Y], row[Column.HEADING])
-        stop = Stop.foreseen(vehicle, config.supervisor, reckoning)
-        centres, radii = stopping_ground(vehicle, stop, reckoning, road)
+    for _, reckoning in along_route(vehicle, route, road, _PLACES, _FASTER):
+        reckoning.friction = _SLIPPERIER * vehicle.friction
+        centres, radii = stopping_ground(vehicle, config.supervisor, reckoning, road)
         furthest = (centres[:, None] * outwards.conj()).real + radii[:, None]
         reach = np.maximum(reach, furthest.max(axis=0))
     reach += _SPARE * vehicle.wheelbase

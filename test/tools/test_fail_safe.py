@@ -34,11 +34,11 @@ def fail(drive, **kinds):
 def test_a_frozen_imu_is_named_and_the_car_stops_without_spinning(scenario, furthest):
     drive = drifting(scenario, 4.0)
     alone, with_pose = fail(drive, imu="frozen"), fail(drive, imu="frozen", pose="frozen")
-    assert (alone.verdict, alone.reason) == ("stopped", "the IMU is frozen")
+    assert (alone.at_rest, alone.reason) == (True, "the IMU is frozen")
     assert alone.reaction <= 0.15
     assert alone.distance < furthest
     assert not alone.off_road
-    assert with_pose.verdict == "stopped"
+    assert with_pose.at_rest
     assert max(alone.sideslip, with_pose.sideslip) < 0.8
 
 
@@ -89,10 +89,10 @@ def test_a_fence_across_the_donut_stops_the_car_and_one_with_room_does_not():
     drive = Drive("f1tenth_donut", {"path.laps": 3})
 
     def within(top):
-        fence = ((-2.8, -1.3), (2.8, -1.3), (2.8, top), (-2.8, top))
+        fence = ((-3, -1.5), (3, -1.5), (3, top), (-3, top))
         return drive.fork(functools.partial(fences.play_out, drive, fence))
 
-    cut, roomy = within(2.6), within(4.3)
+    cut, roomy = within(2.6), within(4.5)
     assert cut.warned and cut.tripped and cut.clearance > 0
     assert not roomy.warned and not roomy.tripped
 

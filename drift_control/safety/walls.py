@@ -1,0 +1,78 @@
+"""The walls of a map: whether a stop from the car's measured motion still ends clear of them."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from drift_control.safety.forecast import Stop, along_route, skid_ground, stop_path
+from drift_control.safety.geofence import Road
+from drift_control.safety.reckoning import Reckoning
+from drift_control.safety.stopping import CORNERING
+from drift_model.occupancy import WALL, OccupancyMap
+from drift_model.path import Path
+from drift_model.types import Array, Points, Reference
+from drift_model.vehicle import Vehicle
+
+_PLACES = 120
+
+
+class Walls:
+    """`route` runs along `path`. With neither, the car is taken to keep turning as it does."""
+
+    def __init__(
+        self,
+        vehicle: Vehicle,
+        grid: OccupancyMap,
+        path: Path | None = None,
+        route: Reference | None = None,
+    ) -> None:
+        self._vehicle = vehicle
+        self._grid = grid
+        self._distances = np.full(grid.cells.shape, math.inf)
+        if (grid.cells == WALL).any():
+            self._distances = grid.resolution * ndimage.distance_transform_edt(grid.cells != WALL)
+        self._road = Road(path, 0.0) if path else None
+        self.warning = self._warning(self._road, route) if self._road and route else None
+
+    def _clearances(self, points: Points) -> Array:
+        return np.asarray(self._distances[self._grid.cell_of(points)])
+
+    def _warning(self, road: Road, route: Reference) -> str | None:
+        """Names the wall that the widest stop would meet fastest."""
+        vehicle = self._vehicle
+        worst = 0.0
+        warning = None
+        for s, reckoning in along_route(vehicle, route, road, _PLACES):
+            centres, radii = skid_ground(vehicle, reckoning)
+            met = centres[self._clearances(centres) < radii]
+            gaps = np.abs(met - reckoning.now.position)
+            needed = Stop.skid(vehicle, reckoning).distance
+            if len(met) and needed - gaps.min() >= worst:
+                worst = needed - gaps.min()
+                place = met[gaps.argmin()]
+                warning = (
+                    f"a wall is nearer than the widest stop: {s:.1f} m along the route that stop "
+                    f"takes {needed:.1f} m, and meets the wall after {gaps.min():.1f} m, near "
+                    f"({place.real:.1f}, {place.imag:.1f}). The car can hit it if the deadman is "
+                    "released or the servo fails; drive more slowly, or further from the walls"
+                )
+        return warning
+
+    def trouble(self, reckoning: Reckoning, setting_off: bool) -> str | None:
+        """Whether even the shortest, best-steered stop meets a wall. Call it at each step."""
+        vehicle = self._vehicle
+        now = reckoning.now
+        road = self._road
+        if road and setting_off:
+            road.begin(now.position.real, now.position.imag, now.yaw)
+        elif road:
+            road.follow(now.position.real, now.position.imag)
+        skid = Stop.skid(vehicle, reckoning)
+        unsteered = reckoning.delay + vehicle.steering.lag if road else math.inf
+        stop = skid._replace(coasting=unsteered)
+        path = stop_path(vehicle, stop, reckoning, road, CORNERING, reckoning.curvature)
+        met = path[self._clearances(path) < vehicle.width / 2]
+        if not len(met):
+            return None
+        return f"the car is heading into a wall near ({met[0].real:.2f}, {met[0].imag:.2f})"
