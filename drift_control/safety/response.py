@@ -73,7 +73,7 @@ class Response:
             Miss.BLOW: _Evidence(0.02),
             Miss.TRACTION: _Evidence(0.06),
             Miss.MOTOR: _Evidence(0.1 if by_speed else 0.06),
-            Miss.STEERING: _Evidence(0.06),
+            Miss.STEERING: _Evidence(0.075),
         }
         self._front_forces: collections.deque[tuple[float, float, float]] = collections.deque()
         self._sluggish_wheels = 0.0

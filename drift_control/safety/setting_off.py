@@ -38,5 +38,5 @@ def facing_trouble(road: Road, motion: Motion) -> str | None:
         return None
     return (
         f"the car faces the wrong way, {math.degrees(askew):.0f}° from the path's direction: "
-        "turn it to face along the path"
+        "turn it round; if it stands right, its heading is wrong: drive a few metres by hand"
     )

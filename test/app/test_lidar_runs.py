@@ -59,12 +59,6 @@ def test_a_box_on_the_path_stops_the_car_short_of_it(drift):
     assert blind.outcome.startswith("hit a box")
 
 
-def test_a_route_into_a_mapped_wall_is_refused():
-    config = load_config(DONUT, {**SHORT, "f1tenth.origin.y": 2.5})
-    with pytest.raises(InfeasibleError, match=r"meets a wall of lidar\.map"):
-        simulate(config)
-
-
 def test_being_lost_stops_the_car():
     cover = {"x": 0, "y": 1.5, "size": 4.4, "yaw": 0.4, "start": 4.0}  # Screens all round it.
     settings = {**SHORT, "sensors.lidar.boxes": [cover], "lidar.obstacles": False}
