@@ -18,6 +18,7 @@ from drift_model.vehicle import GRAVITY, Vehicle
 _SIDESLIP_RATE = 1.0
 _YAW_RATE_GAIN = 3.0
 _MOST_FRONT_FORCE = 0.97
+_SEEKING, _MOST_SOUGHT = 0.3, 0.25  # rad for each share of grip that is lacking, and rad.
 _GRIPPING_SLIP, _SLIDING_SLIP = 0.12, 0.3  # rad of rear slip between which braking fades out.
 _BRAKING_SLIP = 2.0  # In units of friction over stiffness; the tyres peak near 3.
 _CRAWL = 0.2  # Speed scales.
@@ -62,10 +63,12 @@ def steering_angle(
     yaw_acceleration = _YAW_RATE_GAIN / vehicle.time_scale * (wanted - motion.yaw_rate)
     levers = vehicle.cg_to_front * vehicle.cg_to_rear / vehicle.wheelbase
     share += vehicle.yaw_inertia * yaw_acceleration / (vehicle.mass * grip * levers)
-    share = clip(share, -_MOST_FRONT_FORCE, _MOST_FRONT_FORCE)
+    possible = clip(share, -_MOST_FRONT_FORCE, _MOST_FRONT_FORCE)
     sideways = motion.velocity.imag + vehicle.cg_to_front * motion.yaw_rate
     front_course = math.atan2(sideways, max(motion.velocity.real, crawl))
-    angle = front_course + math.atanh(share) * friction / front.stiffness
+    angle = front_course + math.atanh(possible) * friction / front.stiffness
+    # If the sideslip is misjudged, the tyres' peak lies further on. Passing it costs little force.
+    angle += clip(_SEEKING * (share - possible), -_MOST_SOUGHT, _MOST_SOUGHT)
     return angle * clip(speed / crawl - 0.5, 0.0, 1.0)
 
 

@@ -48,8 +48,6 @@ class Stopping:
 
     def steering(self, road: Frenet | None) -> float:
         reckoning = self._reckoning
-        if not self.steers:
-            return 0.0
         return recovery.steering_angle(
             self._vehicle, reckoning.ahead(), reckoning.friction, road, self._share() * CORNERING
         )

@@ -9,6 +9,7 @@ from drift_model.vehicle import GRAVITY, Vehicle
 
 _ROLLING = 0.3  # Speed scales.
 _SLIP_TIME = 0.1  # Seconds for which wheel slip must fail to push the car.
+_FALL_TIME = 0.015  # Seconds for which a fall that no torque explains must last.
 _ICY = 0.2  # Share of the grip that no car on ice reaches.
 _SURPLUS = 0.07  # Share of the grip by which a slipping torque exceeds what the road took.
 _LEANING = 0.3  # Share of the grip at which cornering leaves an inner wheel light enough to spin.
@@ -37,17 +38,35 @@ class WheelCheck:
         self._vehicle = vehicle
         self._t = -math.inf
         self._evidence = 0.0
+        self._rim = 0.0
+        self._fell_at = math.inf
         self._spun_up_at = -math.inf
         self._locked_at = -math.inf
 
     def fails(self, sample: WheelSample, state: State) -> bool:
         dt = min(max(sample.t - self._t, 0.0), _SLIP_TIME / 2)
+        self._follow_fall(sample, state)
         self._t = sample.t
         self._follow_torque(state)
+        if self._t - self._fell_at > _FALL_TIME:
+            return True
         # A late sensor is wrong only in bursts, so the evidence fades instead of ending.
         change = dt if self._is_impossible(sample.speed, state) else -dt / 5
         self._evidence = min(max(self._evidence + change, 0.0), _SLIP_TIME)
         return self._evidence == _SLIP_TIME
+
+    def _follow_fall(self, sample: WheelSample, state: State) -> None:
+        """A controller answers a wheel that seems to lock with full torque, so this is urgent."""
+        car = self._vehicle
+        torque = car.drive.handbrake_torque + car.friction * car.mass * GRAVITY * car.wheel_radius
+        slowing = max(torque - state.drive, 0.0) * car.wheel_radius / car.axle_inertia
+        fall = self._rim - sample.speed
+        self._rim = sample.speed
+        rolling = state.valid and state.vx > _ROLLING * car.speed_scale
+        if not (rolling and car.drive.command == "torque" and sample.speed < state.vx / 2):
+            self._fell_at = math.inf
+        elif fall > slowing * max(sample.t - self._t, _FALL_TIME / 2) + state.vx / 4:
+            self._fell_at = min(self._fell_at, sample.t)
 
     def _follow_torque(self, state: State) -> None:
         car = self._vehicle

@@ -21,7 +21,7 @@ from drift_model.types import (
     VelocitySample,
     WheelSample,
 )
-from drift_model.vehicle import Vehicle
+from drift_model.vehicle import GRAVITY, Vehicle
 
 _DISTRUST_TIME = 15.0  # Seconds; longer than a stop, during which a wrong sensor may look right.
 _STEP_MEMORY = 1.2  # Seconds for which a step explains a disagreement.
@@ -31,6 +31,8 @@ _JITTERS = 4.5  # For white noise, five deviations of the difference between two
 _GYRO_BIAS = 0.1  # rad/s
 _LEAST_YAW_ERROR = 0.035  # rad
 _GYRO_WALK = 0.05  # Seconds. The gyro's jitter, times this, is the heading that its noise makes.
+_GRIPPIEST = 1.5  # Times the vehicle file's friction.
+_STAMP_ERROR = 0.01  # s
 _STEERING_MOVE = 0.03  # rad; more than the play in a linkage.
 
 _BLAME: dict[type, Fault] = {
@@ -57,6 +59,11 @@ class SensorHealth:
         self._velocity = Signal((2e-3, 2e-3), (0.1 * vehicle.speed_scale,) * 2)
         self._wheel = Signal((2e-3,), (never,))
         self._steering = Signal((1e-4,), (never,))
+        levers = vehicle.cg_to_front * vehicle.cg_to_rear / vehicle.wheelbase
+        moment = 2 * _GRIPPIEST * vehicle.friction * vehicle.mass * GRAVITY * levers
+        self._most_yaw_acceleration = moment / vehicle.yaw_inertia
+        self._last_imu: ImuSample | None = None
+        self._gyro_leapt_at = -math.inf
         self._turning = Agreement(_GYRO_BIAS)
         self._calibration = GyroCalibration()
         self._block_began = -math.inf
@@ -133,6 +140,12 @@ class SensorHealth:
         self._imu.add(sample.t, sample[1:], self._moving)
         if self._imu.frozen:
             self._blame(Fault.IMU_FROZEN)
+        last, self._last_imu = self._last_imu or sample, sample
+        reach = self._most_yaw_acceleration * (abs(sample.t - last.t) + _STAMP_ERROR)
+        if abs(sample.yaw_rate - last.yaw_rate) > reach:
+            self._gyro_leapt_at = sample.t
+        if self._imu.shifted_at == self._gyro_leapt_at > self._t - _STEP_MEMORY:
+            self._blame(Fault.IMU_WRONG)  # No tyres could have done it, and it has lasted.
         if not self._imu.may_be_spike:
             self._turning.add_rate(sample.t, sample.yaw_rate)
 
