@@ -12,6 +12,7 @@ from drift_control.controller import Controller
 from drift_control.fused_nmpc.settings import LAST_CORRECTIONS
 from drift_control.safety.bounds import Extent
 from drift_control.safety.bridge import ActuatorBridge
+from drift_control.safety.drive_out import DriveOut
 from drift_control.safety.geofence import Road
 from drift_control.safety.lookout import Lookout
 from drift_control.safety.response import Response
@@ -19,8 +20,6 @@ from drift_estimation.estimator import StateEstimator
 from drift_model.path import Path
 from drift_model.types import Reference
 from drift_planning.planner import Planner
-
-_CAN_GRIP = ("nmpc",)  # The other controllers follow only a drift.
 
 
 def build_estimator(config: Config) -> StateEstimator:
@@ -101,6 +100,15 @@ def build_controller(config: Config) -> Controller:
             return build_taught(config)
 
 
+def _controller_stops(config: Config) -> bool:
+    """Only `nmpc` can also drive a road with grip."""
+    return config.controller.type == "nmpc" and planner_section(config) != "goal"
+
+
+def build_drive_out(config: Config) -> DriveOut:
+    return DriveOut(config.vehicle, enabled=_controller_stops(config))
+
+
 def build_bridge(config: Config, planner: Planner | None = None) -> ActuatorBridge:
     """With a map or a fence the bridge needs the planned route. It builds a `planner` if given none."""
     road = None
@@ -135,7 +143,7 @@ def build_bridge(config: Config, planner: Planner | None = None) -> ActuatorBrid
         walls,
         route=planned[1] if planned else None,
         from_rest=config.start.speed == 0,
-        controller_stops=config.controller.type in _CAN_GRIP,
+        controller_stops=_controller_stops(config),
     )
 
 

@@ -4,11 +4,16 @@ import math
 import time
 from collections.abc import Iterable
 
-from drift_app.assembly import build_bridge, build_controller, build_estimator, build_planner
+from drift_app.assembly import (
+    build_bridge,
+    build_controller,
+    build_drive_out,
+    build_estimator,
+    build_planner,
+)
 from drift_app.config import Config
 from drift_app.maps import build_localiser
 from drift_control.controller import Controller
-from drift_control.safety.drive_out import DriveOut
 from drift_model.scans import Sighting
 from drift_model.types import (
     Command,
@@ -32,7 +37,7 @@ class Stack:
         self.localiser = build_localiser(config)
         self.estimator = build_estimator(config)
         self.controller = controller or build_controller(config)
-        self._drive_out = DriveOut(config.vehicle)
+        self._drive_out = build_drive_out(config)
         self.bridge = build_bridge(config, self.planner)
         self.sightings: list[Sighting] = []
         self.state = State(t=0.0, valid=False)

@@ -6,10 +6,9 @@ import sys
 import time
 from typing import get_args
 
-from drift_app.assembly import build_controller
+from drift_app.assembly import build_controller, build_drive_out
 from drift_app.config import Config, ControllerSettings
 from drift_control.controller import status_of
-from drift_control.safety.drive_out import DriveOut
 from drift_io.topics.display import PREDICTION
 from drift_io.topics.stages import (
     COMMAND,
@@ -45,7 +44,7 @@ class ControllerNode(StackNode):
         self._reference: Reference | None = None
         vehicle = self.config.vehicle
         self._reference_time = look_ahead(vehicle, 0.0) / vehicle.speed_scale  # At any speed.
-        self._drive_out = DriveOut(vehicle)
+        self._drive_out = build_drive_out(self.config)
         self._answer: Plan | NoPlan | None = None
         self._unprepared: float | None = None  # The stamp of the state just answered.
         self._step_ms = math.nan

@@ -22,10 +22,6 @@ _EXIT_TIME = 1.5  # Time scales.
 _BRAKING = 0.3  # Share of the grip. Asked for more, a car at full lock may not slow at all.
 
 
-def is_ordinary_stop(mode: str, reason: str) -> bool:
-    return mode == "recovering" and reason.startswith(FINISHED)
-
-
 def is_out(vehicle: Vehicle, reckoning: Reckoning, road: Road, distance: float) -> bool:
     """Whether the car grips, and is slow enough for each bend within `distance`."""
     now = reckoning.now
@@ -46,14 +42,15 @@ class _Beginning(NamedTuple):
 class DriveOut:
     """Stands between the planner and the controller. Tell it the bridge's status each period."""
 
-    def __init__(self, vehicle: Vehicle) -> None:
+    def __init__(self, vehicle: Vehicle, enabled: bool) -> None:
+        self._enabled = enabled
         self._vehicle = vehicle
         self._stopping = False
         self._beginning: _Beginning | None = None
         self._made: tuple[Reference, Reference] | None = None  # As planned, and as followed.
 
     def hear(self, mode: str, reason: str) -> None:
-        self._stopping = is_ordinary_stop(mode, reason)
+        self._stopping = self._enabled and mode == "recovering" and reason.startswith(FINISHED)
         if not self._stopping:
             self._beginning = self._made = None
 

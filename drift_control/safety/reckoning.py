@@ -33,6 +33,7 @@ _BIAS_TIME = 1.0  # s
 _UNDONE = 1.0  # Seconds for which a wrong sensor may have misled the estimator unnoticed.
 _REWOUND = 0.3  # Seconds over which the model alone is better than a misled estimate.
 _STEPS_PER_TIME_SCALE = 40
+_PITCH_TIME = 0.2  # Time scales.
 _TURNING = 0.5  # Speed scales, below which the accelerometer's noise hides the curvature.
 _FASTEST_TURN = 35.0  # rad/s; with 16 g, the range of common IMUs.
 
@@ -47,6 +48,7 @@ class Motion:
     yaw_rate: float = 0.0
     wheel_speed: float = 0.0
     steering: float = 0.0
+    ax: float = 0.0  # It moves load between the axles.
 
 
 class _Learned(NamedTuple):
@@ -154,7 +156,8 @@ class Reckoning:
         across = (complex(state.ax, state.ay) * velocity.conjugate()).imag
         self.curvature = across / max(abs(velocity), _TURNING * self._vehicle.speed_scale) ** 3
         self.now = now = Motion(
-            position, state.yaw, velocity, state.yaw_rate, state.wheel_speed, state.steering
+            *(position, state.yaw, velocity, state.yaw_rate, state.wheel_speed, state.steering),
+            state.ax,
         )
         self._simulate(now, self._clock - self.delay - age, age)
         near = abs(own.position - now.position) < self._vehicle.wheelbase / 2
@@ -262,7 +265,8 @@ class Reckoning:
             (car.cg_to_front, car.tyres.front, heading, front_share),
             (-car.cg_to_rear, car.tyres.rear, 1 + 0j, 1 - front_share),
         ):
-            load = car.mass * GRAVITY * (1 - abs(lever) / car.wheelbase)
+            moved = math.copysign(car.cg_height, lever) * motion.ax / GRAVITY
+            load = car.mass * GRAVITY * clip(1 - (abs(lever) + moved) / car.wheelbase, 0.1, 0.9)
             grip = self.friction * tyre.grip
             velocity = (motion.velocity + 1j * lever * motion.yaw_rate) / wheel
             push = 0.0
@@ -283,6 +287,7 @@ class Reckoning:
         motion.velocity = (motion.velocity + force / car.mass * dt) * cmath.exp(
             -1j * motion.yaw_rate * dt
         )
+        motion.ax += (force.real / car.mass - motion.ax) * dt / (_PITCH_TIME * car.time_scale)
         motion.yaw_rate += moment / car.yaw_inertia * dt
         if by_torque:
             axles = 1 if car.drive.layout == "rear" else 2

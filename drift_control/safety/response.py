@@ -21,10 +21,10 @@ _LATENESS = 0.09  # Seconds by which the felt side force may trail the servo's m
 _ANGLE_DOUBT, _GAIN_DOUBT = 0.04, 0.1  # rad, and a share of the angle.
 _GRIP_DOUBT = 0.25
 _FORCE_DOUBT = 0.15  # Share of the grip, for noise and for the differentials' moment.
-_WHEEL_SPEED_DOUBT = 0.15
+_WHEEL_SPEED_DOUBT = 0.1
 _TORQUE_DOUBT = 0.4
 _WEAKEST, _STRONGEST = 0.25, 1.7  # Times the road's grip.
-_STALL_TIME = 2.0  # s
+_STALL_TIME, _STALL_DISTANCE = 2.0, 0.15  # s, and m; clear of a pose's noise.
 # In speed scales.
 _CRAWL = 0.1
 _STEERING_SPEED = 0.55  # Below it, slip angles mean little.
@@ -77,7 +77,7 @@ class Response:
         }
         self._front_forces: collections.deque[tuple[float, float, float]] = collections.deque()
         self._sluggish_wheels = 0.0
-        self._stood_for = 0.0
+        self._stood: State | None = None  # When the car came to where it is.
         self.miss: Miss | None = None
         self.steers = True  # Until the steering is found to have failed, first or later.
 
@@ -97,11 +97,16 @@ class Response:
         else:
             evidence[Miss.MOTOR].add(dt, *self._push(state, last))
         evidence[Miss.STEERING].add(dt, *self._front_force(state, last, friction))
-        self._stood_for = self._stood_for + dt if state.speed < _CRAWL * car.speed_scale else 0.0
         self.steers &= evidence[Miss.STEERING].share < 1
         found = (miss for miss, each in evidence.items() if each.share >= 1)
-        stalled = Miss.STALL if self._stood_for > _STALL_TIME else None
+        stalled = Miss.STALL if self._has_stalled(state) else None
         self.miss = self.miss or next(found, stalled)
+
+    def _has_stalled(self, state: State) -> bool:
+        stood = self._stood
+        if stood is None or math.hypot(state.x - stood.x, state.y - stood.y) > _STALL_DISTANCE:
+            stood = self._stood = state
+        return state.t - stood.t > _STALL_TIME
 
     def _slips(self, state: State) -> bool:
         """Whether the driven tyres slip enough to give most of their grip."""

@@ -99,7 +99,7 @@ def test_a_sliding_car_is_straightened_and_stopped(name, left_with):
 
 
 @pytest.mark.parametrize("name", ["bmw_320i", "coupe_1830", "f1tenth_rwd"])
-def test_lifting_off_lets_the_slide_grow_further(name):
-    lifted = slide_and_recover(name, "lift-off")[2][0].max()
-    recovered = slide_and_recover(name, "sensors")[2][0].max()
+def test_lifting_off_leaves_more_of_a_slide_in_the_next_two_seconds(name):
+    lifted = slide_and_recover(name, "lift-off")[2][0][:100].sum()
+    recovered = slide_and_recover(name, "sensors")[2][0][:100].sum()
     assert recovered < 0.8 * lifted

@@ -97,10 +97,12 @@ def test_a_fence_across_the_donut_stops_the_car_and_one_with_room_does_not():
     assert not roomy.warned and not roomy.tripped
 
 
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("friction", [0.7, 1.4])
-def test_a_missed_parking_ends_at_rest_near_the_goal(friction):
+def test_a_missed_parking_ends_at_rest_near_the_goal(friction, seed):
     pytest.importorskip("mujoco")
-    config = load_config("racecar_parking", {"plant.friction_scale": friction, "run.duration": 6})
+    settings = {"plant.friction_scale": friction, "run.duration": 6, "run.seed": seed}
+    config = load_config("racecar_parking", settings)
     reasons = []
     result = simulate(config, lambda _, stack, *__: reasons.append(stack.bridge.reason))
     assert reasons[-1] == PLAN_OVER
