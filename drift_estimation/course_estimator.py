@@ -15,6 +15,7 @@ from drift_estimation.motion_filter import MotionFilter
 from drift_estimation.settings import EstimatorSettings
 from drift_model.path import wrap_angle
 from drift_model.types import (
+    Array,
     Command,
     Fault,
     ImuSample,
@@ -27,8 +28,11 @@ from drift_model.types import (
 )
 from drift_model.vehicle import GRAVITY, Vehicle
 
+GENTLE = 0.4  # The share of the grip under which a car points where it goes.
+
 _LEAST_SIDESLIP = 0.03  # rad, for the IMU's mounting and the antenna's place.
 _SLIDE = 0.6  # rad, which a car at the limit of its grip may reach.
+_SLIDING = 0.2  # rad, which it does not reach before that.
 _SLIDE_TIME = 1.0  # Seconds for which a sideslip lasts.
 _BASELINE = 20.0  # Deviations of the position that give a first course.
 _LONGEST_START = 3.0  # Seconds.
@@ -46,6 +50,12 @@ def unseen_slide(effort: float) -> float:
     return _LEAST_SIDESLIP + _SLIDE * min(effort, 1.0) ** 3
 
 
+def widened(covariance: Array, vx: float, vy: float, slide: float) -> Array:
+    """Of the pose and the velocities, if the nose may be turned by `slide` from where it seems."""
+    across = [0.0, 0.0, slide, slide * vy, -slide * vx, 0.0]
+    return np.asarray(covariance + np.outer(across, across))
+
+
 class CourseEstimator:
     """Stands in for `StateEstimator` in replay. It is never valid to drive on."""
 
@@ -56,9 +66,10 @@ class CourseEstimator:
         self._anchor: PositionSample | None = None  # From which the first course is measured.
         self._latest: PositionSample | None = None
         self._fix_time = self._imu_time = self._flag_time = self._forward_time = -math.inf
-        self._wheel_speed = self._steering = 0.0
+        self._wheel_speed = self._steering = self._effort_time = 0.0
         self._effort = 1.0  # The share of the grip that was lately used.
         self._outliers = 0
+        self._heading_found = False
 
     def configure(self, vehicle: Vehicle, settings: EstimatorSettings) -> None:
         self._vehicle = vehicle
@@ -97,15 +108,15 @@ class CourseEstimator:
                 # No turn would show between such slow fixes.
                 self._motion.add(ImuSample(fix.t, 0.0, 0.0, 0.0), gated=False)
             self._effort = 1.0
-            self._forward_time = fix.t
+            self._heading_found = False
+            self._forward_time = self._effort_time = fix.t
 
     def _fuse(self, fix: PositionSample) -> None:
         now = self._motion.estimate(fix.t)
         elapsed = max(fix.t - self._fix_time, 1e-3)
         speed = math.hypot(now.vx, now.vy)
         sideslip = math.atan2(now.vy, now.vx)
-        used = grip_used(now.ax, now.ay, self._vehicle)
-        self._effort = max(used, self._effort * math.exp(-elapsed / _SLIDE_TIME))
+        self._heading_found |= elapsed < 5 * _BRISK  # Slow fixes fit a slide in several ways.
         deviation = 0.02
         if self._has_imu(fix.t):
             # One slide spans many fixes, which must not count as so many witnesses.
@@ -163,9 +174,16 @@ class CourseEstimator:
             return dataclasses.replace(state, faults=faults | Fault.STARTING)
         motion = self._motion.estimate(t)
         speed = math.hypot(motion.vx, motion.vy)
+        # A car that is seen to slide has less grip than its file says.
+        sliding = abs(math.atan2(motion.vy, motion.vx)) / _SLIDING
+        used = max(grip_used(motion.ax, motion.ay, self._vehicle), sliding)
+        self._effort = max(used, self._effort * math.exp((self._effort_time - t) / _SLIDE_TIME))
+        self._effort_time = t
+        self._heading_found |= self._effort < GENTLE
         doubt = self._likely_sideslip(speed, motion.yaw_rate)
-        if self._has_imu(t):
-            doubt = math.pi if motion.vx < -0.2 * self._vehicle.speed_scale else _LEAST_SIDESLIP
-        across = [0.0, 0.0, doubt, doubt * motion.vy, -doubt * motion.vx, 0.0]
-        motion.covariance[:] += np.outer(across, across)
+        if self._has_imu(t) and motion.vx < -0.2 * self._vehicle.speed_scale:
+            doubt = math.pi
+        elif self._has_imu(t) and self._heading_found:
+            doubt = _LEAST_SIDESLIP
+        motion.covariance[:] = widened(motion.covariance, motion.vx, motion.vy, doubt)
         return dataclasses.replace(state, **motion._asdict())

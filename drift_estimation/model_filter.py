@@ -14,6 +14,7 @@ import numpy as np
 
 from drift_estimation import kalman
 from drift_estimation.actuators import ActuatorObserver
+from drift_estimation.course_estimator import GENTLE, grip_used, unseen_slide, widened
 from drift_estimation.settings import EstimatorSettings
 from drift_model.compiled import CompiledFunction
 from drift_model.dynamics import Actuation, Motion, motion_rates
@@ -110,10 +111,13 @@ class ModelEstimator:
     """Stands in for `StateEstimator` where there is no pose.
 
     Its pose is dead reckoning from the origin, so `POSE_LOST` is always set and it is never valid
-    to drive on.
+    to drive on. It finds a slide from wheel spin, which it cannot see in a `ground_speed`.
     """
 
-    def __init__(self, vehicle: Vehicle, settings: EstimatorSettings) -> None:
+    def __init__(
+        self, vehicle: Vehicle, settings: EstimatorSettings, ground_speed: bool = False
+    ) -> None:
+        self._ground_speed = ground_speed
         structure = Structure.of(vehicle)
 
         def imu(car: Parameters, now: _Mean) -> Any:
@@ -163,6 +167,8 @@ class ModelEstimator:
         mean = _Mean(*np.zeros(_SIZE))._replace(vx=speed, wheel_speed=speed)
         self._belief = np.append(mean, np.diag(np.square([*deviations, s.gyro_bias])))
         self._imu_variances = np.square([s.acceleration_noise, s.acceleration_noise, s.gyro_noise])
+        self._effort = 1.0  # The share of the grip that was lately used.
+        self._has_gripped = False
         self._least_imu_variances = self._imu_variances / 16
 
     def add(self, sample: Sample | Command) -> None:
@@ -247,6 +253,20 @@ class ModelEstimator:
             faults |= Fault.STEERING_LOST
         return faults
 
+    def _slide_doubt(self, now: _Mean, t: float, dt: float) -> float:
+        """The deviation of sideslip that the filter, which believes its model, cannot know of."""
+        if self._is_fresh(VelocitySample, t):
+            return 0.0
+        felt = self._is_fresh(ImuSample, t)
+        used = grip_used(0.0, now.wheel_speed * now.yaw_rate, self._vehicle)
+        self._effort += min(dt / _ERROR_TIME, 1.0) * (used - self._effort)
+        # Begun in a slide, it may settle on another that reads alike.
+        self._has_gripped |= self._effort < GENTLE
+        if self._ground_speed or not (felt and self._has_gripped):
+            return unseen_slide(self._effort)
+        sideslip = math.atan2(now.vy, max(now.vx, 0.2 * self._vehicle.speed_scale))
+        return sideslip * now.friction  # The tyres' curves are about as wrong as their peak was.
+
     def _state(self, t: float, dt: float) -> State:
         now = _Mean(*self._belief[:_SIZE].tolist())
         spread = self._belief[_SIZE:].reshape(_SIZE, _SIZE)
@@ -266,7 +286,7 @@ class ModelEstimator:
             drive=self._actuators.drive,
             friction=self._vehicle.friction * math.exp(min(now.friction, 3.0)),
             delay=self._actuators.delay,
-            covariance=covariance,
+            covariance=widened(covariance, now.vx, now.vy, self._slide_doubt(now, t, dt)),
             valid=False,
             faults=self._faults(t),
         )

@@ -179,7 +179,7 @@ class Calibration:
                 self.findings.senses |= findings.senses
             if whole and not motion.by_course:
                 self._check_heading(study.yaw_rate)
-            elif whole and given.yaw is None and is_loose(study.force, motion):
+            elif whole and given.yaw is None and study.sharp and is_loose(study.force, motion):
                 del self._tables["imu"]
                 self._driving = dataclasses.replace(
                     self._driving, yaw_rate=blank, force=blank.astype(complex)

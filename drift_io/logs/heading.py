@@ -148,10 +148,11 @@ class HeadingStudy:
                 square = 0.0 if sliding else round(zero / (math.pi / 2)) * math.pi / 2
                 # A point ahead of the rear axle moves into the turn.
                 swing = lever * np.nanmedian(abs(turn_rate(travel) / abs(travel)))
-                rolling = least and all(0 < side * (zero - square) < swing for side in sides)
-                rolling = rolling or (least and square and abs(zero - square) < 2 * swing)
-                turned = abs(zero - square) > max(least, spread) and not rolling
-                return _Zero(square, (zero - square) * bool(turned), not sliding)
+                rest = zero - square
+                rolling = all(0 < side * rest < swing for side in sides)
+                rolling |= bool(square and abs(rest) < 2 * swing)
+                turned = abs(rest) > max(least, spread) and not (least and rolling)
+                return _Zero(square, rest if turned else 0.0, not sliding)
         # In a drift the nose points into the turn, by up to about 70°.
         turning = np.sign(turn_rate(self._travel))
         zero = cmath.phase(np.nansum(heading.velocity * np.exp(0.45j * turning)))

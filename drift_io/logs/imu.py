@@ -76,6 +76,8 @@ class ImuStudy:
         self._ask = not trusted
         self.rate_mismatch = self.force_mismatch = 0.0  # Readings that suit no unit.
         self._axes = self._read(given.time_offset or 0.0)
+        # Whether the pose shows an acceleration whole, since smoothing shrinks a quick circle.
+        self.sharp = grid.blur * size(motion.yaw_rate) < 0.35
         self._turning = size(motion.yaw_rate) > TURNING
         self.calibration = self._calibrate(wheel, outvoted)
         self.force = self._force(self.calibration.weights.force)
@@ -288,7 +290,7 @@ class ImuStudy:
         by_gravity = nearest_unit(gravity / GRAVITY, FORCES, 1.4)
         by_pose = nearest_unit(abs(factor), FORCES, 1.4) if agreement > 0.7 else None
         expected = FORCES[given or by_gravity or by_pose or stated or "m/s2"]
-        if agreement > 0.9 and not 0.6 < abs(factor) * expected < 1.6:
+        if self.sharp and agreement > 0.9 and not 0.6 < abs(factor) * expected < 1.6:
             self.force_mismatch = abs(factor) * expected
             (findings.doubts if given else findings.questions).append(
                 f"the accelerometer reads {self.force_mismatch:.3g} times the pose's acceleration; "

@@ -141,5 +141,6 @@ def find_wheel_gain(
     why += "" if sure else ", and the wheels may be slipping"
     why += "; check the vehicle's wheel_radius" * (plain in ("rad/s", "rpm"))
     why = why if gain else "nothing in the log shows the scale of the wheel speed"
-    refuted = too_fast or (gain != 0 and share < 0.5) or (steady and share > 1.6)
+    odd = (gain != 0 and share < 0.5) or (steady and share > 1.6)
+    refuted = too_fast or (odd and (sure or source != "the IMU"))
     return found.assume(_KEY, sign * exact[plain], why, ask=refuted)

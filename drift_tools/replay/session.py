@@ -1,16 +1,13 @@
 """The stack's own objects, stepped through one run of a log."""
 
-import dataclasses
 import math
 from typing import NamedTuple
-
-import numpy as np
 
 from drift_app.assembly import build_estimator
 from drift_app.config import Config
 from drift_app.maps import build_localiser
 from drift_app.stack import Stack
-from drift_estimation.course_estimator import CourseEstimator, grip_used, unseen_slide
+from drift_estimation.course_estimator import CourseEstimator
 from drift_estimation.estimator import StateEstimator
 from drift_estimation.model_filter import ModelEstimator
 from drift_io.logs.log import Log, Truth
@@ -35,7 +32,8 @@ _NEEDS = {
     Fault.STEERING_LOST: {"steering", "steering_command"},
 }
 _UNKNOWN = 1e3  # The deviation of what has not been estimated yet.
-_VAGUE_SIDESLIP = 0.15  # rad
+_VAGUE_SPEED = 0.15  # Of the speed.
+_VAGUE_SIDESLIP = 0.1  # rad, so that an error of 10° is rare.
 
 
 class Estimate(NamedTuple):
@@ -97,7 +95,9 @@ class Session:
         elif "position" in log.sensors:
             self._estimator = CourseEstimator(config.vehicle, config.estimator)
         else:
-            self._estimator = ModelEstimator(config.vehicle, config.estimator)
+            self._estimator = ModelEstimator(
+                config.vehicle, config.estimator, "speed" in log.sensors
+            )
         self._excused = Fault.OUTLIER
         for fault, sensors in _NEEDS.items():
             self._excused |= Fault.NONE if sensors & log.sensors else fault
@@ -182,16 +182,7 @@ class Session:
             wish = 1, steering, float(plan[PlanColumn.DRIVE][0])
         self.shadow = Shadow(sent.steering, sent.drive, *wish, command.steering, command.drive)
 
-    def _with_unseen_slide(self, state: State) -> State:
-        """The model filter finds a slide from wheel spin, which a ground speed does not show."""
-        cornering = state.wheel_speed * state.yaw_rate
-        slide = unseen_slide(grip_used(0.0, cornering, self._config.vehicle))
-        across = [0.0, 0.0, 0.0, slide * state.vy, -slide * state.vx, 0.0]
-        return dataclasses.replace(state, covariance=state.covariance + np.outer(across, across))
-
     def _row(self, state: State) -> Estimate:
-        if "speed" in self._sensors:
-            state = self._with_unseen_slide(state)
         variances = state.covariance.diagonal().tolist()
         started = any(variances)
         deviations = [math.sqrt(abs(v)) if started else _UNKNOWN for v in variances]
@@ -204,7 +195,9 @@ class Session:
             deviations[:3] = _UNKNOWN, _UNKNOWN, math.pi
             deviations[4:] = _UNKNOWN, _UNKNOWN
         # A sensor that the log never had widens the deviations, and they then decide.
-        sure = max(deviations[3:5]) < _VAGUE_SIDESLIP * max(state.speed, vehicle.speed_scale)
+        sure = max(deviations[3:5]) < _VAGUE_SPEED * max(state.speed, vehicle.speed_scale)
+        doubt = _sideslip_deviation(state) if deviations[4] != _UNKNOWN else math.pi
+        sure &= doubt < _VAGUE_SIDESLIP or state.speed < 0.2 * vehicle.speed_scale
         valid = state.valid or (sure and not state.faults & ~self._excused)
         sideslip = state.sideslip if state.speed > 0.1 * vehicle.speed_scale else 0.0
         return Estimate(
@@ -213,5 +206,5 @@ class Session:
             int(valid),
             int(state.faults),
             *deviations,  # type: ignore[call-arg]
-            _sideslip_deviation(state) if deviations[4] != _UNKNOWN else math.pi,
+            doubt,
         )

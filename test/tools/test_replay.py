@@ -73,7 +73,7 @@ def slide(data_dir, tmp_path_factory):
     return job, rows_of(job, tmp_path_factory.mktemp("slide"))[0], job.log.start + 2.8
 
 
-@pytest.mark.parametrize("vehicle", [[], ["--vehicle", "f1tenth"]])
+@pytest.mark.parametrize("vehicle", [[], ["--vehicle", "f1tenth_drift"]])
 def test_our_own_bag_gives_that_runs_estimates_again(own, tmp_path, vehicle):
     bag, result = own
     done = run_command(bag, *vehicle, "--out", tmp_path)
@@ -94,7 +94,7 @@ def test_in_shadow_the_stack_asks_again_for_what_it_sent(own, tmp_path):
 
 
 def test_given_settings_beat_recorded_ones_with_a_warning(own):
-    job = job_for(own[0], "estimator.gyro_noise=0.1")
+    job = job_for(own[0], "estimator.gyro_noise=0.1", vehicle="f1tenth_drift")
     assert (job.config.estimator.gyro_noise, job.config.estimator.position_noise) == (0.1, 0.002)
     assert "other values of estimator.gyro_noise" in job.warnings[0]
 
@@ -114,7 +114,8 @@ def test_a_truncated_bag_gives_what_it_holds(own, tmp_path):
     [("imu", Fault.IMU_LOST), ("wheel_speed", Fault.WHEEL_LOST), ("pose", Fault.POSE_LOST)],
 )
 def test_a_missing_sensor_is_flagged_and_the_estimate_goes_on(own, tmp_path, missing, fault):
-    rows, outcome = rows_of(job_for(own[0], f"log.topics.{missing}=none"), tmp_path)
+    job = job_for(own[0], f"log.topics.{missing}=none", vehicle="f1tenth_drift")
+    rows, outcome = rows_of(job, tmp_path)
     assert flagged(rows, fault).all() and rows["valid"][50:].mean() > 0.9
     figures = outcome.tally.figures()
     assert figures["sideslip_rms_error_deg"] < 4 < 15 < figures["zero_sideslip_baseline_deg"]
