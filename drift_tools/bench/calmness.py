@@ -11,7 +11,8 @@ from drift_tools.bench.common import print_header, print_row
 from drift_tools.common.sweep import Workers, run_scenario, scenario_job
 
 _SCENARIOS = (
-    *("f1tenth_donut", "f1tenth_rwd_donut"),
+    *("f1tenth_donut", "f1tenth_rwd_donut", "f1tenth_figure8"),
+    *("f1tenth_lidar_donut", "f1tenth_lidar"),
     *("clothoid_multibody", "figure8_multibody", "clothoid"),
 )
 _FIGURES = {

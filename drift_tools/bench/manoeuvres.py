@@ -82,7 +82,8 @@ def _circuits(folder: Path) -> dict[str, dict[str, Any]]:
         )
         circuits["Norisring"] = {"path.file": str(data / "tum/Norisring.csv")}
         circuits["Oschersleben, times ten"] = {"path.file": str(large)}
-        circuits["Oschersleben 1:10, f1tenth"] = {"vehicle": "f1tenth", "path.file": str(small)}
+        car = {"vehicle": "f1tenth_drift", "reference.sideslip": 0.7}
+        circuits["Oschersleben 1:10, f1tenth_drift"] = car | {"path.file": str(small)}
     return circuits
 
 

@@ -25,8 +25,8 @@ PATCH_DIAMETER = (2.0, 4.0)  # wheelbases
 # The map beyond that range.
 _MAP_FRICTION = (0.3, 0.4, 0.5, 0.6, 0.7, 1.0, 1.3, 1.5)
 _MAP_DELAY = (0.0, 0.08, 0.12, 0.16, 0.24, 0.4)
-_VERDICTS = ("drifting", "gave up the drift", "spun", "left the road")
-_COLOURS = ("#a5d6a7", "#fff59d", "#ffb74d", "#e57373")
+_VERDICTS = ("drifting", "gave up the drift", "spun", "left the road", "lifted its inner wheels")
+_COLOURS = ("#a5d6a7", "#fff59d", "#ffb74d", "#e57373", "#ba68c8")
 
 
 def random_plant(config: Config, route: Reference, run: int) -> dict[str, Any]:
@@ -59,7 +59,7 @@ def is_drifting(result: Record) -> bool:
 
 
 def verdict(result: Record) -> str:
-    for failure in ("left the road", "spun"):
+    for failure in reversed(_VERDICTS[2:]):
         if failure in result["outcome"]:
             return failure
     return _VERDICTS[0] if is_drifting(result) else _VERDICTS[1]

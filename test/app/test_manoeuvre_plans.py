@@ -182,7 +182,9 @@ def test_a_circuit_drifts_its_corners_and_grips_its_straights(tmp_path):
 
 def test_a_small_car_drifts_the_corners_it_can_of_a_real_circuit(data_dir):
     file = data_dir / "tracks/f1tenth/Oschersleben_centerline.csv"
-    _, planner = plan("track", "vehicle=f1tenth", f"path.file={file}")
+    _, planner = plan(
+        "track", "vehicle=f1tenth_drift", "reference.sideslip=0.7", f"path.file={file}"
+    )
     assert sum(corner.reached > 0.3 for corner in planner.corners) >= 10
     wide = [corner for corner in planner.corners if abs(corner.radius) > 5]
     assert wide

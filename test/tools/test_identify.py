@@ -3,6 +3,7 @@ import json
 
 import numpy as np
 import pytest
+from cars import LOW_CAR
 from click.testing import CliRunner
 from rosbags.typesys import Stores, get_typestore
 
@@ -157,7 +158,7 @@ def test_driving_by_hand_is_fitted_to_what_left_the_multiplexer(garage, tmp_path
                 bag.write("ackermann_cmd", t, store.types[kind](header, drive))
                 data = COMMAND.encode(Command(t, 0.0, 0.0))
             bag.write(channel.topic, time / 1e9, data, channel.type)
-    found = fit(tmp_path / "bag", "f1tenth").vehicle
+    found = fit(tmp_path / "bag", garage / "mine.yaml").vehicle
     assert found.delay == pytest.approx(TRUE.delay, abs=0.01)
     assert found.steering.gain == pytest.approx(TRUE.steering.gain, rel=0.03)
 
@@ -177,8 +178,11 @@ def test_a_real_run_left_out_is_predicted_and_estimated_without_a_pose(data_dir,
     measured = ("vehicle.mass=5.1", "vehicle.wheelbase=0.33")
     result = fit(log, "f1tenth", *measured, "identify.leave_out=7")
     assert "7" not in {result.fitted.tracks[window.track].run for window in result.fitted.windows}
-    ours, stock = (final_errors(result.validation.predictor, v) for v in (result.vehicle, STOCK))
-    assert ours["vy"] < stock["vy"] / 2 and ours["yaw_rate"] < stock["yaw_rate"] / 2
+    cars = result.vehicle, STOCK, load_vehicle(LOW_CAR)
+    ours, stock, low = (final_errors(result.validation.predictor, car) for car in cars)
+    assert ours["vy"] < 0.11 and ours["yaw_rate"] < 0.28
+    for key in ("vy", "yaw_rate"):  # A real car is also far more like the tall file than the low.
+        assert ours[key] < stock[key] < low[key] / 2
     assert 0.43 < result.vehicle.friction < 0.65 and "drive.gain" in not_shown(result)
 
     write_yaml(tmp_path / "car.yaml", result.vehicle.model_dump(mode="json"))
