@@ -110,7 +110,7 @@ def build_drive_out(config: Config) -> DriveOut:
 
 
 def build_bridge(config: Config, planner: Planner | None = None) -> ActuatorBridge:
-    """With a map or a fence the bridge needs the planned route. It builds a `planner` if given none."""
+    """With a map or a fence the bridge needs the route. It builds a `planner` if given none."""
     road = None
     extent = Extent()
     kind = config.reference.type

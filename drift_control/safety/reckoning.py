@@ -258,6 +258,8 @@ class Reckoning:
             front_share = car.drive.front_brake_share if braking else 0.0
         by_torque = car.drive.command == "torque"
         spinning = motion.wheel_speed > 1.1 * abs(motion.velocity.real) + self._creep
+        # Where only the drive moves load, little moves once it has been taken away.
+        height = car.cg_height if car.load_transfer == "acceleration" else 0.0
         force = 0j
         moment = 0.0
         traction = 0.0
@@ -265,7 +267,7 @@ class Reckoning:
             (car.cg_to_front, car.tyres.front, heading, front_share),
             (-car.cg_to_rear, car.tyres.rear, 1 + 0j, 1 - front_share),
         ):
-            moved = math.copysign(car.cg_height, lever) * motion.ax / GRAVITY
+            moved = math.copysign(height, lever) * motion.ax / GRAVITY
             load = car.mass * GRAVITY * clip(1 - (abs(lever) + moved) / car.wheelbase, 0.1, 0.9)
             grip = self.friction * tyre.grip
             velocity = (motion.velocity + 1j * lever * motion.yaw_rate) / wheel

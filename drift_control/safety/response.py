@@ -36,7 +36,7 @@ _NO_CLAIM = (0.0, 0.0, 0.0)
 
 class Miss(enum.Enum):
     BLOW = "the car was struck, pushed or caught: it felt more force than its tyres can give"
-    TRACTION = "the wheels turn but do not move the car: it is held, pinned or lifted"
+    TRACTION = "the wheels turn but do not move the car: it is held or lifted, or the road is icy"
     MOTOR = "the car does not answer its drive command: check the motor, and that the car is free"
     STEERING = "the car does not turn as it is steered: check the servo and its linkage"
     STALL = "the car does not move: it is held or pinned, or its motor is cut"
@@ -91,12 +91,15 @@ class Response:
         felt = math.hypot(state.ax, state.ay) / GRAVITY
         evidence = self._evidence
         evidence[Miss.BLOW].add(dt, felt / max(friction, car.friction), 0.0, _STRONGEST)
-        evidence[Miss.TRACTION].add(dt, felt / friction, _WEAKEST * self._slips(state), math.inf)
+        slips = self._slips(state)
+        evidence[Miss.TRACTION].add(dt, felt / friction, _WEAKEST * slips, math.inf)
         if car.drive.command == "wheel_speed":
             evidence[Miss.MOTOR].add(dt, *self._wheel_speed(state, dt))
         else:
             evidence[Miss.MOTOR].add(dt, *self._push(state, last))
-        evidence[Miss.STEERING].add(dt, *self._front_force(state, last, friction))
+        front_force = self._front_force(state, last, friction)
+        no_grip = slips and felt < _WEAKEST * friction  # Then no servo could turn the car.
+        evidence[Miss.STEERING].add(dt, *(_NO_CLAIM if no_grip else front_force))
         self.steers &= evidence[Miss.STEERING].share < 1
         found = (miss for miss, each in evidence.items() if each.share >= 1)
         stalled = Miss.STALL if self._has_stalled(state) else None

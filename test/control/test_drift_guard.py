@@ -30,7 +30,7 @@ def run(scenario, seconds, **changes):
 
 @pytest.mark.parametrize(("scenario", "delay"), [("figure8", 0.24), ("clothoid", 0.4)])
 def test_a_car_that_answers_too_late_grips(scenario, delay):
-    result = run(scenario, 6, plant__delay=delay, plant__friction_scale=1.3)
+    result = run(scenario, 6, plant__delay=delay, plant__friction_scale=1.05)
     assert result.completed
     assert result.figures["sideslip_peak_rad"] < 0.2
     assert result.figures["drifting_share"] == 0
@@ -141,7 +141,8 @@ def test_near_an_edge_yawing_less_makes_room(side):
 def test_a_car_with_too_little_lock_grips_calmly_instead_of_pumping():
     changes = {"plant.differential": "limited_slip", "plant.differential_locking": 0.1}
     changes |= {"run.duration": 16, "run.settling_time": 12}
-    result = simulate(load_config("f1tenth_donut", changes))
+    changes |= {"vehicle": "f1tenth", "vehicle.cg_height": 0.014, "reference.sideslip": 0.5}
+    result = simulate(load_config("f1tenth_donut", changes | {"vehicle.drive.differential": None}))
     assert result.completed
     assert "full lock" in result.status["last_given_up"]
     assert result.figures["drive_activity"] < 0.5
@@ -160,15 +161,15 @@ def test_an_overshoot_at_full_countersteer_eases_the_drift_for_a_while():
 
 
 def test_a_car_left_pointing_off_the_path_drives_back_to_it():
-    changes = {"vehicle": "f1tenth_rwd", "start.y": -0.2, "start.yaw": -0.4, "run.duration": 8}
-    result = simulate(load_config("f1tenth_donut", changes))
+    changes = {"start.y": -0.2, "start.yaw": -0.4, "run.duration": 8}
+    result = simulate(load_config("f1tenth_rwd_donut", changes))
     assert result.completed
     assert result.figures["final_drifting_share"] == 1
 
 
-@pytest.mark.parametrize(("scenario", "first"), [("f1tenth_rwd_donut", 0.5), ("f1tenth_donut", 1)])
-def test_only_a_drift_at_the_lock_is_begun_shallower(scenario, first):
-    config = load_config(scenario)
+@pytest.mark.parametrize(("sideslip", "first"), [(0.5, 0.5), (0.35, 1)])
+def test_only_a_drift_at_the_lock_is_begun_shallower(sideslip, first):
+    config = load_config("f1tenth_rwd_donut", {"reference.sideslip": sideslip})
     watch = LockWatch(config.vehicle)
     watch.foresee(build_planner(config).update(Progress(0, 3, 0, 0, 2, 0.5)), State(t=0.0))
     assert watch.depth == first
