@@ -10,14 +10,14 @@ from drift_model.errors import InputError
 from drift_model.types import Reference
 from drift_sim.f1tenth import MANUAL_BUTTON, Muxed, StockCar
 
-_WEAVE = (Muxed(0.25, 1.0), Muxed(-0.25, 1.0))
-_TURN_TIME = 2.0  # s
+_WEAVE = (Muxed(0.3, 1.0), Muxed(-0.3, 1.0))
+_TURN_TIME = 3.0  # s
 _LET_GO = (0.9, 1.3)  # Seconds into each round.
 _RUN_UP = 1.4  # m/s, until then.
-_ROUND_TIME = _LET_GO[1] + 4 * _TURN_TIME
-_TURN_RADIUS = 1.5  # m, with a margin.
+_INDOORS = 0.6  # m/s among walls, where a long turn must take little room.
+_ROUND_TIME = 15.0  # s
+_TURN_RADIUS = 1.3  # m, with a margin.
 _STRIDE = 0.25  # m, and about as far as the car goes before its steering answers.
-_COMMITTED = 2  # Strides.
 _LOOK_AHEAD = round(math.tau * _TURN_RADIUS / _STRIDE)
 
 
@@ -33,8 +33,8 @@ def build_stock_car(config: Config, route: Reference, seed: int | None = None) -
     return StockCar(vehicle, config.plant, simulated_sensors(config), settings, start, seed, lidar)
 
 
-def _clear_for(car: StockCar, stick: Muxed) -> int:
-    """For how many strides the room is free, if this turn is begun and then kept or reversed."""
+def _clear_for(car: StockCar, stick: Muxed, committed: float) -> int:
+    """For how many strides the room is free, if this turn is held for some, and then either way."""
     if car.lidar is None:
         return _LOOK_AHEAD
     room = car.lidar.room
@@ -44,7 +44,7 @@ def _clear_for(car: StockCar, stick: Muxed) -> int:
         truth = car.truth
         for step in range(_LOOK_AHEAD):
             ahead = cmath.rect(_STRIDE, truth.yaw)
-            yaw = truth.yaw + (turn if step < _COMMITTED else later)
+            yaw = truth.yaw + (turn if step < committed else later)
             truth = truth._replace(x=truth.x + ahead.real, y=truth.y + ahead.imag, yaw=yaw)
             if room.touched(car.t, truth):
                 return step
@@ -56,13 +56,16 @@ def _clear_for(car: StockCar, stick: Muxed) -> int:
 def weave(car: StockCar, duration: float) -> Iterator[None]:
     """Drive left and right by hand, with a stop now and then. Advance the car after each yield."""
     start = car.t
+    side, turn_ends = 0, start + _LET_GO[1] + _TURN_TIME
     while car.t < start + duration:
         elapsed = (car.t - start) % _ROUND_TIME
         held = set() if _LET_GO[0] <= elapsed < _LET_GO[1] else {MANUAL_BUTTON}
         if car.buttons != held:
             car.press(*held)
-        due = int(max(elapsed - _LET_GO[1], 0.0) / _TURN_TIME) % 2
-        car.stick = max(_WEAVE[due], _WEAVE[1 - due], key=lambda stick: _clear_for(car, stick))
-        if elapsed < _LET_GO[0]:
-            car.stick = car.stick._replace(speed=_RUN_UP)
+        speed = _INDOORS if car.lidar else _WEAVE[side].speed
+        whole_turn = _TURN_TIME * speed / _STRIDE
+        if car.t >= turn_ends and _clear_for(car, _WEAVE[1 - side], whole_turn) == _LOOK_AHEAD:
+            side, turn_ends = 1 - side, car.t + _TURN_TIME
+        stick = max(_WEAVE[side], _WEAVE[1 - side], key=lambda stick: _clear_for(car, stick, 2))
+        car.stick = stick._replace(speed=_RUN_UP if elapsed < _LET_GO[0] else speed)
         yield

@@ -66,7 +66,9 @@ class Baseline:
         valid = math.isfinite(sum(message)) and 0 <= message.variance != _NO_HEADING
         if not valid or settings.baseline_yaw is None:
             return None
-        self._in_tenths &= message.variance >= _IMPLAUSIBLE
+        if self._in_tenths and message.variance < _IMPLAUSIBLE:
+            self._in_tenths = False
+            self._samples.clear()  # They were as poor as they said.
         if not self.tested:
             self.mirrored = self._in_tenths
         variance = message.variance * (_TENTH_OF_A_DEGREE**2 if self._in_tenths else 1.0)
