@@ -28,9 +28,9 @@ _KEYS = (
     *("steering.lag", "steering.offset", "steering.gain", "delay", "drive.gain", "drive.lag"),
 )
 _CARS = {
-    "heavy, quick servo": (4.6, 0.42, 6.5, 7.5, 1.3, 0.08, 0.03, 1.08, 0.055, 0.93, 0.08),
-    "light, on polish": (2.9, 0.28, 4.0, 4.6, 1.1, 0.20, -0.04, 1.15, 0.02, 1.1, 0.04),
-    "grippy and late": (4.0, 0.75, 8.0, 9.0, 1.35, 0.11, 0.05, 1.25, 0.09, 1.15, 0.1),
+    "heavy, quick servo": (4.6, 0.32, 6.5, 7.5, 1.3, 0.08, 0.03, 1.08, 0.055, 0.93, 0.08),
+    "light, on polish": (2.9, 0.24, 4.0, 4.6, 1.1, 0.20, -0.04, 1.15, 0.02, 1.1, 0.04),
+    "grippy and late": (4.0, 0.38, 8.0, 9.0, 1.35, 0.11, 0.05, 1.25, 0.09, 1.15, 0.1),
 }
 _NOISY_POSE = {
     "sensors.pose_rate": 40,
@@ -43,21 +43,21 @@ _RUNS = {"xray_duck_all_test.csv": ("0", "7", "24", "25"), "hoons_all_test.csv":
 
 def true_car(name: str) -> dict[str, Any]:
     values = dict(zip(_KEYS, _CARS[name], strict=True))
-    stock = load_vehicle("f1tenth")
-    values["yaw_inertia"] = 1.15 * stock.yaw_inertia * values["mass"] / stock.mass
-    return updated(stock, values).model_dump(mode="json")
+    like = load_vehicle("f1tenth_drift")
+    values["yaw_inertia"] = 1.15 * like.yaw_inertia * values["mass"] / like.mass
+    return updated(like, values).model_dump(mode="json")
 
 
 def rehearse(job: Record) -> Record:
-    """Drive, identify from the bag with only mass and wheelbase known, and drift the result."""
+    """Drive, identify from the bag knowing only mass, wheelbase and lock, and drift the result."""
     with tempfile.TemporaryDirectory() as scratch:
         true, short, found, bag = (
             Path(scratch, name) for name in ("true", "short", "found", "bag")
         )
         write_yaml(true, car := true_car(job["car"]))
-        write_yaml(
-            short, {"mass": car["mass"], "wheelbase": car["cg_to_front"] + car["cg_to_rear"]}
-        )
+        measured = {"mass": car["mass"], "wheelbase": car["cg_to_front"] + car["cg_to_rear"]}
+        lock = {end: car["steering"][end] for end in ("min", "max")}
+        write_yaml(short, measured | {"steering": lock})
         world = {"plant.vehicle": str(true), "run.seed": job["seed"], **job["sensors"]}
         record_scripted_drive(load_config("f1tenth_donut", world), bag)
         config, _, assumed = load_for_log(bag, str(short))
@@ -65,7 +65,7 @@ def rehearse(job: Record) -> Record:
         write_yaml(found, vehicle.model_dump(mode="json"))
         runs = {
             name: run_scenario(scenario_job(load_config("f1tenth_donut", world, vehicle=file)))
-            for name, file in (("identified", str(found)), ("stock", "f1tenth"))
+            for name, file in (("identified", str(found)), ("shipped", "f1tenth_drift"))
         }
     errors = {
         "friction": vehicle.friction / car["friction"] - 1,
@@ -109,16 +109,14 @@ def _simulated(workers: Workers) -> None:
         for seed, car in enumerate(_CARS)
         for sensors in ({}, _NOISY_POSE)
     ]
-    print(
-        "| True car | Pose | Friction error | Delay error | Donut, identified | Donut, stock file |"
-    )
+    print("| True car | Pose | Friction error | Delay error | Donut, identified | Donut, shipped |")
     print("|---|---|---|---|---|---|")
     print("| target | | 3% | 10 ms | 0.05 m (0.12 m if noisy), 0.08 rad | |")
     for job, result in zip(jobs, workers.map(rehearse, jobs), strict=True):
         print(
             f"| {job['car']} | {'40 Hz, 3 cm' if job['sensors'] else 'motion capture'} "
             f"| {result['friction']:+.1%} | {1000 * result['delay']:+.1f} ms "
-            f"| {_donut(result['identified'])} | {_donut(result['stock'])} |"
+            f"| {_donut(result['identified'])} | {_donut(result['shipped'])} |"
         )
 
 

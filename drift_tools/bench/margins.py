@@ -38,8 +38,7 @@ _QUIET = {
 _CIRCLE = {"path.type": "circle", "path.curvature": 0.04, "path.laps": 10}
 CASES: dict[str, dict[str, Any]] = {
     "f1tenth_donut": {},
-    # At its own 0.5 rad the steering touches its lock, and the loop is not linear.
-    "f1tenth_rwd_donut": {"reference.sideslip": 0.42},
+    "f1tenth_rwd_donut": {},
     "clothoid": _CIRCLE,
     "clothoid_multibody": _CIRCLE,
 }

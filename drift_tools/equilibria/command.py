@@ -30,13 +30,12 @@ def command(
     config, assumed = configure(short or vehicle, None, files, assignments)
     remarks = assumptions(config.vehicle, assumed, short.like) if short else []
     writes = (*RESULT_FILES, *SCENARIO_FILES, "equilibria.csv")
-    with (
-        results_folder(out, config.vehicle.name, writes) as folder,
-        progress_bar("Trying its drifts; the first run of a car compiles its solver") as show,
-    ):
-        advice = advise(config.vehicle, show)
+    with results_folder(out, config.vehicle.name, writes) as folder:
+        with progress_bar("Trying its drifts; the first run of a car compiles its solver") as show:
+            advice = advise(config.vehicle, show)
+        advice.write_scenarios(folder)
+        for line in (advice.headline, *advice.lines(folder), *remarks):
+            click.echo(printable(line))
         write_equilibria(folder, config, advice, remarks)
-    for line in (advice.headline, *advice.lines(folder), *remarks):
-        click.echo(printable(line))
     click.echo(f"Report: {folder / 'report.html'}")
     raise SystemExit(1 if advice.hindrance else 0)

@@ -89,7 +89,6 @@ def write_equilibria(folder: Path, config: Config, advice: Advice, remarks: Sequ
     vehicle = config.vehicle
     hands = drift_envelope(vehicle)
     write_config(folder, config)
-    advice.write_scenarios(folder)
     _write_envelope(folder / "equilibria.csv", hands)
     can_drift = not advice.hindrance
     summary = {
