@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from drift_app.assembly import build_bridge
 from drift_app.config import Config
 from drift_app.methods.vetting import lidar_map
 from drift_app.scene import build_path
@@ -142,6 +143,8 @@ def _rehearse(
     unseen = unseen_slides(car)
     if not cause:
         done.problems += filter(None, [unseen])
+        if warning := build_bridge(updated(base, done.attempts[-1].settings)).warning:
+            done.notes.append(f"Take care: {warning}.")
         return
     slides = car.left_slides, car.right_slides
     advice, in_vain = find_cure(
