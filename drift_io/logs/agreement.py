@@ -7,12 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drift_io.logs.motion import TURNING, Grid
 from drift_io.logs.repeats import samples_of
 from drift_io.logs.roles import Tables
 from drift_io.logs.signals import (
-    TURNING,
-    Findings,
-    Grid,
     correlation,
     is_constant,
     rate,
@@ -22,6 +20,7 @@ from drift_io.logs.signals import (
     turn_rate,
     varying,
 )
+from drift_io.logs.stretch import Findings
 from drift_model.types import Array
 
 # What a signal shows of "turning" and of "speed", in any unit and of either sign.

@@ -6,8 +6,8 @@ pose, IMU, velocity, wheels, steering. A vote then says which way the car really
 
 import dataclasses
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from typing import TypeVar
+from collections.abc import Iterable
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,76 +20,50 @@ from drift_io.logs.agreement import (
 )
 from drift_io.logs.conversion import Converter
 from drift_io.logs.imu import ImuStudy
-from drift_io.logs.imu_fits import is_loose
-from drift_io.logs.log import Entry
-from drift_io.logs.messages import Row
+from drift_io.logs.motion import TURNING, Driving, Grid
 from drift_io.logs.point import find_point, find_pose_point
 from drift_io.logs.pose import PoseStudy, blur_for
 from drift_io.logs.repeats import find_hold, samples_of
 from drift_io.logs.roles import PLACES, VELOCITIES
-from drift_io.logs.settings import LogSettings, VelocityMount
-from drift_io.logs.signals import TURNING, Driving, Findings, Grid, nearest_unit, proportion, size
+from drift_io.logs.settings import VelocityMount
+from drift_io.logs.signals import proportion, size
 from drift_io.logs.steering import SteeringStudy
-from drift_io.logs.units import RATES, SPEEDS, wheel_readings
+from drift_io.logs.stretch import Findings, Stretch, Study
+from drift_io.logs.units import RATES, SPEEDS, nearest_unit, wheel_readings
 from drift_io.logs.velocity import VelocityCalibration, VelocityStudy, find_rate_gain
 from drift_io.logs.wheels import STOCK_ERPM_GAIN, find_wheel_gain
 from drift_model.errors import InputError
 from drift_model.types import Array
-from drift_model.vehicle import Vehicle
 
 _MOST_LIVELY_STRETCHES = 3
 _WILD = 1e12
-_FASTEST_TURN = 2.0  # Radians in the vehicle's time scale, kept up for a whole stretch.
-
-Found = TypeVar("Found")
 
 
-class Calibration:
+class Calibration(Study):
     """Compares one stretch of signals, and finds the `converter` for all of the log's rows.
 
-    `tables` holds rows of time and values for each role, with NaN for a value that is not logged.
-    `units` holds what the log states, by role, or for "heading", "acceleration" and "rate". A
-    wheel's may be "erpm"; a steering command's "servo" or "ackermann"; a drive command's "erpm".
-    Its "frame" is "scanner" for a pose that `lidar.yaw` has turned.
     `lively` says whether the car moved and turned enough to show anything.
     """
 
     _driving: Driving
 
-    def __init__(
-        self,
-        tables: Mapping[str, Array],
-        units: Mapping[str, str],
-        settings: LogSettings,
-        vehicle: Vehicle,
-        findings: Findings,
-        *,
-        pose_ahead: float | None = None,
-        trusted: bool = False,
-    ) -> None:
-        self._settings = settings
-        self._vehicle = vehicle
-        self._pose_ahead = pose_ahead
-        self._trusted = trusted
-        self._study(tables, units, findings.copy(), outvoted=False)
+    def __init__(self, stretch: Stretch) -> None:
+        self._study(stretch, outvoted=False)
         if self._reference and reference_is_outvoted(self._reference, self.findings):
-            self._study(tables, units, findings.copy(), outvoted=True)
+            self._study(stretch, outvoted=True)
             self.findings.doubts.append(
                 f"the {self._reference} turned the other way from all the other signals, and is "
                 "reversed to suit them"
             )
 
-    def convert(self, rows: Iterable[tuple[str, Row]]) -> Iterator[Entry]:
-        return self.converter.convert(rows)
-
-    def _study(
-        self, tables: Mapping[str, Array], units: Mapping[str, str], found: Findings, outvoted: bool
-    ) -> None:
-        self.findings = found
-        self._units = units
-        tables = {role: np.where(abs(rows) < _WILD, rows, np.nan) for role, rows in tables.items()}
-        self._tables = {role: samples_of(role, rows) for role, rows in tables.items()}
-        holds = {role: find_hold(role, rows) for role, rows in tables.items()}
+    def _study(self, stretch: Stretch, outvoted: bool) -> None:
+        self.findings = found = stretch.findings.copy()
+        logged = {
+            r: np.where(abs(rows) < _WILD, rows, np.nan) for r, rows in stretch.tables.items()
+        }
+        tables = {role: samples_of(role, rows) for role, rows in logged.items()}
+        super().__init__(dataclasses.replace(stretch, tables=tables, findings=found))
+        holds = {role: find_hold(role, rows) for role, rows in logged.items()}
         self.converter = Converter(self._vehicle, holds=holds)
         self._drop(dead_travel(self._tables))
         self._study_pose(outvoted)
@@ -107,8 +81,8 @@ class Calibration:
         self._study_wheels(wheel, sign)
         self._study_steering()
         self._study_points()
-        slow = 0.2 * self._vehicle.speed_scale
-        self.lively = size(self._driving.speed) > slow and size(self._driving.yaw_rate) > TURNING
+        driving = self._driving
+        self.lively = size(driving.speed) > self._slow and size(driving.yaw_rate) > TURNING
         self.converter.roles = frozenset(self._tables)
 
     def _drop(self, dead: Iterable[Signal]) -> None:
@@ -134,7 +108,7 @@ class Calibration:
         self._reference = "" if self._settings.imu.rate_reversed is not None else "gyro"
         if "pose" in tables:
             mirrored = bool(given.mirrored) or outvoted
-            study = PoseStudy(tables, self._units, given, self._vehicle, self.findings, mirrored)
+            study = PoseStudy(self._stretch, mirrored)
             self.converter.pose = study.calibration
             self._grid = study.grid
             self._motion = study.motion
@@ -166,24 +140,17 @@ class Calibration:
                 rows[:, 1] = rows[:, 1] if logged[1] else 0.0
             if not size(wheel):
                 wheel = max(map(self._measured, ("vx", "speed", "true_vx")), key=size)
-            given = self._settings.imu
-            study = ImuStudy(
-                *(rows, self._grid, motion, wheel, given, findings, self._trusted),
-                _FASTEST_TURN / self._vehicle.time_scale,
-                units=self._units,
-                outvoted=outvoted,
-            )
+            stretch = dataclasses.replace(self._stretch, findings=findings)
+            study = ImuStudy(stretch, rows, self._grid, motion, wheel, outvoted)
             self.converter.imu = study.calibration
             if whole or not findings.questions:
                 self._learn(yaw_rate=study.yaw_rate, force=study.force)
                 self.findings.senses |= findings.senses
             if whole and not motion.by_course:
                 self._check_heading(study.yaw_rate)
-            elif whole and given.yaw is None and study.sharp and is_loose(study.force, motion):
+            elif whole and study.is_loose:
                 del self._tables["imu"]
-                self._driving = dataclasses.replace(
-                    self._driving, yaw_rate=blank, force=blank.astype(complex)
-                )
+                self._driving = Driving(self._driving.speed, blank, blank, blank.astype(complex))
                 self.findings.doubts.append(
                     "the IMU does not move as the positions do, as if it were on the steering "
                     "wheel or the driver, and is left out; set log.imu.yaw to use it all the same"
@@ -213,18 +180,16 @@ class Calibration:
         others = self._driving
         if (unit := self._units.get("speed", "")) in SPEEDS and not size(others.speed):
             others = dataclasses.replace(others, speed=self._measured("speed") * SPEEDS[unit])
-            self._learn(
-                speed=others.speed if self.converter.wheel_role != "speed" else self._grid.blank()
-            )
+            if self.converter.wheel_role != "speed":
+                self._learn(speed=others.speed)
         readings = wheel_readings(self._vehicle.wheel_radius)
         gain = self._settings.wheel_gain or readings.get(self._units.get("wheel_speed", ""))
         if gain and not size(others.speed):
             others = dataclasses.replace(others, speed=wheel / abs(gain))
         if size(turning := self._measured("true_yaw_rate")):
             reference = others.yaw_rate if size(others.yaw_rate) else self._motion.yaw_rate
-            fastest = _FASTEST_TURN / self._vehicle.time_scale
             self.converter.rate_gain = find_rate_gain(
-                turning, reference, given.rate_gain, fastest, self.findings
+                turning, reference, given.rate_gain, self._fastest_turn, self.findings
             )
             self._learn(yaw_rate=turning / self.converter.rate_gain)
             others = dataclasses.replace(others, yaw_rate=self._driving.yaw_rate)
@@ -237,18 +202,17 @@ class Calibration:
             findings = Findings() if self.converter.velocities else self.findings
             mount = VelocityMount() if self.converter.velocities else given
             logged = np.asarray(vx + 1j * (vy if np.isfinite(vy).any() else 0.0), complex)
-            stated = self._units.get(role)
-            study = VelocityStudy(logged, stated, self._motion, others, mount, findings)
+            study = VelocityStudy(self._motion, others, mount, findings)
+            calibration = study.calibrate(logged, self._units.get(role))
             if study.trouble:
                 self._refuse_velocity(role, study.trouble)
                 continue
-            self.converter.velocities[role] = study.calibration
-            body = study.calibration.on_grid(logged, self._motion.yaw)
-            self._learn(speed=body.real, sideways=body.imag + 0 * vy)
+            self.converter.velocities[role] = calibration
+            body = calibration.on_grid(logged, self._motion.yaw)
+            seen: dict[str, Any] = {"speed": body.real, "sideways": body.imag + 0 * vy}
+            self._learn(**seen)
             if findings is self.findings:
-                self._own_velocity = dataclasses.replace(
-                    self._driving, speed=body.real, sideways=body.imag + 0 * vy
-                )
+                self._own_velocity = dataclasses.replace(self._driving, **seen)
 
     def _refuse_velocity(self, role: str, trouble: str) -> None:
         keys = "log.velocity.unit and log.velocity.frame"
@@ -290,33 +254,23 @@ class Calibration:
     def _study_wheels(self, wheel: Array, sign: float) -> None:
         settings = self._settings
         role = self.converter.wheel_role
-        self.converter.wheel_gain = settings.wheel_gain or STOCK_ERPM_GAIN
+        gain = settings.wheel_gain or STOCK_ERPM_GAIN
         if settings.wheel_gain:
-            self.findings.conclude("wheel_gain", settings.wheel_gain, "given")
+            self.findings.conclude("wheel_gain", gain, "given")
         elif role in self._tables:
-            self.converter.wheel_gain = find_wheel_gain(
-                sign * wheel,
-                sign,
-                self._units.get(role),
-                self._driving,
-                self._vehicle,
-                self.findings,
-                turning=role == "wheel_speed",
-            )
-        self._learn(speed=wheel / self.converter.wheel_gain)
+            gain = find_wheel_gain(self._stretch, role, wheel, sign, self._driving)
+        self.converter.wheel_gain = gain
+        self._learn(speed=wheel / gain)
         speed = self._driving.speed
         self._learn(yaw_rate=self._driving.force.imag / np.where(abs(speed) > 0.5, speed, np.nan))
         if self._units.get("drive_command") == "erpm":
-            self.converter.drive_gain = self._find_drive_gain(self._tables, self._units, settings)
+            self.converter.drive_gain = self._find_drive_gain()
 
-    def _find_drive_gain(
-        self, tables: Mapping[str, Array], units: Mapping[str, str], settings: LogSettings
-    ) -> float:
+    def _find_drive_gain(self) -> float:
         # Drivers differ on whether they report ERPM with the sign that they are sent.
-        sign = math.copysign(1, np.nansum(tables["drive_command"][:, 1]))
-        if units.get("wheel_speed") == "erpm" or (
-            settings.wheel_gain and "wheel_speed" not in tables
-        ):
+        sign = math.copysign(1, np.nansum(self._tables["drive_command"][:, 1]))
+        given = self._settings.wheel_gain and "wheel_speed" not in self._tables
+        if given or self._units.get("wheel_speed") == "erpm":
             return sign * abs(self.converter.wheel_gain)
         self.findings.doubts.append(
             f"the log reports no ERPM, so its commands are read at {STOCK_ERPM_GAIN:g} per m/s"
@@ -326,8 +280,7 @@ class Calibration:
     def _study_steering(self) -> None:
         self._drop(dead_steering(self._tables, self._driving.yaw_rate))
         tables = self._tables
-        units = self._units
-        settings = self._settings
+        units, settings = self._units, self._settings
         study = SteeringStudy(self._driving, self._vehicle, self.findings)
         if "steering" in tables:
             angle = self._measured("steering")
@@ -349,17 +302,13 @@ class Calibration:
         if "pose" in self._tables and self.converter.pose.heading_scale:
             if given.pose.x is not None:
                 ahead = findings.conclude("pose.x", given.pose.x, "given")
-            elif self._pose_ahead is not None:
+            elif self._stretch.pose_ahead is not None:
                 why = "the particle filter tracks the stock laser"
-                ahead = findings.conclude("pose.x", self._pose_ahead, why)
+                ahead = findings.conclude("pose.x", self._stretch.pose_ahead, why)
             else:
-                sensed = "imu" in self._tables
-                ahead = find_pose_point(
-                    self._motion, self._driving, self._vehicle, findings, sensed
-                )
-            self.converter.pose = dataclasses.replace(
-                self.converter.pose, point=complex(ahead, given.pose.y)
-            )
+                ahead = find_pose_point(self._stretch, self._motion, self._driving)
+            point = complex(ahead, given.pose.y)
+            self.converter.pose = dataclasses.replace(self.converter.pose, point=point)
         if (own := self._own_velocity) is None or not size(own.sideways):
             return
         if given.velocity.x is not None:
@@ -370,31 +319,28 @@ class Calibration:
             apart = own.sideways - tracked.imag
             together = size(apart) < size(apart + ahead * own.yaw_rate)
             ahead = findings.conclude("velocity.x", ahead * together, "against the pose")
-        role = next(iter(self.converter.velocities))
-        self.converter.velocities[role] = dataclasses.replace(
-            self.converter.velocities[role], ahead=ahead
-        )
+        role, own_calibration = next(iter(self.converter.velocities.items()))
+        self.converter.velocities[role] = dataclasses.replace(own_calibration, ahead=ahead)
 
 
-def best_stretch(
-    attempts: Iterable[tuple[Calibration, Found]], source: object
-) -> tuple[Calibration, Found]:
+Attempt = TypeVar("Attempt", bound=Calibration)
+
+
+def best_stretch(attempts: Iterable[Attempt], source: object) -> Attempt:
     """The stretch that leaves least open. A log may well begin with minutes of standing."""
 
-    def rank(attempt: tuple[Calibration, Found]) -> tuple[bool, int, int]:
-        findings = attempt[0].findings
-        return not attempt[0].lively, len(findings.questions), len(findings.doubts)
+    def rank(attempt: Calibration) -> tuple[bool, int, int]:
+        return not attempt.lively, len(attempt.findings.questions), len(attempt.findings.doubts)
 
-    best = None
+    best: Attempt | None = None
     lively = 0
     for attempt in attempts:
-        if best is None or rank(attempt) < rank(best):
-            best = attempt
-        lively += attempt[0].lively
+        best = min(best or attempt, attempt, key=rank)
+        lively += attempt.lively
         if not any(rank(best)) or lively >= _MOST_LIVELY_STRETCHES:
             break
     if best is None:
         raise InputError(f"{source}: holds no pose, IMU, wheel speed or steering that can be read")
-    if questions := best[0].findings.questions:
+    if questions := best.findings.questions:
         raise InputError("\n".join(f"{source}: {question}" for question in questions))
     return best

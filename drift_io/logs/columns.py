@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from drift_io.logs.agreement import Traces, are_alike, credible, traces_of
+from drift_io.logs.motion import Grid
 from drift_io.logs.names import Name
 from drift_io.logs.roles import ROLES, SINGLE
 from drift_io.logs.settings import OFF, LogSettings
 from drift_io.logs.sheet import Sheet
-from drift_io.logs.signals import FEWEST, Findings, Grid, is_constant
+from drift_io.logs.signals import FEWEST, is_constant
+from drift_io.logs.stretch import Findings
 from drift_io.topics.topic import yaw_of
 from drift_model.errors import InputError
 from drift_model.geography import is_y_up

@@ -17,12 +17,11 @@ from drift_io.logs.messages import Row
 from drift_io.logs.roles import ROLES
 from drift_io.logs.settings import LogSettings
 from drift_io.logs.sheet import Run, Sheet, check_one_drive
-from drift_io.logs.signals import Findings
+from drift_io.logs.stretch import Findings, Stretch, in_stretches
 from drift_model.errors import InputError
 from drift_model.geography import EARTH_UNITS
 from drift_model.vehicle import Vehicle
 
-_MOST_ROWS = 100_000
 _TOGETHER = 0.1  # Seconds within which the parts of one sample may come on different rows.
 _NEEDED = {"pose": ("x", "y"), "imu": ("ax", "ay", "yaw_rate"), "velocity": ("vx", "vy")}
 _ON_PLANE = {"longitude": "x", "latitude": "y"}
@@ -210,32 +209,15 @@ class _Reader:
                     rows.append((role, (t, *(held.get(s, math.nan) for s in ROLES[role]))))
             yield index, rows
 
-    def attempts(self, runs: dict[Sheet, list[Run]]) -> Iterator[tuple[Calibration, None]]:
-        starts = [run.start for run in next(iter(runs.values()))]
-        if len(runs) > 1:  # From when they all speak.
-            starts = [max(own[0].start for own in runs.values())]
-
-        def stretch(item: tuple[int, tuple[int, list[tuple[str, Row]]]]) -> tuple[float, ...]:
-            count, (index, rows) = item
-            elapsed = max(rows[0][1][0] - starts[index], 0.0)
-            return index, elapsed // self.settings.stretch, count // _MOST_ROWS
-
-        filled = (line for line in self.lines(runs) if line[1])
-        for _, group in itertools.groupby(enumerate(filled), stretch):
-            gathered: dict[str, list[Row]] = {role: [] for role in self.roles}
-            for _, (_, rows) in group:
-                for role, row in rows:
-                    gathered[role].append(row)
-            tables = {
-                role: np.array(rows).reshape(-1, len(ROLES[role]) + 1)
-                for role, rows in gathered.items()
-            }
-            stated = {key: unit for key, unit in self.units.items() if unit}
-            found = Findings()
-            yield (
-                Calibration(tables, stated, self.settings, self.vehicle, found, trusted=True),
-                None,
-            )
+    def attempts(self, runs: dict[Sheet, list[Run]]) -> Iterator[Calibration]:
+        stated = {key: unit for key, unit in self.units.items() if unit}
+        silent = {role: np.empty((0, len(ROLES[role]) + 1)) for role in self.roles}
+        start = max(own[0].start for own in runs.values()) if len(runs) > 1 else -math.inf
+        for _, lines in itertools.groupby(self.lines(runs), lambda line: line[0]):
+            rows = (row for _, own in lines for row in own if row[1][0] >= start)  # All speak.
+            for tables in in_stretches(rows, self.settings.stretch):
+                known = silent | tables, stated, self.settings, self.vehicle
+                yield Calibration(Stretch(*known, Findings(), trusted=True))
 
 
 def read_sheets(
@@ -249,7 +231,7 @@ def read_sheets(
             f"log.columns.ax, log.columns.wheel_speed and the like. It has {sheets[0].listing()}"
         )
     every = reader.scan()
-    calibration, _ = best_stretch(reader.attempts(every), path)
+    calibration = best_stretch(reader.attempts(every), path)
     conclusions = dict.fromkeys((*reader.findings.conclusions, *calibration.findings.conclusions))
 
     def log_of(runs: dict[Sheet, list[Run]], name: str = "", parts: tuple[Log, ...] = ()) -> Log:

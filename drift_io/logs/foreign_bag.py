@@ -1,8 +1,8 @@
 """A bag recorded by some other stack, whose topics and calibration must be worked out."""
 
-import collections
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,8 +15,8 @@ from drift_io.logs.log import Entry, Feed, Log
 from drift_io.logs.messages import KINDS, Row
 from drift_io.logs.scans import Scans
 from drift_io.logs.settings import OFF, LogSettings
-from drift_io.logs.signals import Findings
 from drift_io.logs.storage import Record
+from drift_io.logs.stretch import Findings, Stretch, in_stretches
 from drift_io.logs.topics import Candidate, Casting, Tap, can_play
 from drift_io.topics.lidar import SCAN
 from drift_model.errors import InputError
@@ -26,7 +26,6 @@ from drift_model.vehicle import Vehicle
 
 _OTHER_CLOCK = 0.45  # Seconds of disagreement that no transport delay explains.
 _LASER_AHEAD_OF_REAR_AXLE = 0.27  # On a stock F1TENTH car.
-_MOST_ROWS = 500_000
 # What is known of a pose that our own localiser found.
 _LOCALISED = {
     **dict.fromkeys(("pose.x", "pose.y", "pose.yaw"), 0.0),
@@ -53,10 +52,6 @@ def kinds_of(bag: Bag) -> dict[str, str]:
         for channel in bag.counts
         if channel.type in KINDS and channel.encoding in ("cdr", "ros1")
     }
-
-
-def check_given_topics(bag: Bag, settings: LogSettings) -> None:
-    check_topics(kinds_of(bag), settings, bag.path)
 
 
 def check_topics(kinds: Mapping[str, str], settings: LogSettings, source: Path) -> None:
@@ -103,40 +98,26 @@ class _Decoder:
             yield channel.topic, time / 10**9, (messages.stamp(message), *values)
 
 
+class _Attempt(Calibration):
+    def __init__(self, stretch: Stretch, taps: dict[str, Tap], clocks: dict[str, _Clock]) -> None:
+        super().__init__(stretch)
+        self.taps, self.clocks = taps, clocks
+
+
+@dataclass
 class TopicReader:
     """Chooses among topics and calibrates them, whether they come from a bag or from its export.
 
     `kinds` and `frames` give each topic's kind of message and its frame's name.
     """
 
-    def __init__(
-        self,
-        kinds: Mapping[str, str],
-        frames: Mapping[str, str],
-        settings: LogSettings,
-        vehicle: Vehicle,
-    ) -> None:
-        self.kinds = kinds
-        self.frames = frames
-        self.settings = settings
-        self.vehicle = vehicle
-        self.stated: dict[str, str] = {}  # Beside the topics' own units.
-        self._taps: dict[str, list[tuple[str, Tap]]] = {}
-        self._clocks: dict[str, _Clock] = {}
-
-    def stretches(self, stream: Iterable[Message]) -> Iterator[dict[str, Array]]:
-        gathered: dict[str, list[Row]] = collections.defaultdict(list)
-        end, count = -math.inf, 0
-        for topic, arrival, row in stream:
-            if arrival > end or count >= _MOST_ROWS:
-                if gathered:
-                    yield {name: np.array(rows) for name, rows in gathered.items()}
-                gathered.clear()
-                end, count = arrival + self.settings.stretch, 0
-            gathered[topic].append((arrival, *row))
-            count += 1
-        if gathered:
-            yield {name: np.array(rows) for name, rows in gathered.items()}
+    kinds: Mapping[str, str]
+    frames: Mapping[str, str]
+    settings: LogSettings
+    vehicle: Vehicle
+    scanned: bool = False
+    _taps: dict[str, list[tuple[str, Tap]]] = field(default_factory=dict)
+    _clocks: dict[str, _Clock] = field(default_factory=dict)
 
     def clocks(self, stretch: dict[str, Array]) -> dict[str, _Clock]:
         """Put every topic on the clock of the pose, or else of the busiest stamped topic."""
@@ -161,10 +142,9 @@ class TopicReader:
             clocks[topic] = _Clock(topic in lags, 0.0 if same else shift)
         return clocks
 
-    def attempts(
-        self, stream: Iterable[Message]
-    ) -> Iterator[tuple[Calibration, tuple[dict[str, Tap], dict[str, _Clock]]]]:
-        for stretch in self.stretches(stream):
+    def attempts(self, stream: Iterable[Message]) -> Iterator[_Attempt]:
+        arrivals = ((topic, (arrival, *row)) for topic, arrival, row in stream)
+        for stretch in in_stretches(arrivals, self.settings.stretch):
             findings = Findings()
             clocks = self.clocks(stretch)
             timed = {}
@@ -179,15 +159,13 @@ class TopicReader:
             if not taps.keys() - {"truth"}:
                 continue
             self._note_gaps(taps, clocks, findings)
-            calibration = Calibration(
-                {role: timed[tap.topic][:, [0, *tap.columns]] for role, tap in taps.items()},
-                {role: tap.unit for role, tap in taps.items() if tap.unit} | self.stated,
-                self.settings,
-                self.vehicle,
-                findings,
-                pose_ahead=self._pose_ahead(taps),
-            )
-            yield calibration, (taps, clocks)
+            tables = {role: timed[tap.topic][:, [0, *tap.columns]] for role, tap in taps.items()}
+            units = {role: tap.unit for role, tap in taps.items() if tap.unit}
+            known = Stretch(tables, units, self.settings, self.vehicle, findings)
+            known.scanned = self.scanned
+            if "pose" in taps and "/pf/" in f"/{taps['pose'].topic}":
+                known.pose_ahead = _LASER_AHEAD_OF_REAR_AXLE - self.vehicle.cg_to_rear
+            yield _Attempt(known, taps, clocks)
 
     def _note_gaps(self, taps: dict[str, Tap], clocks: dict[str, _Clock], found: Findings) -> None:
         for topic in sorted({tap.topic for tap in taps.values()}):
@@ -208,14 +186,10 @@ class TopicReader:
                     "raise log.stretch to include it"
                 )
 
-    def _pose_ahead(self, taps: dict[str, Tap]) -> float | None:
-        if "pose" in taps and "/pf/" in f"/{taps['pose'].topic}":
-            return _LASER_AHEAD_OF_REAR_AXLE - self.vehicle.cg_to_rear
-        return None
-
     def settle(self, stream: Iterable[Message], source: Path) -> Calibration:
         """Find the topics to use, which `topics` and `rows` then serve."""
-        calibration, (taps, self._clocks) = best_stretch(self.attempts(stream), source)
+        calibration = best_stretch(self.attempts(stream), source)
+        taps, self._clocks = calibration.taps, calibration.clocks
         for role, tap in taps.items():
             self._taps.setdefault(tap.topic, []).append((role, tap))
         calibration.findings.conclusions[:] = [
@@ -245,8 +219,7 @@ def read_foreign_bag(
     if scans:
         kinds[scans.topic] = "pose"
         settings = updated(settings, {**_LOCALISED, "topics.pose": scans.topic})
-    reader = TopicReader(kinds, decode.frames, settings, vehicle)
-    reader.stated = {"frame": "scanner"} if scans else {}
+    reader = TopicReader(kinds, decode.frames, settings, vehicle, scanned=bool(scans))
     calibration = reader.settle(decode(bag.as_received(reader.kinds)), bag.path)
     start = next(reader.rows(decode(bag.as_received(reader.topics))))[1][0]
     readable = {*KINDS, SCAN.kind}

@@ -2,18 +2,14 @@
 
 import cmath
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from drift_io.logs.roles import Tables
-from drift_io.logs.settings import PoseMount
+from drift_io.logs.motion import Grid
 from drift_io.logs.signals import (
     FEWEST,
     Complex,
-    Findings,
-    Grid,
     calm,
     is_constant,
     known,
@@ -23,11 +19,12 @@ from drift_io.logs.signals import (
     size,
     turn_rate,
 )
+from drift_io.logs.stretch import Stretch, Study
 from drift_io.logs.units import ANGLES
 from drift_model.geography import EARTH_UNITS
 from drift_model.path import wrap_angle
 from drift_model.types import Array
-from drift_model.vehicle import GRAVITY, Vehicle
+from drift_model.vehicle import GRAVITY
 
 # Each way of counting a heading: its sign, and the yaw at which it reads 0.
 _HEADINGS = {"anticlockwise": (1, 0.0), "compass": (-1, math.pi / 2), "clockwise": (-1, 0.0)}
@@ -55,34 +52,18 @@ class _Zero(NamedTuple):
     sure: bool = True  # Whether the rest cannot be sideslip.
 
 
-class HeadingStudy:
+class HeadingStudy(Study):
     """Finds the `scale` and `turn` by which yaw = scale · heading - turn.
 
     `rows` are the fresh poses, and `travel` is their velocity on the grid. The scale is 0 if there
     is no heading, or it says nothing of where the car points.
     """
 
-    def __init__(
-        self,
-        rows: Array,
-        travel: Complex,
-        grid: Grid,
-        tables: Tables,
-        units: Mapping[str, str],
-        given: PoseMount,
-        vehicle: Vehicle,
-        findings: Findings,
-    ) -> None:
+    def __init__(self, stretch: Stretch, rows: Array, travel: Complex, grid: Grid) -> None:
+        super().__init__(stretch)
         self._travel = travel
         self._grid = grid
-        self._tables = tables
-        self._units = units
-        self._given = given
-        self._vehicle = vehicle
-        self._findings = findings
-        self._on_earth = (given.unit or units.get("pose")) in EARTH_UNITS
-        self._scanned = units.get("frame") == "scanner"
-        self._slow = 0.2 * vehicle.speed_scale
+        self._given = stretch.settings.pose
         self.scale = self.turn = 0.0
         self._find_heading(rows)
 
@@ -108,9 +89,7 @@ class HeadingStudy:
         readings = []
         for unit in units:
             angle = self._grid.angle(rows[:, 0], raw * ANGLES[unit])
-            readings += [
-                _Heading(unit, sign, travel * np.exp(-1j * sign * angle)) for sign in signs
-            ]
+            readings += [_Heading(unit, s, travel * np.exp(-1j * s * angle)) for s in signs]
         if not size(travel):
             return readings
         # Radians read as degrees hardly turn, which suits a slalom that is drifted all too well.
@@ -119,7 +98,7 @@ class HeadingStudy:
         least = min(reading.spread for reading in readings)
         return [reading for reading in readings if reading.spread <= least + min(least, 0.1) + 5e-4]
 
-    def _gentle(self, heading: _Heading, bend: float, side: int = 0) -> Complex:
+    def _gentle(self, heading: _Heading, bend: float, side: int) -> Complex:
         """The velocity where the car hardly slides, and turns by less than `bend` a wheelbase."""
         speed = np.where(abs(self._travel) > self._slow, abs(self._travel), np.nan)
         course_rate, slip_rate = (
@@ -132,7 +111,7 @@ class HeadingStudy:
 
     def _zero_of(self, heading: _Heading) -> _Zero:
         travel = self._forwards()
-        lever = self._vehicle.wheelbase * (0.75 if self._scanned else 1.25)
+        lever = self._vehicle.wheelbase * (0.75 if self._stretch.scanned else 1.25)
         for bend, scatter, least in ((0.1, _ASKEW, 0.0), (1.0, 0.35, _ASKEW)):
             every = {side: self._gentle(heading, bend, side) for side in (1, -1)}
             sides = {side: gentle for side, gentle in every.items() if len(gentle) > FEWEST}
@@ -194,12 +173,9 @@ class HeadingStudy:
         if moved and is_constant(rows[:, 3]) and (heading.spread > 0.005 or not usual[best]):
             findings.doubts.append("the heading never changes while the car turns, and is left out")
             return
-        gentle = self._gentle(heading, 1.0)
-        scattered = abs((gentle**2).sum()) < 0.8 * (abs(gentle) ** 2).sum()
-        scattered = heading.spread > 0.7 and (scattered or len(gentle) < 2 * FEWEST)
         # In any slide the nose turns at least about as much as the course.
         turned = np.nanmax(raw := rows[:, 3] * ANGLES[heading.unit]) - np.nanmin(raw)
-        if moved and (scattered or turned**2 < heading.spread - 0.01):
+        if moved and (heading.spread > 0.7 or turned**2 < heading.spread - 0.01):
             (findings.doubts if given.heading else findings.questions).append(
                 "the heading does not follow the direction of travel in any unit or sense; name "
                 "the right one with log.columns.yaw, or leave it out with log.pose.heading=course"
@@ -230,7 +206,8 @@ class HeadingStudy:
         if not findings.unit("pose.heading_unit", given.heading_unit, stated, measured, against):
             findings.conclude("pose.heading_unit", heading.unit, "from its size")
         name: str = "anticlockwise" if heading.sign > 0 else "clockwise"
-        if (heading.sign, square) == _HEADINGS["compass"] or (self._on_earth and heading.sign < 0):
+        on_earth = (given.unit or self._units.get("pose")) in EARTH_UNITS
+        if (heading.sign, square) == _HEADINGS["compass"] or (on_earth and heading.sign < 0):
             name = "compass"
         name = given.heading or name
         reason = "given" if given.heading else against if moved else "assumed"
@@ -245,13 +222,12 @@ class HeadingStudy:
         else:
             turn = findings.conclude("pose.yaw", 0.0, "assumed")
         if moved and abs(left := wrap_angle(turn - found)) > 0.05:
-            scanned = self._scanned
-            advice = (
-                f"add {found:.2f} to lidar.yaw" if scanned else f"set log.pose.yaw to {found:.2f}"
-            )
+            scanned = self._stretch.scanned
+            advice = "add {:.2f} to lidar.yaw" if scanned else "set log.pose.yaw to {:.2f}"
             (findings.questions if scanned and abs(left) > _ASKEW else findings.doubts).append(
                 f"driving gently, the car moves {left:.2f} rad left of the pose's heading; if the "
-                f"{'scanner' if scanned else 'tracked frame'} is turned on the car, {advice}"
+                f"{'scanner' if scanned else 'tracked frame'} is turned on the car, "
+                + advice.format(found)
             )
         self.scale = heading.sign * ANGLES[heading.unit]
         self.turn = turn - zero

@@ -3,7 +3,7 @@
 import cmath
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -11,29 +11,26 @@ from scipy.spatial.transform import Rotation
 from drift_io.logs.imu_axes import LEVEL_AXES, ImuCalibration, Weights
 from drift_io.logs.imu_fits import (
     is_deaf,
+    is_loose,
     lateness,
     nearest_square,
     suits_a_slide,
     yaw_against_path,
     yaw_against_pose,
 )
-from drift_io.logs.settings import ImuMount
+from drift_io.logs.motion import TURNING, Grid, Motion
 from drift_io.logs.signals import (
-    TURNING,
     Complex,
-    Findings,
-    Grid,
-    Motion,
     correlation,
     known,
-    nearest_unit,
     proportion,
     rate,
     regress,
     size,
     varying,
 )
-from drift_io.logs.units import FORCES, RATES
+from drift_io.logs.stretch import Stretch, Study
+from drift_io.logs.units import FORCES, RATES, nearest_unit
 from drift_model.path import wrap_angle
 from drift_model.types import Array
 from drift_model.vehicle import GRAVITY
@@ -44,44 +41,35 @@ _TIGHTEST = 4.0  # 1/m
 _TILTED = 0.1  # rad. Less than this could be the road's slope, or a bias.
 
 
-class ImuStudy:
+class ImuStudy(Study):
     """Works out a `calibration`, and the `force` and `yaw_rate` that it gives on the grid.
 
-    `wheel` is in any unit, positive forwards. With `trusted`, as for columns named by their
-    meaning, what cannot be told is taken to be SI in the body frame instead of being asked for.
-    `outvoted` says that the other signals turn against a gyro which has no pose to follow.
+    `wheel` is in any unit, positive forwards. `outvoted` says that the other signals turn against
+    a gyro which has no pose to follow.
     """
 
     def __init__(
         self,
+        stretch: Stretch,
         rows: Array,
         grid: Grid,
         motion: Motion,
         wheel: Array,
-        given: ImuMount,
-        findings: Findings,
-        trusted: bool,
-        fastest_turn: float,
-        *,
-        units: Mapping[str, str] | None = None,
-        outvoted: bool = False,
+        outvoted: bool,
     ) -> None:
-        self._rows = rows
-        self._units = units or {}
-        self._grid = grid
-        self._motion = motion
-        self._given = given
-        self._findings = findings
-        self._fastest_turn = fastest_turn
-        self._ask = not trusted
+        super().__init__(stretch)
+        self._rows, self._grid, self._motion = rows, grid, motion
+        self._given = given = stretch.settings.imu
+        self._ask = not stretch.trusted
         self.rate_mismatch = self.force_mismatch = 0.0  # Readings that suit no unit.
         self._axes = self._read(given.time_offset or 0.0)
         # Whether the pose shows an acceleration whole, since smoothing shrinks a quick circle.
-        self.sharp = grid.blur * size(motion.yaw_rate) < 0.35
+        self._sharp = grid.blur * size(motion.yaw_rate) < 0.35
         self._turning = size(motion.yaw_rate) > TURNING
         self.calibration = self._calibrate(wheel, outvoted)
         self.force = self._force(self.calibration.weights.force)
         self.yaw_rate = self._spin(self.calibration.weights.yaw_rate)
+        self.is_loose = self._sharp and given.yaw is None and is_loose(self.force, motion)
 
     def _calibrate(self, wheel: Array, outvoted: bool) -> ImuCalibration:
         forces = np.nan_to_num(self._rows[:, 1:4])
@@ -114,8 +102,9 @@ class ImuStudy:
         return np.asarray(sum(weight * axis for weight, axis in parts if weight), complex)
 
     def _spin(self, weights: Iterable[float]) -> Array:
-        parts = zip(weights, self._axes[3:], strict=True)
-        return np.asarray(sum(weight * axis for weight, axis in parts if weight))
+        return np.asarray(
+            sum(w * axis for w, axis in zip(weights, self._axes[3:], strict=True) if w)
+        )
 
     def _find_up(self, means: list[float]) -> tuple[int, int]:
         up: str
@@ -250,11 +239,7 @@ class ImuStudy:
                 return findings.assume(key, "rad/s", why, ask=True)
             if agreement > 0.95 and not motion.by_course and not 0.85 < scale < 1.1:
                 findings.doubts.append(f"{why}; check its scale, and log.time_unit")
-        elif (
-            size(varying(motion.yaw_rate)) > 2 * TURNING
-            and agreement < 0.4
-            and not motion.by_course
-        ):
+        elif agreement < 0.4 and not motion.by_course and size(varying(motion.yaw_rate)) > 0.1:
             (findings.doubts if given else findings.questions).append(
                 "the gyro does not follow the pose's heading; name the right one, or none, "
                 "with log.columns.yaw_rate or log.topics.imu, or set log.imu.time_offset"
@@ -280,17 +265,12 @@ class ImuStudy:
         findings = self._findings
         given = self._given.acceleration_unit
         stated = self._units.get("acceleration")
-        factor, agreement = max(
-            (
-                proportion(part(force), part(self._motion.acceleration))
-                for part in (varying, np.asarray)
-            ),
-            key=lambda fit: fit[1],
-        )
+        fits = (proportion(f(force), f(self._motion.acceleration)) for f in (varying, np.asarray))
+        factor, agreement = max(fits, key=lambda fit: fit[1])
         by_gravity = nearest_unit(gravity / GRAVITY, FORCES, 1.4)
         by_pose = nearest_unit(abs(factor), FORCES, 1.4) if agreement > 0.7 else None
         expected = FORCES[given or by_gravity or by_pose or stated or "m/s2"]
-        if self.sharp and agreement > 0.9 and not 0.6 < abs(factor) * expected < 1.6:
+        if self._sharp and agreement > 0.9 and not 0.6 < abs(factor) * expected < 1.6:
             self.force_mismatch = abs(factor) * expected
             (findings.doubts if given else findings.questions).append(
                 f"the accelerometer reads {self.force_mismatch:.3g} times the pose's acceleration; "

@@ -7,11 +7,10 @@ import math
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from drift_io.logs.motion import BLUR, TURNING, Motion
 from drift_io.logs.signals import (
     STEP,
-    TURNING,
     Complex,
-    Motion,
     correlation,
     proportion,
     rate,
@@ -29,10 +28,7 @@ _FAINT = 0.4  # m/s²
 
 
 def lateness(signal: Array, reference: Array, gain: float) -> tuple[float, float]:
-    """How well a signal agrees with a reference, or 0; and by how many seconds it trails it.
-
-    A shift counts only if it lessens their disagreement `gain` times.
-    """
+    """How well a signal agrees with a reference, or 0; and by how many seconds it trails it."""
     reach = round(_LONGEST_OFFSET / STEP)
     padded = np.pad(signal, reach, constant_values=np.nan)
 
@@ -48,7 +44,7 @@ def lateness(signal: Array, reference: Array, gain: float) -> tuple[float, float
         return 0.0, 0.0
     before, peak, after = map(fit, (best - 1, best, best + 1))
     late = best - reach + (after - before) / (2 * (2 * peak - before - after) + 1e-300)
-    # Slow signals agree about as well at any shift, and then their stamps stand.
+    # Slow signals agree at any shift. Their stamps stand unless one is `gain` times better.
     clear = 1 - fit(reach) > gain * (1 - peak)
     return peak, late * STEP * clear
 
@@ -75,9 +71,9 @@ def yaw_against_pose(force: Complex, motion: Motion) -> float | None:
     if not factor:
         return None
     # The tracked point may swing round the IMU, which turns its acceleration in a long slide.
-    swing = smooth(1j * rate(motion.yaw_rate) - motion.yaw_rate**2)
-    terms = [smooth(force), swing, np.ones(len(force))]
-    (apart, *_), (deviation, *_) = regress(smooth(motion.acceleration), terms)
+    swing = smooth(1j * rate(motion.yaw_rate) - motion.yaw_rate**2, BLUR)
+    terms = [smooth(force, BLUR), swing, np.ones(len(force))]
+    (apart, *_), (deviation, *_) = regress(smooth(motion.acceleration, BLUR), terms)
     # On a circle of one radius the two look alike, and the IMU is more likely to be square.
     circling = proportion(varying(terms[0]), varying(swing))[1] > 0.95 or deviation > 0.1
     if not circling and abs(cmath.phase(apart / factor) * apart) > 3 * deviation:

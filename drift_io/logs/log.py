@@ -117,10 +117,6 @@ class Log:
         entries = self.entries() if "truth" in self.sensors else ()
         return (entry for entry in entries if isinstance(entry, Truth))
 
-    def motor_current(self) -> Iterator[MotorCurrent]:
-        entries = self.entries() if "motor_current" in self.sensors else ()
-        return (entry for entry in entries if isinstance(entry, MotorCurrent))
-
     def runs(self) -> tuple["Log", ...]:
         """The separate drives in this log; usually just itself.
 

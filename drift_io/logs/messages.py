@@ -4,7 +4,8 @@ import functools
 import math
 import re
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
+from operator import attrgetter
 from typing import Any
 
 from rosbags.serde import SerdeError
@@ -123,27 +124,6 @@ def stamp(message: Any) -> float:
     return _NAN if header is None else (header.stamp.sec * 10**9 + header.stamp.nanosec) / 10**9
 
 
-def _pose(position: Any, q: Any) -> Row:
-    return position.x, position.y, yaw_of(q.x, q.y, q.z, q.w)
-
-
-def _fix(fix: Any) -> Row:
-    return (fix.longitude, fix.latitude, _NAN) if fix.status.status >= 0 else (_NAN,) * 3
-
-
-def _bare_pose(pose: Any) -> Row:
-    return *_pose(pose.position, pose.orientation), _NAN, _NAN, _NAN
-
-
-def _twist(twist: Any) -> Row:
-    return twist.linear.x, twist.linear.y, twist.angular.z
-
-
-def _imu(imu: Any) -> Row:
-    force, rate = imu.linear_acceleration, imu.angular_velocity
-    return force.x, force.y, force.z, rate.x, rate.y, rate.z
-
-
 def _joints(message: Any) -> Row:
     def mean(values: list[float]) -> float:
         return sum(values) / len(values) if values else _NAN
@@ -157,40 +137,66 @@ def _joints(message: Any) -> Row:
     return mean(rear or list(wheels.values())), mean(steering)
 
 
-# Each type's kind, and its row: pose and odometry x, y, yaw, vx, vy, yaw rate; twist the last
-# three; imu two vectors; vesc ERPM, current; ackermann angle, speed; joints wheel speed, angle;
-# fix longitude, latitude, NaN.
-KINDS: dict[str, tuple[str, Callable[[Any], Row]]] = {
-    "geometry_msgs/msg/PoseStamped": ("pose", lambda m: _bare_pose(m.pose)),
-    "geometry_msgs/msg/PoseWithCovarianceStamped": ("pose", lambda m: _bare_pose(m.pose.pose)),
-    "geometry_msgs/msg/TransformStamped": (
-        "pose",
-        lambda m: (*_pose(m.transform.translation, m.transform.rotation), _NAN, _NAN, _NAN),
-    ),
-    "nav_msgs/msg/Odometry": (
-        "odometry",
-        lambda m: _bare_pose(m.pose.pose)[:3] + _twist(m.twist.twist),
-    ),
-    "sensor_msgs/msg/NavSatFix": ("fix", _fix),
-    "geometry_msgs/msg/TwistStamped": ("twist", lambda m: _twist(m.twist)),
-    "geometry_msgs/msg/TwistWithCovarianceStamped": ("twist", lambda m: _twist(m.twist.twist)),
-    "sensor_msgs/msg/Imu": ("imu", _imu),
-    "vesc_msgs/msg/VescImuStamped": ("imu", lambda m: _imu(m.imu)),
-    "vesc_msgs/msg/VescStateStamped": ("vesc", lambda m: (m.state.speed, m.state.current_motor)),
-    "ackermann_msgs/msg/AckermannDrive": ("ackermann", lambda m: (m.steering_angle, m.speed)),
+def _axes(prefix: str, axes: str) -> list[str]:
+    return [f"{prefix}.{axis}" for axis in axes]
+
+
+def _pose(prefix: str, place: str = "position", turn: str = "orientation") -> list[str]:
+    return [*_axes(prefix + place, "xy"), *_axes(prefix + turn, "xyzw")]
+
+
+def _twist(prefix: str) -> list[str]:
+    return [*_axes(f"{prefix}linear", "xy"), f"{prefix}angular.z"]
+
+
+def _imu(prefix: str) -> list[str]:
+    return [
+        *_axes(f"{prefix}linear_acceleration", "xyz"),
+        *_axes(f"{prefix}angular_velocity", "xyz"),
+    ]
+
+
+# Each type's kind, and the fields of its row. An export is known by them, most telling first.
+KINDS: dict[str, tuple[str, list[str]]] = {
+    "nav_msgs/msg/Odometry": ("odometry", _pose("pose.pose.") + _twist("twist.twist.")),
+    "geometry_msgs/msg/PoseWithCovarianceStamped": ("pose", _pose("pose.pose.")),
+    "geometry_msgs/msg/PoseStamped": ("pose", _pose("pose.")),
+    "geometry_msgs/msg/TransformStamped": ("pose", _pose("transform.", "translation", "rotation")),
+    "sensor_msgs/msg/Imu": ("imu", _imu("")),
+    "vesc_msgs/msg/VescImuStamped": ("imu", _imu("imu.")),
+    "geometry_msgs/msg/TwistWithCovarianceStamped": ("twist", _twist("twist.twist.")),
+    "geometry_msgs/msg/TwistStamped": ("twist", _twist("twist.")),
+    "vesc_msgs/msg/VescStateStamped": ("vesc", ["state.speed", "state.current_motor"]),
     "ackermann_msgs/msg/AckermannDriveStamped": (
         "ackermann",
-        lambda m: (m.drive.steering_angle, m.drive.speed),
+        ["drive.steering_angle", "drive.speed"],
     ),
-    "sensor_msgs/msg/JointState": ("joints", _joints),
-    "std_msgs/msg/Float64": ("number", lambda m: (m.data,)),
-    "std_msgs/msg/Float32": ("number", lambda m: (m.data,)),
+    "ackermann_msgs/msg/AckermannDrive": ("ackermann", ["steering_angle", "speed"]),
+    "sensor_msgs/msg/NavSatFix": ("fix", ["longitude", "latitude"]),
+    "sensor_msgs/msg/JointState": ("joints", []),
+    "std_msgs/msg/Float64": ("number", ["data"]),
+    "std_msgs/msg/Float32": ("number", ["data"]),
 }
+# An export may also hold a bare pose. A bare command's fields could be any table's.
+EXPORTED = [(kind, fields) for kind, fields in KINDS.values() if fields and "speed" not in fields]
+EXPORTED.append(("pose", _pose("")))
+_GETTERS = {name: attrgetter(*fields) for name, (_, fields) in KINDS.items() if fields}
+
+
+def shaped(kind: str, values: Sequence[float]) -> Row:
+    """A kind's row from its fields: a pose's and an odometry's is x, y, yaw, vx, vy, yaw rate."""
+    if kind in ("pose", "odometry"):
+        return *values[:2], yaw_of(*values[2:6]), *(values[6:] or (_NAN,) * 3)
+    return (*values, _NAN) if kind == "fix" else tuple(values)
 
 
 def row(channel: Channel, message: Any) -> Row | None:
     """A decoded message's numbers, or None if its type's name hides other fields."""
+    kind, _ = KINDS[channel.type]
     try:
-        return KINDS[channel.type][1](message)
+        if kind == "fix" and message.status.status < 0:
+            return (_NAN,) * 3
+        values: Any = _joints(message) if kind == "joints" else _GETTERS[channel.type](message)
     except AttributeError:
         return None
+    return (values,) if kind == "number" else shaped(kind, values)

@@ -10,37 +10,26 @@ import numpy as np
 from drift_io.logs import messages
 from drift_io.logs.bag import Bag
 from drift_io.logs.log import Applied, Change, Conclusion, Entry, Feed, Log, Truth
+from drift_io.logs.motion import Driving, Grid
 from drift_io.logs.scans import Scans
 from drift_io.logs.settings import OFF, LogSettings
-from drift_io.logs.signals import Driving, Findings, Grid
 from drift_io.logs.steering import SteeringStudy
 from drift_io.logs.storage import Record
+from drift_io.logs.stretch import Findings
 from drift_io.topics.cdr import MALFORMED
 from drift_io.topics.lidar import SIGHTING
-from drift_io.topics.sensors import sensor_topics
-from drift_io.topics.stages import CHANGES, COMMAND, ESTIMATE, TRUTH
+from drift_io.topics.sensors import IMU, POSE, VELOCITY, sensor_topics
+from drift_io.topics.stages import CHANGES, COMMAND, CONFIGURATION, ESTIMATE, TRUTH
 from drift_model.errors import InputError
 from drift_model.schema import updated
-from drift_model.types import PoseSample
 from drift_model.vehicle import Vehicle
 
 _MUX = "ackermann_cmd"
 _MOST_ROWS = 30_000
-_JOINTS = "sensor_msgs/msg/JointState"
-_TYPES = {
-    "pose": "geometry_msgs/msg/PoseStamped",
-    "velocity": "geometry_msgs/msg/TwistStamped",
-    "imu": "sensor_msgs/msg/Imu",
-    "wheel_speed": _JOINTS,
-    "steering": _JOINTS,
-    "command": _JOINTS,
-    "truth": "nav_msgs/msg/Odometry",
-    "configuration": "std_msgs/msg/String",
-    ESTIMATE.name: ESTIMATE.kind,
-    CHANGES.name: CHANGES.kind,
-    SIGHTING.name: SIGHTING.kind,
-    _MUX: "ackermann_msgs/msg/AckermannDriveStamped",
-}
+_OURS = (POSE, VELOCITY, IMU, COMMAND, TRUTH, CONFIGURATION, ESTIMATE, CHANGES, SIGHTING)
+_TYPES = {topic.name: topic.kind for topic in _OURS}
+_TYPES |= dict.fromkeys(("wheel_speed", "steering"), COMMAND.kind)
+_TYPES[_MUX] = "ackermann_msgs/msg/AckermannDriveStamped"
 _HEEDED = {"topics", "scan_topic"}
 _COMMAND_ROLES = ("steering_command", "drive_command")
 
@@ -93,10 +82,9 @@ def _lock(
     applied = (_applied(record, free) for record in bag.as_written({topics[_MUX]}))
     commands = np.array([*itertools.islice(filter(None, applied), _MOST_ROWS)]).reshape(-1, 3)
     poses = []
-    topic = sensor_topics(vehicle)[PoseSample]
     for _, _, data in itertools.islice(bag.as_written({topics.get("pose", "")}), _MOST_ROWS):
         with contextlib.suppress(*MALFORMED):
-            poses.append(topic.decode(data))
+            poses.append(POSE.decode(data))
     if not len(commands):
         return limits
     grid = Grid([commands])

@@ -2,20 +2,12 @@
 
 import dataclasses
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from drift_io.logs.signals import (
-    BLUR,
-    TURNING,
-    Driving,
-    Findings,
-    Motion,
-    rate,
-    regress,
-    size,
-)
+from drift_io.logs.motion import BLUR, TURNING, Driving, Motion
+from drift_io.logs.signals import rate, regress, size
+from drift_io.logs.stretch import Findings, Stretch
 from drift_model.vehicle import GRAVITY, Vehicle
 
 # Ends the reason of a conclusion that places the centre of gravity by the vehicle file.
@@ -26,14 +18,8 @@ _STIFFEST = 60.0  # Per radian and unit load.
 _CENTRE = (0.25, 0.75)  # Wheelbases ahead of the rear axle, between which a car's weight lies.
 
 
-class _Point(NamedTuple):
-    ahead: float  # Of the rear axle.
-    deviation: float
-    slips: bool  # Whether the rear tyres were seen to slip at all.
-
-
-def _measure_point(driving: Driving, vehicle: Vehicle) -> _Point:
-    """Where along the car a velocity was measured.
+def _measure_point(driving: Driving, vehicle: Vehicle) -> tuple[float, float, bool]:
+    """How far ahead of the rear axle a velocity belongs, its deviation, and whether it slips.
 
     On gripping tyres the rear axle slips sideways in proportion to its force and the speed. The
     rest of the sideways velocity is the yaw rate times the distance from that axle.
@@ -46,14 +32,14 @@ def _measure_point(driving: Driving, vehicle: Vehicle) -> _Point:
     gripping &= abs(rear) < 0.5 * GRAVITY * vehicle.friction
     sideways = np.where(gripping, driving.sideways, np.nan)
     if size(yaw_rate[gripping]) < TURNING or np.ptp(speed[gripping]) < 0.2 * size(speed):
-        return _Point(0.0, math.inf, False)
+        return 0.0, math.inf, False
     terms = [yaw_rate, speed * rear, speed]
     (ahead, slip, _), (deviation, slip_deviation, _) = regress(sideways, terms)
     # A heading that is stamped late also shows as sideslip, by the turn made meanwhile.
     (other, *_), (other_deviation, *_) = regress(sideways, [*terms, speed * yaw_rate])
     apart = max(abs(ahead - other) - 2 * other_deviation, 0.0)
     slips = -slip > max(2 * slip_deviation, 1 / (GRAVITY * _STIFFEST))
-    return _Point(float(ahead), math.hypot(deviation, apart / 2), bool(slips))
+    return float(ahead), math.hypot(deviation, apart / 2), bool(slips)
 
 
 def find_point(
@@ -91,11 +77,9 @@ def _from_imu(motion: Motion, driving: Driving) -> tuple[complex, float]:
     return complex(lever), math.hypot(deviation, shrunk)
 
 
-def find_pose_point(
-    motion: Motion, driving: Driving, vehicle: Vehicle, findings: Findings, sensed: bool
-) -> float:
-    """As `find_point`. `sensed` says that the force in `driving` is an accelerometer's."""
-    if not sensed:  # The pose's own acceleration is noisy, and is that of the point being sought.
+def find_pose_point(stretch: Stretch, motion: Motion, driving: Driving) -> float:
+    vehicle, findings = stretch.vehicle, stretch.findings
+    if "imu" not in stretch.tables:  # The pose's acceleration is noisy, and is the point's own.
         steady = dataclasses.replace(driving, force=1j * driving.speed * driving.yaw_rate)
         return find_point("pose.x", steady, vehicle, findings)
     lever, deviation = _from_imu(motion, driving)

@@ -10,26 +10,15 @@ import numpy as np
 
 from drift_io.logs.heading import HeadingStudy
 from drift_io.logs.messages import Row
+from drift_io.logs.motion import BLUR, Grid
 from drift_io.logs.repeats import SLOWEST
 from drift_io.logs.roles import PLACES, VELOCITIES
-from drift_io.logs.settings import PoseMount
-from drift_io.logs.signals import (
-    BLUR,
-    Complex,
-    Findings,
-    Grid,
-    correlation,
-    interval,
-    nearest_unit,
-    rate,
-    regress,
-    size,
-)
-from drift_io.logs.units import FORCES, LENGTHS, SPEEDS, wheel_readings
+from drift_io.logs.signals import Complex, correlation, interval, rate, regress, size
+from drift_io.logs.stretch import Stretch, Study
+from drift_io.logs.units import FORCES, LENGTHS, SPEEDS, nearest_unit, wheel_readings
 from drift_model.geography import EARTH_UNITS, east_north
 from drift_model.path import wrap_angle
 from drift_model.types import Array, PoseSample, PositionSample
-from drift_model.vehicle import Vehicle
 
 _FASTEST = 130.0  # m/s
 _HARDEST = 25.0  # m/s², held for half of the time.
@@ -84,30 +73,17 @@ def _blur_for_noise(poses: Array, allowed: float) -> float:
     return float(min((0.21 * variance * interval(poses[:, 0]) / allowed**2) ** 0.2, 1.0))
 
 
-class PoseStudy:
+class PoseStudy(Study):
     """Works out a `calibration`, a `grid` that suits the pose, and the `motion` on it.
 
-    `tables` and `units` are `Calibration`'s. `mirrored` says that the other signals have
-    outvoted the position about which way the car turns.
+    `mirrored` says that the other signals have outvoted the position about which way it turns.
     """
 
-    def __init__(
-        self,
-        tables: Mapping[str, Array],
-        units: Mapping[str, str],
-        given: PoseMount,
-        vehicle: Vehicle,
-        findings: Findings,
-        mirrored: bool,
-    ) -> None:
-        self._tables = tables
-        self._units = units
-        self._given = given
-        self._vehicle = vehicle
-        self._findings = findings
-        self._slow = 0.2 * vehicle.speed_scale
-        self.on_earth = (given.unit or units.get("pose")) in EARTH_UNITS
-        rows = tables["pose"]
+    def __init__(self, stretch: Stretch, mirrored: bool) -> None:
+        super().__init__(stretch)
+        self._given = stretch.settings.pose
+        self.on_earth = (self._given.unit or self._units.get("pose")) in EARTH_UNITS
+        rows = self._tables["pose"]
         if self.on_earth:
             rows = rows[rows[:, 1:3].any(axis=1)]
         elif (seen := np.isfinite(rows[:, 3])).any():
@@ -121,13 +97,11 @@ class PoseStudy:
         # Without a heading, even the direction of travel rests on the positions' derivatives.
         headed = np.isfinite(rows[:, 3]).any() and not self.on_earth
         blur = max(blur_for(rows), _blur_for_noise(places, 2.5 if headed else 0.3))
-        self.grid = Grid([*tables.values()], blur)
+        self.grid = Grid([*self._tables.values()], blur)
         self._travel = self.grid.travel(places)
         if self.on_earth:
             self._check_plane()
-        heading = HeadingStudy(
-            rows, self._travel, self.grid, tables, units, given, vehicle, findings
-        )
+        heading = HeadingStudy(stretch, rows, self._travel, self.grid)
         self._set(heading_scale=heading.scale, turn=heading.turn)
         if self.calibration.heading_scale:
             yaw = rows[:, 3] * self.calibration.heading_scale - self.calibration.turn
@@ -170,7 +144,7 @@ class PoseStudy:
                 usual = float(np.nanmedian(ratio))
                 plain = units[stated or "m/s"]
                 units = {stated: plain} if stated else units
-                slow = size(reading) * plain < self._vehicle.drive.max_wheel_speed
+                slow = size(reading) * plain < 3 * self._vehicle.drive.max_wheel_speed
                 if role == "wheel_speed" and slow and np.nanquantile(ratio, 0.8) * plain > 1:
                     units = units | {"spinning": 1 / (usual or 1)}  # Which suits metres.
                 found.append((usual, units))
@@ -179,9 +153,7 @@ class PoseStudy:
             parts = [part for part in parts if size(part)]
             body = rate(travel) * np.exp(-1j * np.angle(travel))
             turning = np.where(fast, body.imag, np.nan)
-            best = max(
-                parts, key=lambda part: abs(correlation(part, turning)), default=grid.blank()
-            )
+            best = max(parts or [grid.blank()], key=lambda part: abs(correlation(part, turning)))
             if abs(correlation(best, turning)) > 0.8:
                 gain = abs(regress(best, [turning, np.ones_like(turning)])[0][0])
                 stated = self._units.get("acceleration")
@@ -211,9 +183,8 @@ class PoseStudy:
             why = "one other signal suits a position in ft better than one in m"
             return self._findings.assume("pose.unit", usual, why, ask=True)
         measured = usual if usual in best else best[0] if len(best) == 1 and enough else None
-        unit = self._findings.unit(
-            "pose.unit", self._given.unit, stated, measured, "against the other signals"
-        )
+        against = "against the other signals"
+        unit = self._findings.unit("pose.unit", self._given.unit, stated, measured, against)
         if measured or self._given.unit:
             return str(unit)
         if usual not in votes or (best and enough):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from drift_io.logs.bag import Bag, holds_bag, is_bag
 from drift_io.logs.csv_log import read_sheets
-from drift_io.logs.foreign_bag import check_given_topics, read_foreign_bag
+from drift_io.logs.foreign_bag import check_topics, kinds_of, read_foreign_bag
 from drift_io.logs.log import Log, printable
 from drift_io.logs.own_bag import configuration_of, own_topics, read_own_bag
 from drift_io.logs.receiver import Receiver
@@ -78,7 +78,7 @@ def _read_with_receiver(
             "origin as log.pose.origin"
         )
     bag = Bag(paths[0])
-    check_given_topics(bag, settings)
+    check_topics(kinds_of(bag), settings, bag.path)
     receiver = Receiver(bag, settings, gnss)
     without_pose = updated(settings, {"topics.pose": OFF})
     if topics := own_topics(bag, without_pose):
@@ -147,7 +147,7 @@ def open_log(
             log = _read_tables(path, tables, settings, vehicle)
         else:
             bag = Bag(path)
-            check_given_topics(bag, settings)
+            check_topics(kinds_of(bag), settings, bag.path)
             scanned = None if settings.scan_topic == OFF else scan_topic(bag, settings.scan_topic)
             scans = Scans(bag, scanned, locate) if scanned and locate else None
             if topics := own_topics(bag, settings):

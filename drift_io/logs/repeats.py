@@ -47,7 +47,7 @@ class Fresh:
     """Says of each of a role's rows in turn whether it is a sample."""
 
     def __init__(self, role: str, hold: Hold) -> None:
-        self._columns = hold.columns
+        self._hold = hold
         # A value that outlasts its period was measured again, unless it is a lost tracker's.
         self._patience = max(_LOST_TIME, 2.5 * hold.period) if role == "pose" else 1.5 * hold.period
         self._beats = role != "pose"
@@ -55,11 +55,11 @@ class Fresh:
         self._since = -math.inf
 
     def __call__(self, row: Row) -> bool:
-        values = tuple(value for value in row[self._columns] if value == value)
+        values = tuple(value for value in row[self._hold.columns] if value == value)
         repeated = values == self._last
         if repeated and 0 < row[0] - self._since < self._patience:
             return False
-        if self._beats or (not repeated and (self._last or self._columns.stop)):
+        if self._beats or (not repeated and (self._last or self._hold.period)):
             self._since = row[0]
         self._last = values
         return True

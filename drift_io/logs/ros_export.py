@@ -3,55 +3,19 @@
 import heapq
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from drift_io.logs.foreign_bag import Message, TopicReader, check_topics
 from drift_io.logs.log import Log
-from drift_io.logs.messages import Row
+from drift_io.logs.messages import EXPORTED, shaped
 from drift_io.logs.settings import LogSettings
 from drift_io.logs.sheet import Run, Sheet, check_one_drive
-from drift_io.logs.signals import Findings
-from drift_io.topics.topic import yaw_of
+from drift_io.logs.stretch import Findings
 from drift_model.vehicle import Vehicle
 
 _NAN = math.nan
-
-
-def _fields(prefix: str, axes: str) -> list[str]:
-    return [f"{prefix}/{axis}" for axis in axes]
-
-
-def _pose(prefix: str, place: str = "position", turn: str = "orientation") -> list[str]:
-    return [*_fields(f"{prefix}{place}", "xy"), *_fields(f"{prefix}{turn}", "xyzw")]
-
-
-def _twist(prefix: str) -> list[str]:
-    return [*_fields(f"{prefix}linear", "xy"), f"{prefix}angular/z"]
-
-
-def _with_yaw(values: Sequence[float]) -> Row:
-    return *values[:2], yaw_of(*values[2:6]), *(values[6:] or (_NAN,) * 3)
-
-
-def _imu(prefix: str) -> list[str]:
-    vectors = ("linear_acceleration", "angular_velocity")
-    return [field for vector in vectors for field in _fields(prefix + vector, "xyz")]
-
-
-# The fields that mark each kind of message, most telling first, and how they become its row.
-_LAYOUTS: list[tuple[str, list[str], Callable[[Sequence[float]], Row]]] = [
-    ("odometry", _pose("pose/pose/") + _twist("twist/twist/"), _with_yaw),
-    *(("pose", _pose(prefix), _with_yaw) for prefix in ("pose/pose/", "pose/", "")),
-    ("pose", _pose("transform/", "translation", "rotation"), _with_yaw),
-    *(("imu", _imu(prefix), tuple) for prefix in ("", "imu/")),
-    *(("twist", _twist(prefix), tuple) for prefix in ("twist/twist/", "twist/")),
-    ("vesc", ["state/speed", "state/current_motor"], tuple),
-    ("ackermann", ["drive/steering_angle", "drive/speed"], tuple),
-    ("fix", ["longitude", "latitude"], lambda values: (*values, _NAN)),
-    ("number", ["data"], tuple),
-]
 _STAMPS = (["stamp/secs", "stamp/nsecs"], ["stamp/sec", "stamp/nanosec"], ["stamp"])
 
 
@@ -61,7 +25,6 @@ class _Topic(NamedTuple):
     values: list[int]
     stamp: list[int]
     frame: int | None
-    row: Callable[[Sequence[float]], Row]
 
 
 def _is_rostopic(sheet: Sheet) -> bool:
@@ -77,7 +40,8 @@ def _topics(sheet: Sheet) -> list[_Topic]:
     marked = _is_rostopic(sheet) or any("/header/" in path for path in paths)
     marked |= any(name.startswith("/") for name in headers) or headers[1:] == ("data",)
     topics = []
-    for kind, fields, row in _LAYOUTS if marked else ():
+    for kind, dotted in EXPORTED if marked else ():
+        fields = [field.replace(".", "/") for field in dotted]
         for prefix in [p.removesuffix(fields[0]) for p in free if p.endswith(f"/{fields[0]}")]:
             if not all(prefix + field in free for field in fields):
                 continue
@@ -86,7 +50,7 @@ def _topics(sheet: Sheet) -> list[_Topic]:
             values = [free.pop(prefix + field) for field in fields]
             frame = free.get(f"{prefix}header/frame_id")
             name = prefix.rstrip("/") or own
-            topics.append(_Topic(name, kind, values, [free[n] for n in stamp], frame, row))
+            topics.append(_Topic(name, kind, values, [free[n] for n in stamp], frame))
     return topics
 
 
@@ -108,7 +72,7 @@ def _messages(sheet: Sheet, runs: list[Run], topics: list[_Topic]) -> Iterator[M
             if not all(map(math.isnan, values)):
                 seconds = stamp[0] * scale if len(stamp) == 1 else _NAN
                 seconds = stamp[0] + stamp[1] * 1e-9 if len(stamp) == 2 else seconds
-                yield topic.name, arrival, (seconds, *topic.row(values))
+                yield topic.name, arrival, (seconds, *shaped(topic.kind, values))
 
 
 def read_export(

@@ -10,7 +10,8 @@ import numpy as np
 
 from drift_io.logs.names import plain_name, read_names
 from drift_io.logs.settings import OFF, LogSettings
-from drift_io.logs.signals import Findings, interval
+from drift_io.logs.signals import interval
+from drift_io.logs.stretch import Findings
 from drift_io.logs.units import SECONDS
 from drift_model.clock import DAY, clock_time
 from drift_model.errors import InputError

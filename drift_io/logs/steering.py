@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drift_io.logs.motion import Driving, Grid
 from drift_io.logs.settings import LogSettings
 from drift_io.logs.signals import (
     FEWEST,
     STEP,
-    Driving,
-    Findings,
-    Grid,
     known,
     proportion,
     rate,
@@ -20,6 +18,7 @@ from drift_io.logs.signals import (
     swings_both_ways,
     varying,
 )
+from drift_io.logs.stretch import Findings
 from drift_model.types import Array
 from drift_model.vehicle import Vehicle
 
@@ -54,15 +53,12 @@ class SteeringStudy:
 
     def _fit(self, signal: Array, worst: float = _CLOSE, least: float = 0.01) -> _Fit | None:
         """Gain and offset from the curvature driven on gripping tyres, less understeer."""
-        angle = self._angle
-        lateral = self._lateral
+        angle, lateral = self._angle, self._lateral
         best = None
         for lag in range(0, round(0.3 / STEP), 2):
             earlier = np.pad(signal, (lag, 0), constant_values=np.nan)[: len(signal)]
             keep = known(earlier, angle)
-            if keep.sum() < 2 * FEWEST or np.std(angle[keep]) < least:
-                continue
-            if np.std(earlier[keep]) < 1e-3:
+            if keep.sum() < 2 * FEWEST or angle[keep].std() < least or earlier[keep].std() < 1e-3:
                 continue
             terms = np.column_stack([angle, np.ones_like(angle), lateral])[keep]
             # At one steady speed, understeer cannot be told from gain.
@@ -123,7 +119,7 @@ class SteeringStudy:
     def _scale(self, signal: Array, key: str, voter: str, in_radians: bool) -> float:
         """The reading per radian of an angle, which may be a stick's or a steering wheel's."""
         findings = self._findings
-        reach = float(np.nanmax(abs(signal), initial=0.0))
+        reach = float(np.quantile(np.nan_to_num(abs(signal)), 0.998))
         # A stick stops at 1, where few cars' wheels could point.
         beyond = not in_radians and 1.15 * (self._lock or 0.8) < reach < 1.02
         stick = beyond and reach > 0.95
@@ -188,9 +184,7 @@ class SteeringStudy:
     def command(self, command: Array, unit: str, settings: LogSettings) -> tuple[float, float]:
         """The logged command per radian, and when straight."""
         conclude = self._findings.conclude
-        gain = 1.0
-        offset = 0.0
-        reason = "an angle"
+        gain, offset, reason = 1.0, 0.0, "an angle"
         if unit == "servo":
             gain, offset, reason = self._servo(command, settings)
         if settings.steering_gain is not None:

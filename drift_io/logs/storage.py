@@ -6,10 +6,14 @@ yields what it can, and then raises `Damaged` if the file did not end properly.
 
 import bz2
 import contextlib
+import functools
 import io
+import os
+import shutil
 import sqlite3
 import struct
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -25,6 +29,13 @@ from rosbags.typesys.msg import normalize_msgtype
 MAX_RECORD_BYTES = 256 * 2**20
 ROS1_MAGIC = b"#ROSBAG V2.0\n"
 
+_connect = functools.partial(sqlite3.connect, check_same_thread=False)
+_LEAF = b"\x0d"  # Begins a page of a table's rows.
+_MESSAGES = "SELECT id, topic_id, timestamp, data FROM messages WHERE id > ? ORDER BY id"
+_REROOT = (
+    "PRAGMA writable_schema=ON; UPDATE sqlite_master SET rootpage={} WHERE name='messages'; "
+    "PRAGMA writable_schema=RESET"
+)
 _UNREADABLE = (
     *(EOFError, ValueError, KeyError, IndexError, RuntimeError, OSError, struct.error),
     *(OverflowError, McapError, ReaderError, zstandard.ZstdError),
@@ -161,76 +172,49 @@ def read_ros1(file: Path) -> Iterator[Record]:
         raise Damaged
 
 
-def _varint(page: bytes, at: int) -> tuple[int, int]:
-    value = 0
-    while page[at] & 0x80:
-        value, at = value << 7 | page[at] & 0x7F, at + 1
-    return value << 7 | page[at], at + 1
-
-
-def _leaf_rows(page: bytes) -> Iterator[tuple[int, list[Any]]]:
-    """The id and first four fields of each row of a sqlite table page, where they fit in it."""
-    for at in struct.unpack_from(f">{int.from_bytes(page[3:5], 'big')}H", page, 8):
-        size, at = _varint(page, at)
-        row_id, start = _varint(page, at)
-        header_size, at = _varint(page, start)
-        body = start + header_size
-        fields: list[Any] = []
-        while size <= len(page) - 35 and at < start + header_size and len(fields) < 4:
-            kind, at = _varint(page, at)
-            length = (kind - 12) // 2 if kind > 11 else (0, 1, 2, 3, 4, 6, 8, 8, 0, 0)[kind]
-            raw, body = page[body : body + length], body + length
-            if kind > 11:
-                fields.append(raw.decode() if kind % 2 else raw)
-            else:
-                fields.append(int.from_bytes(raw, "big", signed=True) + (kind == 9))
-        yield row_id, fields
-
-
-def _salvage_sqlite(file: Path) -> Iterator[Record]:
-    """Read the pages one by one: sqlite cannot, once the tree above them is cut off."""
-    channels: dict[int, Channel] = {}
-    for wanted in ([int, str, str, str], [int, int, int, bytes]):
-        with open(file, "rb") as stream:
-            page_size = int.from_bytes(stream.read(18)[16:], "big")
-            page_size = 65536 if page_size == 1 else max(page_size, 512)
-            stream.seek(page_size)
-            while len(page := stream.read(page_size)) == page_size:
-                with contextlib.suppress(*_UNREADABLE):
-                    for row_id, row in _leaf_rows(page) if page[0] == 13 else ():
-                        if list(map(type, row)) != wanted:
-                            continue
-                        if isinstance(row[3], bytes):
-                            yield channels[row[1]], row[2], row[3]
-                        elif row[3] == "cdr":
-                            channels[row_id] = Channel(row[1], row[2], "cdr")
-
-
-def _connect(file: Path) -> sqlite3.Connection:
-    # Only a copy of a bag still has its write-ahead log beside it; see `Bag`.
-    mode = "mode=rw" if Path(f"{file}-wal").exists() else "immutable=1"
-    return sqlite3.connect(f"{file.resolve().as_uri()}?{mode}", uri=True, check_same_thread=False)
+def _orphans(file: Path, after: int) -> Iterator[tuple[Any, ...]]:
+    """The messages of a cut file. SQLite takes each leaf page for the table's root in turn,
+    since the tree above them may be gone."""
+    with tempfile.TemporaryDirectory() as folder, open(file, "rb") as stream:
+        page_size, pages = struct.unpack(">16xH10xI", stream.read(32))
+        page_size = 65536 if page_size == 1 else max(page_size, 512)
+        copy = shutil.copyfile(file, Path(folder, "cut"))
+        os.truncate(copy, max(page_size * pages, file.stat().st_size))
+        with contextlib.closing(_connect(copy)) as database:
+            database.executescript("PRAGMA journal_mode=OFF; PRAGMA synchronous=OFF")
+            for page in range(1, file.stat().st_size // page_size):
+                if os.pread(stream.fileno(), 1, page * page_size) == _LEAF:
+                    with contextlib.suppress(sqlite3.Error):
+                        database.executescript(_REROOT.format(page + 1))
+                        yield from database.execute(_MESSAGES, [after])
 
 
 def read_sqlite(file: Path) -> Iterator[Record]:
     definitions: dict[str, str] = {}
-    started = False
+    channels: dict[int, Channel] = {}
+    last = -1
+    # Only a copy of a bag still has its write-ahead log beside it; see `Bag`.
+    uri = file.resolve().as_uri() + ("?mode=rw" if Path(f"{file}-wal").exists() else "?immutable=1")
+
+    def records(rows: Iterable[tuple[Any, ...]]) -> Iterator[Record]:
+        nonlocal last
+        for last, number, time, data in rows:  # noqa: B007
+            if number in channels and isinstance(time, int) and isinstance(data, bytes):
+                yield channels[number], time, data
+
     try:
-        with contextlib.closing(_connect(file)) as database:
-            with contextlib.suppress(sqlite3.OperationalError):  # Stored since Iron.
+        with contextlib.closing(_connect(uri, uri=True)) as database:
+            database.execute("PRAGMA writable_schema=ON")  # Or a short file is refused outright.
+            with contextlib.suppress(sqlite3.Error):  # Stored since Iron.
                 query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
                 definitions = dict(database.execute(query))
             query = "SELECT id, name, type, serialization_format FROM topics"
-            channels = {
-                number: Channel(str(topic), str(kind), encoding, str(definitions.get(kind, "")))
-                for number, topic, kind, encoding in database.execute(query)
-            }
-            query = "SELECT topic_id, timestamp, data FROM messages ORDER BY id"
-            for number, time, data in database.execute(query):
-                started = True
-                if number in channels and isinstance(time, int) and isinstance(data, bytes):
-                    yield channels[number], time, data
+            for number, topic, kind, encoding in database.execute(query):
+                definition = str(definitions.get(kind, ""))
+                channels[number] = Channel(str(topic), str(kind), encoding, definition)
+            database.execute("PRAGMA writable_schema=OFF")  # Or half a page would pass for whole.
+            yield from records(database.execute(_MESSAGES, [last]))
     except (sqlite3.Error, UnicodeDecodeError):
-        if not started:
-            yield from _salvage_sqlite(file)
+        with contextlib.suppress(sqlite3.Error, *_UNREADABLE):
+            yield from records(_orphans(file, last))
         raise Damaged from None

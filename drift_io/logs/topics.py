@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from drift_io.logs.agreement import Traces, credible, traces_of
+from drift_io.logs.motion import Grid
 from drift_io.logs.settings import OFF, Topics
-from drift_io.logs.signals import Findings, Grid, size
+from drift_io.logs.signals import size
+from drift_io.logs.stretch import Findings
 from drift_model.types import Array
 from drift_model.vehicle import Vehicle
 

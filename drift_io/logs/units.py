@@ -1,6 +1,7 @@
 """The units that logs use: SI units per unit."""
 
 import math
+from collections.abc import Mapping
 
 from drift_model.vehicle import GRAVITY
 
@@ -56,3 +57,12 @@ def wheel_readings(radius: float) -> dict[str, float]:
     """What one m/s at the rim reads as, in each unit of a wheel's speed."""
     turning = {"rad/s": 1 / radius, "rpm": 30 / math.pi / radius}
     return {unit: round(1 / scale, 12) for unit, scale in SPEEDS.items()} | turning
+
+
+def nearest_unit(reading: float, units: Mapping[str, float], tolerance: float) -> str | None:
+    """The unit in which one SI unit reads as `reading`, to within a factor of `tolerance`."""
+    if not 0 < reading < math.inf:
+        return None
+    misses = {unit: abs(math.log(reading * scale)) for unit, scale in units.items()}
+    best = min(misses, key=misses.__getitem__)
+    return best if misses[best] < math.log(tolerance) else None

@@ -6,22 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drift_io.logs.motion import TURNING, Driving, Motion
 from drift_io.logs.settings import VelocityMount
-from drift_io.logs.signals import (
-    FEWEST,
-    TURNING,
-    Complex,
-    Driving,
-    Findings,
-    Motion,
-    correlation,
-    is_constant,
-    nearest_unit,
-    proportion,
-    rate,
-    size,
-)
-from drift_io.logs.units import RATES, SPEEDS
+from drift_io.logs.signals import FEWEST, Complex, correlation, is_constant, proportion, rate, size
+from drift_io.logs.stretch import Findings
+from drift_io.logs.units import RATES, SPEEDS, nearest_unit
 from drift_model.types import Array
 
 
@@ -47,32 +36,26 @@ class VelocityCalibration:
         return velocity * np.exp(-1j * yaw) if self.world else velocity
 
 
+@dataclass
 class VelocityStudy:
-    """Works out a `calibration` for a velocity on the grid; `trouble` says why none will do."""
+    """Calibrates a velocity on the grid; `trouble` says why none will do."""
 
-    def __init__(
-        self,
-        logged: Complex,
-        stated: str | None,
-        motion: Motion,
-        driving: Driving,
-        given: VelocityMount,
-        findings: Findings,
-    ) -> None:
-        self._motion = motion
-        self._driving = driving
-        self._given = given
-        self._findings = findings
-        self.trouble = ""
+    _motion: Motion
+    _driving: Driving
+    _given: VelocityMount
+    _findings: Findings
+    trouble: str = ""
+
+    def calibrate(self, logged: Complex, stated: str | None) -> VelocityCalibration:
+        findings = self._findings
         earlier = len(findings.conclusions)
         scale = SPEEDS[self._find_unit(logged, stated)]
-        if size(motion.velocity) and not motion.by_course:
-            self.calibration = self._axes_by_pose(logged, scale)
-        else:
-            self.calibration = self._axes_alone(logged, scale)
+        headed = size(self._motion.velocity) and not self._motion.by_course
+        calibration = (self._axes_by_pose if headed else self._axes_alone)(logged, scale)
         if self.trouble:  # Then nothing is settled, and it has no vote.
             del findings.conclusions[earlier:]
             findings.senses.pop("velocity", None)
+        return calibration
 
     def _find_unit(self, logged: Complex, stated: str | None) -> str:
         driving = self._driving

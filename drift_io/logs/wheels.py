@@ -9,21 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drift_io.logs.motion import Driving
 from drift_io.logs.signals import (
     FEWEST,
-    Driving,
-    Findings,
     calm,
     correlation,
     known,
-    nearest_unit,
     proportion,
     rate,
     size,
     smooth,
     varying,
 )
-from drift_io.logs.units import SPEEDS, wheel_readings
+from drift_io.logs.stretch import Stretch
+from drift_io.logs.units import SPEEDS, nearest_unit, wheel_readings
 from drift_model.types import Array
 from drift_model.vehicle import GRAVITY, Vehicle
 
@@ -84,20 +83,13 @@ def _is_unrelated(wheel: Array, driving: Driving, vehicle: Vehicle) -> bool:
 
 
 def find_wheel_gain(
-    wheel: Array,
-    sign: float,
-    unit: str | None,
-    driving: Driving,
-    vehicle: Vehicle,
-    found: Findings,
-    turning: bool,
+    stretch: Stretch, role: str, wheel: Array, sign: float, driving: Driving
 ) -> float:
-    """`wheel` is the signal times `sign`, and `driving` what the other sensors show.
-
-    `turning` says whether it could be a rate of turn, which a ground speed cannot.
-    """
+    """`wheel` times `sign` is positive forwards, and `driving` is what the other sensors show."""
+    vehicle, found, unit = stretch.vehicle, stretch.findings, stretch.units.get(role)
+    wheel = sign * wheel
     exact = wheel_readings(vehicle.wheel_radius)
-    exact = exact if turning else {name: exact[name] for name in SPEEDS}
+    exact = exact if role == "wheel_speed" else {name: exact[name] for name in SPEEDS}
     if _is_unrelated(wheel, driving, vehicle):
         found.questions.append(
             "the wheel speed does not follow the ground speed; name the right one, or none, with "
@@ -116,19 +108,18 @@ def find_wheel_gain(
             return found.conclude(_KEY, sign * float(f"{gain:.4g}"), f"against {source}")
         gain = float(f"{min(gain, STOCK_ERPM_GAIN):.4g}") if gain > 0 else STOCK_ERPM_GAIN
         return found.assume(
-            _KEY, sign * gain, "the wheels roll too little to show their ERPM's scale"
+            _KEY, sign * gain, "the wheels roll too little to show the ERPM's scale"
         )
     plain = unit if unit in exact else "m/s"
     share = gain / exact[plain]
-    too_fast = size(wheel) / exact[plain] > vehicle.drive.max_wheel_speed
+    too_fast = size(wheel) / exact[plain] > 3 * vehicle.drive.max_wheel_speed
     if _CREEP < share < 1.15:
         return found.conclude(_KEY, sign * exact[plain], f"{plain}, against {source}")
     if unit in exact and not gain and not too_fast:
         return found.conclude(_KEY, sign * exact[plain], f"the signal is in {unit}")
     if unit not in exact and (sure or too_fast):
-        near = [
-            name for name in exact if _CREEP < gain / exact[name] < (1.15 if steady else _MOST_SPIN)
-        ]
+        most = 1.15 if steady else _MOST_SPIN
+        near = [name for name in exact if _CREEP < gain / exact[name] < most]
         if sure and (name := matched or (near[0] if len(near) == 1 else None)):
             return found.conclude(_KEY, sign * exact[name], f"{name}, against {source}")
         if len(near) == 1:

@@ -18,7 +18,7 @@ FLUSH_SECONDS = 0.25
 _METADATA_VERSION = 5  # Humble's, which later releases also read.
 
 
-class BagWriter:
+class BagWriter(contextlib.AbstractContextManager["BagWriter"]):
     """Writes `folder`/metadata.yaml and one MCAP file; use it as a context manager.
 
     Messages reach the file within `FLUSH_SECONDS`, by the log's clock and by the wall's, and keep
@@ -117,8 +117,7 @@ class BagWriter:
         """Write metadata.yaml. After a crash its topics are right and its counts are low."""
         with self._lock:
             counts = dict(self._counts)
-            first = self._first
-            last = self._last
+            first, last = self._first, self._last
         self._described = len(counts)
 
         def span() -> dict[str, Any]:
@@ -128,22 +127,19 @@ class BagWriter:
                 "message_count": sum(counts.values()),
             }
 
+        plain = {"serialization_format": "cdr", "offered_qos_profiles": ""}
+        topics = [
+            {
+                "topic_metadata": {"name": name, "type": self._channels[name][1], **plain},
+                "message_count": n,
+            }
+            for name, n in counts.items()
+        ]
         about = {
             "version": _METADATA_VERSION,
             "storage_identifier": "mcap",
             **span(),
-            "topics_with_message_count": [
-                {
-                    "topic_metadata": {
-                        "name": topic,
-                        "type": self._channels[topic][1],
-                        "serialization_format": "cdr",
-                        "offered_qos_profiles": "",
-                    },
-                    "message_count": count,
-                }
-                for topic, count in counts.items()
-            ],
+            "topics_with_message_count": topics,
             "compression_format": "",
             "compression_mode": "",
             "relative_file_paths": [self._file.name],
@@ -172,9 +168,6 @@ class BagWriter:
             with contextlib.suppress(OSError):
                 self._stream.close()
         self._describe()
-
-    def __enter__(self) -> "BagWriter":
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close()

@@ -11,9 +11,7 @@ from drift_estimation.noise import in_order
 from drift_io.logs.log import Truth
 from drift_model.types import Array, Fault, PoseSample
 from drift_tools.replay.periods import Period
-from drift_tools.replay.session import Estimate, Shadow
-
-SCORED_SPEED = 1.0  # m/s. Slower than this, sideslip means little.
+from drift_tools.replay.session import SCORED_SPEED, Estimate, Shadow
 
 _BATCH = 500
 _LOOK_AHEAD = 1.0  # Seconds of later poses that a row waits for.

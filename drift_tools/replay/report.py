@@ -12,8 +12,8 @@ from drift_app.report.road import add_road
 from drift_app.report.words import percent
 from drift_app.results import RESULT_FILES, write_config, write_summary
 from drift_io.logs.log import Conclusion
-from drift_tools.replay.comparison import SCORED_SPEED
 from drift_tools.replay.run import Job, Outcome, Run
+from drift_tools.replay.session import SCORED_SPEED
 
 REPLAY_FILES = (*RESULT_FILES, "estimate.csv")
 

@@ -25,6 +25,8 @@ from drift_model.types import (
 )
 from drift_tools.replay.periods import Period
 
+SCORED_SPEED = 1.0  # m/s. Slower than this, sideslip means little.
+
 _NEEDS = {
     Fault.POSE_LOST: {"pose", "position"},
     Fault.IMU_LOST: {"imu"},
@@ -33,7 +35,7 @@ _NEEDS = {
 }
 _UNKNOWN = 1e3  # The deviation of what has not been estimated yet.
 _VAGUE_SPEED = 0.15  # Of the speed.
-_VAGUE_SIDESLIP = 0.1  # rad, so that an error of 10° is rare.
+_VAGUE_SIDESLIP = 0.12  # rad. Deviations are about twice the errors, so one of 10° is then rare.
 
 
 class Estimate(NamedTuple):
@@ -197,7 +199,7 @@ class Session:
         # A sensor that the log never had widens the deviations, and they then decide.
         sure = max(deviations[3:5]) < _VAGUE_SPEED * max(state.speed, vehicle.speed_scale)
         doubt = _sideslip_deviation(state) if deviations[4] != _UNKNOWN else math.pi
-        sure &= doubt < _VAGUE_SIDESLIP or state.speed < 0.2 * vehicle.speed_scale
+        sure &= doubt * state.speed < _VAGUE_SIDESLIP * max(state.speed, SCORED_SPEED)
         valid = state.valid or (sure and not state.faults & ~self._excused)
         sideslip = state.sideslip if state.speed > 0.1 * vehicle.speed_scale else 0.0
         return Estimate(

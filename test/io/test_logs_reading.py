@@ -10,7 +10,7 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
 
 from drift_io.logs.bag import Bag
-from drift_io.logs.log import Truth
+from drift_io.logs.log import MotorCurrent, Truth
 from drift_io.logs.messages import known_layouts
 from drift_io.logs.reader import open_log
 from drift_io.logs.settings import LogSettings
@@ -239,7 +239,7 @@ def test_vesc_types_without_definitions(tmp_path, layout):
     database.close()
     log = read(path)
     np.testing.assert_allclose(table(log, WheelSample)[:, 1], DRIVE.speed[::2], rtol=0.01)
-    assert next(log.motor_current()).amperes == 7
+    assert next(e for e in log.entries() if isinstance(e, MotorCurrent)).amperes == 7
 
 
 @pytest.mark.parametrize(
