@@ -35,8 +35,9 @@ def _check_car(vehicle: Vehicle, settings: PlantSettings) -> None:
     if not fits_suspension(vehicle):
         raise InputError(
             "plant.type: multibody has the suspension of a BMW 320i, and takes a rear-drive car "
-            "with a torque command, a wheelbase of {:g} to {:g} m and a mass of {:g} to {:g} kg; "
-            "set plant.type=two_track to simulate '{}'".format(*_WHEELBASES, *_MASSES, vehicle.name)
+            f"with a torque command, a wheelbase of {_WHEELBASES[0]:g} to {_WHEELBASES[1]:g} m and "
+            f"a mass of {_MASSES[0]:g} to {_MASSES[1]:g} kg; set plant.type=two_track to simulate "
+            f"'{vehicle.name}'"
         )
     refuse_unsupported(settings, SIMULATED["multibody"])
     refuse_differential(vehicle, settings, "locked", "open")

@@ -1,5 +1,6 @@
 """A car's easiest drift, and a short closed-loop run that shows whether it can be held."""
 
+import contextlib
 import math
 from typing import Any, NamedTuple
 
@@ -9,13 +10,13 @@ from drift_app.closed_loop import simulate
 from drift_app.config import CONFIG_FORMAT, Config
 from drift_app.loading import load_config
 from drift_app.report.words import angle, length, number
-from drift_app.trial import Result
+from drift_app.trial import Result, Trial
 from drift_model.errors import InfeasibleError
 from drift_model.schema import flatten, nest
 from drift_model.vehicle import Vehicle
 from drift_planning.easy_drifts import by_ease, reserve_lacking, steady_drifts
 from drift_planning.equilibria import Equilibrium
-from drift_tools.commission.fence import proposed_fence
+from drift_tools.common.fence import proposed_fence
 from drift_tools.common.short_vehicle import is_model_car
 
 _TRIES = 2
@@ -61,8 +62,26 @@ def donut_scenario(vehicle: Vehicle, drift: Equilibrium) -> tuple[dict[str, Any]
     return scenario, load_config(base, settings)
 
 
-def holds(result: Result) -> bool:
-    return result.completed and result.figures["sideslip_rms_error_rad"] < _LARGEST_ERROR
+class _LostError(Exception):
+    """Ends a run that can no longer pass."""
+
+
+def _held_run(config: Config) -> Result | str:
+    """The run, or how it failed."""
+
+    def watch(trial: Trial, *_: object) -> None:
+        truth = trial.simulator.truth
+        sliding = abs(math.atan2(truth.vy, truth.vx)) > config.reference.sideslip / 2
+        if trial.t > config.run.settling_time and not sliding:
+            raise _LostError
+
+    with contextlib.suppress(_LostError):
+        result = simulate(config, watch)
+        if not result.completed:
+            return f"failed: {result.outcome}"
+        if result.figures["sideslip_rms_error_rad"] < _LARGEST_ERROR:
+            return result
+    return "lost the drift"
 
 
 def easiest_donut(vehicle: Vehicle, drifts: list[Equilibrium] | None = None) -> Donut:
@@ -82,12 +101,11 @@ def easiest_donut(vehicle: Vehicle, drifts: list[Equilibrium] | None = None) -> 
     for drift in sorted(angles.values(), key=within.index)[:_TRIES]:
         scenario, config = donut_scenario(vehicle, drift)
         try:
-            result = simulate(config)
+            result = _held_run(config)
         except InfeasibleError as error:
             raise InfeasibleError(f"At {in_words(drift)}, {error}.") from None
-        if holds(result):
+        if isinstance(result, Result):
             floor = float(np.ptp(proposed_fence(config, result.route), axis=0).max())
             return Donut(drift, scenario, floor, result.figures)
-        failure = "lost the drift" if result.completed else f"failed: {result.outcome}"
-        failures.append(f"The model has a drift of {in_words(drift)}, but a run {failure}.")
+        failures.append(f"The model has a drift of {in_words(drift)}, but a run {result}.")
     raise InfeasibleError(failures[0])

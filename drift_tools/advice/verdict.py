@@ -18,13 +18,14 @@ from drift_planning.easy_drifts import steady_drifts
 from drift_tools.advice import changes
 from drift_tools.advice.changes import Change
 from drift_tools.advice.donut import Donut, easiest_donut, in_words
+from drift_tools.common.sweep import Record, Workers
 
 Show = Callable[[float, str], None]
 
 _AS_IT_IS = Change("", {})
 _AS_IT_IS_KIND = "easiest"
 # From the cheapest.
-_KINDS = {
+_KINDS: dict[str, Callable[[Vehicle], list[Change]]] = {
     "settings": lambda car: [_AS_IT_IS],
     "tyres": changes.drift_tyres,
     "shaft": changes.rear_drive,
@@ -52,8 +53,8 @@ class Way(NamedTuple):
     def words(self) -> str:
         side = math.ceil(self.donut.floor)
         return (
-            f"{in_words(self.donut.drift)}. With room to stop, that needs {side} × {side} m of "
-            "floor."
+            f"{in_words(self.donut.drift)}. With room for any stop, that needs {side} × {side} m "
+            "of floor."
         )
 
 
@@ -100,6 +101,11 @@ def _first_way(vehicle: Vehicle, kind: str, parts: list[Change]) -> Way | None:
     return None
 
 
+def _try_kind(job: Record) -> Record:
+    vehicle, kind = job["vehicle"], job["kind"]
+    return {"way": _first_way(vehicle, kind, _KINDS[kind](vehicle))}
+
+
 def _pairs(vehicle: Vehicle) -> list[Change]:
     parts = changes.drift_tyres(vehicle) + changes.rear_drive(vehicle)
     servos = changes.quicker_servo(vehicle)
@@ -112,10 +118,10 @@ def advise(vehicle: Vehicle, show: Show = lambda share, text: None) -> Advice:
         return Advice(vehicle, "", [Way(_AS_IT_IS_KIND, _AS_IT_IS, easiest_donut(vehicle))])
     except InfeasibleError as error:
         hindrance = str(error)
-    ways = []
-    for done, (kind, parts_for) in enumerate(_KINDS.items(), 1):
-        show(done / (len(_KINDS) + 1), f"trying a change of {kind}")
-        ways.append(_first_way(vehicle, kind, parts_for(vehicle)))
+    show(0.1, "trying changes to the car")
+    with Workers() as workers:
+        jobs = [{"vehicle": vehicle, "kind": kind} for kind in _KINDS]
+        ways = [found["way"] for found in workers.map(_try_kind, jobs)]
     if not any(ways):
         ways.append(_first_way(vehicle, _LAST_RESORT, _pairs(vehicle)))
     return Advice(vehicle, hindrance, [way for way in ways if way])

@@ -14,7 +14,7 @@ from drift_app.stack import Stack
 from drift_app.trial import Trial
 from drift_control.safety.geofence import inside
 from drift_model.types import Column, Points
-from drift_tools.commission.fence import proposed_fence
+from drift_tools.common.fence import proposed_fence
 
 T = TypeVar("T")
 

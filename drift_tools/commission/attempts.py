@@ -18,9 +18,9 @@ from drift_model.vehicle import Vehicle
 from drift_planning.manoeuvre.corners import Corner
 from drift_tools.commission.car import DRIFTING
 from drift_tools.commission.choice import Survey
-from drift_tools.commission.fence import proposed_fence
 from drift_tools.commission.rehearsal import SIDESLIP_LIMIT, job_for, lateral_limit, rehearse
 from drift_tools.commission.styles import QUICK_FEEDBACK, STYLES, Style
+from drift_tools.common.fence import proposed_fence
 from drift_tools.common.sweep import Record, Workers
 
 Show = Callable[[str], None]

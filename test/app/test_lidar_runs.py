@@ -17,7 +17,7 @@ from drift_app.report.walls import walls_drawing
 from drift_io.logs.writer import BagWriter
 from drift_io.topics.lidar import SCAN
 from drift_io.topics.sensors import IMU
-from drift_model.errors import InfeasibleError, InputError
+from drift_model.errors import InputError
 from drift_model.scans import Sighting, Whereabouts
 from drift_model.types import ImuSample, PoseSample, ScanSample
 from drift_tools.bench.lidar_laps import replay_laps

@@ -77,7 +77,8 @@ def test_the_five_inputs_keep_to_their_limits(clothoid):
 
 
 def test_the_vehicle_files_tyres_change_nothing(clothoid):
-    other = simulate(load_config("gravel_clothoid", {"run.duration": 2, **OTHER_TYRES}))
+    changes = {"run.duration": 2, "plant.vehicle": "electric_1580", **OTHER_TYRES}
+    other = simulate(load_config("gravel_clothoid", changes))
     for name in ("x", "y", "steering", "wheel_speed"):
         assert other.truth[name].tolist() == clothoid[0].truth[name][:101].tolist()
     assert other.control["friction"][0] != clothoid[0].control["friction"][0]

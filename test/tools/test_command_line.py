@@ -82,6 +82,7 @@ def test_a_failed_run_exits_1_with_its_report(tmp_path):
 def test_a_run_that_never_drifted_says_so_first_and_still_exits_0(tmp_path):
     changes = ("--set", "plant.differential=limited_slip", "--set", "run.duration=7")
     changes += ("--set", f"vehicle={LOW_CAR}", "--set", "reference.sideslip=0.5")
+    changes += ("--set", "plant.friction_scale=1.1")
     result = invoke("run", "f1tenth_donut", *changes, "--out", tmp_path)
     assert result.exit_code == 0
     first, _, cause, advice, *figures = result.stdout.splitlines()
@@ -102,11 +103,11 @@ def test_a_file_is_no_folder_for_results(tmp_path):
     assert (tmp_path / "out").read_text() == "kept"
 
 
-@pytest.mark.parametrize(("car", "warned"), [("bmw_320i", False), ("drift_coupe", True)])
-def test_a_plant_that_is_not_the_named_car_is_pointed_out(tmp_path, car, warned):
-    changes = ("--set", f"vehicle={car}", "--set", "path.file=absent.csv")
+@pytest.mark.parametrize(("key", "other"), [("vehicle", False), ("plant.vehicle", True)])
+def test_a_simulated_car_that_is_not_the_vehicle_is_pointed_out(tmp_path, key, other):
+    changes = ("--set", f"{key}=drift_coupe", "--set", "path.file=absent.csv")
     result = invoke("run", "clothoid", *changes, "--out", tmp_path)
-    assert ("plant.type=two_track" in result.output) == warned
+    assert ("The simulated car is plant.vehicle" in result.output) == other
 
 
 @pytest.mark.parametrize(
