@@ -32,7 +32,7 @@
     # path.closed: ""
     ## Which way round a map's loop. (read at start)
     # path.direction: "anticlockwise"
-    ## A map's loop begins at its point nearest to this [x, y]; by default [0, 0]. (m; read at start)
+    ## The [x, y] that chooses a map's loop, and near which it begins; else [0, 0]. (m; read at start)
     # path.start: ""
     ## Road on each side, where no file gives it; by default two wheelbases. (m; read at start)
     # path.half_width: ""

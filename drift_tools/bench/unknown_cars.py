@@ -104,6 +104,8 @@ def _any_car(
     front = wheelbase * random.uniform(0.44, 0.56)
     rear_stiffness = min(stiffness * random.uniform(1.0, 1.25), STIFFNESS[1])
     shape = random.uniform(1.1, 1.5)
+    if build.plant != "two_track":
+        shape = load_vehicle("bmw_320i").tyres.front.shape  # That of CommonRoad's own tyre.
     values |= {
         "cg_to_front": front,
         "cg_to_rear": wheelbase - front,

@@ -82,7 +82,7 @@ def test_a_failed_run_exits_1_with_its_report(tmp_path):
 def test_a_run_that_never_drifted_says_so_first_and_still_exits_0(tmp_path):
     changes = ("--set", "plant.differential=limited_slip", "--set", "run.duration=7")
     changes += ("--set", f"vehicle={LOW_CAR}", "--set", "reference.sideslip=0.5")
-    changes += ("--set", "plant.friction_scale=1.1")
+    changes += ("--set", "nmpc={horizon: 5.5, weights: {course: 150}}")
     result = invoke("run", "f1tenth_donut", *changes, "--out", tmp_path)
     assert result.exit_code == 0
     first, _, cause, advice, *figures = result.stdout.splitlines()
