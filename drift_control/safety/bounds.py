@@ -1,5 +1,6 @@
 """The bounds within which the car may drive, and the end of its plan."""
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -21,6 +22,12 @@ class Extent(NamedTuple):
 
     time: float = math.inf
     distance: float = math.inf
+
+
+def has_turned_back(vehicle: Vehicle, reckoning: Reckoning, road: Road) -> bool:
+    now = reckoning.now
+    along = now.velocity * cmath.exp(1j * (now.yaw - road.point.heading))
+    return along.real < -_MOVING * vehicle.speed_scale
 
 
 def bound_passed(

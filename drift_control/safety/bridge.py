@@ -3,9 +3,13 @@
 import math
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from drift_control.safety.bounds import END_OF_PATH, PLAN_OVER, Extent, bound_passed
+from drift_control.safety.bounds import (
+    END_OF_PATH,
+    PLAN_OVER,
+    Extent,
+    bound_passed,
+    has_turned_back,
+)
 from drift_control.safety.drive_out import FINISHED, is_out
 from drift_control.safety.fence import room_warning, route_warning
 from drift_control.safety.forecast import Stop
@@ -13,6 +17,7 @@ from drift_control.safety.geofence import Road
 from drift_control.safety.limits import Limiter, clip
 from drift_control.safety.lookout import Lookout, Threat
 from drift_control.safety.pace import Pace
+from drift_control.safety.plans import asked_at, is_well_formed
 from drift_control.safety.reasons import why_not_valid
 from drift_control.safety.reckoning import Reckoning
 from drift_control.safety.response import Miss, Response
@@ -28,7 +33,6 @@ from drift_model.types import (
     Command,
     Fault,
     Plan,
-    PlanColumn,
     Reference,
     Sample,
     State,
@@ -154,8 +158,9 @@ class ActuatorBridge:
             return refusal
         if self._lookout and self._lookout.whereabouts is Whereabouts.AMBIGUOUS:
             return self._lookout.whereabouts.trouble
-        if self._state and self._state.valid and (refusal := self._facing_trouble()):
-            return refusal
+        facing = self._facing_trouble() if self._state and self._state.valid else None
+        if facing and not self._bound_trouble():  # One that is elsewhere has yet to be placed.
+            return facing
         self._plan = None
         self._time_is_sound = True
         self._earliest = self._clock + wait
@@ -226,14 +231,7 @@ class ActuatorBridge:
 
     def receive_plan(self, plan: Plan) -> None:
         """A malformed plan is dropped, so that the last good one goes stale."""
-        table = plan.table
-        torques = plan.wheel_torques
-        if table.ndim != 2 or len(table) == 0 or table.shape[1] <= PlanColumn.HANDBRAKE:
-            return
-        if torques is not None and (torques.shape != (len(table), 4) or not _finite(torques)):
-            return
-        times = plan[PlanColumn.TIME]
-        if math.isfinite(plan.t) and _finite(table) and (times[1:] >= times[:-1]).all():
+        if is_well_formed(plan):
             self._note_stamp(self._plan, plan)
             self._plan = plan
 
@@ -252,7 +250,7 @@ class ActuatorBridge:
         self._stamp_step = 0.0
         if self.mode == "driving" or self._driving_out:
             assert self._plan is not None
-            command = self._follow_plan(t, self._plan)
+            command = self._limiter.command(t, *asked_at(self._plan, t))
         elif self._stopping:
             command = self._bring_to_rest(t, self._stopping)
         else:
@@ -383,7 +381,9 @@ class ActuatorBridge:
         time_limit = self._settings.time_limit
         if self._ends_on_trouble(t):
             return
-        if self._is_past_the_end():
+        if self._road and has_turned_back(self._vehicle, self._reckoning, self._road):
+            self.recover("the car is going the wrong way along the road")
+        elif self._is_past_the_end():
             self._finish(END_OF_PATH)
         elif time_limit and elapsed >= time_limit:
             self._finish(f"{FINISHED}the time limit is reached")
@@ -496,15 +496,6 @@ class ActuatorBridge:
         at_the_end = self._road is not None and self._road.past_finish > -wheelbase
         return at_the_end and self._travelled > wheelbase and self.at_rest
 
-    def _follow_plan(self, t: float, plan: Plan) -> Command:
-        def now(values: np.ndarray) -> float:
-            return float(np.interp(t - plan.t, plan[PlanColumn.TIME], values))
-
-        torques = () if plan.wheel_torques is None else tuple(map(now, plan.wheel_torques.T))
-        angle = now(plan[PlanColumn.STEERING])
-        drive = now(plan[PlanColumn.DRIVE])
-        return self._limiter.command(t, angle, drive, now(plan[PlanColumn.HANDBRAKE]), torques)
-
     def _bring_to_rest(self, t: float, stopping: Stopping) -> Command:
         road = self._road.point if self._road and self.under_way else None
         stopping.steers = self._steers
@@ -515,7 +506,3 @@ class ActuatorBridge:
         if self._vehicle.drive.command == "torque" or self.mode == "stopped":
             self._limiter.cut_drive()
         return self._limiter.command(t, stopping.steering(road), drive)
-
-
-def _finite(values: np.ndarray) -> bool:
-    return bool(np.isfinite(values).all())

@@ -1,4 +1,4 @@
-"""Whether an armed car stands as it must to set off: at rest, on the road and facing along it."""
+"""Whether an armed car stands as it must to set off: at rest, and facing along the road."""
 
 import math
 
@@ -34,7 +34,7 @@ class Stillness:
 
 def facing_trouble(road: Road, motion: Motion) -> str | None:
     askew = abs(wrap_angle(motion.yaw - road.point.heading))
-    if askew <= _MOST_ASKEW or road.past_edge > 0:
+    if askew <= _MOST_ASKEW:
         return None
     return (
         f"the car faces the wrong way, {math.degrees(askew):.0f}° from the path's direction: "
