@@ -192,15 +192,16 @@ def test_a_cure_is_the_first_change_with_which_the_rehearsal_passes(commissioned
 
 
 def test_a_car_whose_load_follows_its_torque_is_found_so(tmp_path):
-    true = updated(CAR, {"friction": 0.9, "cg_height": 0.06, "drive.max_wheel_speed": 7})
-    true = updated(true, {"drive.differential": None})
+    changes = {"friction": 0.9, "cg_height": 0.06, "drive.max_wheel_speed": 7}
+    start = updated(CAR, changes | {"drive.differential": None})
+    true = updated(start, dict.fromkeys(("tyres.front.shape", "tyres.rear.shape"), 1.351))
     write_yaml(tmp_path / "true.yaml", true.model_dump(mode="json"))
     config = load_config(
         None, SENSORS | {"plant.type": "commonroad"}, vehicle=tmp_path / "true.yaml"
     )
     record_novice_drive(config, tmp_path / "bag", 35)
     drives = gather_drives([open_log(tmp_path / "bag", config.log, true)], true)
-    found = find_car(true, sense(drives, true).tracks, (), 0.5, "bag", lambda _: None).vehicle
+    found = find_car(start, sense(drives, true).tracks, (), 0.5, "bag", lambda _: None).vehicle
     assert (found.load_transfer, found.tyres.model) == ("drive_torque", "weighted_magic_formula")
     assert found.tyres.front.grip == pytest.approx(1, abs=0.05)
 
