@@ -82,9 +82,10 @@ class CourseEstimator:
     def _has_imu(self, t: float) -> bool:
         return t - self._imu_time <= self._settings.sensor_timeout
 
-    def _likely_sideslip(self, speed: float, yaw_rate: float) -> float:
+    def _likely_sideslip(self, speed: float, yaw_rate: float, unwatched: float = 0.0) -> float:
+        """A slide may have begun in the seconds for which the car has been `unwatched`."""
         rolling = self._vehicle.cg_to_rear * abs(yaw_rate) / max(speed, 1e-3)
-        return min(rolling, 0.3) + unseen_slide(self._effort)
+        return min(rolling, 0.3) + unseen_slide(self._effort + unwatched / _SLIDE_TIME)
 
     def _trust_heading(self, deviation: float, agility: float = 1.0) -> None:
         """`agility` below 1 keeps slow fixes from being joined by wild turns."""
@@ -180,7 +181,7 @@ class CourseEstimator:
         self._effort = max(used, self._effort * math.exp((self._effort_time - t) / _SLIDE_TIME))
         self._effort_time = t
         self._heading_found |= self._effort < GENTLE
-        doubt = self._likely_sideslip(speed, motion.yaw_rate)
+        doubt = self._likely_sideslip(speed, motion.yaw_rate, max(t - self._fix_time - _BRISK, 0.0))
         if self._has_imu(t) and motion.vx < -0.2 * self._vehicle.speed_scale:
             doubt = math.pi
         elif self._has_imu(t) and self._heading_found:

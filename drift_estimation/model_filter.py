@@ -259,7 +259,7 @@ class ModelEstimator:
             return 0.0
         felt = self._is_fresh(ImuSample, t)
         used = grip_used(0.0, now.wheel_speed * now.yaw_rate, self._vehicle)
-        self._effort += min(dt / _ERROR_TIME, 1.0) * (used - self._effort)
+        self._effort = max(used, self._effort * math.exp(-dt / _ERROR_TIME))
         # Begun in a slide, it may settle on another that reads alike.
         self._has_gripped |= self._effort < GENTLE
         if self._ground_speed or not (felt and self._has_gripped):

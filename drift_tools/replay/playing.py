@@ -1,5 +1,6 @@
 """What the replay node and `ros2 bag play` must agree on."""
 
+from drift_io.logs.bag import Bag
 from drift_io.logs.log import Feed, Log
 from drift_model.errors import InputError
 
@@ -23,9 +24,12 @@ def played_topic(topic: str) -> str:
 def player_command(log: Log, namespace: str, rate: str) -> list[str]:
     """Plays only the topics that the replay uses, and none under its own name."""
     topics = sorted({channel.topic for channel in feed_of(log).channels})
+    bag = Bag(log.path)
+    silence = int((next(bag.as_received(topics))[1] - bag.first) / 1e9)  # Which would be played.
     return [
         *("ros2", "bag", "play", str(log.path), "--disable-keyboard-controls"),
         *("--clock", _CLOCK_RATE, "--delay", _DISCOVERY_TIME, "--rate", rate),
+        *("--start-offset", str(silence)) * bool(silence),
         *("--topics", *topics),
         *("--remap", *(f"{topic}:=/{namespace}/{played_topic(topic)}" for topic in topics)),
     ]

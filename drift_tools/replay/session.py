@@ -35,7 +35,8 @@ _NEEDS = {
 }
 _UNKNOWN = 1e3  # The deviation of what has not been estimated yet.
 _VAGUE_SPEED = 0.15  # Of the speed.
-_VAGUE_SIDESLIP = 0.12  # rad. Deviations are about twice the errors, so one of 10° is then rare.
+_VAGUE_SIDESLIP = 0.1  # rad, so that an error of 10° is rare.
+_VAGUE_WITH_POSE = 0.12  # That filter allows for manoeuvres so sudden that its errors are smaller.
 
 
 class Estimate(NamedTuple):
@@ -199,7 +200,8 @@ class Session:
         # A sensor that the log never had widens the deviations, and they then decide.
         sure = max(deviations[3:5]) < _VAGUE_SPEED * max(state.speed, vehicle.speed_scale)
         doubt = _sideslip_deviation(state) if deviations[4] != _UNKNOWN else math.pi
-        sure &= doubt * state.speed < _VAGUE_SIDESLIP * max(state.speed, SCORED_SPEED)
+        vague = _VAGUE_WITH_POSE if "pose" in self._sensors else _VAGUE_SIDESLIP
+        sure &= doubt * state.speed < vague * max(state.speed, SCORED_SPEED)
         valid = state.valid or (sure and not state.faults & ~self._excused)
         sideslip = state.sideslip if state.speed > 0.1 * vehicle.speed_scale else 0.0
         return Estimate(

@@ -354,3 +354,16 @@ def test_steady_commands_under_a_noisy_pose_are_not_taken_for_dead(tmp_path):
 def test_a_clock_that_is_too_slow_for_its_unit_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"steps by 20 s.*log\.time_unit"):
         read(write(tmp_path / "log.csv", {"t [s]": 1e3 * T, **POSE}))
+
+
+def test_a_bagpy_folder_with_plain_numbers_beside_its_odometry(tmp_path):
+    columns = {"Time": EPOCH + T, "header.seq": 50 * T, "pose.x": D["x"], "pose.y": D["y"]}
+    turn = {"x": 0 * T, "y": 0 * T, "z": np.sin(D["yaw"] / 2), "w": np.cos(D["yaw"] / 2)}
+    columns |= {f"orientation.{axis}": values for axis, values in turn.items()}
+    write(tmp_path / "odom.csv", columns)
+    for name in ("gap", "gap_angle"):
+        write(tmp_path / f"{name}.csv", {"Time": EPOCH + T, "data": NOISE})
+    check(read(tmp_path), PoseSample)
+    write(tmp_path / "again.csv", columns)
+    with pytest.raises(InputError, match=r"again\.csv and odom\.csv hold the same signals"):
+        read(tmp_path)

@@ -200,6 +200,31 @@ def test_a_killed_sqlite_recorder_keeps_its_write_ahead_log(tmp_path, plain):
     database.close()
 
 
+def test_a_cut_sqlite_bag_keeps_its_long_messages_in_order(tmp_path):
+    """They overflow a page, and so many need a tree whose upper pages the cut removes."""
+    file = next(record(tmp_path / "bag", MESSAGES[:6], "sqlite3").glob("*.db3"))
+    written = [(1, EPOCH * 10**9 + n, bytes([1 + n % 200]) * 7000) for n in range(1200)]
+    database = sqlite3.connect(file)
+    with database:
+        database.execute("DELETE FROM messages")
+        database.executemany("INSERT INTO messages VALUES (NULL, ?, ?, ?)", written)
+    database.close()
+    os.truncate(file, file.stat().st_size // 3)
+    found = [message[1:] for message in Bag(file).as_written({MESSAGES[0][0]})]
+    assert len(found) > 380 and found == [message[1:] for message in written[: len(found)]]
+
+
+def test_the_pose_of_a_hidden_body_is_skipped(tmp_path):
+    hidden = {f"pose.{name}": 0.0 for name in ("position.x", "orientation.z", "orientation.w")}
+    hidden["pose.orientation.x"] = 1.0
+    items = [
+        (topic, kind, t, values | hidden if topic == "/mocap" and 3 < t < 3.5 else values)
+        for topic, kind, t, values in MESSAGES
+    ]
+    poses = table(read(record(tmp_path / "bag", items)), PoseSample)
+    assert len(poses) == 476 and np.isfinite(poses).all()
+
+
 def test_damaged_poses_do_not_spoil_the_calibration(tmp_path):
     def damaged():
         for topic, kind, t, values in messages(DRIVE, yaw=1.0, late=0.02):

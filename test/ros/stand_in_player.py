@@ -17,6 +17,7 @@ def main():
     parser.add_argument("--disable-keyboard-controls", action="store_true")
     for name in ("--clock", "--delay", "--rate"):
         parser.add_argument(name, type=float)
+    parser.add_argument("--start-offset", type=float, default=0.0)
     for name in ("--topics", "--remap"):
         parser.add_argument(name, nargs="+")
     options = parser.parse_args()
@@ -33,7 +34,7 @@ def main():
     time.sleep(options.delay / 3)
     began, ticked = time.monotonic(), -1.0
     for channel, received, data in bag.as_received(publishers):
-        elapsed = (received - bag.first) / 1e9
+        elapsed = (received - bag.first) / 1e9 - options.start_offset
         time.sleep(max(began + elapsed / options.rate - time.monotonic(), 0))
         if elapsed - ticked >= 1 / options.clock:
             ticked = elapsed

@@ -13,10 +13,12 @@ import pytest
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
 from drift_app.closed_loop import simulate
+from drift_app.f1tenth.nodes import SIMULATED_CAR, car_nodes
 from drift_app.graph.nodes import NodeSpec
 from drift_app.graph.processes import Graph
 from drift_app.loading import load_config
 from drift_app.recording import StackRecorder
+from drift_io.logs.bag import Bag
 from drift_io.logs.reader import open_log
 from drift_tools.replay.playing import READY, player_command
 
@@ -65,6 +67,23 @@ def test_the_node_replays_what_is_played(recorded, tmp_path):
         graph.processes["replay"].send_signal(signal.SIGINT)
         assert graph.processes["replay"].wait(200) == 0, graph.log("replay")
     check(tmp_path)
+
+
+def test_a_simulated_cars_bag_begins_with_its_clock(tmp_path):
+    config = load_config("f1tenth_donut", {"supervisor.clock_timeout": 60})
+    recorder = NodeSpec("recorder", ("--out", str(tmp_path)))
+    with Graph(config) as graph:
+        graph.start([recorder, *car_nodes(), NodeSpec(SIMULATED_CAR)])
+        deadline = time.monotonic() + 200
+        about = tmp_path / "bag" / "metadata.yaml"
+        while not (about.exists() and "name: /imu" in about.read_text()):
+            assert not graph.ended() and time.monotonic() < deadline, graph.log("recorder")
+            time.sleep(0.1)
+        graph.processes["recorder"].send_signal(signal.SIGINT)
+        assert graph.processes["recorder"].wait(200) == 0, graph.log("recorder")
+    bag = Bag(tmp_path / "bag")
+    assert "/configuration" in {channel.topic for channel in bag.counts}
+    assert bag.last - bag.first < 200e9 < bag.first
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("launch_ros"), reason="ROS's launch is absent")

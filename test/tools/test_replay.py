@@ -12,8 +12,11 @@ from hypothesis import strategies as st
 from drift_app.closed_loop import simulate
 from drift_app.loading import load_config
 from drift_app.recording import StackRecorder
-from drift_io.topics.stages import CHANGES
+from drift_io.logs.writer import BagWriter
+from drift_io.topics.sensors import POSE
+from drift_io.topics.stages import CHANGES, CONFIGURATION
 from drift_model.schema import updated
+from drift_model.tables import write_table
 from drift_model.types import Fault, ImuSample, PoseSample, WheelSample
 from drift_tools.cli import drift
 from drift_tools.common.log_configuration import load_for_log
@@ -119,6 +122,29 @@ def test_a_missing_sensor_is_flagged_and_the_estimate_goes_on(own, tmp_path, mis
     assert flagged(rows, fault).all() and rows["valid"][50:].mean() > 0.9
     figures = outcome.tally.figures()
     assert figures["sideslip_rms_error_deg"] < 4 < 15 < figures["zero_sideslip_baseline_deg"]
+
+
+def test_a_slow_imu_that_is_repeated_on_every_row_is_believed(tmp_path):
+    t = np.arange(0, 12, 0.01)
+    noise = np.random.default_rng(0).normal(size=(6, len(t)))
+    yaw = np.sin(t)
+    place = np.cumsum(2 * np.exp(1j * yaw)) * 0.01
+    imu = np.array([2 * noise[3], 2 * np.cos(t) + 2 * noise[4], np.cos(t) + 0.03 * noise[5]])
+    pose = np.array([place.real, place.imag, yaw]) + 1e-3 * noise[:3]
+    rows = np.column_stack([t, pose.T, imu.T[np.arange(len(t)) // 10 * 10]])
+    write_table(tmp_path / "log.csv", ["t", "x", "y", "yaw", "ax", "ay", "gyro_z"], rows.tolist())
+    job = job_for(tmp_path / "log.csv")
+    assert job.config.estimator.acceleration_noise == pytest.approx(2, rel=0.25)
+    assert rows_of(job, tmp_path)[0]["valid"].mean() > 0.95
+
+
+def test_silence_before_a_bags_sensors_is_not_played(tmp_path):
+    with BagWriter(tmp_path / "bag") as bag:
+        bag.write("configuration", 0.0, CONFIGURATION.encode({}), CONFIGURATION.kind)
+        for t in np.arange(1000, 1001, 0.1):
+            bag.write("pose", t, POSE.encode(PoseSample(t, 0.0, 0.0, 0.0)), POSE.kind)
+    words = player_command(job_for(tmp_path / "bag").log, "replay", "1")
+    assert words[words.index("--start-offset") + 1] == "1000"
 
 
 def test_no_topic_of_the_bag_is_played_under_its_own_name(own):

@@ -44,14 +44,15 @@ def fixes(every=5):
     }
 
 
-def written(folder, columns):
-    write_table(folder / "log.csv", ["t", *columns], np.transpose([T, *columns.values()]).tolist())
+def written(folder, columns, start=0.0):
+    rows = np.transpose([T, *columns.values()])[start <= T]
+    write_table(folder / "log.csv", ["t", *columns], rows.tolist())
     return folder / "log.csv"
 
 
-def replayed(folder, columns):
+def replayed(folder, columns, start=0.0):
     """The estimates as columns, and their error in sideslip."""
-    file = written(folder, columns)
+    file = written(folder, columns, start)
     job = prepare(file, load_for_log(file, "drift_coupe", None, (), ()), shadow=False)
     session = Session(job.config, job.log, shadow=False)
     rows = [session.step(period) for period in periods(job.log.entries(), STEP, False)]
@@ -74,6 +75,23 @@ def test_a_drift_that_nothing_shows_is_not_marked_valid(tmp_path, columns):
     assert found.valid[(found.t > 2) & (found.t < 3.5)].all()
     assert not found.valid[found.t > 8].any()
     assert np.mean(abs(error) < 3 * found.sideslip_deviation) > 0.95
+
+
+@pytest.mark.parametrize("start", [0.0, 7.0, 8.0])
+@pytest.mark.parametrize(
+    "columns",
+    [
+        fixes(50),
+        fixes(50) | IMU,
+        fixes(5) | IMU,
+        {"wheel_speed": noisy(SPEED * (1 + 0.2 * ENTERED), 0.05)} | IMU,
+        {"wheel_speed": noisy(SPEED, 0.05), "steering": noisy(-0.3 * ENTERED, 0.002)},
+    ],
+    ids=range(5),
+)
+def test_a_sideslip_that_is_far_out_is_not_valid(tmp_path, columns, start):
+    found, error = replayed(tmp_path, columns, start)
+    assert not found.valid[abs(error) > np.radians(10)].any()
 
 
 def test_an_imu_alone_shows_no_speed(tmp_path):
