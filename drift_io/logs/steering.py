@@ -26,7 +26,7 @@ _STOCK_SERVO = (-1.2135, 0.5304)  # The stock f1tenth_stack vesc.yaml.
 _STOCK_STICK = 0.345  # rad. Its joystick asks for 0.34, which its servo does not reach.
 _DEGREES = 180 / math.pi
 _WIDEST = 1.3  # rad at the road wheels.
-_LEAST, _MOST = 0.2, 2.2  # Gains that a locked differential and understeer can feign.
+_UNDERSTEER = 2.2  # The gain that it can feign. A locked differential or a slide lowers it.
 _CLOSE = 0.3  # The share of a reading that a convincing fit leaves unexplained.
 
 
@@ -126,10 +126,10 @@ class SteeringStudy:
         if (fit := self._fit(signal, worst=0.6, least=0.002)) is None or not fit.gain:
             return self._unchecked(signal, key, voter, reach, stick)
         gain, deviation = self._ratio(signal, fit)
-        most = 1.3 if stick else _MOST * (1 + 2 * deviation / abs(gain))
+        most = 1.3 if stick else _UNDERSTEER * (1 + 2 * deviation / abs(gain))
         sides = [(side * self._angle > 0.002).sum() for side in (1, -1)]
         convincing = fit.miss < _CLOSE and (min(sides) > FEWEST or sum(sides) > 10 * FEWEST)
-        if not (convincing or _LEAST < gain < most or reach > _WIDEST):
+        if not (convincing or 0 < gain < most or reach > _WIDEST):
             return self._unchecked(signal, key, voter, reach, stick)
         sign = findings.senses[voter] = int(math.copysign(1, gain))
         against = "against the curvature driven" + ", positive to the right" * (sign < 0)
@@ -137,8 +137,9 @@ class SteeringStudy:
         if beyond and gain > 1.3 and 0.75 < gain * self._lock < 1.35:
             why = f"a stick whose 1 is the vehicle's full lock, {against}"
             return findings.conclude(key, sign * round(1 / self._lock, 4), why)
-        for scale, unit in ((1.0, "radians"), (_DEGREES, "degrees"))[: 2 - in_radians]:
-            if _LEAST < gain / scale < most and reach / scale < _WIDEST:
+        units = (1.0, "radians", 0.0), (_DEGREES, "degrees", 0.5)
+        for scale, unit, least in units[: 2 - in_radians]:
+            if least < gain / scale < most and reach / scale < _WIDEST:
                 if key == "steering_ratio":  # A command's finer errors belong in the vehicle file.
                     self._check_sensor(gain / scale, deviation / scale, fit.offset / scale)
                 return findings.conclude(key, sign * scale, f"road wheels in {unit}, {against}")

@@ -98,6 +98,7 @@ DISGUISES = {
         [
             scaled("steering", DEGREES, "deg"),
             scaled("steering", 15 * DEGREES, "deg"),
+            scaled("steering", 15),
             scaled("steering", -1),
             scaled("steering", 3.0),
             dead("steering"),
