@@ -30,7 +30,7 @@ _HORIZON = 1.0  # s
 _LEAST_HORIZON = 4.0  # Time scales.
 _ANYWHERE = 1e3  # Wheelbases; further than any horizon reaches.
 _BOUND_PENALTY = 1e3
-_TRUST_REGION = 0.2  # Speed scales by which an iteration may change any planned velocity.
+_TRUST_REGION = 0.4  # Speed scales by which an iteration may change any planned velocity.
 _FORCE, _STEERING_RATE = range(2)  # The inputs.
 
 
