@@ -392,7 +392,7 @@ class ActuatorBridge:
 
     def _ends_on_trouble(self, t: float) -> bool:
         """Whether the plans can no longer be followed. If so, the car is now being stopped."""
-        if trouble := self._input_trouble(t) or self._bound_trouble():
+        if trouble := self._state_trouble(t) or self._plan_trouble(t) or self._bound_trouble():
             self.recover(trouble)
         elif self._response and (miss := self._response.miss):
             self.stop(miss.value)
@@ -434,17 +434,22 @@ class ActuatorBridge:
             return "the stages are restarting"
         if self._deadman and not self._deadman.settled(self._clock):
             return "the deadman is not held"
-        if trouble := self.pace_trouble(t) or self._input_trouble(t):
+        # The place comes before the plan, since no controller may solve for a misplaced car.
+        trouble = self.pace_trouble(t) or self._state_trouble(t) or self._place_trouble()
+        if trouble := trouble or self._plan_trouble(t):
             self._fed_since = math.inf
             return trouble
         if not self._plans_keep_up(t):
             return "the controller has yet to catch up"
+        threat = self._threat()
+        return threat.reason if threat else None
+
+    def _place_trouble(self) -> str | None:
         facing = self._facing_trouble()  # This also finds the car on the road.
-        moved = self._stillness.trouble if self._from_rest else None
         if self._is_past_the_end():
             return END_OF_PATH
-        threat = self._threat()
-        return self._bound_trouble() or moved or facing or (threat.reason if threat else None)
+        moved = self._stillness.trouble if self._from_rest else None
+        return self._bound_trouble() or moved or facing
 
     def _facing_trouble(self) -> str | None:
         if not self._road:
@@ -460,9 +465,8 @@ class ActuatorBridge:
         self._fed_since = min(self._fed_since, self._clock)
         return t - self._plan.t <= timeout / 2 or self._clock - self._fed_since > timeout
 
-    def _input_trouble(self, t: float) -> str | None:
+    def _state_trouble(self, t: float) -> str | None:
         state = self._state
-        plan = self._plan
         # An input may bring the news before this node's own clock does.
         if self._stamp_step < -_LONGEST_STEP:
             return f"the clock jumped by {self._stamp_step:+.3g} s in another node"
@@ -470,9 +474,10 @@ class ActuatorBridge:
             return "the estimator is silent"
         if self._lookout and (trouble := self._lookout.whereabouts.trouble):
             return trouble
-        if not state.valid:
-            return why_not_valid(state.faults)
-        if plan is None or not self._is_fresh(t, plan.t):
+        return None if state.valid else why_not_valid(state.faults)
+
+    def _plan_trouble(self, t: float) -> str | None:
+        if self._plan is None or not self._is_fresh(t, self._plan.t):
             return "the plan is stale: the controller is silent or cannot solve"
         return None
 

@@ -37,7 +37,7 @@ _NO_CLAIM = (0.0, 0.0, 0.0)
 class Miss(enum.Enum):
     BLOW = "the car was struck, pushed or caught: it felt more force than its tyres can give"
     TRACTION = "the wheels turn but do not move the car: it is held or lifted, or the road is icy"
-    MOTOR = "the car does not answer its drive command: check the motor, and that the car is free"
+    MOTOR = "the drive does not follow its command: check the motor and the wheel speed sensor"
     STEERING = "the car does not turn as it is steered: check the servo and its linkage"
     STALL = "the car does not move: it is held or pinned, or its motor is cut"
 

@@ -8,13 +8,13 @@ from scipy import ndimage
 from drift_control.safety.forecast import Stop, along_route, skid_ground, stop_path
 from drift_control.safety.geofence import Road
 from drift_control.safety.reckoning import Reckoning
-from drift_control.safety.stopping import CORNERING
 from drift_model.occupancy import WALL, OccupancyMap
 from drift_model.path import Path
-from drift_model.types import Array, Points, Reference
+from drift_model.types import Array, Column, Points, Reference
 from drift_model.vehicle import Vehicle
 
 _PLACES = 120
+_WAVERING = 0.8  # Wheelbases.
 
 
 class Walls:
@@ -31,8 +31,14 @@ class Walls:
         self._grid = grid
         self._distances = np.full(grid.cells.shape, math.inf)
         if (grid.cells == WALL).any():
-            self._distances = grid.resolution * ndimage.distance_transform_edt(grid.cells != WALL)
+            self._distances = ndimage.distance_transform_edt(grid.cells != WALL, grid.resolution)
         self._road = Road(path, 0.0) if path else None
+        self._touching = vehicle.width / 2
+        if route:
+            # A healthy car's forecast wavers, and a cut drive can spin it.
+            planned = self._clearances(route[Column.X] + 1j * route[Column.Y]).min()
+            spare = max(planned - _WAVERING * vehicle.wheelbase, 1.5 * grid.resolution)
+            self._touching = min(self._touching, spare)
         self.warning = self._warning(self._road, route) if self._road and route else None
 
     def _clearances(self, points: Points) -> Array:
@@ -69,10 +75,10 @@ class Walls:
         elif road:
             road.follow(now.position.real, now.position.imag)
         skid = Stop.skid(vehicle, reckoning)
-        unsteered = reckoning.delay + vehicle.steering.lag if road else math.inf
+        unsteered = reckoning.delay + vehicle.steering.lag / 2 if road else math.inf
         stop = skid._replace(coasting=unsteered)
-        path = stop_path(vehicle, stop, reckoning, road, CORNERING, reckoning.curvature)
-        met = path[self._clearances(path) < vehicle.width / 2]
+        path = stop_path(vehicle, stop, reckoning, road, 1.0, reckoning.curvature)
+        met = path[self._clearances(path) < self._touching]
         if not len(met):
             return None
         return f"the car is heading into a wall near ({met[0].real:.2f}, {met[0].imag:.2f})"

@@ -59,7 +59,7 @@ def test_a_car_that_is_carried_sets_off_only_after_it_has_been_put_down():
     assert 3.5 < simulator.t < 5
 
 
-@pytest.mark.parametrize("scenario", ["clothoid", "f1tenth_donut", "f1tenth_lidar_donut"])
+@pytest.mark.parametrize("scenario", ["clothoid", "f1tenth_rwd_donut", "f1tenth_lidar_donut"])
 def test_a_car_that_faces_backwards_is_refused(scenario):
     result = simulate(load_config(scenario, {"start.yaw": 3.1, "start.speed": 0}))
     assert "faces the wrong way" in result.outcome

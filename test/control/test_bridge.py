@@ -12,7 +12,9 @@ from drift_control.safety.geofence import Road
 from drift_control.safety.limits import Limiter
 from drift_control.safety.recovery import deceleration
 from drift_control.safety.settings import SupervisorSettings
+from drift_control.safety.walls import Walls
 from drift_model.errors import InputError
+from drift_model.occupancy import FREE, WALL, OccupancyMap
 from drift_model.path import Path
 from drift_model.resources import shipped
 from drift_model.schema import validate
@@ -28,8 +30,9 @@ def plan(t, steering=0.1, drive=1.0, torques=None):
 
 
 class Bench:
-    def __init__(self, car="f1tenth", road=None, deadman=False, **settings):
-        self.bridge = ActuatorBridge(CARS[car], SupervisorSettings(**settings), road=road)
+    def __init__(self, car="f1tenth", road=None, deadman=False, walls=None, **settings):
+        supervisor = SupervisorSettings(**settings)
+        self.bridge = ActuatorBridge(CARS[car], supervisor, road=road, walls=walls)
         self.t = 0.0
         if deadman:
             self.bridge.require_deadman()
@@ -387,3 +390,33 @@ def test_motors_brake_a_reversing_car_only_if_two_sources_agree():
 
     assert torque(-1.0) > 0
     assert torque(1.0) <= 0
+
+
+def test_a_car_that_has_turned_back_is_not_driven_on():
+    bench = Bench(road=Road(Path.circle(0.1, 5.0), 1e3)).drive(vx=1.0)
+    bench.run(yaw=3.0, vx=1.0)
+    assert "going the wrong way" in bench.bridge.reason
+
+
+@pytest.mark.parametrize(("yaw", "mode"), [(0.0, "stopped"), (math.pi, "driving")])
+def test_the_drive_is_cut_when_no_stop_can_clear_a_wall(yaw, mode):
+    cells = np.full((100, 100), FREE, np.int8)
+    cells[:, 60] = WALL  # At x = 1 m.
+    walls = Walls(CARS["f1tenth"], OccupancyMap(cells, 0.05, -2 - 2j))
+    bench = Bench(walls=walls).drive(yaw=yaw, vx=1.0)
+    bench.run(yaw=yaw, vx=3.5)
+    assert bench.bridge.mode == mode
+
+
+def test_a_fault_during_an_ordinary_stop_takes_the_car_from_the_controller():
+    road = Road(Path.circle(0.5, 1.0), 1e3)
+    bridge = ActuatorBridge(
+        CARS["f1tenth"], SupervisorSettings(time_limit=0.7), road=road, controller_stops=True
+    )
+    bench = Bench()
+    bench.bridge = bridge
+    slide = {"vx": 2.0, "vy": -1.0, "drive": 3.0}
+    assert bench.drive(**slide).run(20, **slide).drive == 3.0
+    assert bridge.mode == "recovering"
+    assert bench.run(10, planning=False, **slide).drive < 3.0
+    assert "time limit is reached; then the plan is stale" in bridge.reason

@@ -215,3 +215,22 @@ def test_a_launch_avoids_shared_memory_unless_the_user_has_chosen_it(monkeypatch
     assert launch_environment()["FASTDDS_BUILTIN_TRANSPORTS"] == "SHM"
     monkeypatch.delenv("FASTDDS_BUILTIN_TRANSPORTS")
     assert launch_environment()["FASTDDS_BUILTIN_TRANSPORTS"] == "UDPv4"
+
+
+@pytest.mark.parametrize(
+    ("setting", "reason"),
+    [
+        ("supervisor.time_limit=2.5", "the time limit is reached"),
+        ("plant.mishaps=[{part: body, kind: lifted, start: 0}]", "do not move the car"),
+        ("start.yaw=3", "faces the wrong way"),
+    ],
+)
+def test_the_nodes_stop_the_car_as_one_process_does(tmp_path, setting, reason):
+    drives = []
+    for flags in ((), ("--ros",)):
+        folder = tmp_path / f"run{len(flags)}"
+        with drift_run("f1tenth_rwd_donut", "--set", setting, "--out", folder, *flags) as process:
+            assert reason in process.communicate(timeout=300)[0]
+        control = np.genfromtxt(folder / "control.csv", delimiter=",", names=True)
+        drives.append(control["drive_command"])
+    np.testing.assert_allclose(*drives, atol=1e-3)

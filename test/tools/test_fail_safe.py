@@ -11,10 +11,11 @@ from drift_app.assembly import build_bridge
 from drift_app.closed_loop import simulate
 from drift_app.loading import load_config
 from drift_control.safety.bounds import PLAN_OVER
-from drift_model.types import Fault
+from drift_model.types import Command, Fault
 from drift_sim.faults import SensorFault
 from drift_tools.bench import fences, sensor_faults
 from drift_tools.bench.forked_drive import SCENARIOS, Drive
+from drift_tools.common.fence import proposed_fence
 
 
 def drifting(scenario, t, **settings):
@@ -42,14 +43,58 @@ def test_a_frozen_imu_is_named_and_the_car_stops_without_spinning(scenario, furt
     assert max(alone.sideslip, with_pose.sideslip) < 0.8
 
 
-def test_a_sample_of_the_fault_table_ends_safely():
-    cells = random.Random(0).sample(sensor_faults.all_cells(), 24)
+def cell(text):
+    size, moment, kind, *sensors = text.split(", ")
+    return sensor_faults.Cell(size, moment, tuple(sensors), (kind,) * len(sensors))
+
+
+ONCE_SPUN = [
+    cell("full size, entry, zero, wheel"),
+    cell("full size, entry, zero, pose, wheel"),
+    cell("full size, transition, lagging, imu, wheel"),
+    cell("full size, transition, lagging, imu, velocity"),
+]
+# These spun too. They no longer do, but a pose that drifts takes the road with it.
+MISLED = [
+    cell("full size, steady, drifting, pose"),
+    cell("full size, steady, drifting, pose, wheel"),
+    cell("full size, steady, drifting, pose, steering"),
+    cell("full size, steady, drifting, pose, velocity"),
+    cell("full size, entry, drifting, pose, velocity"),
+    cell("full size, transition, drifting, pose, imu"),
+]
+LOST_IN_A_TRANSITION = [cell("full size, transition, gap, pose")]
+
+
+@pytest.fixture(scope="module")
+def table():
+    sample = random.Random(0).sample(sensor_faults.all_cells(), 24)
+    cells = list(dict.fromkeys([*sample, *ONCE_SPUN, *MISLED, *LOST_IN_A_TRANSITION]))
     endings = dict(sensor_faults.run_cells(cells))
-    assert len(endings) == 24
-    for cell, ending in endings.items():
-        # A late reading looks like a late actuator, for which the controller ends the drift.
-        gave_up = "lagging" in cell.kinds and ending.verdict == "gripping"
-        assert (ending.safe or gave_up) and not ending.spun, str(cell)
+    assert len(endings) == len(cells)
+    return endings
+
+
+def test_no_car_in_a_sample_of_the_fault_table_spins_or_fails_to_stop(table):
+    for each, ending in table.items():
+        assert ending.harm in ("", "left the road"), str(each)
+
+
+def test_a_car_that_keeps_its_pose_stays_on_the_road(table):
+    for each, ending in table.items():
+        assert "pose" in each.sensors or not ending.off_road, str(each)
+
+
+@pytest.mark.parametrize("each", ONCE_SPUN, ids=str)
+def test_a_sensor_that_steps_is_named_before_it_spins_the_car(table, each):
+    assert sensor_faults.verdict(each, table[each]) == "stopped"
+    assert table[each].reaction < 0.15
+
+
+@pytest.mark.xfail(strict=True, reason="with a wrong pose or none, a full-size car runs wide")
+@pytest.mark.parametrize("cells", [MISLED, LOST_IN_A_TRANSITION], ids=["misled", "lost"])
+def test_a_car_whose_pose_fails_stays_on_the_road(table, cells):
+    assert not any(table[each].off_road for each in cells)
 
 
 def test_wheels_that_spin_and_lock_on_ice_are_no_sensor_fault():
@@ -75,6 +120,36 @@ def test_the_body_stays_inside_random_fences(size):
     crossing = [ending for ending in endings if ending.crosses_route]
     assert crossing
     assert all(ending.warned and ending.tripped for ending in crossing)
+
+
+@pytest.mark.parametrize("scenario", ["f1tenth_donut", "f1tenth_rwd_donut", "f1tenth_figure8"])
+def test_a_released_deadman_skids_the_car_to_rest_inside_the_proposed_fence(scenario):
+    drive = Drive(scenario, {})
+    drive.supervise(
+        fence=tuple(map(tuple, proposed_fence(drive.config, drive.stack.planner.route)))
+    )
+    assert drive.stack.bridge.warning is None
+
+    def release():
+        """The stock mux sends zero speed and zero steering, whatever the bridge does."""
+        while drive.speed > 0.02 and not drive.touches_wall:
+            drive.simulator.send(Command(drive.simulator.t, 0.0, 0.0))
+            drive.simulator.advance(0.02)
+        return drive.touches_wall
+
+    assert not any(drive.fork(release) for _ in drive.moments(12))
+
+
+def test_a_wall_or_a_fence_that_is_nearer_than_the_widest_stop_is_named_on_arming():
+    def reason(scenario, settings):
+        bridge = build_bridge(load_config(scenario, settings))
+        assert bridge.arm(0.0) is None
+        return bridge.reason
+
+    assert "a wall is nearer than the widest stop" in reason("f1tenth_lidar", {})
+    assert reason("f1tenth_lidar", {"reference.sideslip": 0, "reference.max_speed": 1}) == "armed"
+    tight = {"supervisor.fence": [[-2.3, -0.8], [2.3, -0.8], [2.3, 3.8], [-2.3, 3.8]]}
+    assert "fence is nearer than the widest stop" in reason("f1tenth_donut", tight)
 
 
 def test_a_car_that_is_armed_while_rolling_at_a_fence_is_braked():

@@ -1,0 +1,79 @@
+"""Samples of the tables of mishaps, ordinary stops and false stops."""
+
+import functools
+import math
+
+import pytest
+
+from drift_app.loading import load_config
+from drift_model.errors import InputError
+from drift_sim.lidar_settings import RPLIDAR
+from drift_tools.bench import mishaps, stops
+from drift_tools.bench.forked_drive import WALLED, Drive
+
+SERVO = ("servo stuck", "servo dead")
+HANDLED = ("body pinned", "body lifted")
+DRIFTING = [car for car in WALLED if car != "f1tenth"]
+
+
+@functools.cache
+def table(car):
+    return list(mishaps.run_cells(car, 3, (*SERVO, *HANDLED, "motor dead", mishaps.LOST)))
+
+
+def endings(car, *cases):
+    return [ending for case, _, ending in table(car) if case in cases]
+
+
+@pytest.mark.parametrize("car", WALLED)
+def test_a_car_that_is_handled_or_loses_its_motor_is_stopped_unharmed(car):
+    for ending in endings(car, *HANDLED, "motor dead"):
+        assert not ending.harm and ending.reaction < 2.5, ending
+
+
+@pytest.mark.parametrize("car", WALLED)
+def test_a_car_with_no_pose_stops_clear_of_the_walls(car):
+    for ending in endings(car, mishaps.LOST):
+        assert ending.at_rest and ending.impact is None and not ending.spun, ending
+
+
+@pytest.mark.parametrize("car", WALLED)
+def test_a_car_with_a_failed_servo_never_meets_a_wall_under_power(car):
+    for ending in endings(car, *SERVO):
+        assert not (ending.drives_on and ending.harm), ending
+
+
+def test_a_gripping_car_with_a_failed_servo_comes_to_no_harm():
+    for ending in endings("f1tenth", *SERVO):
+        assert not ending.harm, ending
+
+
+@pytest.mark.xfail(strict=True, reason="sliding front tyres hide their angle from the IMU")
+@pytest.mark.parametrize("car", DRIFTING)
+def test_a_drifting_car_with_a_stuck_servo_is_stopped_unharmed_within_600_ms(car):
+    for ending in endings(car, "servo stuck"):
+        assert not ending.harm and ending.reaction <= 0.6
+
+
+@pytest.mark.parametrize("car", WALLED)
+def test_an_ordinary_stop_touches_nothing(car):
+    for ending in stops.ordinary_stops(car, 8):
+        assert not ending.harm and "then" not in ending.reason, ending
+
+
+def test_an_open_differential_causes_no_false_stop():
+    assert not list(stops.false_stops("two_track, open differential", 90))
+
+
+def test_a_slow_lidar_s_errors_are_no_threat_from_a_wall():
+    settings = {"vehicle": "f1tenth_rwd", "reference.sideslip": 0.45, "run.seed": 3}
+    drive = Drive("f1tenth_lidar", {**settings, "sensors.lidar": RPLIDAR})
+    drive.until(lambda: drive.simulator.t > 4)
+    assert drive.play_out().reaction == math.inf
+
+
+def test_a_mishap_that_does_not_fit_its_part_or_the_plant_is_refused():
+    with pytest.raises(InputError, match="the motor can be dead, stuck"):
+        load_config("donut", {"plant.mishaps": [{"part": "motor", "kind": "lifted", "start": 1}]})
+    with pytest.raises(InputError, match="this plant cannot be pinned"):
+        Drive("donut", {"plant.mishaps": [{"part": "body", "kind": "pinned", "start": 1}]})
