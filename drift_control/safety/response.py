@@ -18,16 +18,18 @@ from drift_model.vehicle import GRAVITY, Vehicle
 _SMOOTHING = 0.06  # s
 _FORGETTING = 0.5  # s
 _LATENESS = 0.09  # Seconds by which the felt side force may trail the servo's model.
-_ANGLE_DOUBT, _GAIN_DOUBT = 0.04, 0.1  # rad, and a share of the angle.
+_ANGLE_DOUBT, _GAIN_DOUBT = 0.02, 0.1  # rad, and a share of the angle.
 _GRIP_DOUBT = 0.25
 _FORCE_DOUBT = 0.15  # Share of the grip, for noise and for the differentials' moment.
 _WHEEL_SPEED_DOUBT = 0.1
 _TORQUE_DOUBT = 0.4
 _WEAKEST, _STRONGEST = 0.25, 1.7  # Times the road's grip.
+_HANDBRAKE_TIME = 2.0  # Seconds for which a missing push may be a passenger's pull.
 _STALL_TIME, _STALL_DISTANCE = 2.0, 0.15  # s, and m; clear of a pose's noise.
 # In speed scales.
 _CRAWL = 0.1
-_STEERING_SPEED = 0.55  # Below it, slip angles mean little.
+_VELOCITY_DOUBT = 0.03
+_STEERING_SPEED = 0.25  # Below it, slip angles mean little.
 _COGGING = 1.5  # A slower command counts for less, since a sensorless motor may start late.
 
 _Range = tuple[float, float, float]  # A measured value, and the least and most expected.
@@ -77,6 +79,7 @@ class Response:
         }
         self._front_forces: collections.deque[tuple[float, float, float]] = collections.deque()
         self._sluggish_wheels = 0.0
+        self._pushed_at = math.inf  # When the drive last gave what was asked.
         self._stood: State | None = None  # When the car came to where it is.
         self.miss: Miss | None = None
         self.steers = True  # Until the steering is found to have failed, first or later.
@@ -142,9 +145,13 @@ class Response:
         felt += front_drag + car.drag * state.vx * abs(state.vx) / car.mass
         doubt = _FORCE_DOUBT * car.friction / 2 + _TORQUE_DOUBT * abs(front_drag) / GRAVITY
         asked = max(force, 0.0) / (car.mass * GRAVITY)
-        # A brake, the handbrake or the speed limiter may take any amount away.
+        # A brake or the speed limiter may take any amount away.
         free = force > 0 and 0.95 * state.vx <= state.wheel_speed < 0.9 * drive.max_wheel_speed
         low = (1 - _TORQUE_DOUBT) * asked - doubt if free else -math.inf
+        if felt / GRAVITY >= low:
+            self._pushed_at = state.t
+        if drive.handbrake_torque and state.t - self._pushed_at < _HANDBRAKE_TIME:
+            low = -math.inf
         return felt / GRAVITY, low, (1 + _TORQUE_DOUBT) * asked + 2 * doubt
 
     def _front_force(self, state: State, last: State, friction: float) -> _Range:
@@ -153,6 +160,8 @@ class Response:
         yaw_acceleration = (state.yaw_rate - last.yaw_rate) / (state.t - last.t)
         felt = state.ay + car.yaw_inertia * yaw_acceleration / (car.mass * car.cg_to_rear)
         doubt = _ANGLE_DOUBT + _GAIN_DOUBT * abs(state.steering)
+        sideways = max(_VELOCITY_DOUBT * car.speed_scale, 2 * abs(state.covariance[4, 4]) ** 0.5)
+        doubt += float(sideways) / max(state.vx, _CRAWL * car.speed_scale)
         shares = [
             self._front_share(state, state.steering + error, driven, friction)
             for error in (-doubt, doubt)

@@ -18,7 +18,9 @@ HONEST: dict[str, list[tuple[str, dict[str, Any]]]] = {
         (scenario, {})
         for scenario in ("f1tenth_donut", "f1tenth_rwd_donut", "f1tenth_figure8", "f1tenth_lidar")
     ],
-    "two_track, full size": [("figure8", PLANT), ("clothoid", PLANT), ("donut", PLANT)],
+    "two_track, full size": [
+        (scenario, PLANT) for scenario in ("figure8", "clothoid", "donut", "figure8_handbrake")
+    ],
     "two_track, open differential": [("figure8", _OPEN), ("clothoid", _OPEN), ("donut", _OPEN)],
     "commonroad": [("figure8", {}), ("clothoid", {}), ("donut", {})],
     "multibody": [("figure8_multibody", {}), ("clothoid_multibody", {})],

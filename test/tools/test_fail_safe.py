@@ -177,12 +177,12 @@ def test_a_fence_across_the_donut_stops_the_car_and_one_with_room_does_not():
 def test_a_missed_parking_ends_at_rest_near_the_goal(friction, seed):
     pytest.importorskip("mujoco")
     settings = {"plant.friction_scale": friction, "run.duration": 6, "run.seed": seed}
-    config = load_config("racecar_parking", settings)
+    config = load_config("racecar_parking", {**settings, "goal.position_tolerance": 0.02})
     reasons = []
     result = simulate(config, lambda _, stack, *__: reasons.append(stack.bridge.reason))
     assert reasons[-1] == PLAN_OVER
     assert result.outcome.startswith("missed the goal: stopped")
-    assert result.figures["position_error_m"] < 1.0
+    assert result.figures["position_error_m"] < 0.5
     assert np.hypot(result.truth["vx"], result.truth["vy"])[result.truth["t"] > 4.5].max() < 0.02
 
 

@@ -65,6 +65,12 @@ def test_an_open_differential_causes_no_false_stop():
     assert not list(stops.false_stops("two_track, open differential", 90))
 
 
+def test_a_passenger_s_handbrake_is_no_failed_motor():
+    drive = Drive("figure8_handbrake", {})
+    drive.until(lambda: drive.simulator.t > 29)
+    assert drive.play_out().drives_on
+
+
 def test_a_slow_lidar_s_errors_are_no_threat_from_a_wall():
     settings = {"vehicle": "f1tenth_rwd", "reference.sideslip": 0.45, "run.seed": 3}
     drive = Drive("f1tenth_lidar", {**settings, "sensors.lidar": RPLIDAR})
