@@ -45,7 +45,7 @@ def lateness(signal: Array, reference: Array, gain: float) -> tuple[float, float
     before, peak, after = map(fit, (best - 1, best, best + 1))
     late = best - reach + (after - before) / (2 * (2 * peak - before - after) + 1e-300)
     # Slow signals agree at any shift. Their stamps stand unless one is `gain` times better.
-    clear = 1 - fit(reach) > gain * (1 - peak)
+    clear = abs(late) < 1 or 1 - fit(reach) > gain * (1 - peak)
     return peak, late * STEP * clear
 
 
