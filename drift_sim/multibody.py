@@ -20,6 +20,7 @@ _WHEELS = slice(23, 27)
 _REAR_WHEELS = slice(25, 27)
 _WHEELBASES = (2.0, 3.2)  # m
 _MASSES = (600.0, 3000.0)  # kg
+_SPRINGS = ("K_sf", "K_sr", "K_sdf", "K_sdr", "K_tsf", "K_tsr", "K_zt")  # With their dampers.
 _CREEP_SPEED = 0.1  # m/s. Below it the model has no tyre slip, and moves kinematically.
 
 
@@ -61,6 +62,8 @@ class MultibodyPlant:
         car.m_s = car.m - car.m_uf - car.m_ur  # Added mass rides on the springs.
         car.I_Phi_s *= heavier
         car.I_y_s *= heavier
+        for spring in _SPRINGS:  # Sized for the file's mass, and not for a load that is added.
+            setattr(car, spring, getattr(car, spring) * vehicle.mass / package_car().m)
         car.T_f *= wider
         car.T_r *= wider
         planar = [start.x, start.y, 0.0, start.speed, start.yaw, 0.0, 0.0]
