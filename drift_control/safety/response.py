@@ -24,13 +24,14 @@ _FORCE_DOUBT = 0.15  # Share of the grip, for noise and for the differentials' m
 _WHEEL_SPEED_DOUBT = 0.1
 _TORQUE_DOUBT = 0.4
 _WEAKEST, _STRONGEST = 0.25, 1.7  # Times the road's grip.
+_COGGING_TIME = 1.0  # Seconds for which a sensorless motor may stutter as it starts.
 _HANDBRAKE_TIME = 2.0  # Seconds for which a missing push may be a passenger's pull.
 _STALL_TIME, _STALL_DISTANCE = 2.0, 0.15  # s, and m; clear of a pose's noise.
 # In speed scales.
 _CRAWL = 0.1
 _VELOCITY_DOUBT = 0.03
 _STEERING_SPEED = 0.25  # Below it, slip angles mean little.
-_COGGING = 1.5  # A slower command counts for less, since a sensorless motor may start late.
+_COGGING = 1.5  # During that time, a slower command counts for less.
 
 _Range = tuple[float, float, float]  # A measured value, and the least and most expected.
 _NO_CLAIM = (0.0, 0.0, 0.0)
@@ -79,7 +80,8 @@ class Response:
         }
         self._front_forces: collections.deque[tuple[float, float, float]] = collections.deque()
         self._sluggish_wheels = 0.0
-        self._pushed_at = math.inf  # When the drive last gave what was asked.
+        self._trailing = 0.0
+        self._pushed_at = math.inf  # When the drive last did as it was asked.
         self._stood: State | None = None  # When the car came to where it is.
         self.miss: Miss | None = None
         self.steers = True  # Until the steering is found to have failed, first or later.
@@ -128,7 +130,12 @@ class Response:
         step = (asked - self._sluggish_wheels) * dt / (dt + drive.lag)
         self._sluggish_wheels += clip(step, -reach, reach)
         low, high = sorted((asked, self._sluggish_wheels))
-        scale = max(asked, _COGGING * car.speed_scale)
+        trailing = (1 - 2 * _WHEEL_SPEED_DOUBT) * low - state.wheel_speed
+        self._trailing += (trailing - self._trailing) * dt / (dt + _FORGETTING / 2)
+        if self._trailing <= 0 or low <= drive.min_wheel_speed:
+            self._pushed_at = state.t
+        starting = state.t - self._pushed_at < _COGGING_TIME
+        scale = max(asked, (_COGGING if starting else _CRAWL) * car.speed_scale)
         doubt = _WHEEL_SPEED_DOUBT
         return state.wheel_speed / scale, low / scale - doubt, high / scale + doubt
 

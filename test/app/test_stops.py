@@ -42,6 +42,14 @@ def test_a_car_that_cannot_move_stops_within_2_5_s_and_stays_stopped_when_freed(
     assert bridge.mode != "driving"
 
 
+def test_a_motor_that_is_cut_at_a_crawl_is_found_while_the_car_still_coasts():
+    bridge, t, _, drive, _ = run(
+        "f1tenth_lidar", 4, {"part": "motor", "kind": "dead", "start": 0.8}
+    )
+    assert bridge.reason == Miss.MOTOR.value
+    assert t[drive > 0].max() < 0.8 + 2.5
+
+
 def test_a_car_that_is_carried_sets_off_only_after_it_has_been_put_down():
     config = load_config("f1tenth_donut", {"start.x": -1.5, "start.y": -0.6, "start.yaw": 0.38})
     stack = Stack(config)
