@@ -25,6 +25,7 @@ _ESTIMATES = (
 _RESIDUALS = ("residual_vx", "residual_vy", "residual_yaw_rate", "residual_wheel_speed")
 _COMMANDS = ("steering_command", "drive_command", "handbrake_command")
 _CONTROL = ("t", *_ESTIMATES, *_RESIDUALS, *_COMMANDS, "step_ms")
+_STARTING_TIME = 1.0  # Seconds. A shorter run may fairly end before the car has set off.
 _STOPPING_TIME = 30.0  # Seconds that a stopped stack gets to bring the car to rest.
 
 
@@ -158,6 +159,7 @@ class Trial(Scorer):
         lidar = self.simulator.lidar
         if lidar and (thing := lidar.room.touched(self.t, truth)):
             return f"hit {thing} at {self.t:.2f} s"
-        if outcome and self.waiting_for and not self._stopped:
+        too_short = outcome == COMPLETED and self.t < _STARTING_TIME - 1e-9
+        if outcome and self.waiting_for and not (self._stopped or too_short):
             return f"stopped short without setting off: {self.waiting_for}"
         return outcome

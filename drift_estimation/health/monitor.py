@@ -64,6 +64,7 @@ class SensorHealth:
         self._most_yaw_acceleration = moment / vehicle.yaw_inertia
         self._last_imu: ImuSample | None = None
         self._gyro_leapt_at = -math.inf
+        self._gyro_rang = False
         self._turning = Agreement(_GYRO_BIAS)
         self._calibration = GyroCalibration()
         self._block_began = -math.inf
@@ -143,8 +144,10 @@ class SensorHealth:
         last, self._last_imu = self._last_imu or sample, sample
         reach = self._most_yaw_acceleration * (abs(sample.t - last.t) + _STAMP_ERROR)
         if abs(sample.yaw_rate - last.yaw_rate) > reach:
+            self._gyro_rang = sample.t - self._gyro_leapt_at < GAP  # As when a spike ends.
             self._gyro_leapt_at = sample.t
-        if self._imu.shifted_at == self._gyro_leapt_at > self._t - _STEP_MEMORY:
+        leapt = self._imu.shifted_at == self._gyro_leapt_at > self._t - _STEP_MEMORY
+        if leapt and not self._gyro_rang:
             self._blame(Fault.IMU_WRONG)  # No tyres could have done it, and it has lasted.
         if not self._imu.may_be_spike:
             self._turning.add_rate(sample.t, sample.yaw_rate)
