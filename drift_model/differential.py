@@ -18,9 +18,11 @@ def locked_yaw_acceleration(
     structure: Structure, car: Parameters, track: Scalar, motion: Motion, actuation: Actuation
 ) -> Any:
     """What locking every driven axle adds to the yaw acceleration, in rad/s²."""
-    if structure.four_wheels:
-        return ca.SX(0)  # The vehicle file names its differentials, so the model has their moment.
-    forces = axle_forces(structure, car, motion, actuation)
+    if structure.locked_axles:
+        return ca.SX(0)
+    # An axle that its file calls open may be stiff with oil. A limited slip's own part is modelled.
+    unmodelled = 1 - car.differential.locking if structure.four_wheels else 1.0
+    forces = axle_forces(structure._replace(four_wheels=False), car, motion, actuation)
     speed = ca.sqrt(motion.vx**2 + (CREEP_SPEED * car.speed_scale) ** 2)
     scrub = motion.yaw_rate * track / (2 * speed)
     roll_moment = (forces.front_y + forces.rear_y) * car.cg_height
@@ -40,4 +42,4 @@ def locked_yaw_acceleration(
         slip_x = (motion.wheel_speed - rolling) / speed
         moment += _FRONT_ROLL_SHARE * roll_moment * forces.front_x / forces.front_load
         moment -= resistance(car.front, forces.front_load, slip_x, forces.front_slip_y)
-    return moment / car.yaw_inertia
+    return unmodelled * moment / car.yaw_inertia

@@ -90,3 +90,11 @@ def test_a_noisy_wheel_speed_does_not_cause_a_burnout_at_launch(seed):
     result = run("donut", 1.2, {"run.seed": seed})
     assert np.abs(result.control["residual_wheel_speed"][:40]).max() < 100
     assert result.status["solver_failures"] == 0
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_an_axle_that_its_file_calls_open_is_found_to_be_locked(seed):
+    changes = {"plant.differential": "locked", "plant.delay": 0.03, "run.seed": seed}
+    result = run("f1tenth_rwd_donut", 10, changes)
+    assert result.completed and result.control["locking"][-1] > 0.4
+    assert result.figures["sideslip_rms_error_rad"] < 0.06
