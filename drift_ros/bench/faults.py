@@ -26,7 +26,7 @@ from drift_app.graph.run import warm_up
 from drift_app.loading import load_config
 from drift_io.f1tenth.vesc import Vesc
 from drift_io.topics import stages
-from drift_io.topics.topic import Report
+from drift_io.topics.topic import OK, Report
 from drift_model.errors import InfeasibleError
 from drift_model.types import Column, Plan, Reference
 from drift_ros.common.spin import run_node
@@ -158,6 +158,7 @@ class Saboteur(F1tenthCarNode):
         yield from self.wait(
             2.0, until=lambda: self.state.valid and self.state.t > self.now() - 0.1
         )
+        yield from self.wait(2.0, until=lambda: self.check.level == OK)
         yield from self.wait(0.3)
         restarted = self._driven_at > self.topics.epoch + still_at or self._speed() > _AT_REST
         self._expect(not restarted and self.status.mode in ("stopped", "idle"), "restarted")

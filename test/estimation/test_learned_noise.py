@@ -93,4 +93,6 @@ def test_a_fix_counts_only_in_the_direction_that_it_is_sure_of():
     assert abs(state.x + state.y) < 0.01
     assert state.x - state.y == pytest.approx(0.02, abs=0.006)
     estimator.add(PoseFix(1.2, 0.0, 0.0, 0.0, sure * math.nan))
-    assert Fault.NOT_FINITE in estimator.estimate(1.2).faults
+    after = estimator.estimate(1.2)  # Such a fix only counts as missing.
+    assert Fault.NOT_FINITE not in after.faults
+    assert (after.x, after.y) == pytest.approx((state.x, state.y), abs=0.005)

@@ -160,7 +160,7 @@ def test_a_loop_that_is_edged_with_grey_is_refused_for_that():
 
 def test_the_settings_choose_the_direction_and_the_start():
     settings = {"path.direction": "clockwise", "path.start": [8, 2]}
-    knots = build_path(load_config("f1tenth_lidar", settings)).knots
+    knots = build_path(load_config("f1tenth_lidar", settings | {"path.leeway": 0})).knots
     assert (knots.x[0], knots.y[0]) == pytest.approx((8, 2), abs=0.3)
     assert knots.heading[-1] - knots.heading[0] == pytest.approx(-math.tau)
     with pytest.raises(InputError, match="only for a map"):

@@ -23,6 +23,8 @@ from drift_ros.common.ports import message_type
 CURRENT = {"f1tenth.command": "current", "f1tenth.torque_per_amp": 0.02}
 CURRENT["vehicle.drive.command"] = "torque"
 
+RADIUS = 1.5  # Of the donut's road.
+
 
 class Stand:
     """The bridge and its watchdog, with the test as its clock, its stack and its car."""
@@ -31,7 +33,7 @@ class Stand:
         self.driving = driving  # What the car gets while the bridge follows the stand's plan.
         self.probe, self.t, self.buttons = probe, 100.0, []
         self.statuses, self.commands = probe.watch(stages.STATUS), probe.watch(stages.COMMAND)
-        self.sent = []
+        self.sent, self._yaw = [], 0.0
         self._drive = 0.5 if driving[0] == "current" else driving[1]
         for topic in ("motor/current", "motor/brake", "servo/position"):
             self._note(Float64, f"commands/{topic}", lambda message: message.data)
@@ -64,7 +66,9 @@ class Stand:
             self._joy.publish(Joy(buttons=[int(each in self.buttons) for each in range(8)]))
         self._clock(self.t)
         coasting = 0.0 if self.driving[0] == "current" else vx  # The drive that keeps this speed.
-        self._state(State(t=self.t, vx=vx, wheel_speed=vx, drive=coasting))
+        self._yaw += vx * 0.02 / RADIUS  # A car that stayed where it was would count as pinned.
+        place = {"x": RADIUS * np.sin(self._yaw), "y": RADIUS * (1 - np.cos(self._yaw))}
+        self._state(State(t=self.t, **place, yaw=self._yaw, vx=vx, wheel_speed=vx, drive=coasting))
         self._plan(Plan(self.t, np.array([[0.0, 0.1, self._drive, 0, 0, 0, 0]])))
 
     def skip(self, seconds):
