@@ -76,6 +76,10 @@ class Stand:
         self.t = round(self.t + seconds, 3)
         self._clock(self.t)
 
+    def wait(self, condition, what="the condition"):
+        """With time standing still. The clock is best effort, so a frozen node may have lost it."""
+        self.probe.wait_until(lambda: self.skip(0) or condition(), what=what)
+
     def run(self, steps, vx=0.0):
         for _ in range(steps):
             self.tick(vx)

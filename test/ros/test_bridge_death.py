@@ -63,7 +63,7 @@ def test_the_watchdog_stops_the_car_for_a_frozen_or_killed_bridge(settings, driv
 
         def wait_for_watchdog():
             """Its reports carry its time, so the stand's clock cannot run ahead of it."""
-            probe.wait_until(lambda: any(r.name == WATCHDOG and r.t >= stand.t for r in reports))
+            stand.wait(lambda: any(r.name == WATCHDOG and r.t >= stand.t for r in reports))
 
         def suffer(number):
             wait_for_watchdog()
@@ -72,7 +72,7 @@ def test_the_watchdog_stops_the_car_for_a_frozen_or_killed_bridge(settings, driv
             if number == signal.SIGKILL:
                 watchdog.send_signal(signal.SIGINT)  # As the launch does when the bridge ends.
             stand.skip(0.14)  # Time then stands still.
-            probe.wait_until(lambda: alarms and is_cut(stand), what="the watchdog's cut")
+            stand.wait(lambda: alarms and is_cut(stand), what="the watchdog's cut")
 
         stand.set_off()
         watchdog.send_signal(signal.SIGSTOP)  # Its own pause is no fault of the bridge's.
