@@ -30,7 +30,7 @@ FILE = Path(__file__).resolve().parents[2] / "launch" / "f1tenth.launch.py"
 def generate_test_description():
     graph, scratch = Graph(load_config("f1tenth_donut")), tempfile.TemporaryDirectory()
     arguments = {"simulated": "true", "namespace": "blue", "record": "true"}
-    arguments.update(out=f"{scratch.name}/results", set="run.duration=6 supervisor.clock_timeout=5")
+    arguments.update(out=f"{scratch.name}/results", set="run.duration=6 supervisor.clock_timeout=3")
     actions = [SetEnvironmentVariable(*item) for item in graph.dds_settings.items()]
     source = PythonLaunchDescriptionSource(str(FILE))
     actions.append(IncludeLaunchDescription(source, launch_arguments=arguments.items()))
