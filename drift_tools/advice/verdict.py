@@ -1,15 +1,12 @@
 """Can this car drift? If not, the cheapest changes with which it does."""
 
 import contextlib
-import json
 import math
 import shlex
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from drift_app.config import Config
-from drift_model.cache import cached
 from drift_model.errors import InfeasibleError
 from drift_model.files import write_yaml
 from drift_model.schema import updated
@@ -125,22 +122,3 @@ def advise(vehicle: Vehicle, show: Show = lambda share, text: None) -> Advice:
     if not any(ways):
         ways.append(_first_way(vehicle, _LAST_RESORT, _pairs(vehicle)))
     return Advice(vehicle, hindrance, [way for way in ways if way])
-
-
-@contextlib.contextmanager
-def advice_if_infeasible(config: Config, show: Show) -> Iterator[None]:
-    """Add to the reason why a drift cannot be planned what this car can do, or would need."""
-    try:
-        yield
-    except InfeasibleError as error:
-        reference = config.reference
-        asks_drift = reference.sideslip > 0 or reference.steering is not None
-        if reference.type not in ("equilibrium", "manoeuvre") or not asks_drift:
-            raise
-        show(0.0, "that cannot be planned; finding what this car can drift")
-        advice = advise(config.vehicle, show)
-        # In the cache, since a command that is refused leaves no results.
-        content = [json.dumps([(way.file, way.donut.scenario) for way in advice.ways])]
-        folder = cached("advice", content, advice.write_scenarios)
-        lines = (str(error), "", advice.headline, *advice.lines(folder))
-        raise InfeasibleError("\n".join(lines)) from None

@@ -17,7 +17,7 @@ def command(
     from drift_app.assembly import build_bridge
     from drift_app.loading import load_config
     from drift_app.results import results_folder
-    from drift_tools.advice.verdict import advice_if_infeasible
+    from drift_tools.advice.infeasible import advice_if_infeasible
     from drift_tools.plan.report import remarks, write_plan
 
     config = load_config(scenario, files=files, assignments=assignments)
