@@ -2,15 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from drift_model.moved import keep_old_paths
-
 if TYPE_CHECKING:
     from drift_app.closed_loop import simulate
     from drift_app.loading import load_config
 
 __all__ = ["load_config", "simulate"]
-
-keep_old_paths()
 
 
 def __getattr__(name: str) -> object:

@@ -17,7 +17,7 @@ from drift_control.safety.geofence import Road
 from drift_control.safety.lookout import Lookout
 from drift_control.safety.response import Response
 from drift_estimation.estimator import StateEstimator
-from drift_model.path import Path
+from drift_model.geometry.path import Path
 from drift_model.types import Reference
 from drift_planning.planner import Planner
 

@@ -18,14 +18,14 @@ from drift_estimation.residual.settings import LearningSettings
 from drift_estimation.settings import EstimatorSettings
 from drift_io.f1tenth.settings import F1tenthSettings
 from drift_io.logs.settings import LogSettings
+from drift_model.car.vehicle import Vehicle
 from drift_model.gnss import GnssSettings
 from drift_model.scans import LidarSettings
 from drift_model.schema import Section, setting
-from drift_model.vehicle import Vehicle
 from drift_planning.goal_settings import GoalSettings
 from drift_planning.manoeuvre.settings import ManoeuvreSettings
 from drift_planning.settings import PathSettings, ReferenceSettings, StartSettings
-from drift_sim.sensors import SensorSettings
+from drift_sim.sensing.sensors import SensorSettings
 from drift_sim.settings import PlantSettings
 
 CONFIG_FORMAT = 2  # `migration.py` reads the earlier ones.

@@ -13,12 +13,12 @@ from drift_app.scene import build_start, true_vehicle
 from drift_io.topics.display import first_lap
 from drift_io.topics.gazebo import Joints
 from drift_io.topics.topic import Odometry
-from drift_model.files import write_whole
+from drift_model.storage.files import write_whole
 from drift_model.types import ImuSample
-from drift_sim.description import STEP
-from drift_sim.gazebo_world import build_world
 from drift_sim.plant import Truth
-from drift_sim.racecar import check_car
+from drift_sim.plants.description import STEP
+from drift_sim.plants.gazebo_world import build_world
+from drift_sim.plants.racecar import check_car
 from drift_sim.settings import PlantSettings
 
 _KEPT = 50  # Messages of each topic that may wait for the other two.

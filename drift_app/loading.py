@@ -7,11 +7,11 @@ from typing import Any
 
 from drift_app.config import CONFIG_FORMAT, Config
 from drift_app.migration import migrated
+from drift_model.car.vehicle import VEHICLE_FORMAT, Vehicle
 from drift_model.errors import InputError
-from drift_model.files import check_version, locate, parse_yaml, read_yaml
-from drift_model.resources import shipped
 from drift_model.schema import describe, flatten, nest, validate
-from drift_model.vehicle import VEHICLE_FORMAT, Vehicle
+from drift_model.storage.files import check_version, locate, parse_yaml, read_yaml
+from drift_model.storage.resources import shipped
 from drift_sim.settings import simulates
 
 _SETTINGS = {setting.key: setting for setting in describe(Config)}

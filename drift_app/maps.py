@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from drift_app.config import Config
 from drift_model.errors import InputError
-from drift_model.occupancy import OccupancyMap
+from drift_model.geometry.occupancy import OccupancyMap
 
 if TYPE_CHECKING:
     from drift_estimation.lidar.localiser import Localiser
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def build_map(config: Config, file: str) -> OccupancyMap:
     """A map in the path's frame."""
-    from drift_model.map_file import read_map  # Most runs need no image library.
+    from drift_model.geometry.map_file import read_map  # Most runs need no image library.
 
     origin = config.f1tenth.origin
     grid = read_map(pathlib.Path(file))

@@ -19,8 +19,8 @@ from drift_app.report.run import run_report
 from drift_app.report.verdict import verdict_of
 from drift_app.trial import Result
 from drift_model.errors import InputError
-from drift_model.files import write_whole, write_yaml
-from drift_model.tables import write_table
+from drift_model.storage.files import write_whole, write_yaml
+from drift_model.storage.tables import write_table
 from drift_model.types import Array, Column, Reference
 
 SUMMARY_FORMAT = 1

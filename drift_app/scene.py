@@ -4,18 +4,18 @@ import numpy as np
 
 from drift_app.config import Config
 from drift_app.maps import build_map
+from drift_model.car.vehicle import Vehicle, load_vehicle
 from drift_model.errors import InputError
-from drift_model.path import Path
+from drift_model.geometry.path import Path
 from drift_model.types import Column, Reference
-from drift_model.vehicle import Vehicle, load_vehicle
 from drift_planning.paths import make_path
 from drift_planning.taught_planner import radius_ramp, with_lead_in
-from drift_sim.gnss import Receiver
-from drift_sim.lidar import Lidar
-from drift_sim.mismatch import mismatched
 from drift_sim.plant import Start
-from drift_sim.plants import build_plant
-from drift_sim.sensors import Sensors, SensorSettings
+from drift_sim.plants.build import build_plant
+from drift_sim.plants.mismatch import mismatched
+from drift_sim.sensing.gnss import Receiver
+from drift_sim.sensing.lidar import Lidar
+from drift_sim.sensing.sensors import Sensors, SensorSettings
 from drift_sim.simulator import Simulator
 
 _LIDAR_STREAM = 16
@@ -81,7 +81,7 @@ def build_start(config: Config, route: Reference) -> Start:
 def build_lidar(config: Config, route: Reference, seed: int) -> Lidar | None:
     if config.lidar.map is None:
         return None
-    from drift_sim.room import Room
+    from drift_sim.sensing.room import Room
 
     settings = config.sensors.lidar
     vehicle = true_vehicle(config)

@@ -6,8 +6,8 @@ import typing
 from pathlib import Path
 
 from drift_app.config import Config
-from drift_model.files import write_whole
 from drift_model.schema import Setting, describe
+from drift_model.storage.files import write_whole
 
 _HEAD = """\
 # Settings

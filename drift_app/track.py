@@ -4,11 +4,11 @@ import pathlib
 
 from drift_app.config import Config
 from drift_app.maps import build_localiser
-from drift_model.path import Path
+from drift_model.geometry.path import Path
 from drift_model.schema import updated
 from drift_planning.paths import make_path
-from drift_planning.track_file import fit_line
 from drift_planning.tracks.line import Line, LogAsTrack, tell
+from drift_planning.tracks.track_file import fit_line
 
 _PLACING = {
     "log.pose.unit",

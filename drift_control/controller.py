@@ -2,8 +2,8 @@
 
 from typing import Any, Protocol, runtime_checkable
 
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import Command, Plan, Reference, State
-from drift_model.vehicle import Vehicle
 
 
 class Controller(Protocol):

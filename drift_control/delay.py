@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import casadi as ca
 
+from drift_model.car.dynamics import Actuation, Motion, motion_rates, pose_rates
+from drift_model.car.parameters import Parameters, Scalar, Structure
+from drift_model.car.vehicle import Vehicle
 from drift_model.compiled import CompiledFunction, built_once, filler
-from drift_model.dynamics import Actuation, Motion, motion_rates, pose_rates
 from drift_model.history import CommandHistory
-from drift_model.parameters import Parameters, Scalar, Structure
 from drift_model.types import Command, State
-from drift_model.vehicle import Vehicle
 
 _STEPS = 6
 _LONGEST_PART = 0.09  # Seconds that those steps can cover without missing a wheel's spin-up.

@@ -7,9 +7,9 @@ import numpy as np
 
 from drift_control.acados.solver import Solver
 from drift_control.delay import DelayCompensator, Forecast
-from drift_model.frenet import sample_rows
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.frenet import sample_rows
 from drift_model.types import Array, Command, Plan, Reference, State
-from drift_model.vehicle import Vehicle
 
 _LONGEST_GAP = 5  # Periods without a solution after which the last one is no guide.
 _SEED_STEPS = (0.4, 0.4, 0.6, 0.6, 0.6, 0.6, 0.8, 0.8, 1.0, 1.0)  # Full steps overshoot at first.

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from drift_estimation.actuators import ActuatorObserver
 from drift_estimation.wheel_filter import WheelFilter
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import SteeringSample
-from drift_model.vehicle import Vehicle
 
 
 class ActuatorSensing:

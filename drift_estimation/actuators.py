@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from drift_model.car.parameters import Structure
+from drift_model.car.vehicle import Vehicle
 from drift_model.history import CommandHistory
-from drift_model.parameters import Structure
 from drift_model.types import Command, SteeringSample
-from drift_model.vehicle import Vehicle
 
 # Candidates, around the vehicle file's. The longest need only be good enough to grip with.
 _EXTRA_DELAYS = np.append(np.arange(-0.03, 0.3001, 0.005), np.arange(0.32, 0.5001, 0.02))

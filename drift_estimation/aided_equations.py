@@ -6,11 +6,11 @@ import casadi as ca
 
 from drift_estimation import kalman
 from drift_estimation.force_state import NO_SAMPLE, ImuMean
+from drift_model.car.differential import locked_yaw_acceleration
+from drift_model.car.dynamics import Actuation, Motion, dynamic_rates, pose_rates
+from drift_model.car.parameters import Parameters, Scalar, Structure
+from drift_model.car.vehicle import GRAVITY
 from drift_model.compiled import CompiledFunction, built_once, symbols
-from drift_model.differential import locked_yaw_acceleration
-from drift_model.dynamics import Actuation, Motion, dynamic_rates, pose_rates
-from drift_model.parameters import Parameters, Scalar, Structure
-from drift_model.vehicle import GRAVITY
 
 
 class Mean(NamedTuple):

@@ -14,10 +14,10 @@ from drift_estimation.aided_equations import SIZE, Kinematics, Mean, Wheel, comp
 from drift_estimation.force_filter import Forces
 from drift_estimation.force_state import Imu, ImuMean
 from drift_estimation.settings import EstimatorSettings
+from drift_model.car.dynamics import BLEND_RANGE
+from drift_model.car.parameters import Parameters, Structure
+from drift_model.car.vehicle import Vehicle
 from drift_model.compiled import filler
-from drift_model.dynamics import BLEND_RANGE
-from drift_model.parameters import Parameters, Structure
-from drift_model.vehicle import Vehicle
 
 _LONGEST_STEP = 0.1  # s
 _USUAL_RESIDUAL_DRIFT = 0.11  # A larger setting says that the model is poor.

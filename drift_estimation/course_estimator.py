@@ -13,7 +13,8 @@ import numpy as np
 
 from drift_estimation.motion_filter import MotionFilter
 from drift_estimation.settings import EstimatorSettings
-from drift_model.path import wrap_angle
+from drift_model.car.vehicle import GRAVITY, Vehicle
+from drift_model.geometry.path import wrap_angle
 from drift_model.types import (
     Array,
     Command,
@@ -26,7 +27,6 @@ from drift_model.types import (
     SteeringSample,
     WheelSample,
 )
-from drift_model.vehicle import GRAVITY, Vehicle
 
 GENTLE = 0.4  # The share of the grip under which a car points where it goes.
 

@@ -12,7 +12,8 @@ from drift_estimation.motion_filter import MotionEstimate, MotionFilter
 from drift_estimation.running_noise import NoiseRange, RunningNoise
 from drift_estimation.settings import EstimatorSettings
 from drift_estimation.wheel_filter import WheelFilter
-from drift_model.path import wrap_angle
+from drift_model.car.vehicle import GRAVITY, Vehicle
+from drift_model.geometry.path import wrap_angle
 from drift_model.types import (
     NO_IMU,
     NO_WHEEL_SPEED,
@@ -29,7 +30,6 @@ from drift_model.types import (
     VelocitySample,
     WheelSample,
 )
-from drift_model.vehicle import GRAVITY, Vehicle
 
 _OUTLIER_RUN = 3  # This many outliers in a row are a real change.
 _JUMP_ANGLE = 0.3  # rad

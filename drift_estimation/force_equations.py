@@ -22,11 +22,11 @@ from drift_estimation.force_state import (
     Point,
     Tuning,
 )
+from drift_model.car.differential import locked_yaw_acceleration
+from drift_model.car.dynamics import Actuation, Motion, dynamic_rates
+from drift_model.car.parameters import Parameters, Scalar, Structure
+from drift_model.car.vehicle import GRAVITY
 from drift_model.compiled import CompiledFunction, built_once, symbols
-from drift_model.differential import locked_yaw_acceleration
-from drift_model.dynamics import Actuation, Motion, dynamic_rates
-from drift_model.parameters import Parameters, Scalar, Structure
-from drift_model.vehicle import GRAVITY
 
 _RANGE = (0.3, 1.7)  # Of friction and drive gain.
 _MOST_LOCKING = 1.2

@@ -23,10 +23,10 @@ from drift_estimation.force_state import (
     Tuning,
 )
 from drift_estimation.settings import EstimatorSettings
-from drift_model.dynamics import BLEND_RANGE
-from drift_model.parameters import Parameters, Structure
+from drift_model.car.dynamics import BLEND_RANGE
+from drift_model.car.parameters import Parameters, Structure
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import Array
-from drift_model.vehicle import Vehicle
 
 _LONGEST_STEP = 0.2  # Seconds.
 _IDEAL_IMU = Imu()

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from drift_model.parameters import Scalar
+from drift_model.car.parameters import Scalar
 
 NO_SAMPLE = 1e8  # The variance of a measurement that has nothing to tell.
 

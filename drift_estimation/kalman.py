@@ -2,7 +2,7 @@
 
 import casadi as ca
 
-from drift_model.parameters import Scalar
+from drift_model.car.parameters import Scalar
 
 
 def symbolic_belief(size: int) -> tuple[Scalar, Scalar, Scalar]:

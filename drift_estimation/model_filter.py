@@ -16,9 +16,10 @@ from drift_estimation import kalman
 from drift_estimation.actuators import ActuatorObserver
 from drift_estimation.course_estimator import GENTLE, grip_used, unseen_slide, widened
 from drift_estimation.settings import EstimatorSettings
+from drift_model.car.dynamics import Actuation, Motion, motion_rates
+from drift_model.car.parameters import Parameters, Structure
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.compiled import CompiledFunction
-from drift_model.dynamics import Actuation, Motion, motion_rates
-from drift_model.parameters import Parameters, Structure
 from drift_model.types import (
     Command,
     Fault,
@@ -29,7 +30,6 @@ from drift_model.types import (
     VelocitySample,
     WheelSample,
 )
-from drift_model.vehicle import GRAVITY, Vehicle
 
 _LONGEST_STEP = 0.0125  # Seconds.
 _ERROR_TIME = 0.3  # Seconds in which the model's error fades.

@@ -4,9 +4,9 @@ import cmath
 import math
 from typing import NamedTuple
 
+from drift_model.car.vehicle import Vehicle
 from drift_model.schema import Section, setting
 from drift_model.types import NO_POSE, Fault, ImuSample, Sample, State, WheelSample
-from drift_model.vehicle import Vehicle
 
 _LONGEST_STEP = 0.5  # s
 

@@ -11,7 +11,7 @@ from typing import Any, ParamSpec
 import casadi as ca
 import numpy as np
 
-from drift_model.cache import cached, compile_library
+from drift_model.storage.cache import cached, compile_library
 from drift_model.types import Array
 
 _Given = ParamSpec("_Given")

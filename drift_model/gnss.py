@@ -4,7 +4,7 @@ import math
 
 from pydantic import field_validator
 
-from drift_model.geography import checked_origin
+from drift_model.geometry.geography import checked_origin
 from drift_model.schema import Section, setting
 
 

@@ -4,8 +4,8 @@ import bisect
 
 import numpy as np
 
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import Array, Command
-from drift_model.vehicle import Vehicle
 
 _MEMORY = 1.0  # Seconds; longer than any dead time.
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from drift_model.car.vehicle import Vehicle
 from drift_model.network import Network
 from drift_model.types import Array
-from drift_model.vehicle import Vehicle
 
 WHEELS = ("fl", "fr", "rl", "rr")
 OTHER_SIDE = [1, 0, 3, 2]

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drift_model import grip
+from drift_model.car import grip
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.errors import InfeasibleError
-from drift_model.path import Path, PathPoints
+from drift_model.geometry.path import Path, PathPoints
 from drift_model.types import Array, Column, Progress, Reference
-from drift_model.vehicle import GRAVITY, Vehicle
-from drift_planning.equilibria import Equilibrium, EquilibriumSolver, shortfall
 from drift_planning.planner import AT_REST, fill_time, window
 from drift_planning.settings import ReferenceSettings
+from drift_planning.steady.equilibria import Equilibrium, EquilibriumSolver, shortfall
 
 _CURVATURE_RATIO = 1.1  # Between neighbouring equilibria of the table.
 _FRICTION_RATIO = 1.1

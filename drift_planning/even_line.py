@@ -9,8 +9,8 @@ import math
 import casadi as ca
 import numpy as np
 
-from drift_model.path import Path, PathPoints
-from drift_model.vehicle import Vehicle
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.path import Path, PathPoints
 from drift_planning.ipopt import QUIET_IPOPT, solve
 from drift_planning.manoeuvre.corridor import least_between, measure_room
 

@@ -14,9 +14,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from drift_model.cache import cached
-from drift_model.errors import InfeasibleError
-from drift_model.fused_model import (
+from drift_model.car.fused_model import (
     POSE,
     VELOCITY,
     VX,
@@ -31,10 +29,12 @@ from drift_model.fused_model import (
     fused_rates,
     slips,
 )
-from drift_model.parameters import Parameters
-from drift_model.path import Path, PathPoints, wrap_angle
+from drift_model.car.parameters import Parameters
+from drift_model.car.vehicle import GRAVITY, Vehicle
+from drift_model.errors import InfeasibleError
+from drift_model.geometry.path import Path, PathPoints, wrap_angle
+from drift_model.storage.cache import cached
 from drift_model.types import Array, Column, Progress, Reference
-from drift_model.vehicle import GRAVITY, Vehicle
 from drift_planning.goal_settings import GoalSettings
 from drift_planning.ipopt import QUIET_IPOPT, solve
 

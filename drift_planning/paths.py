@@ -6,7 +6,7 @@ import pathlib
 import numpy as np
 
 from drift_model.errors import InputError
-from drift_model.path import Path
+from drift_model.geometry.path import Path
 from drift_planning.settings import PathSettings
 
 _KNOT_SPACING = 0.02  # Radii.
@@ -55,9 +55,9 @@ def slalom(
 
 
 def _from_map(file: pathlib.Path, settings: PathSettings, half_width: float) -> Path:
-    from drift_model.map_file import read_map
-    from drift_planning.map_track import track_on
+    from drift_model.geometry.map_file import read_map
     from drift_planning.tracks.line import tell
+    from drift_planning.tracks.map_track import track_on
 
     grid = read_map(file)
     start = complex(*settings.start) if settings.start else None
@@ -73,7 +73,9 @@ def make_path(settings: PathSettings, half_width: float) -> Path:
     if settings.file is not None and settings.is_map:
         return _from_map(pathlib.Path(settings.file), settings, half_width)
     if settings.file is not None:
-        from drift_planning.track_file import read_track  # It needs SciPy, which is slow to load.
+        from drift_planning.tracks.track_file import (
+            read_track,  # It needs SciPy, which is slow to load.
+        )
 
         return read_track(
             pathlib.Path(settings.file),

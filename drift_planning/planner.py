@@ -5,9 +5,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from drift_model.path import Path, wrap_angle
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.path import Path, wrap_angle
 from drift_model.types import Array, Column, Progress, Reference, State
-from drift_model.vehicle import Vehicle
 
 REFERENCE_PERIOD = 0.1
 # A reference covers this many of the car's time scales ahead: well past any horizon.

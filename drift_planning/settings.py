@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import field_validator, model_validator
 
-from drift_model.geography import checked_origin
+from drift_model.geometry.geography import checked_origin
 from drift_model.schema import Section, setting
 
 

@@ -5,12 +5,19 @@ import math
 import casadi as ca
 import numpy as np
 
+from drift_model.car.fused_model import (
+    VELOCITY,
+    FusedState,
+    Fusion,
+    force_range,
+    fused_rates,
+    slips,
+)
+from drift_model.car.parameters import Parameters
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.errors import InfeasibleError
-from drift_model.fused_model import VELOCITY, FusedState, Fusion, force_range, fused_rates, slips
-from drift_model.parameters import Parameters
-from drift_model.path import Path
+from drift_model.geometry.path import Path
 from drift_model.types import Array, Column, Progress, Reference
-from drift_model.vehicle import GRAVITY, Vehicle
 from drift_planning.goal_settings import GoalSettings
 from drift_planning.ipopt import QUIET_IPOPT, solve
 from drift_planning.planner import fill_time, window

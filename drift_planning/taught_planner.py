@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drift_model.frenet import sample_rows
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.frenet import sample_rows
+from drift_model.geometry.path import Path
 from drift_model.lesson import Lesson
-from drift_model.path import Path
 from drift_model.types import Array, Column, Progress, Reference
-from drift_model.vehicle import Vehicle
 from drift_planning.planner import AT_REST, fill_time, look_ahead, window
 from drift_planning.settings import ReferenceSettings
 

@@ -11,15 +11,15 @@ from drift_io.topics import gazebo
 from drift_io.topics.sensors import sensor_topics
 from drift_io.topics.stages import COMMAND, CONFIGURATION, TRUTH
 from drift_io.topics.topic import OK, WARN, Odometry, Values
+from drift_model.car.vehicle import GRAVITY
 from drift_model.errors import InputError
 from drift_model.types import Command, ImuSample
-from drift_model.vehicle import GRAVITY
 from drift_ros.common.node import StackNode
 from drift_ros.common.roll_call import RollCall
 from drift_ros.common.scheduling import Urgency
 from drift_ros.common.spin import run_node
 from drift_sim.plant import Truth
-from drift_sim.sensors import Sensors
+from drift_sim.sensing.sensors import Sensors
 
 _TIMEOUT = 0.1  # Simulated seconds; or three control periods, if that is longer.
 _BRAKING_PERIOD = 0.005  # Older Gazebo sends the joints at every physics step.

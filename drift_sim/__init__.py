@@ -3,8 +3,8 @@
 It exports what a plant from another package needs; see docs/own-simulator.md.
 """
 
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import Command
-from drift_model.vehicle import Vehicle
 from drift_sim.plant import Plant, Start, Truth
 from drift_sim.settings import PlantSettings
 

@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from transforms3d.euler import euler2mat
 
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.types import Command, ImuSample, PoseSample, Reading, ScanSample, WheelSample
-from drift_model.vehicle import GRAVITY, Vehicle
 from drift_sim.f1tenth_settings import StockCarSettings
-from drift_sim.lidar import Lidar
 from drift_sim.plant import Start
-from drift_sim.sensors import Sensors, SensorSettings
+from drift_sim.plants.two_track import TwoTrackPlant
+from drift_sim.sensing.lidar import Lidar
+from drift_sim.sensing.sensors import Sensors, SensorSettings
 from drift_sim.settings import PlantSettings
 from drift_sim.simulator import Simulator
-from drift_sim.two_track import TwoTrackPlant
 
 MANUAL_BUTTON = 4
 DEADMAN_BUTTON = 5

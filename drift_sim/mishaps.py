@@ -6,12 +6,12 @@ from typing import Literal
 
 from pydantic import model_validator
 
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.errors import InputError
 from drift_model.schema import setting
 from drift_model.types import Command
-from drift_model.vehicle import GRAVITY, Vehicle
-from drift_sim.faults import Episode
 from drift_sim.plant import Movable, Plant, Truth
+from drift_sim.sensing.faults import Episode
 
 KINDS = {
     "servo": ("stuck", "reversed", "slipped", "dead"),

@@ -3,14 +3,14 @@
 import collections
 from collections.abc import Iterable
 
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import Command, Reading
-from drift_model.vehicle import Vehicle
-from drift_sim.faults import SensorFault
-from drift_sim.gnss import Receiver
-from drift_sim.lidar import Lidar
 from drift_sim.mishaps import Mishaps
 from drift_sim.plant import LEVEL, Plant, Tilting
-from drift_sim.sensors import Sensors
+from drift_sim.sensing.faults import SensorFault
+from drift_sim.sensing.gnss import Receiver
+from drift_sim.sensing.lidar import Lidar
+from drift_sim.sensing.sensors import Sensors
 from drift_sim.settings import PlantSettings
 
 _LONGEST_STEP = 10  # ms

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from drift_model.vehicle import TyreCurve, Tyres, Vehicle
+from drift_model.car.vehicle import TyreCurve, Tyres, Vehicle
 
 
 class Terrain(NamedTuple):

@@ -14,7 +14,7 @@ from drift_app.config import Config
 from drift_app.gazebo import write_world
 from drift_app.graph.nodes import GAZEBO_ADAPTER, GAZEBO_JUDGE, gazebo_nodes, recorder_node
 from drift_model.errors import InputError
-from drift_model.resources import resource
+from drift_model.storage.resources import resource
 from drift_ros.common.launching import Launcher, describe_launch, flag
 
 

@@ -28,8 +28,8 @@ from drift_app.drives import open_drive
 from drift_app.graph.nodes import NodeSpec
 from drift_app.graph.processes import node_environment
 from drift_app.results import results_folder
-from drift_model.files import write_yaml
-from drift_model.resources import resource
+from drift_model.storage.files import write_yaml
+from drift_model.storage.resources import resource
 from drift_ros.common.launching import flag
 from drift_tools.common.log_configuration import load_for_log
 from drift_tools.replay.playing import READY, player_command

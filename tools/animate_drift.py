@@ -13,7 +13,7 @@ from drift_app import load_config, simulate
 from drift_app.report.chart import points_attribute
 from drift_app.report.road import car_drawing
 from drift_app.trial import Result
-from drift_model.files import write_whole
+from drift_model.storage.files import write_whole
 from drift_model.types import Array, Column
 
 WIDTH = 880  # Pixels.

@@ -7,7 +7,7 @@ from pathlib import Path
 import casadi
 
 import drift_model
-from drift_model.resources import resource
+from drift_model.storage.resources import resource
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 

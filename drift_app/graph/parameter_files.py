@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 from drift_app.config import CONFIG_FORMAT, Config
 from drift_app.graph.nodes import SECTIONS
-from drift_model.files import write_whole
-from drift_model.resources import resource
 from drift_model.schema import Setting, describe
+from drift_model.storage.files import write_whole
+from drift_model.storage.resources import resource
 
 _HEAD = """\
 # The parameters of {node}, with their defaults, generated from the schema.

@@ -17,7 +17,7 @@ from drift_app.config import Config
 from drift_app.graph import keeper
 from drift_app.graph.nodes import NodeSpec
 from drift_model.errors import SetupError
-from drift_model.files import write_yaml
+from drift_model.storage.files import write_yaml
 
 # Only the first two together open no network socket.
 SHARED_MEMORY_ONLY = {

@@ -9,10 +9,10 @@ from drift_app.config import Config
 from drift_app.judges.task import COMPLETED, SPIN
 from drift_app.scene import build_simulator
 from drift_control.fused_nmpc.controller import fusion_of
+from drift_model.car.fused_model import wheel_torques
 from drift_model.errors import SetupError
-from drift_model.frenet import sample_rows
-from drift_model.fused_model import wheel_torques
-from drift_model.path import wrap_angle
+from drift_model.geometry.frenet import sample_rows
+from drift_model.geometry.path import wrap_angle
 from drift_model.statistics import rms
 from drift_model.types import Array, Column, Command, Reference
 from drift_planning.planner import Planner

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from drift_app.config import Config
 from drift_app.judges.task import COMPLETED, SPIN, STALL_TIME
 from drift_app.scene import true_vehicle
-from drift_model.frenet import Follower, project, sample_rows
-from drift_model.path import wrap_angle
+from drift_model.geometry.frenet import Follower, project, sample_rows
+from drift_model.geometry.path import wrap_angle
 from drift_model.statistics import rms
 from drift_model.types import Array, Column
 from drift_planning.planner import Planner

@@ -7,7 +7,7 @@ import numpy as np
 from drift_app.config import Config
 from drift_app.judges.path import PathTask
 from drift_app.judges.task import COMPLETED, SPIN, STALL_TIME
-from drift_model.frenet import sample_rows
+from drift_model.geometry.frenet import sample_rows
 from drift_model.statistics import rms
 from drift_model.types import Array, Column, Reference
 from drift_planning.planner import Planner

@@ -2,8 +2,8 @@
 
 import math
 
-from drift_model.tipping import tipping_limit
-from drift_model.vehicle import GRAVITY, Vehicle
+from drift_model.car.tipping import tipping_limit
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_sim.plant import Truth
 
 _ROLL_LAG = 0.2  # Time scales. A shorter jolt has no time to roll the body.

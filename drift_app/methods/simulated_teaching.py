@@ -15,23 +15,24 @@ import numpy as np
 
 from drift_app.config import Config
 from drift_control.taught.braking import BrakeTest
-from drift_estimation import anfis, network_fit, steady, teaching, terrain
 from drift_estimation.estimator import StateEstimator
-from drift_estimation.networks_file import Networks, read_networks, write_networks
 from drift_estimation.settings import EstimatorSettings
-from drift_estimation.terrain import BrakingDetector, BrakingEvent, TerrainClassifier
-from drift_model.cache import cached
+from drift_estimation.teaching import anfis, lessons, network_fit, steady, terrain
+from drift_estimation.teaching.networks_file import Networks, read_networks, write_networks
+from drift_estimation.teaching.terrain import BrakingDetector, BrakingEvent, TerrainClassifier
+from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InfeasibleError, InputError
 from drift_model.lesson import Demonstration, Lesson
+from drift_model.storage.cache import cached
 from drift_model.types import Command, ScanSample
-from drift_model.vehicle import Vehicle
-from drift_sim import driver, terrains
+from drift_sim import terrains
+from drift_sim.drivers import instrumented
 from drift_sim.plant import Start
-from drift_sim.sensors import Sensors, SensorSettings
+from drift_sim.plants.two_track import TwoTrackPlant
+from drift_sim.sensing.sensors import Sensors, SensorSettings
 from drift_sim.settings import PlantSettings
 from drift_sim.simulator import Simulator
 from drift_sim.terrains import TERRAINS, on_terrain
-from drift_sim.two_track import TwoTrackPlant
 
 DRIFT_TERRAINS = ("gravel", "low_friction")
 RADII = range(10, 101, 10)
@@ -65,7 +66,7 @@ def demonstrations(config: Config, name: str) -> Iterator[Demonstration]:
         for radius in RADII:
             sideslip = math.radians(random.uniform(*level))
             seed = int(random.integers(2**32))
-            yield driver.demonstrate(car, _road(config), radius, sideslip, _RUN_TIME, seed)
+            yield instrumented.demonstrate(car, _road(config), radius, sideslip, _RUN_TIME, seed)
 
 
 def brake_once(
@@ -87,7 +88,7 @@ def brake_once(
         command = Command(simulator.t, 0.0, float(torques.sum()), 0.0, tuple(torques.tolist()))
         estimator.add(command)
         simulator.send(command)
-        simulator.advance(driver.PERIOD)
+        simulator.advance(instrumented.PERIOD)
 
 
 def braking_events(
@@ -114,14 +115,14 @@ def usable_stretches(
     drives: Iterable[Demonstration], vehicle: Vehicle, name: str
 ) -> list[steady.Stretch]:
     stretches = [each for drive in drives for each in steady.steady_stretches(drive, vehicle)]
-    if reason := teaching.too_little(stretches) if stretches else "no steady stretch":
+    if reason := lessons.too_little(stretches) if stretches else "no steady stretch":
         raise InfeasibleError(f"in {vehicle.name} on {name}, the simulated driver managed {reason}")
     return stretches
 
 
 def _teach_lesson(config: Config, name: str) -> Networks:
     stretches = usable_stretches(demonstrations(config, name), config.vehicle, name)
-    lesson = teaching.learn_lesson(stretches, config.vehicle, config.taught.ensemble)
+    lesson = lessons.learn_lesson(stretches, config.vehicle, config.taught.ensemble)
     return Networks({name: lesson})
 
 
@@ -159,7 +160,7 @@ def simulated_lesson(config: Config, name: str) -> Lesson:
             f"taught.terrain: the simulated driver drifts on {' and '.join(DRIFT_TERRAINS)}, not "
             f"{name!r}; for another terrain give logs to `drift teach`"
         )
-    content = [config.taught.ensemble, _road(config), driver, steady, teaching, network_fit]
+    content = [config.taught.ensemble, _road(config), instrumented, steady, lessons, network_fit]
     what = f"to drift on {name}"
     taught = _remembered(config.vehicle, what, content, lambda: _teach_lesson(config, name))
     return taught.lessons[name]

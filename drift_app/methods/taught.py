@@ -10,8 +10,8 @@ from drift_app.methods import simulated_teaching as simulated
 from drift_app.methods.vetting import KeptVetted
 from drift_app.scene import route_length, taught_path
 from drift_control.taught.controller import TaughtController
-from drift_estimation.networks_file import Networks, read_networks
-from drift_estimation.terrain import TerrainRecogniser
+from drift_estimation.teaching.networks_file import Networks, read_networks
+from drift_estimation.teaching.terrain import TerrainRecogniser
 from drift_model.errors import InputError
 from drift_planning.planner import Planner
 from drift_planning.taught_planner import Swing, TaughtPlanner

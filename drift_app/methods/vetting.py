@@ -8,12 +8,12 @@ import numpy as np
 
 from drift_app.config import Config
 from drift_app.maps import build_map
+from drift_model.car.tipping import peak_grip, tipping_limit
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.errors import InfeasibleError
-from drift_model.occupancy import WALL, OccupancyMap
-from drift_model.path import Path
-from drift_model.tipping import peak_grip, tipping_limit
+from drift_model.geometry.occupancy import WALL, OccupancyMap
+from drift_model.geometry.path import Path
 from drift_model.types import Column, Progress, Reference
-from drift_model.vehicle import GRAVITY, Vehicle
 from drift_planning.manoeuvre.problem import sliding_slip
 from drift_planning.manoeuvre.request import metres
 from drift_planning.planner import AT_REST, Planner

@@ -13,9 +13,9 @@ from drift_app.report.drifting import Drifting, Mask, has_goal, sideslip_of
 from drift_app.report.words import angle, length, number, percent
 from drift_app.trial import Result
 from drift_control.nmpc.settings import Limits
+from drift_model.car.vehicle import GRAVITY
 from drift_model.statistics import rms
 from drift_model.types import Array, Column
-from drift_model.vehicle import GRAVITY
 
 _AT_LIMIT = 0.97  # Of an actuator's range or rate.
 _OFTEN = 0.3  # Of the time.

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from drift_app.config import Config
 from drift_app.judges.path import DRIFT, holds_drift
 from drift_app.trial import Result
-from drift_model.frenet import sample_rows
+from drift_model.geometry.frenet import sample_rows
 from drift_model.types import Array, Column
 
 HELD_SHARE = 0.9  # Of the time asked, for a run to have drifted.

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from drift_app.report.chart import Series, line_chart
 from drift_app.report.words import in_words, label_of
-from drift_model.files import write_whole
+from drift_model.storage.files import write_whole
 
 _STYLE = Path(__file__).with_name("page.css")
 _SCRIPT = Path(__file__).with_name("charts.js")

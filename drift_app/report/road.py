@@ -13,9 +13,9 @@ from drift_app.report.chart import DISTANCE, TIME, points_attribute
 from drift_app.report.page import Page
 from drift_app.report.walls import walls_drawing
 from drift_app.report.words import length
-from drift_model.occupancy import OccupancyMap
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.occupancy import OccupancyMap
 from drift_model.types import Array, Column, Reference
-from drift_model.vehicle import Vehicle
 
 _SCRIPT = Path(__file__).with_name("replay.js")
 _MOST_POINTS = 6000

@@ -10,7 +10,7 @@ from drift_app.report.road import add_road
 from drift_app.report.verdict import leading_figures, verdict_of
 from drift_app.report.words import in_words
 from drift_app.trial import Result
-from drift_model.frenet import sample_rows
+from drift_model.geometry.frenet import sample_rows
 from drift_model.types import Array, Column
 from drift_planning.manoeuvre.settings import Obstacle
 

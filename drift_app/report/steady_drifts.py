@@ -7,10 +7,10 @@ import numpy as np
 from drift_app.report.blocks import Side, value_map
 from drift_app.report.chart import Series, joined, line_chart
 from drift_app.report.page import Page
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import Array
-from drift_model.vehicle import Vehicle
-from drift_planning.envelope import Grid, phase_field
-from drift_planning.equilibria import Equilibrium
+from drift_planning.steady.envelope import Grid, phase_field
+from drift_planning.steady.equilibria import Equilibrium
 
 _SAMPLES = 240  # Along each side of the portrait.
 _ARROW_EVERY = 12  # Samples.

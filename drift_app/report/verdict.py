@@ -9,7 +9,7 @@ from drift_app.report.causes import Cause, busy_steering, likely_causes
 from drift_app.report.drifting import HELD_SHARE, Drifting, drifting_of, has_goal
 from drift_app.report.words import angle, length, number, percent
 from drift_app.trial import Result
-from drift_model.vehicle import Vehicle
+from drift_model.car.vehicle import Vehicle
 
 _MOST_CAUSES = 2
 # The few figures that lead, of those that a run has.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from drift_app.report.chart import points_attribute
-from drift_model.occupancy import OccupancyMap
+from drift_model.geometry.occupancy import OccupancyMap
 
 _MOST_POINTS = 20_000
 

@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 
 from drift_control.acados.problem import Problem
 from drift_control.acados.release import Release, release_in_use
-from drift_model.cache import cached, compile_library
 from drift_model.errors import SetupError
+from drift_model.storage.cache import cached, compile_library
 from drift_model.types import Array
 
 _GLUE = Path(__file__).with_name("glue.c")

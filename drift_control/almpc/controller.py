@@ -7,9 +7,9 @@ from drift_control.delay import Forecast
 from drift_control.two_layer.controller import radius_range, travel
 from drift_control.two_layer.curvature_laws import CircleFit, LookAheadLaw, look_ahead_error
 from drift_control.two_layer.lower_layer import Demand, HoldingMpc
-from drift_model.frenet import Frenet
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.frenet import Frenet
 from drift_model.types import Reference
-from drift_model.vehicle import Vehicle
 
 _MOST_FEEDBACK = 0.15  # rad. More would trade the drift itself for the path.
 

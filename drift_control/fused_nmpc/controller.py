@@ -11,7 +11,7 @@ from drift_control.fused_nmpc.objectives import Objective
 from drift_control.fused_nmpc.problem import STAGES, build_problem, compile_rates
 from drift_control.fused_nmpc.settings import FusedNmpcSettings
 from drift_control.iterated import IteratedController, ModelError, resample
-from drift_model.fused_model import (
+from drift_model.car.fused_model import (
     POSE,
     STEERING,
     VELOCITY,
@@ -21,9 +21,9 @@ from drift_model.fused_model import (
     force_range,
     wheel_torques,
 )
-from drift_model.parameters import Parameters
+from drift_model.car.parameters import Parameters
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.types import Array, Command, Plan, PlanColumn, Reference, State
-from drift_model.vehicle import GRAVITY, Vehicle
 
 _TRACTION = 0.95  # Of the friction; at 1 the friction circle's slope is infinite.
 _HORIZON = 1.0  # s

@@ -9,10 +9,10 @@ import numpy as np
 from drift_control.fused_nmpc.problem import Gains
 from drift_control.fused_nmpc.settings import LAST_CORRECTIONS, FusedNmpcSettings
 from drift_control.iterated import resample
-from drift_model.frenet import Follower, sample_rows
-from drift_model.fused_model import FusedState, states_of
+from drift_model.car.fused_model import FusedState, states_of
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.frenet import Follower, sample_rows
 from drift_model.types import Array, Column, Reference, State
-from drift_model.vehicle import Vehicle
 
 
 class Targets(NamedTuple):

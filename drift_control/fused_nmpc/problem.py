@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import casadi as ca
 
 from drift_control.acados.problem import Problem
+from drift_model.car.fused_model import VELOCITY, FusedState, Fusion, fused_rates, slips
+from drift_model.car.parameters import Parameters, Scalar
+from drift_model.car.vehicle import GRAVITY
 from drift_model.compiled import CompiledFunction, symbols
-from drift_model.fused_model import VELOCITY, FusedState, Fusion, fused_rates, slips
-from drift_model.parameters import Parameters, Scalar
-from drift_model.vehicle import GRAVITY
 
 STAGES = 50
 BOUNDED = tuple(FusedState._fields.index(name) for name in ("x", "y", "vx", "steering"))

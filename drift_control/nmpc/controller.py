@@ -12,8 +12,8 @@ from drift_control.nmpc.optimiser import Optimiser, ResidualModel
 from drift_control.nmpc.origin import Origin
 from drift_control.nmpc.settings import NmpcSettings
 from drift_control.nmpc.tuning import Tuning
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import Command, Plan, PlanColumn, Reference, State
-from drift_model.vehicle import Vehicle
 
 __all__ = ["Nmpc", "ResidualModel"]
 

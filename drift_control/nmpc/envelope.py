@@ -7,10 +7,10 @@ import casadi as ca
 from drift_control.nmpc.problem import States, Target
 from drift_control.nmpc.road import Lane
 from drift_control.nmpc.settings import NmpcSettings
-from drift_model.dynamics import CREEP_SPEED
-from drift_model.parameters import Parameters, Scalar
+from drift_model.car.dynamics import CREEP_SPEED
+from drift_model.car.parameters import Parameters, Scalar
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.types import Column
-from drift_model.vehicle import GRAVITY, Vehicle
 
 _WARY_TIME = 3.0  # Time scales ahead, from which the whole reserve of grip is kept.
 _RATE_RESERVE = 0.25

@@ -8,11 +8,11 @@ import numpy as np
 
 from drift_control.nmpc.lock import SLIDING, LockWatch
 from drift_control.nmpc.settings import GuardSettings
-from drift_model import grip
-from drift_model.grip import fade_drift
-from drift_model.tipping import tipping_limit
+from drift_model.car import grip
+from drift_model.car.grip import fade_drift
+from drift_model.car.tipping import tipping_limit
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import Array, Column, Reference, State
-from drift_model.vehicle import Vehicle
 
 _SLIP_ALLOWANCE = 1.25  # Times the slip that gripping would take on a linear tyre.
 # Shares of the spare road that a plan may use. A sliding car slows best by sliding on, so a drift

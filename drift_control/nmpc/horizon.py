@@ -28,11 +28,11 @@ from drift_control.nmpc.problem import (
     features,
 )
 from drift_control.nmpc.road import Body, find_lane, road_used
+from drift_model.car.dynamics import BLEND_RANGE, Motion, path_rates
+from drift_model.car.parameters import Parameters, Scalar
+from drift_model.car.vehicle import GRAVITY
 from drift_model.compiled import CompiledFunction, built_once, looped, symbols
-from drift_model.dynamics import BLEND_RANGE, Motion, path_rates
-from drift_model.parameters import Parameters, Scalar
 from drift_model.types import Column
-from drift_model.vehicle import GRAVITY
 
 NODES = STAGES + 1
 _DRIFTING = 0.15  # The sideslip, in rad, around which speed stops being tracked.

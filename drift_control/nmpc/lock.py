@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import Column, Reference, State
-from drift_model.vehicle import Vehicle
 
 SLIDING = 0.2  # rad of sideslip from which a drift is under way.
 _AT_LOCK = 0.85  # Of the steering range. A lagging servo seldom gets all the way.

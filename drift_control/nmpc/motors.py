@@ -4,11 +4,11 @@ import casadi as ca
 import numpy as np
 
 from drift_control.nmpc.problem import States
+from drift_model.car.dynamics import BLEND_RANGE, Actuation, axle_forces
+from drift_model.car.parameters import Parameters, Structure
+from drift_model.car.vehicle import Vehicle
 from drift_model.compiled import CompiledFunction
-from drift_model.dynamics import BLEND_RANGE, Actuation, axle_forces
-from drift_model.parameters import Parameters, Structure
 from drift_model.types import Array, Plan, PlanColumn, State
-from drift_model.vehicle import Vehicle
 
 _UNAIDED = 0.7  # Share of the steering range that needs no help.
 _ASSISTANCE = 0.3  # Share of a motor's torque that helps at full lock.

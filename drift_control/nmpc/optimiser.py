@@ -25,11 +25,11 @@ from drift_control.nmpc.horizon import (
 from drift_control.nmpc.problem import States, build_problem
 from drift_control.nmpc.road import Body
 from drift_control.nmpc.tuning import Tuning
+from drift_model.car.parameters import Parameters, Structure
+from drift_model.car.vehicle import Vehicle
 from drift_model.compiled import filler
-from drift_model.frenet import Lookup, sample_rows
-from drift_model.parameters import Parameters, Structure
+from drift_model.geometry.frenet import Lookup, sample_rows
 from drift_model.types import Array, Column, PlanColumn, Reference, State
-from drift_model.vehicle import Vehicle
 
 _AIMED_STRIDE = 0.25
 _WILD_STRIDE = 4.0

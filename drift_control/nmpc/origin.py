@@ -7,10 +7,10 @@ import casadi as ca
 from drift_control.delay import DelayCompensator, Forecast
 from drift_control.nmpc.envelope import Envelope
 from drift_control.nmpc.problem import States
+from drift_model.car.vehicle import Vehicle
 from drift_model.compiled import CompiledFunction, symbols
-from drift_model.frenet import Follower, Frenet
+from drift_model.geometry.frenet import Follower, Frenet
 from drift_model.types import Array, Reference, State
-from drift_model.vehicle import Vehicle
 
 
 def _within_bounds() -> CompiledFunction:

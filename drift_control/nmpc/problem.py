@@ -10,9 +10,8 @@ from typing import NamedTuple
 import casadi as ca
 
 from drift_control.acados.problem import Problem
-from drift_model.compiled import symbols
-from drift_model.differential import locked_yaw_acceleration
-from drift_model.dynamics import (
+from drift_model.car.differential import locked_yaw_acceleration
+from drift_model.car.dynamics import (
     BLEND_RANGE,
     Actuation,
     Motion,
@@ -20,8 +19,9 @@ from drift_model.dynamics import (
     motion_rates,
     path_rates,
 )
-from drift_model.parameters import Parameters, Scalar, Structure
-from drift_model.vehicle import GRAVITY
+from drift_model.car.parameters import Parameters, Scalar, Structure
+from drift_model.car.vehicle import GRAVITY
+from drift_model.compiled import symbols
 
 STAGES = 24
 FEATURES = 6

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import casadi as ca
 
 from drift_control.nmpc.problem import States
-from drift_model.parameters import Scalar
+from drift_model.car.parameters import Scalar
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import Column
-from drift_model.vehicle import Vehicle
 
 _ROUNDING = 0.05  # rad of yaw over which the outermost corner changes from front to rear.
 # In half widths of the car.

@@ -10,8 +10,8 @@ from drift_control.nmpc.envelope import Envelope
 from drift_control.nmpc.horizon import Timing
 from drift_control.nmpc.problem import STAGES, Gains, Servos
 from drift_control.nmpc.settings import NmpcSettings, Weights
+from drift_model.car.vehicle import TyreCurve, Vehicle
 from drift_model.types import Array
-from drift_model.vehicle import TyreCurve, Vehicle
 
 # Metres added to the wheelbase to scale lateral error: sensors and delays do not shrink with a car.
 _POSITION_FLOOR = 0.4

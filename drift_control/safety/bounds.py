@@ -9,7 +9,7 @@ from drift_control.safety.fence import stop_reaches_fence
 from drift_control.safety.geofence import Road, inside
 from drift_control.safety.reckoning import Reckoning
 from drift_control.safety.settings import SupervisorSettings
-from drift_model.vehicle import Vehicle
+from drift_model.car.vehicle import Vehicle
 
 PLAN_OVER = f"{FINISHED}the plan is over"
 END_OF_PATH = f"{FINISHED}the end of the path is reached"

@@ -25,6 +25,7 @@ from drift_control.safety.setting_off import Stillness, facing_trouble
 from drift_control.safety.settings import SupervisorSettings
 from drift_control.safety.stopping import Stopping, gentle_brake, holds_brake
 from drift_control.safety.supervisor import Change, Deadman, Mode, Supervisor
+from drift_model.car.vehicle import Vehicle
 from drift_model.scans import Sighting, Whereabouts
 from drift_model.types import (
     NO_IMU,
@@ -37,7 +38,6 @@ from drift_model.types import (
     Sample,
     State,
 )
-from drift_model.vehicle import Vehicle
 
 if TYPE_CHECKING:
     from drift_control.safety.walls import Walls

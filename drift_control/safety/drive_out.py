@@ -11,9 +11,9 @@ import numpy as np
 from drift_control.safety import recovery
 from drift_control.safety.geofence import Road
 from drift_control.safety.reckoning import Reckoning
-from drift_model import grip
+from drift_model.car import grip
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import Array, Column, Reference, State
-from drift_model.vehicle import Vehicle
 
 FINISHED = "finished: "  # Begins the reason for each stop in which nothing is wrong.
 _HAND_OVER_SPEED = 0.5  # Speed scales, below which the recovery law can stop any car.

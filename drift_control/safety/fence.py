@@ -8,9 +8,9 @@ from drift_control.safety.forecast import along_route, body_radius, furthest_rea
 from drift_control.safety.geofence import Road, inside
 from drift_control.safety.reckoning import Reckoning
 from drift_control.safety.settings import Corners, SupervisorSettings
-from drift_model.path import Path
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.path import Path
 from drift_model.types import Array, Points, Reference
-from drift_model.vehicle import Vehicle
 
 _ROUTE_SPACING = 0.25  # Wheelbases.
 _PLACES = 80

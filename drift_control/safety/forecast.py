@@ -13,8 +13,8 @@ from drift_control.safety.limits import clip
 from drift_control.safety.reckoning import Motion, Reckoning
 from drift_control.safety.settings import SupervisorSettings
 from drift_control.safety.stopping import CORNERING
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.types import Array, Column, Points, Reference
-from drift_model.vehicle import GRAVITY, Vehicle
 
 _STEPS = 8
 _STRAIGHTENING = 1.0  # Time scales for which a recovery does not brake.

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from drift_control.safety.settings import Corners
-from drift_model.frenet import Frenet, Lookup
-from drift_model.path import Path
+from drift_model.geometry.frenet import Frenet, Lookup
+from drift_model.geometry.path import Path
 from drift_model.types import Column
 
 

@@ -2,8 +2,8 @@
 
 import math
 
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import Command
-from drift_model.vehicle import Vehicle
 
 
 def clip(value: float, low: float, high: float) -> float:

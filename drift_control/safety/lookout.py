@@ -11,10 +11,10 @@ from drift_control.safety.geofence import Road
 from drift_control.safety.reckoning import Motion, Reckoning
 from drift_control.safety.settings import SupervisorSettings
 from drift_control.safety.supervisor import Mode
-from drift_model.path import Path
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.path import Path
 from drift_model.scans import Sighting, Whereabouts
 from drift_model.types import Array, Column, Points, Reference
-from drift_model.vehicle import Vehicle
 
 _MARGIN = 0.3  # Wheelbases round the body, for the errors of tracking and of the map.
 _RESERVE = 1.2  # Times the stopping distance, at which the stop begins.

@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from drift_control.safety.limits import clip
-from drift_model.path import wrap_angle
+from drift_model.car.vehicle import GRAVITY, Vehicle
+from drift_model.geometry.path import wrap_angle
 from drift_model.types import (
     NO_IMU,
     NO_POSE,
@@ -24,7 +25,6 @@ from drift_model.types import (
     State,
     WheelSample,
 )
-from drift_model.vehicle import GRAVITY, Vehicle
 
 RAW_SENSORS = ImuSample, WheelSample  # It ignores other samples.
 

@@ -11,8 +11,8 @@ import math
 
 from drift_control.safety.limits import clip
 from drift_control.safety.reckoning import Motion
-from drift_model.frenet import Frenet
-from drift_model.vehicle import GRAVITY, Vehicle
+from drift_model.car.vehicle import GRAVITY, Vehicle
+from drift_model.geometry.frenet import Frenet
 
 # Rates are per time scale of the car, so that they suit any size.
 _SIDESLIP_RATE = 1.0

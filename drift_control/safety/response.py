@@ -12,8 +12,8 @@ import math
 from dataclasses import dataclass
 
 from drift_control.safety.limits import clip
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.types import State
-from drift_model.vehicle import GRAVITY, Vehicle
 
 _SMOOTHING = 0.06  # s
 _FORGETTING = 0.5  # s

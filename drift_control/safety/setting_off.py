@@ -4,8 +4,8 @@ import math
 
 from drift_control.safety.geofence import Road
 from drift_control.safety.reckoning import Motion
-from drift_model.path import wrap_angle
-from drift_model.vehicle import Vehicle
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.path import wrap_angle
 
 _STILL = 0.1  # Speed scales, and radians in a time scale; clear of the sensors' noise.
 _LONGEST_WAIT = 2.0  # Seconds for a hand to let go.

@@ -4,8 +4,8 @@ from drift_control.safety import recovery
 from drift_control.safety.limits import clip
 from drift_control.safety.reckoning import Reckoning
 from drift_control.safety.settings import SupervisorSettings
-from drift_model.frenet import Frenet
-from drift_model.vehicle import Vehicle
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.frenet import Frenet
 
 CORNERING = 0.9  # Share of the grip with which a recovery follows the road.
 BLIND_SHARE = 0.5  # Of its cornering and braking, when no sensor could show a new slide.

@@ -8,10 +8,10 @@ from scipy import ndimage
 from drift_control.safety.forecast import Stop, along_route, skid_ground, stop_path
 from drift_control.safety.geofence import Road
 from drift_control.safety.reckoning import Reckoning
-from drift_model.occupancy import WALL, OccupancyMap
-from drift_model.path import Path
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.occupancy import WALL, OccupancyMap
+from drift_model.geometry.path import Path
 from drift_model.types import Array, Column, Points, Reference
-from drift_model.vehicle import Vehicle
 
 _PLACES = 120
 _WAVERING = 0.8  # Wheelbases.

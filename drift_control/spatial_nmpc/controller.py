@@ -19,11 +19,11 @@ from drift_control.spatial_nmpc.problem import (
     compile_rates,
 )
 from drift_control.spatial_nmpc.settings import SpatialSettings
-from drift_model.frenet import Follower, sample_rows
-from drift_model.parameters import Parameters, Structure
-from drift_model.path import wrap_angle
+from drift_model.car.parameters import Parameters, Structure
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.frenet import Follower, sample_rows
+from drift_model.geometry.path import wrap_angle
 from drift_model.types import Array, Column, Command, Plan, Reference, State
-from drift_model.vehicle import Vehicle
 
 _SHORT_STEP = 0.75  # m
 _LONG_STEP = 3.0  # m

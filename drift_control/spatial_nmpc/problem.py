@@ -9,10 +9,10 @@ from typing import NamedTuple
 import casadi as ca
 
 from drift_control.acados.problem import Problem
+from drift_model.car.dynamics import Actuation, Motion, axle_forces, dynamic_rates
+from drift_model.car.parameters import Parameters, Scalar, Structure
+from drift_model.car.vehicle import GRAVITY
 from drift_model.compiled import CompiledFunction, symbols
-from drift_model.dynamics import Actuation, Motion, axle_forces, dynamic_rates
-from drift_model.parameters import Parameters, Scalar, Structure
-from drift_model.vehicle import GRAVITY
 
 SHORT_STAGES = 5
 LONG_STAGES = 15

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.types import Array, State
-from drift_model.vehicle import GRAVITY, Vehicle
 
 _DEEPEST = 0.3  # Slip.
 _RAMP = 2.8  # Time scales to ask for it.

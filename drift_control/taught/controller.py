@@ -27,9 +27,9 @@ from drift_control.taught.model import (
     Local,
 )
 from drift_control.taught.settings import TaughtSettings
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.lesson import Lesson
 from drift_model.types import Array, Command, Plan, PlanColumn, Reference, State
-from drift_model.vehicle import GRAVITY, Vehicle
 
 _LOG = logging.getLogger(__name__)
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from drift_control.taught.settings import TaughtSettings
-from drift_model.frenet import Follower, sample_rows
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.frenet import Follower, sample_rows
 from drift_model.lesson import Lesson
 from drift_model.types import Array, Column, Reference, State
-from drift_model.vehicle import Vehicle
 
 SLOWEST = 0.3  # Speed scales; the model is not linearised below this.
 

@@ -10,10 +10,10 @@ import casadi as ca
 import numpy as np
 
 from drift_control.linear_mpc import discretise
+from drift_model.car.vehicle import Vehicle
 from drift_model.compiled import CompiledFunction
 from drift_model.lesson import Lesson, hub_velocities, wheel_places
 from drift_model.types import Array
-from drift_model.vehicle import Vehicle
 
 SPEED = 0
 SIDESLIP = 1

@@ -6,9 +6,9 @@ from drift_control.delay import Forecast
 from drift_control.two_layer.curvature_laws import ArcMpc, RadiusRange, Travel
 from drift_control.two_layer.lower_layer import Caution, Demand, HoldingMpc
 from drift_control.two_layer.settings import HoldingSettings, TwoLayerSettings
-from drift_model.frenet import Frenet
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.frenet import Frenet
 from drift_model.types import Reference
-from drift_model.vehicle import Vehicle
 
 _GENTLE_RADIUS = 18.0  # Wheelbases.
 

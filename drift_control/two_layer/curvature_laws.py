@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 
-from drift_model.frenet import Frenet, sample_rows
+from drift_model.geometry.frenet import Frenet, sample_rows
 from drift_model.types import Array, Column, Reference
 
 Points = NDArray[np.complex128]  # x + iy.

@@ -29,10 +29,10 @@ from drift_control.two_layer.model import (
 )
 from drift_control.two_layer.settings import HoldingSettings
 from drift_control.two_layer.wheel_loop import WheelLoop
-from drift_model.dynamics import BLEND_RANGE
-from drift_model.frenet import Follower, Frenet, sample_rows
+from drift_model.car.dynamics import BLEND_RANGE
+from drift_model.car.vehicle import GRAVITY, Vehicle
+from drift_model.geometry.frenet import Follower, Frenet, sample_rows
 from drift_model.types import Array, Column, Command, Plan, PlanColumn, Reference, State
-from drift_model.vehicle import GRAVITY, Vehicle
 
 _VIOLATION_WEIGHT = 100.0  # Higher would saturate the inputs at every small excess.
 _STATES = 6

@@ -12,13 +12,13 @@ import casadi as ca
 import numpy as np
 
 from drift_control.nmpc.controller import ResidualModel
+from drift_model.car.dynamics import Actuation, Motion, axle_forces, dynamic_rates
+from drift_model.car.force_model import force_model_rates
+from drift_model.car.parameters import Parameters, Structure
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.compiled import CompiledFunction
-from drift_model.dynamics import Actuation, Motion, axle_forces, dynamic_rates
 from drift_model.errors import InputError
-from drift_model.force_model import force_model_rates
-from drift_model.parameters import Parameters, Structure
 from drift_model.types import Array
-from drift_model.vehicle import GRAVITY, Vehicle
 
 ModelKind = Literal["slip", "force"]
 POINT_SIZE = 5

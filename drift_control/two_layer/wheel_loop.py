@@ -3,11 +3,11 @@
 import casadi as ca
 
 from drift_control.delay import Forecast
+from drift_model.car.dynamics import Actuation, Motion, axle_forces
+from drift_model.car.parameters import Parameters, Structure
+from drift_model.car.vehicle import Vehicle
 from drift_model.compiled import CompiledFunction
-from drift_model.dynamics import Actuation, Motion, axle_forces
-from drift_model.parameters import Parameters, Structure
 from drift_model.types import State
-from drift_model.vehicle import Vehicle
 
 _RESPONSE = 2.0  # The loop's time constant, in multiples of the drive's lag plus a period.
 

@@ -15,9 +15,10 @@ from drift_estimation.gnss.recent import Recent, Stretch
 from drift_estimation.gnss.rolling import Rolling
 from drift_estimation.gnss.start import start
 from drift_estimation.settings import EstimatorSettings
-from drift_model.geography import east_north
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.geography import east_north
+from drift_model.geometry.path import wrap_angle
 from drift_model.gnss import GnssSettings
-from drift_model.path import wrap_angle
 from drift_model.types import (
     NO_IMU,
     NO_WHEEL_SPEED,
@@ -33,7 +34,6 @@ from drift_model.types import (
     Sample,
     WheelSample,
 )
-from drift_model.vehicle import Vehicle
 
 _OUTLIER_RUN = 3
 _SLIP_RUN = 6

@@ -7,10 +7,10 @@ import casadi as ca
 
 from drift_estimation import kalman
 from drift_estimation.motion_model import SIZE, SWAY_TIME, Mean, centre_of, rotate
+from drift_model.car.parameters import Scalar
+from drift_model.car.vehicle import GRAVITY
 from drift_model.compiled import CompiledFunction, symbols
-from drift_model.parameters import Scalar
 from drift_model.types import Array
-from drift_model.vehicle import GRAVITY
 
 
 class AntennaPosition(NamedTuple):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from drift_estimation.gnss.measurements import AntennaPosition, AntennaVelocity, Stated
-from drift_model.geography import east_north
+from drift_model.geometry.geography import east_north
 from drift_model.gnss import GnssSettings
 from drift_model.types import Fault, FixStatus, GnssFix, GnssVelocity
 

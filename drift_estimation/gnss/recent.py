@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from drift_estimation.gnss.measurements import AntennaPosition, Stated
 from drift_estimation.gnss.rolling import first_heading
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import ImuSample, WheelSample
-from drift_model.vehicle import Vehicle
 
 MEMORY = 2.5  # s
 

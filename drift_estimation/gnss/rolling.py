@@ -8,8 +8,8 @@ import numpy as np
 
 from drift_estimation.gnss.measurements import AxleSlip, Standstill, Stated
 from drift_estimation.motion_filter import MotionEstimate
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.types import ImuSample, WheelSample
-from drift_model.vehicle import GRAVITY, Vehicle
 
 _GENTLE = 0.35  # Share of the grip below which a car does not slide.
 _SLIDE_TIME = 1.0  # Seconds for which hard cornering is remembered.

@@ -8,8 +8,8 @@ import numpy as np
 from drift_estimation.gnss.antenna_filter import AntennaFilter
 from drift_estimation.gnss.measurements import Geometry, Stated
 from drift_estimation.gnss.recent import Chord, Stretch, time_of
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import ImuSample, PoseSample
-from drift_model.vehicle import Vehicle
 
 _HEADED_TIME = 0.5  # Seconds of measured headings to start from.
 _FIRST_DOUBT = np.diag([0.5, 0.5, 0.15]) ** 2  # Wide, since the same samples are fused afterwards.

@@ -3,9 +3,9 @@
 import collections
 import math
 
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.history import CommandHistory
 from drift_model.types import Command, State, SteeringSample, WheelSample
-from drift_model.vehicle import GRAVITY, Vehicle
 
 _ROLLING = 0.3  # Speed scales.
 _SLIP_TIME = 0.1  # Seconds for which wheel slip must fail to push the car.

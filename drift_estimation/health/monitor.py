@@ -9,7 +9,8 @@ from drift_estimation.health.agreement import Agreement
 from drift_estimation.health.calibration import BLOCK, GyroCalibration
 from drift_estimation.health.signal import GAP, Signal
 from drift_estimation.settings import EstimatorSettings
-from drift_model.path import wrap_angle
+from drift_model.car.vehicle import GRAVITY, Vehicle
+from drift_model.geometry.path import wrap_angle
 from drift_model.types import (
     Command,
     Fault,
@@ -21,7 +22,6 @@ from drift_model.types import (
     VelocitySample,
     WheelSample,
 )
-from drift_model.vehicle import GRAVITY, Vehicle
 
 _DISTRUST_TIME = 15.0  # Seconds; longer than a stop, during which a wrong sensor may look right.
 _STEP_MEMORY = 1.2  # Seconds for which a step explains a disagreement.

@@ -8,8 +8,8 @@ import numpy as np
 
 from drift_estimation.identification.problem import Solution
 from drift_estimation.identification.unknowns import Unknown, values_of, with_values
+from drift_model.car.vehicle import Vehicle
 from drift_model.schema import updated
-from drift_model.vehicle import Vehicle
 
 # A fit's own deviations count only the scatter of its errors. What the model lacks makes errors
 # that last, and so the deviations are widened,

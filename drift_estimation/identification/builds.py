@@ -13,8 +13,8 @@ import numpy as np
 from drift_estimation.identification.prediction import Predictor
 from drift_estimation.identification.problem import FitProblem, Solution
 from drift_estimation.identification.unknowns import Unknown, unknowns_of, values_of, with_values
+from drift_model.car.vehicle import Vehicle, load_vehicle
 from drift_model.schema import updated
-from drift_model.vehicle import Vehicle, load_vehicle
 
 _ISOTROPIC = "magic_formula"
 _WEIGHTED = "weighted_magic_formula"

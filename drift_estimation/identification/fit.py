@@ -10,8 +10,8 @@ from drift_estimation.identification.prediction import Predictor
 from drift_estimation.identification.problem import FitProblem, Solution
 from drift_estimation.identification.smoothing import STEP
 from drift_estimation.identification.unknowns import Unknown, unknowns_of, values_of, with_values
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.schema import updated
-from drift_model.vehicle import GRAVITY, Vehicle
 
 _AT_LIMIT = 0.93  # Share of the peak force from which a tyre shows its peak,
 _TIME_AT_LIMIT = 1.0  # if it stays there for this many seconds in all.

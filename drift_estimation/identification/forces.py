@@ -14,11 +14,11 @@ from scipy.ndimage import gaussian_filter1d
 
 from drift_estimation.identification.prediction import Predictor, inputs_of
 from drift_estimation.identification.smoothing import STEP
-from drift_model.dynamics import Actuation, AxleForces, Motion, axle_forces
-from drift_model.parameters import Parameters, Structure
+from drift_model.car.dynamics import Actuation, AxleForces, Motion, axle_forces
+from drift_model.car.parameters import Parameters, Structure
+from drift_model.car.tyres import tyre_force
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.types import Array
-from drift_model.tyres import tyre_force
-from drift_model.vehicle import GRAVITY, Vehicle
 
 _BLUR = 0.02  # Seconds.
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from drift_estimation.identification.smoothing import STEP
 from drift_estimation.identification.tracks import Track
+from drift_model.car.dynamics import BLEND_RANGE, Actuation, Motion, dynamic_rates
+from drift_model.car.parameters import Parameters, Structure
+from drift_model.car.vehicle import Vehicle
 from drift_model.compiled import CompiledFunction
-from drift_model.dynamics import BLEND_RANGE, Actuation, Motion, dynamic_rates
-from drift_model.parameters import Parameters, Structure
 from drift_model.types import Array
-from drift_model.vehicle import Vehicle
 
 CHANNELS = ("vx", "vy", "yaw_rate", "wheel_speed", "steering")
 

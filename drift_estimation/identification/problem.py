@@ -8,8 +8,8 @@ from scipy.optimize import least_squares
 
 from drift_estimation.identification.prediction import Predictor
 from drift_estimation.identification.unknowns import Unknown, values_of, with_values
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import Array
-from drift_model.vehicle import Vehicle
 
 _POINTS = 10  # Compared in each window.
 _BLOCK = 4  # Windows in a row whose errors are taken to be related.

@@ -16,8 +16,8 @@ from scipy.signal import welch
 from drift_estimation.identification.smoothing import STEP
 from drift_estimation.identification.tracks import Samples, covered
 from drift_estimation.noise import in_order, noise_of
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import Array
-from drift_model.vehicle import Vehicle
 
 _BLUR = 0.08  # s
 _VIBRATION_BLUR = 0.03  # s. What this smoothing takes out of the IMU counts as vibration.

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from drift_estimation.identification.tracks import Track
+from drift_model.car.vehicle import Vehicle
 from drift_model.schema import flatten
-from drift_model.vehicle import Vehicle
 
 _SLIDE = "hold slides both ways for a few seconds each, with the driven wheels spinning"
 _PUSH = "turn in at full lock, fast enough that the front runs wide"

@@ -5,7 +5,7 @@ import collections
 
 from drift_estimation.lidar.matching import Match, Matcher
 from drift_estimation.lidar.sweep import Motion, Sweep
-from drift_model.path import wrap_angle
+from drift_model.geometry.path import wrap_angle
 
 _REACH = 0.1  # m by which the estimator's prediction may misplace the returns.
 BLIND_REACH = 0.35  # The same, when the velocity is not known.

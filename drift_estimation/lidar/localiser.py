@@ -14,11 +14,11 @@ from drift_estimation.lidar.stamps import StampError
 from drift_estimation.lidar.sweep import Motion, Scanner, Sweep
 from drift_estimation.lidar.unmapped import Unmapped
 from drift_estimation.lidar.walls import Walls
-from drift_model.occupancy import OccupancyMap
-from drift_model.path import wrap_angle
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.occupancy import OccupancyMap
+from drift_model.geometry.path import wrap_angle
 from drift_model.scans import LidarSettings, Sighting, Whereabouts
 from drift_model.types import NO_IMU, NO_POSE, Points, PoseFix, PoseSample, ScanSample, State
-from drift_model.vehicle import Vehicle
 
 _SCORE_TO_FIND = 0.55
 _RIVALRY = 0.3  # A place whose score is within this of the best is followed as well.

@@ -7,8 +7,8 @@ import numpy as np
 
 from drift_estimation.lidar.matching import Match, Matcher
 from drift_estimation.lidar.sweep import Motion, Sweep
-from drift_model.occupancy import FREE
-from drift_model.path import wrap_angle
+from drift_model.geometry.occupancy import FREE
+from drift_model.geometry.path import wrap_angle
 from drift_model.types import Array
 
 _STEP = 0.15  # m between the places that are tried.

@@ -6,7 +6,7 @@ import numpy as np
 
 from drift_estimation.lidar.matching import Match
 from drift_estimation.lidar.sweep import Motion
-from drift_model.path import wrap_angle
+from drift_model.geometry.path import wrap_angle
 from drift_model.types import Array
 
 _AT_FIRST = 0.004  # s

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from drift_model.car.vehicle import Vehicle
 from drift_model.scans import LidarSettings
 from drift_model.types import Array, Points, ScanSample
-from drift_model.vehicle import Vehicle
 
 _FURTHEST = 60.0  # m. Hokuyo's driver reports a missing return as 65.533 m.
 _LONGEST_SCAN = 0.25  # s

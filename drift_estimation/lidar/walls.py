@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from drift_model.cache import cached_library
 from drift_model.errors import InputError
-from drift_model.occupancy import FREE, WALL, OccupancyMap
+from drift_model.geometry.occupancy import FREE, WALL, OccupancyMap
+from drift_model.storage.cache import cached_library
 from drift_model.types import Array, Points
 
 MAX_FACES = 500_000

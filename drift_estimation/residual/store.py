@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from drift_estimation.residual.model import FEATURES, OUTPUTS, Process, Regions, ResidualGp, Samples
+from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InputError
-from drift_model.files import check_version, write_whole
 from drift_model.schema import flatten
+from drift_model.storage.files import check_version, write_whole
 from drift_model.types import Array
-from drift_model.vehicle import Vehicle
 
 RESIDUAL_FORMAT = 1
 _MAX_BYTES = 50_000_000

@@ -9,8 +9,8 @@ from drift_estimation.residual.model import Process, ResidualGp, Samples, joined
 from drift_estimation.residual.selection import most_informative, without_outliers
 from drift_estimation.residual.settings import LearningSettings
 from drift_estimation.residual.training import TrainedProcess
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import Array
-from drift_model.vehicle import Vehicle
 
 FEWEST_SAMPLES = 40
 _FEWEST_LOCAL = 3  # A GP shared with the entry would carry its steep slopes into the steady drift.

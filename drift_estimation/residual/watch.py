@@ -9,9 +9,9 @@ from pathlib import Path
 
 from drift_estimation.residual.model import Regions, ResidualGp
 from drift_estimation.residual.store import load_residual
+from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InputError
 from drift_model.types import Array
-from drift_model.vehicle import Vehicle
 
 _POLL = 0.25  # Seconds.
 _log = logging.getLogger(__name__)

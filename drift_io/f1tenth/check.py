@@ -16,9 +16,9 @@ from transforms3d.euler import euler2mat, mat2euler
 from drift_io.f1tenth.settings import F1tenthSettings
 from drift_io.f1tenth.speed_ramp import SpeedRamp
 from drift_io.f1tenth.vesc import Vesc
-from drift_model.path import wrap_angle
+from drift_model.car.vehicle import GRAVITY, Vehicle
+from drift_model.geometry.path import wrap_angle
 from drift_model.types import Array
-from drift_model.vehicle import GRAVITY, Vehicle
 
 _SOURCES = {
     "pose": "f1tenth.pose.topic",

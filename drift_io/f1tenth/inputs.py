@@ -11,8 +11,8 @@ from drift_io.f1tenth.check import SensorCheck
 from drift_io.f1tenth.settings import F1tenthSettings
 from drift_io.f1tenth.vesc import Vesc
 from drift_io.topics.topic import yaw_of
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.types import ImuSample, PoseSample, WheelSample
-from drift_model.vehicle import GRAVITY, Vehicle
 
 _VESC_FAULTS = (
     *("none", "over voltage", "under voltage", "gate driver", "over current"),

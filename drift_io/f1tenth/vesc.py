@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from drift_model.errors import InputError
-from drift_model.files import read_yaml
+from drift_model.storage.files import read_yaml
 from drift_model.types import Command
 
 _PARAMETERS = "ros__parameters"

@@ -15,7 +15,7 @@ import zstandard
 from drift_io.logs import storage
 from drift_io.logs.storage import Channel, Damaged, Record
 from drift_model.errors import InputError
-from drift_model.files import read_yaml
+from drift_model.storage.files import read_yaml
 
 _ZSTD = b"\x28\xb5\x2f\xfd"
 _READERS: dict[bytes, Callable[[Path], Iterator[Record]]] = {

@@ -18,10 +18,10 @@ from drift_io.logs.sheet import Sheet
 from drift_io.logs.signals import FEWEST, is_constant
 from drift_io.logs.stretch import Findings
 from drift_io.topics.topic import yaw_of
+from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InputError
-from drift_model.geography import is_y_up
+from drift_model.geometry.geography import is_y_up
 from drift_model.types import Array
-from drift_model.vehicle import Vehicle
 
 # The ways in which each part of a sensor may be logged: the signals it needs, and those it may add.
 PARTS: dict[str, tuple[tuple[tuple[str, ...], tuple[str, ...]], ...]] = {

@@ -11,8 +11,8 @@ from drift_io.logs.messages import Row
 from drift_io.logs.pose import PoseCalibration
 from drift_io.logs.repeats import Fresh, Hold
 from drift_io.logs.velocity import VelocityCalibration
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import Command, PoseSample, SteeringSample, VelocitySample, WheelSample
-from drift_model.vehicle import Vehicle
 
 _UNNOTICED_OFFSET = 0.01  # Seconds.
 

@@ -18,9 +18,9 @@ from drift_io.logs.roles import ROLES
 from drift_io.logs.settings import LogSettings
 from drift_io.logs.sheet import Run, Sheet, check_one_drive
 from drift_io.logs.stretch import Findings, Stretch, in_stretches
+from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InputError
-from drift_model.geography import EARTH_UNITS
-from drift_model.vehicle import Vehicle
+from drift_model.geometry.geography import EARTH_UNITS
 
 _TOGETHER = 0.1  # Seconds within which the parts of one sample may come on different rows.
 _NEEDED = {"pose": ("x", "y"), "imu": ("ax", "ay", "yaw_rate"), "velocity": ("vx", "vy")}

@@ -8,10 +8,10 @@ from drift_io.logs.log import Log
 from drift_io.logs.reader import open_log
 from drift_io.logs.scans import Locate
 from drift_io.logs.settings import OFF, LogSettings
+from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InputError
 from drift_model.schema import updated
 from drift_model.types import Array, PoseSample, PositionSample
-from drift_model.vehicle import Vehicle
 
 _OTHERS = ("wheel_speed", "steering", "steering_command", "drive_command")
 _POSE_ALONE = {

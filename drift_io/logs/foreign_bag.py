@@ -19,10 +19,10 @@ from drift_io.logs.storage import Record
 from drift_io.logs.stretch import Findings, Stretch, in_stretches
 from drift_io.logs.topics import Candidate, Casting, Tap, can_play
 from drift_io.topics.lidar import SCAN
+from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InputError
 from drift_model.schema import updated
 from drift_model.types import Array, ScanSample
-from drift_model.vehicle import Vehicle
 
 _OTHER_CLOCK = 0.45  # Seconds of disagreement that no transport delay explains.
 _LASER_AHEAD_OF_REAR_AXLE = 0.27  # On a stock F1TENTH car.

@@ -21,10 +21,10 @@ from drift_io.logs.signals import (
 )
 from drift_io.logs.stretch import Stretch, Study
 from drift_io.logs.units import ANGLES
-from drift_model.geography import EARTH_UNITS
-from drift_model.path import wrap_angle
+from drift_model.car.vehicle import GRAVITY
+from drift_model.geometry.geography import EARTH_UNITS
+from drift_model.geometry.path import wrap_angle
 from drift_model.types import Array
-from drift_model.vehicle import GRAVITY
 
 # Each way of counting a heading: its sign, and the yaw at which it reads 0.
 _HEADINGS = {"anticlockwise": (1, 0.0), "compass": (-1, math.pi / 2), "clockwise": (-1, 0.0)}

@@ -31,9 +31,9 @@ from drift_io.logs.signals import (
 )
 from drift_io.logs.stretch import Stretch, Study
 from drift_io.logs.units import FORCES, RATES, nearest_unit
-from drift_model.path import wrap_angle
+from drift_model.car.vehicle import GRAVITY
+from drift_model.geometry.path import wrap_angle
 from drift_model.types import Array
-from drift_model.vehicle import GRAVITY
 
 _ROUGH = math.radians(25)  # Within which wheels or a course show a direction.
 _FASTEST = 70.0  # m/s

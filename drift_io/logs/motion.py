@@ -17,8 +17,8 @@ from drift_io.logs.signals import (
     smooth,
     varying,
 )
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.types import Array
-from drift_model.vehicle import GRAVITY, Vehicle
 
 TURNING = 0.05  # rad/s
 BLUR = 0.08  # Seconds, unless the position is slow or noisy.

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from drift_io.logs.units import FORCES, RATES, SPEEDS, SUFFIXES, canonical
-from drift_model.tables import Table, split_name
+from drift_model.storage.tables import Table, split_name
 
 _WHEEL = "(wheels? (angular )?(speed|spd|vel(ocity)?|rpm)?|v wheel|omega|speed wheel|ws|wspd|wss)"
 _FORCE = "(a|acc|accl|accel|acceleration|acceler(ometer)?|lin(ear)? acc(el|eleration)?|g force)"

@@ -20,9 +20,9 @@ from drift_io.topics.cdr import MALFORMED
 from drift_io.topics.lidar import SIGHTING
 from drift_io.topics.sensors import IMU, POSE, VELOCITY, sensor_topics
 from drift_io.topics.stages import CHANGES, COMMAND, CONFIGURATION, ESTIMATE, TRUTH
+from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InputError
 from drift_model.schema import updated
-from drift_model.vehicle import Vehicle
 
 _MUX = "ackermann_cmd"
 _MOST_ROWS = 30_000

@@ -8,7 +8,7 @@ import numpy as np
 from drift_io.logs.motion import BLUR, TURNING, Driving, Motion
 from drift_io.logs.signals import rate, regress, size
 from drift_io.logs.stretch import Findings, Stretch
-from drift_model.vehicle import GRAVITY, Vehicle
+from drift_model.car.vehicle import GRAVITY, Vehicle
 
 # Ends the reason of a conclusion that places the centre of gravity by the vehicle file.
 BY_AXLE = "by its sideways motion on gripping tyres"

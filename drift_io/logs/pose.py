@@ -16,8 +16,8 @@ from drift_io.logs.roles import PLACES, VELOCITIES
 from drift_io.logs.signals import Complex, correlation, interval, rate, regress, size
 from drift_io.logs.stretch import Stretch, Study
 from drift_io.logs.units import FORCES, LENGTHS, SPEEDS, nearest_unit, wheel_readings
-from drift_model.geography import EARTH_UNITS, east_north
-from drift_model.path import wrap_angle
+from drift_model.geometry.geography import EARTH_UNITS, east_north
+from drift_model.geometry.path import wrap_angle
 from drift_model.types import Array, PoseSample, PositionSample
 
 _FASTEST = 130.0  # m/s

@@ -15,10 +15,10 @@ from drift_io.logs.ros_export import is_export, read_export
 from drift_io.logs.scans import Locate, Scans, scan_topic
 from drift_io.logs.settings import OFF, LogSettings
 from drift_io.logs.sheet import Sheet
+from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InputError
 from drift_model.gnss import GnssSettings
 from drift_model.schema import updated
-from drift_model.vehicle import Vehicle
 
 _EXPECTED = {"pose": "pose", "imu": "IMU", "wheel_speed": "wheel speed"}
 _TABLES = (".csv", ".tsv", ".vbo")

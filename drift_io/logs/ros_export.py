@@ -13,7 +13,7 @@ from drift_io.logs.messages import EXPORTED, shaped
 from drift_io.logs.settings import LogSettings
 from drift_io.logs.sheet import Run, Sheet, check_one_drive
 from drift_io.logs.stretch import Findings
-from drift_model.vehicle import Vehicle
+from drift_model.car.vehicle import Vehicle
 
 _NAN = math.nan
 _STAMPS = (["stamp/secs", "stamp/nsecs"], ["stamp/sec", "stamp/nanosec"], ["stamp"])

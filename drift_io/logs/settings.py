@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import field_validator
 
-from drift_model.geography import checked_origin
+from drift_model.geometry.geography import checked_origin
 from drift_model.schema import Section, setting
 
 OFF = "none"

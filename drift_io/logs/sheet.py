@@ -13,9 +13,9 @@ from drift_io.logs.settings import OFF, LogSettings
 from drift_io.logs.signals import interval
 from drift_io.logs.stretch import Findings
 from drift_io.logs.units import SECONDS
-from drift_model.clock import DAY, clock_time
 from drift_model.errors import InputError
-from drift_model.tables import Table, split_name
+from drift_model.storage.clock import DAY, clock_time
+from drift_model.storage.tables import Table, split_name
 
 MAX_RUNS = 1000
 

@@ -19,8 +19,8 @@ from drift_io.logs.signals import (
     varying,
 )
 from drift_io.logs.stretch import Findings
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import Array
-from drift_model.vehicle import Vehicle
 
 _STOCK_SERVO = (-1.2135, 0.5304)  # The stock f1tenth_stack vesc.yaml.
 _STOCK_STICK = 0.345  # rad. Its joystick asks for 0.34, which its servo does not reach.

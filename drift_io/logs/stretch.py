@@ -10,8 +10,8 @@ import numpy as np
 from drift_io.logs.log import Conclusion
 from drift_io.logs.messages import Row
 from drift_io.logs.settings import LogSettings
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import Array
-from drift_model.vehicle import Vehicle
 
 _MOST_ROWS = 500_000
 

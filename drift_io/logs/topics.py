@@ -11,8 +11,8 @@ from drift_io.logs.motion import Grid
 from drift_io.logs.settings import OFF, Topics
 from drift_io.logs.signals import size
 from drift_io.logs.stretch import Findings
+from drift_model.car.vehicle import Vehicle
 from drift_model.types import Array
-from drift_model.vehicle import Vehicle
 
 # For each role, the kinds of message that can play it, with their columns and unit.
 _CASTING: dict[str, dict[str, tuple[tuple[int, ...], str]]] = {

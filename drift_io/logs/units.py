@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from drift_model.vehicle import GRAVITY
+from drift_model.car.vehicle import GRAVITY
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 1e-3, "ft": 0.3048}

@@ -23,8 +23,8 @@ from drift_io.logs.signals import (
 )
 from drift_io.logs.stretch import Stretch
 from drift_io.logs.units import SPEEDS, nearest_unit, wheel_readings
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.types import Array
-from drift_model.vehicle import GRAVITY, Vehicle
 
 STOCK_ERPM_GAIN = 4614.0  # The stock f1tenth_stack vesc.yaml.
 

@@ -12,7 +12,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from drift_io.logs.messages import known_layouts
 from drift_model.errors import InputError
-from drift_model.files import write_whole
+from drift_model.storage.files import write_whole
 
 FLUSH_SECONDS = 0.25
 _METADATA_VERSION = 5  # Humble's, which later releases also read.

@@ -9,9 +9,9 @@ import numpy as np
 from drift_io.topics.cdr import Writer
 from drift_io.topics.stages import Status
 from drift_io.topics.topic import BODY_FRAME, MAP_FRAME, Topic, planar_pose
-from drift_model.path import Path, PathPoints
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.path import Path, PathPoints
 from drift_model.types import Column, Plan, PlanColumn, Reference, State
-from drift_model.vehicle import Vehicle
 
 _PATH = "nav_msgs/msg/Path"
 _MARKERS = "visualization_msgs/msg/MarkerArray"

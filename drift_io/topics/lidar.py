@@ -17,10 +17,10 @@ from drift_io.topics.topic import (
     planar_pose,
     read_planar_pose,
 )
-from drift_model.occupancy import OccupancyMap
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.occupancy import OccupancyMap
 from drift_model.scans import Sighting, Whereabouts
 from drift_model.types import PoseFix, PoseSample, ScanSample
-from drift_model.vehicle import Vehicle
 
 LASER_FRAME = "laser"
 MAX_BEAMS = 20_000

@@ -10,8 +10,8 @@ from drift_io.topics.topic import (
     planar_pose,
     read_planar_pose,
 )
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.types import ImuSample, PoseSample, SteeringSample, VelocitySample, WheelSample
-from drift_model.vehicle import GRAVITY, Vehicle
 
 _UNKNOWN = (0.0,) * 9  # A covariance.
 _NO_ORIENTATION = (0.0, 0.0, 0.0, 1.0, -1.0, *_UNKNOWN[1:])

@@ -30,7 +30,7 @@ from drift_io.topics.topic import (
     encode_odometry,
     encode_report,
 )
-from drift_model.files import parse_yaml
+from drift_model.storage.files import parse_yaml
 from drift_model.types import Array, Column, Command, Plan, PlanColumn, Progress, Reference, State
 
 WHEELS = ("front_left", "front_right", "rear_left", "rear_right")

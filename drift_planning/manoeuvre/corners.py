@@ -8,8 +8,8 @@ import numpy as np
 
 from drift_model.errors import InfeasibleError
 from drift_model.types import Array
-from drift_planning.equilibria import Equilibrium, EquilibriumSolver, shortfall
 from drift_planning.manoeuvre.request import Request, metres, runs
+from drift_planning.steady.equilibria import Equilibrium, EquilibriumSolver, shortfall
 
 _EASINGS = (1.0, 0.85, 1.15, 0.7, 1.3, 0.55)  # Multiples of the asked sideslip, in the order tried.
 _TYPICAL_RADIUS = 10.0  # Wheelbases.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from drift_model.errors import InfeasibleError
-from drift_model.occupancy import WALL, OccupancyMap
-from drift_model.path import Path, PathPoints
+from drift_model.geometry.occupancy import WALL, OccupancyMap
+from drift_model.geometry.path import Path, PathPoints
 from drift_model.types import Array
 from drift_planning.manoeuvre.request import Request, metres, runs
 from drift_planning.manoeuvre.settings import Obstacle

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from drift_model.dynamics import Motion
+from drift_model.car.dynamics import Motion
 from drift_model.errors import InfeasibleError
 from drift_model.types import Array
 from drift_planning.manoeuvre import review

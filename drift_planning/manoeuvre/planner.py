@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 import drift_model
-from drift_model.cache import cached
+from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InputError
-from drift_model.frenet import sample_rows
-from drift_model.path import Path, PathPoints
+from drift_model.geometry.frenet import sample_rows
+from drift_model.geometry.path import Path, PathPoints
+from drift_model.storage.cache import cached
 from drift_model.types import Array, Column, Progress, Reference
-from drift_model.vehicle import Vehicle
 from drift_planning.manoeuvre.corners import Corner
 from drift_planning.manoeuvre.corridor import least_between
 from drift_planning.manoeuvre.optimise import ShowProgress, optimise
@@ -42,9 +42,8 @@ def _content(request: Request) -> Iterator[str | bytes]:
         yield walls.cells.tobytes()
     here = pathlib.Path(__file__).parent
     model = pathlib.Path(drift_model.__file__).parent
-    sources = [*sorted(here.glob("*.py")), here.parent / "equilibria.py"]
-    names = ("clutch", "dynamics", "four_wheels", "parameters", "path", "types", "tyres")
-    sources += [model / f"{name}.py" for name in names]
+    sources = [*sorted(here.glob("*.py")), here.parent / "steady" / "equilibria.py"]
+    sources += [*sorted(model.glob("car/*.py")), model / "geometry" / "path.py", model / "types.py"]
     yield from (source.read_bytes() for source in sources)
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from drift_model.dynamics import (
+from drift_model.car.dynamics import (
     CREEP_SPEED,
     Actuation,
     Motion,
@@ -18,9 +18,9 @@ from drift_model.dynamics import (
     dynamic_rates,
     pose_rates,
 )
-from drift_model.parameters import Parameters, Scalar, Structure
+from drift_model.car.parameters import Parameters, Scalar, Structure
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.types import Array
-from drift_model.vehicle import GRAVITY, Vehicle
 
 # Where in a step the forces are taken. Past its middle damps the stiff tyres, most so wheel slip.
 _BODY_PHASE = 0.55

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drift_model.occupancy import OccupancyMap
-from drift_model.path import Path
-from drift_model.vehicle import GRAVITY, Vehicle
+from drift_model.car.vehicle import GRAVITY, Vehicle
+from drift_model.geometry.occupancy import OccupancyMap
+from drift_model.geometry.path import Path
 from drift_planning.manoeuvre.settings import ManoeuvreSettings
 from drift_planning.settings import ReferenceSettings
 

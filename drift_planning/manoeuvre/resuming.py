@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drift_model import grip
+from drift_model.car import grip
+from drift_model.car.vehicle import GRAVITY
 from drift_model.types import Array, Column, Progress
-from drift_model.vehicle import GRAVITY
 from drift_planning.manoeuvre.request import Request
 
 _TOO_SLOW = 0.55  # Of the speed asked.

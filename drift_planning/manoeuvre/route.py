@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from drift_model.path import Path, PathPoints
+from drift_model.geometry.path import Path, PathPoints
 from drift_model.types import Array, Column
 from drift_planning.manoeuvre.corridor import measure_room
 from drift_planning.manoeuvre.problem import Node

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drift_model.errors import InfeasibleError, InputError
-from drift_model.path import PathPoints
+from drift_model.geometry.path import PathPoints
 from drift_model.types import Array
 from drift_planning.manoeuvre import pace
 from drift_planning.manoeuvre.corners import Corner, Drift, corner_drifts, waypoint_drifts

@@ -2,8 +2,8 @@
 
 import math
 
+from drift_model.car.vehicle import TyreCurve, Vehicle
 from drift_model.schema import updated
-from drift_model.vehicle import TyreCurve, Vehicle
 
 _DRIFT_SLIP = 0.45
 

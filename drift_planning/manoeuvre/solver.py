@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from drift_model.cache import cached, compile_library
+from drift_model.storage.cache import cached, compile_library
 from drift_model.types import Array
 from drift_planning.manoeuvre.problem import Step
 

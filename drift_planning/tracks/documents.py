@@ -14,7 +14,7 @@ import gpxpy
 import numpy as np
 
 from drift_model.errors import InputError
-from drift_model.files import detect_encoding, read_text
+from drift_model.storage.files import detect_encoding, read_text
 from drift_model.types import Array
 from drift_planning.tracks.line import MAX_METRES, MAX_TRACK_BYTES, MAX_TRACK_POINTS, Line
 from drift_planning.tracks.table import layout_from_names, lines_of, may_be_width

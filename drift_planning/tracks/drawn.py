@@ -7,7 +7,7 @@ that stays as near to the drawn line as its author kept to the road.
 import numpy as np
 
 from drift_model.types import Array
-from drift_planning.smoothing import (
+from drift_planning.tracks.smoothing import (
     MOST_KNOTS,
     WIDEST_WINDOW,
     Curve,

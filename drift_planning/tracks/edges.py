@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from drift_model.path import Path
+from drift_model.geometry.path import Path
 from drift_model.types import Array
-from drift_planning.smoothing import Points
+from drift_planning.tracks.smoothing import Points
 
 _SAMPLES = 40_000
 _ROUNDS = 5

@@ -10,7 +10,7 @@ from scipy import ndimage
 from scipy.spatial import ConvexHull
 
 from drift_model.errors import InputError
-from drift_model.occupancy import FREE, UNKNOWN, WALL, OccupancyMap
+from drift_model.geometry.occupancy import FREE, UNKNOWN, WALL, OccupancyMap
 from drift_model.types import Array, Points
 
 Mask = NDArray[np.bool_]

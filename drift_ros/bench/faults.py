@@ -32,7 +32,7 @@ from drift_model.types import Column, Plan, Reference
 from drift_ros.common.spin import run_node
 from drift_ros.f1tenth_car import F1tenthCarNode
 from drift_sim.f1tenth import DEADMAN_BUTTON
-from drift_sim.faults import SensorFault
+from drift_sim.sensing.faults import SensorFault
 from drift_tools.bench.common import print_row
 
 CONTROLLER = "drift_controller"

@@ -30,7 +30,7 @@ from drift_app.graph.run import warm_up
 from drift_app.loading import load_config
 from drift_app.results import results_folder, write_config
 from drift_model.errors import InputError, SetupError
-from drift_model.resources import resource
+from drift_model.storage.resources import resource
 from drift_ros.common.launch_shutdown import orderly_shutdown
 
 _LAST_DOMAIN = 232

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from drift_model.vehicle import Vehicle
+from drift_model.car.vehicle import Vehicle
 from drift_tools.common.short_vehicle import is_model_car
 
 _MODEL_CAR_LOCK = 0.42  # rad, at which a 1:10 car's steering linkage binds.

@@ -11,11 +11,11 @@ from drift_app.config import CONFIG_FORMAT, Config
 from drift_app.loading import load_config
 from drift_app.report.words import angle, length, number
 from drift_app.trial import Result, Trial
+from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InfeasibleError
 from drift_model.schema import flatten, nest
-from drift_model.vehicle import Vehicle
-from drift_planning.easy_drifts import by_ease, reserve_lacking, steady_drifts
-from drift_planning.equilibria import Equilibrium
+from drift_planning.steady.easy_drifts import by_ease, reserve_lacking, steady_drifts
+from drift_planning.steady.equilibria import Equilibrium
 from drift_tools.common.fence import proposed_fence
 from drift_tools.common.short_vehicle import is_model_car
 

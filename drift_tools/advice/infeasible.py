@@ -5,8 +5,8 @@ import json
 from collections.abc import Callable, Iterator
 
 from drift_app.config import Config
-from drift_model.cache import cached
 from drift_model.errors import InfeasibleError
+from drift_model.storage.cache import cached
 
 
 @contextlib.contextmanager

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InfeasibleError
-from drift_model.files import write_yaml
 from drift_model.schema import updated
-from drift_model.vehicle import Vehicle
-from drift_planning.easy_drifts import steady_drifts
+from drift_model.storage.files import write_yaml
+from drift_planning.steady.easy_drifts import steady_drifts
 from drift_tools.advice import changes
 from drift_tools.advice.changes import Change
 from drift_tools.advice.donut import Donut, easiest_donut, in_words

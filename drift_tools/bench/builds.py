@@ -9,9 +9,9 @@ import itertools
 
 import click
 
+from drift_model.car.vehicle import load_vehicle
 from drift_model.errors import InfeasibleError
 from drift_model.schema import updated
-from drift_model.vehicle import load_vehicle
 from drift_tools.advice.donut import easiest_donut
 from drift_tools.bench.common import print_header, print_row
 from drift_tools.common.sweep import Record, Workers

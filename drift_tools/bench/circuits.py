@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from drift_model.tables import write_table
+from drift_model.storage.tables import write_table
 
 _SPACING = 5.0  # Metres between points, as in the public circuit files.
 _CORNER_EVERY = 220.0

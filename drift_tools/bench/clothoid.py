@@ -12,9 +12,9 @@ import click
 import numpy as np
 
 from drift_app.loading import load_config
-from drift_model.files import write_yaml
-from drift_model.path import Path as Curve
-from drift_model.tables import write_table
+from drift_model.geometry.path import Path as Curve
+from drift_model.storage.files import write_yaml
+from drift_model.storage.tables import write_table
 from drift_tools.common.sweep import Record, Workers, run_scenario, scenario_job
 
 _SEEDS = range(10)

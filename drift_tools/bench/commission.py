@@ -19,11 +19,11 @@ from drift_app.methods import manoeuvre
 from drift_app.scene import build_path
 from drift_estimation.identification.unknowns import values_of
 from drift_io.logs.reader import open_log
+from drift_model.car.vehicle import Vehicle, load_vehicle
 from drift_model.errors import InfeasibleError, InputError
-from drift_model.files import write_yaml
 from drift_model.schema import updated
+from drift_model.storage.files import write_yaml
 from drift_model.types import Column, Reference
-from drift_model.vehicle import Vehicle, load_vehicle
 from drift_tools.bench.common import print_header, print_row
 from drift_tools.bench.unknown_cars import UnknownCar, unknown_car, write_small_circuit
 from drift_tools.commission.attempts import planned_share

@@ -15,8 +15,8 @@ from drift_app.graph.nodes import NodeSpec
 from drift_app.graph.processes import Graph
 from drift_app.graph.run import NodeError, warm_up
 from drift_app.loading import load_config
-from drift_model.resources import resource
-from drift_sim.lidar_settings import RPLIDAR
+from drift_model.storage.resources import resource
+from drift_sim.sensing.lidar_settings import RPLIDAR
 from drift_tools.bench.common import print_header, print_row
 from drift_tools.common.options import set_option
 

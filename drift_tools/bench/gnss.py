@@ -12,8 +12,8 @@ from drift_app.closed_loop import simulate
 from drift_app.config import Config
 from drift_app.loading import load_config
 from drift_model.statistics import rms
-from drift_sim.faults import SensorFault
-from drift_sim.gnss_settings import Outage
+from drift_sim.sensing.faults import SensorFault
+from drift_sim.sensing.gnss_settings import Outage
 from drift_tools.bench.common import print_header, print_row, span
 from drift_tools.bench.forked_drive import PLANT, Drive
 from drift_tools.common.options import set_option

@@ -9,10 +9,10 @@ import click
 from drift_app.loading import load_config
 from drift_estimation.identification.unknowns import with_values
 from drift_io.logs.reader import open_log
-from drift_model.files import write_yaml
+from drift_model.car.vehicle import load_vehicle
 from drift_model.schema import updated
 from drift_model.statistics import rms
-from drift_model.vehicle import load_vehicle
+from drift_model.storage.files import write_yaml
 from drift_tools.bench.common import DATA
 from drift_tools.common.log_configuration import load_for_log
 from drift_tools.common.sweep import Record, Workers, run_scenario, scenario_job

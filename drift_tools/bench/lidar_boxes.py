@@ -9,7 +9,7 @@ import numpy as np
 
 from drift_app.loading import load_config
 from drift_model.schema import flatten
-from drift_sim.lidar_settings import Box
+from drift_sim.sensing.lidar_settings import Box
 from drift_tools.bench.common import print_header, print_row
 from drift_tools.bench.forked_drive import Drive
 

@@ -15,7 +15,7 @@ from drift_app.stack import Stack
 from drift_estimation.residual.store import save_residual
 from drift_model.errors import InfeasibleError, InputError
 from drift_model.schema import flatten, updated
-from drift_model.tables import write_table
+from drift_model.storage.tables import write_table
 from drift_tools.bench.robustness import is_drifting
 from drift_tools.common.sweep import Record, Workers, run_scenario, scenario_job
 from drift_tools.learn.rounds import learn_from_laps

@@ -12,8 +12,8 @@ from collections.abc import Iterator, Sequence
 import click
 import numpy as np
 
-from drift_sim.faults import SensorFault
 from drift_sim.mishaps import KINDS, Mishap
+from drift_sim.sensing.faults import SensorFault
 from drift_tools.bench.common import print_header, print_row
 from drift_tools.bench.forked_drive import WALLED, Drive, Ending
 

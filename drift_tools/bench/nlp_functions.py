@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from drift_control.acados.problem import Problem
-from drift_model.cache import cached, compile_library
+from drift_model.storage.cache import cached, compile_library
 
 
 class Layout(NamedTuple):

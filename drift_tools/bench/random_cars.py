@@ -6,7 +6,7 @@ import numpy as np
 
 from drift_app.config import Config
 from drift_app.loading import world_settings
-from drift_sim.multibody import fits_suspension
+from drift_sim.plants.multibody import fits_suspension
 from drift_sim.settings import simulates
 
 NOISE_SCALE = 2.0

@@ -10,9 +10,9 @@ from drift_app.assembly import build_planner
 from drift_app.config import Config
 from drift_app.report.blocks import Side, class_map
 from drift_app.report.page import Page
-from drift_model.frenet import sample_rows
+from drift_model.geometry.frenet import sample_rows
 from drift_model.schema import updated
-from drift_model.tables import write_table
+from drift_model.storage.tables import write_table
 from drift_model.types import Column, Reference
 from drift_tools.bench.random_cars import NOISE_SCALE, RANGES, random_car
 from drift_tools.common.sweep import Record, Workers, run_scenario, scenario_job

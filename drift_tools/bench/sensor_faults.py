@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import click
 
-from drift_sim.faults import SensorFault
+from drift_sim.sensing.faults import SensorFault
 from drift_tools.bench.common import print_header, print_row
 from drift_tools.bench.forked_drive import PLANT, SCENARIOS, Drive, Ending
 

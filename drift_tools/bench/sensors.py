@@ -15,7 +15,7 @@ from drift_io.logs.reader import open_log
 from drift_model.errors import InputError
 from drift_model.types import Array, ImuSample, PoseSample
 from drift_sim.plant import Truth
-from drift_sim.sensors import Sensors
+from drift_sim.sensing.sensors import Sensors
 from drift_tools.bench.common import DATA, print_header, print_row
 
 _IMUS = {"vesc_imu": ("/vesc/imu", 100), "fast_imu": ("/imu", 400)}  # Topic and rate, by world.

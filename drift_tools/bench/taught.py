@@ -18,10 +18,10 @@ from drift_app.config import Config
 from drift_app.loading import load_config
 from drift_app.methods.simulated_teaching import EVENTS_EACH, braking_events, simulated_classifier
 from drift_app.trial import Trial
-from drift_estimation.terrain import UNKNOWN
-from drift_model.files import write_yaml
+from drift_estimation.teaching.terrain import UNKNOWN
+from drift_model.car.vehicle import load_vehicle
+from drift_model.storage.files import write_yaml
 from drift_model.types import Column
-from drift_model.vehicle import load_vehicle
 from drift_sim.terrains import TERRAINS, on_terrain
 from drift_tools.bench.common import print_header, print_row, run_parts
 from drift_tools.common.sweep import Record, Workers, scenario_job

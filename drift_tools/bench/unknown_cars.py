@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drift_app.loading import world_settings
-from drift_model.path import Path as Road
+from drift_model.car.vehicle import GRAVITY, Vehicle, load_vehicle
+from drift_model.geometry.path import Path as Road
 from drift_model.schema import updated
-from drift_model.tables import write_table
-from drift_model.vehicle import GRAVITY, Vehicle, load_vehicle
+from drift_model.storage.tables import write_table
 from drift_sim.settings import simulates
 
 

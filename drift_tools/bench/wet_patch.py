@@ -16,11 +16,11 @@ from drift_app.assembly import build_planner
 from drift_app.closed_loop import simulate
 from drift_app.config import Config
 from drift_app.loading import load_config
-from drift_model.dynamics import Actuation, Motion, dynamic_rates, path_rates
-from drift_model.parameters import Parameters, Structure
+from drift_model.car.dynamics import Actuation, Motion, dynamic_rates, path_rates
+from drift_model.car.parameters import Parameters, Structure
 from drift_model.schema import updated
 from drift_model.types import Column, Reference
-from drift_planning.equilibria import EquilibriumSolver
+from drift_planning.steady.equilibria import EquilibriumSolver
 from drift_tools.bench.common import print_header, print_row
 from drift_tools.bench.robustness import random_plant
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from drift_model.path import Path
+from drift_model.car.vehicle import GRAVITY, Vehicle
+from drift_model.geometry.path import Path
 from drift_model.types import Array
-from drift_model.vehicle import GRAVITY, Vehicle
 from drift_planning.manoeuvre.request import metres, runs
-from drift_planning.margins import Needs, steady_needs
+from drift_planning.steady.margins import Needs, steady_needs
 
 LEAST_SIDESLIP = 0.26  # rad
 WIDEST_DRIFT = 30.0  # Wheelbases of radius.

@@ -8,8 +8,8 @@ from drift_app.config import Config
 from drift_app.scene import build_path
 from drift_estimation.identification.belief import Belief
 from drift_estimation.identification.unknowns import values_of
+from drift_model.car.vehicle import Vehicle
 from drift_model.schema import updated
-from drift_model.vehicle import Vehicle
 from drift_tools.advice import changes
 from drift_tools.advice.changes import Change
 from drift_tools.commission.attempts import DRAWN_SHARE, Attempt, Rehearser, Show

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from drift_app.report.words import angle, length, percent
 from drift_io.logs.log import Log
-from drift_model.tipping import peak_grip, tipping_limit
-from drift_model.vehicle import Vehicle
+from drift_model.car.tipping import peak_grip, tipping_limit
+from drift_model.car.vehicle import Vehicle
 from drift_tools.commission.car import FoundCar
 from drift_tools.commission.cures import more_slides
 

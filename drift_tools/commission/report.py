@@ -15,10 +15,10 @@ from drift_app.report.words import angle, length, percent
 from drift_app.results import RESULT_FILES, write_summary
 from drift_estimation.identification.unknowns import values_of
 from drift_io.logs.log import Log
-from drift_model.files import write_yaml
+from drift_model.car.vehicle import Vehicle
 from drift_model.schema import describe, nest
+from drift_model.storage.files import write_yaml
 from drift_model.types import Column
-from drift_model.vehicle import Vehicle
 from drift_tools.commission.attempts import Attempt
 from drift_tools.commission.residual import RESIDUAL_FILE
 from drift_tools.commission.run import TRACK_FILE, Commissioned

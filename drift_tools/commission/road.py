@@ -9,12 +9,12 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from drift_estimation.noise import in_order
-from drift_model.occupancy import WALL, OccupancyMap
-from drift_model.path import Path
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.occupancy import WALL, OccupancyMap
+from drift_model.geometry.path import Path
 from drift_model.types import Array, Points
-from drift_model.vehicle import Vehicle
-from drift_planning import laps
-from drift_planning.smoothing import extent
+from drift_planning.tracks import laps
+from drift_planning.tracks.smoothing import extent
 
 _MOST_CELLS = 1200  # Along a side.
 # In wheelbases.

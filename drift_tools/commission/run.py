@@ -13,10 +13,10 @@ from drift_app.config import Config
 from drift_app.methods.vetting import lidar_map
 from drift_app.scene import build_path
 from drift_io.logs.log import Log
+from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InputError
 from drift_model.schema import flatten, updated
-from drift_model.tables import write_table
-from drift_model.vehicle import Vehicle
+from drift_model.storage.tables import write_table
 from drift_planning.settings import PathSettings
 from drift_tools.commission import road, sensors
 from drift_tools.commission.attempts import DRAWN_SHARE, SURVEYED_CARS, Attempt, Rehearser, nearest

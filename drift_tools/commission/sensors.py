@@ -11,9 +11,9 @@ from drift_estimation.identification import sensing
 from drift_estimation.identification.sensing import Mounting
 from drift_estimation.identification.tracks import Track, make_tracks
 from drift_io.logs.log import Log
+from drift_model.car.vehicle import Vehicle
 from drift_model.schema import describe
-from drift_model.vehicle import Vehicle
-from drift_sim.sensor_settings import SensorSettings
+from drift_sim.sensing.settings import SensorSettings
 from drift_tools.identify.gather import Drive
 
 _LARGEST_MODEL_CAR = 1.0  # m of wheelbase

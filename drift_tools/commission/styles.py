@@ -7,9 +7,9 @@ import numpy as np
 
 from drift_app.config import Config
 from drift_app.scene import build_path
-from drift_model.path import Path
+from drift_model.car.vehicle import Vehicle
+from drift_model.geometry.path import Path
 from drift_model.schema import updated
-from drift_model.vehicle import Vehicle
 from drift_tools.commission.choice import RESERVE, TIGHT_SHARE, Survey, drift_settings, survey
 
 _EVEN = 0.05  # Curvature that varies by less than this share of its mean needs no evening out.

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from drift_app.config import CONFIG_FORMAT, Config
 from drift_io.logs.reader import recorded_configuration
+from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InputError
-from drift_model.files import check_version, locate, parse_yaml, write_yaml
 from drift_model.schema import flatten, nest, updated, validate
-from drift_model.vehicle import Vehicle
+from drift_model.storage.files import check_version, locate, parse_yaml, write_yaml
 from drift_tools.common.short_vehicle import Completed, complete, configure
 
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from drift_app.config import Config
 from drift_app.loading import load_config
+from drift_model.car.vehicle import VEHICLE_FORMAT, Vehicle, load_vehicle
 from drift_model.errors import InputError
-from drift_model.files import check_version, parse_yaml, read_yaml, write_yaml
 from drift_model.schema import Section, describe, flatten, nest, setting, updated, validate
-from drift_model.vehicle import VEHICLE_FORMAT, Vehicle, load_vehicle
+from drift_model.storage.files import check_version, parse_yaml, read_yaml, write_yaml
 
 _LARGEST_MODEL_CAR = 1.0  # m of wheelbase.
 _HEAVIEST_MODEL_CAR = 100.0  # kg

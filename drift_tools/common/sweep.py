@@ -19,9 +19,9 @@ import drift_model
 from drift_app.closed_loop import simulate
 from drift_app.config import Config
 from drift_model.errors import InfeasibleError, InputError, SetupError, install_extra
-from drift_model.files import write_whole
-from drift_model.resources import resource
 from drift_model.schema import flatten
+from drift_model.storage.files import write_whole
+from drift_model.storage.resources import resource
 
 Record = dict[str, Any]  # Anything JSON can hold.
 

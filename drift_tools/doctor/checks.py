@@ -13,8 +13,8 @@ from functools import partial
 from pathlib import Path
 
 from drift_control.acados.release import VARIABLE, release_in_use
-from drift_model.cache import cache_directory, compile_library, compiler
 from drift_model.errors import SetupError, install_extra
+from drift_model.storage.cache import cache_directory, compile_library, compiler
 
 # A name, a probe that describes what it found or raises, and the fix.
 _Trial = tuple[str, Callable[[], str], str]

@@ -13,7 +13,7 @@ def _print(verdict: str, name: str, detail: str, fix: str) -> None:
 
 def _print_rate(scenario: str | None) -> None:
     from drift_app.loading import load_config
-    from drift_model.resources import resource
+    from drift_model.storage.resources import resource
     from drift_tools.doctor.pace import measure_cost, verdict
 
     if scenario is None:  # A donut needs no plan to be made first.

@@ -21,7 +21,7 @@ def command(
     """
     from drift_app.results import RESULT_FILES, results_folder
     from drift_io.logs.log import printable
-    from drift_model.files import locate
+    from drift_model.storage.files import locate
     from drift_tools.advice.verdict import SCENARIO_FILES, advise
     from drift_tools.common.short_vehicle import complete, configure
     from drift_tools.equilibria.report import assumptions, write_equilibria

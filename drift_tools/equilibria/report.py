@@ -9,11 +9,11 @@ from drift_app.config import Config
 from drift_app.report.page import Page
 from drift_app.report.steady_drifts import add_envelope, add_phase_portrait
 from drift_app.results import write_config, write_summary
+from drift_model.car.vehicle import Vehicle
 from drift_model.schema import describe, flatten, updated
-from drift_model.tables import write_table
-from drift_model.vehicle import Vehicle
-from drift_planning.envelope import Grid, drift_envelope
-from drift_planning.equilibria import Equilibrium, EquilibriumSolver
+from drift_model.storage.tables import write_table
+from drift_planning.steady.envelope import Grid, drift_envelope
+from drift_planning.steady.equilibria import Equilibrium, EquilibriumSolver
 from drift_tools.advice.verdict import Advice, Way
 
 _FIELDS = ("speed", "sideslip", "yaw_rate", "wheel_speed", "steering", "drive")

@@ -10,6 +10,7 @@ import numpy as np
 
 from drift_estimation.identification.tracks import Samples, Track, make_tracks
 from drift_io.logs.log import Applied, Log, MotorCurrent, Truth
+from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InputError
 from drift_model.types import (
     Array,
@@ -20,7 +21,6 @@ from drift_model.types import (
     VelocitySample,
     WheelSample,
 )
-from drift_model.vehicle import Vehicle
 
 MAX_SECONDS = 3600.0
 

@@ -10,11 +10,11 @@ from drift_app.scene import build_simulator
 from drift_io.logs.writer import BagWriter
 from drift_io.topics.lidar import reading_topics
 from drift_io.topics.stages import COMMAND
-from drift_model.path import Path as Road
+from drift_model.geometry.path import Path as Road
 from drift_model.types import Column, Command, Reference, WheelSample
-from drift_sim.novice import NoviceDriver
+from drift_sim.drivers.novice import NoviceDriver
+from drift_sim.drivers.scripted import ScriptedDriver
 from drift_sim.plant import Truth
-from drift_sim.scripted_driver import ScriptedDriver
 
 
 def record_scripted_drive(config: Config, folder: Path, duration: float = 60.0) -> None:

@@ -15,10 +15,10 @@ from drift_estimation.identification.prediction import Predictor
 from drift_estimation.identification.smoothing import STEP
 from drift_estimation.identification.unknowns import values_of
 from drift_io.logs.log import Log
-from drift_model.files import write_yaml
+from drift_model.car.vehicle import Vehicle
 from drift_model.schema import describe
-from drift_model.vehicle import Vehicle
-from drift_planning.envelope import drift_envelope
+from drift_model.storage.files import write_yaml
+from drift_planning.steady.envelope import drift_envelope
 from drift_tools.identify.run import Identified, Validation
 from drift_tools.replay.report import add_conclusions
 

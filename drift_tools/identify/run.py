@@ -16,11 +16,11 @@ from drift_estimation.identification.tracks import Track
 from drift_estimation.identification.unknowns import unknowns_of, values_of
 from drift_io.logs.log import Log
 from drift_io.logs.point import BY_AXLE
-from drift_model.dynamics import BLEND_RANGE
+from drift_model.car.dynamics import BLEND_RANGE
+from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InputError
 from drift_model.schema import updated
 from drift_model.statistics import rms
-from drift_model.vehicle import Vehicle
 from drift_tools.identify.gather import gather_tracks
 
 ERRORS = {"vx": "m_s", "vy": "m_s", "yaw_rate": "rad_s"}  # With their units, in channel order.

@@ -12,7 +12,7 @@ from drift_app.report.page import Page
 from drift_app.results import write_config, write_summary
 from drift_estimation.residual.store import save_residual
 from drift_io.logs.log import printable
-from drift_model.files import write_yaml
+from drift_model.storage.files import write_yaml
 from drift_tools.learn.proof import Proof
 from drift_tools.learn.rounds import RATES, Round
 

@@ -7,9 +7,9 @@ from drift_app.config import Config
 from drift_app.methods.residual import baseline
 from drift_control.two_layer.model import Feature, body_rates
 from drift_estimation.residual.model import FEATURES, Samples
+from drift_model.car.dynamics import BLEND_RANGE, Actuation, Motion, dynamic_rates
+from drift_model.car.parameters import Parameters, Structure
 from drift_model.compiled import CompiledFunction
-from drift_model.dynamics import BLEND_RANGE, Actuation, Motion, dynamic_rates
-from drift_model.parameters import Parameters, Structure
 from drift_model.types import Array, Command, Fault, State
 
 _WINDOW = 0.18  # Time scales that a sample averages over; 0.1 s for a full-size car.

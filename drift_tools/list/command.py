@@ -6,8 +6,8 @@ import click
 @click.command("list")
 def command() -> None:
     """List the shipped scenarios and vehicles."""
-    from drift_model.files import read_yaml
-    from drift_model.resources import shipped
+    from drift_model.storage.files import read_yaml
+    from drift_model.storage.resources import shipped
 
     for kind in ("scenarios", "vehicles"):
         click.echo(f"{kind.capitalize()}:")

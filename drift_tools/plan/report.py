@@ -16,7 +16,7 @@ from drift_app.report.page import Page
 from drift_app.report.road import add_road
 from drift_app.report.words import angle
 from drift_app.results import write_config, write_reference, write_summary
-from drift_model.frenet import sample_rows
+from drift_model.geometry.frenet import sample_rows
 from drift_model.types import Array, Column, Reference
 from drift_planning.manoeuvre.corners import Corner
 from drift_planning.manoeuvre.request import metres

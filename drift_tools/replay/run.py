@@ -10,7 +10,7 @@ from drift_app.drives import open_drive
 from drift_io.logs.log import Conclusion, Log, printable
 from drift_model.errors import InputError
 from drift_model.scans import LidarSettings
-from drift_model.tables import write_table
+from drift_model.storage.tables import write_table
 from drift_model.types import Array, Reference
 from drift_tools.common.log_configuration import Loaded
 from drift_tools.replay.comparison import Comparison, Tally

@@ -9,7 +9,7 @@ import numpy as np
 
 from drift_model.errors import InputError
 from drift_model.lesson import WHEELS, Demonstration
-from drift_model.tables import Table, split_name, write_table
+from drift_model.storage.tables import Table, split_name, write_table
 
 MAX_ROWS = 2_000_000
 

@@ -12,12 +12,13 @@ from scipy.ndimage import gaussian_filter1d
 from drift_app.assembly import build_estimator
 from drift_app.config import Config
 from drift_app.drives import open_drive
-from drift_estimation.terrain import BrakingDetector, BrakingEvent
+from drift_estimation.teaching.terrain import BrakingDetector, BrakingEvent
 from drift_io.logs.bag import is_bag
 from drift_io.logs.log import Event, Log, Truth
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.errors import InputError
 from drift_model.lesson import Demonstration
-from drift_model.tables import Table
+from drift_model.storage.tables import Table
 from drift_model.types import (
     Array,
     Command,
@@ -27,7 +28,6 @@ from drift_model.types import (
     VelocitySample,
     WheelSample,
 )
-from drift_model.vehicle import GRAVITY, Vehicle
 from drift_tools.teach.instrumented import is_instrumented, read_demonstrations
 
 _PERIOD = 0.02

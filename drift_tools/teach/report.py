@@ -7,8 +7,13 @@ import numpy as np
 from drift_app.report.blocks import Side, value_map
 from drift_app.report.chart import Series
 from drift_app.report.page import Page
-from drift_estimation.steady import Stretch
-from drift_estimation.terrain import FEATURE_SLIPS, BrakingEvent, TerrainClassifier, Verdict
+from drift_estimation.teaching.steady import Stretch
+from drift_estimation.teaching.terrain import (
+    FEATURE_SLIPS,
+    BrakingEvent,
+    TerrainClassifier,
+    Verdict,
+)
 from drift_model.lesson import Lesson
 from drift_model.statistics import rms
 

@@ -10,17 +10,22 @@ from drift_app.methods import simulated_teaching as simulated
 from drift_app.results import write_config, write_summary
 from drift_app.scene import true_vehicle
 from drift_control.taught.braking import BrakeTest
-from drift_estimation.networks_file import Networks, read_networks, write_networks
-from drift_estimation.steady import LEAST_SIDESLIP, Stretch, shortest_stretch, steady_stretches
-from drift_estimation.teaching import learn_lesson, too_little
-from drift_estimation.terrain import UNKNOWN, BrakingEvent
+from drift_estimation.teaching.lessons import learn_lesson, too_little
+from drift_estimation.teaching.networks_file import Networks, read_networks, write_networks
+from drift_estimation.teaching.steady import (
+    LEAST_SIDESLIP,
+    Stretch,
+    shortest_stretch,
+    steady_stretches,
+)
+from drift_estimation.teaching.terrain import UNKNOWN, BrakingEvent
 from drift_model.errors import InfeasibleError, InputError
-from drift_model.files import write_yaml
 from drift_model.lesson import Demonstration
+from drift_model.storage.files import write_yaml
 from drift_sim.plant import Start
-from drift_sim.sensors import Sensors
+from drift_sim.plants.two_track import TwoTrackPlant
+from drift_sim.sensing.sensors import Sensors
 from drift_sim.simulator import Simulator
-from drift_sim.two_track import TwoTrackPlant
 from drift_tools.teach.instrumented import write_demonstration
 from drift_tools.teach.logs import read_log
 from drift_tools.teach.report import lesson_figures, lessons_report, terrain_report

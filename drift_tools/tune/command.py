@@ -71,8 +71,8 @@ def command(
     """Tune settings by Bayesian optimisation, into tuned.yaml. The same --out resumes a study."""
     from drift_app.loading import load_config
     from drift_app.results import results_folder
-    from drift_model.resources import shipped
     from drift_model.schema import flatten
+    from drift_model.storage.resources import shipped
     from drift_tools.common.extra import require_learn_extra
     from drift_tools.tune.report import FILES, verdict, write_tuning
     from drift_tools.tune.space import parse_parameter

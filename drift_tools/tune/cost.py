@@ -10,7 +10,7 @@ from drift_app.config import Config
 from drift_app.judges.task import COMPLETED
 from drift_app.trial import Trial
 from drift_model.errors import InfeasibleError, InputError
-from drift_model.frenet import sample_rows
+from drift_model.geometry.frenet import sample_rows
 from drift_model.schema import updated
 from drift_model.types import Array, Column, Reference
 from drift_tools.common.sweep import Record

@@ -10,8 +10,8 @@ from drift_app.config import Config
 from drift_app.drives import open_drive
 from drift_io.logs.log import Log
 from drift_model.errors import InfeasibleError, InputError
-from drift_model.files import parse_yaml
 from drift_model.schema import flatten, updated
+from drift_model.storage.files import parse_yaml
 from drift_sim.plant import Truth
 from drift_tools.common.recorded import estimates, require_sensors
 from drift_tools.common.sweep import Record

@@ -10,8 +10,8 @@ from drift_app.config import CONFIG_FORMAT, Config
 from drift_app.report.chart import Series
 from drift_app.report.page import Page
 from drift_app.results import write_config, write_summary
-from drift_model.files import write_yaml
 from drift_model.schema import nest
+from drift_model.storage.files import write_yaml
 from drift_tools.tune.space import Values
 from drift_tools.tune.study import Attempt, Kind, Study
 

@@ -9,9 +9,9 @@ from drift_app.config import Config
 from drift_app.loading import world_settings
 from drift_app.migration import migrated
 from drift_model.errors import InputError
-from drift_model.files import check_version, read_text, write_whole
-from drift_model.resources import shipped
 from drift_model.schema import Section, describe, flatten, updated, validate
+from drift_model.storage.files import check_version, read_text, write_whole
+from drift_model.storage.resources import shipped
 from drift_tools.common.sweep import Record
 from drift_tools.tune.space import Space, Values
 

@@ -3,7 +3,7 @@ import pytest
 
 from drift_app import load_config, simulate
 from drift_app.scene import build_path
-from drift_model.path import Path
+from drift_model.geometry.path import Path
 
 
 def assert_drifts(result, mean, most, sideslip):

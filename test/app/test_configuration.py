@@ -8,11 +8,11 @@ from drift_app.config import Config
 from drift_app.loading import load_config
 from drift_app.results import write_config
 from drift_app.settings_page import settings_page
+from drift_model.car.vehicle import load_vehicle
 from drift_model.errors import InputError
-from drift_model.files import parse_yaml
-from drift_model.resources import resource, shipped
 from drift_model.schema import describe
-from drift_model.vehicle import load_vehicle
+from drift_model.storage.files import parse_yaml
+from drift_model.storage.resources import resource, shipped
 
 SCENARIO = "extends: clothoid\nname: café\nreference:\n  sideslip: 0.55\n"
 

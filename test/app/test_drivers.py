@@ -14,7 +14,7 @@ from drift_io.topics.lidar import reading_topics
 from drift_io.topics.sensors import POSE
 from drift_model.statistics import rms
 from drift_model.types import PoseSample
-from drift_sim.lidar_settings import RPLIDAR
+from drift_sim.sensing.lidar_settings import RPLIDAR
 from drift_tools.common.log_configuration import Loaded
 from drift_tools.replay.run import prepare, replay
 

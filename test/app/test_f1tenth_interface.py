@@ -15,7 +15,7 @@ from drift_app.loading import load_config
 from drift_io.f1tenth.inputs import CarInputs
 from drift_io.f1tenth.vesc import Vesc, motor_command, read_vesc
 from drift_model.errors import InputError
-from drift_model.resources import resource
+from drift_model.storage.resources import resource
 from drift_model.types import Column, Command, Reference
 from drift_sim import f1tenth
 

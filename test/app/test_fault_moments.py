@@ -8,7 +8,7 @@ import pytest
 from drift_app.loading import load_config
 from drift_app.stack import Stack
 from drift_app.trial import Trial
-from drift_sim.faults import SensorFault
+from drift_sim.sensing.faults import SensorFault
 
 MOMENTS = [1.0 + 0.1 * index for index in range(20)]
 # What the supervisor must say, and for how long the fault looks like normal running.

@@ -16,8 +16,8 @@ from drift_io.topics.lidar import reading_topics
 from drift_model.errors import InputError
 from drift_model.statistics import rms
 from drift_model.types import GnssHeading, GnssVelocity, PoseSample
-from drift_sim.faults import SensorFault
-from drift_sim.gnss_settings import Outage
+from drift_sim.sensing.faults import SensorFault
+from drift_sim.sensing.gnss_settings import Outage
 from drift_tools.bench.forked_drive import PLANT, Drive
 from drift_tools.bench.gnss import fail
 from drift_tools.common.log_configuration import Loaded, load_for_log

@@ -7,8 +7,8 @@ from drift_app.assembly import build_planner, build_task
 from drift_app.closed_loop import simulate
 from drift_app.judges.task import COMPLETED
 from drift_app.loading import load_config
+from drift_model.car.fused_model import FusedState, states_of
 from drift_model.errors import InfeasibleError, InputError
-from drift_model.fused_model import FusedState, states_of
 from drift_model.schema import updated
 from drift_model.types import Column
 from drift_planning import parking

@@ -13,10 +13,10 @@ from drift_app.closed_loop import simulate
 from drift_app.loading import load_config
 from drift_app.methods.manoeuvre import build
 from drift_app.scene import build_path
-from drift_model.dynamics import Actuation, Motion, dynamic_rates, pose_rates
+from drift_model.car.dynamics import Actuation, Motion, dynamic_rates, pose_rates
+from drift_model.car.parameters import Parameters, Structure
 from drift_model.errors import InfeasibleError, InputError
-from drift_model.frenet import sample_rows
-from drift_model.parameters import Parameters, Structure
+from drift_model.geometry.frenet import sample_rows
 from drift_model.schema import updated
 from drift_model.types import Column, Progress
 from drift_planning.manoeuvre import solver

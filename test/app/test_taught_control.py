@@ -14,10 +14,10 @@ from drift_app.loading import load_config
 from drift_app.methods.taught import load_networks
 from drift_control.taught.guidance import CurvaturePid
 from drift_control.taught.settings import TaughtSettings
+from drift_model.car.vehicle import load_vehicle
 from drift_model.errors import InputError
 from drift_model.lesson import OTHER_SIDE
 from drift_model.types import Column, Progress
-from drift_model.vehicle import load_vehicle
 from drift_sim.terrains import TERRAINS, on_terrain
 
 OTHER_TYRES = {

@@ -10,10 +10,10 @@ from drift_app import load_config, simulate
 from drift_app.assembly import build_planner
 from drift_app.judges.tipping import TippingJudge
 from drift_app.report.verdict import verdict_of
+from drift_model.car.vehicle import GRAVITY, load_vehicle
 from drift_model.errors import InfeasibleError
 from drift_model.schema import updated
 from drift_model.types import Column
-from drift_model.vehicle import GRAVITY, load_vehicle
 from drift_sim.plant import Truth
 
 NETWORKS = Path(__file__).parents[1] / "released/1/taught/networks.json"

@@ -13,13 +13,13 @@ from drift_control.safety.limits import Limiter
 from drift_control.safety.recovery import deceleration
 from drift_control.safety.settings import SupervisorSettings
 from drift_control.safety.walls import Walls
+from drift_model.car.vehicle import load_vehicle
 from drift_model.errors import InputError
-from drift_model.occupancy import FREE, WALL, OccupancyMap
-from drift_model.path import Path
-from drift_model.resources import shipped
+from drift_model.geometry.occupancy import FREE, WALL, OccupancyMap
+from drift_model.geometry.path import Path
 from drift_model.schema import validate
+from drift_model.storage.resources import shipped
 from drift_model.types import Fault, ImuSample, Plan, State, WheelSample
-from drift_model.vehicle import load_vehicle
 
 CARS = {name: load_vehicle(name) for name in shipped("vehicles")}
 SQUARE = ((-5, -5), (5, -5), (5, 5), (-5, 5))

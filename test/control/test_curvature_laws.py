@@ -12,7 +12,7 @@ from drift_control.two_layer.curvature_laws import (
     Travel,
     arcs,
 )
-from drift_model.frenet import Frenet
+from drift_model.geometry.frenet import Frenet
 from drift_model.types import Column, Reference
 
 RADII = RadiusRange(55.0)

@@ -15,8 +15,8 @@ from drift_control.nmpc.guard import fade_drift
 from drift_control.nmpc.lock import LockWatch
 from drift_control.nmpc.problem import States
 from drift_control.nmpc.road import Body, find_lane, road_used
+from drift_model.car.vehicle import GRAVITY, load_vehicle
 from drift_model.types import Column, Progress, State
-from drift_model.vehicle import GRAVITY, load_vehicle
 
 CONFIG = load_config("clothoid")
 BODY = Body.of(CONFIG.vehicle)

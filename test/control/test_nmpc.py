@@ -12,8 +12,8 @@ from drift_control.acados.problem import Problem
 from drift_control.acados.solver import Solver
 from drift_control.delay import DelayCompensator
 from drift_control.nmpc.controller import Nmpc
-from drift_model.cache import cache_directory
 from drift_model.schema import updated
+from drift_model.storage.cache import cache_directory
 from drift_model.types import Column, Command, PlanColumn, Progress, State
 from drift_tools.bench.nlp_solver import NlpSolver
 

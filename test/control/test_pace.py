@@ -5,8 +5,8 @@ import pytest
 
 from drift_control.safety.bridge import ActuatorBridge
 from drift_control.safety.settings import SupervisorSettings
+from drift_model.car.vehicle import load_vehicle
 from drift_model.types import Plan, State
-from drift_model.vehicle import load_vehicle
 
 CAR = load_vehicle("f1tenth")
 

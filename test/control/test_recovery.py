@@ -7,15 +7,15 @@ import pytest
 
 from drift_control.safety.bridge import ActuatorBridge
 from drift_control.safety.settings import SupervisorSettings
-from drift_model.resources import shipped
+from drift_model.car.vehicle import GRAVITY, load_vehicle
+from drift_model.storage.resources import shipped
 from drift_model.types import Command, Plan, State
-from drift_model.vehicle import GRAVITY, load_vehicle
-from drift_sim.commonroad import CommonRoadPlant
 from drift_sim.plant import Start
-from drift_sim.sensors import Sensors, SensorSettings
+from drift_sim.plants.commonroad import CommonRoadPlant
+from drift_sim.plants.two_track import TwoTrackPlant
+from drift_sim.sensing.sensors import Sensors, SensorSettings
 from drift_sim.settings import PlantSettings
 from drift_sim.simulator import Simulator
-from drift_sim.two_track import TwoTrackPlant
 
 PERIOD = 0.02
 
@@ -23,7 +23,7 @@ PERIOD = 0.02
 def plant_type(name):
     if name == "racecar":
         pytest.importorskip("mujoco")
-        from drift_sim.racecar import RacecarPlant
+        from drift_sim.plants.racecar import RacecarPlant
 
         return RacecarPlant
     return CommonRoadPlant if name == "bmw_320i" else TwoTrackPlant

@@ -9,10 +9,10 @@ from drift_app.closed_loop import simulate
 from drift_app.loading import load_config
 from drift_control.two_layer.lower_layer import tightening
 from drift_control.two_layer.model import SIDESLIP, STEERING, DriftModel, EquilibriumTracker
+from drift_model.car.vehicle import load_vehicle
 from drift_model.errors import InputError
 from drift_model.types import State
-from drift_model.vehicle import load_vehicle
-from drift_planning.equilibria import EquilibriumSolver
+from drift_planning.steady.equilibria import EquilibriumSolver
 
 COUPE = load_vehicle("coupe_1830")
 

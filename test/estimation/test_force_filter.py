@@ -7,8 +7,8 @@ from scipy.signal import lfilter
 from drift_estimation.force_filter import ForceFilter
 from drift_estimation.force_state import Imu
 from drift_estimation.settings import EstimatorSettings
-from drift_model.vehicle import load_vehicle
-from drift_planning.equilibria import EquilibriumSolver
+from drift_model.car.vehicle import load_vehicle
+from drift_planning.steady.equilibria import EquilibriumSolver
 
 CAR = load_vehicle("f1tenth")
 

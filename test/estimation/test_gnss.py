@@ -12,12 +12,12 @@ from drift_app.assembly import build_estimator
 from drift_app.loading import load_config
 from drift_estimation.gnss.receiver import FloatWatch, trouble_with
 from drift_model.errors import InputError
-from drift_model.geography import east_north, latitude_longitude
+from drift_model.geometry.geography import east_north, latitude_longitude
 from drift_model.gnss import GnssSettings
 from drift_model.types import Fault, GnssFix
-from drift_sim.gnss import Receiver
 from drift_sim.plant import LEVEL, Truth
-from drift_sim.sensors import Sensors
+from drift_sim.sensing.gnss import Receiver
+from drift_sim.sensing.sensors import Sensors
 
 ORIGIN = (48.0, 11.0)
 YAW = 2.5

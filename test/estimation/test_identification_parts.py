@@ -10,10 +10,10 @@ from drift_estimation.identification.prediction import Predictor, Window, find_w
 from drift_estimation.identification.smoothing import STEP
 from drift_estimation.identification.tracks import Samples, Track, make_tracks
 from drift_estimation.noise import noise_of
-from drift_model.dynamics import Actuation, Motion, dynamic_rates
-from drift_model.parameters import Parameters, Structure
+from drift_model.car.dynamics import Actuation, Motion, dynamic_rates
+from drift_model.car.parameters import Parameters, Structure
+from drift_model.car.vehicle import load_vehicle
 from drift_model.schema import updated
-from drift_model.vehicle import load_vehicle
 
 # A single track, whose axle forces can be recovered from its motion alone.
 CAR = updated(load_vehicle("f1tenth_rwd"), {"drive.differential": None})

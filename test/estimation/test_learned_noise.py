@@ -11,8 +11,8 @@ from drift_estimation.estimator import StateEstimator
 from drift_estimation.motion_filter import MotionFilter
 from drift_estimation.running_noise import NoiseRange, RunningNoise
 from drift_estimation.settings import EstimatorSettings
+from drift_model.car.vehicle import load_vehicle
 from drift_model.types import Fault, ImuSample, PoseFix, PoseSample
-from drift_model.vehicle import load_vehicle
 
 WIDE = NoiseRange(least=1e-4, first=0.3, most=10.0)
 

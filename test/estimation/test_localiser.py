@@ -10,17 +10,17 @@ from drift_estimation.estimator import StateEstimator
 from drift_estimation.lidar.localiser import Localiser
 from drift_estimation.lidar.sweep import Motion
 from drift_estimation.settings import EstimatorSettings
-from drift_model.map_file import read_map
-from drift_model.occupancy import FREE, WALL, OccupancyMap
-from drift_model.path import wrap_angle
-from drift_model.resources import resource
+from drift_model.car.vehicle import load_vehicle
+from drift_model.geometry.map_file import read_map
+from drift_model.geometry.occupancy import FREE, WALL, OccupancyMap
+from drift_model.geometry.path import wrap_angle
 from drift_model.scans import LidarSettings, Whereabouts
+from drift_model.storage.resources import resource
 from drift_model.types import ImuSample, PoseSample, ScanSample, State, WheelSample
-from drift_model.vehicle import load_vehicle
-from drift_sim.lidar import Lidar
-from drift_sim.lidar_settings import RPLIDAR, Box, SimulatedLidar
 from drift_sim.plant import LEVEL, Tilt, Truth
-from drift_sim.room import Room
+from drift_sim.sensing.lidar import Lidar
+from drift_sim.sensing.lidar_settings import RPLIDAR, Box, SimulatedLidar
+from drift_sim.sensing.room import Room
 
 CAR = load_vehicle("f1tenth")
 HALL = read_map(resource("config", "maps", "hall.yaml"))

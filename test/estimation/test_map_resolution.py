@@ -10,11 +10,11 @@ from drift_estimation.lidar.matching import Matcher
 from drift_estimation.lidar.search import Search
 from drift_estimation.lidar.sweep import Motion, Scanner
 from drift_estimation.lidar.walls import Walls
-from drift_model.occupancy import FREE, UNKNOWN, WALL, OccupancyMap
-from drift_model.path import wrap_angle
+from drift_model.car.vehicle import load_vehicle
+from drift_model.geometry.occupancy import FREE, UNKNOWN, WALL, OccupancyMap
+from drift_model.geometry.path import wrap_angle
 from drift_model.scans import LidarSettings
 from drift_model.types import ScanSample
-from drift_model.vehicle import load_vehicle
 
 SCANNER = Scanner(load_vehicle("f1tenth"), LidarSettings())
 BEAMS = np.radians(np.linspace(-135, 135, 1081))

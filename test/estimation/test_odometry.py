@@ -3,8 +3,8 @@ import cmath
 import pytest
 
 from drift_estimation.odometry import Odometer
+from drift_model.car.vehicle import load_vehicle
 from drift_model.types import Fault, ImuSample, State, WheelSample
-from drift_model.vehicle import load_vehicle
 
 CAR = load_vehicle("f1tenth")
 

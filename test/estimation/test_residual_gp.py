@@ -12,9 +12,9 @@ from drift_estimation.residual.selection import most_informative, without_outlie
 from drift_estimation.residual.settings import LearningSettings
 from drift_estimation.residual.store import load_residual, save_residual
 from drift_estimation.residual.watch import WatchedResidual
+from drift_model.car.vehicle import load_vehicle
 from drift_model.errors import InputError
 from drift_model.schema import updated
-from drift_model.vehicle import load_vehicle
 
 gpytorch = pytest.importorskip("gpytorch")
 torch = pytest.importorskip("torch")

@@ -12,8 +12,8 @@ from drift_estimation.estimator import StateEstimator
 from drift_estimation.health.monitor import SensorHealth
 from drift_estimation.health.signal import Signal
 from drift_estimation.settings import EstimatorSettings
+from drift_model.car.vehicle import load_vehicle
 from drift_model.types import Fault, ImuSample, PoseSample, State, VelocitySample, WheelSample
-from drift_model.vehicle import load_vehicle
 from drift_tools.common.log_configuration import load_for_log
 from drift_tools.replay.run import prepare, replay
 

@@ -5,14 +5,19 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drift_estimation.anfis import Anfis, bell_gradient, fit_anfis
-from drift_estimation.network_fit import fit_network, most_representative
-from drift_estimation.steady import Stretch, steady_stretches
-from drift_estimation.teaching import local_slopes, too_little
-from drift_estimation.terrain import UNKNOWN, BrakingDetector, BrakingEvent, train_classifier
+from drift_estimation.teaching.anfis import Anfis, bell_gradient, fit_anfis
+from drift_estimation.teaching.lessons import local_slopes, too_little
+from drift_estimation.teaching.network_fit import fit_network, most_representative
+from drift_estimation.teaching.steady import Stretch, steady_stretches
+from drift_estimation.teaching.terrain import (
+    UNKNOWN,
+    BrakingDetector,
+    BrakingEvent,
+    train_classifier,
+)
+from drift_model.car.vehicle import GRAVITY, load_vehicle
 from drift_model.lesson import Demonstration
 from drift_model.types import State
-from drift_model.vehicle import GRAVITY, load_vehicle
 
 CAR = load_vehicle("electric_1580")
 T = np.arange(0, 40, 0.02)

@@ -7,8 +7,8 @@ import numpy as np
 
 from drift_io.logs.reader import open_log
 from drift_io.logs.settings import LogSettings
+from drift_model.car.vehicle import load_vehicle
 from drift_model.schema import updated
-from drift_model.vehicle import load_vehicle
 
 SMALL, LARGE = load_vehicle("f1tenth"), load_vehicle("drift_coupe")
 RATE = 50

@@ -16,7 +16,7 @@ from drift_io.topics.sensors import sensor_topics
 from drift_io.topics.stages import COMMAND, ESTIMATE
 from drift_model.errors import InputError
 from drift_model.types import Command, ImuSample, PoseSample, State, WheelSample
-from drift_planning.track_file import read_track
+from drift_planning.tracks.track_file import read_track
 
 ROUNDS = int(os.environ.get("DRIFT_FUZZ_ROUNDS", "12"))
 TOKENS = b'nan inf -inf 1e308 1e-320 - , ,, ; " # \n \0 : T [ ] { } < > null 0 99999999999 25:61:61'

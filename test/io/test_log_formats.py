@@ -13,8 +13,8 @@ from simulated_drive import EPOCH, LARGE, SMALL, concluded, drive, on_earth, rea
 from drift_io.logs.log import Truth
 from drift_io.logs.reader import drives
 from drift_io.logs.sheet import Sheet
-from drift_model.clock import clock_time
 from drift_model.errors import InputError
+from drift_model.storage.clock import clock_time
 from drift_model.types import ImuSample, PoseSample, PositionSample, SteeringSample, WheelSample
 
 INI = Path(os.environ.get("DRIFT_DATA_DIR", "../shared/data")) / "ini"

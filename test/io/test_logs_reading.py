@@ -14,11 +14,11 @@ from drift_io.logs.log import MotorCurrent, Truth
 from drift_io.logs.messages import known_layouts
 from drift_io.logs.reader import open_log
 from drift_io.logs.settings import LogSettings
+from drift_model.car.vehicle import load_vehicle
 from drift_model.errors import InputError
 from drift_model.schema import updated
-from drift_model.tables import write_table
+from drift_model.storage.tables import write_table
 from drift_model.types import Command, ImuSample, PoseSample, WheelSample
-from drift_model.vehicle import load_vehicle
 
 DATA = Path(os.environ.get("DRIFT_DATA_DIR", "../shared/data")) / "poznan"
 CAR = load_vehicle("f1tenth")

@@ -15,9 +15,9 @@ from drift_io.logs.reader import open_log
 from drift_io.logs.settings import LogSettings
 from drift_io.logs.writer import BagWriter
 from drift_io.topics.stages import WHEELS
+from drift_model.car.vehicle import load_vehicle
 from drift_model.errors import InputError
 from drift_model.types import Command, ImuSample, PoseSample, SteeringSample, WheelSample
-from drift_model.vehicle import load_vehicle
 
 ROOT = Path(__file__).parents[2]
 TYPES = {name.rpartition("/")[2]: kind for name, kind in standard_types().types.items()}

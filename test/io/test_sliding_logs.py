@@ -13,8 +13,8 @@ from drift_app.drives import open_drive
 from drift_app.loading import load_config
 from drift_app.scene import build_simulator
 from drift_model.errors import InputError
-from drift_model.resources import shipped
 from drift_model.schema import updated
+from drift_model.storage.resources import shipped
 from drift_model.types import (
     Column,
     Command,
@@ -24,7 +24,7 @@ from drift_model.types import (
     SteeringSample,
     WheelSample,
 )
-from drift_sim.novice import NoviceDriver
+from drift_sim.drivers.novice import NoviceDriver
 from drift_tools.common.log_configuration import load_for_log
 
 COLUMNS = {

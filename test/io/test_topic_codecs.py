@@ -13,8 +13,9 @@ from rosbags.typesys import Stores, get_typestore
 from drift_io.topics import display, frames, gazebo, gnss, lidar, sensors, stages
 from drift_io.topics.cdr import MALFORMED
 from drift_io.topics.topic import Odometry, Report, Values
-from drift_model.occupancy import OccupancyMap
-from drift_model.path import Path
+from drift_model.car.vehicle import load_vehicle
+from drift_model.geometry.occupancy import OccupancyMap
+from drift_model.geometry.path import Path
 from drift_model.scans import Sighting, Whereabouts
 from drift_model.types import (
     Column,
@@ -36,7 +37,6 @@ from drift_model.types import (
     VelocitySample,
     WheelSample,
 )
-from drift_model.vehicle import load_vehicle
 
 TYPES = get_typestore(Stores.ROS2_HUMBLE)
 CAR = load_vehicle("f1tenth")

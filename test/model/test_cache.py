@@ -5,13 +5,13 @@ import sys
 import casadi as ca
 import pytest
 
-from drift_model.cache import cached, cached_library
 from drift_model.compiled import CompiledFunction
 from drift_model.errors import SetupError
+from drift_model.storage.cache import cached, cached_library
 
 RACER = """
 import sys, time
-from drift_model.cache import cached
+from drift_model.storage.cache import cached
 def build(folder):
     with open(sys.argv[1], "a") as log:
         log.write("built\\n")

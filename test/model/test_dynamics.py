@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from vehiclemodels.parameters_vehicle2 import parameters_vehicle2
 from vehiclemodels.utils import tire_model
 
-from drift_model.dynamics import Actuation, Motion, axle_forces, dynamic_share, motion_rates
+from drift_model.car.dynamics import Actuation, Motion, axle_forces, dynamic_share, motion_rates
+from drift_model.car.parameters import Parameters, Structure
+from drift_model.car.tyres import fiala, tyre_force
+from drift_model.car.vehicle import GRAVITY, load_vehicle
 from drift_model.errors import InputError
-from drift_model.parameters import Parameters, Structure
 from drift_model.schema import updated
-from drift_model.tyres import fiala, tyre_force
-from drift_model.vehicle import GRAVITY, load_vehicle
 
 BMW = load_vehicle("bmw_320i")
 SYMMETRIC_BMW = updated(BMW, {"tyres.asymmetry.shift": 0, "tyres.asymmetry.pull": 0})

@@ -5,18 +5,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drift_model.clutch import Side, settled_slip
-from drift_model.dynamics import Actuation, Motion, axle_forces, dynamic_rates
+from drift_model.car.clutch import Side, settled_slip
+from drift_model.car.dynamics import Actuation, Motion, axle_forces, dynamic_rates
+from drift_model.car.parameters import Clutch, Parameters, Structure
+from drift_model.car.vehicle import load_vehicle
 from drift_model.errors import InputError
-from drift_model.parameters import Clutch, Parameters, Structure
 from drift_model.schema import updated
 from drift_model.types import Command
-from drift_model.vehicle import load_vehicle
-from drift_planning.margins import steady_needs
-from drift_sim.commonroad import CommonRoadPlant
+from drift_planning.steady.margins import steady_needs
 from drift_sim.plant import Start
+from drift_sim.plants.commonroad import CommonRoadPlant
+from drift_sim.plants.two_track import TwoTrackPlant
 from drift_sim.settings import PlantSettings
-from drift_sim.two_track import TwoTrackPlant
 
 CAR = updated(
     load_vehicle("f1tenth"),

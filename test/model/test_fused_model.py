@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drift_model.fused_model import FusedState, Fusion, force_range, fused_rates, wheel_torques
-from drift_model.parameters import Parameters
+from drift_model.car.fused_model import FusedState, Fusion, force_range, fused_rates, wheel_torques
+from drift_model.car.parameters import Parameters
+from drift_model.car.vehicle import GRAVITY, load_vehicle
 from drift_model.schema import updated
-from drift_model.vehicle import GRAVITY, load_vehicle
 
 CAR = load_vehicle("racecar")
 BLEND = (0.05, 0.3)

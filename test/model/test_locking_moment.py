@@ -2,11 +2,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drift_model.differential import locked_yaw_acceleration
-from drift_model.dynamics import Actuation, Motion
-from drift_model.parameters import Parameters, Structure
+from drift_model.car.differential import locked_yaw_acceleration
+from drift_model.car.dynamics import Actuation, Motion
+from drift_model.car.parameters import Parameters, Structure
+from drift_model.car.vehicle import load_vehicle
 from drift_model.schema import updated
-from drift_model.vehicle import load_vehicle
 
 CARS = {
     name: updated(load_vehicle(name), {"drive.differential": None})

@@ -12,8 +12,8 @@ import yaml
 from PIL import Image
 
 from drift_model.errors import InputError
-from drift_model.map_file import read_map
-from drift_model.occupancy import FREE, UNKNOWN, WALL
+from drift_model.geometry.map_file import read_map
+from drift_model.geometry.occupancy import FREE, UNKNOWN, WALL
 
 # The top row comes first, as in an image.
 CELLS = np.array([[WALL, WALL, UNKNOWN], [FREE, FREE, WALL]])

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import fresnel
 
-from drift_model.frenet import Follower, project, sample_rows
-from drift_model.path import Path
+from drift_model.geometry.frenet import Follower, project, sample_rows
+from drift_model.geometry.path import Path
 from drift_model.types import Column, Reference
 
 curvatures = st.floats(-0.08, 0.08)

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drift_model.errors import InputError
-from drift_model.tables import Table, split_name, write_table
+from drift_model.storage.tables import Table, split_name, write_table
 
 
 def read(folder, content):

@@ -3,16 +3,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from drift_model.car.vehicle import load_vehicle
 from drift_model.errors import InfeasibleError
-from drift_model.path import Path
+from drift_model.geometry.path import Path
 from drift_model.schema import updated
 from drift_model.types import Column, Progress, State
-from drift_model.vehicle import load_vehicle
-from drift_planning.equilibria import EquilibriumSolver
 from drift_planning.equilibrium_planner import EquilibriumPlanner
 from drift_planning.paths import figure_of_eight
 from drift_planning.planner import PathReference
 from drift_planning.settings import ReferenceSettings
+from drift_planning.steady.equilibria import EquilibriumSolver
 
 BMW = load_vehicle("bmw_320i")
 PAPER = EquilibriumSolver(load_vehicle("coupe_1830"), force_model=True)

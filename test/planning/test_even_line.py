@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drift_model.path import Path
-from drift_model.vehicle import load_vehicle
+from drift_model.car.vehicle import load_vehicle
+from drift_model.geometry.path import Path
 from drift_planning.even_line import even_line
 
 CAR = load_vehicle("f1tenth")

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drift_model.errors import InputError
-from drift_model.path import Path
+from drift_model.geometry.path import Path
 from drift_model.schema import validate
 from drift_planning.manoeuvre.corridor import least_between, measure_room
 from drift_planning.manoeuvre.request import runs

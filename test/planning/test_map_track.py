@@ -10,8 +10,8 @@ import pytest
 from drift_app.loading import load_config
 from drift_app.scene import build_path
 from drift_model.errors import InputError
-from drift_model.occupancy import FREE, UNKNOWN, WALL, OccupancyMap
-from drift_planning.map_track import track_on
+from drift_model.geometry.occupancy import FREE, UNKNOWN, WALL, OccupancyMap
+from drift_planning.tracks.map_track import track_on
 
 AXIS = 0.05 * (np.arange(240) - 119.5)
 PLACES = AXIS + 1j * AXIS[:, None]

@@ -5,11 +5,11 @@ import pytest
 
 from drift_app import load_config, simulate
 from drift_app.assembly import build_planner
+from drift_model.car.vehicle import load_vehicle
 from drift_model.schema import updated
 from drift_model.types import Column, Progress
-from drift_model.vehicle import load_vehicle
-from drift_planning.equilibria import EquilibriumSolver
-from drift_planning.margins import steady_needs
+from drift_planning.steady.equilibria import EquilibriumSolver
+from drift_planning.steady.margins import steady_needs
 
 EIGHT = {"path.laps": 2, "vehicle": "f1tenth_rwd", "reference.sideslip": 0.35}
 

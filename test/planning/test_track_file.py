@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drift_model.errors import InputError
-from drift_model.path import Path
-from drift_planning import track_file
+from drift_model.geometry.path import Path
+from drift_planning.tracks import track_file
 
 DATA = pathlib.Path(os.environ.get("DRIFT_DATA_DIR", "../shared/data"))
 CLOTHOID = Path.clothoid(1 / 40, 1 / 21, 265, 3)

@@ -5,9 +5,9 @@ import pytest
 from scipy.spatial import KDTree
 
 from drift_model.errors import InputError
-from drift_model.path import Path
-from drift_planning.smoothing import distances_along
-from drift_planning.track_file import read_track
+from drift_model.geometry.path import Path
+from drift_planning.tracks.smoothing import distances_along
+from drift_planning.tracks.track_file import read_track
 
 
 def read(folder, points, half_width, *more, header="x,y", **options):

@@ -9,7 +9,7 @@ import pytest
 from drift_app.loading import load_config
 from drift_app.scene import build_path
 from drift_model.errors import InputError
-from drift_planning.track_file import read_track
+from drift_planning.tracks.track_file import read_track
 
 ANGLE = np.linspace(0, 2 * np.pi, 200, endpoint=False)
 LINE = 120 * (np.cos(ANGLE) - 1) + 70j * np.sin(ANGLE)

@@ -17,11 +17,11 @@ from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
 
 from drift_app.gazebo import as_in_gazebo
 from drift_app.loading import load_config
-from drift_model.resources import resource
+from drift_model.storage.resources import resource
 from drift_model.types import Command
 from drift_ros.common.ports import message_type
-from drift_sim.gazebo_physics import GazeboPlant
 from drift_sim.plant import Start
+from drift_sim.plants.gazebo_physics import GazeboPlant
 
 STEP_MS = 5
 PATIENCE = 0.3

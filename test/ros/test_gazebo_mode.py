@@ -17,7 +17,7 @@ from drift_app.graph.processes import Graph
 from drift_app.graph.run import warm_up
 from drift_app.loading import load_config
 from drift_io.topics import gazebo, sensors, stages
-from drift_model.resources import resource
+from drift_model.storage.resources import resource
 from drift_model.types import Command
 
 STAND_IN = Path(__file__).with_name("gazebo_stand_in.py")

@@ -9,7 +9,7 @@ from drift_app.graph.nodes import NodeSpec
 from drift_app.graph.processes import Graph
 from drift_app.loading import load_config
 from drift_io.topics import gnss, stages
-from drift_model.geography import latitude_longitude
+from drift_model.geometry.geography import latitude_longitude
 from drift_model.types import GnssFix, GnssHeading
 
 

@@ -10,7 +10,7 @@ from drift_app.graph.parameter_files import parameter_file
 from drift_app.loading import load_config
 from drift_io.topics import display
 from drift_io.topics.lidar import MAP, SCAN
-from drift_model.resources import resource
+from drift_model.storage.resources import resource
 
 
 @pytest.mark.parametrize("node", SECTIONS)

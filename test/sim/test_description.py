@@ -6,9 +6,9 @@ from xml.etree import ElementTree
 import pytest
 import yaml
 
-from drift_model.resources import resource
-from drift_sim.description import HINGES, STEP, WHEELS
-from drift_sim.gazebo_world import EXPRESSED_IN
+from drift_model.storage.resources import resource
+from drift_sim.plants.description import HINGES, STEP, WHEELS
+from drift_sim.plants.gazebo_world import EXPRESSED_IN
 
 MODEL = ElementTree.parse(resource("description", "racecar.sdf")).find("model")
 WORLD = ElementTree.parse(resource("description", "skid_pad.sdf")).find("world")

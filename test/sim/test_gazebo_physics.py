@@ -6,13 +6,13 @@ import sys
 
 import pytest
 
+from drift_model.car.vehicle import GRAVITY, load_vehicle
 from drift_model.errors import InputError, SetupError
 from drift_model.types import Command
-from drift_model.vehicle import GRAVITY, load_vehicle
-from drift_sim import gazebo_physics
-from drift_sim.gazebo_physics import GazeboPlant
-from drift_sim.gazebo_world import EXPRESSED_IN, build_world
 from drift_sim.plant import Start
+from drift_sim.plants import gazebo_physics
+from drift_sim.plants.gazebo_physics import GazeboPlant
+from drift_sim.plants.gazebo_world import EXPRESSED_IN, build_world
 from drift_sim.settings import PlantSettings
 
 RACECAR = load_vehicle("racecar")
@@ -82,7 +82,7 @@ LIST_OPEN_FILES = """
 import os
 from drift_app import load_config
 from drift_model.types import Command
-from drift_sim.gazebo_physics import GazeboPlant
+from drift_sim.plants.gazebo_physics import GazeboPlant
 from drift_sim.plant import Start
 
 config = load_config("racecar_drift")

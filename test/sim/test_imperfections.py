@@ -3,18 +3,18 @@
 import numpy as np
 import pytest
 
+from drift_model.car.vehicle import GRAVITY, load_vehicle
 from drift_model.errors import InputError
 from drift_model.schema import updated
 from drift_model.types import Command, ImuSample
-from drift_model.vehicle import GRAVITY, load_vehicle
-from drift_sim.commonroad import CommonRoadPlant
-from drift_sim.mismatch import mismatched
-from drift_sim.multibody import MultibodyPlant
 from drift_sim.plant import Start, Truth
-from drift_sim.sensors import Sensors, SensorSettings
+from drift_sim.plants.commonroad import CommonRoadPlant
+from drift_sim.plants.mismatch import mismatched
+from drift_sim.plants.multibody import MultibodyPlant
+from drift_sim.plants.two_track import TwoTrackPlant
+from drift_sim.sensing.sensors import Sensors, SensorSettings
 from drift_sim.settings import PlantSettings
 from drift_sim.simulator import Simulator
-from drift_sim.two_track import TwoTrackPlant
 
 BMW, COUPE, SMALL = map(load_vehicle, ("bmw_320i", "drift_coupe", "f1tenth"))
 SPRUNG = {"roll_gradient": 0.15, "pitch_gradient": 0.05}

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from drift_sim import plants
+from drift_sim.plants import build as plants
 from drift_tools.cli import drift
 
 PAGE = (Path(__file__).resolve().parents[2] / "docs" / "own-simulator.md").read_text()

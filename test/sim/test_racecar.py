@@ -4,14 +4,14 @@ import sys
 import numpy as np
 import pytest
 
+from drift_model.car.vehicle import GRAVITY, load_vehicle
 from drift_model.errors import InputError, SetupError
 from drift_model.types import Command
-from drift_model.vehicle import GRAVITY, load_vehicle
-from drift_sim.description import read_description
 from drift_sim.plant import Start, Truth
-from drift_sim.racecar import RacecarPlant
+from drift_sim.plants.description import read_description
+from drift_sim.plants.racecar import RacecarPlant
+from drift_sim.plants.two_track import TwoTrackPlant
 from drift_sim.settings import PlantSettings
-from drift_sim.two_track import TwoTrackPlant
 
 mujoco = pytest.importorskip("mujoco", reason="the RACECAR needs the sim extra")
 

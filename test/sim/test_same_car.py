@@ -6,13 +6,13 @@ import pytest
 from drift_app.gazebo import check_simulated_car
 from drift_app.loading import load_config
 from drift_app.scene import true_vehicle
+from drift_model.car.vehicle import load_vehicle
 from drift_model.errors import InputError
-from drift_model.resources import shipped
+from drift_model.storage.resources import shipped
 from drift_model.types import Command
-from drift_model.vehicle import load_vehicle
-from drift_sim.commonroad_car import CommonRoadCar, package_car
 from drift_sim.plant import Start
-from drift_sim.plants import build_plant
+from drift_sim.plants.build import build_plant
+from drift_sim.plants.commonroad_car import CommonRoadCar, package_car
 from drift_sim.settings import PlantSettings
 
 CHANGES = {

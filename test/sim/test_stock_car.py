@@ -4,13 +4,13 @@ import math
 
 import pytest
 
+from drift_model.car.vehicle import load_vehicle
 from drift_model.types import PoseSample
-from drift_model.vehicle import load_vehicle
 from drift_sim.f1tenth import DEADMAN_BUTTON, MANUAL_BUTTON, Core, Muxed, RawImu, RawPose, StockCar
 from drift_sim.f1tenth_settings import StockCarSettings
-from drift_sim.faults import FaultInjector, SensorFault
 from drift_sim.plant import Start
-from drift_sim.sensors import SensorSettings
+from drift_sim.sensing.faults import FaultInjector, SensorFault
+from drift_sim.sensing.sensors import SensorSettings
 from drift_sim.settings import PlantSettings
 
 

@@ -9,13 +9,13 @@ from vehiclemodels.init_std import init_std
 from vehiclemodels.parameters_vehicle2 import parameters_vehicle2
 from vehiclemodels.vehicle_dynamics_std import vehicle_dynamics_std
 
-from drift_model.resources import shipped
+from drift_model.car.vehicle import GRAVITY, load_vehicle
 from drift_model.schema import updated
+from drift_model.storage.resources import shipped
 from drift_model.types import Command
-from drift_model.vehicle import GRAVITY, load_vehicle
 from drift_sim.plant import Start, Truth
+from drift_sim.plants.two_track import TwoTrackPlant
 from drift_sim.settings import PlantSettings
-from drift_sim.two_track import TwoTrackPlant
 
 CARS = {name: load_vehicle(name) for name in shipped("vehicles")}
 COUPE, ELECTRIC, SMALL = CARS["drift_coupe"], CARS["electric_1580"], CARS["f1tenth"]

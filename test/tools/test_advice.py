@@ -6,12 +6,12 @@ import shlex
 import pytest
 from click.testing import CliRunner
 
+from drift_model.car.vehicle import load_vehicle
 from drift_model.errors import InfeasibleError
 from drift_model.schema import updated
-from drift_model.vehicle import load_vehicle
-from drift_planning.easy_drifts import steady_drifts
-from drift_planning.envelope import drift_grid
-from drift_planning.equilibria import EquilibriumSolver
+from drift_planning.steady.easy_drifts import steady_drifts
+from drift_planning.steady.envelope import drift_grid
+from drift_planning.steady.equilibria import EquilibriumSolver
 from drift_tools.advice import changes
 from drift_tools.advice.donut import easiest_donut
 from drift_tools.cli import drift

@@ -7,7 +7,7 @@ import pytest
 from cars import LOW_CAR
 from click.testing import CliRunner
 
-from drift_model.resources import shipped
+from drift_model.storage.resources import shipped
 from drift_tools.bench.command import command as bench
 from drift_tools.cli import drift
 
@@ -123,7 +123,7 @@ def test_what_ends_a_command_midway_gives_its_status(monkeypatch, error, status,
     def fail(_):
         raise error
 
-    monkeypatch.setattr("drift_model.files.read_yaml", fail)
+    monkeypatch.setattr("drift_model.storage.files.read_yaml", fail)
     result = CliRunner().invoke(drift, ["list"])
     assert (result.exit_code, message in result.output) == (status, True)
 

@@ -14,12 +14,12 @@ from drift_estimation.identification.builds import Build, Candidate, rival_of
 from drift_estimation.identification.problem import Solution
 from drift_estimation.identification.unknowns import values_of
 from drift_io.logs.reader import open_log
-from drift_model.files import write_yaml
-from drift_model.occupancy import FREE, WALL, OccupancyMap
-from drift_model.path import Path
-from drift_model.resources import resource
+from drift_model.car.vehicle import load_vehicle
+from drift_model.geometry.occupancy import FREE, WALL, OccupancyMap
+from drift_model.geometry.path import Path
 from drift_model.schema import updated
-from drift_model.vehicle import load_vehicle
+from drift_model.storage.files import write_yaml
+from drift_model.storage.resources import resource
 from drift_tools.cli import drift
 from drift_tools.commission import road
 from drift_tools.commission.attempts import Rehearser

@@ -12,7 +12,7 @@ from drift_app.closed_loop import simulate
 from drift_app.loading import load_config
 from drift_control.safety.bounds import PLAN_OVER
 from drift_model.types import Command, Fault
-from drift_sim.faults import SensorFault
+from drift_sim.sensing.faults import SensorFault
 from drift_tools.bench import fences, sensor_faults
 from drift_tools.bench.forked_drive import SCENARIOS, Drive
 from drift_tools.common.fence import proposed_fence

@@ -14,11 +14,11 @@ from drift_io.logs.messages import known_layouts
 from drift_io.logs.reader import open_log
 from drift_io.logs.writer import BagWriter
 from drift_io.topics.stages import COMMAND
+from drift_model.car.vehicle import load_vehicle
 from drift_model.errors import InputError
-from drift_model.files import write_yaml
 from drift_model.schema import updated
+from drift_model.storage.files import write_yaml
 from drift_model.types import Command
-from drift_model.vehicle import load_vehicle
 from drift_tools.cli import drift
 from drift_tools.common.log_configuration import load_for_log
 from drift_tools.identify.rehearsal import record_scripted_drive

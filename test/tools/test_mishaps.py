@@ -7,7 +7,7 @@ import pytest
 
 from drift_app.loading import load_config
 from drift_model.errors import InputError
-from drift_sim.lidar_settings import RPLIDAR
+from drift_sim.sensing.lidar_settings import RPLIDAR
 from drift_tools.bench import mishaps, stops
 from drift_tools.bench.forked_drive import WALLED, Drive
 

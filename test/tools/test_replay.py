@@ -16,7 +16,7 @@ from drift_io.logs.writer import BagWriter
 from drift_io.topics.sensors import POSE
 from drift_io.topics.stages import CHANGES, CONFIGURATION
 from drift_model.schema import updated
-from drift_model.tables import write_table
+from drift_model.storage.tables import write_table
 from drift_model.types import Fault, ImuSample, PoseSample, WheelSample
 from drift_tools.cli import drift
 from drift_tools.common.log_configuration import load_for_log

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from drift_model.tables import write_table
+from drift_model.storage.tables import write_table
 from drift_tools.common.log_configuration import load_for_log
 from drift_tools.replay.periods import periods
 from drift_tools.replay.run import prepare

@@ -126,7 +126,9 @@ def test_a_stored_result_is_not_reused_after_its_track_file_changed(tmp_path, mo
         assert results == [{"text": text}]
 
 
-@pytest.mark.parametrize("changed", ["drift_sim/two_track.c", "drift_control/nmpc/tuning.py"])
+@pytest.mark.parametrize(
+    "changed", ["drift_sim/plants/two_track.c", "drift_control/nmpc/tuning.py"]
+)
 def test_a_resumed_sweep_runs_again_what_other_code_gave(tmp_path, monkeypatch, changed):
     monkeypatch.setattr(drift_model, "__file__", str(tmp_path / "drift_model" / "__init__.py"))
     source = tmp_path / changed

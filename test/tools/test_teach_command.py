@@ -10,10 +10,10 @@ from click.testing import CliRunner
 from drift_app.closed_loop import simulate
 from drift_app.loading import load_config
 from drift_app.methods.taught import load_networks
-from drift_estimation.networks_file import read_networks, write_networks
+from drift_estimation.teaching.networks_file import read_networks, write_networks
 from drift_model.errors import InputError
-from drift_model.tables import write_table
-from drift_sim.driver import demonstrate
+from drift_model.storage.tables import write_table
+from drift_sim.drivers.instrumented import demonstrate
 from drift_tools.cli import drift
 from drift_tools.teach.instrumented import COLUMNS, write_demonstration
 from drift_tools.teach.logs import read_log

@@ -1,0 +1,1 @@
+"""Learning drifts and terrains from a driver's demonstrations."""

@@ -1,0 +1,1 @@
+"""The vehicle file, and the car's equations."""

@@ -1,0 +1,1 @@
+"""Paths, maps and frames."""

@@ -1,0 +1,1 @@
+"""Files that users give us, files that we write, and the cache."""

@@ -1,0 +1,1 @@
+"""Steady drifts: finding them, and choosing among them."""
