@@ -1,6 +1,5 @@
 """Delay compensation: where the car will be when a command sent now begins to act."""
 
-import math
 import operator
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,7 +7,8 @@ from typing import NamedTuple
 import casadi as ca
 
 from drift_model.car.dynamics import Actuation, Motion, motion_rates, pose_rates
-from drift_model.car.parameters import Parameters, Scalar, Structure
+from drift_model.car.parameters import Parameters, Structure
+from drift_model.car.servo import Servo
 from drift_model.car.vehicle import Vehicle
 from drift_model.compiled import CompiledFunction, built_once, filler
 from drift_model.history import CommandHistory
@@ -31,16 +31,6 @@ class Forecast(NamedTuple):
 
 
 _POINT = operator.attrgetter(*Forecast._fields)
-
-
-def lead_time(lag: float, period: float) -> float:
-    """Command angle + lead·rate, held for a period, moves a lagging actuator at that rate."""
-    return period / (1 - math.exp(-period / lag)) if lag > 0 else period
-
-
-def _servo(value: Scalar, target: Scalar, rate: Scalar, lag: Scalar, dt: Scalar) -> Scalar:
-    step = (target - value) * (1 - ca.exp(-dt / ca.fmax(lag, 1e-9)))
-    return value + ca.fmin(ca.fmax(step, -rate * dt), rate * dt)
 
 
 def _one_step(structure: Structure) -> ca.Function:
@@ -73,8 +63,8 @@ def _one_step(structure: Structure) -> ca.Function:
         stepped = ca.vertcat(*after._replace(wheel_speed=rim))
 
     steering_offset = learned[7]
-    next_steering = _servo(steering, command[0] + steering_offset, servos[0], servos[1], dt)
-    next_drive = _servo(drive, command[1], servos[2], servos[3], dt)
+    next_steering = Servo(servos[0], servos[1]).after(steering, command[0] + steering_offset, dt)
+    next_drive = Servo(servos[2], servos[3]).after(drive, command[1], dt)
     middle = ca.vertcat((steering + next_steering) / 2, (drive + next_drive) / 2, command[2])
     after = ca.substitute(stepped, acting, middle)
     mean = Motion(*ca.vertsplit((velocity + after) / 2))
@@ -108,10 +98,7 @@ class DelayCompensator:
         self._corrected = corrected
         self._roll_out = _roll_out(Structure.of(vehicle))
         self._history = CommandHistory(vehicle)
-        steering = vehicle.steering
-        drive = vehicle.drive
-        servos = steering.rate, steering.lag, drive.command_rate, drive.command_lag
-        self._roll_out.inputs[1][:] = servos
+        self._roll_out.inputs[1][:] = *Servo.steering(vehicle), *Servo.drive(vehicle)
         self._roll_out.inputs[2][:] = Parameters.of(vehicle).flat()
         self._fill = filler(self._roll_out.inputs[0])
         self.ahead = self._roll_out.outputs[0]  # The last forecast.

@@ -6,10 +6,11 @@ import math
 import numpy as np
 
 from drift_app.config import Config
-from drift_app.judges.task import COMPLETED, SPIN
+from drift_app.judges.task import COMPLETED
 from drift_app.scene import build_simulator
 from drift_control.fused_nmpc.controller import fusion_of
 from drift_model.car.fused_model import wheel_torques
+from drift_model.car.sideslip import SPUN
 from drift_model.errors import SetupError
 from drift_model.geometry.frenet import sample_rows
 from drift_model.geometry.path import wrap_angle
@@ -47,7 +48,7 @@ class YawRateTask:
             return f"the simulation diverged at {t:.2f} s"
         self.progress = min(t / self._duration, 1.0)
         moving = math.hypot(truth.vx, truth.vy) > 0.3 * self._config.vehicle.speed_scale
-        if moving and abs(math.atan2(truth.vy, truth.vx)) > SPIN:
+        if moving and abs(math.atan2(truth.vy, truth.vx)) > SPUN:
             return f"spun at {t:.2f} s"
         if t >= self._settled:
             self._sums += truth.yaw_rate, truth.vx

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drift_app.config import Config
-from drift_app.judges.task import COMPLETED, SPIN, STALL_TIME
+from drift_app.judges.task import COMPLETED, STALL_TIME
 from drift_app.scene import true_vehicle
+from drift_model.car.sideslip import DRIFTING, SPUN
 from drift_model.geometry.frenet import Follower, project, sample_rows
 from drift_model.geometry.path import wrap_angle
 from drift_model.statistics import rms
@@ -16,10 +17,9 @@ from drift_model.types import Array, Column
 from drift_planning.planner import Planner
 from drift_sim.plant import Truth
 
-DRIFT = 0.2  # rad. Where more is asked, at least half of it counts as drifting.
-
 
 def holds_drift(sideslip: Array, wanted: Array) -> NDArray[np.bool_]:
+    """Where a drift is asked for, at least half of it counts as holding it."""
     return np.asarray(sideslip * np.sign(wanted) > np.abs(wanted) / 2)
 
 
@@ -39,7 +39,7 @@ class PathTask:
         ]
         self._reach = max(map(abs, self._corners))
         self._narrowest = float(self._route.table[:, [Column.LEFT, Column.RIGHT]].min())
-        self._spin = max(SPIN, float(np.abs(self._route[Column.SIDESLIP]).max()) + 0.3)
+        self._spin = max(SPUN, float(np.abs(self._route[Column.SIDESLIP]).max()) + 0.3)
         self._end = float(self._route[Column.S][-1])
         self._end_tolerance = vehicle.wheelbase if self._route[Column.SPEED][-1] < 0.5 else 0.0
         self._follower = Follower()
@@ -103,7 +103,7 @@ class PathTask:
         truth.update(s=s, lateral_error=lateral, sideslip=sideslip, sideslip_error=error)
         settled = truth["t"] >= min(self._settings.settling_time, truth["t"][-1])
         # A small lateral error with no sideslip is not a drift.
-        asked = settled & (np.abs(wanted) > DRIFT)
+        asked = settled & (np.abs(wanted) > DRIFTING)
         held = holds_drift(sideslip, wanted)[asked]
         ending = held[-math.ceil(len(held) / 10) :]
         drifting = (

@@ -6,7 +6,6 @@ from drift_model.types import Array
 from drift_sim.plant import Truth
 
 COMPLETED = "completed"
-SPIN = 1.45  # rad of sideslip, unless the reference asks for nearly that.
 STALL_TIME = 5.0  # Seconds without progress.
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from drift_app.config import Config
 from drift_app.judges.path import PathTask
-from drift_app.judges.task import COMPLETED, SPIN, STALL_TIME
+from drift_app.judges.task import COMPLETED, STALL_TIME
+from drift_model.car.sideslip import SPUN
 from drift_model.geometry.frenet import sample_rows
 from drift_model.statistics import rms
 from drift_model.types import Array, Column, Reference
@@ -65,7 +66,7 @@ class OpenLoopTask:
         self.progress = min(max(s / float(self._route[Column.S][-1]), timed), 1.0)
         if not math.isfinite(sum(truth)):
             return f"the simulation diverged at {t:.2f} s"
-        if speed > self._moving and abs(math.atan2(truth.vy, truth.vx)) > SPIN:
+        if speed > self._moving and abs(math.atan2(truth.vy, truth.vx)) > SPUN:
             return f"spun at {s:.1f} m, {t:.2f} s"
         if t - self._moved_at > STALL_TIME:
             return f"stopped short at {s:.1f} m, {t:.2f} s"

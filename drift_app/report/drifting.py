@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drift_app.config import Config
-from drift_app.judges.path import DRIFT, holds_drift
+from drift_app.judges.path import holds_drift
 from drift_app.trial import Result
+from drift_model.car.sideslip import DRIFTING
 from drift_model.geometry.frenet import sample_rows
 from drift_model.types import Array, Column
 
@@ -52,7 +53,7 @@ def _rear_slides(result: Result) -> Mask:
     vehicle = result.config.vehicle
     sideways = truth["vy"] - vehicle.cg_to_rear * truth["yaw_rate"]
     rear = {"vx": np.abs(truth["vx"]), "vy": sideways}
-    return np.abs(sideslip_of(rear, vehicle.speed_scale)) > DRIFT
+    return np.abs(sideslip_of(rear, vehicle.speed_scale)) > DRIFTING
 
 
 def drifting_of(result: Result) -> Drifting:
@@ -70,7 +71,7 @@ def drifting_of(result: Result) -> Drifting:
         held = _rear_slides(result)
     else:
         wanted = sample_rows(result.route.table, result.truth["s"])[:, Column.SIDESLIP]
-        asked = driving & settled & (np.abs(wanted) > DRIFT)
+        asked = driving & settled & (np.abs(wanted) > DRIFTING)
         held = holds_drift(sideslip, wanted)
     if result.completed:
         trouble = asked & ~held

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from drift_control.acados.solver import Solver
-from drift_control.delay import Forecast, lead_time
+from drift_control.delay import Forecast
 from drift_control.fused_nmpc.objectives import Objective
 from drift_control.fused_nmpc.problem import STAGES, build_problem, compile_rates
 from drift_control.fused_nmpc.settings import FusedNmpcSettings
@@ -22,6 +22,7 @@ from drift_model.car.fused_model import (
     wheel_torques,
 )
 from drift_model.car.parameters import Parameters
+from drift_model.car.servo import Servo
 from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.types import Array, Command, Plan, PlanColumn, Reference, State
 
@@ -166,7 +167,7 @@ class FusedNmpc(IteratedController):
         x = self.solver.x[:-1]
         u = self.solver.u
         steering = (
-            x[:, STEERING] + lead_time(vehicle.steering.lag, self._period) * u[:, _STEERING_RATE]
+            x[:, STEERING] + Servo.steering(vehicle).lead(self._period) * u[:, _STEERING_RATE]
         )
         drive = u[:, _FORCE] * self._torque_per_g
         table = np.column_stack([self._times[:-1], steering, drive, 0 * drive, x[:, POSE]])

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drift_control.delay import lead_time
 from drift_control.nmpc.envelope import Envelope
 from drift_control.nmpc.horizon import Timing
 from drift_control.nmpc.problem import STAGES, Gains, Servos
 from drift_control.nmpc.settings import NmpcSettings, Weights
+from drift_model.car.servo import Servo
 from drift_model.car.vehicle import TyreCurve, Vehicle
 from drift_model.types import Array
 
@@ -75,8 +75,8 @@ class Tuning(NamedTuple):
         penalties = np.array([_WHEEL_PENALTY, _FRONT_SLIP_PENALTY, road_penalty])
         servos = Servos(
             drive_scale=vehicle.drive_scale,
-            steering_lead=lead_time(vehicle.steering.lag, period),
-            drive_lead=lead_time(vehicle.drive.command_lag, period),
+            steering_lead=Servo.steering(vehicle).lead(period),
+            drive_lead=Servo.drive(vehicle).lead(period),
         )
         limits = Envelope.of(vehicle, settings)
         return cls(

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from drift_control.acados.solver import Solver
-from drift_control.delay import Forecast, lead_time
+from drift_control.delay import Forecast
 from drift_control.iterated import IteratedController, ModelError, resample
 from drift_control.spatial_nmpc.problem import (
     BOUNDED,
@@ -20,6 +20,7 @@ from drift_control.spatial_nmpc.problem import (
 )
 from drift_control.spatial_nmpc.settings import SpatialSettings
 from drift_model.car.parameters import Parameters, Structure
+from drift_model.car.servo import Servo
 from drift_model.car.vehicle import Vehicle
 from drift_model.geometry.frenet import Follower, sample_rows
 from drift_model.geometry.path import wrap_angle
@@ -217,8 +218,8 @@ class SpatialNmpc(IteratedController):
         pace = np.maximum(1 - rows[:, Column.CURVATURE] * x.lateral, 0.1) / along
         times = np.append(0.0, np.cumsum(self.solver.steps * (pace[:-1] + pace[1:]) / 2))
         steering_rate = x.steering_rate + u[:, _STEERING_ACCELERATION] * period / 2
-        steering = x.steering + lead_time(vehicle.steering.lag, period) * steering_rate
-        drive = x.drive + lead_time(vehicle.drive.command_lag, period) * u[:, _DRIVE_RATE]
+        steering = x.steering + Servo.steering(vehicle).lead(period) * steering_rate
+        drive = x.drive + Servo.drive(vehicle).lead(period) * u[:, _DRIVE_RATE]
         heading = rows[:, Column.HEADING]
         columns = (
             times,

@@ -11,6 +11,8 @@ from drift_estimation.identification.smoothing import STEP
 from drift_estimation.identification.tracks import Track
 from drift_model.car.dynamics import BLEND_RANGE, Actuation, Motion, dynamic_rates
 from drift_model.car.parameters import Parameters, Structure
+from drift_model.car.servo import Servo
+from drift_model.car.sideslip import DRIFTING
 from drift_model.car.vehicle import Vehicle
 from drift_model.compiled import CompiledFunction
 from drift_model.types import Array
@@ -19,7 +21,6 @@ CHANNELS = ("vx", "vy", "yaw_rate", "wheel_speed", "steering")
 
 _CHUNK = 500  # Steps of an actuator in one call.
 _UNLIMITED = 1e9
-_SLIDING = 0.2  # rad
 # In time scales.
 _HELD_DRIFT = 8.0  # A slide that lasts so long under countersteer is being balanced.
 _UNSTABLE_HORIZON = 1.1
@@ -56,7 +57,7 @@ def _balanced(track: Track, vehicle: Vehicle) -> Any:
     if steering is None:
         return held
     sideslip = np.arctan2(track.motion[:, 1], track.motion[:, 0])
-    sliding = (np.abs(sideslip) > _SLIDING) & (track.motion[:, 0] > 0)
+    sliding = (np.abs(sideslip) > DRIFTING) & (track.motion[:, 0] > 0)
     for first, last in _stretches(sliding):
         lasts = (last - first) * STEP > _HELD_DRIFT * vehicle.time_scale
         held[first:last] = lasts and np.mean(steering[first:last] * sideslip[first:last]) > 0
@@ -68,11 +69,12 @@ def _actuator() -> CompiledFunction:
     """A ramp, then a rate-limited lag. It gives the output's mean over each step."""
     state, asked, tuning = ca.SX.sym("state", 2), ca.SX.sym("asked"), ca.SX.sym("tuning", 3)
     (ramped, output), (ramp, lag, rate) = ca.vertsplit(state), ca.vertsplit(tuning)
-    climb = ca.fmin(ca.fmax(asked - ramped, -ramp * STEP), ramp * STEP)
+    climb = Servo(ramp, 0.0).after(ramped, asked, STEP) - ramped
     target = ramped + climb * (1 - ca.fabs(climb) / (2 * ramp * STEP))
-    share = 1 - ca.exp(-STEP / lag)
-    move = ca.fmin(ca.fmax(share * (target - output), -rate * STEP), rate * STEP)
-    after = [ca.vertcat(ramped + climb, output + move), output + move * (1 / share - lag / STEP)]
+    servo = Servo(rate, lag)
+    move = servo.after(output, target, STEP) - output
+    mean = output + move * (servo.lead(STEP) - lag) / STEP
+    after = [ca.vertcat(ramped + climb, output + move), mean]
     step = ca.Function("step", [state, asked, tuning], after)
     inputs = [ca.MX.sym("state", 2), ca.MX.sym("asked", 1, _CHUNK), ca.MX.sym("tuning", 3)]
     states, means = step.mapaccum(_CHUNK)(*inputs)

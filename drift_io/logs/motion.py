@@ -17,13 +17,13 @@ from drift_io.logs.signals import (
     smooth,
     varying,
 )
+from drift_model.car.sideslip import DRIFTING
 from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.types import Array
 
 TURNING = 0.05  # rad/s
 BLUR = 0.08  # Seconds, unless the position is slow or noisy.
 
-_SLIDE = 0.2  # rad
 _SETTLING = 1.0  # Seconds round a slide in which the tyres are not taken to grip.
 _MOST_POINTS = 100_000
 _LONGEST_GAP = 0.35
@@ -142,10 +142,10 @@ class Driving:
         if size(self.sideways):  # The logged point may be the rear axle, or the centre.
             rear = self.sideways - vehicle.cg_to_rear * self.yaw_rate
             slip = np.fmin(abs(calm(self.sideways)), abs(calm(rear)))
-            sliding = slip > _SLIDE * np.maximum(abs(self.speed), 0.2 * vehicle.speed_scale)
+            sliding = slip > DRIFTING * np.maximum(abs(self.speed), 0.2 * vehicle.speed_scale)
         else:  # Sideslip turns the force away from where a rolling car would feel it.
             turn = np.angle(force * calm(rolling).conj())
-            sliding = abs(force) * (abs(turn) - _SLIDE) > 0.5
+            sliding = abs(force) * (abs(turn) - DRIFTING) > 0.5
         grip = GRAVITY * vehicle.friction
         if size(force[sliding]):
             grip = min(grip, float(np.nanquantile(abs(force[sliding]), 0.8)))

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from drift_app.judges.task import SPIN
 from drift_app.loading import load_config
 from drift_app.stack import Stack
 from drift_app.trial import Trial
 from drift_control.safety.geofence import inside
+from drift_model.car.sideslip import DRIFTING, SPUN
 from drift_model.types import Column, Points
 from drift_tools.common.fence import proposed_fence
 
@@ -51,7 +51,7 @@ class Ending(NamedTuple):
 
     @property
     def spun(self) -> bool:
-        return self.sideslip > SPIN
+        return self.sideslip > SPUN
 
     @property
     def harm(self) -> str:
@@ -168,7 +168,7 @@ class Drive:
                 reaction = min(reaction, simulator.t - period - start)
             distance += self.speed * period
             peak = max(peak, abs(self.sideslip))
-            if abs(wanted := self.wanted_sideslip) > 0.2:
+            if abs(wanted := self.wanted_sideslip) > DRIFTING:
                 held.append(self.sideslip / wanted > 0.5)
         return Ending(
             *(bridge.reason, reaction, self.at_rest, distance, peak),

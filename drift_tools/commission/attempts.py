@@ -11,12 +11,12 @@ from drift_app.config import Config
 from drift_app.methods import manoeuvre
 from drift_app.report.words import angle, length, percent
 from drift_app.scene import build_path
+from drift_model.car.sideslip import DRIFTING
 from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InfeasibleError
 from drift_model.schema import updated
 from drift_model.types import Column, Reference
 from drift_planning.manoeuvre.corners import Corner
-from drift_tools.commission.car import DRIFTING
 from drift_tools.commission.choice import Survey
 from drift_tools.commission.rehearsal import SIDESLIP_LIMIT, job_for, lateral_limit, rehearse
 from drift_tools.commission.styles import QUICK_FEEDBACK, STYLES, Style

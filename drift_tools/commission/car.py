@@ -19,12 +19,12 @@ from drift_estimation.identification.smoothing import STEP
 from drift_estimation.identification.tracks import Track
 from drift_estimation.identification.unknowns import unknowns_of
 from drift_model.car.dynamics import BLEND_RANGE
+from drift_model.car.sideslip import DRIFTING
 from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.errors import InputError
 from drift_model.schema import updated
 from drift_model.statistics import rms
 
-DRIFTING = 0.2  # rad of sideslip
 _SPINNING = 1.1  # rad. No plan goes there, and the model need not follow.
 _FEWEST_WINDOWS = 6
 _SCREENED_WINDOWS = 50

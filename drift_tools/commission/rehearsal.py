@@ -10,10 +10,10 @@ import numpy as np
 from drift_app.closed_loop import simulate
 from drift_app.config import Config
 from drift_app.trial import Result
+from drift_model.car.sideslip import DRIFTING
 from drift_model.car.vehicle import Vehicle
 from drift_model.schema import updated
 from drift_model.storage.files import write_yaml
-from drift_tools.commission.car import DRIFTING
 from drift_tools.common.sweep import Record, Workers, scenario_job
 
 SIDESLIP_LIMIT = 0.05  # rad RMS

@@ -16,13 +16,13 @@ from drift_app.report.page import Page
 from drift_app.report.road import add_road
 from drift_app.report.words import angle
 from drift_app.results import write_config, write_reference, write_summary
+from drift_model.car.sideslip import DRIFTING
 from drift_model.geometry.frenet import sample_rows
 from drift_model.types import Array, Column, Reference
 from drift_planning.manoeuvre.corners import Corner
 from drift_planning.manoeuvre.request import metres
 from drift_planning.planner import Planner
 
-_DRIFTING = 0.2  # rad of sideslip.
 _MOST_REMARKS = 12
 _MOST_FRAMES = 20_000
 
@@ -46,7 +46,7 @@ def _figures(route: Reference) -> dict[str, float]:
     figures = {
         "length_m": s[-1] - s[0],
         "duration_s": route[Column.TIME][-1],
-        "drifted_m": np.diff(s)[sideslip[1:] > _DRIFTING].sum(),
+        "drifted_m": np.diff(s)[sideslip[1:] > DRIFTING].sum(),
         "speed_peak_m_s": route[Column.SPEED].max(),
         "sideslip_peak_rad": sideslip.max(),
         "yaw_rate_peak_rad_s": np.abs(route[Column.YAW_RATE]).max(),
