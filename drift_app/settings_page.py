@@ -12,7 +12,7 @@ from drift_model.storage.files import write_whole
 _HEAD = """\
 # Settings
 
-Generated from the schema by `make generated`. See [configuration](configuration.md) for their use.
+Generated from the schema by `make generated`. See [running](running.md#scenarios) for their use.
 A **live** setting may change while the car drives. A vehicle file has the `vehicle` keys, without
 that prefix.
 """

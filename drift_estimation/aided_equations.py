@@ -1,4 +1,4 @@
-"""One step of the model-aided filter, as a compiled function. docs/models.md describes it."""
+"""One step of the model-aided filter, as a compiled function. docs/theory.md describes it."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""One step of the force filter, as a compiled function. docs/models.md gives its equations.
+"""One step of the force filter, as a compiled function.
 
 Whatever this filter learns acts on the commands, so it is part of the feedback loop. It therefore
 learns slowly, except after a surprise that is too large to be noise.

@@ -1,6 +1,6 @@
 """Simulated cars and sensors, with equations of their own.
 
-It exports what a plant from another package needs; see docs/own-simulator.md.
+It exports what a plant from another package needs; see docs/extending.md.
 """
 
 from drift_model.car.vehicle import Vehicle

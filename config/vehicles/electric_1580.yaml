@@ -2,7 +2,7 @@
 # Theirs are the mass, inertias, axle distances, track, wheel radius, motors (650 N·m each, about
 # 50 kW, 1750 rpm) and tyre: B = 1.5289, C = 1.0901, D = 0.6, E = -0.95084, so stiffness = B·C·D.
 # Their 450° and 1200°/s at the handwheel go through an assumed ratio of 15. The rest is assumed.
-# Their slip and torque curve are plant settings: see docs/plants.md.
+# Their slip and torque curve are plant settings: see scenarios/gravel_clothoid.yaml.
 version: 1
 name: electric_1580
 description: The 1580 kg four-motor car of Acosta and Kanarachos, on gravel

@@ -1,5 +1,9 @@
 # Measured in the logs of Węgrzynowski et al. (arXiv 2408.15610), except where marked as assumed.
-# docs/plants.md gives the method.
+# Vibration is matched to the RMS above 9 Hz. Lags, gains, misalignment and the IMU's place are a
+# least-squares fit to the motion capture's derivatives below 4 Hz, so they include the tracked
+# body's own errors. The bias is the mean at rest, with the mounting's tilt. A step is the least
+# change seen, jitter the scatter between stamps, and latency the time from a stamp to its arrival.
+# Roll and pitch are from the motion capture. The sag is that of 32 mΩ at 15.6 V and full power.
 version: 2
 description: A 1:10 car with the VESC's own IMU, under motion capture
 sensors:

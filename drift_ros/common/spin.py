@@ -40,7 +40,7 @@ def _schedule(node: StackNode, endings: Endings) -> None:
     granted = scheduling.take_priority(max(top - place, 1), demoted)
     if is_bridge and not (scheduling.keep_cores_awake() and granted):
         node.get_logger().info(
-            "not permitted to run in real time, so steps may be late; see docs/ros-interface.md"
+            "not permitted to run in real time, so steps may be late; see docs/ros.md"
         )
 
 

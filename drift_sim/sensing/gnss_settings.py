@@ -7,7 +7,7 @@ from drift_model.schema import Section, setting
 
 class Outage(Section):
     kind: Literal["float", "plain", "no_fix", "silent", "frozen", "jump"] = setting(
-        ..., "", "What the receiver does; docs/gnss.md describes each kind."
+        ..., "", "What the receiver does; docs/safety.md describes each kind."
     )
     start: float = setting(..., "s", "When.", 0)
     duration: float | None = setting(None, "s", "For how long; by default for good.", 0)

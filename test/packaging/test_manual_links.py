@@ -1,4 +1,4 @@
-"""Every relative link in the README and the manual leads to a file, and to a heading in it."""
+"""Every link in the manual, and every mention of a page in the code, leads somewhere."""
 
 import re
 from collections import Counter
@@ -10,6 +10,8 @@ from markdown_it import MarkdownIt
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES.append(ROOT / "CHANGELOG.md")
+SOURCE_FOLDERS = ("drift_*", "config", "description", "docker", "launch", "test", "tools")
 
 
 def parse(page):
@@ -37,12 +39,22 @@ def relative_links(page):
             yield link, file.resolve(), unquote(url.fragment)
 
 
+def exists(file, anchor):
+    return file.exists() and (not anchor or anchor in anchors(file))
+
+
 def broken_links(page):
-    return [
-        link
-        for link, file, anchor in relative_links(page)
-        if not file.exists() or (anchor and anchor not in anchors(file))
-    ]
+    return [link for link, file, anchor in relative_links(page) if not exists(file, anchor)]
+
+
+def mentioned_pages():
+    """Each page that a comment, a message or a settings file names, with its anchor and place."""
+    files = [file for folder in SOURCE_FOLDERS for file in ROOT.glob(f"{folder}/**/*")]
+    for file in [*ROOT.glob("*"), *files]:
+        if file.is_file() and file.suffix not in (".md", ".pyc"):
+            text = file.read_text(encoding="utf-8", errors="replace")
+            for page, anchor in re.findall(r"\b(docs/[\w-]+\.md)(?:#([\w-]+))?", text):
+                yield page, anchor, file.relative_to(ROOT)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -53,6 +65,12 @@ def test_links_resolve(page):
 def test_the_readme_links_to_every_page():
     readme, *manual = PAGES
     assert set(manual) - {file for _, file, _ in relative_links(readme)} == set()
+
+
+def test_the_code_names_only_pages_that_exist():
+    mentions = list(mentioned_pages())
+    assert mentions
+    assert [each for each in mentions if not exists(ROOT / each[0], each[1])] == []
 
 
 def test_a_missing_file_image_or_heading_is_found(tmp_path):

@@ -12,8 +12,8 @@ from click.testing import CliRunner
 from drift_sim.plants import build as plants
 from drift_tools.cli import drift
 
-PAGE = (Path(__file__).resolve().parents[2] / "docs" / "own-simulator.md").read_text()
-EXAMPLE, DECLARATION = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+PAGE = (Path(__file__).resolve().parents[2] / "docs" / "extending.md").read_text()
+SCRIPT, EXAMPLE, DECLARATION = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
 GROUP, NAME, TARGET = re.search(r'entry-points\."(.*)"]\n(\w+) = "(.*)"', PAGE).groups()
 SHORT = "run.duration=0.2"
 
@@ -52,6 +52,11 @@ def test_the_manuals_example_drifts(install, run, tmp_path, caplog):
     assert summary["sideslip_mean_rad"] == pytest.approx(0.61, abs=0.05)
     assert summary["lateral_max_m"] < 0.3
     assert caplog.messages == []
+
+
+def test_the_manuals_script_runs(capsys):
+    exec(SCRIPT, {})
+    assert capsys.readouterr().out.startswith("completed 0.")
 
 
 def test_a_plant_needs_only_its_two_methods_and_a_tuple_of_its_own(install, run, tmp_path):
