@@ -1,43 +1,55 @@
 """Tracking errors and the activity of the commands, on real sensors and on unmodelled cars.
 
-Every case has the default settings. A cell gives the mean over the seeds, then the worst seed.
+Activity is the RMS rate of a command after settling. The drive's is in units of the torque for 1 g,
+or of √(g·L) for a commanded wheel speed. The multi-body BMW is driven with the stock vehicle file,
+which has no roll, no locked axle and half its wheels' inertia.
+
+`clothoid` errs most just after the entry: building the sideslip speeds the car up, and it must then
+slow with its front tyres already at their peak.
 """
 
+from collections.abc import Iterator, Sequence
+
 import click
-import numpy as np
 
-from drift_app.loading import load_config
-from drift_tools.bench.common import print_header, print_row
-from drift_tools.common.sweep import Workers, run_scenario, scenario_job
+from drift_tools.bench import tables
+from drift_tools.bench.runner import Runner, benchmark, scenarios_option
+from drift_tools.bench.tables import Column, Finding, aims, mean_and_worst
+from drift_tools.common.options import set_option, with_option
 
-_SCENARIOS = (
-    *("f1tenth_donut", "f1tenth_rwd_donut", "f1tenth_figure8"),
-    *("f1tenth_lidar_donut", "f1tenth_lidar"),
-    *("clothoid_multibody", "figure8_multibody", "clothoid"),
-)
-_FIGURES = {
-    "Mean lateral, m": "lateral_mean_m",
-    "RMS lateral, m": "lateral_rms_m",
-    "RMS sideslip error, rad": "sideslip_rms_error_rad",
-    "Steering activity, rad/s": "steering_activity",
-    "Drive activity, 1/s": "drive_activity",
+_SMALL = aims(0.03, 0.04)
+_AIMS = {
+    "f1tenth_donut": _SMALL,
+    "f1tenth_rwd_donut": _SMALL,
+    "f1tenth_figure8": _SMALL,
+    "f1tenth_lidar_donut": _SMALL,
+    "f1tenth_lidar": _SMALL,
+    "clothoid_multibody": {},
+    "figure8_multibody": {},
+    "clothoid": aims(0.03, None),
 }
+_FIGURES = (
+    tables.LATERAL,
+    tables.RMS_LATERAL.but(on_page=False),
+    tables.SIDESLIP,
+    tables.STEERING,
+    Column("Drive activity, 1/s", "drive_activity", on_page=False),
+)
 
 
-@click.command(help=__doc__)
-@click.option("--scenario", "scenarios", multiple=True, default=_SCENARIOS, help="Repeatable.")
-@click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Repeatable.")
+@benchmark(seeds=3)
+@scenarios_option(*_AIMS)
 @click.option("--seeds", type=click.IntRange(1, 1000), default=10, help="For each scenario.")
-def main(scenarios: tuple[str, ...], assignments: tuple[str, ...], seeds: int) -> None:
-    print_header("Scenario", "Completed", *_FIGURES)
-    with Workers() as workers:
-        for scenario in scenarios:
-            configs = [
-                load_config(scenario, {"run.seed": seed}, assignments=assignments)
-                for seed in range(seeds)
-            ]
-            runs = workers.map(run_scenario, [scenario_job(config) for config in configs])
-            columns = ([run.get(name, np.nan) for run in runs] for name in _FIGURES.values())
-            cells = [f"{np.mean(values):.3f} ({np.max(values):.3f})" for values in columns]
-            done = sum(run["completed"] for run in runs)
-            print_row(f"`{scenario}`", f"{done} of {seeds}", *cells)
+@set_option
+@with_option
+def main(runner: Runner, scenarios: Sequence[str], seeds: int) -> Iterator[Finding]:
+    cases = []
+    for name in scenarios:
+        cases += runner.cases({"scenario": name, **_AIMS.get(name, {})}, name, *[{}] * seeds)
+    yield Finding(
+        f"Mean (worst) of {seeds} seeds. The multi-body car differs from its vehicle file.",
+        runner.run(cases),
+        by=["scenario"],
+        columns=[tables.COMPLETED, *(each.but(statistic=mean_and_worst) for each in _FIGURES)],
+        page=["scenario"],
+    )

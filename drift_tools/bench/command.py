@@ -36,6 +36,7 @@ _TABLES = {
     "mishaps": "Failed servos and motors, and a car that is pinned, pushed or lifted.",
     "racecar": "The RACECAR's paths, donuts and parking, on MuJoCo and Gazebo's physics.",
     "replay": "Sideslip estimates on public bags; replay's speed and memory.",
+    "robustness": "Random cars on random roads.",
     "ros_realtime": "The nodes' latency, processor time and memory.",
     "sensor_faults": "Every sensor and pair of sensors, failing in every way.",
     "sensors": "The simulated IMUs beside the real ones.",
@@ -124,27 +125,6 @@ def speed(**options: Any) -> None:
             "  {scenario}, {solver}: {outcome}, {lateral_mean_m:.3f} m mean, "
             "{sideslip_rms_error_rad:.3f} rad RMS".format(**row)
         )
-
-
-@command.command()
-@_scenarios("clothoid", "figure8", "f1tenth_donut", "f1tenth_rwd_donut", "f1tenth_figure8")
-@click.option("--runs", type=click.IntRange(1, 10_000), default=200, help="For each scenario.")
-@click.option("--no-map", is_flag=True, help="Leave out the map of extreme friction and delay.")
-@click.option("--dry", is_flag=True, help="The same cars, without the wet patch.")
-@_scheduler
-@common_options
-def robustness(runs: int, no_map: bool, dry: bool, scheduler: str | None, **options: Any) -> None:
-    """Drive random cars on random roads. The same --out resumes an interrupted sweep."""
-    from drift_tools.bench.robustness import measure_robustness
-    from drift_tools.common.sweep import Workers
-
-    def measure(configs: list["Config"], folder: Path, show: _Show) -> dict[str, Any]:
-        with Workers(scheduler) as workers:
-            return measure_robustness(configs, runs, workers, folder, show, not no_map, dry)
-
-    for name, figures in _measure("robustness", measure, **options)["scenarios"].items():
-        click.echo(name)
-        print_figures(figures)
 
 
 @command.command()

@@ -3,9 +3,8 @@
 import cmath
 import functools
 import math
-import sys
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import click
 import numpy as np
@@ -13,8 +12,11 @@ import numpy as np
 from drift_control.safety.fence import clearances
 from drift_control.safety.geofence import inside
 from drift_control.safety.settings import Corners
-from drift_tools.bench.common import print_header, print_row
 from drift_tools.bench.forked_drive import PLANT, SCENARIOS, Drive
+from drift_tools.bench.runner import Case, Runner, benchmark, seed_option
+from drift_tools.bench.tables import Column, Finding, count, smallest, tally
+from drift_tools.common.options import set_option
+from drift_tools.common.sweep import Record
 
 _FAR = 100.0  # Wheelbases to the fence's other sides.
 _BESIDE = 4.0  # Most wheelbases between the path and a fence that does not cross it.
@@ -62,26 +64,36 @@ def play_out(drive: Drive, fence: Corners, crosses_route: bool = False) -> Endin
     return Ending(crosses_route, bool(bridge.warning), "geofence" in bridge.reason, clearance)
 
 
-def run_fences(size: str, count: int, seed: int = 0) -> Iterator[Ending]:
-    drive = Drive(SCENARIOS[size], {**PLANT, "run.seed": seed})
+def run_fences(
+    size: str, fences: int, seed: int = 0, settings: Sequence[str] = ()
+) -> Iterator[Ending]:
+    drive = Drive(SCENARIOS[size], {**PLANT, "run.seed": seed}, settings)
     random = np.random.default_rng(seed)
-    for _ in range(count):
+    for _ in range(fences):
         yield drive.fork(functools.partial(play_out, drive, *_draw_fence(drive, random)))
 
 
-@click.command(help=__doc__)
+def _records(**arguments: Any) -> Iterator[Record]:
+    for ending in run_fences(**arguments):
+        reported = ending.warned if ending.crosses_route else None
+        yield {**ending._asdict(), "reported": reported, "inside": ending.clearance >= 0}
+
+
+@benchmark(strict=True, fences=8)
 @click.option("--fences", type=click.IntRange(1), default=200, help="At each size.")
-@click.option("--seed", type=click.IntRange(0), default=0)
-def main(fences: int, seed: int) -> None:
-    columns = "Car", "Fences", "Cross the route", "Of those, reported", "Stops", "Body outside"
-    print_header(*columns, "Least clearance (m)")
-    breaches = 0
-    for size in SCENARIOS:
-        endings = list(run_fences(size, fences, seed))
-        crossing = [ending for ending in endings if ending.crosses_route]
-        outside = sum(ending.clearance < 0 for ending in endings)
-        counts = len(endings), len(crossing), sum(ending.warned for ending in crossing)
-        stops = sum(ending.tripped for ending in endings)
-        print_row(size, *counts, stops, outside, f"{min(e.clearance for e in endings):.2f}")
-        breaches += outside
-    sys.exit(int(breaches > 0))
+@seed_option
+@set_option
+def main(runner: Runner, fences: int, seed: int) -> Iterator[Finding]:
+    shared = {"fences": fences, "seed": seed, "settings": runner.assignments}
+    yield Finding(
+        "Random fences cross or skirt a figure of eight, at both sizes, on the two-track plant.",
+        runner.run([Case({"car": size}, {"size": size, **shared}) for size in SCENARIOS], _records),
+        by=["car"],
+        columns=[
+            Column("Body inside", "inside", count, least=1),
+            Column("Crossings reported beforehand", "reported", count, least=1),
+            tally("Stops", "tripped", on_page=False),
+            Column("Least clearance, m", "clearance", smallest, ".2f", on_page=False),
+        ],
+        page=[],
+    )

@@ -3,7 +3,7 @@
 import cmath
 import math
 import multiprocessing
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -15,6 +15,7 @@ from drift_control.safety.geofence import inside
 from drift_model.car.sideslip import DRIFTING, SPUN
 from drift_model.types import Column, Points
 from drift_tools.common.fence import proposed_fence
+from drift_tools.common.sweep import Record
 
 T = TypeVar("T")
 
@@ -62,12 +63,22 @@ class Ending(NamedTuple):
             return "never stopped"
         return "spun" if self.spun else "left the road" if self.off_road else ""
 
+    def record(self, when: str) -> Record:
+        return {
+            **self._asdict(),
+            "reaction": None if self.drives_on else self.reaction,
+            "harm": self.harm,
+            "unharmed": not self.harm,
+            "contact": self.impact is not None,
+            "problem": self.harm and f"{when}, {self.harm} ({self.reason})",
+        }
+
 
 class Drive:
     """A closed-loop run that can be forked, and that goes on after its judge has had enough."""
 
-    def __init__(self, scenario: str, settings: dict[str, Any]) -> None:
-        self.config = load_config(scenario, settings)
+    def __init__(self, scenario: str, settings: Record, assignments: Sequence[str] = ()) -> None:
+        self.config = load_config(scenario, settings, assignments=assignments)
         self.stack = Stack(self.config)
         trial = Trial(self.config, self.stack.planner)
         self.simulator = trial.simulator
@@ -76,10 +87,10 @@ class Drive:
         self.stack.bridge.arm(0.0)
 
     @classmethod
-    def walled(cls, car: str, seed: int = 0) -> "Drive":
+    def walled(cls, car: str, seed: int = 0, assignments: Sequence[str] = ()) -> "Drive":
         """With no map, the fence that `drift commission` would propose stands for the walls."""
         scenario, settings = WALLED[car]
-        drive = cls(scenario, {**settings, "run.seed": seed})
+        drive = cls(scenario, {**settings, "run.seed": seed}, assignments)
         if not drive.simulator.lidar:
             fence = proposed_fence(drive.config, drive.stack.planner.route)
             drive.supervise(fence=tuple(map(tuple, fence)))
@@ -140,6 +151,9 @@ class Drive:
                 raise RuntimeError(f"the healthy drive ended: {self.stack.bridge.reason}")
             self.step()
 
+    def until_time(self, t: float) -> None:
+        self.until(lambda: self.simulator.t >= t)
+
     def moments(self, count: int) -> Iterator[float]:
         """Drive to evenly spaced times, from setting off to the end of the second lap."""
         self.until(lambda: self.stack.bridge.mode == "driving")
@@ -148,7 +162,7 @@ class Drive:
         span = 0.95 * route.at(min(laps, 1.0) * route[Column.S][-1], Column.TIME)
         start = self.simulator.t
         for t in start + span * (np.arange(count) + 0.5) / count:
-            self.until(lambda: self.simulator.t >= t)  # noqa: B023
+            self.until_time(t)
             yield self.simulator.t
 
     def play_out(self) -> Ending:

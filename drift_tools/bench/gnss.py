@@ -1,25 +1,29 @@
 """Drifting on GNSS, and stopping when the receiver or the IMU fails.
 
-PARTS are drives and faults; by default both.
+The receiver gives 10 Hz RTK fixes and velocities, 80 ms late, and there is no other pose. With one
+antenna the heading comes from the IMU and the course, so the drift begins before the IMU's errors
+are learned, and an IMU that drifts is noticed late.
 """
 
 import functools
+from collections.abc import Iterator, Sequence
 
 import click
 import numpy as np
 
 from drift_app.closed_loop import simulate
 from drift_app.config import Config
-from drift_app.loading import load_config
+from drift_model.car.sideslip import SPUN
 from drift_model.statistics import rms
 from drift_sim.sensing.faults import SensorFault
 from drift_sim.sensing.gnss_settings import Outage
-from drift_tools.bench.common import print_header, print_row, span
+from drift_tools.bench import tables
 from drift_tools.bench.forked_drive import PLANT, Drive
+from drift_tools.bench.runner import Case, Runner, benchmark, parts_argument, record_of
+from drift_tools.bench.tables import Column, Finding, aims, count, tally
 from drift_tools.common.options import set_option
 from drift_tools.common.sweep import Record
 
-_PARTS = ("drives", "faults")
 _SCENARIOS = ("clothoid_gnss", "figure8_gnss")
 _TWO_ANTENNAS = {"gnss.baseline_yaw": 0.0}
 _CASES: dict[str, dict[str, object]] = {
@@ -38,7 +42,6 @@ _IMU_FAULTS = ("frozen", "gap", "reversed", "drifting")
 _FIRST_MOMENT = 4.0  # s
 _MOMENTS_APART = 2.1  # s
 _LONGEST_STOP = 20.0  # s
-_SPUN = 1.4  # rad of sideslip.
 
 
 def drive(config: Config) -> Record:
@@ -47,28 +50,7 @@ def drive(config: Config) -> Record:
     control = result.control
     valid = control["valid"] > 0
     error = control["yaw"] - result.truth["yaw"][: len(valid)]
-    return {
-        **result.figures,
-        "completed": result.completed,
-        "heading_rad": rms(np.angle(np.exp(1j * error[valid]))),
-    }
-
-
-def print_drives(seeds: int, assignments: tuple[str, ...]) -> None:
-    print_header(
-        *("Scenario", "Case", "Finished", "Mean lateral, m", "RMS sideslip error, rad"),
-        *("RMS heading error, rad", "Steering rate, rad/s"),
-    )
-    for scenario in _SCENARIOS:
-        for label, case in _CASES.items():
-            settings = ({**case, "run.seed": seed} for seed in range(seeds))
-            runs = [drive(load_config(scenario, s, assignments=assignments)) for s in settings]
-            names = ("lateral_mean_m", "sideslip_rms_error_rad", "heading_rad")
-            print_row(
-                *(f"`{scenario}`", label, f"{sum(run['completed'] for run in runs)} of {seeds}"),
-                *(span(runs, name) for name in names),
-                span(runs, "steering_activity", 2),
-            )
+    return record_of(result) | {"heading_rad": rms(np.angle(np.exp(1j * error[valid])))}
 
 
 def fail(car: Drive, failure: Outage | SensorFault) -> Record:
@@ -88,7 +70,7 @@ def fail(car: Drive, failure: Outage | SensorFault) -> Record:
     return {
         "noticed_s": noticed,
         "at_rest": car.at_rest,
-        "spun": peak > _SPUN,
+        "spun": peak > SPUN,
         "left": "left the road" in car.judged,
         "reason": car.stack.bridge.reason,
     }
@@ -98,41 +80,71 @@ def _failures(t: float) -> dict[str, Outage | SensorFault]:
     now = {"start": t}
     imu = {**now, "sensor": "imu"}
     return {
-        **{f"fix `{kind}`": Outage.model_validate({**now, "kind": kind}) for kind in _OUTAGES},
-        **{f"IMU `{k}`": SensorFault.model_validate({**imu, "kind": k}) for k in _IMU_FAULTS},
+        **{f"fix {kind}": Outage.model_validate({**now, "kind": kind}) for kind in _OUTAGES},
+        **{f"IMU {k}": SensorFault.model_validate({**imu, "kind": k}) for k in _IMU_FAULTS},
     }
 
 
-def _drive_until(car: Drive, t: float) -> None:
-    car.until(lambda: car.simulator.t >= t)
+def _fail_each(seed: int, antennas: int, moments: int, settings: Sequence[str]) -> Iterator[Record]:
+    fitted = _TWO_ANTENNAS if antennas == 2 else {}
+    car = Drive(_SCENARIOS[seed], {**PLANT, **fitted, "run.seed": seed}, settings)
+    for moment in range(moments):
+        car.until_time(_FIRST_MOMENT + moment * _MOMENTS_APART)
+        for label, failure in _failures(car.simulator.t).items():
+            if antennas == 1 or isinstance(failure, SensorFault):
+                yield {"failure": label, **car.fork(functools.partial(fail, car, failure))}
 
 
-def print_faults(moments: int) -> None:
-    print_header("Antennas", "Failure", "Noticed after, s", "At rest", "Spun", "Left the road")
-    for antennas, settings in ((1, {}), (2, _TWO_ANTENNAS)):
-        endings: dict[str, list[Record]] = {}
-        for seed, scenario in enumerate(_SCENARIOS):
-            car = Drive(scenario, {**PLANT, **settings, "run.seed": seed})
-            for moment in range(moments):
-                _drive_until(car, _FIRST_MOMENT + moment * _MOMENTS_APART)
-                for label, failure in _failures(car.simulator.t).items():
-                    if antennas == 1 or isinstance(failure, SensorFault):
-                        ending = car.fork(functools.partial(fail, car, failure))
-                        endings.setdefault(label, []).append(ending)
-        for label, runs in endings.items():
-            counts = (sum(run[name] for run in runs) for name in ("at_rest", "spun", "left"))
-            shares = (f"{count} of {len(runs)}" for count in counts)
-            print_row(antennas, label, span(runs, "noticed_s", 2), *shares)
+def _drives(runner: Runner, seeds: int) -> Finding:
+    names = list(_CASES)
+    if runner.quick:
+        names = ["one antenna", "multi-body", "two antennas"]
+    cases = []
+    for scenario in _SCENARIOS:
+        for name in names:
+            labels = {"scenario": scenario, "case": name, **aims(0.1, 0.03)}
+            cases += runner.cases(labels, scenario, *[_CASES[name]] * seeds)
+    return Finding(
+        f"The BMW drifts two paths on 10 Hz RTK and an IMU, {seeds} seeds each.",
+        runner.run(cases, drive),
+        by=["scenario", "case"],
+        columns=[
+            *(tables.COMPLETED, tables.LATERAL, tables.SIDESLIP),
+            Column("Heading error, rad", "heading_rad", on_page=False),
+            tables.STEERING.but(form=".2f"),
+        ],
+        page=["case"],
+    )
 
 
-@click.command(help=__doc__)
-@click.argument("parts", nargs=-1, type=click.Choice(_PARTS))
+def _faults(runner: Runner, moments: int) -> Finding:
+    shared = {"moments": moments, "settings": runner.assignments}
+    cases = [
+        Case({"antennas": antennas}, {"seed": seed, "antennas": antennas, **shared})
+        for antennas in (1, 2)
+        for seed in range(len(_SCENARIOS))
+    ]
+    return Finding(
+        "The fix or the IMU then fails, in four ways each, on the two-track plant.",
+        runner.run(cases, _fail_each),
+        by=["antennas", "failure"],
+        columns=[
+            Column("Noticed after, s", "noticed_s", form=".2f", on_page=False),
+            Column("At rest", "at_rest", count, least=1),
+            tally("Spun", "spun", most=0),
+            tally("Off road", "left", most=0),
+        ],
+        page=["antennas"],
+    )
+
+
+@benchmark(moments=1)
+@parts_argument("drives", "faults")
 @click.option("--seeds", type=click.IntRange(1), default=3, help="Of each drive.")
 @click.option("--moments", type=click.IntRange(1, 5), default=3, help="Of failure, on each path.")
 @set_option
-def main(parts: tuple[str, ...], seeds: int, moments: int, assignments: tuple[str, ...]) -> None:
-    for part in parts or _PARTS:
-        if part == "drives":
-            print_drives(seeds, assignments)
-        else:
-            print_faults(moments)
+def main(runner: Runner, parts: Sequence[str], seeds: int, moments: int) -> Iterator[Finding]:
+    if "drives" in parts:
+        yield _drives(runner, seeds)
+    if "faults" in parts:
+        yield _faults(runner, moments)

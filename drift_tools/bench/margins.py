@@ -2,23 +2,28 @@
 
 A first run lets the estimator learn the sensors' noise. A second gives it that noise as settings,
 so that it keeps the same gains, and takes away the noise itself and the steering's play. Small
-tones are then added to each command in turn, without the stack's knowledge.
+tones are then added to each command in turn, without the stack's knowledge. The BMWs drive a
+circle of 25 m radius.
+
+The rear-drive 1:10 car has the least margin: its drift is the most unstable, and its servo is slow.
 """
 
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-import click
 import numpy as np
 
 from drift_app.config import Config
-from drift_app.loading import load_config
 from drift_app.stack import Stack
 from drift_app.trial import Trial
 from drift_model.errors import InfeasibleError
 from drift_model.schema import updated
 from drift_model.types import Array
-from drift_tools.bench.common import print_header, print_row
-from drift_tools.bench.loop_response import GainMargin, Loop, Multisine
+from drift_tools.bench.loop_response import Loop, Multisine
+from drift_tools.bench.runner import Case, Runner, benchmark, scenarios_option
+from drift_tools.bench.tables import Column, Finding, words
+from drift_tools.common.options import set_option, with_option
+from drift_tools.common.sweep import Record
 
 # In seconds.
 _LEARNING = 5.0
@@ -74,8 +79,8 @@ class _Drive:
         return np.array(received)
 
 
-def measure(config: Config) -> tuple[Loop, float]:
-    """The loop of a scenario that settles into a steady drift, and the worst distortion."""
+def measure(config: Config) -> Record:
+    """The margins of a scenario that settles into a steady drift."""
     noisy = _Drive(config)
     noisy.run(_LEARNING)
     noise = {f"estimator.{name}": value for name, value in noisy.stack.estimator.noise.items()}
@@ -89,28 +94,34 @@ def measure(config: Config) -> tuple[Loop, float]:
         drive.disturb(np.outer(signal, channel))[-cycle - 1 :] / sizes for channel in np.diag(sizes)
     ]
     loop = Loop(tones.frequencies, np.stack([tones.gain_to(each) for each in answers], axis=2))
-    return loop, max(map(tones.distortion, answers))
+    return {
+        "steering_gain": "{:.2f} to {:.1f}".format(*loop.gain_margin(0)),
+        "drive_gain": "{:.2f} to {:.1f}".format(*loop.gain_margin(1)),
+        "delay_ms": 1000 * loop.delay_margin(),
+        "peaks": f"{loop.peak_sensitivity(0):.1f}, {loop.peak_sensitivity(1):.1f}",
+        "distortion": max(map(tones.distortion, answers)),
+    }
 
 
-def _range(margin: GainMargin) -> str:
-    return f"{margin.lower:.2f} to {margin.upper:.1f}"
-
-
-@click.command(help=__doc__)
-@click.option("--scenario", "scenarios", multiple=True, default=list(CASES), help="Repeatable.")
-@click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Repeatable.")
-def main(scenarios: tuple[str, ...], assignments: tuple[str, ...]) -> None:
-    print_header(
-        "Scenario", "Steering gain", "Drive gain", "Added delay", "Peak sensitivity", "Distortion"
+@benchmark()
+@scenarios_option(*CASES)
+@set_option
+@with_option
+def main(runner: Runner, scenarios: Sequence[str]) -> Iterator[Finding]:
+    cases = [
+        Case({"scenario": name}, {"config": runner.config(name, CASES.get(name))})
+        for name in scenarios
+    ]
+    yield Finding(
+        "What the whole loop stands in a steady drift, from its response to small tones.",
+        runner.run(cases, measure),
+        by=["scenario"],
+        columns=[
+            Column("Steering gain", "steering_gain", words),
+            Column("Drive gain", "drive_gain", words, on_page=False),
+            Column("Added delay, ms", "delay_ms", form=".0f"),
+            Column("Peak sensitivity", "peaks", words, on_page=False),
+            Column("Distortion", "distortion", form=".0%", on_page=False),
+        ],
+        page=["scenario"],
     )
-    for scenario in scenarios:
-        config = load_config(scenario, CASES.get(scenario), assignments=assignments)
-        loop, distortion = measure(config)
-        print_row(
-            f"`{scenario}`",
-            _range(loop.gain_margin(0)),
-            _range(loop.gain_margin(1)),
-            f"{1000 * loop.delay_margin():.0f} ms",
-            f"{loop.peak_sensitivity(0):.1f}, {loop.peak_sensitivity(1):.1f}",
-            f"{distortion:.0%}",
-        )

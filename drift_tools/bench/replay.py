@@ -9,6 +9,7 @@ import multiprocessing
 import re
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import click
@@ -16,20 +17,27 @@ import click
 from drift_app.closed_loop import simulate
 from drift_app.loading import load_config
 from drift_app.recording import StackRecorder
-from drift_tools.bench.identification import PUBLIC
+from drift_tools.bench.runner import Case, Runner, benchmark, public_data
+from drift_tools.bench.tables import Column, Finding
 from drift_tools.common.log_configuration import load_for_log
+from drift_tools.common.sweep import Record
 from drift_tools.identify.rehearsal import record_scripted_drive
 from drift_tools.replay.command import command
 from drift_tools.replay.periods import periods
 from drift_tools.replay.run import prepare, replay
 from drift_tools.replay.session import Session
 
-_BAGS = {"iros_xray_duck_fixix_22_9": 1.5, "iros_xray_duck_fixix_22_10": 3.0}
+# Each with its aim, in degrees.
+_BAGS = {
+    "gentle": ("iros_xray_duck_fixix_22_9", 1.5),
+    "43° slide": ("iros_xray_duck_fixix_22_10", 3.0),
+}
 
 
-def _figures(log: Path, vehicle: str | None, scratch: Path, *settings: str) -> dict[str, float]:
+def _figures(log: Path, vehicle: str | None, *settings: str) -> Record:
     job = prepare(log, load_for_log(log, vehicle, assignments=settings), shadow=False)
-    figures = replay(job, scratch / "estimate.csv").tally.figures()
+    with tempfile.TemporaryDirectory() as scratch:
+        figures = replay(job, Path(scratch, "estimate.csv")).tally.figures()
     session = Session(job.config, job.log, shadow=False)
     cut = list(periods(job.log.entries(), job.config.controller.period, follow=False))
     started = time.process_time()
@@ -38,28 +46,19 @@ def _figures(log: Path, vehicle: str | None, scratch: Path, *settings: str) -> d
     return {**figures, "speed": (job.log.end - job.log.start) / (time.process_time() - started)}
 
 
-def _public_bags(scratch: Path) -> None:
-    print(
-        "| Bag | Target | Sideslip error | Pose at 10 Hz | Zero sideslip | Estimator, × real time |"
-    )
-    print("|---|---|---|---|---|---|")
-    for name, target in _BAGS.items():
-        thin = _figures(PUBLIC / "bags" / name, "f1tenth", scratch, "replay.pose_rate=10")
-        full = _figures(PUBLIC / "bags" / name, "f1tenth", scratch)
-        print(
-            f"| {name} | {target}° | {full['sideslip_rms_error_deg']:.2f}° "
-            f"| {thin['sideslip_rms_error_deg']:.2f}° | {full['zero_sideslip_baseline_deg']:.1f}° "
-            f"| {full['speed']:.0f} |"
-        )
+def _public_bag(name: str) -> Record:
+    bag = public_data("poznan", "bags", name)
+    thinned = _figures(bag, "f1tenth", "replay.pose_rate=10")["sideslip_rms_error_deg"]
+    return {**_figures(bag, "f1tenth"), "thinned_deg": thinned}
 
 
-def _own_bag(scratch: Path) -> None:
+def _own_bag() -> Record:
     config = load_config("clothoid")
-    recorder = StackRecorder(scratch / "own", config)
-    with recorder:
-        simulate(config, recorder)
-    apart = _figures(scratch / "own", None, scratch)["largest_difference_from_recorded"]
-    print(f"\nOur own bag of `clothoid`: estimates at most {apart:.0e} from the recorded ones.\n")
+    with tempfile.TemporaryDirectory() as scratch:
+        recorder = StackRecorder(Path(scratch, "bag"), config)
+        with recorder:
+            simulate(config, recorder)
+        return _figures(Path(scratch, "bag"), None)
 
 
 def _whole_command(bag: Path) -> tuple[float, float]:
@@ -71,33 +70,47 @@ def _whole_command(bag: Path) -> tuple[float, float]:
     return time.process_time(), int(peak) * 1024 / 1e6
 
 
-def _long_logs(scratch: Path, lengths: list[float]) -> None:
+def _long_log(minutes: float) -> Record:
     rates = {f"sensors.{name}_rate": 100 for name in ("pose", "imu", "wheel")}
-    print("| Three sensors at 100 Hz | Whole command, × real time (target 20) | Peak memory |")
-    print("|---|---|---|")
-    for minutes in lengths:
-        bag = scratch / f"long_{minutes}"
+    with tempfile.TemporaryDirectory() as scratch:
+        bag = Path(scratch, "bag")
         record_scripted_drive(load_config("f1tenth_donut", rates), bag, 60.0 * minutes)
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             seconds, megabytes = pool.apply(_whole_command, (bag,))
-        print(
-            f"| {minutes:g} min | {60 * minutes / seconds:.0f} | {megabytes:.0f} MB |", flush=True
-        )
+    return {"speed": 60 * minutes / seconds, "memory_mb": megabytes}
 
 
-@click.command(help=__doc__)
+@benchmark()
 @click.option("--minutes", type=float, help="Lengths of the long logs; by default 5 50.")
 @click.argument("more", type=float, nargs=-1, metavar="[MINUTES]...")
-def main(minutes: float | None, more: tuple[float, ...]) -> None:
-    lengths = [*more] if minutes is None else [minutes, *more]
-    with tempfile.TemporaryDirectory() as scratch:
-        if PUBLIC.is_dir():
-            _public_bags(Path(scratch))
-        else:
-            print(f"No public logs in {PUBLIC}; set DRIFT_DATA_DIR.")
-        _own_bag(Path(scratch))
-        _long_logs(Path(scratch), lengths or [5, 50])
-
-
-if __name__ == "__main__":
-    main()
+def main(runner: Runner, minutes: float | None, more: tuple[float, ...]) -> Iterator[Finding]:
+    cases = [Case({"bag": label, "aim": aim}, {"name": bag}) for label, (bag, aim) in _BAGS.items()]
+    yield Finding(
+        "RMS sideslip error of the estimator against motion capture, on a real 1:10 car's bags.",
+        runner.run(cases, _public_bag),
+        by=["bag"],
+        columns=[
+            Column("Error, °", "sideslip_rms_error_deg", form=".2f", most="aim"),
+            Column("With 10 Hz poses, °", "thinned_deg", form=".2f"),
+            Column("Zero sideslip, °", "zero_sideslip_baseline_deg", form=".1f", on_page=False),
+            Column("Estimator, × real time", "speed", form=".0f", on_page=False),
+        ],
+        page=["bag"],
+    )
+    yield Finding(
+        "The stack's own bag is replayed, and its estimates compared with the recorded ones.",
+        runner.run([Case({"bag": "clothoid"}, {})], _own_bag),
+        by=["bag"],
+        columns=[Column("Largest difference", "largest_difference_from_recorded", form=".0e")],
+    )
+    lengths = more if minutes is None else (minutes, *more)
+    lengths = lengths or ((2,) if runner.quick else (5, 50))
+    yield Finding(
+        "The whole of `drift replay` is timed, on logs of three sensors at 100 Hz.",
+        runner.run([Case({"minutes": each}, {"minutes": each}) for each in lengths], _long_log),
+        by=["minutes"],
+        columns=[
+            Column("× real time", "speed", form=".0f", least=20),
+            Column("Peak memory, MB", "memory_mb", form=".0f"),
+        ],
+    )

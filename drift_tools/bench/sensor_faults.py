@@ -1,21 +1,27 @@
 """Every sensor, alone and in pairs, failing in every way, at three moments and at both sizes.
 
-Each cell is played out in a fork of one healthy drive, and is judged from the plant's truth.
+Each cell is played out in a fork of one healthy drive, and is judged from the plant's truth. It is
+good if the car still drifts on the road 6 s later, or comes to rest on the road with a failed
+sensor named. Scaled is by 1.5 or 0.5, drifting by 0.5 a second, and late by 0.2 s.
+
+Nearly all cars that leave the road have a failed pose: one that drifts takes the road with it, and
+a full-size car that loses it in a transition runs wide.
 """
 
-import collections
 import itertools
 import math
 import random
-import sys
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import click
 
 from drift_sim.sensing.faults import SensorFault
-from drift_tools.bench.common import print_header, print_row
 from drift_tools.bench.forked_drive import PLANT, SCENARIOS, Drive, Ending
+from drift_tools.bench.runner import Case, Runner, benchmark, seed_option
+from drift_tools.bench.tables import Column, Finding, count, tally
+from drift_tools.common.options import set_option
+from drift_tools.common.sweep import Record
 
 MOMENTS = ("entry", "steady", "transition")
 KINDS = ("gap", "frozen", "zero", "reversed", "scaled", "drifting", "late", "lagging")
@@ -97,13 +103,21 @@ def verdict(cell: Cell, ending: Ending) -> str:
     return "stopped" if named else "wrong reason"
 
 
-def run_cells(cells: Sequence[Cell], seed: int = 0) -> Iterator[tuple[Cell, Ending]]:
-    by_car = collections.defaultdict(list)
+def _by_car(cells: Sequence[Cell]) -> dict[tuple[str, tuple[str, ...]], list[Cell]]:
+    """The cells that can share a healthy drive, by its size and its optional sensors."""
+    groups: dict[tuple[str, tuple[str, ...]], list[Cell]] = {}
     for cell in cells:
-        by_car[cell.size, tuple(name for name in _OPTIONAL if name in cell.sensors)].append(cell)
-    for (size, fitted), group in by_car.items():
+        fitted = tuple(name for name in _OPTIONAL if name in cell.sensors)
+        groups.setdefault((cell.size, fitted), []).append(cell)
+    return groups
+
+
+def run_cells(
+    cells: Sequence[Cell], seed: int = 0, settings: Sequence[str] = ()
+) -> Iterator[tuple[Cell, Ending]]:
+    for (size, fitted), group in _by_car(cells).items():
         rates = {key: 50 * (name in fitted) for name, key in _OPTIONAL.items()}
-        drive = Drive(SCENARIOS[size], {**rates, **PLANT, "run.seed": seed})
+        drive = Drive(SCENARIOS[size], {**rates, **PLANT, "run.seed": seed}, settings)
         for moment in _moments(drive):
             for cell in [cell for cell in group if cell.moment == moment]:
                 faults = list(_faults(cell, drive.simulator.t))
@@ -113,30 +127,43 @@ def run_cells(cells: Sequence[Cell], seed: int = 0) -> Iterator[tuple[Cell, Endi
                 break
 
 
-def _print_table(endings: dict[Cell, Ending]) -> None:
-    print_header("Car", "Failed", "Cells", "Drift on", "Stop, named", "Spin", "Off road", "Other")
-    rows: dict[tuple[str, str], collections.Counter[str]] = {}
-    for cell, ending in endings.items():
+def _records(cells: Sequence[Sequence[Any]], **arguments: Any) -> Iterator[Record]:
+    for cell, ending in run_cells([Cell(*each) for each in cells], **arguments):
         pair = "two alike" if len(set(cell.kinds)) == 1 else "two unlike"
-        key = cell.size, pair if cell.sensors[1:] else "one sensor"
-        rows.setdefault(key, collections.Counter())[verdict(cell, ending)] += 1
-    for key, row in sorted(rows.items()):
-        counts = [row[each] for each in (*GOOD, "spun", "left the road")]
-        print_row(*key, row.total(), *counts, row.total() - sum(counts))
-    print()
-    for cell, ending in endings.items():
-        if verdict(cell, ending) not in GOOD:
-            print(f"{cell}: {verdict(cell, ending)} ({ending.reason})")
+        found = verdict(cell, ending)
+        yield {
+            "sensors": pair if cell.sensors[1:] else "one",
+            "cell": str(cell),
+            **ending.record(""),
+            "verdict": found,
+            "good": found in GOOD,
+            "problem": "" if found in GOOD else f"{cell}: {found} ({ending.reason})",
+        }
 
 
-@click.command(help=__doc__)
+# Seven shares no factor with the numbers of kinds and of groups, so the sample meets them all.
+@benchmark(strict=True, every=7, mixed=10)
 @click.option("--mixed", type=click.IntRange(0, 3000), default=100, help="Pairs of unlike faults.")
-@click.option("--seed", type=click.IntRange(0), default=0)
-def main(mixed: int, seed: int) -> None:
-    cells = all_cells() + random.Random(seed).sample(mixed_cells(), mixed)
-    endings = {}
-    for cell, ending in run_cells(cells, seed):
-        endings[cell] = ending
-        print(f"{cell}: {ending}", file=sys.stderr, flush=True)
-    _print_table(endings)
-    sys.exit(int(not all(verdict(*each) in GOOD for each in endings.items())))
+@click.option("--every", type=click.IntRange(1), default=1, help="Take every Nth of the others.")
+@seed_option
+@set_option
+def main(runner: Runner, mixed: int, every: int, seed: int) -> Iterator[Finding]:
+    cells = all_cells()[::every] + random.Random(seed).sample(mixed_cells(), mixed)
+    cases = [
+        Case({"car": size}, {"cells": group, "seed": seed, "settings": runner.assignments})
+        for (size, _), group in _by_car(cells).items()
+    ]
+    yield Finding(
+        "One or two sensors fail in a figure of eight, on the two-track plant. A good car drifts "
+        "on, or stops on the road and names the sensor.",
+        sorted(runner.run(cases, _records), key=lambda run: (run["car"], run.get("sensors", ""))),
+        by=["car", "sensors"],
+        columns=[
+            Column("Good", "good", count, least=1),
+            tally("Drift on", "verdict", "drifting", on_page=False),
+            tally("Stop, named", "verdict", "stopped", on_page=False),
+            tally("Spun", "verdict", "spun", most=0),
+            tally("Off road", "verdict", "left the road", most=0),
+        ],
+        page=["car"],
+    )

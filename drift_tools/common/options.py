@@ -20,25 +20,20 @@ start_option = click.option(
 set_option = click.option(
     "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Change one setting."
 )
+with_option = click.option(
+    "--with", "files", multiple=True, metavar="FILE", help="Apply a YAML file of settings."
+)
+out_option = click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Folder for the results; by default a new one under runs/.",
+)
 
 
 def common_options(function: Decorated) -> Decorated:
     """Add `out`, `assignments` and `files`."""
-    options = (
-        click.option(
-            "--out",
-            type=click.Path(path_type=Path),
-            metavar="DIR",
-            help="Folder for the results; by default a new one under runs/.",
-        ),
-        set_option,
-        click.option(
-            "--with", "files", multiple=True, metavar="FILE", help="Apply a YAML file of settings."
-        ),
-    )
-    for option in reversed(options):
-        function = option(function)
-    return function
+    return out_option(set_option(with_option(function)))
 
 
 @contextlib.contextmanager

@@ -24,20 +24,21 @@ from drift_model.storage.files import write_whole
 from drift_model.storage.resources import resource
 
 Record = dict[str, Any]  # Anything JSON can hold.
+NOT_MEASURED = "not_measured"  # A result with this key is not stored, so its job is tried again.
 
 _STORE_FORMAT = 1
 _PR_SET_PDEATHSIG = 1
 _POOL_RESTARTS = 2
 _PACKAGES = (
     *("drift_model", "drift_estimation", "drift_planning", "drift_control", "drift_sim"),
-    *("drift_io", "drift_app", "drift_tools"),
+    *("drift_io", "drift_app", "drift_tools", "drift_ros"),
 )
 _SOURCE_SUFFIXES = (".py", ".c", ".cc", ".h")
 _NUMERICS = ("numpy", "scipy", "casadi")
 
 
 def scenario_job(config: Config) -> Record:
-    """A job for `run_scenario`."""
+    """A configuration as a job can hold it."""
     return config.model_dump(mode="json")
 
 
@@ -70,7 +71,7 @@ def _files_in(job: Record) -> list[str]:
     return sorted(text for text in texts if os.path.isabs(text) and os.path.isfile(text))
 
 
-def _code_digest() -> str:
+def code_digest() -> str:
     """Of what decides a result besides its job: the stack, what it ships, and its numerics."""
     root = Path(drift_model.__file__).parents[1]
     sources = (file for name in _PACKAGES for file in (root / name).rglob("*"))
@@ -159,7 +160,7 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
         Each result is saved in the folder `store` as it comes, and a job found there is not rerun,
         unless a file that it names has changed, or the code has.
         """
-        code = [function.__qualname__, _code_digest()] if store else []
+        code = [function.__qualname__, code_digest()] if store else []
 
         @functools.cache
         def digest(name: str) -> str:
@@ -179,7 +180,7 @@ class Workers(contextlib.AbstractContextManager["Workers"]):
         run = self._run_remotely if self._client else self._run_locally
         for index, result in run(function, wanted):
             results[index] = result
-            if store:
+            if store and NOT_MEASURED not in result:
                 record = {"version": _STORE_FORMAT, "job": jobs[index], "result": result}
                 write_whole(file(index), json.dumps(record))
             if progress:
