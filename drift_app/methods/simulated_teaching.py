@@ -1,7 +1,7 @@
 """The simulated driver's circles and braking events, and the networks they teach on first use.
 
-The car is the vehicle file's chassis on a terrain's tyres. Neither the file's own tyres nor the
-scenario's road come into it.
+The car is the vehicle file's chassis and motors on a terrain's tyres. Neither the file's own tyres
+nor any `plant.*` setting comes into it.
 """
 
 import inspect
@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from drift_app.config import Config
 from drift_control.taught.braking import BrakeTest
 from drift_estimation.estimator import StateEstimator
 from drift_estimation.settings import EstimatorSettings
@@ -54,19 +53,15 @@ def check_car(vehicle: Vehicle) -> None:
         )
 
 
-def _road(config: Config) -> PlantSettings:
-    return _ROAD.model_copy(update={"torque_curve": config.plant.torque_curve})
-
-
-def demonstrations(config: Config, name: str) -> Iterator[Demonstration]:
+def demonstrations(vehicle: Vehicle, name: str) -> Iterator[Demonstration]:
     """The simulated driver's thirty circles on one of `DRIFT_TERRAINS`."""
-    car = on_terrain(config.vehicle, TERRAINS[name])
+    car = on_terrain(vehicle, TERRAINS[name])
     random = np.random.default_rng(DRIFT_TERRAINS.index(name))
     for level in SIDESLIPS:
         for radius in RADII:
             sideslip = math.radians(random.uniform(*level))
             seed = int(random.integers(2**32))
-            yield instrumented.demonstrate(car, _road(config), radius, sideslip, _RUN_TIME, seed)
+            yield instrumented.demonstrate(car, _ROAD, radius, sideslip, _RUN_TIME, seed)
 
 
 def brake_once(
@@ -120,10 +115,9 @@ def usable_stretches(
     return stretches
 
 
-def _teach_lesson(config: Config, name: str) -> Networks:
-    stretches = usable_stretches(demonstrations(config, name), config.vehicle, name)
-    lesson = lessons.learn_lesson(stretches, config.vehicle, config.taught.ensemble)
-    return Networks({name: lesson})
+def _teach_lesson(vehicle: Vehicle, name: str, ensemble: int) -> Networks:
+    stretches = usable_stretches(demonstrations(vehicle, name), vehicle, name)
+    return Networks({name: lessons.learn_lesson(stretches, vehicle, ensemble)})
 
 
 def _teach_classifier(vehicle: Vehicle) -> Networks:
@@ -154,15 +148,15 @@ def _remembered(
     return read_networks(cached("taught", [what, chassis, *sources], build) / "networks.json")
 
 
-def simulated_lesson(config: Config, name: str) -> Lesson:
+def simulated_lesson(vehicle: Vehicle, name: str, ensemble: int) -> Lesson:
     if name not in DRIFT_TERRAINS:
         raise InputError(
             f"taught.terrain: the simulated driver drifts on {' and '.join(DRIFT_TERRAINS)}, not "
             f"{name!r}; for another terrain give logs to `drift teach`"
         )
-    content = [config.taught.ensemble, _road(config), instrumented, steady, lessons, network_fit]
+    content = [ensemble, instrumented, steady, lessons, network_fit]
     what = f"to drift on {name}"
-    taught = _remembered(config.vehicle, what, content, lambda: _teach_lesson(config, name))
+    taught = _remembered(vehicle, what, content, lambda: _teach_lesson(vehicle, name, ensemble))
     return taught.lessons[name]
 
 

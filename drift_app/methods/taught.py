@@ -24,7 +24,8 @@ def load_networks(config: Config) -> Networks:
     if settings.networks is None:
         others = simulated.DRIFT_TERRAINS if settings.recognise_terrain else ()
         names = dict.fromkeys((settings.terrain, *others))
-        networks = Networks({name: simulated.simulated_lesson(config, name) for name in names})
+        car, ensemble = config.vehicle, settings.ensemble
+        networks = Networks({n: simulated.simulated_lesson(car, n, ensemble) for n in names})
     else:
         networks = read_networks(Path(settings.networks))
         if settings.terrain not in networks.lessons:

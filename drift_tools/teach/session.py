@@ -72,7 +72,7 @@ def _simulated_stretches(config: Config, folder: Path, show: Show) -> dict[str, 
     stretches = {}
     for name in simulated.DRIFT_TERRAINS:
         shown = []
-        for count, drive in enumerate(simulated.demonstrations(config, name), 1):
+        for count, drive in enumerate(simulated.demonstrations(config.vehicle, name), 1):
             show(0.6 * len(drives) / total, f"the simulated driver drifts on {name}")
             drives[f"{name}_{count:02}.csv"] = drive
             shown.append(drive)

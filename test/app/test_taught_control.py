@@ -98,6 +98,12 @@ def test_neither_the_road_nor_the_estimated_friction_reaches_the_controller(clot
             controller.prepare()
 
 
+def test_the_plants_motors_teach_nothing(lesson):
+    weak = {"plant.torque_curve": [{"wheel_speed": 0, "torque": 100}]}
+    other = load_networks(load_config("gravel_clothoid", weak)).lessons["gravel"]
+    assert (other.drift(0.03, -0.5).torque == lesson.drift(0.03, -0.5).torque).all()
+
+
 def test_a_state_that_is_not_finite_leaves_the_last_plan(clothoid):
     state, reference, _ = clothoid[1][5]
     controller = build_controller(clothoid[0].config)
