@@ -25,7 +25,7 @@ from drift_model.schema import Section, setting
 from drift_planning.goal_settings import GoalSettings
 from drift_planning.manoeuvre.settings import ManoeuvreSettings
 from drift_planning.settings import PathSettings, ReferenceSettings, StartSettings
-from drift_sim.sensing.sensors import SensorSettings
+from drift_sim.sensing.settings import SensorSettings
 from drift_sim.settings import PlantSettings
 
 CONFIG_FORMAT = 2  # `migration.py` reads the earlier ones.

@@ -10,11 +10,20 @@ from drift_app.migration import migrated
 from drift_model.car.vehicle import VEHICLE_FORMAT, Vehicle
 from drift_model.errors import InputError
 from drift_model.schema import describe, flatten, nest, validate
-from drift_model.storage.files import check_version, locate, parse_yaml, read_yaml
+from drift_model.storage.files import (
+    MAX_YAML_BYTES,
+    check_version,
+    locate,
+    parse_yaml,
+    read_json,
+    read_yaml,
+    write_whole,
+)
 from drift_model.storage.resources import shipped
 from drift_sim.settings import simulates
 
 _SETTINGS = {setting.key: setting for setting in describe(Config)}
+_FOR_NODES = "node_settings.json"
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 _VEHICLE_ONLY = {"wheelbase", *Vehicle.model_fields} - Config.model_fields.keys()
 _SCENARIO_ONLY = {"extends", "world", *Config.model_fields} - Vehicle.model_fields.keys()
@@ -53,7 +62,8 @@ class _Layers:
     def add_file(self, file: Path, ancestors: tuple[Path, ...] = ()) -> None:
         if file.resolve() in ancestors:
             raise InputError(f"{file}: extends: the file extends itself")
-        data = read_yaml(file)
+        for_nodes = file.name == _FOR_NODES
+        data = read_json(file, MAX_YAML_BYTES, "settings") if for_nodes else read_yaml(file)
         check_version(data, CONFIG_FORMAT, file)
         if len(data.keys() & _VEHICLE_ONLY) > 1 and not data.keys() & _SCENARIO_ONLY:
             raise InputError(
@@ -69,8 +79,10 @@ class _Layers:
 
     def add(self, values: Mapping[str, Any], source: str, folder: Path) -> None:
         values = migrated(values, self.values)
-        if "vehicle" in values:
-            self._add_vehicle(self._locate(values["vehicle"], "vehicles", folder, source))
+        if isinstance(vehicle := values.get("vehicle"), Vehicle):
+            self._set_vehicle(vehicle.model_dump(mode="json"), source)
+        elif "vehicle" in values:
+            self._add_vehicle(self._locate(vehicle, "vehicles", folder, source))
         if "world" in values:
             name = values["world"]
             where = f"{source}: world"
@@ -116,11 +128,14 @@ class _Layers:
                 "`drift equilibria` start from; use a file that they write, or a whole file, with "
                 "cg_to_front and cg_to_rear"
             )
+        self._set_vehicle({"name": file.stem, **data}, str(file))
+
+    def _set_vehicle(self, data: Mapping[str, Any], source: str) -> None:
         for key in [key for key in self.values if key.startswith("vehicle.")]:
             del self.values[key], self.origins[key]
-        self.origins["vehicle"] = str(file)
-        for key, value in flatten({"name": file.stem, **data}, "vehicle.").items():
-            self._set(key, value, str(file))
+        self.origins["vehicle"] = source
+        for key, value in flatten(data, "vehicle.").items():
+            self._set(key, value, source)
 
     @staticmethod
     def _locate(name: Any, kind: str, folder: Path, source: str) -> Path:
@@ -160,7 +175,7 @@ def load_config(
     scenario: str | Path | None,
     overrides: Mapping[str, Any] | None = None,
     *,
-    vehicle: str | Path | None = None,
+    vehicle: str | Path | Vehicle | None = None,
     files: Iterable[str | Path] = (),
     assignments: Iterable[str] = (),
 ) -> Config:
@@ -186,3 +201,9 @@ def load_config(
         layers.add(_parse_assignment(assignment), f"--set {assignment}", Path())
     layers.fill_from_world()
     return validate(Config, nest(layers.values), source, layers.origins)
+
+
+def write_for_nodes(folder: Path, config: Config, *, only_given: bool = False) -> Path:
+    """A scenario in JSON, which a node reads without having to detect an encoding."""
+    write_whole(folder / _FOR_NODES, config.model_dump_json(exclude_unset=only_given))
+    return folder / _FOR_NODES

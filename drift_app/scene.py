@@ -15,7 +15,8 @@ from drift_sim.plants.build import build_plant
 from drift_sim.plants.mismatch import mismatched
 from drift_sim.sensing.gnss import Receiver
 from drift_sim.sensing.lidar import Lidar
-from drift_sim.sensing.sensors import Sensors, SensorSettings
+from drift_sim.sensing.sensors import Sensors
+from drift_sim.sensing.settings import SensorSettings
 from drift_sim.simulator import Simulator
 
 _LIDAR_STREAM = 16

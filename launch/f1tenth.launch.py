@@ -37,7 +37,7 @@ def _actions(launcher: Launcher) -> list[Any]:
     network = launcher.network(config, simulated=simulated)
     nodes = (car_nodes if scenario else checking_nodes)(lidar=bool(config.lidar.map))
     if simulated or launcher.flag("record"):
-        folder = launcher.results_folder(config)
+        folder = launcher.results_folder(config.name)
         if launcher.flag("record"):
             nodes.append(car_recorder(config, folder))
         if simulated:

@@ -46,7 +46,7 @@ def _actions(launcher: Launcher) -> list[Any]:
     config = launcher.load(launcher.text("scenario") or None)
     network = launcher.network(config, simulated=True)
     gazebo = _gazebo(launcher, config) if launcher.flag("gazebo") else []
-    folder = launcher.results_folder(config)
+    folder = launcher.results_folder(config.name)
     once = launcher.flag("once")
     nodes = gazebo_nodes(folder, once=once)
     if launcher.flag("record"):

@@ -1,11 +1,8 @@
 """A bag through the stack: `ros2 launch drift_stack replay.launch.py log:=BAG vehicle:=f1tenth`."""
 
-import atexit
-import contextlib
 import shlex
 import signal
 import sys
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -16,21 +13,17 @@ from launch.actions import (
     ExecuteProcess,
     OpaqueFunction,
     RegisterEventHandler,
-    Shutdown,
     TimerAction,
 )
 from launch.event_handlers import OnProcessIO
 from launch.events import matches_action
 from launch.events.process import SignalProcess
-from launch_ros.actions import Node
 
 from drift_app.drives import open_drive
 from drift_app.graph.nodes import NodeSpec
 from drift_app.graph.processes import node_environment
-from drift_app.results import results_folder
-from drift_model.storage.files import write_yaml
-from drift_model.storage.resources import resource
-from drift_ros.common.launching import flag
+from drift_app.loading import write_for_nodes
+from drift_ros.common.launching import Launcher, flag, node_action
 from drift_tools.common.log_configuration import load_for_log
 from drift_tools.replay.playing import READY, player_command
 from drift_tools.replay.report import REPLAY_FILES
@@ -50,40 +43,22 @@ _DRAIN_TIME = 1.0  # Seconds for the last messages to arrive.
 
 
 def _actions(context: LaunchContext) -> list[Any]:
-    given = context.launch_configurations
-    path, namespace = Path(given["log"]).expanduser().resolve(), given["namespace"].strip("/")
-    namespace = namespace or "replay"
-    config, notes, _ = load_for_log(
-        path,
-        given["vehicle"] or None,
-        given["scenario"] or None,
-        shlex.split(given["with"]),
-        shlex.split(given["set"]),
-    )
+    launcher = Launcher(context)
+    path = Path(launcher.text("log")).expanduser().resolve()
+    namespace = launcher.text("namespace").strip("/") or "replay"
+    vehicle, scenario = (launcher.text(name) or None for name in ("vehicle", "scenario"))
+    files, assignments = (shlex.split(launcher.text(name)) for name in ("with", "set"))
+    config, notes, _ = load_for_log(path, vehicle, scenario, files, assignments)
     for note in notes:
         print(f"warning: {note}", file=sys.stderr)
-    play = player_command(open_drive(path, config), namespace, given["rate"])
+    play = player_command(open_drive(path, config), namespace, launcher.text("rate"))
 
-    cleanup = contextlib.ExitStack()
-    atexit.register(cleanup.close)
-    out = Path(given["out"]).expanduser() if given["out"] else None
-    folder = cleanup.enter_context(results_folder(out, f"replay-{path.stem}", REPLAY_FILES))
-    settings = Path(cleanup.enter_context(tempfile.TemporaryDirectory()), "config.yaml")
+    folder = launcher.results_folder(f"replay-{path.stem}", REPLAY_FILES)
     # What was not given stays out, so that the node takes it from the log.
-    write_yaml(settings, config.model_dump(mode="json", exclude_unset=True))
-    options = ("--log", str(path), "--out", str(folder.resolve()))
-    spec = NodeSpec("replay", options + ("--shadow",) * bool(given["scenario"]))
+    settings = write_for_nodes(launcher.scratch, config, only_given=True)
+    options = ("--log", str(path), "--out", str(folder), *(["--shadow"] if scenario else []))
     shared = {"namespace": namespace, "parameters": [{"use_sim_time": True}], "remappings": _OWN_TF}
-    node = Node(
-        executable=sys.executable,
-        exec_name=spec.name,
-        name=spec.name,
-        arguments=spec.arguments(settings),
-        additional_env=node_environment(),
-        output="screen",
-        on_exit=[Shutdown(reason="the replay ended")],
-        **shared,
-    )
+    node = node_action(NodeSpec("replay", options), settings, node_environment(), True, **shared)
     # Only the node is stopped, so that it has as long as it needs to write its report.
     stop = SignalProcess(signal_number=signal.SIGINT, process_matcher=matches_action(node))
     finish = TimerAction(period=_DRAIN_TIME, actions=[EmitEvent(event=stop)])
@@ -91,11 +66,7 @@ def _actions(context: LaunchContext) -> list[Any]:
     start = OnProcessIO(
         target_action=node, on_stdout=lambda line: player if READY.encode() in line.text else None
     )
-    actions = [RegisterEventHandler(start), node]
-    if given["rviz"].lower() == "true":
-        layout = ["-d", str(resource("config", "drift.rviz"))]
-        actions.append(Node(package="rviz2", executable="rviz2", arguments=layout, **shared))
-    return actions
+    return [RegisterEventHandler(start), node, *launcher.viewer(**shared)]
 
 
 def generate_launch_description() -> LaunchDescription:

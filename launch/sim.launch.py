@@ -12,7 +12,7 @@ def _actions(launcher: Launcher) -> list[Any]:
     config = launcher.load(launcher.text("scenario") or None)
     network = launcher.network(config, simulated=True)
     nodes = simulation_nodes(
-        launcher.results_folder(config),
+        launcher.results_folder(config.name),
         lockstep=not launcher.flag("realtime"),
         record=launcher.flag("record"),
         lidar=bool(config.lidar.map),

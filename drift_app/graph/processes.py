@@ -16,8 +16,8 @@ from typing import IO, Any
 from drift_app.config import Config
 from drift_app.graph import keeper
 from drift_app.graph.nodes import NodeSpec
+from drift_app.loading import write_for_nodes
 from drift_model.errors import SetupError
-from drift_model.storage.files import write_yaml
 
 # Only the first two together open no network socket.
 SHARED_MEMORY_ONLY = {
@@ -90,8 +90,7 @@ class Graph:
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
         self._logs: dict[str, IO[bytes]] = {}
         self._spare_participants = itertools.cycle(_SPARE_PARTICIPANTS)
-        self.configuration = self._folder / "config.yaml"
-        write_yaml(self.configuration, config.model_dump(mode="json"))
+        self.configuration = write_for_nodes(self._folder, config)
         self.dds_settings = {**SHARED_MEMORY_ONLY, "ROS_DOMAIN_ID": str(self.domain)}
         if os.environ.get("ROS_DISTRO") == "humble":  # Its Fast DDS may not know that switch.
             self.dds_settings["ROS_LOCALHOST_ONLY"] = "1"

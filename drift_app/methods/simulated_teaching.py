@@ -28,7 +28,8 @@ from drift_sim import terrains
 from drift_sim.drivers import instrumented
 from drift_sim.plant import Start
 from drift_sim.plants.two_track import TwoTrackPlant
-from drift_sim.sensing.sensors import Sensors, SensorSettings
+from drift_sim.sensing.sensors import Sensors
+from drift_sim.sensing.settings import SensorSettings
 from drift_sim.settings import PlantSettings
 from drift_sim.simulator import Simulator
 from drift_sim.terrains import TERRAINS, on_terrain

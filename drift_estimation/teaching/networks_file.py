@@ -11,7 +11,7 @@ from drift_estimation.teaching.terrain import FEATURE_SLIPS, TerrainClassifier
 from drift_model.errors import InputError
 from drift_model.lesson import Lesson
 from drift_model.network import Network
-from drift_model.storage.files import check_version, read_text, write_whole
+from drift_model.storage.files import check_version, read_json, write_whole
 from drift_model.types import Array
 
 NETWORKS_FORMAT = 1
@@ -112,11 +112,7 @@ def _classifier(part: _Part) -> TerrainClassifier:
 
 
 def read_networks(file: Path) -> Networks:
-    text = read_text(file, MAX_BYTES)
-    try:
-        data = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{file}: is not a networks file from `drift teach`: {error}") from None
+    data = read_json(file, MAX_BYTES, "a networks file from `drift teach`")
     whole = _Part(data, str(file), ": ")
     has_classifier = "classifier" in whole.names() and data["classifier"] is not None
     check_version(data, NETWORKS_FORMAT, file)

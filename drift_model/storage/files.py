@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import json
 import os
 import re
 import uuid
@@ -9,7 +10,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-import chardet
 import yaml
 
 from drift_model.errors import InputError
@@ -25,25 +25,52 @@ _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
 
 def detect_encoding(head: bytes) -> str:
     """Name the encoding of a file from its first bytes; UTF-8 if they are not text."""
+    import chardet  # It costs a process 34 MB, so nodes are handed their settings as JSON.
+
     # A logger that loses power leaves its file padded. A wide character ends in up to three zeros.
     written = head[: len(head.rstrip(b"\0")) + 3]
     return chardet.detect(written, include_encodings=_ENCODINGS)["encoding"] or "utf-8"
 
 
-def read_text(file: Path, max_bytes: int) -> str:
-    """Read a text file in any common encoding, with newlines normalised."""
+@contextlib.contextmanager
+def reading(file: Path) -> Iterator[None]:
+    """Turn the system's refusal to read into an error for the user."""
     try:
-        with open(file, "rb") as stream:
-            data = stream.read(max_bytes + 1)
+        yield
     except OSError as error:
-        raise InputError(f"{file}: cannot be read: {error.strerror}") from None
+        cause = error.strerror or error
+        raise InputError(f"{error.filename or file}: cannot be read: {cause}") from None
+
+
+def read_head(file: Path, size: int) -> bytes:
+    with reading(file), open(file, "rb") as stream:
+        return stream.read(size)
+
+
+def read_bytes(file: Path, max_bytes: int) -> bytes:
+    data = read_head(file, max_bytes + 1)
     if len(data) > max_bytes:
         raise InputError(f"{file}: is larger than the limit of {max_bytes / 1e6:g} MB")
+    return data
+
+
+def read_text(file: Path, max_bytes: int) -> str:
+    """Read a text file in any common encoding, with newlines normalised."""
+    data = read_bytes(file, max_bytes)
     text = data.decode(detect_encoding(data), errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise InputError(f"{file}: is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_json(file: Path, max_bytes: int, what: str) -> dict[str, Any]:
+    """Read a JSON object that the stack wrote. `what` says in an error what it should have been."""
+    content = read_bytes(file, max_bytes)
+    try:
+        return dict(json.loads(content))
+    except (ValueError, TypeError, RecursionError) as error:
+        raise InputError(f"{file}: is not {what}: {error}") from None
 
 
 class _Loader(yaml.SafeLoader):

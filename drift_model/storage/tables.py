@@ -3,14 +3,13 @@
 import csv
 import itertools
 import math
-import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from drift_model.errors import InputError
 from drift_model.storage.clock import clock_time
-from drift_model.storage.files import detect_encoding, open_whole
+from drift_model.storage.files import detect_encoding, open_whole, read_head, reading
 
 MAX_LINE_CHARACTERS = 100_000
 
@@ -120,16 +119,9 @@ class Table:
     `width` counts the columns, and `preamble` holds the lines above the first row.
     """
 
-    def __init__(self, file: Path, max_bytes: int | None = None) -> None:
+    def __init__(self, file: Path) -> None:
         self.file = file
-        try:
-            with open(file, "rb") as stream:
-                start = stream.read(65536)
-                size = os.fstat(stream.fileno()).st_size
-        except OSError as error:
-            raise InputError(f"{file}: cannot be read: {error.strerror}") from None
-        if max_bytes is not None and size > max_bytes:
-            raise InputError(f"{file}: is larger than the limit of {max_bytes / 1e6:g} MB")
+        start = read_head(file, 65536)
         if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             raise InputError(f"{file}: is a workbook or an archive; save the table as CSV")
         self._encoding = detect_encoding(start)
@@ -234,27 +226,27 @@ class Table:
         self._header = [cell.lower() for cell in rows[header][: self.width]]
 
     def _lines(self) -> Iterator[tuple[int, str]]:
-        try:
-            with open(self.file, encoding=self._encoding, errors="replace") as stream:
-                for line in itertools.count(1):
-                    text = stream.readline(MAX_LINE_CHARACTERS + 1)
-                    if not text:
-                        return
-                    if not text.isascii() or "\x1a" in text:
-                        text = text.translate(_TIDY)
-                    if "\0" in text.rstrip("\0"):
-                        raise InputError(f"{self.file}: is not a text file")
-                    if len(text) > MAX_LINE_CHARACTERS:
-                        raise InputError(
-                            f"{self.file}, line {line}: is longer than the limit of "
-                            f"{MAX_LINE_CHARACTERS} characters"
-                        )
-                    if text[0:1] == "(" and (vector := _VECTOR.fullmatch(text)):
-                        text = vector[1]
-                    if text.strip(' \t\n\0,;|"'):
-                        yield line, text.rstrip("\n\0")
-        except OSError as error:
-            raise InputError(f"{self.file}: cannot be read: {error.strerror}") from None
+        with (
+            reading(self.file),
+            open(self.file, encoding=self._encoding, errors="replace") as stream,
+        ):
+            for line in itertools.count(1):
+                text = stream.readline(MAX_LINE_CHARACTERS + 1)
+                if not text:
+                    return
+                if not text.isascii() or "\x1a" in text:
+                    text = text.translate(_TIDY)
+                if "\0" in text.rstrip("\0"):
+                    raise InputError(f"{self.file}: is not a text file")
+                if len(text) > MAX_LINE_CHARACTERS:
+                    raise InputError(
+                        f"{self.file}, line {line}: is longer than the limit of "
+                        f"{MAX_LINE_CHARACTERS} characters"
+                    )
+                if text[0:1] == "(" and (vector := _VECTOR.fullmatch(text)):
+                    text = vector[1]
+                if text.strip(' \t\n\0,;|"'):
+                    yield line, text.rstrip("\n\0")
 
     def place(self, line: int, column: int) -> str:
         """The start of a message about one cell."""

@@ -14,7 +14,7 @@ import gpxpy
 import numpy as np
 
 from drift_model.errors import InputError
-from drift_model.storage.files import detect_encoding, read_text
+from drift_model.storage.files import detect_encoding, read_head, read_text
 from drift_model.types import Array
 from drift_planning.tracks.line import MAX_METRES, MAX_TRACK_BYTES, MAX_TRACK_POINTS, Line
 from drift_planning.tracks.table import layout_from_names, lines_of, may_be_width
@@ -27,11 +27,7 @@ _XML_DECLARATION = re.compile(r"\s*<\?xml[^>]*>")
 
 
 def is_document(file: pathlib.Path) -> bool:
-    try:
-        with open(file, "rb") as stream:
-            head = stream.read(4096)
-    except OSError as error:
-        raise InputError(f"{file}: cannot be read: {error.strerror}") from None
+    head = read_head(file, 4096)
     text = head.decode(detect_encoding(head), errors="replace").lstrip("\ufeff \t\r\n")
     return file.suffix.lower() in (*_XML, ".json", ".geojson") or bool(
         re.match(r"[<{]|\[\s*[\[{]", text)

@@ -14,17 +14,12 @@ from drift_planning.tracks.documents import CENTRE_LINE, is_document, read_docum
 from drift_planning.tracks.edges import between_edges
 from drift_planning.tracks.fitting import StrayPoint, departures, fit_curve, path_along
 from drift_planning.tracks.line import (
-    MAX_METRES,
-    MAX_TRACK_BYTES,
-    MAX_TRACK_POINTS,
     Line,
     LogAsTrack,
     tell,
 )
 from drift_planning.tracks.smoothing import Points, extent, turns
-from drift_planning.tracks.table import Layout, read_table_lines
-
-__all__ = ["MAX_METRES", "MAX_TRACK_BYTES", "MAX_TRACK_POINTS", "Layout", "read_track"]
+from drift_planning.tracks.table import read_table_lines
 
 _SHARPEST_TURN = math.radians(135)
 _BAG = re.compile(r"\.(mcap|db3|bag|vbo)(\.active|\.zstd?)?$|^metadata\.yaml$", re.IGNORECASE)

@@ -6,7 +6,7 @@ import os
 import shlex
 import sys
 import tempfile
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +27,8 @@ from drift_app.config import Config
 from drift_app.graph.nodes import NodeSpec
 from drift_app.graph.processes import Graph, launch_environment, node_environment
 from drift_app.graph.run import warm_up
-from drift_app.loading import load_config
-from drift_app.results import results_folder, write_config
+from drift_app.loading import load_config, write_for_nodes
+from drift_app.results import RESULT_FILES, results_folder
 from drift_model.errors import InputError, SetupError
 from drift_model.storage.resources import resource
 from drift_ros.common.launch_shutdown import orderly_shutdown
@@ -66,6 +66,21 @@ def describe_launch(
     )
 
 
+def node_action(
+    node: NodeSpec, settings: Path, environment: dict[str, str], essential: bool, **options: Any
+) -> Node:
+    return Node(
+        executable=sys.executable,
+        exec_name=node.name,
+        name=node.name,
+        arguments=node.arguments(settings),
+        additional_env=environment,
+        output="screen",
+        on_exit=[Shutdown(reason=f"{node.name} ended")] if essential else None,
+        **options,
+    )
+
+
 def _require_rviz() -> None:
     if "rviz2" not in get_packages_with_prefixes():
         release = os.environ.get("ROS_DISTRO", "this release")
@@ -99,10 +114,10 @@ class Launcher:
     def flag(self, name: str) -> bool:
         return self.text(name).lower() == "true"
 
-    def results_folder(self, config: Config) -> Path:
+    def results_folder(self, name: str, writes: Sequence[str] = RESULT_FILES) -> Path:
         """Claim the folder for as long as the launch runs."""
         out = Path(self.text("out")).expanduser() if self.text("out") else None
-        return self._cleanup.enter_context(results_folder(out, config.name)).resolve()
+        return self._cleanup.enter_context(results_folder(out, name, writes)).resolve()
 
     def network(self, config: Config, *, simulated: bool) -> list[Any]:
         """The actions to put first. A simulation arms itself and presses the joystick's buttons,
@@ -130,32 +145,24 @@ class Launcher:
         *,
         sim_time: bool,
         essential: Collection[str],
-        remappings: Mapping[str, Sequence[tuple[str, str]]] | None = None,
     ) -> list[Any]:
-        """The launch ends with any `essential` node. `remappings` are listed by node."""
+        """The launch ends with any `essential` node."""
         if any(node.name == "drift_controller" for node in nodes):
             warm_up(config, simulated=False)
-        write_config(self.scratch, config)
+        settings = write_for_nodes(self.scratch, config)
         shared = {
             "namespace": self.text("namespace") or None,
             "parameters": [{"use_sim_time": sim_time}],
         }
         actions = [
-            Node(
-                executable=sys.executable,
-                exec_name=node.name,
-                name=node.name,
-                arguments=node.arguments(self.scratch / "config.yaml"),
-                remappings=list((remappings or {}).get(node.name, ())),
-                additional_env=self._environment,
-                output="screen",
-                on_exit=[Shutdown(reason=f"{node.name} ended")] if node.name in essential else None,
-                **shared,
-            )
+            node_action(node, settings, self._environment, node.name in essential, **shared)
             for node in nodes
         ]
-        actions.insert(0, orderly_shutdown(tuple(actions)))
-        if self.flag("rviz"):
-            layout = ["-d", str(resource("config", "drift.rviz"))]
-            actions.append(Node(package="rviz2", executable="rviz2", arguments=layout, **shared))
-        return actions
+        return [orderly_shutdown(actions), *actions, *self.viewer(**shared)]
+
+    def viewer(self, **options: Any) -> list[Node]:
+        """RViz, if it was asked for."""
+        if not self.flag("rviz"):
+            return []
+        layout = ["-d", str(resource("config", "drift.rviz"))]
+        return [Node(package="rviz2", executable="rviz2", arguments=layout, **options)]

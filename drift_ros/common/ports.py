@@ -32,9 +32,9 @@ class Output:
         if self.watched:
             self(value)
 
-    def flush(self, timeout: float = 0.2) -> None:
+    def flush(self) -> None:
         """Before the process ends: wait for subscribers to confirm the last message."""
-        self._publisher.wait_for_all_acked(Duration(seconds=timeout))
+        self._publisher.wait_for_all_acked(Duration(seconds=0.2))
 
 
 def take_waiting(subscription: Any) -> Iterator[bytes]:

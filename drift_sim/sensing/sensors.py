@@ -20,8 +20,6 @@ from drift_sim.sensing.faults import FaultInjector
 from drift_sim.sensing.imu import Imu
 from drift_sim.sensing.settings import SensorSettings
 
-__all__ = ["SensorSettings", "Sensors"]
-
 _CLOCK_ERROR = 1e-3  # Deviation of an unsynchronised sensor's rate, as a share.
 _CLOSEST_STAMPS = 1e-5  # s
 _CLOCK_STREAM = 1

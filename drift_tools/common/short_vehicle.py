@@ -1,7 +1,6 @@
 """A vehicle file that leaves numbers out, filled in from the shipped car nearest in size."""
 
 import math
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ from drift_app.loading import load_config
 from drift_model.car.vehicle import VEHICLE_FORMAT, Vehicle, load_vehicle
 from drift_model.errors import InputError
 from drift_model.schema import Section, describe, flatten, nest, setting, updated, validate
-from drift_model.storage.files import check_version, parse_yaml, read_yaml, write_yaml
+from drift_model.storage.files import check_version, parse_yaml, read_yaml
 
 _LARGEST_MODEL_CAR = 1.0  # m of wheelbase.
 _HEAVIEST_MODEL_CAR = 100.0  # kg
@@ -108,11 +107,8 @@ def configure(
     """
     parts = [(text, *map(str.strip, text.partition("="))) for text in assignments]
     others = [text for text, key, _, _ in parts if key != "vehicle.wheelbase"]
-    with tempfile.TemporaryDirectory() as folder:
-        vehicle = f"{folder}/vehicle.yaml" if isinstance(car, Completed) else car
-        if isinstance(car, Completed):
-            write_yaml(Path(folder, "vehicle.yaml"), car.vehicle.model_dump(mode="json"))
-        config = load_config(scenario, vehicle=vehicle, files=files, assignments=others)
+    vehicle = car.vehicle if isinstance(car, Completed) else car
+    config = load_config(scenario, vehicle=vehicle, files=files, assignments=others)
     assumed = frozenset[str]()
     if isinstance(car, Completed):
         before, after = (flatten(each.vehicle.model_dump()) for each in (car, config))

@@ -18,6 +18,7 @@ from drift_io.logs.log import Event, Log, Truth
 from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.errors import InputError
 from drift_model.lesson import Demonstration
+from drift_model.storage.files import reading
 from drift_model.storage.tables import Table
 from drift_model.types import (
     Array,
@@ -148,10 +149,8 @@ def _read_run(log: Log, config: Config, contents: Contents) -> None:
 
 def read_log(path: Path, config: Config) -> Contents:
     """What a bag or CSV file holds for teaching."""
-    try:
+    with reading(path):
         table = None if is_bag(path) else Table(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if table and is_instrumented(table):
         return Contents(read_demonstrations(table), [], [])
     log = open_drive(path, config)

@@ -1,6 +1,5 @@
 """A study's trials, kept in `study.json`, which is replaced whole at every change."""
 
-import json
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any, Literal
@@ -10,7 +9,7 @@ from drift_app.loading import world_settings
 from drift_app.migration import migrated
 from drift_model.errors import InputError
 from drift_model.schema import Section, describe, flatten, updated, validate
-from drift_model.storage.files import check_version, read_text, write_whole
+from drift_model.storage.files import check_version, read_json, write_whole
 from drift_model.storage.resources import shipped
 from drift_tools.common.sweep import Record
 from drift_tools.tune.space import Space, Values
@@ -45,12 +44,7 @@ class _Stored(Section):
 
 
 def _read(file: Path, mode: Mode) -> _Stored:
-    try:
-        data = dict(json.loads(read_text(file, _MAX_BYTES)))
-    except InputError:
-        raise
-    except (ValueError, TypeError, RecursionError) as error:
-        raise InputError(f"{file}: is not a study: {error}") from None
+    data = read_json(file, _MAX_BYTES, "a study")
     check_version(data, STUDY_FORMAT, file)
     stored = validate(_Stored, data, str(file))
     if stored.mode != mode:

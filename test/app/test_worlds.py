@@ -4,7 +4,7 @@ from drift_app.loading import load_config, world_settings
 from drift_model.errors import InputError
 from drift_model.schema import flatten
 from drift_model.storage.resources import shipped
-from drift_sim.sensing.sensors import SensorSettings
+from drift_sim.sensing.settings import SensorSettings
 
 
 def written(folder, text, name="mine.yaml"):

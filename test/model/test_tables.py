@@ -12,7 +12,7 @@ from drift_model.storage.tables import Table, split_name, write_table
 def read(folder, content):
     file = folder / "table.csv"
     file.write_bytes(content.encode() if isinstance(content, str) else content)
-    table = Table(file, 1_000_000)
+    table = Table(file)
     return table.names, [row for _, row in table.rows()]
 
 
@@ -72,9 +72,8 @@ def test_an_empty_cell_is_nan(tmp_path):
         (b"PK\x03\x04", "save the table as CSV"),
         (b"\x89PNG\0\0\0\0\0\0abcdefghijklmnopqrstuvwxyz", "not a text file"),
         ("1," * 60_000, "longer than the limit"),
-        ("1,2\n" * 300_000, "larger than the limit of 1 MB"),
     ],
-    ids=range(9),
+    ids=range(8),
 )
 def test_bad_tables_are_explained(tmp_path, content, message):
     with pytest.raises(InputError, match=message):

@@ -12,7 +12,8 @@ from drift_sim.plants.commonroad import CommonRoadPlant
 from drift_sim.plants.mismatch import mismatched
 from drift_sim.plants.multibody import MultibodyPlant
 from drift_sim.plants.two_track import TwoTrackPlant
-from drift_sim.sensing.sensors import Sensors, SensorSettings
+from drift_sim.sensing.sensors import Sensors
+from drift_sim.sensing.settings import SensorSettings
 from drift_sim.settings import PlantSettings
 from drift_sim.simulator import Simulator
 

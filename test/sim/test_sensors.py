@@ -9,7 +9,8 @@ from scipy.signal import welch
 from drift_model.car.vehicle import GRAVITY
 from drift_model.types import ImuSample, PoseSample, SteeringSample, VelocitySample, WheelSample
 from drift_sim.plant import LEVEL, Tilt, Truth
-from drift_sim.sensing.sensors import Sensors, SensorSettings
+from drift_sim.sensing.sensors import Sensors
+from drift_sim.sensing.settings import SensorSettings
 
 STILL = Truth(*[0.0] * 10)
 EXACT = dict.fromkeys(("acceleration_noise", "acceleration_bias", "gyro_noise", "gyro_bias"), 0)

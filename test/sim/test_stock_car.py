@@ -10,7 +10,7 @@ from drift_sim.f1tenth import DEADMAN_BUTTON, MANUAL_BUTTON, Core, Muxed, RawImu
 from drift_sim.f1tenth_settings import StockCarSettings
 from drift_sim.plant import Start
 from drift_sim.sensing.faults import FaultInjector, SensorFault
-from drift_sim.sensing.sensors import SensorSettings
+from drift_sim.sensing.settings import SensorSettings
 from drift_sim.settings import PlantSettings
 
 
