@@ -14,11 +14,9 @@ RESOURCES = ("config", "description")
 
 LAUNCHER = """\
 #!/usr/bin/env python3
-import sys
+import runpy
 
-from drift_ros.{node} import main
-
-sys.exit(main())
+runpy.run_module("drift_ros.{node}", run_name="__main__")
 """
 
 try:
@@ -71,7 +69,7 @@ def node_launchers():
     """
     launchers = []
     for module in sorted((ROOT / "drift_ros").glob("[a-z]*.py")):
-        if re.search(rb"^def main\(", module.read_bytes(), re.MULTILINE):
+        if b'__name__ == "__main__"' in module.read_bytes():
             launcher = ROOT / "build" / "launchers" / module.stem
             launcher.parent.mkdir(parents=True, exist_ok=True)
             launcher.write_text(LAUNCHER.format(node=module.stem))

@@ -5,7 +5,6 @@ import collections
 import dataclasses
 import functools
 import math
-import sys
 import time
 from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
@@ -243,9 +242,5 @@ class F1tenthCarNode(StackNode):
                 self.get_logger().info(f"Report: {self.options.out / 'report.html'}")
 
 
-def main() -> int:
-    return run_node(F1tenthCarNode)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    raise SystemExit(run_node(F1tenthCarNode))

@@ -1,7 +1,6 @@
 """An F1TENTH car's sensors, converted for the stack and checked against each other."""
 
 import argparse
-import sys
 from typing import Any
 
 from ackermann_msgs.msg import AckermannDriveStamped
@@ -129,9 +128,5 @@ class F1tenthSensorsNode(StackNode):
             self.destroy_subscription(self._for_check.pop())
 
 
-def main() -> int:
-    return run_node(F1tenthSensorsNode)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    raise SystemExit(run_node(F1tenthSensorsNode))

@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import sys
 import time
 
 from drift_control.safety.supervisor import Watchdog
@@ -79,9 +78,5 @@ class F1tenthWatchdogNode(StackNode):
             self.report()
 
 
-def main() -> int:
-    return run_node(F1tenthWatchdogNode)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    raise SystemExit(run_node(F1tenthWatchdogNode))

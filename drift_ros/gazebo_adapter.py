@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import sys
 from collections.abc import Sequence
 
 from drift_app.gazebo import GazeboTruth, as_in_gazebo, check_simulated_car, ignored_in_gazebo
@@ -166,9 +165,5 @@ class GazeboAdapterNode(StackNode):
             output.flush()
 
 
-def main() -> int:
-    return run_node(GazeboAdapterNode)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    raise SystemExit(run_node(GazeboAdapterNode))

@@ -4,7 +4,6 @@ import argparse
 import collections
 import dataclasses
 import math
-import sys
 from pathlib import Path
 
 from drift_app.assembly import build_planner
@@ -116,9 +115,5 @@ class GazeboJudgeNode(StackNode):
         self._finish()
 
 
-def main() -> int:
-    return run_node(GazeboJudgeNode)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    raise SystemExit(run_node(GazeboJudgeNode))

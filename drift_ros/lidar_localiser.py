@@ -1,7 +1,6 @@
 """The lidar localiser as a node."""
 
 import argparse
-import sys
 
 from drift_app.maps import build_localiser, build_map
 from drift_io.topics.lidar import INITIAL_POSE, MAP, SCAN, SIGHTING
@@ -71,9 +70,5 @@ class LidarLocaliserNode(StackNode):
             self.report()
 
 
-def main() -> int:
-    return run_node(LidarLocaliserNode)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    raise SystemExit(run_node(LidarLocaliserNode))

@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import dataclasses
 import functools
-import sys
 import time
 from pathlib import Path
 
@@ -124,9 +123,5 @@ class RecorderNode(StackNode):
         self.health()
 
 
-def main() -> int:
-    return run_node(RecorderNode)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    raise SystemExit(run_node(RecorderNode))

@@ -5,7 +5,6 @@ import contextlib
 import dataclasses
 import functools
 import queue
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -111,9 +110,5 @@ class ReplayNode(StackNode):
         self._work.result()
 
 
-def main() -> int:
-    return run_node(ReplayNode)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    raise SystemExit(run_node(ReplayNode))

@@ -3,7 +3,6 @@
 import argparse
 import dataclasses
 import math
-import sys
 import time
 from pathlib import Path
 
@@ -179,9 +178,5 @@ class SimulatorNode(StackNode):
             self.get_logger().info(f"Report: {self.options.out / 'report.html'}")
 
 
-def main() -> int:
-    return run_node(SimulatorNode)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    raise SystemExit(run_node(SimulatorNode))

@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import math
-import sys
 import time
 
 from drift_app.assembly import build_estimator
@@ -138,9 +137,5 @@ class StateEstimatorNode(StackNode):
             self.report()
 
 
-def main() -> int:
-    return run_node(StateEstimatorNode)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    raise SystemExit(run_node(StateEstimatorNode))
