@@ -18,7 +18,7 @@ from drift_planning.planner import Planner
 from drift_sim.plant import Truth
 
 
-def holds_drift(sideslip: Array, wanted: Array) -> NDArray[np.bool_]:
+def holds_drift(sideslip: Array | float, wanted: Array | float) -> NDArray[np.bool_]:
     """Where a drift is asked for, at least half of it counts as holding it."""
     return np.asarray(sideslip * np.sign(wanted) > np.abs(wanted) / 2)
 

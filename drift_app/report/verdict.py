@@ -1,5 +1,6 @@
 """How a run went, in ordinary words: for the report, `summary.json` and the terminal alike."""
 
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -114,7 +115,9 @@ def _parking(result: Result, drifting: Drifting) -> str:
 
 
 def _advice(causes: list[Cause]) -> str:
-    return " ".join(dict.fromkeys(cause.advice for cause in causes if cause.advice))
+    """Each sentence once, since two causes may share a cure."""
+    sentences = (each for cause in causes for each in re.split(r"(?<=\.) ", cause.advice) if each)
+    return " ".join(dict.fromkeys(sentences))
 
 
 def verdict_of(result: Result) -> Verdict:

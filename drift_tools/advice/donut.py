@@ -8,6 +8,7 @@ import numpy as np
 
 from drift_app.closed_loop import simulate
 from drift_app.config import CONFIG_FORMAT, Config
+from drift_app.judges.path import holds_drift
 from drift_app.loading import load_config
 from drift_app.report.words import angle, length, number
 from drift_app.trial import Result, Trial
@@ -66,13 +67,13 @@ class _LostError(Exception):
     """Ends a run that can no longer pass."""
 
 
-def _held_run(config: Config) -> Result | str:
+def _held_run(config: Config, drift: Equilibrium) -> Result | str:
     """The run, or how it failed."""
 
     def watch(trial: Trial, *_: object) -> None:
         truth = trial.simulator.truth
-        sliding = abs(math.atan2(truth.vy, truth.vx)) > config.reference.sideslip / 2
-        if trial.t > config.run.settling_time and not sliding:
+        held = holds_drift(math.atan2(truth.vy, truth.vx), drift.sideslip)
+        if trial.t > config.run.settling_time and not held:
             raise _LostError
 
     with contextlib.suppress(_LostError):
@@ -101,7 +102,7 @@ def easiest_donut(vehicle: Vehicle, drifts: list[Equilibrium] | None = None) -> 
     for drift in sorted(angles.values(), key=within.index)[:_TRIES]:
         scenario, config = donut_scenario(vehicle, drift)
         try:
-            result = _held_run(config)
+            result = _held_run(config, drift)
         except InfeasibleError as error:
             raise InfeasibleError(f"At {in_words(drift)}, {error}.") from None
         if isinstance(result, Result):

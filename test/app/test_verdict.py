@@ -7,8 +7,9 @@ import pytest
 from cars import LOW_CAR
 
 from drift_app import load_config, simulate
+from drift_app.report.causes import Cause
 from drift_app.report.run import run_report
-from drift_app.report.verdict import verdict_of
+from drift_app.report.verdict import _advice, verdict_of
 from drift_app.report.words import in_words
 from drift_app.trial import Stop
 
@@ -139,3 +140,9 @@ def test_a_goal_drifts_if_the_rear_axle_slides(line, drifted, words):
 )
 def test_a_figure_in_words(key, value, label, text):
     assert in_words(key, value) == (label, text)
+
+
+def test_advice_that_two_causes_share_is_given_once():
+    less = "Lower reference.sideslip from 0.6 rad."
+    causes = [Cause("", f"{less} Add lock."), Cause("", f"{less} Use other tyres."), Cause("", "")]
+    assert _advice(causes) == f"{less} Add lock. Use other tyres."
