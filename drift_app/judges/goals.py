@@ -6,11 +6,10 @@ import math
 import numpy as np
 
 from drift_app.config import Config
-from drift_app.judges.task import COMPLETED
+from drift_app.judges.task import COMPLETED, MOVING, has_spun, settled_rows, sideslip_of
 from drift_app.scene import build_simulator
 from drift_control.fused_nmpc.controller import fusion_of
 from drift_model.car.fused_model import wheel_torques
-from drift_model.car.sideslip import SPUN
 from drift_model.errors import SetupError
 from drift_model.geometry.frenet import sample_rows
 from drift_model.geometry.path import wrap_angle
@@ -26,8 +25,7 @@ _OVERTIME = 6.0  # Time scales past the plan's end in which the car must come to
 
 def _add_sideslip(truth: dict[str, Array], config: Config) -> Array:
     """Add the sideslip, and return it as it is measured from the car's axis, reversing too."""
-    moving = np.hypot(truth["vx"], truth["vy"]) > 0.3 * config.vehicle.speed_scale
-    truth["sideslip"] = np.where(moving, np.arctan2(truth["vy"], truth["vx"]), 0.0)
+    truth["sideslip"] = sideslip_of(truth, config.vehicle.speed_scale, MOVING)
     return np.asarray(np.arcsin(np.sin(truth["sideslip"])))
 
 
@@ -47,8 +45,7 @@ class YawRateTask:
         if not math.isfinite(sum(truth)):
             return f"the simulation diverged at {t:.2f} s"
         self.progress = min(t / self._duration, 1.0)
-        moving = math.hypot(truth.vx, truth.vy) > 0.3 * self._config.vehicle.speed_scale
-        if moving and abs(math.atan2(truth.vy, truth.vx)) > SPUN:
+        if has_spun(truth, self._config.vehicle.speed_scale):
             return f"spun at {t:.2f} s"
         if t >= self._settled:
             self._sums += truth.yaw_rate, truth.vx
@@ -66,7 +63,7 @@ class YawRateTask:
     def score(self, truth: dict[str, Array]) -> dict[str, float]:
         _add_sideslip(truth, self._config)
         goal = self._goal
-        settled = truth["t"] >= min(self._settled, truth["t"][-1])
+        settled = settled_rows(truth, self._settled)
         yaw_rate, vx, vy = (truth[name][settled] for name in ("yaw_rate", "vx", "vy"))
         figures = {
             "yaw_rate_mean_rad_s": yaw_rate.mean(),

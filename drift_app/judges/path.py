@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drift_app.config import Config
-from drift_app.judges.task import COMPLETED, STALL_TIME
+from drift_app.judges.task import COMPLETED, STALL_TIME, has_spun, settled_rows, sideslip_of
 from drift_app.scene import true_vehicle
 from drift_model.car.sideslip import DRIFTING, SPUN
 from drift_model.geometry.frenet import Follower, project, sample_rows
@@ -31,7 +31,7 @@ class PathTask:
         self._path = planner.path
         self._route = planner.route
         vehicle = true_vehicle(config)
-        self._moving = 0.3 * vehicle.speed_scale
+        self._speed_scale = vehicle.speed_scale
         self._corners = [
             complex(vehicle.body_centre + along * vehicle.length / 2, across * vehicle.width / 2)
             for along in (-1, 1)
@@ -79,7 +79,7 @@ class PathTask:
         self.progress = min(max(s / self._end, t / duration if duration else 0.0), 1.0)
         where = f"at {s:.1f} m, {t:.2f} s"
         speed = math.hypot(truth.vx, truth.vy)
-        if speed > self._moving and abs(math.atan2(truth.vy, truth.vx)) > self._spin:
+        if has_spun(truth, self._speed_scale, self._spin):
             return f"spun {where}"
         if abs(lateral) + self._reach > self._narrowest and self._overhang(truth, s) > 0:
             return f"left the road {where}"
@@ -97,11 +97,10 @@ class PathTask:
     def score(self, truth: dict[str, Array]) -> dict[str, float]:
         s, lateral = self._path.project(truth["x"], truth["y"], self._stations)
         wanted = sample_rows(self._route.table, s)[:, Column.SIDESLIP]
-        moving = np.hypot(truth["vx"], truth["vy"]) > self._moving / 3
-        sideslip = np.where(moving, np.arctan2(truth["vy"], truth["vx"]), 0.0)
+        sideslip = sideslip_of(truth, self._speed_scale)
         error = np.array([wrap_angle(value) for value in sideslip - wanted])
         truth.update(s=s, lateral_error=lateral, sideslip=sideslip, sideslip_error=error)
-        settled = truth["t"] >= min(self._settings.settling_time, truth["t"][-1])
+        settled = settled_rows(truth, self._settings.settling_time)
         # A small lateral error with no sideslip is not a drift.
         asked = settled & (np.abs(wanted) > DRIFTING)
         held = holds_drift(sideslip, wanted)[asked]

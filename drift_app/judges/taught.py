@@ -6,8 +6,7 @@ import numpy as np
 
 from drift_app.config import Config
 from drift_app.judges.path import PathTask
-from drift_app.judges.task import COMPLETED, STALL_TIME
-from drift_model.car.sideslip import SPUN
+from drift_app.judges.task import COMPLETED, MOVING, STALL_TIME, has_spun, settled_rows
 from drift_model.geometry.frenet import sample_rows
 from drift_model.statistics import rms
 from drift_model.types import Array, Column, Reference
@@ -15,13 +14,9 @@ from drift_planning.planner import Planner
 from drift_sim.plant import Truth
 
 
-def _settled(config: Config, truth: dict[str, Array]) -> np.ndarray:
-    return np.asarray(truth["t"] >= min(config.run.settling_time, truth["t"][-1]))
-
-
 def state_errors(config: Config, route: Reference, truth: dict[str, Array]) -> dict[str, float]:
     """RMS errors from the route after settling, as percentages of the route's largest value."""
-    settled = _settled(config, truth)
+    settled = settled_rows(truth, config.run.settling_time)
     rows = sample_rows(route.table, truth["s"][settled])
     wanted = {"sideslip": rows[:, Column.SIDESLIP]}
     if not config.taught.recognise_terrain:  # Else the route's speeds may be another terrain's.
@@ -41,7 +36,7 @@ class TaughtPathTask(PathTask):
 
     def score(self, truth: dict[str, Array]) -> dict[str, float]:
         figures = super().score(truth)
-        lateral = truth["lateral_error"][_settled(self._config, truth)]
+        lateral = truth["lateral_error"][settled_rows(truth, self._config.run.settling_time)]
         figures["lateral_settled_max_m"] = float(np.abs(lateral).max())
         return figures | state_errors(self._config, self._route, truth)
 
@@ -52,7 +47,7 @@ class OpenLoopTask:
     def __init__(self, config: Config, planner: Planner) -> None:
         self._config = config
         self._route = planner.route
-        self._moving = 0.3 * config.vehicle.speed_scale
+        self._speed_scale = config.vehicle.speed_scale
         self._stations: list[float] = []
         self._t = self._moved_at = self.progress = 0.0
 
@@ -61,12 +56,12 @@ class OpenLoopTask:
         s = self._stations[-1] + speed * (t - self._t) if self._stations else 0.0
         self._stations.append(s)
         self._t = t
-        self._moved_at = t if speed > self._moving else self._moved_at
+        self._moved_at = t if speed > MOVING * self._speed_scale else self._moved_at
         timed = t / (self._config.run.duration or math.inf)
         self.progress = min(max(s / float(self._route[Column.S][-1]), timed), 1.0)
         if not math.isfinite(sum(truth)):
             return f"the simulation diverged at {t:.2f} s"
-        if speed > self._moving and abs(math.atan2(truth.vy, truth.vx)) > SPUN:
+        if has_spun(truth, self._speed_scale):
             return f"spun at {s:.1f} m, {t:.2f} s"
         if t - self._moved_at > STALL_TIME:
             return f"stopped short at {s:.1f} m, {t:.2f} s"
@@ -77,7 +72,7 @@ class OpenLoopTask:
         sideslip = np.arctan2(truth["vy"], truth["vx"])
         error = sideslip - sample_rows(self._route.table, s)[:, Column.SIDESLIP]
         truth.update(s=s, sideslip=sideslip, sideslip_error=error)
-        settled = _settled(self._config, truth)
+        settled = settled_rows(truth, self._config.run.settling_time)
         return {
             "sideslip_rms_error_rad": rms(error[settled]),
             "sideslip_mean_rad": float(np.abs(sideslip[settled]).mean()),

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drift_app.report.drifting import Drifting, Mask, has_goal, sideslip_of
+from drift_app.judges.task import sideslip_of
+from drift_app.report.drifting import Drifting, Mask, has_goal
 from drift_app.report.words import angle, length, number, percent
 from drift_app.trial import Result
 from drift_control.nmpc.settings import Limits

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from drift_app.config import Config
 from drift_app.judges.path import holds_drift
+from drift_app.judges.task import sideslip_of
 from drift_app.trial import Result
 from drift_model.car.sideslip import DRIFTING
 from drift_model.geometry.frenet import sample_rows
@@ -15,7 +16,6 @@ from drift_model.types import Array, Column
 
 HELD_SHARE = 0.9  # Of the time asked, for a run to have drifted.
 _LEAD_UP = 4.0  # Time scales before a failure in which to look for its cause.
-_MOVING = 0.1  # Speed scales.
 
 Mask = NDArray[np.bool_]
 
@@ -34,12 +34,6 @@ class Drifting(NamedTuple):
     @property
     def share(self) -> float:
         return float(self.held[self.asked].mean()) if self.asked.any() else 0.0
-
-
-def sideslip_of(motion: dict[str, Array], speed_scale: float) -> Array:
-    """Zero where the car is too slow for it to mean anything."""
-    moving = np.hypot(motion["vx"], motion["vy"]) > _MOVING * speed_scale
-    return np.where(moving, np.arctan2(motion["vy"], motion["vx"]), 0.0)
 
 
 def has_goal(config: Config) -> bool:

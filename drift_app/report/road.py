@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from drift_app.judges.task import sideslip_of
 from drift_app.report.axes import colour, legend_entry
 from drift_app.report.chart import DISTANCE, TIME, points_attribute
 from drift_app.report.page import Page
@@ -125,7 +126,7 @@ def add_road(
         f'<circle id="here" r="{size / 90}"/></g></svg></figure>'
     )
 
-    sideslip = np.where(speed > 0.1 * vehicle.speed_scale, np.arctan2(vy, vx), 0.0)
+    sideslip = sideslip_of({"vx": vx, "vy": vy}, vehicle.speed_scale)
     frames = np.column_stack([t, x, y, yaw, steering, speed, sideslip, s])
     data = {
         "frames": frames[_every(len(t), _MOST_FRAMES)].round(3).tolist(),

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from drift_app.judges.task import sideslip_of
 from drift_app.maps import drawn_map
 from drift_app.report.chart import TIME, Series, line_chart
-from drift_app.report.drifting import has_goal, sideslip_of
+from drift_app.report.drifting import has_goal
 from drift_app.report.page import Page
 from drift_app.report.road import add_road
 from drift_app.report.verdict import leading_figures, verdict_of
