@@ -15,6 +15,7 @@ from drift_app.graph.processes import Graph
 from drift_app.stack import Stack
 from drift_app.trial import Trial
 from drift_model.errors import InputError, SetupError, install_extra
+from drift_model.progress import Show
 
 
 class NodeError(RuntimeError):
@@ -42,7 +43,7 @@ def _on_cores(cores: set[int]) -> Iterator[None]:
 def simulate_with_nodes(
     config: Config,
     folder: Path,
-    show: Callable[[float, str], None],
+    show: Show,
     announce: Callable[[str], None],
     *,
     realtime: bool = False,
@@ -90,7 +91,7 @@ def simulate_with_nodes(
                 announce(f"warning: {error}")
 
 
-def _show_newest(output: bytes, show: Callable[[float, str], None]) -> None:
+def _show_newest(output: bytes, show: Show) -> None:
     for line in output.decode(errors="replace").splitlines():
         word, _, rest = line.partition(" ")
         if word == "progress":  # Solvers print too.

@@ -18,7 +18,7 @@ from drift_model.schema import flatten, nest
 from drift_planning.steady.easy_drifts import by_ease, reserve_lacking, steady_drifts
 from drift_planning.steady.equilibria import Equilibrium
 from drift_tools.common.fence import proposed_fence
-from drift_tools.common.short_vehicle import is_model_car
+from drift_tools.common.short_vehicle import is_model_car, usual_world
 
 _TRIES = 2
 _SETTLING = 7.0  # Radians of the circle, at the drift's speed, in which to reach and enter it.
@@ -49,7 +49,7 @@ def donut_scenario(vehicle: Vehicle, drift: Equilibrium) -> tuple[dict[str, Any]
     base = "f1tenth_donut" if is_model_car(vehicle.wheelbase) else "donut"
     settings = {
         "description": f"{vehicle.name} holds {in_words(drift)}",
-        "world": "vesc_imu" if is_model_car(vehicle.wheelbase) else "full_size",
+        "world": usual_world(vehicle),
         "path.curvature": round(drift.curvature, 6),
         "path.half_width": round(_HALF_WIDTH * vehicle.wheelbase, 2),
         "path.laps": 3,

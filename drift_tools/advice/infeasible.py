@@ -2,15 +2,16 @@
 
 import contextlib
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from drift_app.config import Config
 from drift_model.errors import InfeasibleError
+from drift_model.progress import Show
 from drift_model.storage.cache import cached
 
 
 @contextlib.contextmanager
-def advice_if_infeasible(config: Config, show: Callable[[float, str], None]) -> Iterator[None]:
+def advice_if_infeasible(config: Config, show: Show) -> Iterator[None]:
     """Add to the reason why a drift cannot be planned what this car can do, or would need."""
     try:
         yield

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InfeasibleError
+from drift_model.progress import Show, unseen
 from drift_model.schema import updated
 from drift_model.storage.files import write_yaml
 from drift_planning.steady.easy_drifts import steady_drifts
@@ -16,8 +17,6 @@ from drift_tools.advice import changes
 from drift_tools.advice.changes import Change
 from drift_tools.advice.donut import Donut, easiest_donut, in_words
 from drift_tools.common.sweep import Record, Workers
-
-Show = Callable[[float, str], None]
 
 _AS_IT_IS = Change("", {})
 _AS_IT_IS_KIND = "easiest"
@@ -110,7 +109,7 @@ def _pairs(vehicle: Vehicle) -> list[Change]:
     return [*servos, *both, *(part & servo for part in parts for servo in servos)]
 
 
-def advise(vehicle: Vehicle, show: Show = lambda share, text: None) -> Advice:
+def advise(vehicle: Vehicle, show: Show = unseen) -> Advice:
     try:
         return Advice(vehicle, "", [Way(_AS_IT_IS_KIND, _AS_IT_IS, easiest_donut(vehicle))])
     except InfeasibleError as error:

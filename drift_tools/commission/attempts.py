@@ -23,7 +23,7 @@ from drift_tools.commission.styles import QUICK_FEEDBACK, STYLES, Style
 from drift_tools.common.fence import proposed_fence
 from drift_tools.common.sweep import Record, Workers
 
-Show = Callable[[str], None]
+Tell = Callable[[str], None]
 
 SURVEYED_CARS = 15
 # Of the deviations. They allow for numbers that stand in for what the model lacks, and such a car
@@ -87,7 +87,7 @@ class Rehearser:
         cars: Sequence[Vehicle],
         count: int,
         workers: Workers,
-        show: Show,
+        show: Tell,
         deadline: float = math.inf,
         rival: Vehicle | None = None,
     ) -> None:

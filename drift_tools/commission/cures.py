@@ -12,7 +12,7 @@ from drift_model.car.vehicle import Vehicle
 from drift_model.schema import updated
 from drift_tools.advice import changes
 from drift_tools.advice.changes import Change
-from drift_tools.commission.attempts import DRAWN_SHARE, Attempt, Rehearser, Show
+from drift_tools.commission.attempts import DRAWN_SHARE, Attempt, Rehearser, Tell
 from drift_tools.commission.choice import Survey, survey
 from drift_tools.commission.styles import STYLES
 from drift_tools.common.sweep import Workers
@@ -69,7 +69,7 @@ def find_cure(
     attempts: Sequence[Attempt],
     slides: tuple[float, float],
     workers: Workers,
-    show: Show,
+    show: Tell,
     deadline: float = math.inf,
 ) -> tuple[str | None, list[str]]:
     """The first advice with which a rehearsal passes, and all that was rehearsed in vain."""

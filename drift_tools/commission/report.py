@@ -13,21 +13,24 @@ from drift_app.report.page import Page
 from drift_app.report.road import add_road
 from drift_app.report.words import angle, length, percent
 from drift_app.results import RESULT_FILES, write_summary
-from drift_estimation.identification.unknowns import values_of
 from drift_io.logs.log import Log
 from drift_model.car.vehicle import Vehicle
-from drift_model.schema import describe, nest
+from drift_model.schema import nest
 from drift_model.storage.files import write_yaml
 from drift_model.types import Column
 from drift_tools.commission.attempts import Attempt
 from drift_tools.commission.residual import RESIDUAL_FILE
 from drift_tools.commission.run import TRACK_FILE, Commissioned
-from drift_tools.identify.report import add_predictions, add_tyres
+from drift_tools.identify.report import (
+    add_logs,
+    add_predictions,
+    add_tyres,
+    fitted_rows,
+    fitted_summary,
+)
 from drift_tools.identify.run import Validation
-from drift_tools.replay.report import add_conclusions
 
 FILES = (*RESULT_FILES, "scenario.yaml", "vehicle.yaml", "world.yaml", TRACK_FILE, RESIDUAL_FILE)
-_UNITS = {entry.key: entry.unit for entry in describe(Vehicle)}
 _FIGURES = (
     *("lateral_mean_m", "lateral_max_m", "sideslip_rms_error_rad"),
     *("lap_drifted_share", "steering_activity"),
@@ -80,11 +83,6 @@ def _scenario(done: Commissioned, folder: Path) -> dict[str, Any]:
     }
 
 
-def _fitted_rows(vehicle: Vehicle) -> list[tuple[str, float, float, str]]:
-    values = values_of(vehicle)
-    return [(e.key, values[e.key], e.deviation, _UNITS[e.key]) for e in vehicle.uncertainty]
-
-
 def _corner_records(done: Commissioned) -> list[dict[str, Any]]:
     asked = done.best.settings["manoeuvre.corners"] if done.best else []
     return [
@@ -133,7 +131,7 @@ def summary_of(done: Commissioned) -> dict[str, Any]:
         "held_out_drive_error_share": car.misfit.drive_share,
         "left_slides_s": car.left_slides,
         "right_slides_s": car.right_slides,
-        "fitted": {r[0]: {"value": r[1], "deviation": r[2]} for r in _fitted_rows(car.vehicle)},
+        "fitted": fitted_summary(car.vehicle),
         "sensors": done.sensed.found,
         "track": done.track,
         "corners": _corner_records(done),
@@ -186,15 +184,13 @@ def _page(
     page.add_text(f"It behaves as {car.candidates[0].build}. Errors are relative to that build's.")
     page.add_records(summary["builds_tried"])
     page.add_figures({k: v for k, v in summary.items() if k.startswith("held") or "slides" in k})
-    page.add_table(("key", "fitted", "deviation", "unit"), _fitted_rows(vehicle))
+    page.add_table(("key", "fitted", "deviation", "unit"), fitted_rows(vehicle))
     start = car.candidates[0].prior
     add_tyres(page, car.fitted, vehicle, start)
     add_predictions(page, start, Validation(car.held, car.candidates[0].vehicle, ""))
     page.add_heading("The sensors")
     page.add_table(("key", "found"), [(f"sensors.{k}", v) for k, v in done.sensed.found.items()])
-    for log in logs:
-        page.add_heading(f"What was concluded of {log.path.name}")
-        add_conclusions(page, log.conclusions)
+    add_logs(page, logs)
     return page
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from drift_app.scene import build_path
 from drift_io.logs.log import Log
 from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InputError
+from drift_model.progress import Show, unseen
 from drift_model.schema import flatten, updated
 from drift_model.storage.tables import write_table
 from drift_planning.settings import PathSettings
@@ -31,13 +32,11 @@ from drift_tools.commission.doubts import (
     misfits,
     unseen_slides,
 )
-from drift_tools.commission.recorded import recorded_car
 from drift_tools.commission.residual import with_residual
 from drift_tools.commission.styles import styles_after
+from drift_tools.common.log_configuration import recorded_car
 from drift_tools.common.sweep import Workers
 from drift_tools.identify.gather import Drive, gather_drives
-
-Progress = Callable[[float, str], None]
 
 TRACK_FILE = "track.csv"
 _LAPS = 3
@@ -124,7 +123,7 @@ def _rehearse(
     base: Config,
     cars: list[Vehicle],
     workers: Workers,
-    show: Progress,
+    show: Show,
     began: float,
 ) -> None:
     car = done.car
@@ -170,7 +169,7 @@ def commission(
     assumed: Collection[str],
     folder: Path,
     workers: Workers,
-    show: Progress = lambda *_: None,
+    show: Show = unseen,
 ) -> Commissioned:
     """`assumed` are the vehicle's keys that the user left out. A track goes into `folder`."""
     began = time.monotonic()

@@ -14,9 +14,9 @@ from drift_io.logs.log import Log
 from drift_model.car.vehicle import Vehicle
 from drift_model.schema import describe
 from drift_sim.sensing.settings import SensorSettings
+from drift_tools.common.short_vehicle import usual_world
 from drift_tools.identify.gather import Drive
 
-_LARGEST_MODEL_CAR = 1.0  # m of wheelbase
 _RANGES = {entry.key: (entry.low, entry.high) for entry in describe(SensorSettings)}
 # The fit has already taken up the mean effect of these, so the rehearsal adds only a part again.
 _PARTLY_FITTED = ("plant.steering_play", "plant.relaxation_length")
@@ -81,7 +81,7 @@ def sense(drives: Sequence[Drive], vehicle: Vehicle) -> Sensed:
 
 def rehearsal_world(sensed: Sensed, vehicle: Vehicle) -> dict[str, Any]:
     """What the logs show of the sensors. The rest is as in the shipped world of this size."""
-    world = world_settings("vesc_imu" if vehicle.wheelbase < _LARGEST_MODEL_CAR else "full_size")
+    world = world_settings(usual_world(vehicle))
     world.pop("plant.centre_differential", None)
     world |= {key: round(_PART * world[key], 6) for key in _PARTLY_FITTED}
     world |= {"plant.combined_slip": "as_file", "plant.load_transfer": "as_file"}

@@ -68,3 +68,12 @@ def load_for_log(
         marked = updated(config.vehicle, {"unidentified": guessed})
         config = config.model_copy(update={"vehicle": marked})
     return Loaded(config, tuple(notes), assumed)
+
+
+def recorded_car(text: str | None, log: Path) -> Config | None:
+    """The `vehicle` and `f1tenth` sections of a bag's configuration, if it has one."""
+    recorded = nest(recorded_settings(text, log))
+    if "vehicle" not in recorded:
+        return None
+    kept = {name: recorded[name] for name in ("vehicle", "f1tenth") if name in recorded}
+    return validate(Config, kept, f"{log}: its configuration")

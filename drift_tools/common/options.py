@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 import click
 
+from drift_model.progress import Show
+
 Decorated = TypeVar("Decorated", bound=Callable[..., Any])
 
 logs_argument = click.argument(
@@ -37,7 +39,7 @@ def common_options(function: Decorated) -> Decorated:
 
 
 @contextlib.contextmanager
-def progress_bar(first: str) -> Iterator[Callable[[float, str], None]]:
+def progress_bar(first: str) -> Iterator[Show]:
     """Show progress on stderr. Yields `show(share done, text)`; off a terminal, prints tenths."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn

@@ -1,11 +1,12 @@
 """The estimator's view of a recorded drive."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any, Protocol
 
 from drift_app.assembly import build_estimator
 from drift_app.config import Config
-from drift_io.logs.log import Log
+from drift_io.logs.log import Event, Log, Truth
 from drift_model.errors import InputError
 from drift_model.types import Command, State
 
@@ -19,21 +20,31 @@ def require_sensors(log: Log, purpose: str, *needed: str) -> None:
         )
 
 
-def estimates(config: Config, run: Log) -> Iterator[tuple[State, Command | None]]:
-    """Each control period's state, with the last command sent."""
-    estimator = build_estimator(config)
-    period = config.controller.period
+class Estimator(Protocol):
+    def add(self, entry: Any, /) -> None: ...
+
+    def estimate(self, t: float) -> State: ...
+
+
+def stepped(
+    estimator: Estimator, entries: Iterable[Event | Truth], period: float
+) -> Iterator[tuple[State, Command | None]]:
+    """Each period's state, with the last command sent."""
     start = math.nan
     count = 0
     command = None
-    for event in run:
-        if not math.isfinite(event.t):
+    for entry in entries:
+        if not math.isfinite(entry.t):
             continue
-        if not abs(event.t - start - count * period) < _LONGEST_GAP:
-            start = event.t
+        if not abs(entry.t - start - count * period) < _LONGEST_GAP:
+            start = entry.t
             count = 0
-        while event.t > start + count * period + 1e-6:
+        while entry.t > start + count * period + 1e-6:
             yield estimator.estimate(start + count * period), command
             count += 1
-        estimator.add(event)
-        command = event if isinstance(event, Command) else command
+        estimator.add(entry)
+        command = entry if isinstance(entry, Command) else command
+
+
+def estimates(config: Config, run: Log) -> Iterator[tuple[State, Command | None]]:
+    return stepped(build_estimator(config), run, config.controller.period)

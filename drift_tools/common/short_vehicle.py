@@ -42,6 +42,11 @@ def is_model_car(wheelbase: float) -> bool:
     return wheelbase < _LARGEST_MODEL_CAR
 
 
+def usual_world(vehicle: Vehicle) -> str:
+    """The shipped world with the sensors of a car of this size."""
+    return "vesc_imu" if is_model_car(vehicle.wheelbase) else "full_size"
+
+
 def _axles(values: dict[str, Any], wheelbase: float, like: Vehicle) -> dict[str, Any]:
     """Place the centre of gravity by whichever of its distances is given, or else as in `like`."""
     front, rear = (values.get(key) for key in ("cg_to_front", "cg_to_rear"))

@@ -66,8 +66,8 @@ def command(
             show(0.9, "drawing the report")
             write_identified(folder, config, result, logs, [*warnings, *result.warnings])
     click.echo("Fitted:")
-    rows = fitted_rows(result)
-    print_rows([(key, f"{v:.4g} ± {d:.2g} {unit}".strip()) for key, _, v, d, unit in rows])
+    rows = fitted_rows(result.vehicle)
+    print_rows([(key, f"{v:.4g} ± {d:.2g} {unit}".strip()) for key, v, d, unit in rows])
     if result.vehicle.unidentified:
         click.echo("Not shown by the log, and so not fitted:")
         left = result.vehicle.unidentified

@@ -29,13 +29,20 @@ _MOST_WINDOWS = 20
 _TITLES = ("Forward speed (m/s)", "Sideways speed (m/s)", "Yaw rate (rad/s)")
 
 
-def fitted_rows(result: Identified) -> list[tuple[str, float, float, float, str]]:
-    """Each fitted number's key, starting value, value, deviation and unit."""
-    before, after = values_of(result.start), values_of(result.vehicle)
-    return [
-        (entry.key, before[entry.key], after[entry.key], entry.deviation, _UNITS[entry.key])
-        for entry in result.vehicle.uncertainty
-    ]
+def fitted_rows(vehicle: Vehicle) -> list[tuple[str, float, float, str]]:
+    """Each fitted number's key, value, deviation and unit."""
+    values = values_of(vehicle)
+    return [(e.key, values[e.key], e.deviation, _UNITS[e.key]) for e in vehicle.uncertainty]
+
+
+def fitted_summary(vehicle: Vehicle) -> dict[str, dict[str, float]]:
+    return {row[0]: {"value": row[1], "deviation": row[2]} for row in fitted_rows(vehicle)}
+
+
+def add_logs(page: Page, logs: Sequence[Log]) -> None:
+    for log in logs:
+        page.add_heading(f"What was concluded of {log.path.name}")
+        add_conclusions(page, log.conclusions)
 
 
 def add_tyres(page: Page, fitted: Predictor, vehicle: Vehicle, start: Vehicle) -> None:
@@ -80,7 +87,9 @@ def _page(result: Identified, logs: Sequence[Log], warnings: Sequence[str]) -> P
         page.add_text(f"Warning: {warning}", good=False)
     page.add_figures(result.figures)
     page.add_heading("Fitted")
-    page.add_table(("key", "start", "fitted", "deviation", "unit"), fitted_rows(result))
+    start = values_of(result.start)
+    fitted = [(key, start[key], *rest) for key, *rest in fitted_rows(vehicle)]
+    page.add_table(("key", "start", "fitted", "deviation", "unit"), fitted)
     page.add_text("Deviations cover noise and scatter, but not what a single-track model lacks.")
     if vehicle.unidentified:
         page.add_heading("What the log could not show")
@@ -106,9 +115,7 @@ def _page(result: Identified, logs: Sequence[Log], warnings: Sequence[str]) -> P
         reason = hands["left"][len(hands["left"]) // 3][len(hands["left"][0]) // 3].shortfall
         page.add_text(f"This car can hold no steady drift. For a typical one, {reason}.", False)
     add_envelope(page, vehicle, hands)
-    for log in logs:
-        page.add_heading(f"What was concluded of {log.path.name}")
-        add_conclusions(page, log.conclusions)
+    add_logs(page, logs)
     return page
 
 
@@ -124,7 +131,7 @@ def write_identified(
         "vehicle": result.vehicle.name,
         "held_out": result.validation.description if result.validation else None,
         **result.figures,
-        "fitted": {row[0]: {"value": row[2], "deviation": row[3]} for row in fitted_rows(result)},
+        "fitted": fitted_summary(result.vehicle),
         "unidentified": vehicle["unidentified"],
         "warnings": list(warnings),
     }

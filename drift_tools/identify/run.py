@@ -1,7 +1,7 @@
 """Which driving is fitted, which judges the fit, and the verdict."""
 
 import collections
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from drift_io.logs.point import BY_AXLE
 from drift_model.car.dynamics import BLEND_RANGE
 from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InputError
+from drift_model.progress import Show, unseen
 from drift_model.schema import updated
 from drift_model.statistics import rms
 from drift_tools.identify.gather import gather_tracks
@@ -137,7 +138,7 @@ def identify(
     config: Config,
     logs: Sequence[Log],
     assumed: Collection[str] = (),
-    show: Callable[[float, str], None] = lambda *_: None,
+    show: Show = unseen,
 ) -> Identified:
     """Of the vehicle's `assumed` keys, the steering limits become the furthest the logs go, and
     the drive layout the one that predicts best."""

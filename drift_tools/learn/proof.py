@@ -10,7 +10,8 @@ from drift_app.config import Config
 from drift_app.methods.residual import baseline
 from drift_app.trial import Result
 from drift_estimation.residual.model import ResidualGp
-from drift_tools.learn.rounds import Round, Show, drive, first_model
+from drift_model.progress import Show
+from drift_tools.learn.rounds import Round, drive, first_model
 
 _SEEDS = 3
 # A run has some of these. The first that it has matters most.

@@ -15,12 +15,12 @@ from drift_estimation.residual.store import load_residual, save_residual
 from drift_estimation.residual.update import FEWEST_SAMPLES, Learner, Update, assess
 from drift_io.logs.log import Log
 from drift_model.errors import InputError
+from drift_model.progress import Show, unseen
 from drift_model.schema import updated
 from drift_tools.common.recorded import estimates, require_sensors
 from drift_tools.learn.samples import Sampler
 
 RATES = ("vx", "vy", "yaw_rate", "wheel_speed")
-Show = Callable[[float, str], None]
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def drive(
     return result, sampler.samples()
 
 
-def learn_from_laps(config: Config, laps: int, show: Show = lambda *_: None) -> Iterator[Round]:
+def learn_from_laps(config: Config, laps: int, show: Show = unseen) -> Iterator[Round]:
     """Lap 0 with the first model, then `laps` more, each after learning and with new noise."""
     learner = Learner(config.vehicle, config.learning, baseline(config))
     model = first_model(config)

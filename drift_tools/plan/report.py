@@ -1,7 +1,7 @@
 """Planning without driving: a reference of any type, its figures and its report."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from drift_app.report.words import angle
 from drift_app.results import write_config, write_reference, write_summary
 from drift_model.car.sideslip import DRIFTING
 from drift_model.geometry.frenet import sample_rows
+from drift_model.progress import Show
 from drift_model.types import Array, Column, Reference
 from drift_planning.manoeuvre.corners import Corner
 from drift_planning.manoeuvre.request import metres
@@ -122,9 +123,7 @@ def _report(
     return page
 
 
-def write_plan(
-    folder: Path, config: Config, show: Callable[[float, str], None]
-) -> tuple[dict[str, float], list[Corner]]:
+def write_plan(folder: Path, config: Config, show: Show) -> tuple[dict[str, float], list[Corner]]:
     started = time.perf_counter()
     corners = []
     planner: Planner

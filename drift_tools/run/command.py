@@ -5,18 +5,16 @@ import json
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from drift_model.progress import Show
 from drift_tools.common.options import common_options, print_figures, progress_bar
 
 if TYPE_CHECKING:
     from drift_app.config import Config
-
-Show = Callable[[float, str], None]
 
 
 def _announce(text: str) -> None:

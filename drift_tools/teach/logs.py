@@ -29,6 +29,7 @@ from drift_model.types import (
     VelocitySample,
     WheelSample,
 )
+from drift_tools.common.recorded import stepped
 from drift_tools.teach.instrumented import is_instrumented, read_demonstrations
 
 _PERIOD = 0.02
@@ -104,22 +105,10 @@ class _Readings:
 
 
 def _states(log: Log, config: Config) -> Iterator[tuple[State, Command | None]]:
-    """The car at even times, with the command in force."""
-    estimated = {"pose", "imu"} <= log.sensors
-    source = build_estimator(config) if estimated else _Readings()
-    command = None
-    due = -math.inf
-    for entry in log.entries():
-        if not isinstance(entry, Event | Truth) or not math.isfinite(entry.t):
-            continue
-        if abs(entry.t - due) > _LONGEST_GAP:
-            due = entry.t
-        while entry.t > due + 1e-6:
-            yield source.estimate(due), command
-            due += _PERIOD
-        command = entry if isinstance(entry, Command) else command
-        if not (estimated and isinstance(entry, Truth)):
-            source.add(entry)  # type: ignore[arg-type]
+    if {"pose", "imu"} <= log.sensors:
+        return stepped(build_estimator(config), log, _PERIOD)
+    entries = (entry for entry in log.entries() if isinstance(entry, Event | Truth))
+    return stepped(_Readings(), entries, _PERIOD)
 
 
 def _read_run(log: Log, config: Config, contents: Contents) -> None:

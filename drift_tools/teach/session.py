@@ -1,6 +1,6 @@
 """What `drift teach` does: learn to drift, or recognise the terrain."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from drift_estimation.teaching.steady import (
 from drift_estimation.teaching.terrain import UNKNOWN, BrakingEvent
 from drift_model.errors import InfeasibleError, InputError
 from drift_model.lesson import Demonstration
+from drift_model.progress import Show
 from drift_model.storage.files import write_yaml
 from drift_sim.plant import Start
 from drift_sim.plants.two_track import TwoTrackPlant
@@ -29,8 +30,6 @@ from drift_sim.simulator import Simulator
 from drift_tools.teach.instrumented import write_demonstration
 from drift_tools.teach.logs import read_log
 from drift_tools.teach.report import lesson_figures, lessons_report, terrain_report
-
-Show = Callable[[float, str], None]
 
 _BRAKING_SPEED = 4.0  # Speed scales.
 

@@ -1,16 +1,13 @@
 """A whole study in simulation: the search, random search beside it, and the check."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from drift_model.progress import Show, unseen
 from drift_tools.common.sweep import Workers, scenario_job
 from drift_tools.tune.cost import run_trial
 from drift_tools.tune.proposals import propose
 from drift_tools.tune.space import Values
 from drift_tools.tune.study import Kind, Study
-
-Show = Callable[[float, str], None]
 
 
 def _run_pending(study: Study, workers: Workers, show: Show) -> None:
@@ -35,7 +32,7 @@ def _run_pending(study: Study, workers: Workers, show: Show) -> None:
     study.finish(dict(zip(pending, results, strict=True)))
 
 
-def run_study(study: Study, workers: Workers, show: Show = lambda *_: None) -> None:
+def run_study(study: Study, workers: Workers, show: Show = unseen) -> None:
     """Run whatever the study still lacks."""
     settings = study.config.tune
     space = study.space
