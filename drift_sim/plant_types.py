@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
-BUILT_IN = ("commonroad", "multibody", "two_track", "mujoco", "gazebo")
+# Named as entry points are, and imported only when chosen, since some need optional packages.
+BUILT_IN = {
+    "commonroad": "drift_sim.plants.commonroad:CommonRoadPlant",
+    "multibody": "drift_sim.plants.multibody:MultibodyPlant",
+    "two_track": "drift_sim.plants.two_track:TwoTrackPlant",
+    "mujoco": "drift_sim.plants.racecar:RacecarPlant",
+    "gazebo": "drift_sim.plants.gazebo_physics:GazeboPlant",
+}
 GROUP = "drift_stack.plants"
 
 

@@ -4,11 +4,12 @@ import functools
 import logging
 import math
 import numbers
+import pkgutil
 
 from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InputError, SetupError
 from drift_sim.plant import Plant, Start, Truth
-from drift_sim.plant_types import find_entry_point
+from drift_sim.plant_types import BUILT_IN, find_entry_point
 from drift_sim.settings import PlantSettings
 
 _LOG = logging.getLogger(__name__)
@@ -16,33 +17,8 @@ _APPLIED_OUTSIDE = ("type", "vehicle", "delay", "mishaps")  # The simulator appl
 
 
 def build_plant(vehicle: Vehicle, settings: PlantSettings, start: Start, seed: int) -> Plant:
-    """A plant is imported only when it is chosen, since some need optional packages."""
-    match settings.type:
-        case "commonroad":
-            from drift_sim.plants.commonroad import CommonRoadPlant
-
-            return CommonRoadPlant(vehicle, settings, start, seed)
-        case "gazebo":
-            from drift_sim.plants.gazebo_physics import GazeboPlant
-
-            return GazeboPlant(vehicle, settings, start, seed)
-        case "multibody":
-            from drift_sim.plants.multibody import MultibodyPlant
-
-            return MultibodyPlant(vehicle, settings, start, seed)
-        case "mujoco":
-            from drift_sim.plants.racecar import RacecarPlant
-
-            return RacecarPlant(vehicle, settings, start, seed)
-        case "two_track":
-            from drift_sim.plants.two_track import TwoTrackPlant
-
-            return TwoTrackPlant(vehicle, settings, start, seed)
-        case _:
-            return _build_installed(vehicle, settings, start, seed)
-
-
-def _build_installed(vehicle: Vehicle, settings: PlantSettings, start: Start, seed: int) -> Plant:
+    if settings.type in BUILT_IN:
+        return pkgutil.resolve_name(BUILT_IN[settings.type])(vehicle, settings, start, seed)
     entry = find_entry_point(settings.type)
     label = f"plant.type: {entry.name} ({entry.value})"
     try:

@@ -11,7 +11,7 @@ from drift_model.schema import flatten
 from drift_model.types import Array, Command
 from drift_sim.plant import Start, Truth
 from drift_sim.plants.description import HINGES, IMPEDANCE, STEP, WHEELS, read_description
-from drift_sim.plants.wheels import Wheels, wheel_torques
+from drift_sim.plants.wheels import wheel_torques
 from drift_sim.settings import PlantSettings, refuse_unsupported
 
 _SAG = 0.0005  # m that a tyre gives under its share of the car; there is no other suspension.
@@ -163,18 +163,3 @@ class RacecarPlant:
             * self._description.wheel_radius,
             steering=float(self._data.qpos[self._hinges].sum() / 2),
         )
-
-    def wheels(self) -> Wheels:
-        """Each wheel's true speed, torque, forces and load."""
-        data = self._data
-        self._mujoco.mj_forward(self._model, data)
-        forces = np.zeros((4, 3))
-        wrench = np.zeros(6)
-        for wheel, contact in self._contacts():
-            self._mujoco.mj_contactForce(self._model, data, contact, wrench)
-            x, y, z = wrench[:3] @ data.contact.frame[contact].reshape(3, 3)
-            axle = data.joint(WHEELS[wheel]).xaxis
-            forces[wheel] = x * axle[1] - y * axle[0], x * axle[0] + y * axle[1], z
-        speeds = data.qvel[self._spins] * self._description.wheel_radius
-        columns = (speeds, data.actuator_force[:4], *forces.T)
-        return Wheels(*(tuple(column.tolist()) for column in columns))

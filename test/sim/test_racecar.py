@@ -8,9 +8,10 @@ from drift_model.car.vehicle import GRAVITY, load_vehicle
 from drift_model.errors import InputError, SetupError
 from drift_model.types import Command
 from drift_sim.plant import Start, Truth
-from drift_sim.plants.description import read_description
+from drift_sim.plants.description import WHEELS, read_description
 from drift_sim.plants.racecar import RacecarPlant
 from drift_sim.plants.two_track import TwoTrackPlant
+from drift_sim.plants.wheels import Wheels
 from drift_sim.settings import PlantSettings
 
 mujoco = pytest.importorskip("mujoco", reason="the RACECAR needs the sim extra")
@@ -49,12 +50,28 @@ def test_the_description_adds_up_to_the_vehicle_file():
     assert np.ravel(corners) == pytest.approx(wanted)
 
 
+def wheels_of(car):
+    """Each wheel's true speed, torque, forces and load."""
+    data = car._data
+    mujoco.mj_forward(car._model, data)
+    forces = np.zeros((4, 3))
+    wrench = np.zeros(6)
+    for wheel, contact in car._contacts():
+        mujoco.mj_contactForce(car._model, data, contact, wrench)
+        x, y, z = wrench[:3] @ data.contact.frame[contact].reshape(3, 3)
+        axle = data.joint(WHEELS[wheel]).xaxis
+        forces[wheel] = x * axle[1] - y * axle[0], x * axle[0] + y * axle[1], z
+    speeds = data.qvel[car._spins] * car._description.wheel_radius
+    columns = (speeds, data.actuator_force[:4], *forces.T)
+    return Wheels(*(tuple(column.tolist()) for column in columns))
+
+
 def test_it_stands_still():
     car = plant()
     car.advance(COAST, 0.2)
     rest = hold(car, COAST, 1)
     assert np.abs([rest.x, rest.y, rest.yaw, rest.vx, rest.ax, rest.ay]).max() < 1e-3
-    assert sum(car.wheels().load) == pytest.approx(RACECAR.mass * GRAVITY, rel=1e-3)
+    assert sum(wheels_of(car).load) == pytest.approx(RACECAR.mass * GRAVITY, rel=1e-3)
 
 
 def test_it_starts_where_asked_and_rolls_without_slip():
@@ -81,7 +98,7 @@ def test_spinning_wheels_pull_with_friction_times_load_and_do_not_hop(friction):
     car.advance(Command(0, 0, 4), 0.25)
     sliding = hold(car, Command(0, 0, 4), 0.05, step=0.001)
     assert sliding.ax == pytest.approx(friction * GRAVITY, rel=0.03)
-    assert max(car.wheels().speed) <= 5
+    assert max(wheels_of(car).speed) <= 5
 
 
 def test_a_donut_is_smooth_and_its_truth_is_consistent():
@@ -96,7 +113,7 @@ def test_a_donut_is_smooth_and_its_truth_is_consistent():
     assert rate["yaw"] == pytest.approx(now.yaw_rate, abs=0.01)
     assert rate["x"] == pytest.approx(now.vx * np.cos(now.yaw) - now.vy * np.sin(now.yaw), abs=0.01)
     assert rate["vy"] + now.yaw_rate * now.vx == pytest.approx(now.ay, abs=0.05)
-    wheels = car.wheels()
+    wheels = wheels_of(car)
     assert np.hypot(wheels.force_x, wheels.force_y)[2:] == pytest.approx(wheels.load[2:], rel=1e-3)
 
 
@@ -113,7 +130,7 @@ def test_looking_does_not_change_the_motion():
     alone.advance(DONUT, 0.5)
     for _ in range(50):
         watched.advance(DONUT, 0.01)
-        watched.wheels()
+        watched.truth()
     assert watched.truth() == pytest.approx(alone.truth(), abs=1e-6)
 
 
