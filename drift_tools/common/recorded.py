@@ -10,7 +10,7 @@ from drift_io.logs.log import Event, Log, Truth
 from drift_model.errors import InputError
 from drift_model.types import Command, State
 
-_LONGEST_GAP = 1.0  # Seconds of silence that are stepped through; a longer one is skipped.
+_LONGEST_GAP = 1.0  # s
 
 
 def require_sensors(log: Log, purpose: str, *needed: str) -> None:
@@ -27,16 +27,16 @@ class Estimator(Protocol):
 
 
 def stepped(
-    estimator: Estimator, entries: Iterable[Event | Truth], period: float
+    estimator: Estimator, entries: Iterable[Event | Truth], period: float, longest_gap: float
 ) -> Iterator[tuple[State, Command | None]]:
-    """Each period's state, with the last command sent."""
+    """Each period's state, with the last command sent. A longer silence is skipped."""
     start = math.nan
     count = 0
     command = None
     for entry in entries:
         if not math.isfinite(entry.t):
             continue
-        if not abs(entry.t - start - count * period) < _LONGEST_GAP:
+        if not abs(entry.t - start - count * period) < longest_gap:
             start = entry.t
             count = 0
         while entry.t > start + count * period + 1e-6:
@@ -47,4 +47,4 @@ def stepped(
 
 
 def estimates(config: Config, run: Log) -> Iterator[tuple[State, Command | None]]:
-    return stepped(build_estimator(config), run, config.controller.period)
+    return stepped(build_estimator(config), run, config.controller.period, _LONGEST_GAP)

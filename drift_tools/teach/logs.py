@@ -106,9 +106,9 @@ class _Readings:
 
 def _states(log: Log, config: Config) -> Iterator[tuple[State, Command | None]]:
     if {"pose", "imu"} <= log.sensors:
-        return stepped(build_estimator(config), log, _PERIOD)
+        return stepped(build_estimator(config), log, _PERIOD, _LONGEST_GAP)
     entries = (entry for entry in log.entries() if isinstance(entry, Event | Truth))
-    return stepped(_Readings(), entries, _PERIOD)
+    return stepped(_Readings(), entries, _PERIOD, _LONGEST_GAP)
 
 
 def _read_run(log: Log, config: Config, contents: Contents) -> None:
