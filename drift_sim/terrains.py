@@ -1,4 +1,8 @@
-"""The five terrains of Acosta and Kanarachos, as isotropic Magic Formula tyres."""
+"""The five terrains of Acosta and Kanarachos, as isotropic Magic Formula tyres.
+
+They change terrain by changing D at a fixed B, which scales the slope too. To do the same to a
+plant, give `plant.friction_scale` and `plant.tyre_stiffness_scale` the same value.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,8 @@
-"""The residual model's file: a NumPy archive of numbers, with a JSON header."""
+"""The residual model's file: a NumPy archive of numbers, with a JSON header.
+
+`header` holds the version, the vehicle's name and physics, and the baseline model. Process i has
+the fields of `Process` as `points_i` and so on. The fields of `Samples` serve the next update.
+"""
 
 import io
 import json

@@ -1,4 +1,8 @@
-"""Noisy, biased and late measurements of a plant."""
+"""Noisy, biased and late measurements of a plant.
+
+A sample gets noise and a bias, is rounded to the sensor's resolution, and is stamped with jitter.
+It arrives a latency after it was taken or stamped, whichever is later.
+"""
 
 import heapq
 import math
