@@ -10,7 +10,7 @@ from drift_app.maps import drawn_map
 from drift_app.scene import build_path, route_length, taught_path
 from drift_control.controller import Controller
 from drift_control.fused_nmpc.settings import LAST_CORRECTIONS
-from drift_control.safety.bounds import Extent
+from drift_control.safety.bounds import Extent, Site
 from drift_control.safety.bridge import ActuatorBridge
 from drift_control.safety.drive_out import DriveOut
 from drift_control.safety.geofence import Road
@@ -138,10 +138,9 @@ def build_bridge(config: Config, planner: Planner | None = None) -> ActuatorBrid
 
         walls = Walls(config.vehicle, grid, *planned)
     return ActuatorBridge(
-        *(config.vehicle, config.supervisor, config.controller.period, road, extent, lookout),
+        *(config.vehicle, config.supervisor, config.controller.period),
+        Site(road, extent, lookout, walls, planned[1] if planned else None),
         Response(config.vehicle),
-        walls,
-        route=planned[1] if planned else None,
         from_rest=config.start.speed == 0,
         controller_stops=_controller_stops(config),
     )

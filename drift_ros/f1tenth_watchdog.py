@@ -4,7 +4,7 @@ import argparse
 import math
 import time
 
-from drift_control.safety.supervisor import Watchdog
+from drift_control.safety.silence import Watchdog
 from drift_io.topics.supervision import HEARTBEAT, JOY, WATCHDOG, WATCHING, Heartbeat
 from drift_io.topics.topic import ERROR, OK, Report
 from drift_model.types import Command

@@ -2,6 +2,7 @@
 
 import math
 
+from drift_model.car.servo import Servo
 from drift_model.car.vehicle import Vehicle
 from drift_model.types import Command
 
@@ -10,25 +11,20 @@ def clip(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
 
 
-class _Servo:
-    """A rate-limited lag, followed from its commands.
+class _Actuator:
+    """A servo, followed from its commands.
 
     A controller leads a lagging actuator by asking for more than it wants, so the rate limit is
     on the motion that a command would cause, not on the command itself.
     """
 
-    def __init__(self, rate: float, lag: float, period: float) -> None:
-        self._rate = rate
-        self._lag = lag
-        self._reach = rate * period / self._settled(period)
+    def __init__(self, servo: Servo, period: float) -> None:
+        self._servo = servo
+        self._reach = servo.rate * servo.lead(period)
         self.position = self.target = 0.0
 
-    def _settled(self, dt: float) -> float:
-        return 1 - math.exp(-dt / self._lag) if self._lag > 0 else 1.0
-
     def advance(self, dt: float) -> None:
-        step = (self.target - self.position) * self._settled(dt)
-        self.position += clip(step, -self._rate * dt, self._rate * dt)
+        self.position = self._servo.after(self.position, self.target, dt)
 
     def ask(self, target: float) -> float:
         self.target = clip(target, self.position - self._reach, self.position + self._reach)
@@ -40,8 +36,8 @@ class Limiter:
 
     def __init__(self, vehicle: Vehicle, period: float) -> None:
         steering, drive = self._steering, self._drive = vehicle.steering, vehicle.drive
-        self._wheels = _Servo(steering.rate / steering.gain, steering.lag, period)
-        self._motor = _Servo(drive.command_rate, drive.command_lag, period)
+        self._wheels = _Actuator(Servo(steering.rate / steering.gain, steering.lag), period)
+        self._motor = _Actuator(Servo.drive(vehicle), period)
         # A plan from rest asks for one period of ramp at first, or less where the ramp is quick.
         self._least_speed = min(drive.min_wheel_speed / 2, drive.ramp * period) / 2
 

@@ -10,7 +10,6 @@ from drift_control.safety.forecast import Stop, recovery_ground
 from drift_control.safety.geofence import Road
 from drift_control.safety.reckoning import Motion, Reckoning
 from drift_control.safety.settings import SupervisorSettings
-from drift_control.safety.supervisor import Mode
 from drift_model.car.vehicle import Vehicle
 from drift_model.geometry.path import Path
 from drift_model.scans import Sighting, Whereabouts
@@ -52,7 +51,7 @@ class Lookout:
             self._obstacles = sighting.obstacles
 
     def threat(
-        self, settings: SupervisorSettings, reckoning: Reckoning, mode: Mode
+        self, settings: SupervisorSettings, reckoning: Reckoning, mode: str
     ) -> Threat | None:
         """A thing in the body's sweep that is near enough to stop for. Call it at each step."""
         now = reckoning.now

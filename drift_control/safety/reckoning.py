@@ -1,8 +1,8 @@
 """The bridge's own idea of how the car is moving, kept up from whatever still works.
 
 It copies the estimator while that can be trusted. After that it integrates the raw IMU, and with
-no IMU it runs a small single-track model on the commands sent. It shares no code with the
-estimator or the controller, since it matters only once one of them has failed.
+no IMU it runs a small single-track model on the commands sent. Its equations are its own, since
+it matters only once the estimator or the controller has failed.
 """
 
 import cmath
@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from drift_control.safety.limits import clip
+from drift_model.car.servo import Servo
 from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.geometry.path import wrap_angle
 from drift_model.types import (
@@ -64,6 +65,8 @@ class Reckoning:
 
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle = vehicle
+        self._steering = Servo.steering(vehicle)
+        self._speed_loop = Servo(vehicle.drive.ramp, vehicle.drive.lag)
         self.now = Motion()
         self.friction = vehicle.friction
         self.delay = vehicle.delay
@@ -241,13 +244,12 @@ class Reckoning:
             self._travel(motion, dt)
 
     def _move_actuators(self, motion: Motion, command: Command, dt: float) -> None:
-        steering = self._vehicle.steering
-        drive = self._vehicle.drive
-        turn = (steering.angle(command.steering) - motion.steering) * dt / max(steering.lag, dt)
-        motion.steering += clip(turn, -steering.rate * dt, steering.rate * dt)
-        if drive.command == "wheel_speed":
-            change = (command.drive * drive.gain - motion.wheel_speed) * dt / max(drive.lag, dt)
-            motion.wheel_speed += clip(change, -drive.ramp * dt, drive.ramp * dt)
+        car = self._vehicle
+        angle = car.steering.angle(command.steering)
+        motion.steering = self._steering.after(motion.steering, angle, dt)
+        if car.drive.command == "wheel_speed":
+            rim = command.drive * car.drive.gain
+            motion.wheel_speed = self._speed_loop.after(motion.wheel_speed, rim, dt)
 
     def _move_body(self, motion: Motion, drive: float, dt: float) -> None:
         car = self._vehicle

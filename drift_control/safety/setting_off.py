@@ -33,6 +33,8 @@ class Stillness:
 
 
 def facing_trouble(road: Road, motion: Motion) -> str | None:
+    """It also finds the car on the road, wherever it stands."""
+    road.begin(motion.position.real, motion.position.imag, motion.yaw)
     askew = abs(wrap_angle(motion.yaw - road.point.heading))
     if askew <= _MOST_ASKEW:
         return None

@@ -25,26 +25,22 @@ def gentle_brake(vehicle: Vehicle, friction: float, settings: SupervisorSettings
     return slowing * vehicle.mass * vehicle.wheel_radius
 
 
+def time_allowed(vehicle: Vehicle, settings: SupervisorSettings, reckoning: Reckoning) -> float:
+    """Seconds after which a recovery that begins now has taken too long."""
+    slowing = BLIND_SHARE * recovery.deceleration(vehicle, reckoning.friction, settings.braking)
+    return abs(reckoning.now.velocity) / slowing + _STRAIGHTENING_TIME * vehicle.time_scale
+
+
 class Stopping:
     """Begins at `clock`, when the last command had this `drive`."""
 
-    def __init__(
-        self,
-        vehicle: Vehicle,
-        settings: SupervisorSettings,
-        reckoning: Reckoning,
-        clock: float,
-        drive: float,
-    ) -> None:
+    def __init__(self, vehicle: Vehicle, reckoning: Reckoning, clock: float, drive: float) -> None:
         self._vehicle = vehicle
         self._reckoning = reckoning
         self._began = clock
         self.steers = True  # A car that cannot be steered is best stopped as quickly as it can be.
         self._clock = clock
         self._ceiling = max(drive, 0.0)
-        slowing = BLIND_SHARE * recovery.deceleration(vehicle, reckoning.friction, settings.braking)
-        braking_time = abs(reckoning.now.velocity) / slowing
-        self.give_up_at = clock + braking_time + _STRAIGHTENING_TIME * vehicle.time_scale
 
     def steering(self, road: Frenet | None) -> float:
         reckoning = self._reckoning

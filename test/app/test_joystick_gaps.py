@@ -9,7 +9,7 @@ import pytest
 from drift_app.loading import load_config
 from drift_control.safety.bridge import ActuatorBridge
 from drift_control.safety.settings import SupervisorSettings
-from drift_control.safety.supervisor import Deadman
+from drift_control.safety.silence import Deadman
 from drift_io.topics.supervision import JOY
 from drift_model.types import Plan, State
 from drift_sim.f1tenth import joystick_gaps

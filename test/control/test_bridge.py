@@ -7,6 +7,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from drift_control.safety.bounds import Site
 from drift_control.safety.bridge import ActuatorBridge
 from drift_control.safety.geofence import Road
 from drift_control.safety.limits import Limiter
@@ -32,7 +33,7 @@ def plan(t, steering=0.1, drive=1.0, torques=None):
 class Bench:
     def __init__(self, car="f1tenth", road=None, deadman=False, walls=None, **settings):
         supervisor = SupervisorSettings(**settings)
-        self.bridge = ActuatorBridge(CARS[car], supervisor, road=road, walls=walls)
+        self.bridge = ActuatorBridge(CARS[car], supervisor, site=Site(road, walls=walls))
         self.t = 0.0
         if deadman:
             self.bridge.require_deadman()
@@ -411,7 +412,7 @@ def test_the_drive_is_cut_when_no_stop_can_clear_a_wall(yaw, mode):
 def test_a_fault_during_an_ordinary_stop_takes_the_car_from_the_controller():
     road = Road(Path.circle(0.5, 1.0), 1e3)
     bridge = ActuatorBridge(
-        CARS["f1tenth"], SupervisorSettings(time_limit=0.7), road=road, controller_stops=True
+        CARS["f1tenth"], SupervisorSettings(time_limit=0.7), site=Site(road), controller_stops=True
     )
     bench = Bench()
     bench.bridge = bridge

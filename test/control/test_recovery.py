@@ -13,7 +13,8 @@ from drift_model.types import Command, Plan, State
 from drift_sim.plant import Start
 from drift_sim.plants.commonroad import CommonRoadPlant
 from drift_sim.plants.two_track import TwoTrackPlant
-from drift_sim.sensing.sensors import Sensors, SensorSettings
+from drift_sim.sensing.sensors import Sensors
+from drift_sim.sensing.settings import SensorSettings
 from drift_sim.settings import PlantSettings
 from drift_sim.simulator import Simulator
 

@@ -3,7 +3,7 @@
 import pytest
 
 from drift_control.safety.settings import SupervisorSettings
-from drift_control.safety.supervisor import Watchdog
+from drift_control.safety.silence import Watchdog
 
 
 def watching(moving=True):

@@ -189,7 +189,7 @@ def test_a_missed_parking_ends_at_rest_near_the_goal(friction, seed):
 @pytest.mark.parametrize("follow_path", [True, False])
 def test_a_taught_run_has_an_end(follow_path):
     bridge = build_bridge(load_config("gravel_clothoid", {"taught.follow_path": follow_path}))
-    assert bridge._road if follow_path else math.isfinite(bridge._extent.distance)
+    assert bridge._site.road if follow_path else math.isfinite(bridge._site.extent.distance)
 
 
 @pytest.mark.parametrize("start", [1.5, 4.0])
