@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pytest
 
@@ -15,9 +17,21 @@ def assert_drifts(result, mean, most, sideslip):
     assert result.status["solver_failures"] == 0
 
 
-def test_clothoid():
-    result = simulate(load_config("clothoid"))
-    assert_drifts(result, 0.05, 0.35, 0.02)
+@pytest.fixture(scope="module")
+def clothoids():
+    return [simulate(load_config("clothoid", {"run.seed": seed})) for seed in range(4)]
+
+
+@pytest.mark.xfail(reason="it runs wide after the entry, with its front tyres at their peak")
+def test_clothoid_meets_its_aim_of_3_cm(clothoids):
+    assert np.mean([result.figures["lateral_mean_m"] for result in clothoids]) <= 0.03
+
+
+def test_clothoid(clothoids):
+    for result in clothoids:
+        assert_drifts(result, 0.05, 0.35, 0.015)
+    assert np.mean([result.figures["steering_activity"] for result in clothoids]) <= 0.1
+    result = clothoids[0]
     first = {name: column[0] for name, column in result.truth.items()}
     assert (first["vx"], first["vy"], first["yaw_rate"]) == pytest.approx(
         (50 / 3.6, 0, 0), abs=1e-3
@@ -48,13 +62,30 @@ def test_donut_from_standstill():
     assert_drifts(result, 0.1, 0.35, 0.04)
 
 
-@pytest.mark.parametrize(("scenario", "s"), [("donut", 25.0), ("clothoid", 130.0)])
-def test_a_car_that_starts_part_way_along_the_path(scenario, s):
+@functools.cache
+def from_part_way(scenario, s):
     at = build_path(load_config(scenario)).sample(s)
     start = {"start.x": float(at.x), "start.y": float(at.y), "start.yaw": float(at.heading)}
-    result = simulate(load_config(scenario, {**start, "run.duration": 7}))
-    assert result.truth["s"][0] == pytest.approx(s, abs=0.01)
-    assert_drifts(result, 0.2, 0.9, 0.05)
+    changes = [{**start, "run.duration": 7, "run.seed": seed} for seed in range(4)]
+    return [simulate(load_config(scenario, each)) for each in changes]
+
+
+@pytest.mark.parametrize(("scenario", "s"), [("donut", 25.0), ("clothoid", 130.0)])
+def test_a_car_that_starts_part_way_along_the_path_drifts_it(scenario, s):
+    for result in from_part_way(scenario, s):
+        assert result.truth["s"][0] == pytest.approx(s, abs=0.01)
+        assert_drifts(result, 0.2, 0.9, 0.05)  # No worse than today; the aim is below.
+
+
+WIDE = pytest.mark.xfail(reason="it enters the tighter bend straight, and runs wide")
+
+
+@pytest.mark.parametrize(
+    ("scenario", "s"), [("donut", 25.0), pytest.param("clothoid", 130.0, marks=WIDE)]
+)
+def test_from_part_way_it_meets_the_aim_for_other_paths(scenario, s):
+    for result in from_part_way(scenario, s):
+        assert_drifts(result, 0.15, 0.7, 0.05)
 
 
 @pytest.mark.parametrize("seed", [0, 1])

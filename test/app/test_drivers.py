@@ -84,7 +84,7 @@ def test_a_mirrored_heading_drifts_and_its_bag_replays(driver, tmp_path):
     settings = {**TWO_ANTENNAS, "sensors.gnss.heading_driver": driver}
     result, heard = heard_in("clothoid_gnss", settings)
     assert result.completed
-    assert result.figures["lateral_mean_m"] < 0.12
+    assert result.figures["lateral_mean_m"] < 0.1
     config = load_config("clothoid_gnss", {**TWO_ANTENNAS, "log.imu.yaw": 0.0})
     table = replayed(bag_of(tmp_path, result, heard), config, after=1)
     assert table["valid"].all()
@@ -108,7 +108,8 @@ def hidden(*spells):
 def test_a_briefly_hidden_body_is_drifted_through_and_its_bag_replays(tmp_path):
     result, heard = heard_in("f1tenth_donut", hidden((1.0, 0.015), (3.0, 0.015), (6.0, 0.2)))
     assert result.completed
-    assert result.figures["lateral_mean_m"] < 0.04
+    assert result.figures["lateral_mean_m"] < 0.03
+
     types = get_typestore(Stores.ROS2_HUMBLE)
 
     def as_vicon(sample, data):

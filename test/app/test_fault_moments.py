@@ -78,7 +78,7 @@ def test_each_fault_at_20_moments(case):
         assert all(0 <= each.drive <= car.drive.max_wheel_speed for each in commands)
         if CASES[case][0] is None:
             assert mode == "driving"
-            assert min(sideslips) > 0.28
+            assert min(sideslips) > 0.3
         else:
             assert CASES[case][0] in reason
             assert reaction <= 0.1 + 1e-9

@@ -1,6 +1,7 @@
 """The RACECAR's scenarios on both engines, and the world and truth of a Gazebo server."""
 
 import cmath
+import functools
 import math
 import random
 from xml.etree import ElementTree
@@ -15,9 +16,8 @@ from drift_app.loading import load_config
 from drift_io.topics.gazebo import Joints
 from drift_io.topics.topic import Odometry
 from drift_model.errors import InfeasibleError
+from drift_model.statistics import rms
 from drift_model.types import ImuSample
-
-ENGINES = ["mujoco", pytest.param("gazebo", marks=pytest.mark.gazebo)]
 
 
 def figures_of(scenario, engine, changes):
@@ -28,15 +28,35 @@ def figures_of(scenario, engine, changes):
     return result.figures
 
 
-@pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize(("scenario", "laps"), [("racecar_circle", 3), ("racecar_figure8", 2)])
-def test_nmpc_drifts_the_path(scenario, laps, engine):
-    figures = figures_of(scenario, engine, {"path.laps": laps})
-    # Gazebo's friction square differs most from the model in the shallow drift of a reversal.
-    looser = 1.5 if (scenario, engine) == ("racecar_figure8", "gazebo") else 1
-    assert figures["lateral_mean_m"] < 0.03 * looser
-    assert figures["sideslip_rms_error_rad"] < 0.05 * looser
-    assert figures["sideslip_mean_rad"] > 0.4
+@functools.cache
+def mean_errors(scenario, laps, engine):
+    """Lateral and sideslip, over three seeds."""
+    runs = [figures_of(scenario, engine, {"path.laps": laps, "run.seed": s}) for s in range(3)]
+    assert min(run["sideslip_mean_rad"] for run in runs) > 0.4
+    return np.mean([(run["lateral_mean_m"], run["sideslip_rms_error_rad"]) for run in runs], axis=0)
+
+
+SQUARE = pytest.mark.xfail(reason="Gazebo's friction square is unlike the model in a reversal")
+
+
+@pytest.mark.parametrize(
+    ("scenario", "laps", "engine"),
+    [
+        ("racecar_circle", 3, "mujoco"),
+        ("racecar_figure8", 2, "mujoco"),
+        pytest.param("racecar_circle", 3, "gazebo", marks=pytest.mark.gazebo),
+        pytest.param("racecar_figure8", 2, "gazebo", marks=[pytest.mark.gazebo, SQUARE]),
+    ],
+)
+def test_nmpc_drifts_the_path_within_its_aims(scenario, laps, engine):
+    lateral, sideslip = mean_errors(scenario, laps, engine)
+    assert lateral < 0.03 and sideslip < 0.05
+
+
+@pytest.mark.gazebo
+def test_the_figure_of_eight_on_gazebos_physics_gets_no_worse():
+    lateral, sideslip = mean_errors("racecar_figure8", 2, "gazebo")
+    assert lateral < 0.045 and sideslip < 0.075
 
 
 @pytest.mark.gazebo
@@ -47,12 +67,28 @@ def test_the_default_scenario_is_a_steady_drift_on_gazebos_physics():
     assert figures["signed_sideslip_mean_rad"] < -0.4
 
 
+@pytest.fixture(scope="module")
+def parkings():
+    """The aim's thirty starts, within half a metre of the plan's."""
+    starts = np.random.default_rng(0).uniform(-0.5, 0.5, (30, 2)).tolist()
+    runs = [
+        figures_of("racecar_parking", "gazebo", {"start.x": x, "start.y": y, "run.seed": seed})
+        for seed, (x, y) in enumerate(starts)
+    ]
+    return {key: np.array([run[key] for run in runs]) for key in runs[0]}
+
+
 @pytest.mark.gazebo
-def test_the_car_parks_on_gazebos_physics():
-    figures = figures_of("racecar_parking", "gazebo", {})
-    assert figures["position_error_m"] < 0.08  # The aim is 0.03 m; see docs/results.md.
-    assert abs(figures["heading_error_rad"]) < 0.1
-    assert figures["sideslip_peak_rad"] > 0.4
+def test_the_car_parks_on_gazebos_physics(parkings):
+    assert parkings["position_error_m"].mean() < 0.05  # No worse than today; the aim is below.
+    assert rms(parkings["heading_error_rad"]) < 0.1
+    assert parkings["sideslip_peak_rad"].min() > 0.4
+
+
+@pytest.mark.gazebo
+@pytest.mark.xfail(reason="it slides further on Gazebo's friction square than the model does")
+def test_parking_on_gazebos_physics_meets_its_aim_of_3_cm(parkings):
+    assert parkings["position_error_m"].mean() < 0.03
 
 
 @pytest.mark.gazebo

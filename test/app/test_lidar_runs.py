@@ -46,7 +46,7 @@ def test_the_car_drifts_on_scans_alone_and_passes_what_is_beside_its_way(drift):
     assert result.completed
     assert not any(isinstance(each, PoseSample) for each in readings)
     assert result.figures["sideslip_rms_error_rad"] < 0.04
-    assert result.figures["lateral_mean_m"] < 0.04
+    assert result.figures["lateral_mean_m"] < 0.03
 
 
 def test_a_box_on_the_path_stops_the_car_short_of_it(drift):

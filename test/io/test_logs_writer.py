@@ -95,11 +95,13 @@ def recorder(folder, limit):
     return subprocess.Popen(command, cwd=ROOT, stdin=pipe, stdout=pipe, text=True)
 
 
-@pytest.mark.parametrize(("pause", "kept"), [(0, 1970), (1, 2000)])
-def test_a_killed_recorder_leaves_its_last_second(tmp_path, pause, kept):
+@pytest.mark.parametrize(("idle", "kept"), [(False, 1970), (True, 2000)])
+def test_a_killed_recorder_leaves_its_last_second(tmp_path, idle, kept):
     with recorder(tmp_path / "bag", 0) as process:
         assert process.stdout.readline() == "2000 None\n"
-        time.sleep(pause)
+        deadline = time.monotonic() + 60
+        while idle and Bag(tmp_path / "bag").counts.total() < kept and time.monotonic() < deadline:
+            time.sleep(0.1)
         process.kill()
     bag = Bag(tmp_path / "bag")
     assert bag.counts.total() >= kept

@@ -128,14 +128,23 @@ def test_load_can_follow_the_torque_of_a_speed_loop(kind):
     assert turning("drive_torque") < 0.3 * turning("acceleration")
 
 
-def test_it_has_the_shallow_drift_of_commonroads_even_torque_split():
+@pytest.fixture(scope="module")
+def shallow_drift():
     split = {"drive.layout": "four_wheel", "drive.centre_differential": "open"}
     car = like_commonroad({"friction": 0.5, "tyres.front.stiffness": 50, **split})
-    needs = steady_needs([car], 1 / 1.5, [0.3])
+    return steady_needs([car], 1 / 1.5, [0.3])
+
+
+def test_it_has_the_shallow_drift_of_commonroads_even_torque_split(shallow_drift):
     # The root of CommonRoad's own equations.
-    assert needs.speed.item() == pytest.approx(2.601, rel=0.01)
-    assert needs.steering.item() == pytest.approx(-0.146, abs=0.04)
-    assert needs.wheel_speed.item() == pytest.approx(2.68, rel=0.02)
+    assert shallow_drift.speed.item() == pytest.approx(2.601, rel=0.01)
+    assert shallow_drift.steering.item() == pytest.approx(-0.146, abs=0.04)
+    assert shallow_drift.wheel_speed.item() == pytest.approx(2.68, rel=0.02)
+
+
+@pytest.mark.xfail(reason="the model countersteers by 0.03 rad more")
+def test_that_drift_has_commonroads_steering(shallow_drift):
+    assert shallow_drift.steering.item() == pytest.approx(-0.146, abs=0.02)
 
 
 def test_a_centre_differential_needs_four_wheel_drive():

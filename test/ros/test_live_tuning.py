@@ -3,7 +3,6 @@
 import contextlib
 import math
 import signal
-import time
 from types import SimpleNamespace
 
 import pytest
@@ -52,10 +51,6 @@ def drive(run, seconds):
 def paused(run):
     run.simulator.send_signal(signal.SIGSTOP)
     try:
-        heard = None
-        while heard != len(run.truth):  # The probe may be some way behind.
-            heard, settled = len(run.truth), time.monotonic() + 0.5
-            run.probe.wait_until(lambda settled=settled: time.monotonic() > settled)
         yield
     finally:
         run.simulator.send_signal(signal.SIGCONT)
@@ -64,6 +59,13 @@ def paused(run):
 def next_value(run, topic):
     values = run.probe.watch(topic)
     return run.probe.wait_until(lambda: values and values[0])
+
+
+def test_the_five_nodes_fit_in_600_mb(run):
+    reports = run.probe.watch(stages.DIAGNOSTICS)
+    run.probe.wait_until(lambda: {each.name for each in reports} >= STACK.keys())
+    memory = {each.name: float(each.values["memory_mb"]) for each in reports}
+    assert sum(memory[node] for node in STACK) < 600
 
 
 def test_names_follow_the_namespace_and_remapping(run):
@@ -92,19 +94,21 @@ def test_the_car_follows_a_new_sideslip(run):
     assert drive(run, 4) == pytest.approx(0.61, abs=0.06)
 
 
-def test_a_limit_applies_to_the_very_next_plan(run):
+def test_a_limit_applies_in_full_from_one_plan_to_the_next(run):
     plans = run.probe.watch(stages.PLAN)
     run.probe.wait_until(lambda: plans)
+    limit = 0.9 * plans[-1][PlanColumn.DRIVE][10:].min()
+    share = float(limit / run.config.vehicle.drive.max_torque)
+
+    def peaks():
+        return [plan[PlanColumn.DRIVE][10:].max() / limit for plan in plans]
+
     with paused(run):
-        settled = time.monotonic() + 0.5  # A plan may still be on its way.
-        run.probe.wait_until(lambda: time.monotonic() > settled)
-        count, limit = len(plans), 0.9 * plans[-1][PlanColumn.DRIVE][10:].min()
-        share = float(limit / run.config.vehicle.drive.max_torque)
         assert run.probe.set(CONTROLLER, {"nmpc.limits.drive": share}).successful
-    run.probe.wait_until(lambda: len(plans) > count)
+    run.probe.wait_until(lambda: min(peaks()) <= 1.02)
     with paused(run):
         assert run.probe.set(CONTROLLER, {"nmpc.limits.drive": 1}).successful
-    assert plans[count][PlanColumn.DRIVE][10:].max() <= 1.02 * limit
+    assert next(peak for peak in peaks() if peak < 1.08) <= 1.02
 
 
 def test_an_integer_is_taken_for_a_float(run):

@@ -19,6 +19,7 @@ from rosbags.highlevel import AnyReader
 from drift_app.graph.keeper import port_files
 from drift_app.graph.nodes import STACK
 from drift_app.graph.processes import launch_environment, node_environment
+from drift_app.report.words import in_words
 from drift_io.logs.bag import Bag
 from drift_io.topics import stages
 
@@ -199,15 +200,15 @@ def test_bad_input_is_refused_before_any_node_starts(tmp_path):
     assert "ROS_DOMAIN_ID" not in output and "Traceback" not in output
 
 
-def test_a_real_time_run_reports_its_timing(tmp_path):
-    """How the car fares depends on the machine's load, so that is left to the benchmark."""
+def test_a_real_time_run_reports_its_timing_and_exits_as_its_verdict_says(tmp_path):
+    """Its figures follow the machine's load. test_deadline_figures.py holds their arithmetic."""
     with drift_run(*SHORT, "--ros", "--realtime", "--out", tmp_path) as process:
         output = process.communicate(timeout=300)[0]
-    assert process.returncode in (0, 1) and "Sensor to command, median" in output, output
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert 0 < summary["latency_ms_p50"] <= summary["latency_ms_p99"]
-    assert 0 <= summary["deadlines_missed_share"] <= 1
-    assert summary["realtime_factor"] < 1.05
+    assert process.returncode == (0 if summary["completed"] else 1), output
+    for key in ("latency_ms_p50", "deadlines_missed_share"):
+        label, text = in_words(key, summary[key])
+        assert re.search(f"{label} +{re.escape(text)}", output), output
 
 
 def test_a_launch_avoids_shared_memory_unless_the_user_has_chosen_it(monkeypatch):

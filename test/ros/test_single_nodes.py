@@ -29,6 +29,7 @@ def graph():
 
 
 def test_the_estimator_runs_on_the_wall_clock_and_survives_a_wrong_message(graph):
+    began = time.time()
     graph.start([NodeSpec("state_estimator")], sim_time=False)
     topics = sensors.sensor_topics(CONFIG.vehicle)
     with Probe(graph.domain) as probe:
@@ -48,7 +49,7 @@ def test_the_estimator_runs_on_the_wall_clock_and_survives_a_wrong_message(graph
 
         probe.wait_until(located)
     assert states[-1][1:4] == pytest.approx((3.0, -2.0, 1.0), abs=0.01)
-    assert states[-1].t == pytest.approx(time.time(), abs=30)
+    assert began < states[-1].t < time.time()
 
 
 def test_the_controller_stops_planning_when_the_planner_has_gone(graph):

@@ -51,6 +51,15 @@ SENSORS = {"world": "vesc_imu", "sensors.pose_rate": 100, "sensors.position_nois
 SENSORS |= {"sensors.steering_rate": 0, "sensors.imu_rate": 50, "sensors.wheel_rate": 50}
 
 
+@pytest.fixture(scope="module", autouse=True)
+def unhurried():
+    """The command begins no more tries after some minutes, which a busy machine could reach."""
+    with pytest.MonkeyPatch.context() as patch:
+        for limit in ("_SEARCH_TIME", "_CURE_TIME"):
+            patch.setattr(f"drift_tools.commission.run.{limit}", np.inf)
+        yield
+
+
 def commission(folder, seconds, changes, *settings):
     write_yaml(folder / "true.yaml", CAR.model_dump(mode="json"))
     write_yaml(folder / "car.yaml", {"mass": CAR.mass, "wheelbase": CAR.wheelbase})
@@ -93,7 +102,7 @@ def test_the_cars_own_nodes_take_the_scenario_as_it_is(commissioned):
     summary = rehearse(load_config(folder / "out" / "scenario.yaml", truth))
     assert summary["completed"], summary["outcome"]
     assert summary["sideslip_peak_rad"] > 0.3
-    assert summary["lateral_mean_m"] < 0.05
+    assert summary["lateral_mean_m"] < 0.03
 
 
 def test_it_finds_the_build_and_its_deviations_cover_the_truth(commissioned):
@@ -103,7 +112,7 @@ def test_it_finds_the_build_and_its_deviations_cover_the_truth(commissioned):
     true = values_of(CAR)
     for key in ("friction", "cg_to_front", "cg_height", "steering.gain", "tyres.rear.stiffness"):
         fitted = summary["fitted"][key]
-        assert abs(fitted["value"] - true[key]) < 2.5 * fitted["deviation"], key
+        assert abs(fitted["value"] - true[key]) < 2 * fitted["deviation"], key
         assert fitted["deviation"] < true[key] / 2, key
 
 

@@ -117,6 +117,34 @@ def test_the_report_has_its_charts_and_names_stay_text(identified):
     assert summary["held_out_vy_error_m_s"] < summary["starting_vy_error_m_s"] / 4
 
 
+@pytest.fixture(scope="module")
+def slow_servo(garage):
+    """A car, and what is found of it in a world with steering play and lagging tyres and IMU."""
+    tyres = {"tyres.front.stiffness": 4.0, "tyres.rear.stiffness": 4.6, "tyres.rear.shape": 1.1}
+    servo = {"steering.lag": 0.2, "steering.offset": -0.04, "steering.gain": 1.15, "delay": 0.02}
+    body = {"mass": 2.9, "friction": 0.24, "drive.gain": 1.1, "drive.lag": 0.04}
+    car = updated(load_vehicle("f1tenth_drift"), tyres | servo | body)
+    lock = {"min": car.steering.min, "max": car.steering.max}
+    write_yaml(garage / "short.yaml", {"mass": 2.9, "wheelbase": car.wheelbase, "steering": lock})
+    write_yaml(garage / "slow.yaml", car.model_dump(mode="json"))
+    config = load_config("f1tenth_donut", {"plant.vehicle": str(garage / "slow.yaml")})
+    record_scripted_drive(config, garage / "slow")
+    found = fit(garage / "slow", garage / "short.yaml").vehicle
+    return car, found
+
+
+def test_friction_is_found_in_a_world_that_the_model_lacks(slow_servo):
+    car, found = slow_servo
+    assert found.friction == pytest.approx(car.friction, rel=0.03)
+    assert found.delay == pytest.approx(car.delay, abs=0.03)  # No worse than today.
+
+
+@pytest.mark.xfail(reason="steering play, tyre lag and the sensors' latency pass for dead time")
+def test_a_slow_servos_dead_time_is_found_within_10_ms(slow_servo):
+    car, found = slow_servo
+    assert found.delay == pytest.approx(car.delay, abs=0.01)
+
+
 def test_gentle_driving_does_not_invent_a_friction(garage, tmp_path):
     config = by_hand(garage / "true.yaml")
     record_scripted_drive(config, tmp_path / "bag", 8.0)  # Only the slow circles.
@@ -168,15 +196,30 @@ def test_a_full_size_car_commanded_by_torque(tmp_path):
     config = load_config(None, changes, vehicle="drift_coupe")
     record_scripted_drive(config, tmp_path / "bag", 90.0)
     found = fit(tmp_path / "bag", "drift_coupe").vehicle
-    assert found.friction == pytest.approx(0.8 * config.vehicle.friction, rel=0.05)
+    assert found.friction == pytest.approx(0.8 * config.vehicle.friction, rel=0.03)
     assert found.delay == pytest.approx(config.vehicle.delay + 0.04, abs=0.01)
     assert found.drive.gain == pytest.approx(1.0, rel=0.05)
 
 
-def test_a_real_run_left_out_is_predicted_and_estimated_without_a_pose(data_dir, tmp_path):
+@pytest.fixture(scope="module")
+def real_car(data_dir):
     log = data_dir / "poznan" / "xray_duck_all_test.csv"
     measured = ("vehicle.mass=5.1", "vehicle.wheelbase=0.33")
-    result = fit(log, "f1tenth", *measured, "identify.leave_out=7")
+    return log, fit(log, "f1tenth", *measured, "identify.leave_out=7")
+
+
+OVER_HALF = pytest.mark.xfail(reason="it is 0.53 of the stock file's")
+
+
+@pytest.mark.parametrize("key", ["vy", pytest.param("yaw_rate", marks=OVER_HALF)])
+def test_a_real_run_left_out_has_half_the_stock_files_error(real_car, key):
+    _, result = real_car
+    ours, stock = (final_errors(result.validation.predictor, c) for c in (result.vehicle, STOCK))
+    assert ours[key] < stock[key] / 2
+
+
+def test_a_real_run_left_out_is_predicted_and_estimated_without_a_pose(real_car, tmp_path):
+    log, result = real_car
     assert "7" not in {result.fitted.tracks[window.track].run for window in result.fitted.windows}
     cars = result.vehicle, STOCK, load_vehicle(LOW_CAR)
     ours, stock, low = (final_errors(result.validation.predictor, car) for car in cars)
