@@ -1,21 +1,21 @@
-"""Each supervisor case at different moments of a drift, with the nodes running.
+"""The node of `drift bench faults`. Its arguments are a folder, a number of moments, and cases.
 
-The stack drives the simulated F1TENTH car through the stock topics, in simulated time. One set of
-nodes serves every run: as on a real car, what was killed is started again, and the car is reset,
-carried to the start and armed. Everything is judged from the plant's truth and from the commands
-that reach the car.
+One set of nodes serves every run: as on a real car, what was killed is started again, and the car
+is reset, carried to the start and armed. Everything is judged from the plant's truth and from the
+commands that reach the car.
 """
 
 import argparse
-import collections
 import dataclasses
 import functools
+import json
 import math
 import os
 import signal
 import sys
 from collections.abc import Generator, Iterator
-from typing import Any, ClassVar, NamedTuple
+from pathlib import Path
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -28,16 +28,22 @@ from drift_io.f1tenth.vesc import Vesc
 from drift_io.topics import stages
 from drift_io.topics.topic import OK, Report
 from drift_model.errors import InfeasibleError
+from drift_model.storage.files import write_whole
 from drift_model.types import Column, Plan, Reference
 from drift_ros.common.spin import run_node
 from drift_ros.f1tenth_car import F1tenthCarNode
 from drift_sim.f1tenth import DEADMAN_BUTTON
 from drift_sim.sensing.faults import SensorFault
-from drift_tools.bench.common import print_row
+from drift_tools.bench.fault_cases import (
+    CASES,
+    CONTROLLER,
+    ESTIMATOR,
+    PLANNER,
+    REACTION_AIM,
+    RIDDEN_GAP,
+    Case,
+)
 
-CONTROLLER = "drift_controller"
-ESTIMATOR = "state_estimator"
-PLANNER = "equilibrium_planner"
 _ANSWERS = {
     ESTIMATOR: stages.ESTIMATE,
     PLANNER: stages.REFERENCE,
@@ -46,49 +52,17 @@ _ANSWERS = {
 }
 _SILENCED = {ESTIMATOR: (ESTIMATOR, CONTROLLER), PLANNER: (PLANNER,), CONTROLLER: (CONTROLLER,)}
 _SPACING = 0.06  # Seconds between moments, from when the sideslip has built up.
-_RIDDEN_GAP = 0.3
 _CLOCK_JUMP = 20.0
 _START_TIME = 60.0  # Seconds for a node, at the wall clock's pace.
 _ANSWER_TIME = 10.0
 _AT_REST = 0.02  # m/s
 
 
-class Case(NamedTuple):
-    reason: str  # What the supervisor must say; empty if it must drive on.
-    node: str = ""
-    signal: int = 0
-    sensor: tuple[Any, Any] | None = None
-    hidden_for: float = 0.0  # How long the fault cannot be told from normal running.
-    cuts: bool = False  # Drive must go at once.
-
-
-CASES = {
-    "controller killed": Case("stale", CONTROLLER, signal.SIGKILL),
-    "controller frozen": Case("stale", CONTROLLER, signal.SIGSTOP),
-    "estimator killed": Case("estimator is silent", ESTIMATOR, signal.SIGKILL),
-    "estimator frozen": Case("estimator is silent", ESTIMATOR, signal.SIGSTOP),
-    "pose lost": Case("pose is lost", sensor=("pose", "gap"), hidden_for=_RIDDEN_GAP),
-    "pose frozen": Case("pose is lost", sensor=("pose", "frozen"), hidden_for=_RIDDEN_GAP),
-    "pose jumps": Case("pose jumped", sensor=("pose", "jump")),
-    "NaN in pose": Case("pose is lost", sensor=("pose", "nan"), hidden_for=_RIDDEN_GAP),
-    "NaN in IMU": Case("not finite", sensor=("imu", "nan")),
-    "NaN in wheel speed": Case("not finite", sensor=("wheel", "nan")),
-    # The planner is held still, so that a reference on which every solve fails is the last.
-    "solver fails": Case("cannot solve", PLANNER, signal.SIGSTOP),
-    "joystick lost": Case("joystick is silent", hidden_for=0.1, cuts=True),
-    "deadman released": Case("deadman was released", cuts=True),
-    "stop service": Case("stop service", cuts=True),
-    "clock jumps back": Case("clock jumped"),
-    "bridge SIGINT": Case("shutting down", BRIDGE, signal.SIGINT, cuts=True),
-    "bridge SIGTERM": Case("shutting down", BRIDGE, signal.SIGTERM, cuts=True),
-    "pose gap of 0.3 s": Case("", sensor=("pose", "gap")),
-}
-
-
 @dataclasses.dataclass
 class Run:
+    case: str
     sideslip: float  # When the fault came.
-    reaction: float = 0.0
+    reaction: float | None = None
     peak: float = 0.0
     lateral: float = 0.0
     stopping: float = 0.0
@@ -98,11 +72,11 @@ class Run:
 class Saboteur(F1tenthCarNode):
     graph: ClassVar[Graph]
     wanted: ClassVar[list[tuple[str, int]]]
-    runs: ClassVar[dict[str, list[Run]]] = collections.defaultdict(list)
+    runs: ClassVar[list[Run]] = []
 
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)
-        self._run = Run(0.0)
+        self._run = Run("", 0.0)
         self._driven_at = -math.inf
         self._present: set[str] = set()
         self._statuses: list[stages.Status] = []
@@ -123,12 +97,12 @@ class Saboteur(F1tenthCarNode):
             yield from self.set_off(seed)
             yield from self.wait(8.0, until=self._is_drifting)
             yield from self.wait(moment * _SPACING)
-            self._run = run = Run(self._sideslip())
+            self._run = run = Run(name, self._sideslip())
             self._expect(self.status.mode == "driving", f"too early: {self.status.reason}")
             yield from self._suffer(name, CASES[name])
             if ended := self.graph.ended():
                 raise InfeasibleError(self.graph.describe_end(ended[0]))
-            self.runs[name].append(run)
+            self.runs.append(run)
             print(name, moment, *run.failures or ["ok"], file=sys.stderr, flush=True)
             if not (answer := (yield from self.call("reset"))).success:
                 raise InfeasibleError(f"reset was refused: {answer.message}")
@@ -171,7 +145,7 @@ class Saboteur(F1tenthCarNode):
             self.awaited -= {_ANSWERS[node].name for node in _SILENCED.get(case.node, ())}
         if case.sensor:
             sensor, kind = case.sensor
-            duration = None if case.reason else _RIDDEN_GAP
+            duration = None if case.reason else RIDDEN_GAP
             fault = SensorFault(
                 sensor=sensor, kind=kind, start=self.car.t + 1e-3, duration=duration
             )
@@ -202,8 +176,9 @@ class Saboteur(F1tenthCarNode):
             start = self._solved_at - self.topics.epoch
         # A state may tell the bridge of a jump before its own clock has made it.
         noticed_at = first.t - _CLOCK_JUMP if first.t > self.now() else first.t
-        self._run.reaction = noticed_at - (self.topics.epoch + start + hidden)
-        self._expect(self._run.reaction <= 0.1001, f"took {self._run.reaction:.3f} s")
+        reaction = max(round(noticed_at - (self.topics.epoch + start + hidden), 4), 0.0)
+        self._run.reaction = reaction
+        self._expect(reaction <= REACTION_AIM, f"took {reaction:.3f} s")
         self._expect(case.reason in first.reason, f"said '{first.reason}'")
         self._expect(first.reason in self._reported, "gave no reason on /diagnostics")
         self._expect(not case.cuts or self._driven_at <= first.t + self.period, "went on driving")
@@ -291,46 +266,23 @@ class Saboteur(F1tenthCarNode):
         return self._sideslip() > 0.7 * self.config.reference.sideslip
 
 
-def _print_table(runs: dict[str, list[Run]]) -> None:
-    print(
-        "| Case | Passed | Sideslip at the fault, rad | Slowest reaction, ms (target: 100) ", end=""
-    )
-    print("| Peak sideslip, rad | Furthest from the path, m | Longest stop, s |")
-    print("|---" * 7 + "|")
-    for name, each in runs.items():
-        sideslips = [run.sideslip for run in each]
-        stops = bool(CASES[name].reason)
-        cells = (
-            f"{sum(not run.failures for run in each)} of {len(each)}",
-            f"{min(sideslips):.2f} to {max(sideslips):.2f}",
-            f"{max(0, *(1000 * run.reaction for run in each)):.0f}" if stops else "drives on",
-            f"{max(run.peak for run in each):.2f}",
-            f"{max(run.lateral for run in each):.2f}",
-            f"{max(run.stopping for run in each):.1f}" if stops else "",
-        )
-        print_row(name, *cells)
-
-
 def main() -> int:
-    parser = argparse.ArgumentParser("drift bench faults", description=__doc__)
-    parser.add_argument("--moments", type=int, default=20, help="runs of each case")
-    parser.add_argument("--case", action="append", choices=CASES, help="by default all")
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
-    options = parser.parse_args()
-    # This machine's pauses are no fault of the simulated clock, which waits for the nodes.
-    overrides = {"supervisor.clock_timeout": 30.0, "controller.priority": 0}
-    config = fitted_to_car(load_config("f1tenth_donut", overrides, assignments=options.set))
+    folder, moments, *names = sys.argv[1:]
+    config = fitted_to_car(load_config(Path(folder, "config.yaml")))
     warm_up(config)
-    Saboteur.wanted = [(n, m) for m in range(options.moments) for n in options.case or CASES]
+    Saboteur.wanted = [(name, moment) for moment in range(int(moments)) for name in names]
     with Graph(config) as Saboteur.graph:
         Saboteur.graph.start(car_nodes())
         os.environ.clear()
         os.environ.update(Saboteur.graph.environment)
         sys.argv[1:] = [str(Saboteur.graph.configuration), "--ros-args", "-p", "use_sim_time:=true"]
         status = run_node(Saboteur)
-    _print_table(Saboteur.runs)
-    passed = sum(not run.failures for each in Saboteur.runs.values() for run in each)
-    return status or int(passed < len(Saboteur.wanted))
+    runs = [
+        vars(run) | {"passed": not run.failures, "problem": "; ".join(run.failures)}
+        for run in Saboteur.runs
+    ]
+    write_whole(Path(folder, "runs.json"), json.dumps(runs))
+    return status or int(len(runs) < len(Saboteur.wanted))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ import click
 
 from drift_tools.bench import tables
 from drift_tools.bench.runner import Runner, benchmark, scenarios_option
-from drift_tools.bench.tables import Column, Finding, aims, mean_and_worst
+from drift_tools.bench.tables import Figure, Finding, aims, mean_and_worst
 from drift_tools.common.options import set_option, with_option
 
 _SMALL = aims(0.03, 0.04)
@@ -33,7 +33,7 @@ _FIGURES = (
     tables.RMS_LATERAL.but(on_page=False),
     tables.SIDESLIP,
     tables.STEERING,
-    Column("Drive activity, 1/s", "drive_activity", on_page=False),
+    Figure("Drive activity, 1/s", "drive_activity", on_page=False),
 )
 
 

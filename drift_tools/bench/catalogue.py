@@ -20,7 +20,7 @@ BENCHMARKS = {
     "methods": Entry("The methods side by side", "Tune and compare every controller.", 120),
     "robustness": Entry("Robustness", "Random cars on random roads.", 130, "--both"),
     "wet_patch": Entry("Wet patches", "How far a wet patch must push any controller.", 15),
-    "sensor_faults": Entry("Failed sensors", "Every sensor and pair, failing in every way.", 50),
+    "sensor_faults": Entry("Failed sensors", "Every sensor and pair, failing in every way.", 105),
     "mishaps": Entry("Mishaps", "Failed servos and motors; a car pinned, pushed or lifted.", 60),
     "stops": Entry("Stops", "Ordinary stops inside walls, and false stops.", 60),
     "fences": Entry("Fences", "Random fences: does the body stay inside?", 15),
@@ -35,7 +35,9 @@ BENCHMARKS = {
     "lidar": Entry("Lidar", "Drifting on the lidar alone, real laps, and boxes.", 70),
     "gnss": Entry("GNSS", "Drifting on GNSS, and stopping when it or the IMU fails.", 55),
     "speed": Entry("Speed", "The NMPC's step against IPOPT and Fatrop.", 40, timed=True),
-    "ros_realtime": Entry("Real time", "The nodes' latency, load and memory.", 60, timed=True),
+    "ros_realtime": Entry(
+        "Real time", "The nodes' latency, load and memory.", 60, "donut free_running slow", True
+    ),
     "learning": Entry("Learning between laps", "Residual learning.", 60),
     "tuning": Entry("Bayesian tuning", "Bayesian tuning against random search.", 60),
     "taught": Entry("Learning from a driver", "The taught controller.", 40),

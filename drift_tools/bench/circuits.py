@@ -11,8 +11,8 @@ _SPACING = 5.0  # Metres between points, as in the public circuit files.
 _CORNER_EVERY = 220.0
 
 
-def write_random_circuit(file: Path, seed: int, length: float, scale: float = 1.0) -> Path:
-    """A polygon with its corners rounded to radii of 10 to 150 m, all multiplied by `scale`."""
+def write_random_circuit(file: Path, seed: int, length: float) -> Path:
+    """A polygon with its corners rounded to radii of 10 to 150 m."""
     random = np.random.default_rng(seed)
     count = max(round(length / _CORNER_EVERY), 5)
     bearings = (np.arange(count) + random.uniform(-0.3, 0.3, count)) * 2 * np.pi / count
@@ -37,6 +37,6 @@ def write_random_circuit(file: Path, seed: int, length: float, scale: float = 1.
         for part in (line.real, line.imag)
     )
     right, left = 6 + gaussian_filter1d(random.normal(0, 4, (2, len(x))), 10, mode="wrap")
-    rows = scale * np.column_stack([x, y, np.maximum(right, 4), np.maximum(left, 4)])
+    rows = np.column_stack([x, y, np.maximum(right, 4), np.maximum(left, 4)])
     write_table(file, ["x_m", "y_m", "w_tr_right_m", "w_tr_left_m"], rows.round(4).tolist())
     return file

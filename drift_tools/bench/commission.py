@@ -1,12 +1,19 @@
 """Commission random cars from a novice's minute of driving, and score each one's first drift.
 
-The tool is told only mass and wheelbase. The same --out resumes a run that was stopped, and any
-first part of the cars is a fair sample of them all.
+The tool is told only mass and wheelbase. After a go, its scenario drives three laps on the true
+car. Any first part of the cars is a fair sample of them all; unknown_cars.py has their ranges. A
+car can drift if it did, or if the offline planner, given its true numbers and no reserve, drifts
+30% of a lap. That is an optimiser on our model, so it may count cars that no controller could hold.
+Precise is within 0.03 m (0.15 m at full size) and 0.05 rad. The tool rehearses on the two-track
+plant, so only the other two differ from it in their equations.
+
+Most refusals are of cars for which no plan passed its rehearsals. An even torque split has only a
+shallow drift, which needs the front's grip to be known closely.
 """
 
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import click
@@ -24,7 +31,8 @@ from drift_model.errors import InfeasibleError, InputError
 from drift_model.schema import updated
 from drift_model.storage.files import write_yaml
 from drift_model.types import Column, Reference
-from drift_tools.bench.common import print_header, print_row
+from drift_tools.bench.runner import Case, Runner, benchmark, seed_option
+from drift_tools.bench.tables import Figure, Finding, count, mean, median, tally
 from drift_tools.bench.unknown_cars import UnknownCar, unknown_car, write_small_circuit
 from drift_tools.commission.attempts import planned_share
 from drift_tools.commission.choice import drift_settings, survey
@@ -32,7 +40,6 @@ from drift_tools.commission.rehearsal import SIDESLIP_LIMIT, figures_of, lateral
 from drift_tools.commission.report import summary_of, write_scenario
 from drift_tools.commission.run import commission
 from drift_tools.common.log_configuration import load_for_log
-from drift_tools.common.options import progress_bar
 from drift_tools.common.sweep import Record, Workers
 from drift_tools.identify.rehearsal import record_novice_drive
 
@@ -109,86 +116,67 @@ def first_drift(job: Record, car: UnknownCar, folder: Path) -> Record:
     return result
 
 
-def _drifted(record: Record) -> bool:
-    drift = record.get("drift")
-    return bool(drift and drift["completed"] and drift["lap_drifted_share"] >= _LEAST_SHARE)
+def _score(drift: Record, vehicle: Vehicle) -> Record:
+    near = drift["lateral_mean_m"] <= lateral_limit(vehicle)
+    steady = drift["sideslip_rms_error_rad"] <= SIDESLIP_LIMIT
+    return {
+        **drift,
+        "spun": "spun" in drift["outcome"],
+        "precise": bool(drift["completed"] and near and steady),
+        "drifted": bool(drift["lap_drifted_share"] >= _LEAST_SHARE),
+        "problem": "" if drift["completed"] else f"FALSE GO; {drift['outcome']}",
+    }
 
 
-def try_car(job: Record) -> Record:
+def try_car(**job: int) -> Record:
     car = unknown_car(job["seed"], job["index"])
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         _prepare(job, car, folder)
         try:
-            record = first_drift(job, car, folder)
+            found = first_drift(job, car, folder)
         except InputError as error:
-            record = {"summary": {"go": False, "cause": str(error), "fitted": {}}}
-        record["can_drift"] = _drifted(record) or can_drift(car, folder / "track.csv")
+            found = {"summary": {"go": False, "cause": str(error), "fitted": {}}, "seconds": None}
+        summary = found["summary"]
+        if summary["go"]:
+            run = _score(found["drift"], car.vehicle)
+        else:
+            run = dict.fromkeys(("completed", "precise", "drifted"))
+            run["problem"] = f"no go; {summary['cause']}"
+        driftable = (run["completed"] and run["drifted"]) or can_drift(car, folder / "track.csv")
     true = values_of(car.vehicle)
-    fitted = record["summary"]["fitted"]
-    record["misses"] = {
-        key: abs(fitted[key]["value"] - true[key]) / fitted[key]["deviation"]
-        for key in _COMPARED
-        if key in fitted
+    fitted = {key: each for key, each in summary["fitted"].items() if key in _COMPARED}
+    near = [abs(each["value"] - true[key]) <= 2 * each["deviation"] for key, each in fitted.items()]
+    build = summary.get("build", {})
+    same_centre = (build.get("centre") == "open") == (car.build.centre == "open")
+    run["problem"] = run["problem"] and f"car {job['index']}, {run['problem']}"
+    return run | {
+        "size": "1:10" if car.vehicle.wheelbase < 1 else "full size",
+        "plant": car.build.plant,
+        "layout_found": build.get("layout") == car.build.layout and same_centre,
+        "within": float(np.mean(near)) if near else None,
+        "go_if_driftable": summary["go"] if driftable else None,
+        "seconds": found["seconds"],
     }
-    build = record["summary"].get("build", {})
-    split = build.get("centre") == "open"
-    record["layout_found"] = build.get("layout") == car.build.layout and split == (
-        car.build.centre == "open"
-    )
-    group = f"{'1:10' if car.vehicle.wheelbase < 1 else 'full size'}, `{car.build.plant}`"
-    return {**record, "group": group, "lateral_limit": lateral_limit(car.vehicle)}
 
 
-def _count(records: Sequence[Record], test: Callable[[Record], object]) -> str:
-    return f"{sum(bool(test(record)) for record in records)} of {len(records)}"
-
-
-def _is_precise(record: Record) -> bool:
-    drift = record["drift"]
-    near = drift["lateral_mean_m"] <= record["lateral_limit"]
-    return bool(drift["completed"] and near and drift["sideslip_rms_error_rad"] <= SIDESLIP_LIMIT)
-
-
-def _print(records: list[Record]) -> None:
-    print_header(
-        *("Cars", "Layout found", "Values within two deviations", "Driftable told go"),
-        *("Finished", "Spun", "Within both errors", "Drifted 30%"),
-    )
-    for group in (*sorted({record["group"] for record in records}), "all"):
-        cars = [record for record in records if group in (record["group"], "all")]
-        gone = [record for record in cars if record["summary"]["go"]]
-        misses = [miss for record in cars for miss in record["misses"].values()]
-        print_row(
-            group,
-            _count(cars, lambda record: record["layout_found"]),
-            f"{np.mean(np.array(misses or [np.nan]) <= 2):.0%}",
-            _count([r for r in cars if r["can_drift"]], lambda record: record["summary"]["go"]),
-            _count(gone, lambda record: record["drift"]["completed"]),
-            sum("spun" in record["drift"]["outcome"] for record in gone),
-            _count(gone, _is_precise),
-            _count(gone, lambda record: record["drift"]["lap_drifted_share"] >= _LEAST_SHARE),
-        )
-    seconds = [record["seconds"] for record in records if "seconds" in record] or [np.nan]
-    print(
-        f"\nProcessor time for a car: median {np.median(seconds):.0f} s, most {max(seconds):.0f} s"
-    )
-    for index, record in enumerate(records):
-        if not record["summary"]["go"]:
-            kind = "driftable" if record["can_drift"] else "not driftable"
-            print(f"car {index}, {kind}: no go; {record['summary']['cause']}")
-        elif not record["drift"]["completed"]:
-            print(f"car {index}: FALSE GO; {record['drift']['outcome']}")
-
-
-@click.command(help=__doc__)
-@click.option("--cars", type=click.IntRange(1), default=80, show_default=True)
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
-@click.option("--rehearsals", type=click.IntRange(2, 500), default=12, show_default=True)
-@click.option(
-    "--out", type=click.Path(path_type=Path), metavar="DIR", help="Keep each car's result."
-)
-def main(cars: int, seed: int, rehearsals: int, out: Path | None) -> None:
-    jobs = [{"seed": seed, "index": index, "rehearsals": rehearsals} for index in range(cars)]
-    with Workers() as workers, progress_bar("Commissioning") as show:
-        _print(workers.map(try_car, jobs, out, show))
+@benchmark(cars=4)
+@click.option("--cars", type=click.IntRange(1), default=80)
+@seed_option
+@click.option("--rehearsals", type=click.IntRange(2, 500), default=12)
+def main(runner: Runner, cars: int, seed: int, rehearsals: int) -> Iterator[Finding]:
+    shared = {"seed": seed, "rehearsals": rehearsals}
+    runs = runner.run([Case({"car": n}, {"index": n, **shared}) for n in range(cars)], try_car)
+    columns = [
+        Figure("Layout found", "layout_found", count, on_page=False),
+        Figure("Values within 2σ", "within", mean, ".0%", least=0.9),
+        Figure("Driftable told go", "go_if_driftable", count, least=0.85),
+        Figure("Then finished", "completed", count, least=0.98),
+        tally("Spun", "spun", most=0),
+        Figure("Precise", "precise", count, least=0.9),
+        Figure("Drifted 30%", "drifted", count, least=1, on_page=False),
+        Figure("Median processor time, s", "seconds", median, ".0f", on_page=False),
+    ]
+    yield Finding("By kind of car.", runs, ["size", "plant"], columns)
+    method = f"{cars} random cars, on up to three plants, from a novice's minute to a first drift."
+    yield Finding(method, runs, [], columns, page=[])

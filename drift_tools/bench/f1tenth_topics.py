@@ -1,8 +1,13 @@
-"""`f1tenth_donut` through the stock car's topics, from the sensor check to a minute of drift."""
+"""`f1tenth_donut` through the stock car's topics, from the sensor check to a minute of drift.
+
+The particle filter's case has only that filter's rate, noise and delay. The real one does worse in
+a drift, because its odometry has no sideways velocity.
+"""
 
 import json
 import tempfile
 import time
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +19,12 @@ from drift_app.f1tenth.nodes import SIMULATED_CAR, car_nodes
 from drift_app.graph.nodes import NodeSpec
 from drift_app.graph.processes import Graph
 from drift_app.graph.run import NodeError, warm_up
-from drift_app.loading import load_config
 from drift_model.storage.resources import resource
 from drift_sim.sensing.lidar_settings import RPLIDAR
-from drift_tools.bench.common import print_header, print_row
-from drift_tools.common.options import set_option
+from drift_tools.bench import tables
+from drift_tools.bench.runner import Case, Runner, benchmark, require_ros
+from drift_tools.bench.tables import Finding, aims
+from drift_tools.common.options import set_option, with_option
 
 _PARTICLE_FILTER = {
     "sensors": {"pose_rate": 40, "position_noise": 0.03, "yaw_noise": 0.02, "pose_latency": 0.04},
@@ -52,6 +58,7 @@ CASES: dict[str, tuple[dict[str, Any], float | None, float | None]] = {
 
 def rehearse(config: Config, sim_time: bool = True) -> dict[str, Any]:
     """The summary of a run of the car's nodes against the simulated car."""
+    require_ros()
     config = fitted_to_car(config)
     warm_up(config)
     with tempfile.TemporaryDirectory() as folder, Graph(config) as graph:
@@ -64,30 +71,23 @@ def rehearse(config: Config, sim_time: bool = True) -> dict[str, Any]:
         return dict(json.loads(summary.read_text("utf-8")))
 
 
-@click.command(help=__doc__)
-@click.option(
-    "--case", "cases", multiple=True, type=click.Choice(list(CASES)), help="By default all."
-)
-@set_option
+@benchmark(strict=True, names=("particle filter", "lidar", "motor current"))
+@click.option("--case", "names", type=click.Choice([*CASES]), multiple=True, default=[*CASES])
 @click.option("--realtime", is_flag=True, help="On the wall clock, as on a car.")
-def main(cases: tuple[str, ...], assignments: tuple[str, ...], realtime: bool) -> None:
-    missed = False
-    print_header(
-        "Case", "Outcome", "Mean lateral, m", "Target", "RMS sideslip error, rad", "Target"
+@set_option
+@with_option
+def main(runner: Runner, names: Sequence[str], realtime: bool) -> Iterator[Finding]:
+    shared = {"supervisor.clock_timeout": 30.0, **runner.size({}, {"run.duration": 15})}
+    cases = []
+    for name in names:
+        changes, lateral, sideslip = CASES[name]
+        config = runner.config("f1tenth_donut", shared | changes)
+        labels = {"case": name, **aims(lateral, sideslip)}
+        cases.append(Case(labels, {"config": config, "sim_time": not realtime}))
+    yield Finding(
+        f"The nodes drift a simulated car through the stock topics, for {runner.size(65, 15)} s.",
+        runner.run(cases, rehearse, alone=realtime),
+        by=["case"],
+        columns=[tables.COMPLETED, tables.LATERAL, tables.SIDESLIP],
+        page=["case"],
     )
-    for name in cases or CASES:
-        changes, *limits = CASES[name]
-        changes = {"supervisor.clock_timeout": 30.0, **changes}
-        config = load_config("f1tenth_donut", changes, assignments=assignments)
-        summary = rehearse(config, sim_time=not realtime)
-        cells = [name, summary["outcome"]]
-        missed |= not summary["completed"]
-        for key, limit in zip(("lateral_mean_m", "sideslip_rms_error_rad"), limits, strict=True):
-            cells += f"{summary[key]:.3f}", str(limit or "")
-            missed |= limit is not None and summary[key] > limit
-        print_row(*cells)
-    raise SystemExit(int(missed))
-
-
-if __name__ == "__main__":
-    main()

@@ -14,7 +14,7 @@ from drift_control.safety.geofence import inside
 from drift_control.safety.settings import Corners
 from drift_tools.bench.forked_drive import PLANT, SCENARIOS, Drive
 from drift_tools.bench.runner import Case, Runner, benchmark, seed_option
-from drift_tools.bench.tables import Column, Finding, count, smallest, tally
+from drift_tools.bench.tables import Figure, Finding, count, smallest, tally
 from drift_tools.common.options import set_option
 from drift_tools.common.sweep import Record
 
@@ -90,10 +90,10 @@ def main(runner: Runner, fences: int, seed: int) -> Iterator[Finding]:
         runner.run([Case({"car": size}, {"size": size, **shared}) for size in SCENARIOS], _records),
         by=["car"],
         columns=[
-            Column("Body inside", "inside", count, least=1),
-            Column("Crossings reported beforehand", "reported", count, least=1),
+            Figure("Body inside", "inside", count, least=1),
+            Figure("Crossings reported beforehand", "reported", count, least=1),
             tally("Stops", "tripped", on_page=False),
-            Column("Least clearance, m", "clearance", smallest, ".2f", on_page=False),
+            Figure("Least clearance, m", "clearance", smallest, ".2f", on_page=False),
         ],
         page=[],
     )

@@ -77,7 +77,9 @@ class Ending(NamedTuple):
 class Drive:
     """A closed-loop run that can be forked, and that goes on after its judge has had enough."""
 
-    def __init__(self, scenario: str, settings: Record, assignments: Sequence[str] = ()) -> None:
+    def __init__(
+        self, scenario: str | None, settings: Record, assignments: Sequence[str] = ()
+    ) -> None:
         self.config = load_config(scenario, settings, assignments=assignments)
         self.stack = Stack(self.config)
         trial = Trial(self.config, self.stack.planner)

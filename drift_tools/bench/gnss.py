@@ -20,7 +20,7 @@ from drift_sim.sensing.gnss_settings import Outage
 from drift_tools.bench import tables
 from drift_tools.bench.forked_drive import PLANT, Drive
 from drift_tools.bench.runner import Case, Runner, benchmark, parts_argument, record_of
-from drift_tools.bench.tables import Column, Finding, aims, count, tally
+from drift_tools.bench.tables import Figure, Finding, aims, count, tally
 from drift_tools.common.options import set_option
 from drift_tools.common.sweep import Record
 
@@ -96,9 +96,7 @@ def _fail_each(seed: int, antennas: int, moments: int, settings: Sequence[str]) 
 
 
 def _drives(runner: Runner, seeds: int) -> Finding:
-    names = list(_CASES)
-    if runner.quick:
-        names = ["one antenna", "multi-body", "two antennas"]
+    names = runner.size([*_CASES], ["one antenna", "multi-body", "two antennas"])
     cases = []
     for scenario in _SCENARIOS:
         for name in names:
@@ -110,7 +108,7 @@ def _drives(runner: Runner, seeds: int) -> Finding:
         by=["scenario", "case"],
         columns=[
             *(tables.COMPLETED, tables.LATERAL, tables.SIDESLIP),
-            Column("Heading error, rad", "heading_rad", on_page=False),
+            Figure("Heading error, rad", "heading_rad", on_page=False),
             tables.STEERING.but(form=".2f"),
         ],
         page=["case"],
@@ -129,8 +127,8 @@ def _faults(runner: Runner, moments: int) -> Finding:
         runner.run(cases, _fail_each),
         by=["antennas", "failure"],
         columns=[
-            Column("Noticed after, s", "noticed_s", form=".2f", on_page=False),
-            Column("At rest", "at_rest", count, least=1),
+            Figure("Noticed after, s", "noticed_s", form=".2f", on_page=False),
+            Figure("At rest", "at_rest", count, least=1),
             tally("Spun", "spun", most=0),
             tally("Off road", "left", most=0),
         ],

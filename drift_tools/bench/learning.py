@@ -1,21 +1,26 @@
 """Residual learning, measured beside its targets.
 
-The parts are two_layer, speed, nmpc and kinds.
+The GP's own interval is the test of the GP; the controller uses a wider one, which is calibrated on
+held-out samples. Hu et al. report 83 to 91% inside theirs. With their force model the car spins,
+because this tyre loses grip as it slides.
 """
 
 import time
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-import click
 import numpy as np
 
 from drift_app.closed_loop import simulate
 from drift_app.config import Config
-from drift_app.loading import load_config
-from drift_tools.bench.common import print_header, print_row, run_parts
-from drift_tools.common.sweep import Record, Workers, run_scenario, scenario_job
+from drift_tools.bench import tables
+from drift_tools.bench.runner import Case, Runner, benchmark, parts_argument, record_of
+from drift_tools.bench.tables import Figure, Finding, mean, words
+from drift_tools.common.options import set_option, with_option
+from drift_tools.common.sweep import Record
 from drift_tools.learn.rounds import drive, first_model, learn_from_laps
 
+_SCENARIO = "two_layer_clothoid"
 _FRESH_SEEDS = (101, 102)
 _WRONG_TYRE = {
     "controller.type": "nmpc",
@@ -23,96 +28,43 @@ _WRONG_TYRE = {
     "vehicle.tyres.front.shape": 1.3,
     "vehicle.tyres.rear.shape": 1.3,
 }
+_FLAT_TYRE = {"vehicle.tyres.front.shape": 1.05, "vehicle.tyres.rear.shape": 1.05}
+_UNLEARNED: dict[str, Record] = {
+    "as shipped": {},
+    "the paper's radius weight": {"two_layer.upper.radius_weight": 20},
+    "the papers' force model": {"two_layer.model": "force"},
+    "the force model, on tyres that keep their grip": {"two_layer.model": "force", **_FLAT_TYRE},
+}
+# The friction scale, the GP, and the mean lateral errors of Hu et al. before and after learning.
+_LOCAL = ((0.98, "local_vfe", "1.35 to 0.38"), (0.95, "local_vfe", ""))
+_KINDS = (
+    (0.98, "vfe", "1.35 to 0.44"),
+    (0.98, "fitc", "1.35 to 1.13"),
+    (0.98, "exact", "1.35 to 0.47"),
+)
 
 
-def _learn(job: Record) -> Record:
-    """Learn, then drive fresh seeds with and without what was learned."""
-    config = Config.model_validate(job["config"])
-    started = time.process_time()
-    rounds = list(learn_from_laps(config, job["laps"]))
-    record: Record = {"laps": [done.summary() for done in rounds]}
-    for name, model in (("without", first_model(config)), ("with", rounds[-1].model)):
-        results = [drive(config, model, seed)[0] for seed in job["seeds"]]
-        record[name] = [{"completed": result.completed, **result.figures} for result in results]
-    return {**record, "cpu_s": time.process_time() - started}
-
-
-def _job(scenario: str, changes: dict[str, Any], laps: int, seeds: tuple[int, ...] = ()) -> Record:
-    return {"config": scenario_job(load_config(scenario, changes)), "laps": laps, "seeds": seeds}
-
-
-def _error(run: Record) -> str:
-    errors = f"{run['lateral_mean_m']:.3f} ({run['lateral_max_m']:.2f})"
-    return errors if run["completed"] else run["outcome"]
-
-
-def _coverage(laps: list[Record], name: str) -> str:
-    shares = [np.mean(list(lap.get(name, {"": 0}).values())) for lap in laps[1:]]
-    return f"{shares[-1]:.0%}; {np.mean(shares):.0%}"
-
-
-def _learning_table(workers: Workers, cases: list[tuple[float, str, str]]) -> None:
-    jobs = [
-        _job("two_layer_clothoid", {"plant.friction_scale": friction, "learning.gp": gp}, 5)
-        for friction, gp, _ in cases
-    ]
-    print_header(
-        "Friction",
-        "GP",
-        "Unlearned, m",
-        "Lap 5, m",
-        "In the GP's own 95%: lap 5; laps 1 to 5",
-        "In the calibrated 95%",
-        "Paper",
-    )
-    for (friction, gp, paper), record in zip(cases, workers.map(_learn, jobs), strict=True):
-        laps = record["laps"]
-        coverage = (_coverage(laps, name) for name in ("uncalibrated_coverage", "coverage"))
-        print_row(friction, gp, _error(laps[0]), _error(laps[-1]), *coverage, paper)
-
-
-def two_layer(workers: Workers) -> None:
-    flat = {"vehicle.tyres.front.shape": 1.05, "vehicle.tyres.rear.shape": 1.05}
-    cases: dict[str, dict[str, Any]] = {
-        "as shipped; target: at most 0.44": {},
-        "the paper's radius weight": {"two_layer.upper.radius_weight": 20},
-        "the papers' force model": {"two_layer.model": "force"},
-        "the force model, on tyres that keep their grip": {"two_layer.model": "force", **flat},
+def _learn(config: Config, laps: int) -> Record:
+    first, *later = (done.summary() for done in learn_from_laps(config, laps))
+    shares = {
+        name: float(np.mean([np.mean(list(lap.get(name, {"": 0}).values())) for lap in later]))
+        for name in ("uncalibrated_coverage", "coverage")
     }
-    jobs = [scenario_job(load_config("two_layer_clothoid", case)) for case in cases.values()]
-    print_header(
-        "Unlearned, nominal friction; paper: 0.44 (1.56)", "Mean (largest) lateral error, m"
-    )
-    for name, run in zip(cases, workers.map(run_scenario, jobs), strict=True):
-        print_row(name, _error(run))
-    _learning_table(workers, [(0.98, "local_vfe", "1.35 to 0.38"), (0.95, "local_vfe", "")])
-    print("\nAsked: lap 5 at most 0.19 m and half of unlearned; at least 90% in the interval.")
+    last = (later or [first])[-1]
+    unlearned = first["lateral_mean_m"]
+    return last | shares | {"unlearned_m": unlearned, "lateral_aim": min(0.19, unlearned / 2)}
 
 
-def kinds(workers: Workers) -> None:
-    papers = {"vfe": "1.35 to 0.44", "fitc": "1.35 to 1.13", "exact": "1.35 to 0.47"}
-    _learning_table(workers, [(0.98, gp, paper) for gp, paper in papers.items()])
+def _compare(config: Config) -> Iterator[Record]:
+    """Learn for two laps, then drive fresh seeds with and without what was learned."""
+    *_, last = learn_from_laps(config, 2)
+    for name, model in (("without", first_model(config)), ("with", last.model)):
+        for seed in _FRESH_SEEDS:
+            yield {"gp": name, **record_of(drive(config, model, seed)[0])}
 
 
-def nmpc(workers: Workers) -> None:
-    cases = {
-        "tyre of the wrong shape": _job("two_layer_clothoid", _WRONG_TYRE, 2, _FRESH_SEEDS),
-        "figure8": _job("figure8", {}, 2, _FRESH_SEEDS),
-    }
-    print_header(
-        "NMPC", "GP", "Finished", "Lateral mean, m", "Largest, m", "Sideslip RMS error, rad"
-    )
-    for name, record in zip(cases, workers.map(_learn, list(cases.values())), strict=True):
-        for gp in ("without", "with"):
-            runs = record[gp]
-            keys = "lateral_mean_m", "lateral_max_m", "sideslip_rms_error_rad"
-            means = (f"{np.mean([run[key] for run in runs]):.4f}" for key in keys)
-            print_row(name, gp, f"{sum(run['completed'] for run in runs)} of {len(runs)}", *means)
-
-
-def speed(_: Workers) -> None:
+def _time_steps(config: Config) -> Record:
     """The controller's own CPU time, which other processes cannot lengthen."""
-    config = load_config("two_layer_clothoid")
     times = list[float]()
     *_rest, learned = learn_from_laps(config, 1)
 
@@ -130,17 +82,62 @@ def speed(_: Workers) -> None:
             stack.controller.step = timed
 
     simulate(config, observe)
-    print_header(
-        "two_layer step with the GP", "Median", "99th percentile", "Longest", "Target", "Paper"
+    return dict(zip(("p50", "p99", "max"), np.percentile(times, (50, 99, 100)), strict=True))
+
+
+def _laps(runner: Runner, rows: Sequence[tuple[float, str, str]]) -> Finding:
+    laps = runner.size(5, 2)
+    cases = []
+    for friction, gp, paper in rows:
+        config = runner.config(_SCENARIO, {"plant.friction_scale": friction, "learning.gp": gp})
+        labels = {"friction": friction, "gp": gp, "paper": paper}
+        cases.append(Case(labels, {"config": config, "laps": laps}))
+    return Finding(
+        f"`two_layer` learns its GP for {laps} laps, on one seed and a scaled friction.",
+        runner.run(cases, _learn),
+        by=["friction", "gp"],
+        columns=[
+            tables.COMPLETED.but(on_page=False),
+            Figure("Unlearned lateral, m", "unlearned_m"),
+            tables.LATERAL.but(title="Learned"),
+            tables.MOST_LATERAL,
+            Figure("Hu et al.", "paper", words),
+            Figure("Inside 95% interval", "uncalibrated_coverage", form=".0%", least=0.9),
+            Figure("Inside the calibrated one", "coverage", form=".0%", on_page=False),
+        ],
+        page=["friction", "gp"],
     )
-    print_row("ms of CPU", *(f"{ms:.2f}" for ms in np.percentile(times, (50, 99, 100))), 5, 30)
 
 
-@click.command(help=__doc__)
-@click.argument("names", nargs=-1, metavar="[PART]...")
-def main(names: tuple[str, ...]) -> None:
-    run_parts(two_layer, speed, nmpc, kinds, names=names)
-
-
-if __name__ == "__main__":
-    main()
+@benchmark()
+@parts_argument("two_layer", "speed", "nmpc", "kinds")
+@set_option
+@with_option
+def main(runner: Runner, parts: Sequence[str]) -> Iterator[Finding]:
+    errors = [tables.LATERAL, tables.MOST_LATERAL, tables.SIDESLIP]
+    columns = [tables.COMPLETED, *(each.but(statistic=mean) for each in errors)]
+    if "two_layer" in parts:
+        cases = []
+        for name, changes in _UNLEARNED.items():
+            cases += runner.cases({"case": name, "lateral_aim": 0.44}, _SCENARIO, changes)
+        method = "`two_layer` before learning. Hu et al. have 0.44 m, and 1.56 m at most."
+        yield Finding(method, runner.run(cases[: runner.size(None, 1)]), ["case"], columns)
+    if rows := _LOCAL * ("two_layer" in parts) + _KINDS * ("kinds" in parts):
+        yield _laps(runner, rows[: runner.size(None, 1)])
+    if "speed" in parts:
+        yield Finding(
+            "Processor time of a `two_layer` step with its GP. Hu et al. report 30 ms.",
+            runner.run(runner.cases({}, _SCENARIO, {}), _time_steps),
+            by=[],
+            columns=[
+                Figure("Median, ms", "p50", form=".2f", most=5),
+                Figure("99th percentile", "p99", form=".2f"),
+                Figure("Longest", "max", form=".2f"),
+            ],
+            page=[],
+        )
+    if "nmpc" in parts:
+        cases = runner.cases({"case": "tyre of the wrong shape"}, _SCENARIO, _WRONG_TYRE)
+        cases += runner.cases({"case": "figure8"}, "figure8", {})
+        method = "`nmpc` on two fresh seeds, without and with two laps of learning."
+        yield Finding(method, runner.run(cases, _compare), ["case", "gp"], columns, ["case", "gp"])

@@ -12,10 +12,10 @@ from drift_app.loading import load_config
 from drift_io.logs.writer import BagWriter
 from drift_io.topics.lidar import SCAN
 from drift_io.topics.sensors import IMU
-from drift_model.errors import InputError
 from drift_model.types import NO_POSE, Array, ImuSample, ScanSample
-from drift_tools.bench.common import DATA, print_header, print_row
+from drift_tools.bench.runner import public_data
 from drift_tools.common.log_configuration import Loaded
+from drift_tools.common.sweep import Record
 from drift_tools.replay.run import prepare, replay
 
 _BEAM = math.radians(0.25)
@@ -67,16 +67,12 @@ def replay_laps(file: Path, map_file: Path) -> Agreement:
     return Agreement(t[-1] - t[0], table["t"][0] - t[0], lost_for, np.abs(axle - theirs))
 
 
-def print_real_laps() -> None:
-    files = sorted(DATA.glob("ini/laps_*.csv"))
-    if not files:
-        raise InputError(f"{DATA}: holds no ini/laps_*.csv; set DRIFT_DATA_DIR to the public data")
-    print_header(
-        *("Log", "Length, s", "Valid after, s", "Pose lost for, s"),
-        *("From the team's pose, median, m", "95th percentile, m"),
-    )
-    for file in files:
-        found = replay_laps(file, DATA / "ini/IPZ20.yaml")
-        times = (f"{time:.2f}" for time in (found.found_after, found.lost_for))
-        distances = (f"{each:.3f}" for each in np.percentile(found.distances, (50, 95)))
-        print_row(f"`{file.stem}`", f"{found.duration:.0f}", *times, *distances)
+def real_laps(log: str) -> Record:
+    found = replay_laps(public_data("ini", f"{log}.csv"), public_data("ini", "IPZ20.yaml"))
+    median, high = np.percentile(found.distances, (50, 95))
+    return {
+        "found_after": found.found_after,
+        "lost_for": found.lost_for,
+        "p50": median,
+        "p95": high,
+    }

@@ -21,7 +21,7 @@ from drift_model.schema import updated
 from drift_model.types import Array
 from drift_tools.bench.loop_response import Loop, Multisine
 from drift_tools.bench.runner import Case, Runner, benchmark, scenarios_option
-from drift_tools.bench.tables import Column, Finding, words
+from drift_tools.bench.tables import Figure, Finding, words
 from drift_tools.common.options import set_option, with_option
 from drift_tools.common.sweep import Record
 
@@ -117,11 +117,11 @@ def main(runner: Runner, scenarios: Sequence[str]) -> Iterator[Finding]:
         runner.run(cases, measure),
         by=["scenario"],
         columns=[
-            Column("Steering gain", "steering_gain", words),
-            Column("Drive gain", "drive_gain", words, on_page=False),
-            Column("Added delay, ms", "delay_ms", form=".0f"),
-            Column("Peak sensitivity", "peaks", words, on_page=False),
-            Column("Distortion", "distortion", form=".0%", on_page=False),
+            Figure("Steering gain", "steering_gain", words),
+            Figure("Drive gain", "drive_gain", words, on_page=False),
+            Figure("Added delay, ms", "delay_ms", form=".0f"),
+            Figure("Peak sensitivity", "peaks", words, on_page=False),
+            Figure("Distortion", "distortion", form=".0%", on_page=False),
         ],
         page=["scenario"],
     )

@@ -1,10 +1,17 @@
-"""Every controller on the same plants, paths, sensors and seeds, after equal tuning."""
+"""Every controller on the same plants, paths, sensors and seeds, after equal tuning.
 
+Each controller's main settings get the same Bayesian search, and `two_layer` then learns its GP.
+Each then runs fresh seeds at the scenario's friction and at 0.9 of it. Errors are means over the
+completed runs. `two_layer` does not estimate friction, and its GP knows only the road that it
+learned on. So short a search can also do a controller harm.
+"""
+
+import itertools
 import typing
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
+import click
 import numpy as np
 
 from drift_app.config import Config, ControllerSettings
@@ -17,7 +24,10 @@ from drift_model.errors import InfeasibleError, InputError
 from drift_model.schema import flatten, updated
 from drift_model.storage.tables import write_table
 from drift_tools.bench.robustness import is_drifting
-from drift_tools.common.sweep import Record, Workers, run_scenario, scenario_job
+from drift_tools.bench.runner import Case, Runner, benchmark, scenarios_option, scheduler_option
+from drift_tools.bench.tables import Figure, Finding, count, mean
+from drift_tools.common.options import set_option, with_option
+from drift_tools.common.sweep import Record, Workers
 from drift_tools.learn.rounds import learn_from_laps
 from drift_tools.tune.search import run_study
 from drift_tools.tune.study import Study
@@ -61,9 +71,9 @@ def _learned(config: Config, laps: int, file: Path) -> Config:
 
 def _row(config: Config, results: Sequence[Record]) -> Record:
     """Errors are over the runs that were completed."""
-    completed = [result for result in results if result["completed"]]
+    completed = [result for result in results if result.get("completed")]
 
-    def mean(name: str, runs: Sequence[Record]) -> float:
+    def average(name: str, runs: Sequence[Record]) -> float:
         values = [run[name] for run in runs if name in run]
         return float(np.mean(values)) if values else np.nan
 
@@ -71,10 +81,10 @@ def _row(config: Config, results: Sequence[Record]) -> Record:
         "scenario": config.name,
         "controller": config.controller.type,
         "learned": config.learning.model is not None,
-        "lateral_rms_m": mean("lateral_rms_m", completed),
-        "sideslip_rms_error_rad": mean("sideslip_rms_error_rad", completed),
+        "lateral_rms_m": average("lateral_rms_m", completed),
+        "sideslip_rms_error_rad": average("sideslip_rms_error_rad", completed),
         "completed_share": sum(map(is_drifting, results)) / len(results),
-        "step_ms_p50": mean("step_ms_p50", results),
+        "step_ms_p50": average("step_ms_p50", results),
     }
 
 
@@ -87,29 +97,43 @@ def _add_bars(page: Page, rows: Sequence[Record]) -> None:
         page.add_markup(bar_chart(title, scenarios, bars, log=name != "completed_share"))
 
 
-def compare_methods(
-    configs: Sequence[Config],
+def _if_completed(run: Record) -> float | None:
+    return run["lateral_rms_m"] if run["completed"] else None
+
+
+@benchmark(scenarios=("clothoid", "figure8", "gravel_clothoid"), budget=0, seeds=1, laps=1)
+@scenarios_option("clothoid", "figure8", "two_layer_clothoid", "gravel_clothoid")
+@click.option("--budget", type=click.IntRange(0, 1000), default=10, help="Tuning trials; 0: none.")
+@click.option("--seeds", type=click.IntRange(1, 1000), default=2, help="For each friction.")
+@click.option("--laps", type=click.IntRange(0, 100), default=3, help="Of learning, for two_layer.")
+@click.option("--controller", "controllers", multiple=True, default=CONTROLLERS, help="Repeats.")
+@scheduler_option
+@set_option
+@with_option
+def main(
+    runner: Runner,
+    scenarios: Sequence[str],
+    controllers: Sequence[str],
     budget: int,
     seeds: int,
-    workers: Workers,
-    folder: Path,
-    show: Callable[[float, str], None],
-    laps: int = 0,
-    controllers: Sequence[str] = (),
-) -> dict[str, Any]:
-    """Write the report and `methods.csv`, and return the summary."""
+    laps: int,
+) -> Iterator[Finding]:
+    if budget == 1:
+        raise click.UsageError("--budget must be 0, or 2 or more")
+    folder = runner.folder
+    configs = runner.configs(scenarios)
     rows = []
     left_out = []
-    entries = [(*each, kind) for each in enumerate(configs) for kind in controllers or CONTROLLERS]
-    for count, (number, scenario, kind) in enumerate(entries):
-        show(count / len(entries), f"{scenario.name}: {kind}")
+    for (number, scenario), kind in itertools.product(enumerate(configs), controllers):
         config = updated(scenario, {"controller.type": kind})
+        labels = {"scenario": config.name, "controller": kind}
         try:
             Stack(config)
         except (InputError, InfeasibleError) as error:
-            left_out.append({"scenario": config.name, "controller": kind, "reason": str(error)})
+            left_out.append({**labels, "reason": str(error)})
             continue
-        config = _tuned(config, budget, workers, folder / "tuning" / f"{number}-{kind}")
+        click.echo(f"{config.name}: {kind}", err=True)
+        config = _tuned(config, budget, runner.workers, folder / "tuning" / f"{number}-{kind}")
         if kind == "two_layer" and laps:
             config = _learned(config, laps, folder / "learning" / f"{number}-{laps}-{budget}.npz")
         trials = [
@@ -120,24 +144,26 @@ def compare_methods(
             for friction in _FRICTIONS
             for seed in range(seeds)
         ]
-        jobs = [scenario_job(updated(config, trial)) for trial in trials]
-        rows.append(_row(config, workers.map(run_scenario, jobs, folder / "jobs")))
+        runs = runner.run(Case(labels, {"config": updated(config, trial)}) for trial in trials)
+        rows.append(_row(config, runs))
     if not rows:
         raise InputError(f"no controller can drive this: {left_out[0]['reason']}")
-
-    header = list(rows[0])
-    table = [list(row.values()) for row in rows]
-    write_table(folder / "methods.csv", header, table)
-    page = Page("Methods")
-    page.add_text(
-        f"Each controller had {budget} tuning trials on each scenario, then {seeds} fresh seeds at "
-        "the scenario's friction and as many at 0.9 of it. Errors are means over completed runs. "
-        f"After its tuning, two_layer learned its GP for {laps} laps."
+    yield Finding(
+        f"RMS lateral error in metres, over completed runs at two frictions, after {budget} tuning "
+        f"trials and, for the GP, {laps} laps. `taught` needs four motors.",
+        runner.runs,
+        by=["controller"],
+        columns=[
+            Figure("Drifted", is_drifting, count),
+            *(Figure(c.name, _if_completed, mean, where={"scenario": c.name}) for c in configs),
+        ],
+        page=["controller"],
     )
-    page.add_records(rows)
-    _add_bars(page, rows)
+    write_table(folder / "methods.csv", list(rows[0]), (row.values() for row in rows))
+    runner.report.add_records(rows)
+    _add_bars(runner.report, rows)
     if left_out:
-        page.add_heading("Where a method does not apply")
-        page.add_records(left_out)
-    page.write(folder / "report.html")
-    return {"budget": budget, "seeds": seeds, "laps": laps, "methods": rows, "left_out": left_out}
+        runner.report.add_heading("Where a method does not apply")
+        runner.report.add_records(left_out)
+    runner.figures |= {"budget": budget, "seeds": seeds, "laps": laps}
+    runner.figures |= {"methods": rows, "left_out": left_out}

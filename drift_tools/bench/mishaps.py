@@ -19,7 +19,7 @@ from drift_sim.mishaps import KINDS, Mishap
 from drift_sim.sensing.faults import SensorFault
 from drift_tools.bench.forked_drive import WALLED, Drive, Ending
 from drift_tools.bench.runner import Case, Runner, benchmark, seed_option
-from drift_tools.bench.tables import Column, Finding, count, largest, median, tally
+from drift_tools.bench.tables import Figure, Finding, count, largest, median, tally
 from drift_tools.common.options import set_option
 from drift_tools.common.sweep import Record
 
@@ -78,13 +78,13 @@ def main(
         runner.run([Case({"car": car}, {"car": car, **shared}) for car in cars], _records),
         by=["car", "mishap"],
         columns=[
-            Column("Unharmed", "unharmed", count, least=1),
+            Figure("Unharmed", "unharmed", count, least=1),
             tally("Off road", "harm", "left the road", on_page=False),
             tally("Spun", "harm", "spun", on_page=False),
             tally("Contacts", "contact", most=0),
-            Column("Fastest contact, m/s", "impact", largest, ".1f", on_page=False),
-            Column("Median reaction, s", "reaction", median, ".2f", most="reaction_aim"),
-            Column("Slowest, s", "reaction", largest, ".2f", on_page=False),
+            Figure("Fastest contact, m/s", "impact", largest, ".1f", on_page=False),
+            Figure("Median reaction, s", "reaction", median, ".2f", most="reaction_aim"),
+            Figure("Slowest, s", "reaction", largest, ".2f", on_page=False),
         ],
         page=["mishap"],
     )

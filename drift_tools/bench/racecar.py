@@ -1,15 +1,20 @@
-"""The RACECAR on MuJoCo and Gazebo's physics. The parts are donuts, parking and engines."""
+"""The RACECAR on MuJoCo and Gazebo's physics.
 
-from typing import Any
+The vehicle file's tyre curve is fitted to MuJoCo, and is used unchanged on Gazebo. Gazebo's
+friction square differs most from the model in a shallow drift, which every reversal passes through,
+and the parking car slides further there. A drift's sideslip has the opposite sign to its yaw rate;
+3 rad/s at 2 m/s needs only 0.6 g, so the car grips.
+"""
 
-import click
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
-from drift_app.loading import load_config
-from drift_model.statistics import rms
-from drift_model.types import Array
-from drift_tools.bench.common import print_header, print_row, run_parts, span
-from drift_tools.common.sweep import Record, Workers, run_scenario, scenario_job
+from drift_tools.bench import tables
+from drift_tools.bench.runner import Runner, benchmark, parts_argument
+from drift_tools.bench.tables import Figure, Finding, aims, largest, mean, rms
+from drift_tools.common.options import set_option, with_option
+from drift_tools.common.sweep import Record
 
 _PUBLISHED_MODEL = {
     "fused_nmpc.coupled": False,
@@ -23,124 +28,116 @@ _PUBLISHED_WEIGHTS = {
     "fused_nmpc.trajectory_weights.caution": 5,
 }
 _ENGINES = ("mujoco", "gazebo")
-_PATHS: tuple[tuple[str, str, dict[str, Any]], ...] = (
-    ("racecar_circle", "racecar_circle", {}),
-    ("racecar_figure8", "racecar_figure8", {}),
-    ("0.5 m circle", "racecar_circle", {"path.curvature": 2.0, "path.laps": 5}),
-    (
-        "1.5 m circle, 0.3 rad",
-        "racecar_circle",
-        {"path.curvature": 2 / 3, "path.laps": 3, "reference.sideslip": 0.3},
-    ),
-    (
-        "0.7 m circle, 0.7 rad",
-        "racecar_circle",
-        {"path.curvature": 1 / 0.7, "reference.sideslip": 0.7},
-    ),
+_CIRCLES: dict[str, Record] = {
+    "0.5 m circle": {"path.curvature": 2.0, "path.laps": 5},
+    "1.5 m circle, 0.3 rad": {"path.curvature": 2 / 3, "path.laps": 3, "reference.sideslip": 0.3},
+    "0.7 m circle, 0.7 rad": {"path.curvature": 1 / 0.7, "reference.sideslip": 0.7},
+}
+# Yaw rates in rad/s, at a speed in m/s or at any.
+_GOALS = (
+    *((4, 2.0), (5, None), (1, None), (-2, None), (3, None), (-4, None), (-5, None)),
+    *((-1, 2.0), (2, 3.0), (-3, 2.0), (4, 1.6), (-5, 1.5), (5, 1.2)),
 )
+_SHORT = {"run.duration": 6}
 
 
-def _run(workers: Workers, cases: list[tuple[str, dict[str, Any]]]) -> list[Record]:
-    return workers.map(run_scenario, [scenario_job(load_config(*case)) for case in cases])
-
-
-def _column(runs: list[Record], name: str) -> Array:
-    return np.array([run.get(name, np.nan) for run in runs])
-
-
-def _turn_row(label: str, runs: list[Record]) -> None:
-    names = ("yaw_rate_mean_rad_s", "yaw_rate_rms_error_rad_s", "forward_speed_mean_m_s")
-    held = f"{sum(run['completed'] for run in runs)} of {len(runs)}"
-    angles = ("signed_sideslip_mean_rad", "rear_slip_angle_mean_rad")
-    print_row(label, held, *(span(runs, name) for name in (*names, *angles)))
-
-
-def donuts(workers: Workers) -> None:
-    figures = ("Yaw rate", "Its RMS error", "Forward speed", "Sideslip", "Rear slip angle")
-    print_header("Goal", "Within 5%", *figures)
-    short = {"run.duration": 6}
-    _turn_row("3 rad/s, 2 m/s", _run(workers, [("racecar_donut", {})]))
-    noisy = [("racecar_donut_noisy", {**short, "run.seed": seed}) for seed in range(5)]
-    _turn_row("with ±0.35 noise", _run(workers, noisy))
-    published = [("racecar_donut", {**short, **_PUBLISHED_MODEL})]
-    _turn_row("with the published model", _run(workers, published))
-    goals = [(1, None), (-2, None), (3, None), (-4, None), (5, None), (-5, None)]
-    with_speeds = [(-1, 2.0), (2, 3.0), (-3, 2.0), (4, 2.0), (4, 1.6), (-5, 1.5), (5, 1.2)]
-    for yaw_rate, speed in (*goals, *with_speeds):
-        goal = {**short, "goal.yaw_rate": yaw_rate, "goal.speed": speed}
+def _donuts(runner: Runner) -> Finding:
+    cases = runner.cases({"goal": "3 rad/s, 2 m/s"}, "racecar_donut", {})
+    noisy = [_SHORT] * runner.size(5, 1)
+    cases += runner.cases({"goal": "with ±0.35 noise"}, "racecar_donut_noisy", *noisy)
+    if not runner.quick:
+        published = _SHORT | _PUBLISHED_MODEL
+        cases += runner.cases({"goal": "with the published model"}, "racecar_donut", published)
+    for yaw_rate, speed in _GOALS[: runner.size(None, 2)]:
+        goal = {**_SHORT, "goal.yaw_rate": yaw_rate, "goal.speed": speed}
         label = f"{yaw_rate} rad/s, " + (f"{speed:g} m/s" if speed else "any speed")
-        _turn_row(label, _run(workers, [("racecar_donut", goal)]))
-    print("\nAsked: 3 rad/s at 2 m/s within 5%, with the noise too. SI units.")
-    print("A drift's sideslip has the opposite sign to its yaw rate.")
-
-
-def _parking_row(label: str, runs: list[Record], prefix: str = "") -> None:
-    position = _column(runs, f"{prefix}position_error_m")
-    heading = rms(_column(runs, f"{prefix}heading_error_rad"))
-    closed = ["", "", "", ""]
-    if not prefix:
-        names = ("position_error_on_time_m", "duration_s", "sideslip_peak_rad")
-        closed = [f"{_column(runs, name).mean():.3f}" for name in names]
-        closed.append(f"{sum(run['completed'] for run in runs)} of {len(runs)}")
-    print_row(label, f"{position.mean():.3f} ({position.max():.3f})", f"{heading:.3f}", *closed)
-
-
-def parking(workers: Workers) -> None:
-    starts = np.random.default_rng(0).uniform(-0.5, 0.5, (30, 2)).tolist()
-
-    def from_starts(count: int, changes: dict[str, Any]) -> list[Record]:
-        cases = [
-            ("racecar_parking", {"start.x": x, "start.y": y, "run.seed": seed, **changes})
-            for seed, (x, y) in enumerate(starts[:count])
-        ]
-        return _run(workers, cases)
-
-    errors = ("Mean (worst) position error, m", "RMS heading error, rad")
-    print_header(
-        "Case", *errors, "Error at 2.25 s, m", "At rest, s", "Peak sideslip, rad", "Parked"
-    )
-    print_row("target", "0.030", "0.100", "", "", "", "")
-    runs = from_starts(30, {})
-    _parking_row("30 starts", runs)
-    _parking_row("open loop, same starts", runs, "open_loop_")
-    _parking_row("30 starts on Gazebo's physics", from_starts(30, {"plant.type": "gazebo"}))
-    _parking_row(
-        "open loop, from the origin", _run(workers, [("racecar_parking", {})]), "open_loop_"
-    )
-    _parking_row("published weights", from_starts(5, _PUBLISHED_WEIGHTS))
-    _parking_row("published model too", from_starts(5, _PUBLISHED_WEIGHTS | _PUBLISHED_MODEL))
-    _parking_row("friction -10%", from_starts(5, {"plant.friction_scale": 0.9}))
-    _parking_row("20 ms more delay", from_starts(5, {"plant.delay": 0.02}))
-
-
-def engines(workers: Workers) -> None:
-    def runs_of(scenario: str, engine: str, changes: dict[str, Any]) -> list[Record]:
-        seeds = range(1 if changes else 3)
-        cases = [{"plant.type": engine, "run.seed": seed, **changes} for seed in seeds]
-        return _run(workers, [(scenario, case) for case in cases])
-
-    def show(label: str, engine: str, runs: list[Record], names: tuple[str, ...]) -> None:
-        completed = f"{sum(run['completed'] for run in runs)} of {len(runs)}"
-        print_row(label, engine, completed, *(span(runs, name) for name in names))
-
-    errors = ("Mean lateral error, m", "RMS sideslip error, rad", "Mean sideslip, rad")
-    print_header("Path", "Engine", "Completed", *errors)
-    for label, scenario, changes in _PATHS:
-        for engine in _ENGINES:
-            names = ("lateral_mean_m", "sideslip_rms_error_rad", "sideslip_mean_rad")
-            show(label, engine, runs_of(scenario, engine, changes), names)
-    print()
-    print_header("Goal", "Engine", "Completed", "Yaw rate, rad/s", "Sideslip, rad")
+        cases += runner.cases({"goal": label}, "racecar_donut", goal)
     for engine in _ENGINES:
-        turn = ("yaw_rate_mean_rad_s", "signed_sideslip_mean_rad")
-        show("racecar_drift", engine, runs_of("racecar_drift", engine, {"run.duration": 6}), turn)
+        changes = {**_SHORT, "plant.type": engine}
+        cases += runner.cases({"goal": f"racecar_drift on {engine}"}, "racecar_drift", changes)
+    return Finding(
+        "`fused_nmpc` holds yaw rates of up to 5.5 rad/s.",
+        runner.run(cases),
+        by=["goal"],
+        columns=[
+            tables.COMPLETED.but(title="Within 5%"),
+            Figure("Yaw rate, rad/s", "yaw_rate_mean_rad_s", on_page=False),
+            Figure("Its RMS error", "yaw_rate_rms_error_rad_s", on_page=False),
+            Figure("Forward speed, m/s", "forward_speed_mean_m_s", on_page=False),
+            Figure("Sideslip, rad", "signed_sideslip_mean_rad", on_page=False),
+        ],
+        page=[],
+    )
 
 
-@click.command(help=__doc__)
-@click.argument("names", nargs=-1, metavar="[PART]...")
-def main(names: tuple[str, ...]) -> None:
-    run_parts(donuts, parking, engines, names=names)
+def _parking(runner: Runner) -> Iterator[Finding]:
+    places = np.random.default_rng(0).uniform(-0.5, 0.5, (30, 2)).tolist()
+    columns = [
+        tables.COMPLETED.but(title="Parked", on_page=False),
+        Figure("Mean position error, m", "position_error_m", mean, most=0.03),
+        Figure("Worst", "position_error_m", largest, on_page=False),
+        Figure("Heading error, rad", "heading_error_rad", rms, most=0.1),
+        Figure("Open loop, m", "open_loop_position_error_m", mean, on_page=False),
+        Figure("Peak sideslip, rad", "sideslip_peak_rad", mean, on_page=False),
+    ]
+
+    def park(starts: int, rows: dict[str, Record]) -> list[Record]:
+        cases = []
+        for name, changes in rows.items():
+            each = ({"start.x": x, "start.y": y, **changes} for x, y in places[:starts])
+            cases += runner.cases({"case": name}, "racecar_parking", *each)
+        return runner.run(cases)
+
+    starts = runner.size(30, 6)
+    yield Finding(
+        f"It parks with a slide, from {starts} starts. Bellegarda and Nguyen report 0.030 m and "
+        "−0.044 ± 0.145 rad, in Gazebo.",
+        park(starts, {engine: {"plant.type": engine} for engine in _ENGINES}),
+        by=["case"],
+        columns=columns,
+        page=["case"],
+    )
+    if not runner.quick:
+        variants: dict[str, Record] = {
+            "published weights": _PUBLISHED_WEIGHTS,
+            "published model too": _PUBLISHED_WEIGHTS | _PUBLISHED_MODEL,
+            "friction -10%": {"plant.friction_scale": 0.9},
+            "20 ms more delay": {"plant.delay": 0.02},
+        }
+        yield Finding("The first five starts, on MuJoCo.", park(5, variants), ["case"], columns)
 
 
-if __name__ == "__main__":
-    main()
+def _paths(runner: Runner) -> Finding:
+    cases = []
+    for engine in _ENGINES:
+        plant = {"plant.type": engine}
+        for name in ("racecar_circle", "racecar_figure8"):
+            labels = {"path": name, "engine": engine, **aims(0.03, 0.05)}
+            cases += runner.cases(labels, name, *[plant] * runner.size(3, 1))
+        for name, circle in runner.size(_CIRCLES, {}).items():
+            cases += runner.cases(
+                {"path": name, "engine": engine}, "racecar_circle", plant | circle
+            )
+    return Finding(
+        "`nmpc` drifts circles and a figure of eight, with a tyre curve fitted to MuJoCo.",
+        runner.run(cases),
+        by=["path", "engine"],
+        columns=[
+            *(tables.COMPLETED, tables.LATERAL, tables.SIDESLIP),
+            Figure("Mean sideslip, rad", "sideslip_mean_rad", on_page=False),
+        ],
+        page=["engine"],
+    )
+
+
+@benchmark()
+@parts_argument("donuts", "parking", "engines")
+@set_option
+@with_option
+def main(runner: Runner, parts: Sequence[str]) -> Iterator[Finding]:
+    if "engines" in parts:
+        yield _paths(runner)
+    if "donuts" in parts:
+        yield _donuts(runner)
+    if "parking" in parts:
+        yield from _parking(runner)

@@ -18,7 +18,7 @@ from drift_app.closed_loop import simulate
 from drift_app.loading import load_config
 from drift_app.recording import StackRecorder
 from drift_tools.bench.runner import Case, Runner, benchmark, public_data
-from drift_tools.bench.tables import Column, Finding
+from drift_tools.bench.tables import Figure, Finding
 from drift_tools.common.log_configuration import load_for_log
 from drift_tools.common.sweep import Record
 from drift_tools.identify.rehearsal import record_scripted_drive
@@ -28,7 +28,7 @@ from drift_tools.replay.run import prepare, replay
 from drift_tools.replay.session import Session
 
 # Each with its aim, in degrees.
-_BAGS = {
+BAGS = {
     "gentle": ("iros_xray_duck_fixix_22_9", 1.5),
     "43° slide": ("iros_xray_duck_fixix_22_10", 3.0),
 }
@@ -84,16 +84,16 @@ def _long_log(minutes: float) -> Record:
 @click.option("--minutes", type=float, help="Lengths of the long logs; by default 5 50.")
 @click.argument("more", type=float, nargs=-1, metavar="[MINUTES]...")
 def main(runner: Runner, minutes: float | None, more: tuple[float, ...]) -> Iterator[Finding]:
-    cases = [Case({"bag": label, "aim": aim}, {"name": bag}) for label, (bag, aim) in _BAGS.items()]
+    cases = [Case({"bag": label, "aim": aim}, {"name": bag}) for label, (bag, aim) in BAGS.items()]
     yield Finding(
         "RMS sideslip error of the estimator against motion capture, on a real 1:10 car's bags.",
         runner.run(cases, _public_bag),
         by=["bag"],
         columns=[
-            Column("Error, °", "sideslip_rms_error_deg", form=".2f", most="aim"),
-            Column("With 10 Hz poses, °", "thinned_deg", form=".2f"),
-            Column("Zero sideslip, °", "zero_sideslip_baseline_deg", form=".1f", on_page=False),
-            Column("Estimator, × real time", "speed", form=".0f", on_page=False),
+            Figure("Error, °", "sideslip_rms_error_deg", form=".2f", most="aim"),
+            Figure("With 10 Hz poses, °", "thinned_deg", form=".2f"),
+            Figure("Zero sideslip, °", "zero_sideslip_baseline_deg", form=".1f", on_page=False),
+            Figure("Estimator, × real time", "speed", form=".0f", on_page=False),
         ],
         page=["bag"],
     )
@@ -101,16 +101,16 @@ def main(runner: Runner, minutes: float | None, more: tuple[float, ...]) -> Iter
         "The stack's own bag is replayed, and its estimates compared with the recorded ones.",
         runner.run([Case({"bag": "clothoid"}, {})], _own_bag),
         by=["bag"],
-        columns=[Column("Largest difference", "largest_difference_from_recorded", form=".0e")],
+        columns=[Figure("Largest difference", "largest_difference_from_recorded", form=".0e")],
     )
     lengths = more if minutes is None else (minutes, *more)
-    lengths = lengths or ((2,) if runner.quick else (5, 50))
+    lengths = lengths or runner.size((5, 50), (2,))
     yield Finding(
         "The whole of `drift replay` is timed, on logs of three sensors at 100 Hz.",
         runner.run([Case({"minutes": each}, {"minutes": each}) for each in lengths], _long_log),
         by=["minutes"],
         columns=[
-            Column("× real time", "speed", form=".0f", least=20),
-            Column("Peak memory, MB", "memory_mb", form=".0f"),
+            Figure("× real time", "speed", form=".0f", least=20),
+            Figure("Peak memory, MB", "memory_mb", form=".0f"),
         ],
     )

@@ -76,7 +76,7 @@ def random_plant(config: Config, route: Reference, run: int) -> dict[str, Any]:
 def is_drifting(result: Record) -> bool:
     """Completed, with the drift held for nearly all of the run and of its end."""
     held = min(result.get("drifting_share", 0), result.get("final_drifting_share", 0))
-    return bool(result["completed"] and held >= 0.9)
+    return bool(result.get("completed") and held >= 0.9)
 
 
 def verdict(result: Record) -> str:
@@ -168,7 +168,7 @@ def main(
         by=["scenario", "road"],
         columns=[
             *(
-                tables.Column(
+                tables.Figure(
                     f"Drifted, {road}", "drifted", count, least=0.99, where={"road": road}
                 )
                 for road in roads

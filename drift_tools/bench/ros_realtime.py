@@ -1,115 +1,113 @@
 """The nodes in real time, measured beside their targets.
 
-Run it on an otherwise idle machine. The runs are clothoid, donut, free_running and slow; name some,
-or get all four. `--minutes 30` lengthens the 100 Hz runs into the memory test.
+Run it on the car's own computer, with nothing else running: missed deadlines depend on the host,
+and on real-time priority. A deadline is missed if the command takes more than one period from its
+sensor data. With free-running sensors each sample is sent at its own time, and latency counts from
+the newest IMU sample in a step. In the slow run the nodes of `f1tenth_lidar` share one core while
+the car's time passes faster. `--minutes 30` lengthens the 100 Hz runs into the memory test.
+
+The step takes about twice as long as in a tight loop, because each node wakes to caches that the
+others have used. Most of the latency is the four messages and the waking of their threads.
 """
 
 import json
-import os
+import math
 import tempfile
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import click
 
+from drift_app.config import Config
 from drift_app.graph.run import simulate_with_nodes
-from drift_app.loading import load_config
-from drift_tools.bench.common import print_header, print_row
-from drift_tools.common.options import set_option
+from drift_tools.bench import tables
+from drift_tools.bench.runner import Case, Runner, benchmark, parts_argument, require_ros
+from drift_tools.bench.tables import Figure, Finding, aims
+from drift_tools.common.options import set_option, with_option
+from drift_tools.common.sweep import Record
 
-_FIGURES = (
-    ("The controller's step, median", "step_ms_p50", "{:.2f} ms", ""),
-    ("The controller's step, longest", "step_ms_max", "{:.2f} ms", ""),
-    ("Sensor to command, median", "latency_ms_p50", "{:.2f} ms", "at most 5 ms"),
-    ("Sensor to command, 99th percentile", "latency_ms_p99", "{:.2f} ms", "at most 10 ms"),
-    ("That median, in steps", "latency_steps_p50", "{:.1f}", "at most 2.5 at 100 Hz"),
-    ("That 99th percentile, in steps", "latency_steps_p99", "{:.1f}", "at most 4 at 100 Hz"),
-    ("Deadlines missed", "deadlines_missed_share", "{:.3%}", "under 0.1% at 100 Hz"),
-    ("The nodes' share of one core", "nodes_cpu_share", "{:.0%}", "at most 40% at 100 Hz"),
-    ("Their resident memory", "nodes_memory_mb", "{:.0f} MB", "at most 600 MB for five"),
-    ("Its growth after the first tenth", "nodes_memory_growth_mb", "{:.2f} MB", "flat over 30 min"),
-    ("Share of the asked pace that the car kept", "realtime_factor", "{:.3f}", "1"),
-    ("Processor time withheld by a virtual machine's host", "stolen_share", "{:.1%}", ""),
-    ("Mean lateral error", "lateral_mean_m", "{:.3f} m", ""),
-    ("Largest lateral error", "lateral_max_m", "{:.3f} m", ""),
-    ("RMS sideslip error", "sideslip_rms_error_rad", "{:.3f} rad", ""),
-    ("Length", "duration_s", "{:.0f} s", ""),
-    ("Outcome", "outcome", "{}", "completed"),
-)
+_AIMS_AT_100_HZ = {"median_aim": 2.5, "slowest_aim": 4, "missed_aim": 0.001, "load_aim": 0.4}
+
+
+def run_nodes(config: Config, **conditions: Any) -> Record:
+    require_ros()
+    with tempfile.TemporaryDirectory() as folder:
+        simulate_with_nodes(config, Path(folder), lambda *_: None, lambda _: None, **conditions)
+        summary = json.loads(Path(folder, "summary.json").read_text("utf-8"))
+    summary["problem"] = "" if summary["completed"] else summary["outcome"]
+    return {key: value for key, value in summary.items() if value is not None}
 
 
 def _ticks() -> tuple[int, int]:
-    """Of all cores: those stolen, and the total."""
+    """Of all cores: those that a virtual machine's host withheld, and the total."""
     counts = [int(word) for word in Path("/proc/stat").read_text("utf-8").split()[1:9]]
     return counts[-1], sum(counts)
 
 
-class _Run(NamedTuple):
-    title: str
-    scenario: str
-    changes: dict[str, Any]
-    free_running: bool = False
-    slowdown: float | None = None
-
-
-def _runs(seconds: float, slowdown: float = 3.0) -> dict[str, _Run]:
-    endless = {"controller.rate": 100, "run.duration": seconds, "path.laps": 1 + seconds / 4}
-    # A computer that is too slow is to be measured here, not refused.
-    free = {**endless, "sensors.unsynchronised": True, "supervisor.late_share": 1}
-    slowed = f"f1tenth_lidar, one core slowed {slowdown:g} times"
-    return {
-        "clothoid": _Run("clothoid, 50 Hz", "clothoid", {}),
-        "donut": _Run("donut, 100 Hz", "donut", endless),
-        "free_running": _Run("the same, sensors free-running", "donut", free, free_running=True),
-        "slow": _Run(slowed, "f1tenth_lidar", {}, slowdown=slowdown),
-    }
-
-
-def _measure(run: _Run, assignments: tuple[str, ...]) -> dict[str, Any]:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        config = load_config(run.scenario, run.changes, assignments=assignments)
-        before = _ticks()
-        simulate_with_nodes(
-            config,
-            folder,
-            lambda *_: None,
-            lambda _: None,
-            realtime=True,
-            free_running=run.free_running,
-            slowdown=run.slowdown,
-        )
-        summary: dict[str, Any] = json.loads((folder / "summary.json").read_text("utf-8"))
+def _measure(config: Config, **conditions: Any) -> Record:
+    before = _ticks()
+    run = run_nodes(config, realtime=True, **conditions)
     stolen, total = (now - then for now, then in zip(_ticks(), before, strict=True))
     for name in ("step_ms_p50", "step_ms_max"):  # Like the latencies, in the car's time.
-        if name in summary:
-            summary[name] *= run.slowdown or 1
+        run[name] = run.get(name, math.nan) * conditions.get("slowdown", 1)
     for rank in ("p50", "p99"):
-        if f"latency_ms_{rank}" in summary and "step_ms_p50" in summary:
-            summary[f"latency_steps_{rank}"] = (
-                summary[f"latency_ms_{rank}"] / summary["step_ms_p50"]
-            )
-    return {**summary, "stolen_share": stolen / total}
+        run[f"latency_steps_{rank}"] = run.get(f"latency_ms_{rank}", math.nan) / run["step_ms_p50"]
+    return {**run, "stolen_share": stolen / total}
 
 
-@click.command(help=__doc__)
-@click.argument("names", nargs=-1, type=click.Choice(list(_runs(0))), metavar="[RUN]...")
+@benchmark(minutes=0.25)
+@parts_argument("clothoid", "donut", "free_running", "slow")
 @click.option("--minutes", type=click.FloatRange(0.1, 1440), default=1.0, help="Of 100 Hz runs.")
 @click.option("--slowdown", type=click.FloatRange(1, 10), default=3.0, help="Of the slow run.")
 @set_option
+@with_option
 def main(
-    minutes: float, assignments: tuple[str, ...], names: tuple[str, ...] = (), slowdown: float = 3.0
-) -> None:
-    print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} before the runs", flush=True)
-    offered = _runs(60 * minutes, slowdown)
-    chosen = (run for name, run in offered.items() if name in names or not names)
-    runs = {run.title: _measure(run, assignments) for run in chosen}
-    print_header("Figure", *runs, "Target")
-    for title, key, form, target in _FIGURES:
-        print_row(
-            title, *(form.format(run[key]) if key in run else "" for run in runs.values()), target
-        )
-
-
-if __name__ == "__main__":
-    main()
+    runner: Runner, parts: Sequence[str], minutes: float, slowdown: float
+) -> Iterator[Finding]:
+    endless = {"controller.rate": 100, "run.duration": 60 * minutes, "path.laps": 1 + 15 * minutes}
+    # A computer that is too slow is to be measured here, not refused.
+    free = {**endless, "sensors.unsynchronised": True, "supervisor.late_share": 1}
+    five = {"memory_aim": 600, "latency_aim": 5, "late_aim": 10}
+    offered: dict[str, tuple[str, Record, Record, Record]] = {
+        "clothoid": ("clothoid", {}, {}, five),
+        "donut": ("donut", endless, {}, five | _AIMS_AT_100_HZ),
+        "free_running": ("donut", free, {"free_running": True}, five | _AIMS_AT_100_HZ),
+        "slow": ("f1tenth_lidar", {}, {"slowdown": slowdown}, aims(0.03, 0.04)),
+    }
+    cases = [
+        Case({"run": name, **wanted}, {"config": runner.config(scenario, changes), **conditions})
+        for name, (scenario, changes, conditions, wanted) in offered.items()
+        if name in parts
+    ]
+    runs = runner.run(cases, _measure, alone=True)
+    yield Finding(
+        f"The nodes drift a donut at 100 Hz by the wall clock, for {60 * minutes:g} s; slow gives "
+        f"the lidar stack one core, {slowdown:g} times slower. Latency is sensor to command.",
+        runs,
+        by=["run"],
+        columns=[
+            tables.COMPLETED,
+            Figure("Latency, ms", "latency_ms_p50", form=".1f", most="latency_aim"),
+            Figure("In steps", "latency_steps_p50", form=".1f", most="median_aim"),
+            Figure("Missed deadlines", "deadlines_missed_share", form=".1%", most="missed_aim"),
+            Figure("Core", "nodes_cpu_share", form=".0%", most="load_aim"),
+            Figure("Memory, MB", "nodes_memory_mb", form=".0f", most="memory_aim"),
+        ],
+        page=["run"],
+    )
+    yield Finding(
+        "The same runs' tails and tracking.",
+        runs,
+        by=["run"],
+        columns=[
+            Figure("Median step, ms", "step_ms_p50", form=".2f"),
+            Figure("Longest", "step_ms_max", form=".2f"),
+            Figure("99% latency, ms", "latency_ms_p99", form=".1f", most="late_aim"),
+            Figure("In steps", "latency_steps_p99", form=".1f", most="slowest_aim"),
+            Figure("Memory growth, MB", "nodes_memory_growth_mb", form=".2f"),
+            Figure("Pace kept", "realtime_factor"),
+            Figure("Withheld by the host", "stolen_share", form=".1%"),
+            *(tables.LATERAL, tables.SIDESLIP),
+        ],
+    )

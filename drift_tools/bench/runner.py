@@ -3,12 +3,13 @@
 import dataclasses
 import functools
 import importlib
+import importlib.util
 import os
 import sys
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import click
 from click.core import ParameterSource
@@ -19,13 +20,15 @@ from drift_app.loading import load_config
 from drift_app.report.page import Page
 from drift_app.results import results_folder, write_summary
 from drift_app.trial import Result
-from drift_model.errors import InfeasibleError, InputError, SetupError
+from drift_model.errors import InfeasibleError, InputError, SetupError, install_extra
 from drift_model.storage.tables import write_table
 from drift_tools.bench.catalogue import BENCHMARKS
 from drift_tools.bench.summary import Summary, this_computer
 from drift_tools.bench.tables import Finding, Table
 from drift_tools.common.options import Decorated, out_option, progress_bar
 from drift_tools.common.sweep import NOT_MEASURED, Record, Workers, code_digest, scenario_job
+
+T = TypeVar("T")
 
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead of the local cores."
@@ -51,6 +54,11 @@ def public_data(*parts: str) -> Path:
     if not path.exists():
         raise SetupError(f"the public data lacks {'/'.join(parts)}; set DRIFT_DATA_DIR")
     return path.resolve()
+
+
+def require_ros() -> None:
+    if not importlib.util.find_spec("rclpy"):
+        raise SetupError(f"this needs ROS 2: source your installation, or {install_extra('ros')}")
 
 
 def record_of(result: Result) -> Record:
@@ -102,6 +110,9 @@ class Runner:
     files: Sequence[str] = ()
     runs: list[Record] = dataclasses.field(default_factory=list)  # All so far.
     figures: Record = dataclasses.field(default_factory=dict)  # More keys for `summary.json`.
+
+    def size(self, full: T, quick: T) -> T:
+        return quick if self.quick else full
 
     def config(self, scenario: str, changes: Record | None = None) -> Config:
         """With the user's settings."""

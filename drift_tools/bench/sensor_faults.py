@@ -19,7 +19,7 @@ import click
 from drift_sim.sensing.faults import SensorFault
 from drift_tools.bench.forked_drive import PLANT, SCENARIOS, Drive, Ending
 from drift_tools.bench.runner import Case, Runner, benchmark, seed_option
-from drift_tools.bench.tables import Column, Finding, count, tally
+from drift_tools.bench.tables import Figure, Finding, count, tally
 from drift_tools.common.options import set_option
 from drift_tools.common.sweep import Record
 
@@ -141,10 +141,9 @@ def _records(cells: Sequence[Sequence[Any]], **arguments: Any) -> Iterator[Recor
         }
 
 
-# Seven shares no factor with the numbers of kinds and of groups, so the sample meets them all.
-@benchmark(strict=True, every=7, mixed=10)
+@benchmark(strict=True, mixed=60)
 @click.option("--mixed", type=click.IntRange(0, 3000), default=100, help="Pairs of unlike faults.")
-@click.option("--every", type=click.IntRange(1), default=1, help="Take every Nth of the others.")
+@click.option("--every", type=click.IntRange(1), default=1, help="Every Nth of the others: try 7.")
 @seed_option
 @set_option
 def main(runner: Runner, mixed: int, every: int, seed: int) -> Iterator[Finding]:
@@ -159,7 +158,7 @@ def main(runner: Runner, mixed: int, every: int, seed: int) -> Iterator[Finding]
         sorted(runner.run(cases, _records), key=lambda run: (run["car"], run.get("sensors", ""))),
         by=["car", "sensors"],
         columns=[
-            Column("Good", "good", count, least=1),
+            Figure("Good", "good", count, least=1),
             tally("Drift on", "verdict", "drifting", on_page=False),
             tally("Stop, named", "verdict", "stopped", on_page=False),
             tally("Spun", "verdict", "spun", most=0),

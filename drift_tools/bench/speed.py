@@ -1,26 +1,36 @@
-"""The NMPC's step against IPOPT and Fatrop, on the same problem and the same recorded states."""
+"""The NMPC's step against IPOPT and Fatrop, on the same problem and the same recorded states.
+
+Our step is one SQP iteration. The peers solve until their optimality error is below 10⁻³, from the
+same shifted guess, with compiled functions and exact derivatives. Only their solve is timed, and
+not the work around it. Fatrop needs explicit dynamics, so a formulation written for it might be
+faster. What our step adds to acados is the forecast over the dead time, each stage's reference and
+bounds, the checks on the plan, and Python.
+"""
 
 import functools
 import gc
 import time
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+import click
 import numpy as np
 
 from drift_app.closed_loop import simulate
 from drift_app.config import Config
 from drift_app.report.chart import Series, line_chart
-from drift_app.report.page import Page
 from drift_app.stack import Stack
 from drift_control.acados.release import release_in_use
 from drift_control.acados.solver import Solver
 from drift_control.nmpc.controller import Nmpc
 from drift_model.errors import InputError
 from drift_model.types import Command, Reference, State
+from drift_tools.bench import tables
 from drift_tools.bench.nlp_solver import MOST_ITERATIONS, NlpSolver
 from drift_tools.bench.robustness import is_drifting
+from drift_tools.bench.runner import Runner, benchmark, scenarios_option
+from drift_tools.bench.tables import Figure, Finding, words
+from drift_tools.common.options import set_option, with_option
 
 SOLVERS = ("acados", "ipopt", "fatrop")
 _PEERS = SOLVERS[1:]
@@ -108,20 +118,21 @@ _MEANINGS = {
 }
 
 
-def measure_speed(
-    configs: Sequence[Config], folder: Path, show: Callable[[float, str], None]
-) -> dict[str, Any]:
-    """Write the report, and return the summary."""
+@benchmark(scenarios=("clothoid",))
+@scenarios_option("clothoid", "figure8")
+@set_option
+@with_option
+def main(runner: Runner, scenarios: Sequence[str]) -> Iterator[Finding]:
     times: dict[str, list[float]] = {name: [] for name in _MEANINGS}
     closed_loop = []
     hurried = []
-    for count, config in enumerate(configs):
+    for config in runner.configs(scenarios):
         if config.controller.type != "nmpc":
             raise InputError("controller.type: the speed benchmark times nmpc only")
         recorded = {}
         controllers = {}
-        for index, solver in enumerate(SOLVERS):
-            show((count + index / 4) / len(configs), f"{config.name}: driving with {solver}")
+        for solver in SOLVERS:
+            click.echo(f"{config.name}: driving with {solver}", err=True)
             figures, recorded[solver] = _drive(config, solver)
             labels = {"scenario": config.name, "solver": solver}
             closed_loop.append({**labels, **figures})
@@ -130,35 +141,44 @@ def measure_speed(
                 hurried.append({**labels, **_drive_hurried(config, solver, figures)})
                 iterations = hurried[-1]["iterations"]
                 controllers[f"{solver}_hurried"] = _controller(config, solver, iterations)
-        show((count + 0.75) / len(configs), f"{config.name}: timing")
         _time_steps(controllers, recorded["acados"], times)
     if not times["ipopt"]:
         raise InputError("the runs were too short to time")
 
-    summary: dict[str, Any] = {}
-    rows = []
+    figures = runner.figures
     for name, values in times.items():
-        median, high, most = np.percentile(values, (50, 99, 100)).tolist()
-        summary |= {f"{name}_ms_p50": median, f"{name}_ms_p99": high, f"{name}_ms_max": most}
-        rows.append((name, median, high, most, _MEANINGS[name]))
-    fastest = min(summary[f"{peer}_ms_p50"] for peer in _PEERS)
-    ratios = {
-        "fastest_peer_over_step": fastest / summary["step_ms_p50"],
-        "ipopt_over_step": summary["ipopt_ms_p50"] / summary["step_ms_p50"],
-        "step_over_solver": summary["step_ms_p50"] / summary["solver_ms_p50"],
-    }
-    page = Page("Speed")
-    page.add_text(f"acados is {release_in_use().name}.")
-    page.add_figures({**ratios, "steps": len(times["step"])})
-    page.add_table(("", "median (ms)", "99th percentile", "maximum", "what"), rows)
+        ranks = dict(zip(("p50", "p99", "max"), np.percentile(values, (50, 99, 100)), strict=True))
+        figures |= {f"{name}_ms_{rank}": ms for rank, ms in ranks.items()}
+        runner.runs.append({"timed": name, "what": _MEANINGS[name], **ranks})
+    step = figures["step_ms_p50"]
+    figures["fastest_peer_over_step"] = min(figures[f"{peer}_ms_p50"] for peer in _PEERS) / step
+    figures["ipopt_over_step"] = figures["ipopt_ms_p50"] / step
+    figures["step_over_solver"] = step / figures["solver_ms_p50"]
+    figures |= {"closed_loop": closed_loop, "hurried": hurried}
+    yield Finding(
+        f"Median processor time of {len(times['step'])} control steps, against compiled solvers "
+        "that converge on the same problem and states.",
+        [figures],
+        by=[],
+        columns=[
+            Figure("Step, ms", "step_ms_p50", form=".2f"),
+            Figure("IPOPT", "ipopt_ms_p50", form=".2f"),
+            Figure("Fatrop", "fatrop_ms_p50", form=".2f"),
+            Figure("Step over acados alone", "step_over_solver", form=".2f", most=1.15),
+        ],
+        page=[],
+    )
+    spread = [Figure(f"{rank}, ms", rank, form=".2f") for rank in ranks]
+    method = f"acados is {release_in_use().name}."
+    yield Finding(method, runner.runs, ["timed"], [*spread, Figure("What", "what", words)])
     curves = [
         Series(name, np.sort(times[name]), np.linspace(0, 100, len(times[name])))
         for name in ("step", "solver", *_PEERS)
     ]
-    page.add_markup(line_chart("Steps done within a time (%)", "ms", curves, (), log_x=True))
-    page.add_heading("Closed loop")
-    page.add_records(closed_loop)
-    page.add_heading("With the fewest iterations that still drift")
-    page.add_records(hurried)
-    page.write(folder / "report.html")
-    return {**summary, **ratios, "closed_loop": closed_loop, "hurried": hurried}
+    runner.report.add_markup(line_chart("Steps done in a time (%)", "ms", curves, (), log_x=True))
+    yield Finding(
+        "In closed loop: converged, and with the fewest iterations that still drift.",
+        [{"iterations": "", **run} for run in (*closed_loop, *hurried)],
+        by=["scenario", "solver", "iterations"],
+        columns=[Figure("Outcome", "outcome", words), tables.LATERAL, tables.SIDESLIP],
+    )

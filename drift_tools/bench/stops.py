@@ -12,7 +12,7 @@ import click
 from drift_control.safety.drive_out import FINISHED
 from drift_tools.bench.forked_drive import PLANT, WALLED, Drive, Ending
 from drift_tools.bench.runner import Case, Runner, benchmark
-from drift_tools.bench.tables import Column, Finding, count, largest, tally, total
+from drift_tools.bench.tables import Figure, Finding, count, largest, tally, total
 from drift_tools.common.options import set_option
 from drift_tools.common.sweep import Record
 
@@ -87,9 +87,9 @@ def main(runner: Runner, moments: int, minutes: float, plants: Sequence[str]) ->
             runner.run([Case({"car": car}, {"car": car, **shared}) for car in WALLED], _stop),
             by=["car"],
             columns=[
-                Column("Unharmed", "unharmed", count, least=1),
+                Figure("Unharmed", "unharmed", count, least=1),
                 tally("Contacts", "contact", on_page=False),
-                Column("Longest, m", "distance", largest, ".1f", on_page=False),
+                Figure("Longest, m", "distance", largest, ".1f", on_page=False),
             ],
             page=[],
         )
@@ -100,6 +100,6 @@ def main(runner: Runner, moments: int, minutes: float, plants: Sequence[str]) ->
             f"Healthy cars drift for {minutes:g} minutes on each of {len(plants)} plants.",
             runner.run(cases, _drive_on),
             by=["plant"],
-            columns=[Column("False stops", "false_stops", total, ".0f", most=0)],
+            columns=[Figure("False stops", "false_stops", total, ".0f", most=0)],
             page=[],
         )

@@ -81,7 +81,7 @@ def plain(text: str) -> str:
 
 
 @dataclasses.dataclass(frozen=True)
-class Column:
+class Figure:
     """A figure of each run. A run that lacks it misses the aim, and one with None is left out."""
 
     title: str
@@ -94,7 +94,7 @@ class Column:
     where: Record = dataclasses.field(default_factory=dict)  # Only the runs with these labels.
     on_page: bool = True
 
-    def but(self, **changes: Any) -> "Column":
+    def but(self, **changes: Any) -> "Figure":
         return dataclasses.replace(self, **changes)
 
     def _values(self, runs: Iterable[Record]) -> dict[float | None, list[Any]]:
@@ -134,17 +134,17 @@ class Column:
         return Cell(text=text, figures=tuple(finite), missed=missed)
 
 
-def tally(title: str, key: str, value: object = True, **options: Any) -> Column:
+def tally(title: str, key: str, value: object = True, **options: Any) -> Figure:
     """The number of runs that have this value."""
-    return Column(title, lambda run: run.get(key) == value, total, ".0f", **options)
+    return Figure(title, lambda run: run.get(key) == value, total, ".0f", **options)
 
 
-COMPLETED = Column("Completed", "completed", count, least=1)
-LATERAL = Column("Mean lateral, m", "lateral_mean_m", most="lateral_aim")
-RMS_LATERAL = Column("RMS lateral, m", "lateral_rms_m", most="lateral_rms_aim")
-MOST_LATERAL = Column("Largest lateral, m", "lateral_max_m", largest, on_page=False)
-SIDESLIP = Column("Sideslip error, rad", "sideslip_rms_error_rad", most="sideslip_aim")
-STEERING = Column("Steering activity, rad/s", "steering_activity", on_page=False)
+COMPLETED = Figure("Completed", "completed", count, least=1)
+LATERAL = Figure("Mean lateral, m", "lateral_mean_m", most="lateral_aim")
+RMS_LATERAL = Figure("RMS lateral, m", "lateral_rms_m", most="lateral_rms_aim")
+MOST_LATERAL = Figure("Largest lateral, m", "lateral_max_m", largest, on_page=False)
+SIDESLIP = Figure("Sideslip error, rad", "sideslip_rms_error_rad", most="sideslip_aim")
+STEERING = Figure("Steering activity, rad/s", "steering_activity", on_page=False)
 
 
 def aims(lateral: float | None, sideslip: float | None) -> Record:
@@ -162,7 +162,7 @@ class Finding:
     method: str
     runs: Sequence[Record]
     by: Sequence[str]
-    columns: Sequence[Column]
+    columns: Sequence[Figure]
     page: Sequence[str] | None = None
 
     def table(self) -> Table:
@@ -173,7 +173,7 @@ class Finding:
     def page_table(self) -> Table:
         return self._table(self.page or (), [each for each in self.columns if each.on_page])
 
-    def _table(self, by: Sequence[str], columns: Sequence[Column]) -> Table:
+    def _table(self, by: Sequence[str], columns: Sequence[Figure]) -> Table:
         measured = [run for run in self.runs if NOT_MEASURED not in run]
         groups: dict[tuple[str, ...], list[Record]] = {}
         for run in measured:

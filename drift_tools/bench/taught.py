@@ -1,21 +1,18 @@
 """The taught controller, measured beside its targets.
 
-The parts are tests, sideslips, robustness, switch, classifier and grid. The demonstrations come
-from the simulated driver. State errors are yaw rate, vx and sideslip, in per cent.
+The demonstrations come from the simulated driver. State errors are RMS, in per cent of the
+reference's peak. The aims are the figures of Acosta and Kanarachos, who do not define their
+normalisation. On the grid of bad starts, both controllers fail when fast and on the outside.
 """
 
-import collections
+import itertools
 import math
-import tempfile
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
-
-import click
 
 from drift_app.assembly import build_planner
 from drift_app.closed_loop import simulate
 from drift_app.config import Config
-from drift_app.loading import load_config
 from drift_app.methods.simulated_teaching import EVENTS_EACH, braking_events, simulated_classifier
 from drift_app.trial import Trial
 from drift_estimation.teaching.terrain import UNKNOWN
@@ -23,8 +20,11 @@ from drift_model.car.vehicle import load_vehicle
 from drift_model.storage.files import write_yaml
 from drift_model.types import Column
 from drift_sim.terrains import TERRAINS, on_terrain
-from drift_tools.bench.common import print_header, print_row, run_parts
-from drift_tools.common.sweep import Record, Workers, scenario_job
+from drift_tools.bench import tables
+from drift_tools.bench.runner import Case, Runner, benchmark, parts_argument
+from drift_tools.bench.tables import Figure, Finding, count, tally
+from drift_tools.common.options import set_option, with_option
+from drift_tools.common.sweep import Record
 
 _STATES = ("yaw_rate", "vx", "sideslip")
 _TABLE_9 = {
@@ -54,96 +54,62 @@ _REAR_DRIVE = {
 }
 
 
-def _drive(job: Record) -> Record:
-    result = simulate(Config.model_validate(job))
-    return {"outcome": result.outcome, **result.figures, **result.status}
+def _degrees(run: Record) -> float:
+    return math.degrees(run.get("sideslip_rms_error_rad", math.nan))
 
 
-def _runs(workers: Workers, cases: list[tuple[str, dict[str, Any]]]) -> list[Record]:
-    return workers.map(_drive, [scenario_job(load_config(*case)) for case in cases])
+_SETTLED = Figure("Lateral after settling, m", lambda run: run.get("lateral_settled_max_m"), most=1)
+_TRACKING = (tables.COMPLETED, _SETTLED, Figure("Sideslip error, °", _degrees, form=".2f", most=2))
 
 
-def _lateral(run: Record) -> str:
-    if "lateral_max_m" not in run:
-        return "no path"
-    return f"{run['lateral_settled_max_m']:.2f} ({run['lateral_max_m']:.2f})"
-
-
-def _beside(paper: dict[str, tuple[float, float, float]], runs: list[Record]) -> None:
-    print_header("Case", "Outcome", "Lateral after 5 s (ever), m", "State errors", "Paper", "Met")
-    for (name, target), run in zip(paper.items(), runs, strict=True):
-        errors = [run[f"{state}_nrmse_percent"] for state in _STATES]
-        met = run["outcome"] == "completed" and run.get("lateral_settled_max_m", 0) <= 1
-        met = met and all(error <= most for error, most in zip(errors, target, strict=True))
-        ours, theirs = (" / ".join(f"{value:.2f}" for value in row) for row in (errors, target))
-        print_row(name, run["outcome"], _lateral(run), ours, theirs, "yes" if met else "no")
-
-
-def tests(workers: Workers) -> None:
-    _beside(_TABLE_9, _runs(workers, [(name, {}) for name in _TABLE_9]))
-
-
-def sideslips(workers: Workers) -> None:
-    angles = (20, 25, 30)
-    cases = [("gravel_clothoid", {"reference.sideslip": math.radians(each)}) for each in angles]
-    print_header(
-        "Sideslip", "Outcome", "Lateral after 5 s (ever), m; target 1", "RMS error; target 2°"
-    )
-    for angle, run in zip(angles, _runs(workers, cases), strict=True):
-        error = math.degrees(run["sideslip_rms_error_rad"])
-        print_row(f"{angle}°", run["outcome"], _lateral(run), f"{error:.2f}°")
-
-
-def robustness(workers: Workers) -> None:
-    car = load_vehicle("electric_1580")
+def _changed_cars(folder: Path) -> list[Record]:
     gravel = TERRAINS["gravel"]
+    changes: list[Record] = []
+    for step in (0.05, -0.05):
+        file = folder / f"gravel{step:+}.yaml"
+        true_car = on_terrain(load_vehicle("electric_1580"), gravel._replace(d=gravel.d + step))
+        write_yaml(file, true_car.model_dump(mode="json"))
+        changes.append({"plant.vehicle": str(file)})
     front = {"plant.added_mass_front": 150}
     rear = {"plant.added_mass_rear": 150}
-    with tempfile.TemporaryDirectory() as folder:
-        changes: list[dict[str, Any]] = []
-        for step in (0.05, -0.05):
-            file = Path(folder, f"{step}.yaml")
-            true_car = on_terrain(car, gravel._replace(d=gravel.d + step))
-            write_yaml(file, true_car.model_dump(mode="json"))
-            changes.append({"plant.vehicle": str(file)})
-        changes += [front, rear, front | rear]
-        _beside(_TABLE_10, _runs(workers, [("gravel_clothoid", each) for each in changes]))
+    return [*changes, front, rear, front | rear]
 
 
-def switch(workers: Workers) -> None:
-    cases = [("terrain_switch", {"taught.recognise_terrain": each}) for each in (True, False)]
-    print_header(
-        "Classifier", "Networks", "Outcome", "Lateral after 22 s (ever), m", "Sideslip RMS"
+def _beside_paper(runner: Runner, parts: Sequence[str]) -> Finding:
+    cases = []
+    rows: list[tuple[str, str, str, Record]] = [("tests", name, name, {}) for name in _TABLE_9]
+    for name, changes in zip(_TABLE_10, _changed_cars(runner.folder), strict=True):
+        rows.append(("robustness", name, "gravel_clothoid", changes))
+    for _, name, scenario, changes in (row for row in rows if row[0] in parts):
+        paper = dict(zip(_STATES, (_TABLE_9 | _TABLE_10)[name], strict=True))
+        cases += runner.cases({"case": name, **paper}, scenario, changes)
+    runs = runner.run(cases)
+    return Finding(
+        "`taught` drives the tests of Acosta and Kanarachos on gravel, then with changed friction "
+        "and loads. The aims for yaw rate, speed and sideslip errors are their figures.",
+        runs,
+        by=["case"],
+        columns=[
+            *(tables.COMPLETED, _SETTLED.but(statistic=tables.largest)),
+            *(Figure(f"{s}, %", f"{s}_nrmse_percent", form=".2f", most=s) for s in _STATES),
+        ],
+        page=[],
     )
-    for name, run in zip(("on", "off"), _runs(workers, cases), strict=True):
-        error = math.degrees(run["sideslip_rms_error_rad"])
-        print_row(name, run["terrain"], run["outcome"], _lateral(run), f"{error:.2f}°")
 
 
-def _classify(job: Record) -> Record:
+def _classify(terrain: str) -> Iterator[Record]:
     car = load_vehicle("electric_1580")
     trained = simulated_classifier(car)  # From seed 0.
-    events = braking_events(car, job["terrain"], EVENTS_EACH, seed=1)
-    names = (trained.classify(event).terrain if event else UNKNOWN for event in events)
-    return dict(collections.Counter(names))
-
-
-def classifier(workers: Workers) -> None:
-    counts = workers.map(_classify, [{"terrain": name} for name in TERRAINS])
-    print_header("Fresh events on", *TERRAINS, UNKNOWN)
-    for name, count in zip(TERRAINS, counts, strict=True):
-        print_row(name, *(count.get(each, 0) for each in (*TERRAINS, UNKNOWN)))
-    right = sum(count.get(name, 0) for name, count in zip(TERRAINS, counts, strict=True))
-    total = EVENTS_EACH * len(TERRAINS)
-    print(f"\n{right} of {total} right ({right / total:.1%}); target 98%, paper 92% in training.")
+    for event in braking_events(car, terrain, EVENTS_EACH, seed=1):
+        named = trained.classify(event).terrain if event else UNKNOWN
+        yield {"named": named, "right": named == terrain}
 
 
 class _Converged(Exception):
     pass
 
 
-def _converge(job: Record) -> Record:
-    config = Config.model_validate(job)
+def _converge(config: Config) -> Record:
     astray_at = 0.0
     radius = 1 / config.path.curvature
 
@@ -164,32 +130,58 @@ def _converge(job: Record) -> Record:
     return {"seconds": None}
 
 
-def grid(workers: Workers) -> None:
+def _grid(runner: Runner) -> Finding:
+    cases = []
     for name, changes in (
         ("taught, four motors", _GRID),
         ("nmpc, rear drive", _GRID | _REAR_DRIVE),
     ):
-        route = build_planner(load_config("gravel_circle", changes)).route
-        starts = [
-            {"start.y": offset, "start.speed": float(route[Column.SPEED][-1]) + error / 3.6}
-            for offset in _OFFSETS
-            for error in _SPEED_ERRORS
-        ]
-        jobs = [scenario_job(load_config("gravel_circle", changes | start)) for start in starts]
-        times = [run["seconds"] for run in workers.map(_converge, jobs)]
-        cells = ["·" if seconds is None else f"{seconds:.0f}" for seconds in times]
-        print_header(name, *(f"{error:+} km/h" for error in _SPEED_ERRORS))
-        for row, offset in enumerate(_OFFSETS):
-            print_row(f"{offset:+} m", *cells[row * len(_SPEED_ERRORS) :][: len(_SPEED_ERRORS)])
-        count = len(times) - times.count(None)
-        print(f"\n{count} of {len(times)} converge ({count / len(times):.0%}), in these seconds.")
+        speed = build_planner(runner.config("gravel_circle", changes)).route[Column.SPEED][-1]
+        every = runner.size(1, 4)
+        for offset, error in itertools.product(_OFFSETS[::every], _SPEED_ERRORS[::every]):
+            start = {"start.y": offset, "start.speed": float(speed) + error / 3.6}
+            labels = {"controller": name, "offset": f"{offset:+} m", "error": error}
+            cases += runner.cases(labels, "gravel_circle", changes | start)
+    times = (
+        Figure(f"{each:+} km/h", "seconds", form=".0f", where={"error": each}, on_page=False)
+        for each in _SPEED_ERRORS
+    )
+    return Finding(
+        "The car starts up to 20 km/h and 8 m off the drift.",
+        runner.run(cases, _converge),
+        by=["controller", "offset"],
+        columns=[Figure("Converged", lambda run: run["seconds"] is not None, count), *times],
+        page=["controller"],
+    )
 
 
-@click.command(help=__doc__)
-@click.argument("names", nargs=-1, metavar="[PART]...")
-def main(names: tuple[str, ...]) -> None:
-    run_parts(tests, sideslips, robustness, switch, classifier, grid, names=names)
-
-
-if __name__ == "__main__":
-    main()
+@benchmark()
+@parts_argument("tests", "sideslips", "robustness", "switch", "classifier", "grid")
+@set_option
+@with_option
+def main(runner: Runner, parts: Sequence[str]) -> Iterator[Finding]:
+    if "tests" in parts or "robustness" in parts:
+        yield _beside_paper(runner, parts)
+    if "sideslips" in parts:
+        cases = []
+        for angle in (20, 25, 30):
+            changes = {"reference.sideslip": math.radians(angle)}
+            cases += runner.cases({"sideslip": f"{angle}°"}, "gravel_clothoid", changes)
+        yield Finding("Other angles.", runner.run(cases), ["sideslip"], _TRACKING)
+    if "switch" in parts:
+        cases = []
+        for recognise in (True, False):
+            changes = {"taught.recognise_terrain": recognise}
+            cases += runner.cases({"classifier": recognise}, "terrain_switch", changes)
+        yield Finding("The terrain changes.", runner.run(cases), ["classifier"], _TRACKING)
+    if "classifier" in parts:
+        named = (tally(each, "named", each, on_page=False) for each in (*TERRAINS, UNKNOWN))
+        yield Finding(
+            "Fresh braking events are classified by terrain. The paper gets 92%, in training.",
+            runner.run([Case({"on": each}, {"terrain": each}) for each in TERRAINS], _classify),
+            by=["on"],
+            columns=[Figure("Right", "right", count, least=0.98), *named],
+            page=[],
+        )
+    if "grid" in parts:
+        yield _grid(runner)

@@ -1,19 +1,19 @@
 """How far the worst wet patches push any controller off the path.
 
+A drifting car has no grip in reserve, so on a wet patch it runs wide until it has slowed.
 For the hardest draws of `drift bench robustness` on `clothoid`, IPOPT finds the inputs that stray
 least. It starts exactly on the path in the asked drift, has no noise, and knows the whole patch
 from the moment that the car touches it. Only the dead time and the actuators' limits hold it back.
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import casadi as ca
-import click
 import numpy as np
 
 from drift_app.assembly import build_planner
-from drift_app.closed_loop import simulate
 from drift_app.config import Config
 from drift_app.loading import load_config
 from drift_model.car.dynamics import Actuation, Motion, dynamic_rates, path_rates
@@ -21,8 +21,10 @@ from drift_model.car.parameters import Parameters, Structure
 from drift_model.schema import updated
 from drift_model.types import Column, Reference
 from drift_planning.steady.equilibria import EquilibriumSolver
-from drift_tools.bench.common import print_header, print_row
 from drift_tools.bench.robustness import random_plant
+from drift_tools.bench.runner import Case, Runner, benchmark, drive
+from drift_tools.bench.tables import Figure, Finding
+from drift_tools.common.sweep import Record
 
 _DRAWS = 200
 _HARDEST = 8
@@ -92,8 +94,13 @@ def least_stray(config: Config, route: Reference) -> float:
     return float(problem.solve().value(stray))
 
 
-@click.command(help=__doc__)
-def main() -> None:
+def _stray(config: Config) -> Record:
+    route = build_planner(load_config("clothoid")).route
+    return drive(config) | {"least_m": least_stray(config, route)}
+
+
+@benchmark()
+def main(runner: Runner) -> Iterator[Finding]:
     nominal = load_config("clothoid")
     route = build_planner(nominal).route
     entered = float(np.interp(nominal.run.settling_time, route[Column.TIME], route[Column.S]))
@@ -103,19 +110,15 @@ def main() -> None:
         for run, config in draws.items()
         if _first_touch(config, route) > entered
     }
-    print_header("Draw", "Patch", "Dead time", "Least possible", "nmpc")
-    for run in sorted(severity, key=lambda run: -severity[run])[:_HARDEST]:
-        config = draws[run]
-        patch = config.plant.patches[0]
-        delay = config.vehicle.delay + config.plant.delay
-        print_row(
-            str(run),
-            f"{2 * patch.radius:.1f} m at {patch.friction_scale:.2f}",
-            f"{1000 * delay:.0f} ms",
-            f"{least_stray(config, route):.2f} m",
-            f"{simulate(config).figures['lateral_max_m']:.2f} m",
-        )
-
-
-if __name__ == "__main__":
-    main()
+    hardest = sorted(severity, key=lambda run: -severity[run])[: runner.size(_HARDEST, 3)]
+    yield Finding(
+        f"The furthest that the BMW strays on the {len(hardest)} hardest of {_DRAWS} patches, "
+        "beside an optimiser with no noise that knows the patch.",
+        runner.run([Case({"draw": run}, {"config": draws[run]}) for run in hardest], _stray),
+        by=["draw"],
+        columns=[
+            Figure("Least possible, m", "least_m", form=".2f"),
+            Figure("nmpc, m", "lateral_max_m", form=".2f"),
+        ],
+        page=[],
+    )

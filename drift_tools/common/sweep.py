@@ -16,9 +16,8 @@ from pathlib import Path
 from typing import Any
 
 import drift_model
-from drift_app.closed_loop import simulate
 from drift_app.config import Config
-from drift_model.errors import InfeasibleError, InputError, SetupError, install_extra
+from drift_model.errors import InputError, SetupError, install_extra
 from drift_model.schema import flatten
 from drift_model.storage.files import write_whole
 from drift_model.storage.resources import resource
@@ -42,19 +41,14 @@ def scenario_job(config: Config) -> Record:
     return config.model_dump(mode="json")
 
 
-def run_scenario(job: Record) -> Record:
-    """One closed-loop run: `completed`, `outcome` and its figures."""
-    try:
-        result = simulate(Config.model_validate(job))
-    except InfeasibleError as error:
-        return {"completed": False, "outcome": f"infeasible: {error}"}
-    ending = {"completed": result.completed, "outcome": result.outcome}
-    return {**ending, **result.figures, "drifts_given_up": result.status.get("drifts_given_up", 0)}
+def end_with_parent() -> None:
+    """For a child process to call first."""
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides.
-    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    end_with_parent()
 
 
 def _load(file: Path) -> Record | None:

@@ -1,7 +1,7 @@
 from drift_app.loading import load_config
 from drift_model.schema import updated
 from drift_tools.bench.random_cars import RANGES, random_car
-from drift_tools.common.sweep import run_scenario
+from drift_tools.bench.runner import drive
 
 
 def drawn(scenario, world):
@@ -27,4 +27,4 @@ def test_every_random_bmw_is_one_that_its_plant_accepts():
     by_plant = {config.plant.type: config for config in drawn("clothoid", "full_size")}
     assert by_plant.keys() == {"commonroad", "multibody"}
     for config in by_plant.values():
-        assert run_scenario(updated(config, {"run.duration": 0.2}).model_dump())["completed"]
+        assert drive(updated(config, {"run.duration": 0.2}))["completed"]

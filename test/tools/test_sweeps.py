@@ -8,15 +8,21 @@ from click.testing import CliRunner
 
 import drift_model
 from drift_app.assembly import build_planner
+from drift_app.config import Config
 from drift_app.loading import load_config
 from drift_tools.bench import robustness
+from drift_tools.bench.runner import drive
 from drift_tools.cli import drift
-from drift_tools.common.sweep import Workers, run_scenario, scenario_job
+from drift_tools.common.sweep import Workers, scenario_job
 
 JOBS = [
     scenario_job(load_config("clothoid", {"run.seed": seed, "run.duration": 2}))
     for seed in range(6)
 ]
+
+
+def run_scenario(job):
+    return drive(Config.model_validate(job))
 
 
 def untimed(results):
@@ -85,15 +91,26 @@ def test_bench_robustness_writes_every_run(tmp_path, monkeypatch):
     assert len((tmp_path / "runs.csv").read_text().splitlines()) == 1 + 2 + 48
 
 
+@pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="a wet patch costs this car its drift on most laps"
+)
+def test_random_rear_drive_cars_drift_through_a_wet_patch(tmp_path):
+    arguments = ["--quick", "--scenario", "f1tenth_rwd_donut", "--runs=6", "--out", str(tmp_path)]
+    CliRunner().invoke(drift, ["bench", "robustness", *arguments], catch_exceptions=False)
+    figures = json.loads((tmp_path / "summary.json").read_text())["scenarios"]["f1tenth_rwd_donut"]
+    assert figures["drifting_in_bounds"] >= 0.99 and not figures["spun"]
+
+
 def test_bench_speed_compares_three_solvers_on_one_problem(tmp_path):
     arguments = ["--scenario", "clothoid", "--set", "run.duration=0.4", "--out", str(tmp_path)]
     result = CliRunner().invoke(drift, ["bench", "speed", *arguments])
     assert result.exit_code == 0, result.output
     summary = json.loads((tmp_path / "summary.json").read_text())
-    names = [
-        f"{a}_ms_{b}" for a in ("step", "solver", "ipopt", "fatrop") for b in ("p50", "p99", "max")
-    ]
-    assert all(summary[name] > 0 for name in names)
+    for name in ("step", "solver", "ipopt", "fatrop"):
+        assert (
+            0 < summary[f"{name}_ms_p50"] <= summary[f"{name}_ms_p99"] < summary[f"{name}_ms_max"]
+        )
+    assert summary["ipopt_over_step"] == summary["ipopt_ms_p50"] / summary["step_ms_p50"]
     assert [row["solver"] for row in summary["hurried"]] == ["ipopt", "fatrop"]
     errors = [row["lateral_max_m"] for row in summary["closed_loop"]]
     assert errors[1] == pytest.approx(errors[2], abs=0.02)
@@ -109,7 +126,11 @@ def test_bench_methods_runs_each_controller_that_applies(tmp_path, monkeypatch):
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert [row["controller"] for row in summary["left_out"]] == ["taught"]
     assert len(summary["methods"]) == 5
-    assert all(0 < row["lateral_rms_m"] < 0.5 for row in summary["methods"])
+    errors = {row["controller"]: row["lateral_rms_m"] for row in summary["methods"]}
+    assert len(set(errors.values())) == 5
+    trials = [{"run.seed": 100, "plant.friction_scale": scale} for scale in (1, 0.9)]
+    runs = [drive(load_config("clothoid", {"run.duration": 0.4, **each})) for each in trials]
+    assert errors["nmpc"] == pytest.approx(sum(run["lateral_rms_m"] for run in runs) / 2)
 
 
 def test_a_stored_result_is_not_reused_after_its_track_file_changed(tmp_path, monkeypatch):
