@@ -126,6 +126,8 @@ def verdict_of(result: Result) -> Verdict:
     tell = {"yaw_rate": _steady_turn, "parking": _parking}.get(result.config.reference.type, _path)
     diverged = "diverged" in result.outcome
     account = "The run's figures mean nothing." if diverged else tell(result, drifting)
+    if result.completed and result.stop:
+        account += f" It was stopped at {result.stop.t:.1f} s ({result.stop.reason})."
     missing = drifting.asked.any() and not drifting.drifted and not has_goal(result.config)
     if result.completed and not missing:
         if reason := result.status.get("last_given_up"):

@@ -46,7 +46,7 @@ def test_gripping_is_no_fault_where_no_drift_was_asked():
         ("clothoid start.speed=32", "The car started at 32 m/s", "start.speed"),
         ("donut start.y=30", "The car was not on the road", "start.y"),
         ("donut nmpc.limits.drive=0.1 run.duration=6.5", "The drive was at", "nmpc.limits.drive"),
-        ("clothoid supervisor.time_limit=0.5", "The supervisor stopped", "run.duration"),
+        ("f1tenth_donut supervisor.max_speed=1", "The supervisor stopped", "max_speed"),
     ],
 )
 def test_the_fault_that_was_put_in_is_the_first_cause_named(line, sign, advice, tmp_path):
