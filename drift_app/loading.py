@@ -9,7 +9,7 @@ from drift_app.config import CONFIG_FORMAT, Config
 from drift_app.migration import migrated
 from drift_model.car.vehicle import VEHICLE_FORMAT, Vehicle
 from drift_model.errors import InputError
-from drift_model.schema import describe, flatten, nest, validate
+from drift_model.schema import flatten, nest, settings_of, validate
 from drift_model.storage.files import (
     MAX_YAML_BYTES,
     check_version,
@@ -22,7 +22,7 @@ from drift_model.storage.files import (
 from drift_model.storage.resources import shipped
 from drift_sim.settings import simulates
 
-_SETTINGS = {setting.key: setting for setting in describe(Config)}
+_SETTINGS = settings_of(Config)
 _FOR_NODES = "node_settings.json"
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 _VEHICLE_ONLY = {"wheelbase", *Vehicle.model_fields} - Config.model_fields.keys()

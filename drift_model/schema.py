@@ -1,6 +1,7 @@
 """One declaration for each setting: type, unit, default, range and description."""
 
 import difflib
+import functools
 import typing
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -86,6 +87,12 @@ def describe(section: type[Section], prefix: str = "") -> Iterator[Setting]:
         yield Setting(
             prefix + name, field.annotation, default, required, field.description or "", **extra
         )
+
+
+@functools.cache
+def settings_of(section: type[Section]) -> Mapping[str, Setting]:
+    """Every setting under a section, by its key."""
+    return {setting.key: setting for setting in describe(section)}
 
 
 def flatten(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -51,10 +51,10 @@ class Shaking(NamedTuple):
     frequency: float
 
 
-def _blurred(values: Any, order: int = 0, blur: float = _BLUR) -> Any:
+def _blurred(values: Any, order: int = 0) -> Any:
     for _ in range(order):
         values = np.gradient(values, STEP)
-    return gaussian_filter1d(values, blur / STEP, mode="nearest")
+    return gaussian_filter1d(values, _BLUR / STEP, mode="nearest")
 
 
 def _on_grid(grid: Array, t: Array, values: Any) -> Any:

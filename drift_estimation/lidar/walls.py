@@ -4,7 +4,6 @@ import cmath
 import ctypes
 import functools
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from scipy.spatial import KDTree
 
 from drift_model.errors import InputError
 from drift_model.geometry.occupancy import FREE, WALL, OccupancyMap
-from drift_model.storage.cache import cached_library
+from drift_model.storage.cache import library_beside
 from drift_model.types import Array, Points
 
 MAX_FACES = 500_000
@@ -34,8 +33,7 @@ class _Walls(ctypes.Structure):
 
 @functools.cache
 def _library() -> ctypes.CDLL:
-    source = Path(__file__).with_suffix(".c").read_text(encoding="utf-8")
-    library = ctypes.CDLL(str(cached_library("walls", source)))
+    library = library_beside(__file__)
     address = ctypes.c_void_p
     count = ctypes.c_int
     library.weigh.argtypes = (address, address, address, address, count, address, address)

@@ -15,9 +15,10 @@ import zstandard
 from drift_io.logs import storage
 from drift_io.logs.storage import Channel, Damaged, Record
 from drift_model.errors import InputError
-from drift_model.storage.files import read_yaml
+from drift_model.storage.files import read_head, read_yaml, reading
 
 _ZSTD = b"\x28\xb5\x2f\xfd"
+_MAGIC_SIZE = 16
 _READERS: dict[bytes, Callable[[Path], Iterator[Record]]] = {
     b"\x89MCAP": storage.read_mcap,
     b"SQLite format 3": storage.read_sqlite,
@@ -27,14 +28,11 @@ _BAG_FILE = re.compile(r"(?!\.)(.*?)(?:_(\d+))?\.(?:mcap|db3|bag)(?:\.active)?(?
 _MOST_SORTED_NANOSECONDS = 2 * 10**9
 
 
-def _start(file: Path) -> bytes:
-    with open(file, "rb") as stream:
-        return stream.read(16)
-
-
 def is_bag(path: Path) -> bool:
     named = path.name == "metadata.yaml" or _BAG_FILE.fullmatch(path.name)
-    return bool(path.is_dir() or named or _start(path).startswith((_ZSTD, *_READERS)))
+    return bool(
+        path.is_dir() or named or read_head(path, _MAGIC_SIZE).startswith((_ZSTD, *_READERS))
+    )
 
 
 def holds_bag(folder: Path) -> bool:
@@ -98,7 +96,7 @@ class Bag:
 
     def _readable(self, file: Path) -> Path:
         """The file itself, or a temporary copy where it must be unpacked or recovered."""
-        if _start(file).startswith(_ZSTD):
+        if read_head(file, _MAGIC_SIZE).startswith(_ZSTD):
             copy = self._scratch(file)
             cut = contextlib.suppress(zstandard.ZstdError)  # The storage reader reports it.
             with open(file, "rb") as packed, open(copy, "wb") as plain, cut:
@@ -114,7 +112,7 @@ class Bag:
 
     def _scan(self, file: Path) -> None:
         readable = self._readable(file)
-        start = _start(readable)
+        start = read_head(readable, _MAGIC_SIZE)
         reader = next((read for magic, read in _READERS.items() if start.startswith(magic)), None)
         if reader is None:
             self.warnings.append(f"{file}: is empty, or not an MCAP, sqlite3 or ROS 1 bag")
@@ -136,7 +134,7 @@ class Bag:
     def as_written(self, topics: Collection[str]) -> Iterator[Record]:
         """The messages of some topics, in the order of the files."""
         for reader, file in self._parts:
-            try:
+            with reading(file), contextlib.suppress(Damaged):
                 for channel, time, data in reader(file):
                     if channel.topic not in topics:
                         continue
@@ -144,10 +142,6 @@ class Bag:
                         with contextlib.suppress(zstandard.ZstdError):
                             data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
                     yield channel, time, data
-            except Damaged:
-                continue
-            except OSError as error:
-                raise InputError(f"{file}: cannot be read: {error.strerror}") from None
 
     def as_received(self, topics: Collection[str]) -> Iterator[Record]:
         """The messages of some topics, by time of arrival."""

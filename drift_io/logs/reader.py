@@ -19,6 +19,7 @@ from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InputError
 from drift_model.gnss import GnssSettings
 from drift_model.schema import updated
+from drift_model.storage.files import reading
 
 _EXPECTED = {"pose": "pose", "imu": "IMU", "wheel_speed": "wheel speed"}
 _TABLES = (".csv", ".tsv", ".vbo")
@@ -89,10 +90,8 @@ def _read_with_receiver(
 
 def drives(paths: Sequence[Path]) -> list[Sequence[Path]]:
     """Group logs by drive: tables are one if they differ and some cannot stand alone."""
-    try:
+    with reading(paths[0]):
         sheets = [Sheet(path) for path in paths if not is_bag(path)] if len(paths) > 1 else []
-    except OSError as error:
-        raise InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
     held = [{name.signal for name in sheet.names} for sheet in sheets]
     moving = {"x", "latitude", "true_vx"}
     steered = {"steering", "steering_command"}
@@ -105,11 +104,9 @@ def drives(paths: Sequence[Path]) -> list[Sequence[Path]]:
 
 def recorded_configuration(path: Path) -> str:
     """The YAML text in one of our own bags, or nothing for any other log."""
-    try:
+    with reading(path):
         if not _tables_of([path]) and (topics := own_topics(bag := Bag(path), LogSettings())):
             return configuration_of(bag, topics)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     return ""
 
 

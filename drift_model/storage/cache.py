@@ -1,5 +1,6 @@
 """A cache of built artefacts, keyed by content and safe for concurrent starts."""
 
+import ctypes
 import fcntl
 import hashlib
 import os
@@ -103,3 +104,9 @@ def cached_library(name: str, source: str) -> Path:
         compile_library([folder / "source.c"], folder / "library.so")
 
     return cached(name, [source], build) / "library.so"
+
+
+def library_beside(module: str) -> ctypes.CDLL:
+    """Compile and load the C file that has the name of a module's `__file__`."""
+    source = Path(module).with_suffix(".c")
+    return ctypes.CDLL(str(cached_library(source.stem, source.read_text("utf-8"))))

@@ -8,7 +8,6 @@ import casadi as ca
 import numpy as np
 
 from drift_model.car.dynamics import Actuation, Motion, axle_forces, dynamic_rates, rear_rim_speed
-from drift_model.car.force_model import force_model_rates
 from drift_model.car.parameters import Parameters, Structure
 from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.errors import InfeasibleError
@@ -16,7 +15,7 @@ from drift_model.types import Array
 
 
 class Equilibrium(NamedTuple):
-    """A steady circle. `drive` is the drive command, or the rear force (N) in the force model."""
+    """A steady circle. `drive` is the drive command."""
 
     curvature: float
     speed: float
@@ -36,15 +35,11 @@ class Equilibrium(NamedTuple):
 
 
 class EquilibriumSolver:
-    """Finds equilibria on the drift branch: rear sliding outwards, front slipping the least.
+    """Finds equilibria on the drift branch: rear sliding outwards, front slipping the least."""
 
-    With `force_model` it solves the three-state model rather than the controller's own.
-    """
-
-    def __init__(self, vehicle: Vehicle, force_model: bool = False) -> None:
+    def __init__(self, vehicle: Vehicle) -> None:
         self.vehicle = vehicle
-        self._force_model = force_model
-        self._drive_scale = vehicle.mass * GRAVITY if force_model else vehicle.drive_scale
+        self._drive_scale = vehicle.drive_scale
         point = ca.SX.sym("point", 6)
         friction = ca.SX.sym("friction")
         rates, states = self._rates(Equilibrium(*ca.vertsplit(point)), friction)
@@ -55,19 +50,12 @@ class EquilibriumSolver:
     def _rates(self, point: Equilibrium, friction: Any) -> tuple[Any, Any]:
         """The rates that must vanish, and their Jacobian in the states with the inputs held."""
         car = Parameters.of(self.vehicle)._replace(friction=friction)
-        if self._force_model:
-            state = ca.SX.sym("state", 3)
-            value = ca.vertcat(point.speed, point.sideslip, point.yaw_rate)
-            inputs = point.steering, point.drive
-            rates = ca.vertcat(*force_model_rates(car, state[0], state[1], state[2], *inputs))
-            balance = ca.vertcat(rates, point.wheel_speed - point.speed)
-        else:
-            state = ca.SX.sym("state", 4)
-            value = ca.vertcat(*_motion(point))
-            motion = Motion(*ca.vertsplit(state))
-            actuation = Actuation(point.steering, point.drive)
-            rates = ca.vertcat(*dynamic_rates(Structure.of(self.vehicle), car, motion, actuation))
-            balance = rates * ca.vertcat(1, 1, 1, 0.02)
+        state = ca.SX.sym("state", 4)
+        value = ca.vertcat(*_motion(point))
+        motion = Motion(*ca.vertsplit(state))
+        actuation = Actuation(point.steering, point.drive)
+        rates = ca.vertcat(*dynamic_rates(Structure.of(self.vehicle), car, motion, actuation))
+        balance = rates * ca.vertcat(1, 1, 1, 0.02)
         jacobian = ca.jacobian(rates, state)
         return ca.substitute(balance, state, value), ca.substitute(jacobian, state, value)
 
@@ -104,7 +92,7 @@ class EquilibriumSolver:
         for slip in (0.3, 0.8, 2.0, 4.0):
             steering = course + slip * friction / self.vehicle.tyres.front.stiffness
             for spin in (1.15, 1.0, 1.5):
-                by_speed = self.vehicle.drive.command == "wheel_speed" and not self._force_model
+                by_speed = self.vehicle.drive.command == "wheel_speed"
                 drive = spin * speed if by_speed else 0.3 * friction * self._drive_scale
                 guesses.append(
                     Equilibrium(curvature, speed, sideslip, spin * speed, steering, drive)
@@ -165,9 +153,9 @@ class EquilibriumSolver:
             )
         return found if hand > 0 else found.mirrored()
 
-    def eigenvalues(self, point: Equilibrium, friction: float | None = None) -> Array:
+    def eigenvalues(self, point: Equilibrium) -> Array:
         """Real parts of the open-loop eigenvalues, 1/s, the least stable first."""
-        jacobian = self._jacobian(list(point), friction or self.vehicle.friction).full()
+        jacobian = self._jacobian(list(point), self.vehicle.friction).full()
         return np.sort(np.linalg.eigvals(jacobian).real)[::-1]
 
 

@@ -6,13 +6,12 @@ that stays as near to the drawn line as its author kept to the road.
 
 import numpy as np
 
-from drift_model.types import Array
+from drift_model.types import Array, Points
 from drift_planning.tracks.smoothing import (
     MOST_KNOTS,
     WIDEST_WINDOW,
     Curve,
     PenalisedFit,
-    Points,
     distances_along,
     scatter,
     turns,

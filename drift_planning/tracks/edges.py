@@ -4,8 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from drift_model.geometry.path import Path
-from drift_model.types import Array
-from drift_planning.tracks.smoothing import Points
+from drift_model.types import Array, Points
 
 _SAMPLES = 40_000
 _ROUNDS = 5

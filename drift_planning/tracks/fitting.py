@@ -7,10 +7,10 @@ from scipy.ndimage import maximum_filter1d, median_filter
 
 from drift_model.errors import InputError
 from drift_model.geometry.path import Path, PathPoints
-from drift_model.types import Array
+from drift_model.types import Array, Points
 from drift_planning.tracks import seam
 from drift_planning.tracks.drawn import NEAR, along_drawn, corners
-from drift_planning.tracks.smoothing import Curve, Points, interpolated, noise_of, smoothed
+from drift_planning.tracks.smoothing import Curve, interpolated, noise_of, smoothed
 
 _SHARES = np.linspace(0, 1, 7)  # Where each step is checked.
 _LIKE = 1.5  # The most by which steps differ that count as equally long.

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from drift_planning.tracks.smoothing import Points, distances_along, extent, turns
+from drift_model.types import Points
+from drift_planning.tracks.smoothing import distances_along, extent, turns
 
 Indices = NDArray[np.intp]
 

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 from drift_model.errors import InputError
 from drift_model.geometry.geography import east_north
-from drift_model.types import Array
-from drift_planning.tracks.smoothing import Points
+from drift_model.types import Array, Points
 
 MAX_TRACK_BYTES = 20_000_000
 MAX_TRACK_POINTS = 200_000

@@ -12,7 +12,7 @@ from drift_model.geometry.occupancy import WALL, OccupancyMap
 from drift_model.geometry.path import Path
 from drift_model.types import Array, Points
 from drift_planning.tracks.map_loops import Loop, choose_loop, place
-from drift_planning.tracks.smoothing import turns
+from drift_planning.tracks.smoothing import distances_along, turns
 
 _SMOOTHING = 0.8  # Usual half widths.
 _EASING_STEPS = 12
@@ -23,7 +23,7 @@ _FINEST = 1 / 12  # Gaps; smaller cells would only take longer.
 def _evenly(loop: Points, spacing: float) -> Points:
     loop = loop[np.abs(loop - np.roll(loop, 1)) > 1e-6]
     closed = np.append(loop, loop[0])
-    along = np.append(0.0, np.cumsum(np.abs(np.diff(closed))))
+    along = distances_along(closed)
     count = max(math.ceil(along[-1] / spacing), 16)
     spline = CubicSpline(along, closed, bc_type="periodic")
     return np.asarray(spline(np.arange(count) * along[-1] / count))

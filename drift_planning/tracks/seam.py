@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from drift_model.types import Array
-from drift_planning.tracks.smoothing import DEGREE, Curve, Points, loop_through
+from drift_model.types import Array, Points
+from drift_planning.tracks.smoothing import DEGREE, Curve, loop_through
 
 _SHARE = 1 / 6  # Of the lap, on each side of the seam, that may be replaced,
 _LONGEST = 15.0  # or this many half widths.

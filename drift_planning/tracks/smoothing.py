@@ -9,16 +9,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.interpolate import BSpline, make_interp_spline
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import minimize_scalar
 from scipy.sparse.linalg import splu
 
-from drift_model.types import Array
-
-Points = NDArray[np.complex128]
+from drift_model.types import Array, Points
 
 DEGREE = 5
 _FEWEST_TO_SHOW_NOISE = 16

@@ -12,7 +12,7 @@ import numpy as np
 from drift_model.errors import InputError
 from drift_model.geometry.geography import FLAT, is_y_up
 from drift_model.storage.tables import Table, split_name
-from drift_model.types import Array
+from drift_model.types import Array, Points
 from drift_planning.tracks.laps import is_round
 from drift_planning.tracks.line import (
     MAX_METRES,
@@ -21,7 +21,7 @@ from drift_planning.tracks.line import (
     Line,
     LogAsTrack,
 )
-from drift_planning.tracks.smoothing import Points, extent, turns
+from drift_planning.tracks.smoothing import extent, turns
 
 _METRES = {"": 1.0, "-": 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
 _AXIS = r"(pos_?|position_|pose_|ref_|world_|center_|centre_)?{0}(_ref|_pos|_position)?"

@@ -9,6 +9,7 @@ import numpy as np
 
 from drift_model.errors import InputError
 from drift_model.geometry.path import Path
+from drift_model.types import Points
 from drift_planning.tracks import laps
 from drift_planning.tracks.documents import CENTRE_LINE, is_document, read_document_lines
 from drift_planning.tracks.edges import between_edges
@@ -18,7 +19,7 @@ from drift_planning.tracks.line import (
     LogAsTrack,
     tell,
 )
-from drift_planning.tracks.smoothing import Points, extent, turns
+from drift_planning.tracks.smoothing import extent, turns
 from drift_planning.tracks.table import read_table_lines
 
 _SHARPEST_TURN = math.radians(135)

@@ -19,9 +19,9 @@ from drift_app.graph.nodes import SECTIONS
 from drift_app.loading import without_ros_wrapping
 from drift_app.migration import migrated
 from drift_model.errors import InfeasibleError, InputError
-from drift_model.schema import Setting, describe, flatten, updated
+from drift_model.schema import Setting, flatten, settings_of, updated
 
-_SETTINGS = {setting.key: setting for setting in describe(Config)}
+_SETTINGS = settings_of(Config)
 _LARGEST_INTEGER = 2**63 - 1
 
 

@@ -3,13 +3,12 @@
 import ctypes
 import functools
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from drift_model.car.vehicle import GRAVITY, Vehicle
-from drift_model.storage.cache import cached_library
+from drift_model.storage.cache import library_beside
 from drift_model.types import Array, Command
 from drift_sim.plant import Start, Tilt, Truth
 from drift_sim.plants.springs import SPRING_DAMPING, spring_frequency, tilt_at
@@ -65,8 +64,7 @@ _Drive = ctypes.c_double * 4
 
 @functools.cache
 def _library() -> ctypes.CDLL:
-    source = Path(__file__).with_suffix(".c").read_text(encoding="utf-8")
-    library = ctypes.CDLL(str(cached_library("two_track", source)))
+    library = library_beside(__file__)
     library.advance.restype = None
     library.advance.argtypes = (
         *(ctypes.POINTER(_Car), ctypes.POINTER(_State)),

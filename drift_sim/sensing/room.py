@@ -7,7 +7,6 @@ import cmath
 import ctypes
 import functools
 import math
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from scipy import ndimage
 
 from drift_model.car.vehicle import Vehicle
 from drift_model.geometry.occupancy import FREE, OccupancyMap
-from drift_model.storage.cache import cached_library
+from drift_model.storage.cache import library_beside
 from drift_model.types import Array, Points
 from drift_sim.plant import Truth
 from drift_sim.sensing.lidar_settings import Box, SimulatedLidar
@@ -42,8 +41,7 @@ class _Buckets(ctypes.Structure):
 
 @functools.cache
 def _library() -> ctypes.CDLL:
-    source = Path(__file__).with_suffix(".c").read_text(encoding="utf-8")
-    library = ctypes.CDLL(str(cached_library("room", source)))
+    library = library_beside(__file__)
     address = ctypes.c_void_p
     library.cast.argtypes = (address, address, ctypes.c_int, *(address,) * 3, ctypes.c_int)
     return library

@@ -14,7 +14,7 @@ from drift_model.geometry.occupancy import WALL, OccupancyMap
 from drift_model.geometry.path import Path
 from drift_model.types import Array, Points
 from drift_planning.tracks import laps
-from drift_planning.tracks.smoothing import extent
+from drift_planning.tracks.smoothing import distances_along, extent
 
 _MOST_CELLS = 1200  # Along a side.
 # In wheelbases.
@@ -108,7 +108,7 @@ class _Floor:
 
 def _evenly(points: Points, spacing: float, closed: bool) -> Points:
     points = np.append(points, points[0]) if closed else points
-    s = np.append(0.0, np.cumsum(np.abs(np.diff(points))))
+    s = distances_along(points)
     even = np.linspace(0, s[-1], max(round(s[-1] / spacing), 8), endpoint=False)
     return np.asarray(np.interp(even, s, points))
 

@@ -10,12 +10,12 @@ import numpy as np
 from drift_app.config import Config
 from drift_app.tool_settings import MAX_PARAMETERS, Parameter
 from drift_model.errors import InputError
-from drift_model.schema import describe, flatten, updated, validate
+from drift_model.schema import flatten, settings_of, updated, validate
 from drift_model.types import Array
 
 Values = dict[str, float]
 
-_SETTINGS = {setting.key: setting for setting in describe(Config)}
+_SETTINGS = settings_of(Config)
 # Besides the controller's own. The rest describe the test, which tuning must not make easier.
 _SECTIONS = ("estimator", "reference", "manoeuvre")
 _DEFAULT_WEIGHTS = 5

@@ -1,8 +1,12 @@
+import casadi as ca
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import fsolve
 
+from drift_model.car.force_model import force_model_rates
+from drift_model.car.parameters import Parameters
 from drift_model.car.vehicle import load_vehicle
 from drift_model.errors import InfeasibleError
 from drift_model.geometry.path import Path
@@ -15,26 +19,33 @@ from drift_planning.settings import ReferenceSettings
 from drift_planning.steady.equilibria import EquilibriumSolver
 
 BMW = load_vehicle("bmw_320i")
-PAPER = EquilibriumSolver(load_vehicle("coupe_1830"), force_model=True)
 COUPE = EquilibriumSolver(load_vehicle("drift_coupe"))
 
 
 # Zhou et al.'s model and car, solved independently.
 @pytest.mark.parametrize(
-    ("radius", "given", "expected", "eigenvalues"),
+    ("radius", "speed", "sideslip", "steering", "force", "eigenvalues"),
     [
-        (40, {"steering": -0.52}, (18.897, -0.6343, -0.52, 5606), None),
-        (40, {"sideslip": 0.61}, (18.922, -0.61, -0.4942, 5470), (3.12, 0.028, -5.58)),
-        (21, {"sideslip": 0.61}, (13.595, -0.61, -0.4715, 5585), (2.85, 0.077, -6.82)),
+        (40, 18.897, -0.6343, -0.52, 5606, None),
+        (40, 18.922, -0.61, -0.4942, 5470, (3.12, 0.028, -5.58)),
+        (21, 13.595, -0.61, -0.4715, 5585, (2.85, 0.077, -6.82)),
     ],
 )
-def test_reference_values(radius, given, expected, eigenvalues):
-    point = PAPER.solve(1 / radius, **given)
-    assert (point.speed, point.sideslip, point.steering, point.drive) == pytest.approx(
-        expected, rel=2e-4
-    )
+def test_the_force_models_reference_values(radius, speed, sideslip, steering, force, eigenvalues):
+    state, inputs = ca.SX.sym("state", 3), ca.SX.sym("inputs", 2)
+    car = Parameters.of(load_vehicle("coupe_1830"))
+    rates = ca.vertcat(*force_model_rates(car, *ca.vertsplit(state), *ca.vertsplit(inputs)))
+    model = ca.Function("model", [state, inputs], [rates, ca.jacobian(rates, state)])
+
+    def at(speed, *inputs):
+        return [each.full() for each in model([speed, sideslip, speed / radius], inputs)]
+
+    expected = np.array([speed, steering, force])
+    found = fsolve(lambda unknowns: at(*unknowns)[0].ravel(), 1.01 * expected)
+    assert found == pytest.approx(expected, rel=2e-4)
     if eigenvalues:
-        assert PAPER.eigenvalues(point) == pytest.approx(eigenvalues, rel=0.01)
+        growth = np.sort(np.linalg.eigvals(at(*found)[1]).real)[::-1]
+        assert growth == pytest.approx(eigenvalues, rel=0.01)
 
 
 def test_four_wheel_drive_steers_into_the_turn():
