@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from drift_estimation.residual.model import Samples
 from drift_model.types import Array
@@ -12,17 +13,12 @@ _NOISE = 0.05  # Of a sample, as a share of the prior variance.
 _AGEING = 0.6  # What a sample's information is worth one update later, since roads change.
 
 
-def _distances(points: Array, others: Array) -> Array:
-    """Squared distances."""
-    return np.asarray((points**2).sum(1)[:, None] + (others**2).sum(1) - 2 * points @ others.T)
-
-
 def without_outliers(samples: Samples, inverse_lengths: Array) -> Samples:
     """Drop samples that disagree with those nearest them."""
     if samples.size <= _NEIGHBOURS:
         return samples
     points = samples.features * inverse_lengths
-    nearest = np.argpartition(_distances(points, points), _NEIGHBOURS, axis=1)[:, :_NEIGHBOURS]
+    _, nearest = KDTree(points).query(points, _NEIGHBOURS)
     misses = np.abs(samples.residuals - np.median(samples.residuals[nearest], axis=1))
     deviation = 1.4826 * np.median(misses, axis=0) + 1e-12
     return samples.take((misses <= _OUTLIER * deviation).all(axis=1))
@@ -40,7 +36,8 @@ def most_informative(samples: Samples, inverse_lengths: Array, count: int) -> ND
         gain[chosen] = -1.0
         best = int(gain.argmax())
         chosen.append(best)
-        covariance = np.exp(-_distances(points[[best]], points)[0] / 2) - factors[:, best] @ factors
+        prior = np.exp(-((points - points[best]) ** 2).sum(axis=1) / 2)
+        covariance = prior - factors[:, best] @ factors
         row[:] = covariance / np.sqrt(variance[best] + _NOISE)
         variance = np.maximum(variance - row**2, 0.0)
     return np.array(chosen, np.intp)

@@ -14,7 +14,7 @@ from drift_model.types import Array
 
 FEWEST_SAMPLES = 40
 _FEWEST_LOCAL = 3  # A GP shared with the entry would carry its steep slopes into the steady drift.
-_MOST_NEW = 3000  # Outlier removal is quadratic, so longer logs are thinned.
+_MOST_NEW = 3000  # Longer logs are thinned, since few of their samples are kept.
 # Every fourth block of three is held out; neighbours share their noise.
 _BLOCK = 3
 _HELD_OUT = 4

@@ -124,6 +124,12 @@ def stamp(message: Any) -> float:
     return _NAN if header is None else (header.stamp.sec * 10**9 + header.stamp.nanosec) / 10**9
 
 
+def time_of(message: Any, arrival: int) -> float:
+    """A message with no stamp takes its time of arrival, which is given in nanoseconds."""
+    t = stamp(message)
+    return t if t > 0 or arrival < 1e9 else arrival / 1e9
+
+
 def _joints(message: Any) -> Row:
     def mean(values: list[float]) -> float:
         return sum(values) / len(values) if values else _NAN

@@ -49,12 +49,10 @@ def _fix_topic(bag: Bag, given: str | None) -> str:
 
 
 def _decode(record: Record) -> GnssSample | None:
-    """A message with no stamp takes its time of arrival."""
     channel, arrival, data = record
     if (message := messages.decoder(channel)(data)) is None:
         return None
-    t = messages.stamp(message)
-    t = t if t > 0 or arrival < 1e9 else arrival / 1e9
+    t = messages.time_of(message, arrival)
     match channel.type:
         case gnss.FIX.kind:
             place = message.latitude, message.longitude

@@ -65,20 +65,16 @@ class Scans:
 
     @staticmethod
     def decode(record: Record) -> ScanSample | None:
-        """A scan with no stamp takes its time of arrival."""
         channel, arrival, data = record
         message = messages.decoder(channel)(data) if channel.type == SCAN.kind else None
         if message is None:
             return None
-        t = messages.stamp(message)
         layout = message.angle_min, message.angle_increment, message.time_increment
         if not math.isfinite(sum(layout)):
             return None
         limits = message.range_min, message.range_max
         try:
-            return scan_of(
-                t if t > 0 or arrival < 1e9 else arrival / 1e9, layout, limits, message.ranges
-            )
+            return scan_of(messages.time_of(message, arrival), layout, limits, message.ranges)
         except ValueError:
             return None
 

@@ -1,6 +1,7 @@
 """Which topic of someone else's bag plays which role, by type and by content."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -36,6 +37,7 @@ _WISHED = re.compile(r"goal|target|initial|setpoint|desired|reference|waypoint|c
 _TRUTH = re.compile(r"(^|/)(ground_?)?truth(/|$)")
 _MUX_OUTPUT = re.compile(r"ackermann_cmd$|mux/output$|ackermann_drive_out$")
 _MOTOR_SPEED = re.compile(r"motor/speed$")
+_SERVO_POSITION = re.compile(r"servo[/_]position(_command)?$")
 
 
 class Tap(NamedTuple):
@@ -85,11 +87,21 @@ class Casting:
         self._grid = Grid([candidate.rows for candidate in candidates])
         self._chosen: dict[str, Candidate] = {}
         self.taps: dict[str, Tap] = {}
+        rankings: dict[str, Callable[[list[Candidate]], list[Candidate]]] = {
+            "imu": self._rank_imu,
+            "pose": self._rank_pose,
+            "velocity": self._rank_velocity,
+            "wheel_speed": self._rank_wheel_speed,
+            "steering": self._rank_steering,
+            "drive_command": lambda able: self._rank_commands(able, _MOTOR_SPEED),
+            "steering_command": lambda able: self._rank_commands(able, _SERVO_POSITION),
+            "truth": lambda able: [c for c in able if _TRUTH.search(c.topic)],
+        }
         for role, kinds in _CASTING.items():
             name = getattr(given, role)
             able = [candidate for candidate in self._all if candidate.kind in kinds]
             if name is None:
-                options = self._credible(role, getattr(self, f"_rank_{role}")(able))
+                options = self._credible(role, rankings[role](able))
             else:
                 options = [c for c in able if name != OFF and c.topic.strip("/") == name.strip("/")]
             if options:
@@ -207,21 +219,12 @@ class Casting:
             *(c for c in able if c.kind == "number" and c.topic.endswith("steering_angle")),
         ]
 
-    def _rank_commands(self, able: list[Candidate], low_level: str) -> list[Candidate]:
+    def _rank_commands(self, able: list[Candidate], low_level: re.Pattern[str]) -> list[Candidate]:
         """What leaves the multiplexer reached the car; what enters it may not have."""
         drives = [c for c in able if c.kind == "ackermann"]
         inputs = [c for c in drives if not _MUX_OUTPUT.search(c.topic)]
         return [
             *(c for c in drives if _MUX_OUTPUT.search(c.topic)),
-            *(c for c in able if c.kind == "number" and re.search(low_level, c.topic)),
+            *(c for c in able if c.kind == "number" and low_level.search(c.topic)),
             *sorted(inputs, key=lambda c: not (c.holds(1) or c.holds(2))),
         ]
-
-    def _rank_drive_command(self, able: list[Candidate]) -> list[Candidate]:
-        return self._rank_commands(able, _MOTOR_SPEED.pattern)
-
-    def _rank_steering_command(self, able: list[Candidate]) -> list[Candidate]:
-        return self._rank_commands(able, r"servo[/_]position(_command)?$")
-
-    def _rank_truth(self, able: list[Candidate]) -> list[Candidate]:
-        return [candidate for candidate in able if _TRUTH.search(candidate.topic)]

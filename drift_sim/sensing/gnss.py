@@ -11,7 +11,7 @@ from drift_model.geometry.geography import latitude_longitude
 from drift_model.gnss import GnssSettings
 from drift_model.types import FixStatus, GnssFix, GnssHeading, GnssSample, GnssVelocity
 from drift_sim.plant import Tilt, Truth
-from drift_sim.sensing.gnss_settings import Outage, SimulatedReceiver
+from drift_sim.sensing.gnss_settings import SimulatedReceiver
 
 _DIGITS = 7  # Of a degree, as in u-blox's NAV-PVT message.
 _MULTIPATH_TIME = 1.0  # s
@@ -101,16 +101,10 @@ class Receiver:
             arrived.append(self._in_flight.popleft()[1])
         return arrived
 
-    def _outage(self, t: float) -> Outage | None:
-        for outage in self.outages:
-            if 0 <= t - outage.start < (math.inf if outage.duration is None else outage.duration):
-                return outage
-        return None
-
     def _measure(self, t: float, antenna: complex, yaw: float) -> list[GnssSample]:
         settings = self._settings
         random = self._random
-        outage = self._outage(t)
+        outage = next((each for each in self.outages if each.acts_at(t)), None)
         kind = outage.kind if outage else ""
         stamp = round(max(t + settings.stamp_delay + settings.jitter * random.normal(), 0.0), 6)
         if kind == "silent":

@@ -3,14 +3,13 @@
 from typing import Literal
 
 from drift_model.schema import Section, setting
+from drift_sim.sensing.faults import Episode
 
 
-class Outage(Section):
+class Outage(Episode):
     kind: Literal["float", "plain", "no_fix", "silent", "frozen", "jump"] = setting(
         ..., "", "What the receiver does; docs/safety.md describes each kind."
     )
-    start: float = setting(..., "s", "When.", 0)
-    duration: float | None = setting(None, "s", "For how long; by default for good.", 0)
     size: float = setting(1.0, "m", "Of a jump to the east.")
 
 
