@@ -10,16 +10,17 @@ from drift_app.maps import drawn_map
 from drift_app.scene import build_path, route_length, taught_path
 from drift_control.controller import Controller
 from drift_control.fused_nmpc.settings import LAST_CORRECTIONS
+from drift_control.governor.governor import Governor
 from drift_control.safety.bounds import Extent, Site
 from drift_control.safety.bridge import ActuatorBridge
-from drift_control.safety.drive_out import DriveOut
 from drift_control.safety.geofence import Road
 from drift_control.safety.lookout import Lookout
 from drift_control.safety.response import Response
+from drift_control.stage import ControlStage
 from drift_estimation.estimator import StateEstimator
 from drift_model.geometry.path import Path
 from drift_model.types import Reference
-from drift_planning.planner import Planner
+from drift_planning.planner import REFERENCE_LIFE, Planner
 
 
 def build_estimator(config: Config) -> StateEstimator:
@@ -73,11 +74,22 @@ def build_task(config: Config, planner: Planner) -> Task:
 
 
 def build_controller(config: Config) -> Controller:
+    from drift_app.methods.residual import build_residual
+
+    vehicle, period = config.vehicle, config.controller.period
     match config.controller.type:
         case "nmpc":
-            from drift_app.methods.nmpc import build_nmpc
+            from drift_control.nmpc.controller import Nmpc
 
-            return build_nmpc(config)
+            return Nmpc(vehicle, config.nmpc, period, build_residual(config))
+        case "two_layer":
+            from drift_control.two_layer.controller import TwoLayerMpc
+
+            return TwoLayerMpc(vehicle, config.two_layer, period, build_residual(config))
+        case "almpc":
+            from drift_control.almpc.controller import Almpc
+
+            return Almpc(vehicle, config.almpc, period, build_residual(config))
         case "spatial_nmpc":
             from drift_app.methods.paper_nmpc import build_spatial_nmpc
 
@@ -86,27 +98,26 @@ def build_controller(config: Config) -> Controller:
             from drift_app.methods.paper_nmpc import build_fused_nmpc
 
             return build_fused_nmpc(config)
-        case "two_layer":
-            from drift_app.methods.layered_mpc import build_two_layer
-
-            return build_two_layer(config)
-        case "almpc":
-            from drift_app.methods.layered_mpc import build_almpc
-
-            return build_almpc(config)
         case "taught":
             from drift_app.methods.taught import build_taught
 
             return build_taught(config)
 
 
+def build_control(config: Config, controller: Controller | None = None) -> ControlStage:
+    vehicle = config.vehicle
+    governor = Governor(vehicle, config.nmpc.guard, config.reference.entry_time, _has_road(config))
+    controller = controller or build_controller(config)
+    return ControlStage(vehicle, controller, governor, REFERENCE_LIFE * vehicle.time_scale)
+
+
+def _has_road(config: Config) -> bool:
+    return planner_section(config) != "goal"
+
+
 def _controller_stops(config: Config) -> bool:
-    """Only `nmpc` can also drive a road with grip."""
-    return config.controller.type == "nmpc" and planner_section(config) != "goal"
-
-
-def build_drive_out(config: Config) -> DriveOut:
-    return DriveOut(config.vehicle, enabled=_controller_stops(config))
+    """The published controllers barely track a speed: they stop later than the recovery law."""
+    return config.controller.type == "nmpc" and _has_road(config)
 
 
 def build_bridge(config: Config, planner: Planner | None = None) -> ActuatorBridge:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from drift_app.config import Config
 from drift_app.stack import Stack
 from drift_app.trial import Result, Trial
-from drift_control.controller import Controller, status_of
+from drift_control.controller import Controller
 from drift_model.types import Command, Reading
 
 Observer = Callable[[Trial, Stack, list[Reading], Command], None]
@@ -28,4 +28,4 @@ def simulate(
         if observer:
             observer(trial, stack, samples, command)
         trial.advance(command)
-    return trial.result(status_of(stack.controller))
+    return trial.result(stack.control.status())

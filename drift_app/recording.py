@@ -1,6 +1,5 @@
 """Recording a run as a ROS 2 bag."""
 
-import math
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,6 @@ from drift_io.topics import display, stages
 from drift_io.topics.lidar import SIGHTING, reading_topics
 from drift_io.topics.topic import Odometry, Report, Topic, Values
 from drift_model.types import Command, Reading
-from drift_planning.planner import PathReference
 
 
 class StackRecorder(BagWriter):
@@ -34,7 +32,6 @@ class StackRecorder(BagWriter):
     ) -> None:
         self._t = t = trial.t
         if self._status is None:
-            self._progress = PathReference(stack.planner.path)
             road = display.first_lap(stack.planner.path, stack.planner.route)
             self._put(display.PATH, road)
             self._put(display.EDGES, display.edge_markers(road, self._vehicle))
@@ -46,17 +43,16 @@ class StackRecorder(BagWriter):
         self._put(stages.TRUTH, Odometry(t, *trial.simulator.truth[:6]))
         for topic in (stages.ESTIMATE, stages.STATE, display.TF):
             self._put(topic, stack.state)
-        plan = stack.plan if math.isfinite(stack.step_ms) else None
-        self._put(stages.PLAN, plan or stages.NoPlan(t))
+        self._put(stages.PLAN, stack.plan or stages.NoPlan(t))
         self._put(stages.COMMAND, command)
         self._put(stages.TIMING, Values(t, {"step_ms": stack.step_ms}))
         status = self._note_status(stages.Status(t, stack.bridge.mode, stack.bridge.reason))
-        if stack.state.valid and (progress := self._progress.update(stack.state)):
-            self._put(stages.PROGRESS, progress)
+        if stack.progress:
+            self._put(stages.PROGRESS, stack.progress)
             self._put(stages.REFERENCE, stack.reference)
             self._put(display.CAR, display.car_markers(stack.state, status, self._vehicle))
-            if plan:
-                self._put(display.PREDICTION, plan)
+            if stack.plan:
+                self._put(display.PREDICTION, stack.plan)
 
     def _note_status(self, status: stages.Status) -> stages.Status:
         if self._status is None or self._status[1:] != status[1:]:

@@ -12,7 +12,7 @@ from drift_app.config import Config
 from drift_app.judges.task import COMPLETED, Task
 from drift_app.judges.tipping import TippingJudge
 from drift_app.scene import build_simulator, true_vehicle
-from drift_control.safety.bounds import PLAN_OVER
+from drift_control.safety.bounds import PLAN_OVER, TIME_IS_UP
 from drift_model.statistics import rms
 from drift_model.types import Array, Command, Reading, Reference, State
 from drift_planning.planner import Planner
@@ -101,8 +101,11 @@ class Scorer:
 
     def note_stop(self, reason: str) -> None:
         """The stack has given up; the run goes on until the car is at rest."""
-        if reason != PLAN_OVER:  # Then the judge says whether the car did what was planned.
-            self._stopped = self._stopped or Stop(self.t, reason)
+        stopped = self._stopped
+        if stopped and stopped.reason == TIME_IS_UP:  # A fault on the way to rest still counts.
+            self._stopped = stopped._replace(reason=reason)
+        elif reason != PLAN_OVER:  # Then the judge says whether the car did what was planned.
+            self._stopped = stopped or Stop(self.t, reason)
 
     def _outcome_of(self, truth: Truth) -> str | None:
         outcome = self.task.judge(self.t, truth)
@@ -117,7 +120,11 @@ class Scorer:
             at_rest = math.hypot(truth.vx, truth.vy) < 0.05
             if self.outcome or at_rest or self.t > when + _STOPPING_TIME:
                 then = f"; then {self.outcome}" if self.outcome not in (None, COMPLETED) else ""
-                self.outcome = f"stopped short at {when:.2f} s: {reason}{then}"
+                unharmed = self.outcome == COMPLETED or (at_rest and not then)
+                parking = self._config.reference.type == "parking"  # That has a place to reach.
+                done = reason == TIME_IS_UP and unharmed and not parking
+                short = f"stopped short at {when:.2f} s: {reason}{then}"
+                self.outcome = COMPLETED if done else short
 
     def result(self, status: dict[str, float | str] | None = None) -> Result:
         truth = _columns(("t", *Truth._fields), self._truth)

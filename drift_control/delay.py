@@ -1,16 +1,17 @@
 """Delay compensation: where the car will be when a command sent now begins to act."""
 
+import dataclasses
+import math
 import operator
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import casadi as ca
 
 from drift_model.car.dynamics import Actuation, Motion, motion_rates, pose_rates
-from drift_model.car.parameters import Parameters, Structure
+from drift_model.car.parameters import Parameters, Scalar, Structure
 from drift_model.car.servo import Servo
 from drift_model.car.vehicle import Vehicle
-from drift_model.compiled import CompiledFunction, built_once, filler
+from drift_model.compiled import CompiledFunction, built_once, filler, flat, symbols, vector
 from drift_model.history import CommandHistory
 from drift_model.types import Command, State
 
@@ -18,40 +19,52 @@ _STEPS = 6
 _LONGEST_PART = 0.09  # Seconds that those steps can cover without missing a wheel's spin-up.
 
 
-class Forecast(NamedTuple):
-    x: float
-    y: float
-    yaw: float
-    vx: float
-    vy: float
-    yaw_rate: float
-    wheel_speed: float
-    steering: float
-    drive: float
+class Point(NamedTuple):
+    """The fields of a `State` that move with the car."""
+
+    x: Scalar
+    y: Scalar
+    yaw: Scalar
+    vx: Scalar
+    vy: Scalar
+    yaw_rate: Scalar
+    wheel_speed: Scalar
+    steering: Scalar
+    drive: Scalar
 
 
-_POINT = operator.attrgetter(*Forecast._fields)
+class _Learned(NamedTuple):
+    """Those that say how the car differs from its vehicle file, beside the residual."""
+
+    friction: Scalar
+    drive_gain: Scalar
+    wheel_inertia: Scalar
+    steering_offset: Scalar
+
+
+class _Car(NamedTuple):
+    steering: Servo
+    drive: Servo
+    nominal: Parameters
+
+
+point_of = operator.attrgetter(*Point._fields)
+_learned_of = operator.attrgetter(*_Learned._fields)
 
 
 def _one_step(structure: Structure) -> ca.Function:
-    nominal = Parameters.symbols()
-    servos = ca.SX.sym("servos", 4)
-    start = ca.SX.sym("start", len(Forecast._fields))
-    learned = ca.SX.sym("learned", 9)
+    start, learned, residual, known = map(symbols, (Point, _Learned, Motion, _Car))
+    duration = ca.SX.sym("duration")
     command = ca.SX.sym("command", 3)
+    asked = Actuation(*ca.vertsplit(command))
     acting = ca.SX.sym("actuation", 3)
-    pose = start[:3]
-    velocity = start[3:7]
-    steering = start[7]
-    drive = start[8]
-    inertia = learned[8]
-    car = nominal.adapted(learned[0], learned[1], inertia)
-    residual = Motion(*ca.vertsplit(learned[2:6]))._replace(wheel_speed=learned[5] / inertia)
-    dt = learned[6] / _STEPS
+    car = known.nominal.adapted(learned.friction, learned.drive_gain, learned.wheel_inertia)
+    extra = residual._replace(wheel_speed=residual.wheel_speed / learned.wheel_inertia)
+    dt = duration / _STEPS
 
-    motion = Motion(*ca.vertsplit(velocity))
-    actuation = Actuation(*ca.vertsplit(acting))
-    rates = ca.vertcat(*motion_rates(structure, car, motion, actuation, residual))
+    motion = Motion(start.vx, start.vy, start.yaw_rate, start.wheel_speed)
+    velocity = vector(motion)
+    rates = vector(motion_rates(structure, car, motion, Actuation(*ca.vertsplit(acting)), extra))
     # Each state's own damping is integrated exactly, which tames the stiff wheel equation.
     damping = ca.fmax(-ca.diag(ca.jacobian(rates, velocity)) * dt, 1e-6)
     stepped = velocity + dt * rates * (1 - ca.exp(-damping)) / damping
@@ -60,83 +73,63 @@ def _one_step(structure: Structure) -> ca.Function:
         after = Motion(*ca.vertsplit(stepped))
         crossed = (motion.wheel_speed - motion.vx) * (after.wheel_speed - after.vx) < 0
         rim = ca.if_else(crossed, after.vx, after.wheel_speed)
-        stepped = ca.vertcat(*after._replace(wheel_speed=rim))
+        stepped = vector(after._replace(wheel_speed=rim))
 
-    steering_offset = learned[7]
-    next_steering = Servo(servos[0], servos[1]).after(steering, command[0] + steering_offset, dt)
-    next_drive = Servo(servos[2], servos[3]).after(drive, command[1], dt)
-    middle = ca.vertcat((steering + next_steering) / 2, (drive + next_drive) / 2, command[2])
-    after = ca.substitute(stepped, acting, middle)
+    steering = known.steering.after(start.steering, asked.steering + learned.steering_offset, dt)
+    drive = known.drive.after(start.drive, asked.drive, dt)
+    middle = (start.steering + steering) / 2, (start.drive + drive) / 2, asked.handbrake
+    after = ca.substitute(stepped, acting, vector(middle))
     mean = Motion(*ca.vertsplit((velocity + after) / 2))
-    pose = pose + dt * ca.vertcat(*pose_rates(pose[2] + mean.yaw_rate * dt / 2, mean))
-    inputs = [start, learned, command, servos, nominal.vector()]
-    end = ca.vertcat(pose, after, next_steering, next_drive)
+    pose = ca.vertcat(start.x, start.y, start.yaw)
+    pose += dt * vector(pose_rates(start.yaw + mean.yaw_rate * dt / 2, mean))
+    inputs = [vector(start), vector((learned, residual)), duration, command, vector(known)]
+    end = ca.vertcat(pose, after, steering, drive)
     return ca.Function("one_step", inputs, [end], {"cse": True})
 
 
 @built_once
 def _roll_out(structure: Structure) -> CompiledFunction:
+    """([`Point`, `_Learned`, residual, duration, each step's command], `_Car`) -> `Point`."""
     step = _one_step(structure)
-    start, learned, _, servos, car = step.mx_in()
+    start, learned, duration, _, car = step.mx_in()
     commands = ca.MX.sym("commands", 3 * _STEPS)
     point = start
     for command in ca.vertsplit(commands, 3):
-        point = step(point, learned, command, servos, car)
-    return CompiledFunction(
-        "roll_out", [ca.vertcat(start, learned, commands), servos, car], [point]
-    )
+        point = step(point, learned, duration, command, car)
+    changing = ca.vertcat(start, learned, duration, commands)
+    return CompiledFunction("roll_out", [changing, car], [point])
 
 
 class DelayCompensator:
-    """Rolls the state through the commands already on their way, over the estimated dead time.
+    """Rolls the state through the commands already on their way, over the estimated dead time."""
 
-    With `corrected`, it uses the state's `correction`, `wheel_inertia` and `steering_offset`. The
-    controller must then take that offset off its commands.
-    """
-
-    def __init__(self, vehicle: Vehicle, corrected: bool = False) -> None:
-        self._corrected = corrected
+    def __init__(self, vehicle: Vehicle) -> None:
         self._roll_out = _roll_out(Structure.of(vehicle))
         self._history = CommandHistory(vehicle)
-        self._roll_out.inputs[1][:] = *Servo.steering(vehicle), *Servo.drive(vehicle)
-        self._roll_out.inputs[2][:] = Parameters.of(vehicle).flat()
-        self._fill = filler(self._roll_out.inputs[0])
-        self.ahead = self._roll_out.outputs[0]  # The last forecast.
+        changing, car = self._roll_out.inputs
+        car[:] = flat(_Car(Servo.steering(vehicle), Servo.drive(vehicle), Parameters.of(vehicle)))
+        self._fill = filler(changing)
+        (self._end,) = self._roll_out.outputs
 
     def record(self, command: Command) -> None:
         self._history.add(command)
 
-    def last_steering(self, state: State) -> float:
-        """The angle that the last command asked for."""
-        if not self._history:
-            return state.steering
-        return self._history.mean(state.t, state.t + 1.0)[0] + state.steering_offset
-
-    def forecast(self, state: State) -> Forecast:
-        self.advance(state)
-        return Forecast._make(self.ahead.tolist())
-
-    def advance(self, state: State) -> None:
-        """Put the forecast in `ahead`."""
+    def forecast(self, state: State) -> State | None:
+        """The state one dead time on, under the same stamp. None if that is not finite."""
         history = self._history
         if not history:
             history.assume_drive(state.drive)
-        point: Sequence[float] = _POINT(state)
-        offset = 0.0
-        inertia = 1.0
-        if self._corrected:
-            x, y, yaw, vx, vy, yaw_rate, wheel_speed, *actuators = point
-            motion = map(operator.add, (vx, vy, yaw_rate), state.correction)
-            point = (x, y, yaw, *motion, wheel_speed + state.wheel_correction, *actuators)
-            offset = state.steering_offset
-            inertia = state.wheel_inertia
-        delay = state.delay
-        learned = (state.friction, state.drive_gain, *state.residual)
-        parts = 1 + (delay > _LONGEST_PART) + (delay > 2 * _LONGEST_PART)
-        length = delay / parts
+        x, y, yaw, *motion, steering, drive = point_of(state)
+        motion = list(map(operator.add, motion, (*state.correction, state.wheel_correction)))
+        point = [x, y, yaw, *motion, steering, drive]
+        parts = 1 + (state.delay > _LONGEST_PART) + (state.delay > 2 * _LONGEST_PART)
+        length = state.delay / parts
         for left in range(parts, 0, -1):
             start, end = state.t - left * length, state.t - (left - 1) * length
             commands = history.slices(start, end, _STEPS)
-            self._fill(*point, *learned, length, offset, inertia, *commands)
+            self._fill(*point, *_learned_of(state), *state.residual, length, *commands)
             self._roll_out.run()
-            point = self.ahead.tolist() if left > 1 else ()
+            point = self._end.tolist()
+        if not math.isfinite(sum(point) + state.ax + state.ay):
+            return None
+        return dataclasses.replace(state, **dict(zip(Point._fields, point, strict=True)))

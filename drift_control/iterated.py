@@ -1,4 +1,4 @@
-"""The loop that the two published NMPCs share: forecast, iterate, validate, fall back."""
+"""The loop that the two published NMPCs share: iterate, and start afresh if that fails."""
 
 import abc
 import math
@@ -6,12 +6,10 @@ import math
 import numpy as np
 
 from drift_control.acados.solver import Solver
-from drift_control.delay import DelayCompensator, Forecast
-from drift_model.car.vehicle import Vehicle
+from drift_control.controller import LONGEST_GAP, Controller
 from drift_model.geometry.frenet import sample_rows
-from drift_model.types import Array, Command, Plan, Reference, State
+from drift_model.types import Array, Plan, Reference, State
 
-_LONGEST_GAP = 5  # Periods without a solution after which the last one is no guide.
 _SEED_STEPS = (0.4, 0.4, 0.6, 0.6, 0.6, 0.6, 0.8, 0.8, 1.0, 1.0)  # Full steps overshoot at first.
 
 
@@ -46,50 +44,38 @@ class ModelError:
             self.value = self.value + missed / lag
 
 
-class IteratedController(abc.ABC):
+class IteratedController(Controller):
     """Takes a few SQP iterations from the last solution, and starts afresh when they fail."""
 
+    predicts = True
     _iterations: int
 
-    def __init__(self, vehicle: Vehicle, period: float, solver: Solver) -> None:
+    def __init__(self, period: float, solver: Solver) -> None:
         self.solver = solver
         self._period = period
-        self._delay = DelayCompensator(vehicle)
-        self.failures = 0
         self.reset()
 
     def reset(self) -> None:
         self._plan: Plan | None = None
         self._warm = False
 
-    def status(self) -> dict[str, float | str]:
-        return {"solver_failures": self.failures}
-
-    def record(self, command: Command) -> None:
-        self._delay.record(command)
-
-    def prepare(self) -> None:  # noqa: B027
-        """Nothing: both formulations place their horizon by the new state."""
-
     def step(self, state: State, reference: Reference) -> Plan | None:
-        ahead = self._delay.forecast(state)
         gap = state.t - self._plan.t if self._plan and self._warm else math.inf
         self._warm = False
-        usable = math.isfinite(sum(ahead) + reference.s + reference.table.sum())
-        if not (usable and self._observe(state, ahead, reference)):
-            self.failures += 1
-            return self._plan
+        if not self._observe(state, reference):
+            return None
         plan = None
-        if 0 <= gap <= _LONGEST_GAP * self._period:
+        if 0 <= gap <= LONGEST_GAP * self._period:
             self._shift(gap)
             plan = self._iterate(state, (1.0,) * self._iterations)
+            self.retries += plan is None
         if plan is None:
             self.solver.reset()
             self._seed()
             plan = self._iterate(state, _SEED_STEPS)
         self._plan = plan or self._plan
         self._warm = plan is not None
-        return self._plan
+        return plan
 
     def _iterate(self, state: State, step_sizes: tuple[float, ...]) -> Plan | None:
         solver = self.solver
@@ -100,24 +86,20 @@ class IteratedController(abc.ABC):
             solver.prepare()
             solver.start[:] = start
             if not solver.feedback():
-                self.failures += 1
                 return None
             size = min(size, self._trusted_share(solver.x - x))
             solver.x[:] = x + size * (solver.x - x)
             solver.u[:] = u + size * (solver.u - u)
         plan = self._make_plan(state)
         torques = 0.0 if plan.wheel_torques is None else plan.wheel_torques.sum()
-        if not math.isfinite(plan.table.sum() + torques):
-            self.failures += 1
-            return None
-        return plan
+        return plan if math.isfinite(plan.table.sum() + torques) else None
 
     def _trusted_share(self, step: Array) -> float:
         """How much of an iteration's change to the states its linearisation still describes."""
         return 1.0
 
     @abc.abstractmethod
-    def _observe(self, state: State, ahead: Forecast, reference: Reference) -> bool:
+    def _observe(self, state: State, reference: Reference) -> bool:
         """Take in this step's inputs; False if the formulation cannot start from them."""
 
     @abc.abstractmethod

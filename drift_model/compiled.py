@@ -4,7 +4,7 @@ import copy
 import ctypes
 import functools
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, ParamSpec
 
@@ -23,17 +23,31 @@ def filler(array: Array) -> Callable[..., None]:
 
 
 def symbols(kind: Any) -> Any:
-    """A named tuple of scalar symbols."""
-    return kind(*(ca.SX.sym(name) for name in kind._fields))
+    """A named tuple of scalar symbols, and of the named tuples that its fields are declared as."""
+    parts = kind.__annotations__.items()
+    return kind(*(symbols(of) if hasattr(of, "_fields") else ca.SX.sym(name) for name, of in parts))
 
 
-def looped(name: str, each: list[Any], shared: list[Any], outputs: list[Any], count: int) -> Any:
-    """A function of one column of `each`, which takes `count` columns and compiles to a loop.
+def flat(values: Iterable[Any]) -> list[Any]:
+    """The leaves of nested tuples. One named tuple thus lays out both symbols and their numbers."""
+    return [leaf for each in values for leaf in (flat(each) if isinstance(each, tuple) else [each])]
 
-    Unrolled, such code is evicted by every solve, and takes longer to fetch than to run.
+
+def vector(values: Iterable[Any]) -> Any:
+    return ca.vertcat(*flat(values))
+
+
+def evaluated(name: str, outputs: list[Any], inputs: list[tuple[Any, Any]]) -> list[Any]:
+    """`outputs`, with each of their symbols given the value that it is paired with in `inputs`.
+
+    Values of many columns give a column of results for each, and compile to a loop. Unrolled,
+    such code is evicted by every solve, and takes longer to fetch than to run.
     """
-    body = ca.Function(name, [*each, *shared], list(map(ca.densify, outputs)), {"cse": True})
-    return body.map(count, [False] * len(each) + [True] * len(shared))
+    own = [vector([symbol]) for symbol, _ in inputs]
+    body = ca.Function(name, own, [ca.densify(vector([each])) for each in outputs], {"cse": True})
+    values = [value for _, value in inputs]
+    shared = [value.size2() == 1 for value in values]
+    return list(body.map(max(value.size2() for value in values), shared).call(values))
 
 
 class CompiledFunction:
@@ -101,3 +115,30 @@ def built_once(build: Callable[_Given, CompiledFunction]) -> Callable[_Given, Co
         return first(*arguments, **keywords).twin()
 
     return again
+
+
+def on_arrays(name: str) -> Callable[[Callable[[Any], dict[str, Any]]], Callable[[Any], Any]]:
+    """Compiles a function of a named tuple of arrays, which gives some of them new values by name.
+
+    It is written for symbols that are the arrays' transposes. Once decorated, it takes the arrays
+    themselves, and returns a call that reads and writes them in place. They must outlive the call.
+    """
+
+    def decorate(write: Callable[[Any], dict[str, Any]]) -> Callable[[Any], Any]:
+        @functools.cache
+        def build(shapes: Any) -> tuple[CompiledFunction, list[str], list[str]]:
+            each = shapes._asdict().items()
+            outputs = write(shapes._make(ca.MX.sym(key, *shape[::-1]) for key, shape in each))
+            inputs = ca.symvar(ca.veccat(*outputs.values()))
+            function = CompiledFunction(name, inputs, list(outputs.values()))
+            return function, [symbol.name() for symbol in inputs], list(outputs)
+
+        def bind(arrays: Any) -> Any:
+            function, *sides = build(arrays._make(array.shape for array in arrays))
+            function = function.twin()
+            function.share(*([arrays._asdict()[key] for key in side] for side in sides))
+            return function.run
+
+        return bind
+
+    return decorate

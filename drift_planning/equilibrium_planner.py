@@ -1,7 +1,6 @@
 """A reference made of drift equilibria, one for each point of the path."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.errors import InfeasibleError
 from drift_model.geometry.path import Path, PathPoints
 from drift_model.types import Array, Column, Progress, Reference
-from drift_planning.planner import AT_REST, fill_time, window
+from drift_planning.planner import fill_time, window
 from drift_planning.settings import ReferenceSettings
 from drift_planning.steady.equilibria import Equilibrium, EquilibriumSolver, shortfall
 
@@ -18,13 +17,6 @@ _CURVATURE_RATIO = 1.1  # Between neighbouring equilibria of the table.
 _FRICTION_RATIO = 1.1
 _WINDOW_ROWS = 64
 _ENTRY_SPEED = 0.7  # The share of the drift's own speed from which a drift can be started.
-
-
-class _Start(NamedTuple):
-    """Where the run-up begins, and how fast."""
-
-    s: float
-    speed: float
 
 
 class _EquilibriumTable:
@@ -76,9 +68,9 @@ class _EquilibriumTable:
 class EquilibriumPlanner:
     """Drifts wherever the path turns tightly enough, and grips elsewhere.
 
-    The sideslip builds up once the car can be fast enough to slide, counted from where it last
-    stood still. Speeds and inputs follow the estimated friction; the sideslip does not, so the task
-    stays the same on any road.
+    The sideslip builds up once the car can be fast enough to slide, counted from the route's
+    start. Speeds and inputs follow the estimated friction; the sideslip does not, so the task stays
+    the same on any road.
     """
 
     def __init__(
@@ -91,7 +83,7 @@ class EquilibriumPlanner:
     ) -> None:
         self.path = path
         self._distance = distance
-        self._start = self._planned_start = _Start(0.0, start_speed)
+        self._start_speed = start_speed
         self.configure(vehicle, settings)
 
     def configure(self, vehicle: Vehicle, settings: ReferenceSettings) -> None:
@@ -122,9 +114,7 @@ class EquilibriumPlanner:
             self._drift_speed = float(self._table.at(sizes[0], vehicle.friction).speed)
         count = min(math.ceil(self._distance / (vehicle.wheelbase / 5)), 200_000)
         stations = np.linspace(0.0, self._distance, max(count, 20) + 1)
-        self.route = Reference(
-            0.0, 0.0, self._rows(stations, vehicle.friction, self._planned_start)
-        )
+        self.route = Reference(0.0, 0.0, self._rows(stations, vehicle.friction))
 
     def _check_limits(self, table: _EquilibriumTable, s: Array, curvature: Array) -> None:
         # Limits depend on curvature alone, so the first place with each curvature is enough.
@@ -137,27 +127,20 @@ class EquilibriumPlanner:
                 raise InfeasibleError(f"at {s[index]:.0f} m {reason}")
 
     def update(self, progress: Progress) -> Reference:
-        # A drive with a dead band creeps on at its slowest.
-        creep = 1.5 * self._vehicle.drive.min_wheel_speed
-        at_rest = max(AT_REST * self._vehicle.speed_scale, creep)
-        if progress.speed < at_rest:
-            s = progress.s if abs(progress.s) > self._vehicle.wheelbase else 0.0
-            self._start = _Start(s, min(self._planned_start.speed, at_rest))
         stations = window(self._vehicle, progress.s, progress.speed, _WINDOW_ROWS)
-        rows = self._rows(stations, progress.friction, self._start)
-        return Reference(progress.t, progress.s, rows)
+        return Reference(progress.t, progress.s, self._rows(stations, progress.friction))
 
-    def _drift_share(self, points: PathPoints, start: _Start) -> Array:
+    def _drift_share(self, points: PathPoints) -> Array:
         vehicle = self._vehicle
-        gain = max((_ENTRY_SPEED * self._drift_speed) ** 2 - start.speed**2, 0.0)
-        entry = start.s + gain / (2 * grip.SPEEDING_UP * vehicle.friction * GRAVITY)
+        gain = max((_ENTRY_SPEED * self._drift_speed) ** 2 - self._start_speed**2, 0.0)
+        entry = gain / (2 * grip.SPEEDING_UP * vehicle.friction * GRAVITY)
         length = self._settings.entry_time * vehicle.time_scale * self._drift_speed
         tightness = np.abs(points.curvature) * self._settings.drift_radius
         return grip.smooth_step((points.s - entry) / length) * grip.smooth_step(
             (tightness - 1) / 0.5
         )
 
-    def _rows(self, stations: Array, friction: float, start: _Start) -> Array:
+    def _rows(self, stations: Array, friction: float) -> Array:
         vehicle = self._vehicle
         points = self.path.sample(stations)
         size = np.maximum(np.abs(points.curvature), 1e-9)
@@ -171,7 +154,7 @@ class EquilibriumPlanner:
         torque = 0 * size
         if self._table:
             drift = self._table.at(size, friction)
-            share = self._drift_share(points, start)
+            share = self._drift_share(points)
             tight = grip.smooth_step((size * self._settings.drift_radius - 1) / 0.5)
             speed += tight * (drift.speed - speed)
             spin += share * (drift.wheel_speed / drift.speed - 1)
@@ -179,8 +162,8 @@ class EquilibriumPlanner:
             torque = share * drift.drive
             steering += share * (drift.steering - steering)
 
-        first = max(start.speed, 0.5 * vehicle.speed_scale)
-        gained = 2 * grip.SPEEDING_UP * friction * GRAVITY * np.maximum(stations - start.s, 0.0)
+        first = max(self._start_speed, 0.5 * vehicle.speed_scale)
+        gained = 2 * grip.SPEEDING_UP * friction * GRAVITY * np.maximum(stations, 0.0)
         speed = grip.braking_in_time(speed, stations, friction)
         speed = np.minimum(speed, np.sqrt(first**2 + gained))
         sideslip += (1 - share) * grip.gripping_sideslip(vehicle, size, speed)

@@ -12,6 +12,7 @@ from drift_model.types import Array, Column, Progress, Reference, State
 REFERENCE_PERIOD = 0.1
 # A reference covers this many of the car's time scales ahead: well past any horizon.
 _LOOK_AHEAD = 9.0
+REFERENCE_LIFE = _LOOK_AHEAD / 2  # The time scales for which it may be used.
 AT_REST = 0.1  # Speed scales.
 
 

@@ -1,14 +1,10 @@
 """The controller as a node, whichever `controller.type` is chosen."""
 
 import argparse
-import math
-import sys
-import time
 from typing import get_args
 
-from drift_app.assembly import build_controller, build_drive_out
+from drift_app.assembly import build_control
 from drift_app.config import Config, ControllerSettings
-from drift_control.controller import status_of
 from drift_io.topics.display import PREDICTION
 from drift_io.topics.stages import (
     COMMAND,
@@ -22,8 +18,8 @@ from drift_io.topics.stages import (
 )
 from drift_io.topics.supervision import RESTART
 from drift_io.topics.topic import OK, WARN, Values
-from drift_model.types import Command, Plan, Reference, State
-from drift_planning.planner import is_due, look_ahead
+from drift_model.types import Command, Plan, State
+from drift_planning.planner import is_due
 from drift_ros.common.node import Script, StackNode
 from drift_ros.common.roll_call import CONTROLLER_PREFIX
 from drift_ros.common.scheduling import Urgency
@@ -40,23 +36,18 @@ class ControllerNode(StackNode):
 
     def __init__(self, options: argparse.Namespace) -> None:
         super().__init__(options)
-        self._controller = build_controller(self.config)
-        self._reference: Reference | None = None
-        vehicle = self.config.vehicle
-        self._reference_time = look_ahead(vehicle, 0.0) / vehicle.speed_scale  # At any speed.
-        self._drive_out = build_drive_out(self.config)
+        self._stage = build_control(self.config)
         self._answer: Plan | NoPlan | None = None
         self._unprepared: float | None = None  # The stamp of the state just answered.
-        self._step_ms = math.nan
         self._plan = self.output(PLAN)
         self._timing = self.output(TIMING)
         self._prediction = self.output(PREDICTION)
         if self.lockstep:
             self.follow(self._in_lockstep(), (ESTIMATE, REFERENCE, COMMAND, STATUS))
             return
-        self.listen(RESTART, lambda _: self._controller.reset())
+        self.listen(RESTART, lambda _: self._stage.reset())
         self.listen(STATUS, self._note_status)
-        self.listen(REFERENCE, self._note_reference, depth=1, needed=True)
+        self.listen(REFERENCE, self._stage.receive_reference, depth=1, needed=True)
         self.listen(COMMAND, self._record, needed=True, lossy=True)
         self.listen(ESTIMATE, self._step, depth=1, needed=True, lossy=True)
 
@@ -68,11 +59,12 @@ class ControllerNode(StackNode):
         return "vehicle", self.config.controller.type
 
     def configure(self, config: Config) -> None:
-        self._controller.configure(config.vehicle, getattr(config, config.controller.type))
+        self._stage.controller.configure(config.vehicle, getattr(config, config.controller.type))
+        self._stage.governor.configure(config.vehicle, config.nmpc.guard)
 
     def health(self) -> tuple[int, str, dict[str, str]]:
-        values = {"type": self.config.controller.type, "step_ms": f"{self._step_ms:.3f}"}
-        status = status_of(self._controller)
+        values = {"type": self.config.controller.type, "step_ms": f"{self._stage.step_ms:.3f}"}
+        status = self._stage.status()
         for name, value in status.items():
             values[CONTROLLER_PREFIX + name] = str(value)
         if isinstance(self._answer, Plan):
@@ -81,7 +73,7 @@ class ControllerNode(StackNode):
                 str(status.get("warning", "planning")),
                 values,
             )
-        return WARN, "no plan" if self._reference else "waiting for a reference", values
+        return WARN, "no plan" if self._stage.reference else "waiting for a reference", values
 
     def _in_lockstep(self) -> Script:
         """As in `Stack.step`: the first reference is used at once, later ones a period on."""
@@ -91,54 +83,33 @@ class ControllerNode(StackNode):
             due = state.valid and is_due(state.t, planned_at)
             if due:
                 planned_at = state.t
-            if due and self._reference is None:
-                self._reference = yield REFERENCE.name
+            if due and self._stage.reference is None:
+                self._stage.receive_reference((yield REFERENCE.name))
                 due = False
             self._step(state)
             self._record((yield COMMAND.name))
             self._note_status((yield STATUS.name))
             if due:
-                self._reference = yield REFERENCE.name
+                self._stage.receive_reference((yield REFERENCE.name))
 
     def _note_status(self, status: Status) -> None:
-        self._drive_out.hear(status.mode, status.reason)
-
-    def _note_reference(self, reference: Reference) -> None:
-        self._reference = reference
-
-    def _has_run_out(self, reference: Reference, state: State) -> bool:
-        """Whether the planner has been silent for half of what its last reference covers."""
-        return not self.lockstep and abs(state.t - reference.t) > self._reference_time / 2
+        self._stage.hear(status.mode, status.reason)
 
     def _step(self, state: State) -> None:
-        plan = None
-        self._step_ms = math.nan
-        started = time.perf_counter()
-        if self._reference and self._has_run_out(self._reference, state):
-            self._reference = None  # With no plans, the bridge stops the car.
-        if state.valid and self._reference:
-            plan = self._controller.step(state, self._drive_out.allowed(self._reference, state))
-            self._step_ms = 1000 * (time.perf_counter() - started)
-        self._answer = plan or NoPlan(state.t)
+        self._answer = self._stage.step(state) or NoPlan(state.t)
         self._unprepared = state.t
         self._plan(self._answer)
 
     def _record(self, command: Command) -> None:
-        started = time.perf_counter()
-        self._controller.record(command)
+        self._stage.record(command)
         if self._unprepared is None:
             return
-        self._controller.prepare()
-        self._step_ms += 1000 * (time.perf_counter() - started)
-        self._timing(Values(self._unprepared, {"step_ms": self._step_ms}))
+        self._stage.prepare()
+        self._timing(Values(self._unprepared, {"step_ms": self._stage.step_ms}))
         self._unprepared = None
         if isinstance(self._answer, Plan):
             self._prediction.if_watched(self._answer)
 
 
-def main() -> int:
-    return run_node(ControllerNode)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    raise SystemExit(run_node(ControllerNode))

@@ -1,7 +1,6 @@
 """The planner as a node, whichever `reference.type` is chosen."""
 
 import argparse
-import sys
 
 from drift_app.assembly import build_planner, planner_section
 from drift_app.config import Config
@@ -39,9 +38,5 @@ class PlannerNode(StackNode):
         self._reference(self._planner.update(progress))
 
 
-def main() -> int:
-    return run_node(PlannerNode)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    raise SystemExit(run_node(PlannerNode))

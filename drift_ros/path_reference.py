@@ -2,7 +2,6 @@
 
 import argparse
 import dataclasses
-import sys
 
 from drift_app.assembly import build_planner
 from drift_io.topics.cdr import Reader
@@ -60,9 +59,5 @@ class PathReferenceNode(StackNode):
             self._car(car_markers(state, self._status, self.config.vehicle))
 
 
-def main() -> int:
-    return run_node(PathReferenceNode)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    raise SystemExit(run_node(PathReferenceNode))

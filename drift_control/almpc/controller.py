@@ -3,12 +3,9 @@
 import math
 
 from drift_control.almpc.settings import AlmpcSettings
-from drift_control.delay import Forecast
-from drift_control.two_layer.controller import radius_range, travel
-from drift_control.two_layer.curvature_laws import CircleFit, LookAheadLaw, look_ahead_error
-from drift_control.two_layer.lower_layer import Demand, HoldingMpc
+from drift_control.two_layer.curvature_laws import CircleFit, LookAheadLaw, Travel, look_ahead_error
+from drift_control.two_layer.lower_layer import Demand, HoldingMpc, radius_range
 from drift_model.car.vehicle import Vehicle
-from drift_model.geometry.frenet import Frenet
 from drift_model.types import Reference
 
 _MOST_FEEDBACK = 0.15  # rad. More would trade the drift itself for the path.
@@ -28,9 +25,8 @@ class Almpc(HoldingMpc):
         else:
             law = LookAheadLaw(radii, distance, settings.radius_weight, settings.error_weight)
 
-        def upper_layer(ahead: Forecast, on_path: Frenet, reference: Reference) -> Demand:
-            car = travel(ahead, on_path)
-            inwards = math.copysign(1, on_path.curvature) * look_ahead_error(car, distance)
+        def upper_layer(car: Travel, reference: Reference) -> Demand:
+            inwards = math.copysign(1, car.on_path.curvature) * look_ahead_error(car, distance)
             feedback = min(max(-gain * inwards, -_MOST_FEEDBACK), _MOST_FEEDBACK)
             return Demand(law(car, reference), settings.steering, feedback)
 

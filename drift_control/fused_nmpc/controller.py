@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from drift_control.acados.solver import Solver
-from drift_control.delay import Forecast
+from drift_control.controller import plan_table
 from drift_control.fused_nmpc.objectives import Objective
 from drift_control.fused_nmpc.problem import STAGES, build_problem, compile_rates
 from drift_control.fused_nmpc.settings import FusedNmpcSettings
@@ -46,7 +46,7 @@ class FusedNmpc(IteratedController):
     ) -> None:
         self._objective = objective
         self._rates = compile_rates(vehicle.tyres.model)
-        super().__init__(vehicle, period, Solver(build_problem(vehicle.tyres.model)))
+        super().__init__(period, Solver(build_problem(vehicle.tyres.model)))
         self.solver.set_penalties(0.0, _BOUND_PENALTY)
         self.configure(vehicle, settings)
 
@@ -68,25 +68,24 @@ class FusedNmpc(IteratedController):
         self._error = ModelError(3)
 
     def record(self, command: Command) -> None:
-        super().record(command)
         # Until it drives, the bridge sends nothing or holds the brake.
         if self._plan and command.drive * self._plan[PlanColumn.DRIVE][0] > 0:
             self._objective.set_off(command.t)
 
-    def _observe(self, state: State, ahead: Forecast, reference: Reference) -> bool:
+    def _observe(self, state: State, reference: Reference) -> bool:
         vehicle = self._vehicle
         settings = self._settings
         right, left = vehicle.steering.angle_range
         # The estimate's yaw wraps; the guess's must not.
-        yaw = ahead.yaw
+        yaw = state.yaw
         if self._plan:
             yaw += math.tau * round((self._start.yaw - yaw) / math.tau)
-        steering = min(max(ahead.steering, right), left)
+        steering = min(max(state.steering, right), left)
         # Backward Euler moves at each step's last velocity, so its positions run half a step early.
-        lead = complex(ahead.vx, ahead.vy) * cmath.exp(1j * yaw) * self._times[1] / 2
-        x, y = ahead.x + lead.real, ahead.y + lead.imag
+        lead = complex(state.vx, state.vy) * cmath.exp(1j * yaw) * self._times[1] / 2
+        x, y = state.x + lead.real, state.y + lead.imag
         self._start: FusedState = FusedState(
-            x, y, yaw, ahead.vx, ahead.vy, ahead.yaw_rate, steering
+            x, y, yaw, state.vx, state.vy, state.yaw_rate, steering
         )
         self._objective.observe(state, self._start, reference)
 
@@ -98,21 +97,21 @@ class FusedNmpc(IteratedController):
         (rates,) = self._rates((0, 0, 0, *measured, state.steering), inputs, self._model)
         lag = (settings.observer_lag or 0.0) * vehicle.time_scale
         self._error.update(state.t, measured, rates.copy(), lag)
-        self._set_bounds(friction, ahead)
+        self._set_bounds(friction, state)
         return True
 
-    def _set_bounds(self, friction: float, ahead: Forecast) -> None:
+    def _set_bounds(self, friction: float, state: State) -> None:
         vehicle = self._vehicle
         area = self._settings.area
         # The model has no wheel speed, so only this bound keeps a spinning wheel from running away.
-        slip = abs(ahead.wheel_speed - ahead.vx) / max(abs(ahead.vx), vehicle.speed_scale / 2)
+        slip = abs(state.wheel_speed - state.vx) / max(abs(state.vx), vehicle.speed_scale / 2)
         braking, driving = force_range(vehicle, self._fusion, _TRACTION * friction, min(slip, 1.0))
         if vehicle.drive.max_power:
-            driving = min(driving, vehicle.drive.max_power / max(ahead.wheel_speed, 0.1))
+            driving = min(driving, vehicle.drive.max_power / max(state.wheel_speed, 0.1))
         weight = vehicle.mass * GRAVITY
         rate = vehicle.steering.rate
         x, y, reach = (
-            (0.0, 0.0, area) if area else (ahead.x, ahead.y, _ANYWHERE * vehicle.wheelbase)
+            (0.0, 0.0, area) if area else (state.x, state.y, _ANYWHERE * vehicle.wheelbase)
         )
         fastest = vehicle.drive.max_wheel_speed
         right, left = vehicle.steering.angle_range
@@ -164,11 +163,10 @@ class FusedNmpc(IteratedController):
 
     def _make_plan(self, state: State) -> Plan:
         vehicle = self._vehicle
-        x = self.solver.x[:-1]
+        x = FusedState(*self.solver.x[:-1].T)
         u = self.solver.u
-        steering = (
-            x[:, STEERING] + Servo.steering(vehicle).lead(self._period) * u[:, _STEERING_RATE]
-        )
+        steering = x.steering + Servo.steering(vehicle).lead(self._period) * u[:, _STEERING_RATE]
         drive = u[:, _FORCE] * self._torque_per_g
-        table = np.column_stack([self._times[:-1], steering, drive, 0 * drive, x[:, POSE]])
+        place = x.x + 1j * x.y
+        table = plan_table(self._times[:-1], steering=steering, drive=drive, place=place, yaw=x.yaw)
         return Plan(state.t, table, wheel_torques(vehicle, self._fusion, drive, state.ay))

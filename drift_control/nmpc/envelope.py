@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from drift_control.nmpc.problem import States, Target
-from drift_control.nmpc.road import Lane
+from drift_control.nmpc.problem import Bounds, States, Target
 from drift_control.nmpc.settings import NmpcSettings
+from drift_control.road import Lane
 from drift_model.car.dynamics import CREEP_SPEED
 from drift_model.car.parameters import Parameters, Scalar
 from drift_model.car.vehicle import GRAVITY, Vehicle
@@ -82,18 +82,25 @@ class Envelope(NamedTuple):
 
 def stage_bounds(
     lane: Lane, x: States, target: Target, limits: Envelope, friction: Scalar
-) -> tuple[Scalar, Scalar]:
+) -> tuple[Bounds, Bounds]:
     drive_max = limits.most_drive(x.wheel_speed)
     # Some drifts exist only with the front past its peak too, so the bound follows the reference.
     peak = limits.front_slip * friction
     slip_min = ca.fmin(-peak, target.front_slip - peak / 3)
     slip_max = ca.fmax(peak, target.front_slip + peak / 3)
-    rates = ca.vertcat(limits.steering_rate, limits.drive_rate)
-    low, high = (limits.steering_min, limits.drive_min), (limits.steering_max, drive_max)
-    return (
-        ca.vertcat(-rates, 0, *low, *low, slip_min, lane.right),
-        ca.vertcat(rates, limits.wheel_speed, *high, *high, slip_max, lane.left),
-    )
+    sides = {
+        "steering_rate": (-limits.steering_rate, limits.steering_rate),
+        "drive_rate": (-limits.drive_rate, limits.drive_rate),
+        "wheel_speed": (0, limits.wheel_speed),
+        "steering": (limits.steering_min, limits.steering_max),
+        "drive": (limits.drive_min, drive_max),
+        "steering_command": (limits.steering_min, limits.steering_max),
+        "drive_command": (limits.drive_min, drive_max),
+        "front_slip": (slip_min, slip_max),
+        "lane": (lane.right, lane.left),
+    }
+    lower, upper = zip(*Bounds(**sides), strict=True)
+    return Bounds(*lower), Bounds(*upper)
 
 
 def with_reserve(limits: Envelope, elapsed: Scalar, car: Parameters) -> Envelope:

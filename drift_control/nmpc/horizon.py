@@ -1,10 +1,11 @@
-"""The compiled work on either side of the solver: stage data in, a plan out."""
+"""The compiled work on either side of the solver: a start and stage data in, a plan out."""
 
 import math
-from typing import NamedTuple
 
 import casadi as ca
 
+from drift_control.delay import Point
+from drift_control.nmpc.buffers import NODES, Buffers, Estimates
 from drift_control.nmpc.envelope import (
     Envelope,
     first_drive_bounds,
@@ -17,9 +18,7 @@ from drift_control.nmpc.envelope import (
 )
 from drift_control.nmpc.problem import (
     FEATURES,
-    STAGES,
     Axles,
-    Gains,
     Servos,
     Stage,
     States,
@@ -27,83 +26,21 @@ from drift_control.nmpc.problem import (
     commands,
     features,
 )
-from drift_control.nmpc.road import Body, find_lane, road_used
+from drift_control.nmpc.tuning import Constants, Timing
+from drift_control.road import find_lane
 from drift_model.car.dynamics import BLEND_RANGE, Motion, path_rates
 from drift_model.car.parameters import Parameters, Scalar
 from drift_model.car.vehicle import GRAVITY
-from drift_model.compiled import CompiledFunction, built_once, looped, symbols
-from drift_model.types import Column
+from drift_model.compiled import evaluated, on_arrays, symbols
+from drift_model.geometry.frenet import Frenet
+from drift_model.types import Column, PlanColumn
 
-NODES = STAGES + 1
-_DRIFTING = 0.15  # The sideslip, in rad, around which speed stops being tracked.
+_SPEED_FADE = 0.15  # The sideslip, in rad, around which speed stops being tracked.
 # A learned force may be this many deviations out, for one time scale, before feedback answers it.
 _CONFIDENCE = 1.96
 _LASTING_FORCE, _PASSING_TIME = 0.1, 1.5  # In weights and time scales.
-_DRIVE_COMMAND = -3  # Its place among the bounds.
 _ASTRAY_HEADING = 0.4  # rad, which counts like a wheelbase of lateral error.
 _PATIENCE, _MOST_PATIENCE = 10.0, 9.0
-_CHECKED = slice(None, None, 2)  # The nodes at which the road is checked; they lie close.
-_SOON = 6  # Of the nodes that are checked: about the first quarter of the horizon's time.
-_LEARNED_WIDTHS = 4, 4 * FEATURES, 4
-
-
-class Timing(NamedTuple):
-    """Of one node."""
-
-    elapsed: Scalar
-    step: Scalar  # To the next node; the last repeats the one before.
-
-
-class Estimates(NamedTuple):
-    """What the estimator has found of the car."""
-
-    friction: Scalar
-    drive_gain: Scalar
-    wheel_inertia: Scalar
-    locking: Scalar
-    # The residual rates, without what `locking` explains.
-    vx: Scalar
-    vy: Scalar
-    yaw_rate: Scalar
-    wheel_speed: Scalar
-
-
-class ShiftInputs(NamedTuple):
-    """Like the three below, this names a compiled function's symbols and then its buffers."""
-
-    states: Scalar
-    slews: Scalar
-    stations: Scalar  # Each node's arc length.
-    times: Scalar  # Each step, then the period.
-
-
-class StageInputs(NamedTuple):
-    reference_rows: Scalar
-    guess: Scalar
-    estimates: Scalar  # `Estimates`, then the damping and the last drive command.
-    # A learned residual at each node of the guess; empty without one.
-    learned_means: Scalar
-    learned_slopes: Scalar
-    learned_variances: Scalar
-    timings: Scalar
-    constants: Scalar
-
-
-class PlanInputs(NamedTuple):
-    reference_rows: Scalar
-    guess: Scalar
-    solution: Scalar
-    slews: Scalar
-    first_station: Scalar
-    body: Scalar
-    timings: Scalar
-    constants: Scalar
-
-
-class PlanOutputs(NamedTuple):
-    table: Scalar
-    stations: Scalar
-    checks: Scalar  # The stride, and the share of the road that the plan uses soon and ever.
 
 
 def _target(
@@ -155,7 +92,7 @@ def _gripping(row: Scalar, x: States) -> Scalar:
     """1 where speed must be tracked: no drift is asked for, or none is under way."""
     sliding = -x.heading_error * ca.sign(row[Column.SIDESLIP])
     sideslip = ca.fmin(ca.fabs(row[Column.SIDESLIP]), ca.fmax(sliding, 0))
-    return ca.fmax(ca.exp(-((sideslip / _DRIFTING) ** 2)), _slow(row, x))
+    return ca.fmax(ca.exp(-((sideslip / _SPEED_FADE) ** 2)), _slow(row, x))
 
 
 def _lasting(residual: Estimates, elapsed: Scalar, car: Parameters) -> Scalar:
@@ -167,25 +104,48 @@ def _lasting(residual: Estimates, elapsed: Scalar, car: Parameters) -> Scalar:
     return ca.vertcat(residual.vx, residual.vy, residual.yaw_rate, wheel)
 
 
-def _stages(learned: bool) -> ca.Function:
-    row = ca.SX.sym("row", len(Column))
-    after = ca.SX.sym("after", len(Column))
-    x = symbols(States)
-    mean, slopes, variance = (ca.SX.sym("learned", learned * width) for width in _LEARNED_WIDTHS)
-    timing = symbols(Timing)
-    first_mean = ca.SX.sym("first_mean", mean.numel())
-    estimates = symbols(Estimates)
+@on_arrays("nmpc_start")
+def find_start(given: Buffers) -> dict[str, Scalar]:
+    """The car's states, once it has been projected onto the path."""
+    now, point, constants = symbols(Point), symbols(Frenet), symbols(Constants)
+    last_command = ca.SX.sym("last_command")
+    limits = constants.limits
+    turned = now.yaw - point.heading
+    drive = now.drive / constants.servos.drive_scale
+    start = States(
+        lateral=point.lateral,
+        heading_error=turned - math.tau * ca.floor(turned / math.tau + 0.5),
+        vx=now.vx,
+        vy=now.vy,
+        yaw_rate=now.yaw_rate,
+        wheel_speed=now.wheel_speed,
+        steering=ca.fmin(ca.fmax(now.steering, limits.steering_min), limits.steering_max),
+        drive=ca.fmin(ca.fmax(drive, limits.drive_min), limits.most_drive(now.wheel_speed)),
+        last_command=last_command,
+    )
+    inputs = [
+        (now, given.now),
+        (point, given.on_path),
+        (last_command, given.last_steering),
+        (constants, given.constants),
+    ]
+    (result,) = evaluated("start", [start], inputs)
+    return {"start": result}
+
+
+@on_arrays("nmpc_stages")
+def fill_stages(given: Buffers) -> dict[str, Scalar]:
+    """Each stage's parameters and bounds, around the guess."""
+    row, after = ca.SX.sym("row", len(Column)), ca.SX.sym("after", len(Column))
+    x, timing, estimates, constants = map(symbols, (States, Timing, Estimates, Constants))
+    mean, first_mean, slopes, variance = (
+        ca.SX.sym("learned", each.size1())
+        for each in (given.means, given.means, given.slopes, given.variances)
+    )
     first_step = ca.SX.sym("first_step")
-    axles = Axles(ca.SX.sym("track"), estimates.locking)
-    gains = symbols(Gains)
-    drift_speed = ca.SX.sym("drift_speed")
-    servos = symbols(Servos)
-    limits = symbols(Envelope)
-    nominal = Parameters.symbols()
-    car = nominal.adapted(estimates.friction, estimates.drive_gain, estimates.wheel_inertia)
-    body = symbols(Body)
-    damping = ca.SX.sym("damping")
-    last_drive = ca.SX.sym("last_drive")
+    gains, servos, limits = constants.gains, constants.servos, constants.limits
+    drift_speed, damping = constants.drift_speed_gain, estimates.damping
+    car = constants.car.adapted(estimates.friction, estimates.drive_gain, estimates.wheel_inertia)
     elapsed = timing.elapsed
     patience = _patience(row, x, car)
     damped = gains._replace(
@@ -198,48 +158,48 @@ def _stages(learned: bool) -> ca.Function:
     )
     residual = _lasting(estimates, elapsed, car)
     margin = 0.0
-    if learned:
+    if mean.numel():
         # The observer has the residual here and now; the model adds how it will change.
         linear = ca.reshape(slopes, FEATURES, 4).T @ features(x, servos)
         residual = residual + mean - first_mean - linear
         unchecked = ca.fmin(elapsed, car.speed_scale / GRAVITY)
         margin = _CONFIDENCE * ca.sqrt(ca.sum1(variance[:2])) * unchecked**2 / 2
-    lane = find_lane(row, x, body, limits.road_margin + margin)
+    lane = find_lane(row, x.lateral, x.heading_error, constants.body, limits.road_margin + margin)
     target = _target(row, after, timing.step, servos, car, limits, lane.swing)
     wary = with_less_grip(with_gentle_traction(car, limits, x), limits, elapsed)
+    axles = Axles(car.track_width, estimates.locking)
     stage = Stage(target, damped, servos, Motion(*ca.vertsplit(residual)), axles, wary, slopes)
 
     tightened = with_reserve(limits, elapsed, car)
     lower, upper = stage_bounds(lane, x, target, tightened, car.friction)
     # The model cannot see a front wheel lock. The brake is given time to come off.
-    released = last_drive + limits.drive_rate * (elapsed + first_step / 2) / 2
+    released = estimates.last_drive + limits.drive_rate * (elapsed + first_step / 2) / 2
     unlocked = ca.fmin(-limits.braking * car.friction, released)
-    later = ca.fmax(lower[_DRIVE_COMMAND], unlocked), upper[_DRIVE_COMMAND]
+    later = ca.fmax(lower.drive_command, unlocked), upper.drive_command
     reach, most = limits.drive_rate * first_step, limits.drive_rate * servos.drive_lead / 2
-    first = first_drive_bounds(later, x.drive, last_drive, reach, most)
-    for side, bound in enumerate((lower, upper)):
-        bound[_DRIVE_COMMAND] = ca.if_else(elapsed > 0, later[side], first[side])
+    first = first_drive_bounds(later, x.drive, estimates.last_drive, reach, most)
+    lower = lower._replace(drive_command=ca.if_else(elapsed > 0, later[0], first[0]))
+    upper = upper._replace(drive_command=ca.if_else(elapsed > 0, later[1], first[1]))
 
-    each = [row, after, ca.vertcat(*x), mean, slopes, variance, ca.vertcat(*timing)]
-    constants = ca.vertcat(
-        *gains, drift_speed, *servos, *limits, *body, axles.track, nominal.vector()
-    )
-    shared = [first_mean, ca.vertcat(*estimates, damping, last_drive), first_step, constants]
-    return looped("stage", each, shared, [stage.vector(), lower, upper], NODES)
+    inputs = [
+        (row, given.rows),
+        (after, ca.horzcat(given.rows[:, 1:], given.rows[:, -1])),
+        (x, given.guess),
+        (mean, given.means),
+        (first_mean, given.means[:, 0]),
+        (slopes, given.slopes),
+        (variance, given.variances),
+        (timing, given.timings),
+        (first_step, _steps(given)[0]),
+        (estimates, given.estimates),
+        (constants, given.constants),
+    ]
+    parameters, lower, upper = evaluated("stage", [stage, lower, upper], inputs)
+    return {"parameters": parameters, "lower": lower, "upper": upper}
 
 
-@built_once
-def stage_data(learned: bool) -> CompiledFunction:
-    """`StageInputs` -> each stage's parameters, lower bounds and upper bounds."""
-    stages = _stages(learned)
-    rows, _, guess, means, slopes, variances, timings, _, estimates, _, constants = stages.mx_in()
-    after = ca.horzcat(rows[:, 1:], rows[:, -1])
-    each = rows, after, guess, means, slopes, variances, timings
-    outputs = stages(
-        *each, means[:, 0], estimates, Timing(*ca.vertsplit(timings)).step[0], constants
-    )
-    inputs = StageInputs(rows, guess, estimates, means, slopes, variances, timings, constants)
-    return CompiledFunction("nmpc_stages", list(inputs), list(outputs))
+def _steps(given: Buffers) -> Scalar:
+    return Timing(*ca.vertsplit(given.timings)).step[:-1]
 
 
 def _stride(old: States, new: States, speed_scale: Scalar) -> Scalar:
@@ -253,64 +213,45 @@ def _stride(old: States, new: States, speed_scale: Scalar) -> Scalar:
     return ca.mmax(ca.vertcat(*moves))
 
 
-def _plan_rows() -> ca.Function:
-    row = ca.SX.sym("row", len(Column))
-    slew = ca.SX.sym("slew", 2)
-    timing = symbols(Timing)
-    old = symbols(States)
-    x = symbols(States)
-    servos = symbols(Servos)
-    speed_scale = ca.SX.sym("speed_scale")
+@on_arrays("nmpc_plan")
+def read_plan(given: Buffers) -> dict[str, Scalar]:
+    """The solution as commands and poses, its stations, and the stride that led to it."""
+    row, slew = ca.SX.sym("row", len(Column)), ca.SX.sym("slew", 2)
+    old, x, timing, constants = map(symbols, (States, States, Timing, Constants))
     heading = row[Column.HEADING]
-    steering, drive = commands(x, slew, servos)
-    planned = ca.vertcat(
-        *(timing.elapsed, steering, drive * servos.drive_scale, row[Column.HANDBRAKE]),
-        row[Column.X] - x.lateral * ca.sin(heading),
-        row[Column.Y] + x.lateral * ca.cos(heading),
-        heading + x.heading_error,
-    )
+    steering, drive = commands(x, slew, constants.servos)
+    planned = ca.SX(len(PlanColumn), 1)
+    planned[PlanColumn.TIME] = timing.elapsed
+    planned[PlanColumn.STEERING] = steering
+    planned[PlanColumn.DRIVE] = drive * constants.servos.drive_scale
+    planned[PlanColumn.HANDBRAKE] = row[Column.HANDBRAKE]
+    planned[PlanColumn.X] = row[Column.X] - x.lateral * ca.sin(heading)
+    planned[PlanColumn.Y] = row[Column.Y] + x.lateral * ca.cos(heading)
+    planned[PlanColumn.YAW] = heading + x.heading_error
     rate = path_rates(x.lateral, x.heading_error, row[Column.CURVATURE], x.motion)[0]
     stride = ca.if_else(ca.fabs(ca.sum1(planned)) < math.inf, 0, math.inf)
-    stride += ca.fmax(_stride(old, x, speed_scale), 0)
-    each = [row, ca.vertcat(*old), ca.vertcat(*x), slew, ca.vertcat(*timing)]
-    shared = [ca.vertcat(*servos, speed_scale)]
-    return looped("plan_row", each, shared, [planned, rate, stride], NODES)
+    stride += ca.fmax(_stride(old, x, constants.car.speed_scale), 0)
+    inputs = [
+        (row, given.rows),
+        (old, given.guess),
+        (x, given.states),
+        (slew, ca.horzcat(given.slews, ca.DM.zeros(2))),
+        (timing, given.timings),
+        (constants, given.constants),
+    ]
+    plan, rates, strides = evaluated("plan_row", [planned, rate, stride], inputs)
+    driven = _steps(given) * (rates[:-1] + rates[1:]) / 2
+    first = Frenet(*ca.vertsplit(given.on_path)).s
+    stations = ca.horzcat(first, driven) @ ca.DM.ones(ca.Sparsity.upper(NODES))
+    return {"plan": plan, "stations": stations, "stride": ca.mmax(strides)}
 
 
-def _road_checks() -> ca.Function:
-    row = ca.SX.sym("row", len(Column))
-    x = symbols(States)
-    body = symbols(Body)
-    each, used = [row, ca.vertcat(*x)], road_used(row, x, body)
-    return looped("road_used", each, [ca.vertcat(*body)], [used], len(range(NODES)[_CHECKED]))
-
-
-@built_once
-def plan_data() -> CompiledFunction:
-    """`PlanInputs` -> `PlanOutputs`."""
-    plan_rows = _plan_rows()
-    rows, guess, solution, _, timings, constants = plan_rows.mx_in()
-    slew = ca.MX.sym("u", 2, STAGES)
-    start = ca.MX.sym("s")
-    body = ca.MX.sym("body", 3)
-    slews = ca.horzcat(slew, ca.DM.zeros(2))
-    plan, rates, strides = plan_rows(rows, guess, solution, slews, timings, constants)
-    driven = Timing(*ca.vertsplit(timings)).step[:-1] * (rates[:-1] + rates[1:]) / 2
-    stations = ca.horzcat(start, driven) @ ca.DM.ones(ca.Sparsity.upper(NODES))
-    used = _road_checks()(rows[:, _CHECKED], solution[:, _CHECKED], body)
-    checks = ca.vertcat(*map(ca.mmax, (strides, used[:_SOON], used)))
-    inputs = PlanInputs(rows, guess, solution, slew, start, body, timings, constants)
-    return CompiledFunction("nmpc_plan", list(inputs), list(PlanOutputs(plan, stations, checks)))
-
-
-@built_once
-def shift_data() -> CompiledFunction:
-    """`ShiftInputs` -> the states, slews and stations one period later."""
-    x, u = ca.MX.sym("x", len(States._fields), NODES), ca.MX.sym("u", 2, STAGES)
-    stations = ca.MX.sym("s", 1, NODES)
-    times = ca.MX.sym("times", 1, STAGES + 1)
-    steps = times[:-1]
-    period = times[-1]
+@on_arrays("nmpc_shift")
+def shift(given: Buffers) -> dict[str, Scalar]:
+    """The solution one period later, which is the first step, as the next guess."""
+    steps = _steps(given)
+    period = steps[0]
+    stations = given.stations.T
 
     def shifted(values: Scalar, gaps: Scalar) -> Scalar:
         """No gap is shorter than the period, so each value moves part of the way to the next."""
@@ -319,5 +260,8 @@ def shift_data() -> CompiledFunction:
 
     later = shifted(stations, steps)
     later[-1] += (stations[-1] - stations[-2]) * period / steps[-1]
-    outputs = [shifted(x, steps), shifted(u, (steps[:-1] + steps[1:]) / 2), later]
-    return CompiledFunction("nmpc_shift", list(ShiftInputs(x, u, stations, times)), outputs)
+    return {
+        "guess": shifted(given.states, steps),
+        "guessed_slews": shifted(given.slews, (steps[:-1] + steps[1:]) / 2),
+        "guessed_stations": later,
+    }

@@ -21,7 +21,7 @@ from drift_model.car.dynamics import (
 )
 from drift_model.car.parameters import Parameters, Scalar, Structure
 from drift_model.car.vehicle import GRAVITY
-from drift_model.compiled import symbols
+from drift_model.compiled import symbols, vector
 
 STAGES = 24
 FEATURES = 6
@@ -106,16 +106,19 @@ class Stage(NamedTuple):
     car: Parameters
     slopes: Scalar  # Of a learned residual in its features, row by row; empty without one.
 
-    def vector(self) -> Scalar:
-        return ca.vertcat(
-            *self.target,
-            *self.gains,
-            *self.servos,
-            *self.residual,
-            *self.axles,
-            self.car.vector(),
-            self.slopes,
-        )
+
+class Bounds(NamedTuple):
+    """One side of a stage's bounds: on the slews, on three states, and on the constraints."""
+
+    steering_rate: Scalar
+    drive_rate: Scalar
+    wheel_speed: Scalar
+    steering: Scalar
+    drive: Scalar
+    steering_command: Scalar
+    drive_command: Scalar
+    front_slip: Scalar
+    lane: Scalar
 
 
 def commands(x: States, u: Scalar, servos: Servos) -> tuple[Scalar, Scalar]:
@@ -132,8 +135,7 @@ def features(x: States, servos: Servos) -> Scalar:
 def build_problem(structure: Structure, learned: bool = False) -> Problem:
     x, u = symbols(States), ca.SX.sym("slew", 2)
     slopes = ca.SX.sym("slopes", 4 * FEATURES * learned)
-    groups = symbols(Target), symbols(Gains), symbols(Servos), symbols(Motion), symbols(Axles)
-    stage = Stage(*groups, Parameters.symbols(), slopes)
+    stage = symbols(Stage)._replace(slopes=slopes)
     residual = stage.residual
     if learned:
         change = ca.reshape(slopes, FEATURES, 4).T @ features(x, stage.servos)
@@ -200,13 +202,13 @@ def build_problem(structure: Structure, learned: bool = False) -> Problem:
         gains.rear_caution * (x.wheel_speed - x.vx) / steady,
         gains.body_caution * ca.vertcat(body, x.steering, x.drive),
     )
-    bounded = ("wheel_speed", "steering", "drive")
+    bounded = [name for name in Bounds._fields if name in States._fields]
     return Problem(
         name="nmpc",
         stages=STAGES,
         x=ca.vertcat(*x),
         u=u,
-        p=stage.vector(),
+        p=vector(stage),
         # Rates see the steering of mid-interval, but a command starts from that of its beginning.
         rates=ca.vertcat(lateral_rate, heading_rate, *motion_rate, u, command_rate - u[0] / 2),
         residual=ca.vertcat(errors, efforts) / ca.sqrt(time_scale),

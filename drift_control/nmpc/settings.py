@@ -6,6 +6,7 @@ in √(g·L) and times in √(L/g). One set of weights therefore suits cars of a
 
 from typing import Any
 
+from drift_control.governor.settings import GovernorSettings
 from drift_control.weights import weight
 from drift_model.schema import Section, setting
 
@@ -61,15 +62,8 @@ class Limits(Section):
     road_margin: float = setting(0.0, "m", "Kept between body and road edge.", 0, 10, live=True)
 
 
-class GuardSettings(Section):
-    enabled: bool = setting(True, "", "Give up the drift when the road is at risk.", live=True)
-    extra_delay: float = setting(
-        0.18, "s", "Grip while the dead time is this far over the vehicle file's.", 0, 1, live=True
-    )
-
-
 class NmpcSettings(Section):
     horizon: float = setting(5.5, "√(L/g)", "Length of the horizon.", 1, 8, live=True)
     weights: Weights = Weights()
     limits: Limits = Limits()
-    guard: GuardSettings = GuardSettings()
+    guard: GovernorSettings = GovernorSettings()

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from drift_control.nmpc.envelope import Envelope
-from drift_control.nmpc.horizon import Timing
 from drift_control.nmpc.problem import STAGES, Gains, Servos
 from drift_control.nmpc.settings import NmpcSettings, Weights
+from drift_control.road import Body
+from drift_model.car.parameters import Parameters, Scalar
 from drift_model.car.servo import Servo
 from drift_model.car.vehicle import TyreCurve, Vehicle
 from drift_model.types import Array
@@ -55,15 +56,29 @@ def _gains(vehicle: Vehicle, weights: Weights) -> Gains:
     return Gains(*map(math.sqrt, squares))
 
 
-class Tuning(NamedTuple):
-    period: float
-    steps: Array  # Seconds from each node to the next.
-    times: Array  # Seconds from the first node to each.
+class Timing(NamedTuple):
+    """Of one node."""
+
+    elapsed: Scalar
+    step: Scalar  # To the next node; the last repeats the one before.
+
+
+class Constants(NamedTuple):
+    """What the compiled work takes of the car and the settings."""
+
     gains: Gains
-    drift_speed_gain: float  # Takes the place of `gains.speed` in a drift.
-    penalties: Array  # For breaking the soft bounds on wheel speed, front slip and the road.
+    drift_speed_gain: Scalar  # Takes the place of `gains.speed` in a drift.
     servos: Servos
     limits: Envelope
+    body: Body
+    car: Parameters
+
+
+class Tuning(NamedTuple):
+    steps: Array  # Seconds from each node to the next.
+    times: Array  # Seconds from the first node to each.
+    penalties: Array  # For breaking the soft bounds on wheel speed, front slip and the road.
+    constants: Constants
     drive_reach: float  # How far the first command can move the drive, in units of its scale.
 
     @classmethod
@@ -79,20 +94,24 @@ class Tuning(NamedTuple):
             drive_lead=Servo.drive(vehicle).lead(period),
         )
         limits = Envelope.of(vehicle, settings)
-        return cls(
-            period=period,
-            steps=steps,
-            times=np.append(0.0, np.cumsum(steps)),
+        constants = Constants(
             gains=_gains(vehicle, settings.weights),
             drift_speed_gain=math.sqrt(settings.weights.drift_speed),
-            penalties=penalties / vehicle.time_scale,
             servos=servos,
             limits=limits,
+            body=Body.of(vehicle),
+            car=Parameters.of(vehicle),
+        )
+        return cls(
+            steps=steps,
+            times=np.append(0.0, np.cumsum(steps)),
+            penalties=penalties / vehicle.time_scale,
+            constants=constants,
             drive_reach=limits.drive_rate * (period + servos.drive_lead / 2),
         )
 
     @property
     def timings(self) -> Array:
-        """Each node's `Timing`, one after another."""
+        """A row of `Timing` for each node."""
         each = Timing(elapsed=self.times, step=np.append(self.steps, self.steps[-1]))
-        return np.column_stack(each).ravel()
+        return np.column_stack(each)

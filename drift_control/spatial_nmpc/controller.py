@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from drift_control.acados.solver import Solver
-from drift_control.delay import Forecast
+from drift_control.controller import plan_table
 from drift_control.iterated import IteratedController, ModelError, resample
 from drift_control.spatial_nmpc.problem import (
     BOUNDED,
@@ -47,7 +47,7 @@ class SpatialNmpc(IteratedController):
             structure = structure._replace(tyre_model="fiala")
         self._rates = compile_rates(structure)
         self._handbrake = 0.0
-        super().__init__(vehicle, period, Solver(build_problem(structure)))
+        super().__init__(period, Solver(build_problem(structure)))
         self.configure(vehicle, settings)
 
     def configure(self, vehicle: Vehicle, settings: SpatialSettings) -> None:
@@ -77,27 +77,25 @@ class SpatialNmpc(IteratedController):
         self._stations = np.zeros(0)
 
     def record(self, command: Command) -> None:
-        super().record(command)
         self._handbrake = command.handbrake
 
-    def _observe(self, state: State, ahead: Forecast, reference: Reference) -> bool:
+    def _observe(self, state: State, reference: Reference) -> bool:
         vehicle = self._vehicle
-        point = self._follower.project(reference, ahead.x, ahead.y)
-        speed = math.hypot(ahead.vx, ahead.vy)
-        sideslip = math.atan2(ahead.vy, ahead.vx)
-        course_error = wrap_angle(ahead.yaw + sideslip - point.heading)
+        point = self._follower.project(reference, state.x, state.y)
+        speed, sideslip = state.speed, state.sideslip
+        course_error = wrap_angle(state.yaw + sideslip - point.heading)
         if speed * math.cos(course_error) < SLOWEST * vehicle.speed_scale:
             return False
         self._solved_at = self._stations
         self._stations = point.s + self._offsets
         self._rows = sample_rows(reference.table, self._stations)
         self._set_parameters(self._learn(state))
-        self._set_bounds(ahead.wheel_speed)
-        actuators = ahead.wheel_speed, ahead.steering, ahead.drive / vehicle.drive_scale
+        self._set_bounds(state.wheel_speed)
+        actuators = state.wheel_speed, state.steering, state.drive / vehicle.drive_scale
         lower = self.solver.lower[0, _ACTUATORS]
         upper = self.solver.upper[0, _ACTUATORS]
         within = np.clip(actuators, lower, upper)
-        body = ahead.yaw_rate, speed, sideslip, point.lateral, course_error
+        body = state.yaw_rate, speed, sideslip, point.lateral, course_error
         self._start = np.array([*body, *within, 0.0])
         return True
 
@@ -221,13 +219,12 @@ class SpatialNmpc(IteratedController):
         steering = x.steering + Servo.steering(vehicle).lead(period) * steering_rate
         drive = x.drive + Servo.drive(vehicle).lead(period) * u[:, _DRIVE_RATE]
         heading = rows[:, Column.HEADING]
-        columns = (
+        table = plan_table(
             times,
-            np.clip(steering, *vehicle.steering.angle_range),
-            np.clip(drive * vehicle.drive_scale, *vehicle.drive.command_range),
-            rows[:, Column.HANDBRAKE],
-            rows[:, Column.X] - x.lateral * np.sin(heading),
-            rows[:, Column.Y] + x.lateral * np.cos(heading),
-            heading + x.course_error - x.sideslip,
+            steering=np.clip(steering, *vehicle.steering.angle_range),
+            drive=np.clip(drive * vehicle.drive_scale, *vehicle.drive.command_range),
+            handbrake=rows[:, Column.HANDBRAKE],
+            place=rows[:, Column.X] + 1j * (rows[:, Column.Y] + x.lateral * np.exp(1j * heading)),
+            yaw=heading + x.course_error - x.sideslip,
         )
-        return Plan(state.t, np.column_stack(columns))
+        return Plan(state.t, table)

@@ -13,6 +13,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from drift_control.controller import Controller, Status, plan_table
 from drift_control.linear_mpc import Limits, LinearModel, LinearMpc, Regulator, Solution, lqr
 from drift_control.taught.braking import BrakeTest
 from drift_control.taught.guidance import SLOWEST, Guidance, Targets, moving_sideslip
@@ -29,7 +30,7 @@ from drift_control.taught.model import (
 from drift_control.taught.settings import TaughtSettings
 from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.lesson import Lesson
-from drift_model.types import Array, Command, Plan, PlanColumn, Reference, State
+from drift_model.types import Array, Command, Plan, Reference, State
 
 _LOG = logging.getLogger(__name__)
 
@@ -57,7 +58,9 @@ class _Step(NamedTuple):
     model: Local
 
 
-class TaughtController:
+class TaughtController(Controller):
+    allows_for_delay = True  # The shared forecast rests on the vehicle file's tyres.
+
     def __init__(
         self,
         vehicle: Vehicle,
@@ -81,7 +84,8 @@ class TaughtController:
         self._brake_test = BrakeTest(vehicle) if settings.brake_test else None
         self.terrain = settings.terrain
         self._recognised: tuple[str, float] | None = None
-        self._steps = self._clamped_steps = self.failures = 0
+        self._steps = self._clamped_steps = 0
+        self._steering_offset = 0.0
         self._clamped = False
         self.configure(vehicle, settings)
         self.reset()
@@ -106,12 +110,11 @@ class TaughtController:
         self._disturbance = np.zeros(STATES)
         self._last: _Step | None = None
         self._model: LinearModel | None = None
-        self._plan: Plan | None = None
         self._regulator = None
 
-    def status(self) -> dict[str, float | str]:
+    def status(self) -> Status:
         """Whose networks are in use, what braking showed, and whether requests were clamped."""
-        status: dict[str, float | str] = {
+        status: Status = {
             "terrain": self.terrain,
             "clamped": float(self._clamped),
             "clamped_share": self._clamped_steps / max(self._steps, 1),
@@ -122,7 +125,8 @@ class TaughtController:
 
     def record(self, command: Command) -> None:
         torques = command.wheel_torques or (command.drive / 4,) * 4
-        self._sent.append(np.array([self._vehicle.steering.angle(command.steering), *torques]))
+        angle = self._vehicle.steering.angle(command.steering) + self._steering_offset
+        self._sent.append(np.array([angle, *torques]))
 
     def prepare(self) -> None:
         verdict = self._watch.conclude() if self._watch else None
@@ -138,10 +142,7 @@ class TaughtController:
             self._regulator = self._regulate(self._model) or self._regulator
 
     def step(self, state: State, reference: Reference) -> Plan | None:
-        motion = (state.x, state.y, state.yaw, state.vx, state.vy, state.yaw_rate)
-        if not math.isfinite(sum(motion) + state.wheel_speed + state.ax + state.ay + state.delay):
-            self.failures += 1
-            return self._plan
+        self._steering_offset = state.steering_offset
         torques = self._brake_test.torques(state) if self._brake_test else None
         if self._watch:
             # Hiding the release ends the event, so the terrain is known before the drift begins.
@@ -161,9 +162,8 @@ class TaughtController:
             start = local.advance(start, self._sent_before(back), self._disturbance)
         solution = self._solve(local, start, targets)
         if solution is None:
-            self.failures += 1
             self._last = self._regulator = None
-            return self._plan
+            return None
         inputs = local.input + solution.inputs * self._input_scale
         return self._make_plan(state, inputs, local.state + solution.states[:-1, :STATES])
 
@@ -258,16 +258,13 @@ class TaughtController:
         )
 
     def _make_plan(self, state: State, inputs: Array, states: Array | None) -> Plan:
-        table = np.zeros((len(inputs), len(PlanColumn)))
         if states is None:
             states = np.tile([state.speed, state.sideslip, state.yaw_rate], (len(inputs), 1))
         stage = self._times[1]
         yaw = state.yaw + stage * (np.cumsum(states[:, YAW_RATE]) - states[:, YAW_RATE])
         moves = stage * states[:, SPEED] * np.exp(1j * (yaw + states[:, SIDESLIP]))
         place = complex(state.x, state.y) + np.cumsum(moves) - moves
-        table[:, PlanColumn.TIME] = self._times[: len(inputs)]
-        table[:, PlanColumn.STEERING] = inputs[:, 0]
-        table[:, PlanColumn.DRIVE] = inputs[:, 1:].sum(axis=1)
-        table[:, PlanColumn.X :] = np.column_stack([place.real, place.imag, yaw])
-        self._plan = Plan(state.t, table, inputs[:, 1:])
-        return self._plan
+        times, torques = self._times[: len(inputs)], inputs[:, 1:]
+        drive = torques.sum(axis=1)
+        table = plan_table(times, steering=inputs[:, 0], drive=drive, place=place, yaw=yaw)
+        return Plan(state.t, table, torques)

@@ -13,13 +13,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 
 from drift_model.geometry.frenet import Frenet, sample_rows
-from drift_model.types import Array, Column, Reference
-
-Points = NDArray[np.complex128]  # x + iy.
+from drift_model.types import Array, Column, Points, Reference
 
 _ITERATIONS = 2  # Of Gauss-Newton; the path's own arcs are a close first guess.
 _NEARLY_LINEAR = 0.05  # The miss, as a share of the horizon, that one iteration can correct.

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drift_control.controller import status_of
-from drift_control.delay import DelayCompensator, Forecast
+from drift_control.controller import Controller, ResidualModel, Status, plan_table, status_of
 from drift_control.linear_mpc import LinearModel, LinearMpc, Regulator, Solution, track_lqr
+from drift_control.two_layer.curvature_laws import RadiusRange, Travel
 from drift_control.two_layer.limits import InputLimits
 from drift_control.two_layer.model import (
     MIRROR,
@@ -32,7 +32,7 @@ from drift_control.two_layer.wheel_loop import WheelLoop
 from drift_model.car.dynamics import BLEND_RANGE
 from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.geometry.frenet import Follower, Frenet, sample_rows
-from drift_model.types import Array, Column, Command, Plan, PlanColumn, Reference, State
+from drift_model.types import Array, Column, Plan, Reference, State
 
 _VIOLATION_WEIGHT = 100.0  # Higher would saturate the inputs at every small excess.
 _STATES = 6
@@ -41,6 +41,7 @@ _COURSE = 5  # The MPC's last state.
 _ACTUATORS = slice(STEERING, THRUST + 1)
 _TURNING = slice(SIDESLIP, YAW_RATE + 1)
 _LEAST_SIDESLIP = 0.2  # rad. A smaller reference is a blend of this drift and gripping.
+_GENTLE_RADIUS = 18.0  # Wheelbases.
 _LAUNCH = 0.25  # The share of the friction with which the car moves off.
 # Time scales in which the car is expected to close on its targets.
 _SETTLING = 1.0
@@ -62,7 +63,11 @@ class Caution(NamedTuple):
     risk: float
 
 
-UpperLayer = Callable[[Forecast, Frenet, Reference], Demand]
+UpperLayer = Callable[[Travel, Reference], Demand]
+
+
+def radius_range(vehicle: Vehicle, settings: HoldingSettings) -> RadiusRange:
+    return RadiusRange(_GENTLE_RADIUS * vehicle.wheelbase, settings.min_radius, settings.max_radius)
 
 
 def _middles(nodes: Array) -> Array:
@@ -79,19 +84,25 @@ def tightening(closed_loop: Array, variance: Array, risk: float) -> Array:
     return np.asarray(NormalDist().inv_cdf(1 - risk / 2) * np.sqrt(deviations))
 
 
-class HoldingMpc:
+class HoldingMpc(Controller):
     """With `caution`, it is pre-stabilised by LQR and keeps chance constraints on the states.
 
     The MPC's states are the columns of a model point, with steering and thrust lagging their
     commands, and then the course gained on the circle asked for.
     """
 
-    def __init__(self, vehicle: Vehicle, settings: HoldingSettings, period: float) -> None:
+    def __init__(
+        self,
+        vehicle: Vehicle,
+        settings: HoldingSettings,
+        period: float,
+        residual_model: ResidualModel | None = None,
+    ) -> None:
         self._period = period
         self.model = DriftModel(vehicle, settings.model)
-        self._delay = DelayCompensator(vehicle)
+        self.model.residual_model = residual_model
         self._wheels = WheelLoop(vehicle, period)
-        self.failures = 0
+        self.configure(vehicle, settings)
         self.reset()
 
     def set_up(
@@ -126,67 +137,52 @@ class HoldingMpc:
         self._tracker = EquilibriumTracker(self.model)
         self._thrust: float | None = None
         self._acting = 0.0  # The thrust after its lag.
-        self._plan: Plan | None = None
 
-    def status(self) -> dict[str, float | str]:
-        failures = {
-            "solver_failures": self.failures,
-            "equilibrium_failures": self._tracker.failures,
-        }
-        return {**failures, **status_of(self.model.residual_model)}
-
-    def record(self, command: Command) -> None:
-        self._delay.record(command)
-
-    def prepare(self) -> None:
-        """Everything depends on the next state."""
+    def status(self) -> Status:
+        learned = status_of(self.model.residual_model)
+        return {"equilibrium_failures": self._tracker.failures, **learned}
 
     def step(self, state: State, reference: Reference) -> Plan | None:
-        ahead = self._delay.forecast(state)
         table = None
-        if math.isfinite(sum(ahead) + reference.table.sum()):
-            point = self._follower.project(reference, ahead.x, ahead.y)
-            if math.hypot(ahead.vx, ahead.vy) < BLEND_RANGE[1] * self._vehicle.speed_scale:
-                table = self._move_off(ahead, point, reference)
-            else:
-                with contextlib.suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-                    table = self._hold(state, ahead, point, reference)
-        if table is not None and math.isfinite(table.sum()):
-            self._plan = Plan(state.t, table)
+        point = self._follower.project(reference, state.x, state.y)
+        if state.speed < BLEND_RANGE[1] * self._vehicle.speed_scale:
+            table = self._move_off(state, point, reference)
         else:
-            self.failures = self.failures + 1
-            self._regulator = None
-        return self._plan
+            with contextlib.suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+                table = self._hold(state, point, reference)
+        if table is not None and math.isfinite(table.sum()):
+            return Plan(state.t, table)
+        self._regulator = None
+        return None
 
-    def _move_off(self, ahead: Forecast, point: Frenet, reference: Reference) -> Array:
+    def _move_off(self, state: State, point: Frenet, reference: Reference) -> Array:
         """Sideslip means nothing near rest, so there the car is driven as if it cannot slip."""
         vehicle = self._vehicle
         self._thrust = None
         speed = reference.at(point.s + vehicle.wheelbase, Column.SPEED)
         most = _LAUNCH * vehicle.friction * GRAVITY
-        push = min(max(3 * (speed - ahead.vx) / vehicle.time_scale, -most), most)
+        push = min(max(3 * (speed - state.vx) / vehicle.time_scale, -most), most)
         drive = vehicle.mass * push * vehicle.wheel_radius
         if vehicle.drive.command == "wheel_speed":
-            drive = max(ahead.vx + push * vehicle.time_scale, 0.0)
-        table = np.zeros((2, len(PlanColumn)))
-        table[:, PlanColumn.TIME] = 0.0, self._times[-1]
-        table[:, PlanColumn.STEERING] = math.atan(vehicle.wheelbase * point.curvature)
-        table[:, PlanColumn.DRIVE] = np.clip(drive / vehicle.drive.gain, *self._limits.drive_range)
-        table[:, PlanColumn.X :] = ahead.x, ahead.y, ahead.yaw
-        return table
+            drive = max(state.vx + push * vehicle.time_scale, 0.0)
+        return plan_table(
+            self._times[[0, -1]],
+            steering=math.atan(vehicle.wheelbase * point.curvature),
+            drive=np.clip(drive / vehicle.drive.gain, *self._limits.drive_range),
+            place=complex(state.x, state.y),
+            yaw=state.yaw,
+        )
 
-    def _hold(
-        self, state: State, ahead: Forecast, point: Frenet, reference: Reference
-    ) -> Array | None:
-        speed = math.hypot(ahead.vx, ahead.vy)
-        sideslip = math.atan2(ahead.vy, ahead.vx)
-        now = np.array([speed, sideslip, ahead.yaw_rate, ahead.steering, self._lagged(ahead)])
-        demand = self._upper_layer(ahead, point, reference)
+    def _hold(self, state: State, point: Frenet, reference: Reference) -> Array | None:
+        speed, sideslip = state.speed, state.sideslip
+        now = np.array([speed, sideslip, state.yaw_rate, state.steering, self._lagged(state)])
+        car = Travel(state.x, state.y, state.yaw + sideslip, speed, point)
+        demand = self._upper_layer(car, reference)
         rows = sample_rows(reference.table, point.s + speed * self._times)
         curvature = rows[:, Column.CURVATURE] + demand.extra_curvature
         targets = self._targets(rows, curvature, demand, reference)
         points = self._approach(now, targets, curvature)
-        limits = self._limits.along(points, targets, ahead.steering)
+        limits = self._limits.along(points, targets, state.steering)
         model, variance = self._discretised(points, curvature)
 
         state_targets = np.column_stack([targets[1:], np.zeros(len(variance))])
@@ -202,19 +198,19 @@ class HoldingMpc:
             np.append(now, 0.0),
             state_targets,
             targets[1:, _ACTUATORS],
-            (ahead.steering, self._thrust or 0.0),
+            (state.steering, self._thrust or 0.0),
             limits,
             gain=gain,
             terminal_cost=regulator.cost if regulator else None,
         )
-        return None if solution is None else self._table(state, ahead, solution, curvature)
+        return None if solution is None else self._table(state, solution, curvature)
 
-    def _lagged(self, ahead: Forecast) -> float:
+    def _lagged(self, state: State) -> float:
         """The thrust now. It is modelled: measuring it would close a second loop on the wheels."""
         if self._thrust is None:
-            self._thrust = self._acting = ahead.wheel_speed / math.hypot(ahead.vx, ahead.vy) - 1
+            self._thrust = self._acting = state.wheel_speed / state.speed - 1
             if self.model.kind == "force":
-                self._thrust = self._acting = ahead.drive / self.model.drive_per_thrust
+                self._thrust = self._acting = state.drive / self.model.drive_per_thrust
         closed = -math.expm1(-self._period / self._lags[THRUST_INPUT])
         self._acting += (self._thrust - self._acting) * closed
         return self._acting
@@ -307,27 +303,23 @@ class HoldingMpc:
         model = LinearModel(identity + by_state, by_input, constant[:, :, 0])
         return model, step**2 * np.hstack([variance, 0 * variance])
 
-    def _table(self, state: State, ahead: Forecast, solution: Solution, curvature: Array) -> Array:
+    def _table(self, state: State, solution: Solution, curvature: Array) -> Array:
         states = solution.states[:-1]
         inputs = solution.inputs
-        times = self._times[:-1]
-        low, high = self._limits.drive_range
         self._thrust = float(inputs[0, THRUST_INPUT])
         features = self.model.features(np.append(states[0, MOTION], inputs[0]))
         drive = features[Feature.DRIVE]
         if self.model.kind == "slip":
-            drive = self._wheels.command(state, ahead, features[Feature.WHEEL_SPEED])
+            drive = self._wheels.command(state, features[Feature.WHEEL_SPEED])
 
-        table = np.zeros((len(inputs), len(PlanColumn)))
-        table[:, PlanColumn.TIME] = times
-        table[:, PlanColumn.STEERING] = inputs[:, STEERING_INPUT]
-        table[:, PlanColumn.DRIVE] = min(max(drive, low), high)
         lengths = self._step * states[:, SPEED]
         turns = curvature[:-1] * lengths
-        course = ahead.yaw + states[0, SIDESLIP] + np.cumsum(turns) - turns + states[:, _COURSE]
+        course = state.yaw + states[0, SIDESLIP] + np.cumsum(turns) - turns + states[:, _COURSE]
         moves = lengths * np.exp(1j * (course + turns / 2))
-        places = complex(ahead.x, ahead.y) + np.cumsum(moves) - moves
-        table[:, PlanColumn.X] = places.real
-        table[:, PlanColumn.Y] = places.imag
-        table[:, PlanColumn.YAW] = course - states[:, SIDESLIP]
-        return table
+        return plan_table(
+            self._times[:-1],
+            steering=inputs[:, STEERING_INPUT],
+            drive=np.clip(drive, *self._limits.drive_range),
+            place=complex(state.x, state.y) + np.cumsum(moves) - moves,
+            yaw=course - states[:, SIDESLIP],
+        )

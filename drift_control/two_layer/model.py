@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 import casadi as ca
 import numpy as np
 
-from drift_control.nmpc.controller import ResidualModel
+from drift_control.controller import ResidualModel
 from drift_model.car.dynamics import Actuation, Motion, axle_forces, dynamic_rates
 from drift_model.car.force_model import force_model_rates
 from drift_model.car.parameters import Parameters, Structure

@@ -2,7 +2,6 @@
 
 import casadi as ca
 
-from drift_control.delay import Forecast
 from drift_model.car.dynamics import Actuation, Motion, axle_forces
 from drift_model.car.parameters import Parameters, Structure
 from drift_model.car.vehicle import Vehicle
@@ -34,13 +33,13 @@ class WheelLoop:
         axles = structure.driven_axles
         self._mass = axles * vehicle.axle_inertia / vehicle.wheel_radius**2
 
-    def command(self, state: State, ahead: Forecast, wheel_speed: float) -> float:
+    def command(self, state: State, wheel_speed: float) -> float:
         vehicle = self._vehicle
         gain = vehicle.drive.gain * state.drive_gain
         if vehicle.drive.command == "wheel_speed":
             return wheel_speed / gain
-        point = (ahead.vx, ahead.vy, ahead.yaw_rate, wheel_speed, ahead.steering, ahead.drive)
+        point = (state.vx, state.vy, state.yaw_rate, wheel_speed, state.steering, state.drive)
         force = float(self._force(point, state.friction)[0][0])
         _, _, _, unexplained = state.residual  # In the rim's acceleration.
-        force += self._mass * ((wheel_speed - ahead.wheel_speed) / self._time - unexplained)
+        force += self._mass * ((wheel_speed - state.wheel_speed) / self._time - unexplained)
         return force * vehicle.wheel_radius / gain

@@ -9,6 +9,14 @@ from drift_model.types import Array, Column
 CORNERING = 0.6
 SPEEDING_UP = 0.3
 BRAKING = 0.2
+_PULL_AWAY, _LEAST_PULL_AWAY = 0.3, 0.06  # Speed scales.
+
+
+def pull_away(vehicle: Vehicle) -> float:
+    """The speed asked of a standing car. A reference of no speed would hold it for ever."""
+    # A large step of speed makes a large step of torque, which a slippery road cannot take.
+    gentler = min(vehicle.friction, 1.0) ** 2 if vehicle.drive.command == "torque" else 1.0
+    return max(_PULL_AWAY * gentler, _LEAST_PULL_AWAY) * vehicle.speed_scale
 
 
 def cornering_speed(curvature: Array, friction: float) -> Array:

@@ -2,9 +2,8 @@
 
 from typing import Any, NamedTuple
 
-import casadi as ca
-
 from drift_model.car.vehicle import Vehicle
+from drift_model.compiled import flat, symbols, vector
 
 Scalar = Any  # A float or a CasADi expression.
 
@@ -143,13 +142,8 @@ class Parameters(NamedTuple):
 
     @classmethod
     def symbols(cls) -> "Parameters":
-        values: dict[str, Any] = {}
-        for name, kind in cls.__annotations__.items():
-            if kind in (Curve, Weighting, Asymmetry, Clutch):
-                values[name] = kind(*(ca.SX.sym(f"{name}_{part}") for part in kind._fields))
-            else:
-                values[name] = ca.SX.sym(name)
-        return cls(**values)
+        car: Parameters = symbols(cls)
+        return car
 
     def adapted(
         self, friction: Scalar, drive_gain: Scalar, wheel_inertia: Scalar = 1.0
@@ -164,10 +158,10 @@ class Parameters(NamedTuple):
 
     def flat(self) -> list[Scalar]:
         """Every number, in one fixed order."""
-        return [part for value in self for part in (value if isinstance(value, tuple) else [value])]
+        return flat(self)
 
     def vector(self) -> Any:
-        return ca.vertcat(*self.flat())
+        return vector(self)
 
     @property
     def wheelbase(self) -> Scalar:

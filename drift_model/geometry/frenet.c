@@ -2,6 +2,7 @@
 #include <math.h>
 
 enum { S, X, Y, HEADING, CURVATURE };
+enum { POINT = 4 };
 
 typedef struct {
     const double *values;
@@ -23,12 +24,13 @@ static long locate(const Table *table, long by, double value, double *share)
     return low;
 }
 
-void sample_rows(const Table *table, long by, const double *at, long count, double *out)
+void sample_rows(const Table *table, long by, const double *at, long stride, long count,
+                 double *out)
 {
     long columns = table->columns;
     for (long i = 0; i < count; i++) {
         double share;
-        const double *row = table->values + locate(table, by, at[i], &share) * columns;
+        const double *row = table->values + locate(table, by, at[i * stride], &share) * columns;
         const double *next = table->rows > 1 ? row + columns : row;
         for (long j = 0; j < columns; j++) *out++ = row[j] + share * (next[j] - row[j]);
     }
@@ -36,7 +38,7 @@ void sample_rows(const Table *table, long by, const double *at, long count, doub
 
 /* `point` begins with a guess of s; it becomes s, lateral offset, heading and curvature. Each pass
    projects onto the circle that touches the path at the nearest row. */
-void project(const Table *table, const double *position, double *point)
+static void project_one(const Table *table, const double *position, double *point)
 {
     double x = position[0], y = position[1], near = point[0];
     for (long pass = 0, previous = -1; pass < 20; pass++) {
@@ -55,5 +57,14 @@ void project(const Table *table, const double *position, double *point)
         point[1] = (across * (1 + inward) - bend * along * along) / (1 + hypot(bend * along, inward));
         point[2] = row[HEADING] + turn;
         point[3] = bend;
+    }
+}
+
+/* Each position after the first is sought from the one before it. */
+void project(const Table *table, const double *positions, long stride, long count, double *points)
+{
+    for (long i = 0; i < count; i++) {
+        if (i) points[i * POINT] = points[(i - 1) * POINT];
+        project_one(table, positions + i * stride, points + i * POINT);
     }
 }

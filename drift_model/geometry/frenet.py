@@ -4,12 +4,11 @@ import ctypes
 import functools
 import math
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from drift_model.storage.cache import cached_library
+from drift_model.storage.cache import library_beside
 from drift_model.types import Array, Column, Reference
 
 
@@ -28,19 +27,28 @@ class _Table(ctypes.Structure):
 
 @functools.cache
 def _library() -> ctypes.CDLL:
-    return ctypes.CDLL(
-        str(cached_library("frenet", Path(__file__).with_suffix(".c").read_text("utf-8")))
-    )
+    return library_beside(__file__)
+
+
+def _address(array: Array) -> ctypes.c_void_p:
+    return array.ctypes.data_as(ctypes.c_void_p)
+
+
+def _rows(array: Array) -> tuple[ctypes.c_void_p, ctypes.c_long, ctypes.c_long]:
+    """An array's address, the stride between its rows, and their count."""
+    stride = array.strides[0] // array.itemsize
+    return _address(array), ctypes.c_long(stride), ctypes.c_long(len(array))
 
 
 class Lookup:
     """Compiled searches of one table after another, with nothing allocated for each."""
 
-    def __init__(self, table: Array) -> None:
+    def __init__(self, table: Array, count: int = 1) -> None:
         self._view = _Table()
         self._position = np.zeros(2)
-        self.point = np.full(len(Frenet._fields), math.inf)  # The last projection.
-        self._project = self.projector(self._position)
+        self.points = np.full((count, len(Frenet._fields)), math.inf)  # The last projections.
+        self.point = self.points[0]
+        self._project = self.projector(self._position[None])
         self.use(table)
 
     def use(self, table: Array) -> None:
@@ -64,23 +72,22 @@ class Lookup:
         self._project()
         return Frenet._make(self.point.tolist())
 
-    def projector(self, position: Array) -> Callable[[], None]:
-        """A call that moves `point` to whatever x and y `position` then begins with."""
-        addresses = (array.ctypes.data_as(ctypes.c_void_p) for array in (position, self.point))
-        return functools.partial(_library().project, ctypes.byref(self._view), *addresses)
+    def projector(self, positions: Array) -> Callable[[], None]:
+        """A call that moves `points` to whatever x and y each row of `positions` begins with."""
+        arguments = *_rows(positions[: len(self.points)]), _address(self.points)
+        return functools.partial(_library().project, ctypes.byref(self._view), *arguments)
 
     def sampler(self, at: Array, out: Array, by: int = Column.S) -> Callable[[], None]:
         """A call that fills `out` with the rows at whatever `at` then holds."""
-        addresses = [array.ctypes.data_as(ctypes.c_void_p) for array in (at, out)]
         view = self._view
         count = len(at)
         function = _library().sample_rows
-        arguments = ctypes.byref(view), ctypes.c_long(by), addresses[0], ctypes.c_long(count)
+        arguments = ctypes.byref(view), ctypes.c_long(by), *_rows(at), _address(out)
 
         def sample() -> None:
             if view.columns * count != out.size or by >= view.columns:
                 raise ValueError(f"a table of {view.columns} columns does not fit")
-            function(*arguments, addresses[1])
+            function(*arguments)
 
         return sample
 
@@ -99,8 +106,8 @@ def sample_rows(table: Array, at: Array, by: Column = Column.S) -> Array:
 class Follower:
     """Projects each new position from where the last one was."""
 
-    def __init__(self) -> None:
-        self.lookup = Lookup(np.zeros((1, len(Column))))
+    def __init__(self, count: int = 1) -> None:
+        self.lookup = Lookup(np.zeros((1, len(Column))), count)
         self._reference: Reference | None = None
 
     def reset(self) -> None:

@@ -71,7 +71,7 @@ def _time_steps(config: Config) -> Record:
     def observe(trial: Any, stack: Any, *_: Any) -> None:
         if trial.t == 0:
             stack.controller.model.residual_model = learned.model
-            step = stack.controller.step
+            step = stack.control.step
 
             def timed(*arguments: Any) -> Any:
                 started = time.thread_time()
@@ -79,7 +79,7 @@ def _time_steps(config: Config) -> Record:
                 times.append(1000 * (time.thread_time() - started))
                 return plan
 
-            stack.controller.step = timed
+            stack.control.step = timed
 
     simulate(config, observe)
     return dict(zip(("p50", "p99", "max"), np.percentile(times, (50, 99, 100)), strict=True))

@@ -16,6 +16,7 @@ from typing import Any
 import click
 import numpy as np
 
+from drift_app.assembly import build_control
 from drift_app.closed_loop import simulate
 from drift_app.config import Config
 from drift_app.report.chart import Series, line_chart
@@ -44,7 +45,7 @@ def _controller(config: Config, solver: str, iterations: int = MOST_ITERATIONS) 
     peer = functools.partial(NlpSolver, method=solver, iterations=iterations)
     build = Solver if solver == "acados" else peer
     period = config.controller.period
-    return Nmpc(config.vehicle, config.nmpc, period, solver=build, spread_first_solve=True)
+    return Nmpc(config.vehicle, config.nmpc, period, solver=build)
 
 
 def _drive(
@@ -77,19 +78,23 @@ def _drive_hurried(config: Config, peer: str, converged: dict[str, Any]) -> dict
 
 
 def _time_steps(
-    controllers: dict[str, Nmpc], steps: list[Step], times: dict[str, list[float]]
+    config: Config, controllers: dict[str, Nmpc], steps: list[Step], times: dict[str, list[float]]
 ) -> None:
     """By the thread's processor time, though acados times itself by the clock."""
+    stages = {solver: build_control(config, each) for solver, each in controllers.items()}
     for start in range(0, len(steps), _BLOCK):
         gc.collect()
         for solver, controller in controllers.items():
+            stage = stages[solver]
             for index, (state, reference, command) in enumerate(steps[start : start + _BLOCK]):
                 controller.solver.seconds[:] = 0
                 began = time.thread_time()
-                controller.prepare()
+                stage.prepare()
                 prepared = time.thread_time()
-                controller.step(state, reference)
-                controller.record(command)
+                if reference is not stage.reference:
+                    stage.receive_reference(reference)
+                stage.step(state)
+                stage.record(command)
                 ended = time.thread_time()
                 own = 1000 * controller.solver.seconds.item()
                 if isinstance(controller.solver, NlpSolver):
@@ -141,7 +146,7 @@ def main(runner: Runner, scenarios: Sequence[str]) -> Iterator[Finding]:
                 hurried.append({**labels, **_drive_hurried(config, solver, figures)})
                 iterations = hurried[-1]["iterations"]
                 controllers[f"{solver}_hurried"] = _controller(config, solver, iterations)
-        _time_steps(controllers, recorded["acados"], times)
+        _time_steps(config, controllers, recorded["acados"], times)
     if not times["ipopt"]:
         raise InputError("the runs were too short to time")
 

@@ -88,5 +88,5 @@ def test_a_servo_stuck_at_the_start_is_named():
 def test_the_controller_drives_out_of_the_drift_at_the_time_limit():
     settings = {"vehicle": "f1tenth_rwd", "supervisor.time_limit": 8.08}
     result = simulate(load_config("f1tenth_lidar", settings))
-    assert result.outcome.endswith("finished: the time limit is reached")
+    assert result.completed and result.stop.reason == "finished: the time limit is reached"
     assert math.hypot(result.truth["vx"][-1], result.truth["vy"][-1]) < 0.05

@@ -78,6 +78,7 @@ def test_the_five_inputs_keep_to_their_limits(clothoid):
 
 def test_the_vehicle_files_tyres_change_nothing(clothoid):
     changes = {"run.duration": 2, "plant.vehicle": "electric_1580", **OTHER_TYRES}
+    changes["nmpc.guard.enabled"] = False  # It would take this road for a sudden loss of grip.
     other = simulate(load_config("gravel_clothoid", changes))
     for name in ("x", "y", "steering", "wheel_speed"):
         assert other.truth[name].tolist() == clothoid[0].truth[name][:101].tolist()
@@ -102,13 +103,6 @@ def test_the_plants_motors_teach_nothing(lesson):
     weak = {"plant.torque_curve": [{"wheel_speed": 0, "torque": 100}]}
     other = load_networks(load_config("gravel_clothoid", weak)).lessons["gravel"]
     assert (other.drift(0.03, -0.5).torque == lesson.drift(0.03, -0.5).torque).all()
-
-
-def test_a_state_that_is_not_finite_leaves_the_last_plan(clothoid):
-    state, reference, _ = clothoid[1][5]
-    controller = build_controller(clothoid[0].config)
-    plan = controller.step(state, reference)
-    assert controller.step(dataclasses.replace(state, vy=math.nan), reference) is plan
 
 
 def test_too_much_sideslip_to_the_right_is_clamped_and_flagged(lesson, caplog):

@@ -15,15 +15,16 @@ def run(scenario, seconds, changes=None, observer=None):
 
 
 @pytest.mark.parametrize(
-    ("scenario", "sideslip", "steering", "drive"),
+    ("scenario", "lateral", "sideslip", "steering", "drive"),
     [
-        ("f1tenth_donut", 0.02, 0.5, 0.6),
-        ("f1tenth_rwd_donut", 0.045, 0.7, 1.8),
-        ("clothoid_multibody", 0.025, 0.2, 0.4),
+        ("f1tenth_donut", 0.015, 0.02, 0.5, 0.6),
+        ("f1tenth_rwd_donut", 0.03, 0.03, 0.7, 1.8),
+        ("clothoid_multibody", 0.06, 0.025, 0.2, 0.4),
     ],
 )
-def test_a_steady_drift_takes_little_of_the_actuators(scenario, sideslip, steering, drive):
+def test_a_steady_drift_takes_little_of_the_actuators(scenario, lateral, sideslip, steering, drive):
     figures = run(scenario, 9).figures
+    assert figures["lateral_mean_m"] < lateral
     assert figures["sideslip_rms_error_rad"] < sideslip
     assert figures["steering_activity"] < steering
     assert figures["drive_activity"] < drive

@@ -35,28 +35,15 @@ def test_drifts_the_clothoid(kind, lateral):
 
 
 @BOTH
-@pytest.mark.parametrize("field", ["x", "vy", "friction", "steering"])
-def test_a_state_that_is_not_finite_leaves_the_last_plan(kind, field):
-    controller, route, _ = built("clothoid", controller__type=kind)
-    broken = later(ENTERING, 0.02, **{field: math.nan})
-    assert controller.step(broken, route) is None
-    good = controller.step(ENTERING, route)
-    assert controller.step(broken, route) is good
-    again = controller.step(later(ENTERING, 0.04), route)
-    assert again.t == 0.04
-    assert np.isfinite(again.table).all()
-
-
-@BOTH
-def test_a_failed_solve_leaves_the_last_plan_and_does_not_stick(kind):
+def test_a_failed_solve_gives_no_plan_and_does_not_stick(kind):
     controller, route, config = built("clothoid", controller__type=kind)
     good = controller.step(ENTERING, route)
     table = good.table.copy()
     impossible = config.vehicle.model_copy(update={"yaw_inertia": math.nan})
     controller.configure(impossible, getattr(config, kind))
-    assert controller.step(later(ENTERING, 0.02), route) is good
+    assert controller.step(later(ENTERING, 0.02), route) is None
     assert np.array_equal(good.table, table)
-    assert controller.status()["solver_failures"] > 0
+    assert controller.retries == 1
     controller.configure(config.vehicle, getattr(config, kind))
     controller.step(later(ENTERING, 0.04), route)  # A NaN can outlive acados' reset by one solve.
     assert controller.step(later(ENTERING, 0.06), route).t == 0.06

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from cars import LOW_CAR
 
-from drift_app.assembly import build_controller, build_planner
+from drift_app.assembly import build_control, build_planner
 from drift_app.closed_loop import simulate
 from drift_app.loading import load_config
 from drift_control.two_layer.lower_layer import tightening
@@ -107,17 +107,16 @@ def test_it_starts_the_drift_and_holds_it(scenario, changes, sideslip, lateral):
 @pytest.mark.parametrize("scenario", ["two_layer_clothoid", "almpc_clothoid"])
 def test_any_state_gives_a_finite_plan_or_the_last_one(scenario):
     config = load_config(scenario)
-    controller, route = build_controller(config), build_planner(config).route
+    stage = build_control(config)
+    stage.receive_reference(build_planner(config).route)
     good = State(t=0.0, vx=14.0, wheel_speed=14.0)
-    first = controller.step(good, route)
-    assert controller.step(dataclasses.replace(good, t=0.02, vy=np.nan), route) is first
+    first = stage.step(good)
+    assert stage.step(dataclasses.replace(good, t=0.02, vy=np.nan)) is first
     for step, values in enumerate(np.random.default_rng(0).normal(0, 15, (40, 7))):
         names = "x", "y", "yaw", "vx", "vy", "yaw_rate", "wheel_speed"
-        plan = controller.step(
-            State(t=0.04 + step / 50, **dict(zip(names, values, strict=True))), route
-        )
+        plan = stage.step(State(t=0.04 + step / 50, **dict(zip(names, values, strict=True))))
         assert np.isfinite(plan.table).all() and np.abs(plan.table[:, 1]).max() <= 1
-    assert controller.step(dataclasses.replace(good, t=1.0), route).t == 1.0
+    assert stage.step(dataclasses.replace(good, t=1.0)).t == 1.0
 
 
 def test_the_force_model_refuses_a_car_that_it_cannot_describe():

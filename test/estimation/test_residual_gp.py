@@ -125,10 +125,10 @@ def test_a_stored_model_is_evaluated_alike_without_torch(model, file):
     script = (
         "import sys, pathlib, numpy\n"
         "sys.modules['torch'] = None\n"
-        "import drift_app.methods.layered_mpc as method\n"
+        "from drift_app.assembly import build_controller\n"
         "from drift_app.loading import load_config\n"
         "config = load_config('two_layer_clothoid', {'learning.model': sys.argv[1]})\n"
-        "model = method.build_two_layer(config).model.residual_model\n"
+        "model = build_controller(config).model.residual_model\n"
         "print(model.evaluate(numpy.array([[14, -8, 0.5, 19, -0.5, 0]]))[0][0, 1])"
     )
     printed = subprocess.check_output([sys.executable, "-c", script, str(file)], text=True)

@@ -92,16 +92,6 @@ def test_from_rest_the_drift_waits_for_speed():
     assert route.at(80, Column.SIDESLIP) == pytest.approx(0.6)
 
 
-@pytest.mark.parametrize("s", [0, 100])
-def test_the_run_up_begins_wherever_the_car_stands(s):
-    standing = planner(sideslip=0.6)
-    reference = standing.update(Progress(0, s, 0, 0, 0, BMW.friction))
-    assert reference.at(s, Column.SPEED) < 3
-    assert abs(reference.at(s + 10, Column.SIDESLIP)) < 0.06
-    reference = standing.update(Progress(8, s + 75, 0, 0, 14, BMW.friction))
-    assert reference.at(s + 80, Column.SIDESLIP) == pytest.approx(-0.6)
-
-
 def test_a_path_that_cannot_be_drifted_is_refused_with_place_and_cause():
     with pytest.raises(InfeasibleError, match=r"at 0 m it needs 0\.4\d rad of steering.*has 0\.31"):
         planner(updated(BMW, {"steering.min": -0.31}), sideslip=0.6)

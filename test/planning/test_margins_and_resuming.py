@@ -7,7 +7,7 @@ from drift_app import load_config, simulate
 from drift_app.assembly import build_planner
 from drift_model.car.vehicle import load_vehicle
 from drift_model.schema import updated
-from drift_model.types import Column, Progress
+from drift_model.types import Column
 from drift_planning.steady.equilibria import EquilibriumSolver
 from drift_planning.steady.margins import steady_needs
 
@@ -31,21 +31,6 @@ def test_a_corner_keeps_its_own_sideslip_on_every_lap():
     assert [corner.radius > 0 for corner in planner.corners] == [True, True]
     assert planner.route[Column.SIDESLIP].min() < -0.3
     assert planner.route[Column.SIDESLIP].max() < 0.2
-
-
-def test_a_halted_car_is_sent_a_run_up_and_then_the_plan():
-    planner = build_planner(load_config("f1tenth_figure8", EIGHT))
-    s = 26.0
-    speed = planner.route.at(s, Column.SPEED)
-    planned = planner.update(Progress(0.0, s, 0.0, 0.0, speed, 0.5))
-    run_up = planner.update(Progress(0.1, s, 0.0, 0.0, 0.0, 0.5))
-    assert abs(planned.at(s, Column.SIDESLIP)) > 0.3
-    assert abs(run_up.at(s, Column.SIDESLIP)) < 0.15
-    assert 0 < run_up.at(s, Column.SPEED) < speed / 2
-    later = planner.update(Progress(3.0, s + 10, 0.0, 0.0, speed, 0.5))
-    assert later.at(s + 10, Column.SIDESLIP) == pytest.approx(
-        planner.route.at(s + 10, Column.SIDESLIP), abs=0.01
-    )
 
 
 def test_a_car_at_rest_in_mid_corner_drifts_again():

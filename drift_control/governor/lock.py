@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from drift_model.car.sideslip import DRIFTING
 from drift_model.car.vehicle import Vehicle
 from drift_model.types import Column, Reference, State
 
-SLIDING = 0.2  # rad of sideslip from which a drift is under way.
 _AT_LOCK = 0.85  # Of the steering range. A lagging servo seldom gets all the way.
 _OVERSHOOT = 0.15  # rad past the sideslip asked.
 _FIRST_DEPTH = 0.5
@@ -17,6 +17,7 @@ _BEGUN = 0.8  # Of the sideslip asked, for a drift that is too shallow to count 
 _ON_COURSE = 0.05  # rad
 _HELD = 0.75  # Of the sideslip asked.
 _MOSTLY = 0.6
+_MUCH_EASED = 0.9
 # In time scales.
 _EASING_TIME = 2.0  # For the whole of the sideslip, as is the next.
 _BEGINNING_TIME = 15.0
@@ -33,27 +34,22 @@ class LockWatch:
     """
 
     def __init__(self, vehicle: Vehicle) -> None:
-        self.configure(vehicle)
-        self.depth = 1.0  # The share of the planned drift to ask for.
-        self.has_overshot = False
-        self._has_drifted = False
-        self._foreseen: Reference | None = None
-        self._pushing = 0.0
-
-    def configure(self, vehicle: Vehicle) -> None:
         self._right, self._left = vehicle.steering.angle_range
         self._time_scale = vehicle.time_scale
         self._rolling = vehicle.speed_scale / 2
+        self.depth = 1.0  # The share of the planned drift to ask for.
+        self._has_overshot = False
+        self._has_drifted = False
+        self._pushing = 0.0
 
     def foresee(self, planned: Reference, state: State) -> None:
         """Set the depth at which the first drift begins."""
-        if self._has_drifted or planned is self._foreseen:
+        if self._has_drifted:
             return
-        self._foreseen = planned
         sideslip = planned[Column.SIDESLIP]
         deepest = np.maximum.accumulate(np.abs(sideslip))
-        drift = deepest > SLIDING
-        begun = min(SLIDING, _BEGUN * self.depth * deepest[-1]) if drift.any() else SLIDING
+        drift = deepest > DRIFTING
+        begun = min(DRIFTING, _BEGUN * self.depth * deepest[-1]) if drift.any() else DRIFTING
         self._has_drifted = bool(abs(state.sideslip) > begun and state.vx > self._rolling)
         if drift.any() and not self._has_drifted:
             lock = np.where(sideslip[drift] < 0, self._right, self._left)
@@ -63,6 +59,10 @@ class LockWatch:
     @property
     def pushes_wide(self) -> bool:
         return self._pushing > _MOSTLY
+
+    @property
+    def holds_back(self) -> bool:
+        return self._has_overshot and self.depth < _MUCH_EASED
 
     def start_again(self) -> None:
         self._pushing = 0.0
@@ -78,10 +78,10 @@ class LockWatch:
         countersteering = side * steering > 0
         if asked and at_lock and countersteering and sideslip > asked + _OVERSHOOT:
             self.depth = min(self.depth, max(self.depth - step / _EASING_TIME, _LEAST_DEPTH))
-            self.has_overshot = True
+            self._has_overshot = True
         elif self.depth < _LEAST_DEPTH:
             self.depth += step / _BEGINNING_TIME * (asked > 0)
-        elif self.has_overshot:
+        elif self._has_overshot:
             self.depth = min(self.depth + step / _DEEPENING_TIME, 1.0)
         elif asked and abs(sideslip - asked) < _ON_COURSE:
             self.depth = min(self.depth + step / _FIRST_DEEPENING_TIME, 1.0)

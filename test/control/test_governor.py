@@ -1,4 +1,4 @@
-"""Giving up the drift before the road."""
+"""Easing the drift, giving it up before the road, and taking it up again."""
 
 import dataclasses
 import math
@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drift_app import load_config, simulate
-from drift_app.assembly import build_planner
-from drift_control.nmpc.guard import fade_drift
-from drift_control.nmpc.lock import LockWatch
-from drift_control.nmpc.problem import States
-from drift_control.nmpc.road import Body, find_lane, road_used
+from drift_app.assembly import build_control, build_planner
+from drift_control.governor.governor import Phase
+from drift_control.governor.lock import LockWatch
+from drift_control.road import Body, find_lane, road_used
+from drift_model.car.grip import fade_drift
 from drift_model.car.vehicle import GRAVITY, load_vehicle
 from drift_model.types import Column, Progress, State
 
@@ -114,16 +114,12 @@ def straight(half_width, sideslip=0.0):
     return ca.DM(row)
 
 
-def placed(lateral, yaw):
-    return States(lateral, yaw, 10, 0, 0, 10, 0, 0)
-
-
 @given(st.floats(-5, 5), st.floats(-1.4, 1.4), st.floats(-1, 1))
 def test_a_body_over_the_edge_uses_more_than_all_of_the_road(lateral, yaw, sideslip):
     along = BODY.centre + BODY.half_length * np.array([[-1], [1]])
     corners = lateral + along * np.sin(yaw) + BODY.half_width * np.array([-1, 1]) * np.cos(yaw)
     overhang = np.abs(corners).max() - 4
-    used = float(road_used(straight(4, sideslip), placed(lateral, yaw), BODY))
+    used = float(road_used(straight(4, sideslip), lateral, yaw, BODY))
     assert used > 1 if overhang > 0.07 else overhang > -0.07 or used < 1
 
 
@@ -134,7 +130,7 @@ def test_near_an_edge_yawing_less_makes_room(side):
         value = -2 * side + swing * yaw
         return min(left - value, value - right)
 
-    lane = find_lane(straight(4), placed(-2 * side, 0.6 * side), BODY, 0.0)
+    lane = find_lane(straight(4), -2 * side, 0.6 * side, BODY, 0.0)
     assert spare(0.5 * side) == pytest.approx(spare(0.6 * side) + 0.15, abs=0.02)
 
 
@@ -186,7 +182,93 @@ def test_a_first_drift_too_shallow_to_count_as_sliding_still_deepens():
     watch = LockWatch(config.vehicle)
     state = State(t=0.0)
     for _ in range(250):
-        watch.foresee(dataclasses.replace(planned), state)
+        watch.foresee(planned, state)
         state = State(t=0.0, vx=2.0, vy=2 * math.tan(-0.3 * watch.depth))
         watch.watch(state, 0.02, -0.3 * watch.depth)
     assert watch.depth == 1
+
+
+@pytest.mark.parametrize("kind", ["spatial_nmpc", "fused_nmpc", "two_layer", "almpc"])
+def test_any_controller_grips_in_a_car_that_answers_too_late(kind):
+    result = run("clothoid", 3, controller__type=kind, plant__delay=0.24)
+    assert result.completed
+    assert "late" in result.status["last_given_up"]
+    assert abs(result.truth["sideslip"][-1]) < 0.2
+
+
+@pytest.mark.parametrize("kind", ["spatial_nmpc", "fused_nmpc"])
+def test_any_controller_that_predicts_is_kept_from_a_drift_that_does_not_fit(kind):
+    result = run("clothoid", 3, controller__type=kind, path__half_width=1.8)
+    assert result.completed
+    assert "road" in result.status["last_given_up"]
+
+
+class Governed:
+    """A planner and the governor, with the car put anywhere on the path."""
+
+    def __init__(self, scenario, changes=None):
+        self.config = load_config(scenario, changes)
+        self.planner = build_planner(self.config)
+        self.governor = build_control(self.config).governor
+
+    def at(self, s, speed):
+        friction = self.config.vehicle.friction
+        self.planned = self.planner.update(Progress(0.0, s, 0.0, 0.0, speed, friction))
+        return self.governor.allowed(self.planned, State(t=0.0, vx=speed, friction=friction))
+
+
+@pytest.mark.parametrize(
+    ("scenario", "s"), [("clothoid", 0), ("clothoid", 100)]
+)
+def test_a_halted_car_is_sent_a_run_up_and_then_the_plan(scenario, s):
+    car = Governed(scenario)
+    vehicle = car.config.vehicle
+    allowed = car.at(s, 0.0)
+    assert 0 < allowed.at(s, Column.SPEED) < vehicle.speed_scale / 2
+    phases = [car.governor.phase]
+    while car.governor.phase is not Phase.FOLLOWING:
+        if car.governor.phase is Phase.RUNNING_UP:
+            assert abs(allowed.at(s, Column.SIDESLIP)) < 0.15
+        s += vehicle.wheelbase
+        allowed = car.at(s, allowed.at(s, Column.SPEED))
+        phases.append(car.governor.phase)
+    assert list(dict.fromkeys(phases)) == [Phase.RUNNING_UP, Phase.ENTERING, Phase.FOLLOWING]
+    assert allowed is car.planned
+
+
+def test_the_run_up_follows_a_car_that_is_carried():
+    car = Governed("f1tenth_donut")
+    for s in 6.0, 9.0, 3.0:
+        allowed = car.at(s, 0.0)
+        assert allowed.at(s, Column.SPEED) < 0.6 < allowed.at(s + 0.5, Column.SPEED)
+
+
+@pytest.mark.parametrize("scenario", ["f1tenth_donut", "f1tenth_figure8", "donut"])
+def test_a_planned_start_from_rest_needs_no_run_up(scenario):
+    car = Governed(scenario)
+    assert car.at(0.0, 0.0) is car.planned
+
+
+@pytest.mark.parametrize("scenario", ["f1tenth_donut", "f1tenth_rwd_donut", "donut"])
+def test_a_car_put_down_half_way_round_a_circle_drifts(scenario):
+    radius = 1 / load_config(scenario).path.curvature
+    result = run(scenario, 11, start__x=0.0, start__y=2 * radius, start__yaw=math.pi)
+    assert result.completed and not result.status["drifts_given_up"]
+    assert result.figures["final_drifting_share"] == 1
+
+
+def test_a_stop_fades_the_drift_and_the_speed_until_it_is_called_off():
+    car = Governed("f1tenth_donut")
+    car.governor.stop_asked = True
+    allowed = car.at(10.0, 2.2)
+    assert car.governor.phase is Phase.STOPPING
+    assert abs(allowed.at(10, Column.SIDESLIP)) > 0.3
+    assert allowed.at(13, Column.SPEED) < 0.6 and allowed.at(13, Column.SIDESLIP) > -0.05
+    car.governor.stop_asked = False
+    assert car.at(11.0, 2.2) is car.planned
+
+
+def test_a_goal_is_never_changed():
+    car = Governed("racecar_donut")
+    car.governor.stop_asked = True
+    assert car.at(1.0, 0.0) is car.planned

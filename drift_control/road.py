@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from drift_control.nmpc.problem import States
 from drift_model.car.parameters import Scalar
 from drift_model.car.vehicle import Vehicle
 from drift_model.types import Column
@@ -43,26 +42,28 @@ def _room(row: Scalar, yaw: Scalar, body: Body, side: int) -> Scalar:
     return row[Column.LEFT if side > 0 else Column.RIGHT] - reach
 
 
-def find_lane(row: Scalar, x: States, body: Body, margin: Scalar) -> Lane:
+def find_lane(
+    row: Scalar, lateral: Scalar, heading_error: Scalar, body: Body, margin: Scalar
+) -> Lane:
     """The bounds near a guess. Yawing less is one way to meet them."""
     yaw = ca.SX.sym("yaw")
     edges = ca.vertcat(-_room(row, yaw, body, -1), _room(row, yaw, body, 1))
-    edges, slopes = ca.substitute([edges, ca.jacobian(edges, yaw)], [yaw], [x.heading_error])
+    edges, slopes = ca.substitute([edges, ca.jacobian(edges, yaw)], [yaw], [heading_error])
     right, left = edges[0] + margin, edges[1] - margin
     middle = (left + right) / 2  # Where the road is too narrow, aim for its middle.
-    swing = -ca.if_else(x.lateral > middle, slopes[1], slopes[0]) * (left > right)
-    most, shift = _LARGEST_CORRECTION * body.half_width, swing * x.heading_error
-    right = ca.fmin(ca.fmin(right, middle), x.lateral + most)
-    left = ca.fmax(ca.fmax(left, middle), x.lateral - most)
+    swing = -ca.if_else(lateral > middle, slopes[1], slopes[0]) * (left > right)
+    most, shift = _LARGEST_CORRECTION * body.half_width, swing * heading_error
+    right = ca.fmin(ca.fmin(right, middle), lateral + most)
+    left = ca.fmax(ca.fmax(left, middle), lateral - most)
     return Lane(right + shift, left + shift, swing)
 
 
-def road_used(row: Scalar, x: States, body: Body) -> Scalar:
+def road_used(row: Scalar, lateral: Scalar, heading_error: Scalar, body: Body) -> Scalar:
     """0 with the body where the reference has it, and 1 with it at the road's edge."""
     shares = []
     clearance = _CLEARANCE * body.half_width
     for side in (-1, 1):
         planned = _room(row, -row[Column.SIDESLIP], body, side)
-        left_over = _room(row, x.heading_error, body, side) - side * x.lateral
+        left_over = _room(row, heading_error, body, side) - side * lateral
         shares.append(1 - (left_over + clearance) / ca.fmax(planned + clearance, clearance))
     return ca.fmax(*shares)
