@@ -1,25 +1,21 @@
 """Whether the car moves as its recent commands predict.
 
-The estimator's state holds the steering angle and the drive that the commands should have given.
-Each is turned into the range of what a car roughly like its vehicle file would then do, and that
-range is compared with what was measured. The miss is integrated, so a large one counts sooner.
+The estimator's state holds the drive that the commands should have given. That is turned into the
+range of what a car roughly like its vehicle file would then do, and the range is compared with what
+was measured. The miss is integrated, so a large one counts sooner. The servo has a test of its own.
 """
 
-import cmath
-import collections
 import enum
 import math
 from dataclasses import dataclass
 
 from drift_control.safety.limits import clip
+from drift_control.safety.servo_watch import ServoWatch
 from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.types import State
 
 _SMOOTHING = 0.06  # s
 _FORGETTING = 0.5  # s
-_LATENESS = 0.09  # Seconds by which the felt side force may trail the servo's model.
-_ANGLE_DOUBT, _GAIN_DOUBT = 0.02, 0.1  # rad, and a share of the angle.
-_GRIP_DOUBT = 0.25
 _FORCE_DOUBT = 0.15  # Share of the grip, for noise and for the differentials' moment.
 _WHEEL_SPEED_DOUBT = 0.1
 _TORQUE_DOUBT = 0.4
@@ -29,12 +25,9 @@ _HANDBRAKE_TIME = 2.0  # Seconds for which a missing push may be a passenger's p
 _STALL_TIME, _STALL_DISTANCE = 2.0, 0.15  # s, and m; clear of a pose's noise.
 # In speed scales.
 _CRAWL = 0.1
-_VELOCITY_DOUBT = 0.03
-_STEERING_SPEED = 0.25  # Below it, slip angles mean little.
 _COGGING = 1.5  # During that time, a slower command counts for less.
 
 _Range = tuple[float, float, float]  # A measured value, and the least and most expected.
-_NO_CLAIM = (0.0, 0.0, 0.0)
 
 
 class Miss(enum.Enum):
@@ -66,19 +59,18 @@ class Response:
     """Follows one run. `miss` is the first way in which the car has failed to answer."""
 
     def __init__(self, vehicle: Vehicle) -> None:
-        self._vehicle = vehicle
-        self.reset()
+        self.reset(vehicle)
 
-    def reset(self) -> None:
-        by_speed = self._vehicle.drive.command == "wheel_speed"
+    def reset(self, vehicle: Vehicle) -> None:
+        self._vehicle = vehicle
+        self._servo = ServoWatch(vehicle)
+        by_speed = vehicle.drive.command == "wheel_speed"
         self._last: State | None = None
         self._evidence = {
             Miss.BLOW: _Evidence(0.02),
             Miss.TRACTION: _Evidence(0.06),
             Miss.MOTOR: _Evidence(0.1 if by_speed else 0.06),
-            Miss.STEERING: _Evidence(0.075),
         }
-        self._front_forces: collections.deque[tuple[float, float, float]] = collections.deque()
         self._sluggish_wheels = 0.0
         self._trailing = 0.0
         self._pushed_at = math.inf  # When the drive last did as it was asked.
@@ -102,13 +94,12 @@ class Response:
             evidence[Miss.MOTOR].add(dt, *self._wheel_speed(state, dt))
         else:
             evidence[Miss.MOTOR].add(dt, *self._push(state, last))
-        front_force = self._front_force(state, last, friction)
-        no_grip = slips and felt < _WEAKEST * friction  # Then no servo could turn the car.
-        evidence[Miss.STEERING].add(dt, *(_NO_CLAIM if no_grip else front_force))
-        self.steers &= evidence[Miss.STEERING].share < 1
+        if not (slips and felt < _WEAKEST * friction):  # With no grip, no servo could turn the car.
+            self._servo.follow(state, last)
+        self.steers &= self._servo.suspicion < 1
         found = (miss for miss, each in evidence.items() if each.share >= 1)
         stalled = Miss.STALL if self._has_stalled(state) else None
-        self.miss = self.miss or next(found, stalled)
+        self.miss = self.miss or next(found, stalled if self.steers else Miss.STEERING)
 
     def _has_stalled(self, state: State) -> bool:
         stood = self._stood
@@ -160,49 +151,3 @@ class Response:
         if drive.handbrake_torque and state.t - self._pushed_at < _HANDBRAKE_TIME:
             low = -math.inf
         return felt / GRAVITY, low, (1 + _TORQUE_DOUBT) * asked + 2 * doubt
-
-    def _front_force(self, state: State, last: State, friction: float) -> _Range:
-        """The front axle's side force as a share of its grip, from the IMU and from its slip."""
-        car = self._vehicle
-        yaw_acceleration = (state.yaw_rate - last.yaw_rate) / (state.t - last.t)
-        felt = state.ay + car.yaw_inertia * yaw_acceleration / (car.mass * car.cg_to_rear)
-        doubt = _ANGLE_DOUBT + _GAIN_DOUBT * abs(state.steering)
-        sideways = max(_VELOCITY_DOUBT * car.speed_scale, 2 * abs(state.covariance[4, 4]) ** 0.5)
-        doubt += float(sideways) / max(state.vx, _CRAWL * car.speed_scale)
-        shares = [
-            self._front_share(state, state.steering + error, driven, friction)
-            for error in (-doubt, doubt)
-            for driven in _front_wheels_driven(car)
-        ]
-        recent = self._front_forces
-        recent.append((state.t, min(shares), max(shares)))
-        while recent[0][0] < state.t - _LATENESS:
-            recent.popleft()
-        if state.vx < _STEERING_SPEED * car.speed_scale:
-            return _NO_CLAIM
-        low = min(each[1] for each in recent)
-        high = max(each[2] for each in recent)
-        low -= _GRIP_DOUBT * abs(low) + _FORCE_DOUBT
-        high += _GRIP_DOUBT * abs(high) + _FORCE_DOUBT
-        # More than all of the grip says that the friction is wrong, and nothing of the steering.
-        return clip(felt / (friction * GRAVITY), -1.0, 1.0), low, high
-
-    def _front_share(self, state: State, angle: float, driven: bool, friction: float) -> float:
-        car = self._vehicle
-        tyre = car.tyres.front
-        heading = cmath.exp(1j * angle)
-        velocity = complex(state.vx, state.vy + car.cg_to_front * state.yaw_rate) / heading
-        rim = state.wheel_speed if driven else velocity.real
-        slip = (rim - velocity) / max(velocity.real, _CRAWL * car.speed_scale)
-        size = abs(slip) + 1e-9
-        stretched = tyre.stiffness * size / (friction * tyre.grip * tyre.shape)
-        used = tyre.grip * math.sin(tyre.shape * math.atan(stretched))
-        return used * (slip / size * heading).imag
-
-
-def _front_wheels_driven(vehicle: Vehicle) -> tuple[bool, ...]:
-    """Whether they turn at the measured wheel speed or roll freely; both, if it is not known."""
-    drive = vehicle.drive
-    if drive.layout == "four_wheel" and drive.centre_differential == "locked":
-        return (True,)
-    return (False,) if drive.layout == "rear" else (True, False)

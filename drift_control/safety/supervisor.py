@@ -123,7 +123,7 @@ class Supervisor:
         self._earliest = self._clock + wait
         self._fed_since = math.inf
         if self._response:
-            self._response.reset()
+            self._response.reset(self._vehicle)
         self._move("armed", self.warning or "armed")
         return None
 

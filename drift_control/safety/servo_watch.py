@@ -1,0 +1,251 @@
+"""Whether the front wheels follow their command, judged from the car's motion alone.
+
+An extended Kalman filter runs the car's equations for each account of the servo: that it works, or
+is stuck, reversed, dead or slipped. Each also tracks the errors of a fair vehicle file, so that an
+account gains only by what those errors cannot explain. The evidence for a failure is the logarithm
+of its Shiryaev-Roberts statistic: the likelihood ratio, summed over the moments at which it may
+have begun. The likelihood has heavy tails, so it asks which account fits better, not how well.
+"""
+
+import math
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from drift_estimation import kalman
+from drift_model.car.dynamics import Actuation, Motion, dynamic_rates
+from drift_model.car.parameters import Curve, Parameters, Scalar, Structure
+from drift_model.car.servo import Servo
+from drift_model.car.vehicle import GRAVITY, Vehicle
+from drift_model.compiled import CompiledFunction, built_once, looped, symbols
+from drift_model.types import Array, State
+
+
+class _Account(NamedTuple):
+    """The servo's target is a weighted sum of the command, its own angle and the wheels' course."""
+
+    follows: Scalar = 0.0
+    holds: Scalar = 0.0
+    trails: Scalar = 0.0
+    slip: Scalar = 0.0  # rad
+
+
+# With the evidence that ends a run: half as much again as healthy cars have shown.
+_ENOUGH = {
+    _Account(follows=1): math.inf,
+    _Account(holds=1): 23.0,
+    _Account(follows=-1): 23.0,
+    _Account(trails=1): 36.0,
+    _Account(follows=1, slip=0.2): 33.0,
+    _Account(follows=1, slip=-0.2): 33.0,
+}
+
+
+class _Mean(NamedTuple):
+    """A filter's state. From `vy_error` on, it is what the sensors and the file get wrong."""
+
+    ax: Scalar = 0.0
+    ay: Scalar = 0.0
+    yaw_rate: Scalar = 0.0
+    vy: Scalar = 0.0
+    angle: Scalar = 0.0
+    vy_error: Scalar = 0.0
+    grip: Scalar = 0.0  # This and the next three are the logarithms of factors.
+    front_grip: Scalar = 0.0
+    stiffness: Scalar = 0.0
+    shape: Scalar = 0.0
+    offset: Scalar = 0.0
+    gain: Scalar = 0.0
+    lead: Scalar = 0.0  # s
+    imu_ahead: Scalar = 0.0
+    ax_bias: Scalar = 0.0
+    ay_bias: Scalar = 0.0
+    yaw_bias: Scalar = 0.0  # Of the yaw acceleration.
+
+
+class _Period(NamedTuple):
+    """The means over one step, and the servo's model."""
+
+    dt: Scalar
+    vx: Scalar
+    wheel_speed: Scalar
+    drive: Scalar
+    target: Scalar
+    rate: Scalar
+    lag: Scalar
+    lock: Scalar
+
+
+_SIZE = len(_Mean._fields)
+_MEASURED = 4  # The first states.
+_ERRORS = _Mean._fields.index("vy_error")
+# Seconds for which each error lasts.
+_LIVES = _Mean(1, 1, 1, 1, 1, 0.4, 8, 2, 300, 5, 300, 300, 100, 3000, 2.4, 0.4, 2.4)
+_TIMING_NOISE = 0.02  # s
+_WHEEL_NOISE = 0.08  # Speed scales.
+_QUICKER = 1.2  # Times the file's rate, so that a gain over one is not held back by it.
+_TAILS = 0.25  # Degrees of freedom of the likelihood's t-distribution.
+_CAUTION = 32.0  # Times a sensor's own variance, since the model's errors are far from white.
+_NOISE_TIME, _FORGETTING = 1.0, 1.5  # s
+_SLOWEST = 0.4  # Speed scales. Below it, slip angles mean little.
+
+
+def _turning(car: Parameters) -> Scalar:
+    """The yaw acceleration for each m/s² at one axle."""
+    return car.mass * car.cg_to_front * car.cg_to_rear / (car.wheelbase * car.yaw_inertia)
+
+
+def _deviations(car: Parameters) -> _Mean:
+    """Of each error; for the motion, of what disturbs it: in m/s², or in a second."""
+    grip = car.friction * GRAVITY
+    turning = grip * _turning(car)
+    return _Mean(
+        *(0.06 * grip, 0.06 * grip, 0.02 * turning, 0.06 * grip, 0.003, 0.02 * car.speed_scale),
+        *(0.125, 0.04, 0.2, 0.1, 0.015, 0.08, 0.04, 0.25 * car.wheelbase),
+        *(0.04 * grip, 0.025 * grip, 0.05 * turning),
+    )
+
+
+def _moved(
+    structure: Structure,
+    car: Parameters,
+    account: _Account,
+    period: _Period,
+    now: _Mean,
+    noise: Scalar,
+) -> _Mean:
+    """The motion a step later. `noise` is that of the servo's timing and of the wheel speed."""
+
+    def tyre(curve: Curve, grip: Scalar) -> Curve:
+        stiffness = curve.stiffness * ca.exp(now.stiffness + grip)
+        shape = curve.shape * ca.exp(now.shape)
+        return Curve(stiffness, curve.grip * ca.exp(grip), shape, curve.curvature)
+
+    course = ca.atan2(now.vy + car.cg_to_front * now.yaw_rate, period.vx)
+    target = account.follows * ((1 + now.gain) * period.target + now.offset)
+    target += account.trails * ca.fmin(ca.fmax(course, -period.lock), period.lock)
+    servo = Servo(period.rate, period.lag)
+    angle = servo.after(now.angle, target + account.holds * now.angle, period.dt)
+    acting = now.angle + (angle - now.angle) * (0.5 + (now.lead + noise[0]) / period.dt)
+    car = car._replace(
+        friction=car.friction * ca.exp(now.grip),
+        front=tyre(car.front, now.front_grip),
+        rear=tyre(car.rear, 0.0),
+    )
+    motion = Motion(period.vx, now.vy, now.yaw_rate, period.wheel_speed + noise[1])
+    rates = dynamic_rates(structure, car, motion, Actuation(acting, period.drive))
+    yaw_acceleration = rates.yaw_rate + now.yaw_bias
+    sideways = rates.vy + now.ay_bias
+    # A slow car's tyres settle within a step, and a longer one would overshoot.
+    stiffest = ca.fmax(car.front.stiffness, car.rear.stiffness)
+    step = ca.fmin(period.dt, period.vx / (stiffest * GRAVITY * _turning(car) * car.wheelbase))
+    return now._replace(
+        ax=rates.vx - now.yaw_rate * now.vy + now.ax_bias,
+        ay=sideways + now.yaw_rate * period.vx + now.imu_ahead * yaw_acceleration,
+        yaw_rate=now.yaw_rate + step * yaw_acceleration,
+        vy=now.vy + step * sideways,
+        angle=angle,
+    )
+
+
+@built_once
+def _filters(structure: Structure) -> CompiledFunction:
+    """One step of every filter. `fresh` is the chance that its failure, if any, begins now."""
+    car, account, period = Parameters.symbols(), symbols(_Account), symbols(_Period)
+    own, mean, covariance = kalman.symbolic_belief(_SIZE)
+    healthy, healthy_mean, healthy_covariance = kalman.symbolic_belief(_SIZE)
+    fresh = ca.SX.sym("fresh")
+    jump = ca.vertcat(*_Mean(offset=account.slip))
+    gap = healthy_mean + jump - mean
+    begun = healthy_covariance + jump @ jump.T / 9 + (1 - fresh) * gap @ gap.T
+    mixed = kalman.pack(mean + fresh * gap, covariance + fresh * (begun - covariance))
+
+    noise = ca.SX.sym("noise", _SIZE + 2)
+    now = _Mean(*ca.vertsplit(mean))
+    kept = ca.vertcat(*[1] * _ERRORS, *(ca.exp(-period.dt / life) for life in _LIVES[_ERRORS:]))
+    moved = ca.vertcat(*_moved(structure, car, account, period, now, noise[_SIZE:]))
+    shares = ca.vertcat(1, 1, period.dt, period.dt, period.dt, 1 - kept[_ERRORS:] ** 2)
+    variances = shares * ca.vertcat(*_deviations(car)) ** 2
+    variances = ca.vertcat(variances, _TIMING_NOISE**2, (_WHEEL_NOISE * car.speed_scale) ** 2)
+    belief = kalman.predict(mean, covariance, kept * moved + noise[:_SIZE], noise, variances)
+    belief = ca.substitute(belief, own, mixed)
+
+    measured, scatter = ca.SX.sym("measured", _MEASURED), ca.SX.sym("scatter", _MEASURED)
+    seen = ca.jacobian(ca.vertcat(now.ax, now.ay, now.yaw_rate, now.vy + now.vy_error), mean)
+    mean, covariance = belief[:_SIZE], ca.reshape(belief[_SIZE:], _SIZE, _SIZE)
+    spread = ca.det(seen @ covariance @ seen.T + ca.diag(scatter))
+    mean, covariance, distance = kalman.correct(
+        mean, covariance, measured - seen @ mean, scatter, observation=seen
+    )
+    fit = -((_TAILS + _MEASURED) * ca.log1p(distance / _TAILS) + ca.log(spread)) / 2
+    each = [own, fresh, ca.vertcat(*account)]
+    shared = [healthy, ca.vertcat(*period), measured, scatter, car.vector()]
+    bank = looped("account", each, shared, [kalman.pack(mean, covariance), fit], len(_ENOUGH))
+    inputs = bank.mx_in()
+    return CompiledFunction("servo_watch", inputs, bank.call(inputs))
+
+
+class ServoWatch:
+    """`suspicion` is the strongest evidence of a failure, as a share of what is enough."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        self._vehicle = vehicle
+        self._servo = Servo.steering(vehicle)
+        self._lock = max(map(abs, vehicle.steering.angle_range))
+        self._filters = _filters(Structure.of(vehicle))
+        car = Parameters.of(vehicle)
+        self._filters.inputs[2][:] = np.ravel(list(_ENOUGH))
+        self._filters.inputs[-1][:] = car.flat()
+        self._beliefs = self._filters.inputs[0].reshape(len(_ENOUGH), -1)
+        self._doubts = _deviations(car)._replace(
+            yaw_rate=0.1 / vehicle.time_scale, vy=0.1 * vehicle.speed_scale, angle=0.02
+        )
+        grip = vehicle.friction * GRAVITY
+        quietest = 0.01 * grip, 0.01 * grip, 0.002 / vehicle.time_scale, 0.003 * vehicle.speed_scale
+        self._least_scatter = np.square(quietest)
+        self._enough = np.array(list(_ENOUGH.values()))
+        self._evidence: Array | None = None  # None until the car is fast enough.
+        self._samples: list[Array] = []
+        self._noise = np.zeros(_MEASURED)
+        self.suspicion = 0.0
+
+    def follow(self, state: State, last: State) -> None:
+        dt = state.t - last.t
+        measured = np.array([state.ax, state.ay, state.yaw_rate, state.vy])
+        self._samples = samples = [*self._samples[-2:], measured]
+        if len(samples) == 3:
+            roughness = (samples[0] - 2 * samples[1] + measured) ** 2 / 6
+            self._noise += (roughness - self._noise) * dt / _NOISE_TIME
+        if state.vx < _SLOWEST * self._vehicle.speed_scale:
+            self._evidence = None
+            return
+        evidence = self._begin(last) if self._evidence is None else self._evidence
+        evidence = np.logaddexp(evidence - np.maximum(evidence, 0) * dt / _FORGETTING, math.log(dt))
+        servo = self._servo
+        period = _Period(
+            dt=dt,
+            vx=(last.vx + state.vx) / 2,
+            wheel_speed=(last.wheel_speed + state.wheel_speed) / 2,
+            drive=(last.drive + state.drive) / 2,
+            target=last.steering + (state.steering - last.steering) / servo.settled(dt),
+            rate=_QUICKER * servo.rate,
+            lag=servo.lag,
+            lock=self._lock,
+        )
+        _, fresh, _, healthy, *given, _ = self._filters.inputs
+        fresh[:] = dt * np.exp(-evidence)
+        healthy[:] = self._beliefs[0]
+        given[0][:], given[1][:] = period, measured
+        given[2][:] = _CAUTION * self._noise + self._least_scatter
+        beliefs, fits = self._filters()
+        self._beliefs.flat = beliefs
+        evidence += fits - fits[0]
+        sound = math.isfinite(evidence.sum())
+        self._evidence = evidence if sound else None
+        self.suspicion = float((evidence / self._enough).max()) if sound else 0.0
+
+    def _begin(self, state: State) -> Array:
+        mean = _Mean(yaw_rate=state.yaw_rate, vy=state.vy, angle=state.steering)
+        self._beliefs[:] = np.append(mean, np.diag(np.square(self._doubts)))
+        return np.full(len(_ENOUGH), -math.inf)
