@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 import drift_model
+from drift_model.car import grip
 from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InputError
 from drift_model.geometry.frenet import sample_rows
@@ -20,7 +21,6 @@ from drift_planning.manoeuvre.corners import Corner
 from drift_planning.manoeuvre.corridor import least_between
 from drift_planning.manoeuvre.optimise import ShowProgress, optimise
 from drift_planning.manoeuvre.request import Request
-from drift_planning.manoeuvre.resuming import Resumer
 from drift_planning.manoeuvre.route import tabulate
 from drift_planning.manoeuvre.schedule import make_schedule
 from drift_planning.manoeuvre.softening import softened
@@ -91,10 +91,9 @@ class ManoeuvrePlanner:
         for side in (Column.LEFT, Column.RIGHT):
             half = vehicle.length / 2
             served[:, side] = least_between(s, table[:, side], s - half, s + half)
-        crawl = min(request.pull_away, float(table[:, Column.SPEED].max()))
+        crawl = min(grip.pull_away(vehicle), float(table[:, Column.SPEED].max()))
         starting = int(np.argmax(table[:, Column.SPEED] >= crawl))
         served[:starting, Column.SPEED :] = table[starting, Column.SPEED :]
-        self._resumer = Resumer(request, table, s[starting] + vehicle.wheelbase, end)
         self._most_pace = max(vehicle.drive.max_wheel_speed / table[:, Column.WHEEL_SPEED].max(), 1)
 
     def configure(self, vehicle: Vehicle, settings: ReferenceSettings) -> None:
@@ -114,7 +113,6 @@ class ManoeuvrePlanner:
         table[:, [Column.SPEED, Column.YAW_RATE, Column.WHEEL_SPEED]] *= pace
         table[:, Column.DRIVE] *= pace if vehicle.drive.command == "wheel_speed" else pace**2
         start = table[0, Column.TIME]
-        table = self._resumer.adjusted(table, progress, pace)
         fill_time(table)
         table[:, Column.TIME] += start
         return Reference(progress.t, progress.s, table)

@@ -12,8 +12,6 @@ from drift_model.geometry.path import Path
 from drift_planning.manoeuvre.settings import ManoeuvreSettings
 from drift_planning.settings import ReferenceSettings
 
-_PULL_AWAY, _LEAST_PULL_AWAY = 0.3, 0.06  # Speed scales.
-
 
 @dataclass(frozen=True)
 class Request:
@@ -67,14 +65,6 @@ class Request:
         """While gripping."""
         wanted = self.reference.max_speed or 5 * self.vehicle.speed_scale
         return min(wanted, 0.9 * self.derated.drive.max_wheel_speed)
-
-    @property
-    def pull_away(self) -> float:
-        """The speed asked of a standing car. A reference of no speed would hold it for ever."""
-        vehicle = self.vehicle
-        # A large step of speed makes a large step of torque, which a slippery road cannot take.
-        gentler = min(vehicle.friction, 1.0) ** 2 if vehicle.drive.command == "torque" else 1.0
-        return max(_PULL_AWAY * gentler, _LEAST_PULL_AWAY) * vehicle.speed_scale
 
     @property
     def ramp_time(self) -> float:

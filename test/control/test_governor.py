@@ -218,7 +218,7 @@ class Governed:
 
 
 @pytest.mark.parametrize(
-    ("scenario", "s"), [("clothoid", 0), ("clothoid", 100)]
+    ("scenario", "s"), [("clothoid", 0), ("clothoid", 100), ("f1tenth_figure8", 26)]
 )
 def test_a_halted_car_is_sent_a_run_up_and_then_the_plan(scenario, s):
     car = Governed(scenario)
