@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from drift_estimation import kalman
 from drift_estimation.force_state import NO_SAMPLE, ImuMean
+from drift_model import kalman
 from drift_model.car.differential import locked_yaw_acceleration
 from drift_model.car.dynamics import Actuation, Motion, dynamic_rates, pose_rates
 from drift_model.car.parameters import Parameters, Scalar, Structure

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from drift_estimation import kalman
 from drift_estimation.force_state import (
     PLACE,
     PRIOR,
@@ -22,6 +21,7 @@ from drift_estimation.force_state import (
     Point,
     Tuning,
 )
+from drift_model import kalman
 from drift_model.car.differential import locked_yaw_acceleration
 from drift_model.car.dynamics import Actuation, Motion, dynamic_rates
 from drift_model.car.parameters import Parameters, Scalar, Structure

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from drift_estimation import kalman
 from drift_estimation.actuators import ActuatorObserver
 from drift_estimation.course_estimator import GENTLE, grip_used, unseen_slide, widened
 from drift_estimation.settings import EstimatorSettings
+from drift_model import kalman
 from drift_model.car.dynamics import Actuation, Motion, motion_rates
 from drift_model.car.parameters import Parameters, Structure
 from drift_model.car.vehicle import GRAVITY, Vehicle

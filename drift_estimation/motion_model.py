@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from drift_estimation import kalman
+from drift_model import kalman
 from drift_model.car.parameters import Scalar
 from drift_model.compiled import CompiledFunction, built_once
 from drift_model.types import ImuSample, PoseSample, VelocitySample

@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import sys
 import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -266,9 +265,5 @@ class ActuatorBridgeNode(StackNode):
             self._status(self._last_status._replace(t=t))
 
 
-def main() -> int:
-    return run_node(ActuatorBridgeNode)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    raise SystemExit(run_node(ActuatorBridgeNode))

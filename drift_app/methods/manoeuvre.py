@@ -3,7 +3,7 @@
 from drift_app.config import Config
 from drift_app.methods.vetting import lidar_map, vet
 from drift_app.scene import build_path, route_length
-from drift_planning.manoeuvre.optimise import ShowProgress
+from drift_model.progress import Show, unseen
 from drift_planning.manoeuvre.planner import ManoeuvrePlanner
 from drift_planning.manoeuvre.request import Request
 
@@ -22,7 +22,7 @@ def make_request(config: Config) -> Request:
     )
 
 
-def build(config: Config, show: ShowProgress = lambda share, text: None) -> ManoeuvrePlanner:
+def build(config: Config, show: Show = unseen) -> ManoeuvrePlanner:
     request = make_request(config)
     planner = ManoeuvrePlanner(request, show)
     vet(config.vehicle, planner.path, planner.with_run_out, request.walls)

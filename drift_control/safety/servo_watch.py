@@ -13,7 +13,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from drift_estimation import kalman
+from drift_model import kalman
 from drift_model.car.dynamics import Actuation, Motion, dynamic_rates
 from drift_model.car.parameters import Curve, Parameters, Scalar, Structure
 from drift_model.car.servo import Servo

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from drift_estimation import kalman
 from drift_estimation.motion_model import SIZE, SWAY_TIME, Mean, centre_of, rotate
+from drift_model import kalman
 from drift_model.car.parameters import Scalar
 from drift_model.car.vehicle import GRAVITY
 from drift_model.compiled import CompiledFunction, symbols

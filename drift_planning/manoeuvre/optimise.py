@@ -1,11 +1,10 @@
 """Optimising a schedule in overlapping windows, so that time and memory grow with its length."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from drift_model.car.dynamics import Motion
 from drift_model.errors import InfeasibleError
+from drift_model.progress import Show
 from drift_model.types import Array
 from drift_planning.manoeuvre import review
 from drift_planning.manoeuvre.corners import Corner
@@ -13,8 +12,6 @@ from drift_planning.manoeuvre.problem import Node, build_step, node_scales
 from drift_planning.manoeuvre.request import Request, metres
 from drift_planning.manoeuvre.schedule import Schedule
 from drift_planning.manoeuvre.solver import ChainSolver
-
-ShowProgress = Callable[[float, str], None]
 
 _WINDOW = 200  # Steps.
 _OVERLAP = 50  # Steps.
@@ -127,7 +124,7 @@ class _Windows:
         raise InfeasibleError(failure)
 
 
-def optimise(request: Request, schedule: Schedule, show: ShowProgress) -> tuple[Node, list[Corner]]:
+def optimise(request: Request, schedule: Schedule, show: Show) -> tuple[Node, list[Corner]]:
     """The plan at each node, and what became of each corner. A refusal comes as soon as known."""
     windows = _Windows(request, schedule)
     s = schedule.road.s

@@ -15,11 +15,12 @@ from drift_model.car.vehicle import Vehicle
 from drift_model.errors import InputError
 from drift_model.geometry.frenet import sample_rows
 from drift_model.geometry.path import Path, PathPoints
+from drift_model.progress import Show, unseen
 from drift_model.storage.cache import cached
 from drift_model.types import Array, Column, Progress, Reference
 from drift_planning.manoeuvre.corners import Corner
 from drift_planning.manoeuvre.corridor import least_between
-from drift_planning.manoeuvre.optimise import ShowProgress, optimise
+from drift_planning.manoeuvre.optimise import optimise
 from drift_planning.manoeuvre.request import Request
 from drift_planning.manoeuvre.route import tabulate
 from drift_planning.manoeuvre.schedule import make_schedule
@@ -53,7 +54,7 @@ class _Stored(NamedTuple):
     corners: list[Corner]
 
 
-def _load_or_plan(request: Request, show: ShowProgress) -> _Stored:
+def _load_or_plan(request: Request, show: Show) -> _Stored:
     def build(folder: pathlib.Path) -> None:
         schedule = make_schedule(request)
         nodes, corners = optimise(request, schedule, show)
@@ -74,7 +75,7 @@ class ManoeuvrePlanner:
     friction's root and torques to the friction itself.
     """
 
-    def __init__(self, request: Request, show: ShowProgress = lambda share, text: None) -> None:
+    def __init__(self, request: Request, show: Show = unseen) -> None:
         if stiffest := request.settings.stiffest_tyre:
             request = dataclasses.replace(request, vehicle=softened(request.vehicle, stiffest))
         self._request = request
