@@ -18,7 +18,7 @@ from drift_model.car.dynamics import Actuation, Motion, dynamic_rates
 from drift_model.car.parameters import Curve, Parameters, Scalar, Structure
 from drift_model.car.servo import Servo
 from drift_model.car.vehicle import GRAVITY, Vehicle
-from drift_model.compiled import CompiledFunction, built_once, looped, symbols
+from drift_model.compiled import CompiledFunction, built_once, evaluated, flat, symbols, vector
 from drift_model.types import Array, State
 
 
@@ -152,7 +152,7 @@ def _moved(
 @built_once
 def _filters(structure: Structure) -> CompiledFunction:
     """One step of every filter. `fresh` is the chance that its failure, if any, begins now."""
-    car, account, period = Parameters.symbols(), symbols(_Account), symbols(_Period)
+    car, account, period = symbols(Parameters), symbols(_Account), symbols(_Period)
     own, mean, covariance = kalman.symbolic_belief(_SIZE)
     healthy, healthy_mean, healthy_covariance = kalman.symbolic_belief(_SIZE)
     fresh = ca.SX.sym("fresh")
@@ -179,11 +179,17 @@ def _filters(structure: Structure) -> CompiledFunction:
         mean, covariance, measured - seen @ mean, scatter, observation=seen
     )
     fit = -((_TAILS + _MEASURED) * ca.log1p(distance / _TAILS) + ca.log(spread)) / 2
-    each = [own, fresh, ca.vertcat(*account)]
-    shared = [healthy, ca.vertcat(*period), measured, scatter, car.vector()]
-    bank = looped("account", each, shared, [kalman.pack(mean, covariance), fit], len(_ENOUGH))
-    inputs = bank.mx_in()
-    return CompiledFunction("servo_watch", inputs, bank.call(inputs))
+    count = len(_ENOUGH)
+    beliefs, chances = ca.MX.sym("beliefs", own.numel(), count), ca.MX.sym("chances", 1, count)
+    shared = [
+        (each, ca.MX.sym("shared", vector([each]).numel()))
+        for each in (period, measured, scatter, car)
+    ]
+    accounts = ca.MX(ca.DM(list(_ENOUGH)).T)
+    each = [(own, beliefs), (fresh, chances), (account, accounts), (healthy, beliefs[:, 0])]
+    outputs = evaluated("account", [kalman.pack(mean, covariance), fit], each + shared)
+    inputs = [beliefs, chances, *(value for _, value in shared)]
+    return CompiledFunction("servo_watch", inputs, outputs)
 
 
 class ServoWatch:
@@ -195,8 +201,7 @@ class ServoWatch:
         self._lock = max(map(abs, vehicle.steering.angle_range))
         self._filters = _filters(Structure.of(vehicle))
         car = Parameters.of(vehicle)
-        self._filters.inputs[2][:] = np.ravel(list(_ENOUGH))
-        self._filters.inputs[-1][:] = car.flat()
+        self._filters.inputs[-1][:] = flat(car)
         self._beliefs = self._filters.inputs[0].reshape(len(_ENOUGH), -1)
         self._doubts = _deviations(car)._replace(
             yaw_rate=0.1 / vehicle.time_scale, vy=0.1 * vehicle.speed_scale, angle=0.02
@@ -233,12 +238,9 @@ class ServoWatch:
             lag=servo.lag,
             lock=self._lock,
         )
-        _, fresh, _, healthy, *given, _ = self._filters.inputs
-        fresh[:] = dt * np.exp(-evidence)
-        healthy[:] = self._beliefs[0]
-        given[0][:], given[1][:] = period, measured
-        given[2][:] = _CAUTION * self._noise + self._least_scatter
-        beliefs, fits = self._filters()
+        scatter = _CAUTION * self._noise + self._least_scatter
+        fresh = dt * np.exp(-evidence)
+        beliefs, fits = self._filters(self._beliefs.ravel(), fresh, period, measured, scatter)
         self._beliefs.flat = beliefs
         evidence += fits - fits[0]
         sound = math.isfinite(evidence.sum())
