@@ -176,7 +176,7 @@ class Saboteur(F1tenthCarNode):
             start = self._solved_at - self.topics.epoch
         # A state may tell the bridge of a jump before its own clock has made it.
         noticed_at = first.t - _CLOCK_JUMP if first.t > self.now() else first.t
-        reaction = max(round(noticed_at - (self.topics.epoch + start + hidden), 4), 0.0)
+        reaction = max(0.0, round(noticed_at - (self.topics.epoch + start + hidden), 4))
         self._run.reaction = reaction
         self._expect(reaction <= REACTION_AIM, f"took {reaction:.3f} s")
         self._expect(case.reason in first.reason, f"said '{first.reason}'")

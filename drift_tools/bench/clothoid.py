@@ -54,7 +54,7 @@ def _time(words: Sequence[str]) -> Iterator[Record]:
             yield {"seconds": sum(os.times()[2:4]) - before}
 
 
-@benchmark(runs=3)
+@benchmark(runs=2)
 @click.option("--ros", is_flag=True, help="Only the clothoids, with each node as its own process.")
 @click.option("--runs", type=click.IntRange(1, 30), default=30, help="The most for each row.")
 @set_option

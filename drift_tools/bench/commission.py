@@ -160,7 +160,7 @@ def try_car(**job: int) -> Record:
     }
 
 
-@benchmark(cars=4)
+@benchmark(cars=6)  # The sixth has an even torque split, which is known to be refused.
 @click.option("--cars", type=click.IntRange(1), default=80)
 @seed_option
 @click.option("--rehearsals", type=click.IntRange(2, 500), default=12)
@@ -178,5 +178,5 @@ def main(runner: Runner, cars: int, seed: int, rehearsals: int) -> Iterator[Find
         Figure("Median processor time, s", "seconds", median, ".0f", on_page=False),
     ]
     yield Finding("By kind of car.", runs, ["size", "plant"], columns)
-    method = f"{cars} random cars, on up to three plants, from a novice's minute to a first drift."
+    method = f"{cars} random cars go from a novice's minute to a first drift."
     yield Finding(method, runs, [], columns, page=[])

@@ -21,6 +21,7 @@ from drift_tools.common.sweep import Record
 from drift_tools.learn.rounds import drive, first_model, learn_from_laps
 
 _SCENARIO = "two_layer_clothoid"
+_LAPS = 5
 _FRESH_SEEDS = (101, 102)
 _WRONG_TYRE = {
     "controller.type": "nmpc",
@@ -60,7 +61,7 @@ def _compare(config: Config) -> Iterator[Record]:
     *_, last = learn_from_laps(config, 2)
     for name, model in (("without", first_model(config)), ("with", last.model)):
         for seed in _FRESH_SEEDS:
-            yield {"gp": name, **record_of(drive(config, model, seed)[0])}
+            yield {"GP": name, **record_of(drive(config, model, seed)[0])}
 
 
 def _time_steps(config: Config) -> Record:
@@ -86,16 +87,15 @@ def _time_steps(config: Config) -> Record:
 
 
 def _laps(runner: Runner, rows: Sequence[tuple[float, str, str]]) -> Finding:
-    laps = runner.size(5, 2)
     cases = []
     for friction, gp, paper in rows:
         config = runner.config(_SCENARIO, {"plant.friction_scale": friction, "learning.gp": gp})
-        labels = {"friction": friction, "gp": gp, "paper": paper}
-        cases.append(Case(labels, {"config": config, "laps": laps}))
+        labels = {"friction": friction, "GP": gp, "paper": paper}
+        cases.append(Case(labels, {"config": config, "laps": _LAPS}))
     return Finding(
-        f"`two_layer` learns its GP for {laps} laps, on one seed and a scaled friction.",
+        f"`two_layer` learns its GP for {_LAPS} laps, on one seed, with less friction than it expects.",
         runner.run(cases, _learn),
-        by=["friction", "gp"],
+        by=["friction", "GP"],
         columns=[
             tables.COMPLETED.but(on_page=False),
             Figure("Unlearned lateral, m", "unlearned_m"),
@@ -105,7 +105,7 @@ def _laps(runner: Runner, rows: Sequence[tuple[float, str, str]]) -> Finding:
             Figure("Inside 95% interval", "uncalibrated_coverage", form=".0%", least=0.9),
             Figure("Inside the calibrated one", "coverage", form=".0%", on_page=False),
         ],
-        page=["friction", "gp"],
+        page=runner.size(["friction", "GP"], []),
     )
 
 
@@ -134,10 +134,9 @@ def main(runner: Runner, parts: Sequence[str]) -> Iterator[Finding]:
                 Figure("99th percentile", "p99", form=".2f"),
                 Figure("Longest", "max", form=".2f"),
             ],
-            page=[],
         )
     if "nmpc" in parts:
         cases = runner.cases({"case": "tyre of the wrong shape"}, _SCENARIO, _WRONG_TYRE)
         cases += runner.cases({"case": "figure8"}, "figure8", {})
         method = "`nmpc` on two fresh seeds, without and with two laps of learning."
-        yield Finding(method, runner.run(cases, _compare), ["case", "gp"], columns, ["case", "gp"])
+        yield Finding(method, runner.run(cases, _compare), ["case", "GP"], columns)

@@ -149,8 +149,8 @@ def main(
     if not rows:
         raise InputError(f"no controller can drive this: {left_out[0]['reason']}")
     yield Finding(
-        f"RMS lateral error in metres, over completed runs at two frictions, after {budget} tuning "
-        f"trials and, for the GP, {laps} laps. `taught` needs four motors.",
+        f"RMS lateral error in metres of the runs completed, at two frictions (tuning trials: "
+        f"{budget}; laps for the GP: {laps}). `taught` needs four motors.",
         runner.runs,
         by=["controller"],
         columns=[

@@ -88,7 +88,7 @@ def _parking(runner: Runner) -> Iterator[Finding]:
             cases += runner.cases({"case": name}, "racecar_parking", *each)
         return runner.run(cases)
 
-    starts = runner.size(30, 6)
+    starts = runner.size(30, 12)
     yield Finding(
         f"It parks with a slide, from {starts} starts. Bellegarda and Nguyen report 0.030 m and "
         "−0.044 ± 0.145 rad, in Gazebo.",

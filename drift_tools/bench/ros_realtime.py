@@ -13,20 +13,25 @@ others have used. Most of the latency is the four messages and the waking of the
 import json
 import math
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
 from drift_app.config import Config
 from drift_app.graph.run import simulate_with_nodes
+from drift_model.types import Array
 from drift_tools.bench import tables
 from drift_tools.bench.runner import Case, Runner, benchmark, parts_argument, require_ros
 from drift_tools.bench.tables import Figure, Finding, aims
 from drift_tools.common.options import set_option, with_option
 from drift_tools.common.sweep import Record
 
+_IDLE = 3
+_STOLEN = 7  # Withheld by a virtual machine's host.
 _AIMS_AT_100_HZ = {"median_aim": 2.5, "slowest_aim": 4, "missed_aim": 0.001, "load_aim": 0.4}
 
 
@@ -39,21 +44,26 @@ def run_nodes(config: Config, **conditions: Any) -> Record:
     return {key: value for key, value in summary.items() if value is not None}
 
 
-def _ticks() -> tuple[int, int]:
-    """Of all cores: those that a virtual machine's host withheld, and the total."""
-    counts = [int(word) for word in Path("/proc/stat").read_text("utf-8").split()[1:9]]
-    return counts[-1], sum(counts)
+def _ticks() -> Array:
+    """The time that all cores have spent in each state."""
+    return np.array(Path("/proc/stat").read_text("utf-8").split()[1:9], dtype=float)
+
+
+def _share(state: int, before: Array) -> float:
+    spent = _ticks() - before
+    return float(spent[state] / spent.sum())
 
 
 def _measure(config: Config, **conditions: Any) -> Record:
     before = _ticks()
+    time.sleep(0.5)
+    idle = _share(_IDLE, before)
     run = run_nodes(config, realtime=True, **conditions)
-    stolen, total = (now - then for now, then in zip(_ticks(), before, strict=True))
     for name in ("step_ms_p50", "step_ms_max"):  # Like the latencies, in the car's time.
         run[name] = run.get(name, math.nan) * conditions.get("slowdown", 1)
     for rank in ("p50", "p99"):
         run[f"latency_steps_{rank}"] = run.get(f"latency_ms_{rank}", math.nan) / run["step_ms_p50"]
-    return {**run, "stolen_share": stolen / total}
+    return {**run, "idle_share": idle, "stolen_share": _share(_STOLEN, before)}
 
 
 @benchmark(minutes=0.25)
@@ -87,6 +97,7 @@ def main(
         runs,
         by=["run"],
         columns=[
+            Figure("Idle before", "idle_share", form=".0%"),
             tables.COMPLETED,
             Figure("Latency, ms", "latency_ms_p50", form=".1f", most="latency_aim"),
             Figure("In steps", "latency_steps_p50", form=".1f", most="median_aim"),

@@ -17,12 +17,14 @@ Statistic = Callable[[list[Any], str], tuple[str, list[float]]]
 
 def span(values: list[float], form: str) -> tuple[str, list[float]]:
     ends = [float(np.min(values)), float(np.max(values))]
-    return " to ".join(dict.fromkeys(format(end, form) for end in ends)), ends
+    texts = dict.fromkeys("n/a" if math.isnan(end) else format(end, form) for end in ends)
+    return " to ".join(texts), ends
 
 
 def mean_and_worst(values: list[float], form: str) -> tuple[str, list[float]]:
-    figures = [float(np.mean(values)), float(np.max(values))]
-    return f"{figures[0]:{form}} ({figures[1]:{form}})", figures
+    usual, (average, _) = mean(values, form)
+    worst, (most, _) = largest(values, form)
+    return f"{usual} ({worst})", [average, most]
 
 
 def count(values: list[Any], _: str) -> tuple[str, list[float]]:
@@ -188,7 +190,10 @@ class Finding:
         ]
         if any(shared):
             rows.append(tuple(Cell(text=text) for text in ("Aim", *[""] * (len(by) - 1), *shared)))
-        header = (*([key.capitalize() for key in by] or [""]), *(each.title for each in columns))
+        header = (
+            *([key[0].upper() + key[1:] for key in by] or [""]),
+            *(each.title for each in columns),
+        )
         return Table(method=self.method, header=header, rows=tuple(rows), not_measured=self._gaps())
 
     def _gaps(self) -> tuple[str, ...]:
@@ -199,4 +204,6 @@ class Finding:
 
 
 def _name(run: Record, by: Sequence[str]) -> str:
-    return ", ".join(str(run[key]) for key in by if key in run) or "all"
+    return (
+        ", ".join(str(run[key]) for key in dict.fromkeys(("scenario", *by)) if key in run) or "all"
+    )
