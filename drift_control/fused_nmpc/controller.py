@@ -8,7 +8,14 @@ import numpy as np
 from drift_control.acados.solver import Solver
 from drift_control.controller import plan_table
 from drift_control.fused_nmpc.objectives import Objective
-from drift_control.fused_nmpc.problem import STAGES, build_problem, compile_rates
+from drift_control.fused_nmpc.problem import (
+    STAGES,
+    Bounds,
+    Model,
+    Target,
+    build_problem,
+    compile_rates,
+)
 from drift_control.fused_nmpc.settings import FusedNmpcSettings
 from drift_control.iterated import IteratedController, ModelError, resample
 from drift_model.car.fused_model import (
@@ -24,6 +31,7 @@ from drift_model.car.fused_model import (
 from drift_model.car.parameters import Parameters
 from drift_model.car.servo import Servo
 from drift_model.car.vehicle import GRAVITY, Vehicle
+from drift_model.compiled import flat
 from drift_model.types import Array, Command, Plan, PlanColumn, Reference, State
 
 _TRACTION = 0.95  # Of the friction; at 1 the friction circle's slope is infinite.
@@ -90,8 +98,8 @@ class FusedNmpc(IteratedController):
         self._objective.observe(state, self._start, reference)
 
         friction = state.friction if settings.estimated_friction else vehicle.friction
-        car = self._car._replace(friction=friction).flat()
-        self._model = np.array([*self._error.value, *self._fusion, *car])
+        car = self._car._replace(friction=friction)
+        self._model = np.array(flat(Model(tuple(self._error.value), self._fusion, car)))
         measured = np.array([state.vx, state.vy, state.yaw_rate])
         inputs = state.drive / self._torque_per_g, 0.0
         (rates,) = self._rates((0, 0, 0, *measured, state.steering), inputs, self._model)
@@ -114,9 +122,15 @@ class FusedNmpc(IteratedController):
             (0.0, 0.0, area) if area else (state.x, state.y, _ANYWHERE * vehicle.wheelbase)
         )
         fastest = vehicle.drive.max_wheel_speed
-        right, left = vehicle.steering.angle_range
-        self.solver.lower[:] = braking / weight, -rate, x - reach, y - reach, -fastest, right
-        self.solver.upper[:] = driving / weight, rate, x + reach, y + reach, fastest, left
+        sides = Bounds(
+            force=(braking / weight, driving / weight),
+            steering_rate=(-rate, rate),
+            x=(x - reach, x + reach),
+            y=(y - reach, y + reach),
+            vx=(-fastest, fastest),
+            steering=vehicle.steering.angle_range,
+        )
+        self.solver.lower[:], self.solver.upper[:] = zip(*sides, strict=True)
 
     def _shift(self, elapsed: float) -> None:
         solver = self.solver
@@ -153,9 +167,14 @@ class FusedNmpc(IteratedController):
     def _fill(self) -> Array:
         solver = self.solver
         wanted, drive, sideslip, gains = self._objective.targets(self._times, solver.x)
-        steering_rate = np.append(np.diff(wanted[:, STEERING]) / solver.steps, 0.0)
-        inputs = drive / self._torque_per_g, steering_rate
-        own = np.column_stack([wanted, *inputs, sideslip, np.append(solver.u[:, _FORCE], 0.0)])
+        target = Target(
+            state=FusedState(*wanted.T),
+            force=drive / self._torque_per_g,
+            steering_rate=np.append(np.diff(wanted[:, STEERING]) / solver.steps, 0.0),
+            sideslip=sideslip,
+            guessed_force=np.append(solver.u[:, _FORCE], 0.0),
+        )
+        own = np.column_stack(flat(target))
         own[:, YAW] += self._turns(wanted)
         solver.p[:, : own.shape[1]] = own
         solver.p[:, own.shape[1] :] = np.concatenate([gains, self._model])

@@ -8,10 +8,9 @@ from drift_control.acados.problem import Problem
 from drift_model.car.fused_model import VELOCITY, FusedState, Fusion, fused_rates, slips
 from drift_model.car.parameters import Parameters, Scalar
 from drift_model.car.vehicle import GRAVITY
-from drift_model.compiled import CompiledFunction, symbols
+from drift_model.compiled import CompiledFunction, symbols, vector
 
 STAGES = 50
-BOUNDED = tuple(FusedState._fields.index(name) for name in ("x", "y", "vx", "steering"))
 
 
 class Gains(NamedTuple):
@@ -33,35 +32,53 @@ class Gains(NamedTuple):
     caution: Scalar = 0.0
 
 
-def _model(tyres: str) -> tuple[FusedState, Any, Any, Any, Parameters]:
+class Target(NamedTuple):
+    """The first of a stage's parameters. The `Gains` and the `Model` follow it."""
+
+    state: FusedState
+    force: Scalar
+    steering_rate: Scalar
+    sideslip: Scalar
+    guessed_force: Scalar
+
+
+class Model(NamedTuple):
+    error: Scalar  # In the rates of vx, vy and yaw rate.
+    fusion: Fusion
+    car: Parameters
+
+
+class Bounds(NamedTuple):
+    """One side of a stage's bounds: on the inputs, and then on states."""
+
+    force: Scalar
+    steering_rate: Scalar
+    x: Scalar
+    y: Scalar
+    vx: Scalar
+    steering: Scalar
+
+
+def _model(tyres: str) -> tuple[FusedState, Any, Model, Any]:
     x = symbols(FusedState)
     u = ca.SX.sym("u", 2)
-    error = ca.SX.sym("error", 3)
-    fusion = symbols(Fusion)
-    car = Parameters.symbols()
-    force = u[0] * car.mass * GRAVITY
-    rates = fused_rates(tyres, car, fusion, x, force, u[1], tuple(ca.vertsplit(error)))
-    return x, u, ca.vertcat(error, *fusion, car.vector()), ca.vertcat(*rates), car
+    model = symbols(Model)._replace(error=tuple(ca.vertsplit(ca.SX.sym("error", 3))))
+    force = u[0] * model.car.mass * GRAVITY
+    rates = fused_rates(tyres, model.car, model.fusion, x, force, u[1], model.error)
+    return x, u, model, vector(rates)
 
 
 def compile_rates(tyres: str) -> CompiledFunction:
-    """(state, inputs, [model error, fusion, car]) -> the rates of vx, vy and yaw rate."""
-    x, u, model, rates, _ = _model(tyres)
-    return CompiledFunction("fused_rates", [ca.vertcat(*x), u, model], [rates[VELOCITY]])
+    """(state, inputs, `Model`) -> the rates of vx, vy and yaw rate."""
+    x, u, model, rates = _model(tyres)
+    return CompiledFunction("fused_rates", [vector(x), u, vector(model)], [rates[VELOCITY]])
 
 
 def build_problem(tyres: str) -> Problem:
-    """The inputs are force, in g, and steering rate.
-
-    A stage's parameters are its target state, inputs and sideslip, the guess's force, the `Gains`,
-    and the model's numbers as `compile_rates` takes them.
-    """
-    x, u, model, rates, car = _model(tyres)
-    target = symbols(FusedState)
-    planned = ca.SX.sym("planned", 2)
-    sideslip = ca.SX.sym("sideslip")
-    gains = symbols(Gains)
-    guessed_force = ca.SX.sym("guessed_force")
+    """The inputs are force, in g, and steering rate."""
+    x, u, model, rates = _model(tyres)
+    own, gains = symbols(Target), symbols(Gains)
+    target, sideslip = own.state, own.sideslip
 
     def turned(angle: Scalar, first: Scalar, second: Scalar) -> Any:
         cos, sin = ca.cos(angle), ca.sin(angle)
@@ -73,23 +90,23 @@ def build_problem(tyres: str) -> Problem:
         turned(sideslip, x.vx - target.vx, x.vy - target.vy),
         x.yaw_rate - target.yaw_rate,
         x.steering - target.steering,
-        u - planned,
+        u - ca.vertcat(own.force, own.steering_rate),
     )
     residual = ca.vertcat(*gains[:-1]) * errors
-    front_slip, rear_slip = slips(car, x)
+    front_slip, rear_slip = slips(model.car, x)
     return Problem(
         name="fused_nmpc",
         stages=STAGES,
         x=ca.vertcat(*x),
         u=u,
-        p=ca.vertcat(*target, planned, sideslip, guessed_force, *gains, model),
+        p=vector((own, gains, model)),
         rates=rates,
-        residual=ca.vertcat(residual, gains.caution * (u[0] - guessed_force)),
+        residual=ca.vertcat(residual, gains.caution * (u[0] - own.guessed_force)),
         # The last state's own running cost, for a step of one fiftieth of a second.
         terminal_residual=residual[:-2] / STAGES**0.5,
         constraints=ca.SX(0, 1),
         implicitness=(1.0,) * len(x),
-        bounded_states=BOUNDED,
+        bounded_states=tuple(map(FusedState._fields.index, Bounds._fields[2:])),
         soft_states=(0, 1, 2),
         cautious=gains.caution * ca.vertcat(ca.atan(front_slip), ca.atan(rear_slip)),
         qp_tolerance=1e-5,

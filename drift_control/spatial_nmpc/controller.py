@@ -8,10 +8,11 @@ from drift_control.acados.solver import Solver
 from drift_control.controller import plan_table
 from drift_control.iterated import IteratedController, ModelError, resample
 from drift_control.spatial_nmpc.problem import (
-    BOUNDED,
     LONG_STAGES,
     SHORT_STAGES,
     SLOWEST,
+    Bounds,
+    Shared,
     States,
     Target,
     Tuning,
@@ -19,9 +20,11 @@ from drift_control.spatial_nmpc.problem import (
     compile_rates,
 )
 from drift_control.spatial_nmpc.settings import SpatialSettings
+from drift_model.car.dynamics import Motion
 from drift_model.car.parameters import Parameters, Structure
 from drift_model.car.servo import Servo
 from drift_model.car.vehicle import Vehicle
+from drift_model.compiled import flat
 from drift_model.geometry.frenet import Follower, sample_rows
 from drift_model.geometry.path import wrap_angle
 from drift_model.types import Array, Column, Command, Plan, Reference, State
@@ -34,10 +37,7 @@ _SPEED_PENALTY = 1000.0
 _STEERING_RATE = States._fields.index("steering_rate")
 _STEERING_ACCELERATION = 0  # The columns of the inputs.
 _DRIVE_RATE = 1
-# Columns of the bounds, which begin with the two inputs.
-_LATERAL, *_ACTUATORS = (
-    2 + BOUNDED.index(name) for name in ("lateral", "wheel_speed", "steering", "drive")
-)
+_LATERAL, *_ACTUATORS = map(Bounds._fields.index, ("lateral", "wheel_speed", "steering", "drive"))
 
 
 class SpatialNmpc(IteratedController):
@@ -99,20 +99,19 @@ class SpatialNmpc(IteratedController):
         self._start = np.array([*body, *within, 0.0])
         return True
 
-    def _learn(self, state: State) -> list[float]:
+    def _learn(self, state: State) -> Parameters:
         """Update the model's error, and return the car's numbers."""
         settings = self._settings
         car = self._nominal
         if settings.estimated_friction:
             car = car._replace(friction=state.friction)
         motion = np.array([state.vx, state.vy, state.yaw_rate, state.wheel_speed])
-        numbers = car.flat()
-        (rates,) = self._rates(motion, (state.steering, state.drive, self._handbrake), numbers)
+        (rates,) = self._rates(motion, (state.steering, state.drive, self._handbrake), car.flat())
         lag = (settings.observer_lag or 0.0) * self._vehicle.time_scale
         self._error.update(state.t, motion, rates + self._error.value, lag)
-        return numbers
+        return car
 
-    def _set_parameters(self, car: list[float]) -> None:
+    def _set_parameters(self, car: Parameters) -> None:
         rows = self._rows
         scale = self._vehicle.drive_scale
         after = np.vstack([rows[1:], rows[-1]])
@@ -130,7 +129,9 @@ class SpatialNmpc(IteratedController):
         )
         target.curvature[-1] = rows[-1, Column.CURVATURE]
         self.solver.p[:, : len(target)] = np.transpose(target)
-        self.solver.p[:, len(target) :] = [*self._tuning, scale, *self._error.value, *car]
+        error = Motion(*self._error.value)
+        shared = Shared(tuning=self._tuning, drive_scale=scale, error=error, car=car)
+        self.solver.p[:, len(target) :] = flat(shared)
 
     def _set_bounds(self, wheel_speed: float) -> None:
         vehicle = self._vehicle
@@ -140,16 +141,21 @@ class SpatialNmpc(IteratedController):
         steering = vehicle.steering
         scale = vehicle.drive_scale
         low, high = drive.command_range
-        right, left = steering.angle_range
         if drive.max_power and drive.command == "torque":
             power = drive.max_power * vehicle.wheel_radius / drive.gain
             high = min(high, power / max(wheel_speed, 0.1))
         acceleration = self._settings.steering_acceleration / vehicle.time_scale**2
-        inputs = np.array([acceleration, drive.command_rate / scale])
-        slowest = SLOWEST * vehicle.speed_scale
-        fastest = drive.max_wheel_speed
-        solver.lower[:] = *-inputs, 0, 0, slowest, right, low / scale, -steering.rate
-        solver.upper[:] = *inputs, 0, fastest, 2 * fastest, left, high / scale, steering.rate
+        sides = Bounds(
+            steering_acceleration=(-acceleration, acceleration),
+            drive_rate=(-drive.command_rate / scale, drive.command_rate / scale),
+            lateral=(0, 0),  # Set for each stage below.
+            wheel_speed=(0, drive.max_wheel_speed),
+            speed=(SLOWEST * vehicle.speed_scale, 2 * drive.max_wheel_speed),
+            steering=steering.angle_range,
+            drive=(low / scale, high / scale),
+            steering_rate=(-steering.rate, steering.rate),
+        )
+        solver.lower[:], solver.upper[:] = zip(*sides, strict=True)
         sideslip = rows[:, Column.SIDESLIP]
         reach = (vehicle.length * np.abs(np.sin(sideslip)) + vehicle.width * np.cos(sideslip)) / 2
         lowest = reach - rows[:, Column.RIGHT]

@@ -12,7 +12,7 @@ from drift_control.acados.problem import Problem
 from drift_model.car.dynamics import Actuation, Motion, axle_forces, dynamic_rates
 from drift_model.car.parameters import Parameters, Scalar, Structure
 from drift_model.car.vehicle import GRAVITY
-from drift_model.compiled import CompiledFunction, symbols
+from drift_model.compiled import CompiledFunction, symbols, vector
 
 SHORT_STAGES = 5
 LONG_STAGES = 15
@@ -60,7 +60,26 @@ class Tuning(NamedTuple):
     lateral_decay: Scalar
 
 
-BOUNDED = ("lateral", "wheel_speed", "speed", "steering", "drive", "steering_rate")
+class Shared(NamedTuple):
+    """The parameters that follow each stage's `Target`, and are the same for all."""
+
+    tuning: Tuning
+    drive_scale: Scalar
+    error: Motion  # Of the model, in the rates.
+    car: Parameters
+
+
+class Bounds(NamedTuple):
+    """One side of a stage's bounds: on the inputs, and then on states."""
+
+    steering_acceleration: Scalar
+    drive_rate: Scalar
+    lateral: Scalar
+    wheel_speed: Scalar
+    speed: Scalar
+    steering: Scalar
+    drive: Scalar
+    steering_rate: Scalar
 
 
 def compile_rates(structure: Structure) -> CompiledFunction:
@@ -74,27 +93,21 @@ def compile_rates(structure: Structure) -> CompiledFunction:
 
 
 def build_problem(structure: Structure) -> Problem:
-    """The inputs are steering acceleration and drive rate, both in time.
-
-    A stage's parameters are its `Target`, the `Tuning`, the drive scale, the model's error in the
-    rates of a `Motion`, and the car.
-    """
+    """The inputs are steering acceleration and drive rate, both in time."""
     x = symbols(States)
     u = ca.SX.sym("u", 2)
     target = symbols(Target)
-    tuning = symbols(Tuning)
-    drive_scale = ca.SX.sym("drive_scale")
-    error = ca.SX.sym("error", 4)
-    car = Parameters.symbols()
+    shared = symbols(Shared)
+    tuning, car = shared.tuning, shared.car
     time_scale = car.speed_scale / GRAVITY
 
     speed = ca.fmax(x.speed, SLOWEST * car.speed_scale / 2)
     cos = ca.cos(x.sideslip)
     sin = ca.sin(x.sideslip)
     motion = Motion(speed * cos, speed * sin, x.yaw_rate, x.wheel_speed)
-    actuation = Actuation(x.steering, x.drive * drive_scale, target.handbrake)
+    actuation = Actuation(x.steering, x.drive * shared.drive_scale, target.handbrake)
     modelled = ca.vertcat(*dynamic_rates(structure, car, motion, actuation))
-    body = Motion(*ca.vertsplit(modelled + error))
+    body = Motion(*ca.vertsplit(modelled + vector(shared.error)))
     sideslip_rate = (body.vy * cos - body.vx * sin) / speed
     progress = speed * ca.fmax(ca.cos(x.course_error), 0.2)
     progress /= ca.fmax(1 - target.curvature * x.lateral, 0.1)
@@ -139,12 +152,12 @@ def build_problem(structure: Structure) -> Problem:
         stages=SHORT_STAGES + LONG_STAGES,
         x=ca.vertcat(*x),
         u=u,
-        p=ca.vertcat(*target, *tuning, drive_scale, error, car.vector()),
+        p=vector((target, shared)),
         rates=ca.vertcat(*rates) / progress,
         residual=ca.vertcat(running, efforts) * per_wheelbase,
         terminal_residual=ca.vertcat(running, stability),
         constraints=ca.SX(0, 1),
-        bounded_states=tuple(map(States._fields.index, BOUNDED)),
+        bounded_states=tuple(map(States._fields.index, Bounds._fields[2:])),
         soft_states=(0, 1, 2),
         cautious=cautious * per_wheelbase,
         runaway_states=(States._fields.index("wheel_speed"),),
