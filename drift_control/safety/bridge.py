@@ -94,8 +94,8 @@ class ActuatorBridge(Supervisor):
             vehicle, self._reckoning, self._clock, self._last_drive
         )
         self._stopping = stopping
-        stopping.steers = self._response is None or self._response.steers
-        drive = stopping.drive(self._settings, self._clock, cut=self.mode == "stopped")
+        stray_angle = self._response.stray_angle if self._response else None
+        drive = stopping.drive(self._settings, self._clock, self.mode == "stopped", stray_angle)
         self._parked = self._slower_than(MAY_RESET if self._parked else AT_REST)
         if self._parked and not holds_brake(vehicle, self._settings):
             drive = 0.0  # The motors would answer the sensors' noise.

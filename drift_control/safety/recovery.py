@@ -19,15 +19,34 @@ _SIDESLIP_RATE = 1.0
 _YAW_RATE_GAIN = 3.0
 _MOST_FRONT_FORCE = 0.97
 _SEEKING, _MOST_SOUGHT = 0.3, 0.25  # rad for each share of grip that is lacking, and rad.
-_GRIPPING_SLIP, _SLIDING_SLIP = 0.12, 0.3  # rad of rear slip between which braking fades out.
+_GRIPPING_SLIP, _SLIDING_SLIP = 0.12, 0.3  # rad of slip between which braking fades out.
 _BRAKING_SLIP = 2.0  # In units of friction over stiffness; the tyres peak near 3.
-_CRAWL = 0.2  # Speed scales.
+_CRAWL, _TOO_SLOW_TO_SPIN = 0.2, 0.5  # Speed scales.
 _MOTOR_BRAKE_TIME = 0.25  # Time scales in which a motor's brake takes off the last of the speed.
 
 
 def _rear_slip(vehicle: Vehicle, motion: Motion) -> float:
     forward = max(abs(motion.velocity.real), _CRAWL * vehicle.speed_scale)
     return math.atan2(motion.velocity.imag - vehicle.cg_to_rear * motion.yaw_rate, forward)
+
+
+def _front_course(vehicle: Vehicle, motion: Motion) -> float:
+    sideways = motion.velocity.imag + vehicle.cg_to_front * motion.yaw_rate
+    return math.atan2(sideways, max(motion.velocity.real, _CRAWL * vehicle.speed_scale))
+
+
+def unsteered_braking(vehicle: Vehicle, motion: Motion, angle: float) -> float:
+    """The share of the grip to brake with, when the front wheels are left at `angle`.
+
+    Braking loads the front tyres. While they pull sideways with all their grip, that spins the car.
+    """
+    if abs(motion.velocity) < _TOO_SLOW_TO_SPIN * vehicle.speed_scale:
+        return 1.0
+    return _gripping(angle - _front_course(vehicle, motion), 0.0)
+
+
+def _gripping(slip: float, at_least: float) -> float:
+    return clip((_SLIDING_SLIP - abs(slip)) / (_SLIDING_SLIP - _GRIPPING_SLIP), at_least, 1.0)
 
 
 def grips(vehicle: Vehicle, motion: Motion) -> bool:
@@ -64,9 +83,7 @@ def steering_angle(
     levers = vehicle.cg_to_front * vehicle.cg_to_rear / vehicle.wheelbase
     share += vehicle.yaw_inertia * yaw_acceleration / (vehicle.mass * grip * levers)
     possible = clip(share, -_MOST_FRONT_FORCE, _MOST_FRONT_FORCE)
-    sideways = motion.velocity.imag + vehicle.cg_to_front * motion.yaw_rate
-    front_course = math.atan2(sideways, max(motion.velocity.real, crawl))
-    angle = front_course + math.atanh(possible) * friction / front.stiffness
+    angle = _front_course(vehicle, motion) + math.atanh(possible) * friction / front.stiffness
     # If the sideslip is misjudged, the tyres' peak lies further on. Passing it costs little force.
     angle += clip(_SEEKING * (share - possible), -_MOST_SOUGHT, _MOST_SOUGHT)
     return angle * clip(speed / crawl - 0.5, 0.0, 1.0)
@@ -98,8 +115,7 @@ def drive_command(
     """
     drive = vehicle.drive
     forward = motion.velocity.real
-    slip = abs(_rear_slip(vehicle, motion))
-    gripping = clip((_SLIDING_SLIP - slip) / (_SLIDING_SLIP - _GRIPPING_SLIP), at_least, 1.0)
+    gripping = _gripping(_rear_slip(vehicle, motion), at_least)
     if forward < _CRAWL * vehicle.speed_scale:
         gripping = 1.0
     slowing = gripping * deceleration(vehicle, friction, braking)

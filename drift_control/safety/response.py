@@ -76,7 +76,8 @@ class Response:
         self._pushed_at = math.inf  # When the drive last did as it was asked.
         self._stood: State | None = None  # When the car came to where it is.
         self.miss: Miss | None = None
-        self.steers = True  # Until the steering is found to have failed, first or later.
+        # Where the front wheels seem to be, once the servo has failed, first or later.
+        self.stray_angle: float | None = None
 
     def follow(self, state: State, friction: float) -> None:
         last = self._last
@@ -96,10 +97,11 @@ class Response:
             evidence[Miss.MOTOR].add(dt, *self._push(state, last))
         if not (slips and felt < _WEAKEST * friction):  # With no grip, no servo could turn the car.
             self._servo.follow(state, last)
-        self.steers &= self._servo.suspicion < 1
+        steers = self.stray_angle is None and self._servo.suspicion < 1
+        self.stray_angle = None if steers else self._servo.angle
         found = (miss for miss, each in evidence.items() if each.share >= 1)
         stalled = Miss.STALL if self._has_stalled(state) else None
-        self.miss = self.miss or next(found, stalled if self.steers else Miss.STEERING)
+        self.miss = self.miss or next(found, stalled if steers else Miss.STEERING)
 
     def _has_stalled(self, state: State) -> bool:
         stood = self._stood

@@ -79,7 +79,7 @@ class _Period(NamedTuple):
 
 _SIZE = len(_Mean._fields)
 _MEASURED = 4  # The first states.
-_ERRORS = _Mean._fields.index("vy_error")
+_ANGLE, _ERRORS = map(_Mean._fields.index, ("angle", "vy_error"))
 # Seconds for which each error lasts.
 _LIVES = _Mean(1, 1, 1, 1, 1, 0.4, 8, 2, 300, 5, 300, 300, 100, 3000, 2.4, 0.4, 2.4)
 _TIMING_NOISE = 0.02  # s
@@ -193,7 +193,8 @@ def _filters(structure: Structure) -> CompiledFunction:
 
 
 class ServoWatch:
-    """`suspicion` is the strongest evidence of a failure, as a share of what is enough."""
+    """`suspicion` is the strongest evidence of a failure, as a share of what is enough, and
+    `angle` is where that failure has put the wheels."""
 
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle = vehicle
@@ -213,7 +214,7 @@ class ServoWatch:
         self._evidence: Array | None = None  # None until the car is fast enough.
         self._samples: list[Array] = []
         self._noise = np.zeros(_MEASURED)
-        self.suspicion = 0.0
+        self.suspicion = self.angle = 0.0
 
     def follow(self, state: State, last: State) -> None:
         dt = state.t - last.t
@@ -243,9 +244,12 @@ class ServoWatch:
         beliefs, fits = self._filters(self._beliefs.ravel(), fresh, period, measured, scatter)
         self._beliefs.flat = beliefs
         evidence += fits - fits[0]
-        sound = math.isfinite(evidence.sum())
-        self._evidence = evidence if sound else None
-        self.suspicion = float((evidence / self._enough).max()) if sound else 0.0
+        if not math.isfinite(evidence.sum()):
+            self._evidence = None
+            return
+        self._evidence = evidence
+        self.suspicion = float((evidence / self._enough).max())
+        self.angle = float(self._beliefs[evidence.argmax(), _ANGLE])
 
     def _begin(self, state: State) -> Array:
         mean = _Mean(yaw_rate=state.yaw_rate, vy=state.vy, angle=state.steering)

@@ -38,7 +38,6 @@ class Stopping:
         self._vehicle = vehicle
         self._reckoning = reckoning
         self._began = clock
-        self.steers = True  # A car that cannot be steered is best stopped as quickly as it can be.
         self._clock = clock
         self._ceiling = max(drive, 0.0)
 
@@ -48,15 +47,19 @@ class Stopping:
             self._vehicle, reckoning.ahead(), reckoning.friction, road, self._share() * CORNERING
         )
 
-    def drive(self, settings: SupervisorSettings, clock: float, cut: bool) -> float:
-        """With `cut`, a commanded wheel speed is zero at once."""
+    def drive(
+        self, settings: SupervisorSettings, clock: float, cut: bool, stray_angle: float | None
+    ) -> float:
+        """With `cut`, a commanded wheel speed is zero at once. `stray_angle` is a failed servo's."""
         vehicle = self._vehicle
         reckoning = self._reckoning
         overdue = max(clock - self._began - BRAKING_DEADLINE * vehicle.time_scale, 0.0)
         braking = self._share() * settings.braking
         at_least = BLIND_SHARE * clip(overdue / vehicle.time_scale, 0.0, 1.0) / self._share()
-        if not self.steers:
-            braking = at_least = 1.0
+        if stray_angle is not None:
+            sure = at_least * braking
+            braking = max(recovery.unsteered_braking(vehicle, reckoning.now, stray_angle), sure)
+            at_least = 1.0
         wanted = recovery.drive_command(
             vehicle,
             reckoning.ahead(),

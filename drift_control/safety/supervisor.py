@@ -286,7 +286,7 @@ class Supervisor:
                 self._begin_recovery()
         elif self.at_rest:
             self._move("stopped", self.reason)
-        elif self._response and not self._response.steers:
+        elif self._response and self._response.stray_angle is not None:
             self.stop(Miss.STEERING.value)
         elif (threat := self._threat()) and threat.urgent:
             self.stop(f"{threat.reason}, too near to brake gently")
