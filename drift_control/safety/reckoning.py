@@ -31,6 +31,8 @@ RAW_SENSORS = ImuSample, WheelSample  # It ignores other samples.
 
 _SENSOR_TIMEOUT = 0.07  # s
 _BIAS_TIME = 1.0  # s
+# Of each step's change of velocity. Gripping tyres then pull a wrong sideslip back.
+_MODEL_SHARE = 0.25
 _UNDONE = 1.0  # Seconds for which a wrong sensor may have misled the estimator unnoticed.
 _REWOUND = 0.3  # Seconds over which the model alone is better than a misled estimate.
 _STEPS_PER_TIME_SCALE = 40
@@ -52,12 +54,26 @@ class Motion:
     ax: float = 0.0  # It moves load between the axles.
 
 
+class _Calibration(NamedTuple):
+    """The errors of one of the IMU's signals. A leaning body makes gravity look like scale."""
+
+    bias: float = 0.0
+    scale: float = 0.0
+
+    def corrected(self, raw: float) -> float:
+        return (raw - self.bias) / (1 + self.scale)
+
+    def nearer(self, raw: float, true: float, usual: float, share: float) -> "_Calibration":
+        """One step of normalised least mean squares. Beyond `usual`, the scale takes the most."""
+        step = share * (raw - self.bias - (1 + self.scale) * true) / (usual**2 + true**2)
+        return _Calibration(self.bias + step * usual**2, clip(self.scale + step * true, -0.5, 0.5))
+
+
 class _Learned(NamedTuple):
     clock: float
     friction: float
     delay: float
-    force_bias: complex
-    gyro_bias: float
+    imu: tuple[_Calibration, ...]
 
 
 class Reckoning:
@@ -78,11 +94,10 @@ class Reckoning:
         self._clock = 0.0
         self._state_at = -math.inf
         self._sent: collections.deque[tuple[float, Command]] = collections.deque(maxlen=400)
-        self._force = 0j
-        self._gyro = 0.0
+        self._raw = (0.0, 0.0, 0.0)  # ax, ay and the yaw rate.
         self._imu_at = -math.inf
-        self._force_bias = 0j
-        self._gyro_bias = 0.0
+        self._imu: tuple[_Calibration, ...] = (_Calibration(),) * 3
+        self._askew = 0.0  # By how much the states' heading seems to be wrong.
         self._wheel = 0.0
         self._wheel_at = -math.inf
         self._step = vehicle.time_scale / _STEPS_PER_TIME_SCALE
@@ -123,7 +138,7 @@ class Reckoning:
         if not new:
             return
         if self._learned and new & ~Fault.POSE_LOST:
-            _, self.friction, self.delay, self._force_bias, self._gyro_bias = self._learned[0]
+            _, self.friction, self.delay, self._imu = self._learned[0]
         clock, motion = self._unsuspected
         if failed & NO_IMU and failed & NO_POSE and self._clock - clock < _REWOUND:
             self.now = replace(motion)
@@ -134,11 +149,9 @@ class Reckoning:
         # Written so that NaN fails each test.
         if isinstance(sample, ImuSample):
             plausible = math.hypot(sample.ax, sample.ay) < 16 * GRAVITY
-            reading = complex(sample.ax, sample.ay), sample.yaw_rate
             # A repeat is no sign of life: with the estimator gone, nothing else would notice.
-            is_new = reading != (self._force, self._gyro)
-            if is_new and plausible and abs(sample.yaw_rate) < _FASTEST_TURN:
-                self._force, self._gyro = reading
+            if sample[1:] != self._raw and plausible and abs(sample.yaw_rate) < _FASTEST_TURN:
+                self._raw = sample[1:]
                 self._imu_at = self._clock
         elif isinstance(sample, WheelSample) and abs(sample.speed) < fastest:
             if sample.speed != self._wheel or sample.speed == 0:
@@ -155,12 +168,20 @@ class Reckoning:
         own = self.now
         position = complex(state.x, state.y)
         velocity = complex(state.vx, state.vy)
-        self._travel(own, dt)
+        if not self._failed & NO_IMU:
+            self._askew = 0.0
+            self._travel(own, dt)
+        else:
+            # Where the IMU and the pose disagree, the heading may be what is wrong.
+            self._simulate(own, self._clock - self.delay - dt, dt)
+            if abs(velocity) > _TURNING * self._vehicle.speed_scale:
+                gap = cmath.phase(own.velocity / velocity) - self._askew
+                self._askew += _MODEL_SHARE * wrap_angle(gap)
         across = (complex(state.ax, state.ay) * velocity.conjugate()).imag
         self.curvature = across / max(abs(velocity), _TURNING * self._vehicle.speed_scale) ** 3
         self.now = now = Motion(
-            *(position, state.yaw, velocity, state.yaw_rate, state.wheel_speed, state.steering),
-            state.ax,
+            *(position, state.yaw - self._askew, velocity * cmath.exp(1j * self._askew)),
+            *(state.yaw_rate, state.wheel_speed, state.steering, state.ax),
         )
         self._simulate(now, self._clock - self.delay - age, age)
         near = abs(own.position - now.position) < self._vehicle.wheelbase / 2
@@ -174,12 +195,12 @@ class Reckoning:
             self.friction = clip(state.friction, nominal / 3, 1.5 * nominal)
             self.delay = clip(state.delay, 0.0, 0.3)
             share = min(dt / _BIAS_TIME, 1.0) if self.has_imu else 0.0
-            force = complex(state.ax, state.ay)
-            self._force_bias += share * (self._force - force - self._force_bias)
-            self._gyro_bias += share * (self._gyro - state.yaw_rate - self._gyro_bias)
-            self._learned.append(
-                _Learned(self._clock, self.friction, self.delay, self._force_bias, self._gyro_bias)
+            true = state.ax, state.ay, state.yaw_rate
+            usual = *[0.2 * nominal * GRAVITY] * 2, 0.2 / self._vehicle.time_scale
+            self._imu = tuple(
+                map(_Calibration.nearer, self._imu, self._raw, true, usual, [share] * 3)
             )
+            self._learned.append(_Learned(self._clock, self.friction, self.delay, self._imu))
             while self._learned[0].clock < self._clock - _UNDONE:
                 self._learned.popleft()
 
@@ -191,11 +212,10 @@ class Reckoning:
         yaw_rate = self.now.yaw_rate
         self._simulate(now, self._clock - self.delay, dt)
         if self.has_imu:
-            now.yaw_rate = self._gyro - self._gyro_bias
+            force, now.yaw_rate = self._felt()
             half_turn = cmath.exp(-0.25j * (yaw_rate + now.yaw_rate) * dt)
-            now.velocity = (
-                velocity * half_turn + (self._force - self._force_bias) * dt
-            ) * half_turn
+            integrated = (velocity * half_turn + force * dt) * half_turn
+            now.velocity = integrated + _MODEL_SHARE * (now.velocity - integrated)
         if (wheel := self.wheel_speed) is not None:
             now.wheel_speed = wheel
         self._lean_on_wheels(dt)
@@ -208,6 +228,11 @@ class Reckoning:
             self._simulate(self._ahead, self._clock - self.delay, self.delay)
         return self._ahead
 
+    def _felt(self) -> tuple[complex, float]:
+        """The acceleration and the yaw rate."""
+        ax, ay, yaw_rate = map(_Calibration.corrected, self._imu, self._raw)
+        return complex(ax, ay), yaw_rate
+
     def _lean_on_wheels(self, dt: float) -> None:
         """Integration drifts, but gripping wheels give the speed and rule out sliding sideways."""
         vehicle = self._vehicle
@@ -216,7 +241,7 @@ class Reckoning:
         slack = 0.15 * abs(now.velocity) + 0.1 * vehicle.speed_scale
         gripping = self.wheel_speed is not None and abs(rolling - now.velocity) < slack
         # A car that slides has a force on it, so one with none and still wheels is at rest.
-        unforced = abs(self._force - self._force_bias) < 0.1 * self.friction * GRAVITY
+        unforced = abs(self._felt()[0]) < 0.1 * self.friction * GRAVITY
         still = self.has_imu and unforced and abs(now.wheel_speed) < 0.1 * vehicle.speed_scale
         if still or gripping:
             share = min(dt / vehicle.time_scale * (4.0 if still else 0.5), 1.0)
