@@ -75,6 +75,7 @@ class _Period(NamedTuple):
     rate: Scalar
     lag: Scalar
     lock: Scalar
+    vy_variance: Scalar  # As the estimator states it.
 
 
 _SIZE = len(_Mean._fields)
@@ -167,6 +168,7 @@ def _filters(structure: Structure) -> CompiledFunction:
     moved = ca.vertcat(*_moved(structure, car, account, period, now, noise[_SIZE:]))
     shares = ca.vertcat(1, 1, period.dt, period.dt, period.dt, 1 - kept[_ERRORS:] ** 2)
     variances = shares * ca.vertcat(*_deviations(car)) ** 2
+    variances[_ERRORS] += shares[_ERRORS] * period.vy_variance
     variances = ca.vertcat(variances, _TIMING_NOISE**2, (_WHEEL_NOISE * car.speed_scale) ** 2)
     belief = kalman.predict(mean, covariance, kept * moved + noise[:_SIZE], noise, variances)
     belief = ca.substitute(belief, own, mixed)
@@ -238,6 +240,7 @@ class ServoWatch:
             rate=_QUICKER * servo.rate,
             lag=servo.lag,
             lock=self._lock,
+            vy_variance=state.covariance[4, 4],
         )
         scatter = _CAUTION * self._noise + self._least_scatter
         fresh = dt * np.exp(-evidence)
