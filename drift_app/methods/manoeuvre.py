@@ -1,6 +1,7 @@
 """The offline planner."""
 
 from drift_app.config import Config
+from drift_app.methods.stopping_room import speed_limits
 from drift_app.methods.vetting import lidar_map, vet
 from drift_app.scene import build_path, route_length
 from drift_model.progress import Show, unseen
@@ -19,6 +20,7 @@ def make_request(config: Config) -> Request:
         distance,
         config.start.speed,
         lidar_map(config),
+        speed_limits(config, road),
     )
 
 

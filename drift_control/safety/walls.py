@@ -44,14 +44,18 @@ class Walls:
     def _clearances(self, points: Points) -> Array:
         return np.asarray(self._distances[self._grid.cell_of(points)])
 
+    def met_by_skid(self, reckoning: Reckoning) -> Points:
+        """Where the widest stop would touch a wall."""
+        centres, radii = skid_ground(self._vehicle, reckoning)
+        return np.asarray(centres[self._clearances(centres) < radii])
+
     def _warning(self, road: Road, route: Reference) -> str | None:
         """Names the wall that the widest stop would meet fastest."""
         vehicle = self._vehicle
         worst = 0.0
         warning = None
         for s, reckoning in along_route(vehicle, route, road, _PLACES):
-            centres, radii = skid_ground(vehicle, reckoning)
-            met = centres[self._clearances(centres) < radii]
+            met = self.met_by_skid(reckoning)
             gaps = np.abs(met - reckoning.now.position)
             needed = Stop.skid(vehicle, reckoning).distance
             if len(met) and needed - gaps.min() >= worst:

@@ -17,6 +17,7 @@ _WINDOW = 200  # Steps.
 _OVERLAP = 50  # Steps.
 _DEFECT = 1e-3  # The most by which a scaled equation may be broken.
 _STEADY_PACE = 0.55  # Of the speed guessed.
+_SLACK = 1.05  # Times a speed limit.
 _AMBITIONS = (1.0, 0.7, 0.0)  # Shares of the drifts to ask for, until a window has a solution.
 
 
@@ -35,7 +36,9 @@ def _bounds(request: Request, schedule: Schedule) -> tuple[Array, Array]:
     slowest = np.maximum(0.15 * speed, np.minimum(0.7 * speed, 0.3 * vehicle.speed_scale))
     if request.settings.cautious:  # Or it may all but stop, to slide as it speeds up again.
         slowest = np.maximum(slowest, _STEADY_PACE * speed)
-    fastest = np.full_like(speed, np.inf)
+    # The schedule is faster than a limit only where it must be: in and around a drift, or at first.
+    limit = _SLACK * request.speed_limit(schedule.road.s)
+    fastest = np.where((speed <= limit) & (schedule.stages.sliding == 0), limit, np.inf)
     fastest[-2] = 1.2 * speed[-2]
     top = max(drive.max_wheel_speed, 1.02 * request.start_speed)
     least_drive, most_drive = drive.planning_range

@@ -71,9 +71,19 @@ def grip_speeds(request: Request, curvature: Array) -> Array:
     return np.minimum(np.sqrt(cornering / np.maximum(np.abs(curvature), 1e-9)), request.max_speed)
 
 
+def _with_room_to_stop(request: Request, s: Array, drifting: Array) -> Array:
+    """The speed limits, raised for each drift and its run-up: a drift's bend sets its speed."""
+    limits = request.speed_limit(s)
+    gained = 2 * min(_pulling(request), _braking(request)) * s
+    before = np.maximum.accumulate((drifting**2 - gained)[::-1])[::-1] + gained
+    after = np.maximum.accumulate(drifting**2 + gained) - gained
+    return np.asarray(np.sqrt(np.max([limits**2, before, after], axis=0)))
+
+
 def speeds(request: Request, s: Array, curvature: Array, drifts: list[Drift]) -> Array:
     """A speed for each corner, braking and speeding up between them, and rest at the end."""
     limit = grip_speeds(request, curvature)
+    drifting = np.zeros_like(s)
     braking = np.full_like(s, _braking(request))
     for drift in drifts:
         steady = drift.steady
@@ -82,8 +92,9 @@ def speeds(request: Request, s: Array, curvature: Array, drifts: list[Drift]) ->
         rows = rows_of(s, drift.start - ramp, drift.end + ramp)
         widening = abs(steady.curvature) / np.maximum(np.abs(curvature[rows]), 1e-9)
         fastest = max(steady.speed, 0 if request.settings.waypoints else request.max_speed)
-        limit[rows] = np.minimum(steady.speed * np.sqrt(widening), fastest)
+        limit[rows] = drifting[rows] = np.minimum(steady.speed * np.sqrt(widening), fastest)
         braking[rows] = np.minimum(braking[rows], _SLOWING_IN_DRIFT * request.grip)
+    limit = np.minimum(limit, _with_room_to_stop(request, s, drifting))
     limit[-1] = 0.0
     shed = 2 * np.append(0.0, np.cumsum(braking[1:] * np.diff(s)))
     squared = np.minimum.accumulate((limit**2 + shed)[::-1])[::-1] - shed

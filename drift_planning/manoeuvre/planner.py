@@ -41,6 +41,8 @@ def _content(request: Request) -> Iterator[str | bytes]:
     if walls := request.walls:
         yield repr((walls.cells.shape, walls.resolution, walls.origin, walls.yaw))
         yield walls.cells.tobytes()
+    if request.speed_limits is not None:
+        yield request.speed_limits.tobytes()
     here = pathlib.Path(__file__).parent
     model = pathlib.Path(drift_model.__file__).parent
     sources = [*sorted(here.glob("*.py")), here.parent / "steady" / "equilibria.py"]

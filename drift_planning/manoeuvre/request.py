@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.geometry.occupancy import OccupancyMap
 from drift_model.geometry.path import Path
+from drift_model.types import Array
 from drift_planning.manoeuvre.settings import ManoeuvreSettings
 from drift_planning.settings import ReferenceSettings
 
@@ -24,6 +25,7 @@ class Request:
     distance: float
     start_speed: float
     walls: OccupancyMap | None = None  # Where they stand on the road, they narrow it.
+    speed_limits: Array | None = None  # At even steps along `road`, for a car that grips.
 
     @cached_property
     def derated(self) -> Vehicle:
@@ -65,6 +67,15 @@ class Request:
         """While gripping."""
         wanted = self.reference.max_speed or 5 * self.vehicle.speed_scale
         return min(wanted, 0.9 * self.derated.drive.max_wheel_speed)
+
+    def speed_limit(self, s: Array) -> Array:
+        """The lower of the `speed_limits` on either side of each place."""
+        limits, length = self.speed_limits, self.road.length
+        if limits is None:
+            return np.full_like(s, np.inf)
+        place = (s % length if self.road.closed else np.minimum(s, length)) / length
+        before = (place * (len(limits) - 1)).astype(int)
+        return np.minimum(limits[before], limits.take(before + 1, mode="clip"))
 
     @property
     def ramp_time(self) -> float:
