@@ -87,11 +87,11 @@ class Site(NamedTuple):
         return along.real < -_MOVING * vehicle.speed_scale
 
     def threat(
-        self, settings: SupervisorSettings, reckoning: Reckoning, mode: str
+        self, settings: SupervisorSettings, reckoning: Reckoning, mode: str, steers: bool
     ) -> Threat | None:
         """A wall or an obstacle that is near enough to stop for. Call it at each step."""
         threat = self.lookout.threat(settings, reckoning, mode) if self.lookout else None
         if self.walls and reckoning.located:
-            wall = self.walls.trouble(reckoning, setting_off=mode == "armed")
+            wall = self.walls.trouble(reckoning, mode == "armed", steers)
             return Threat(wall, urgent=True) if wall else threat
         return threat

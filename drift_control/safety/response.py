@@ -16,6 +16,7 @@ from drift_model.types import State
 
 _SMOOTHING = 0.06  # s
 _FORGETTING = 0.5  # s
+_SUSPECT = 0.3  # Of the evidence that the servo has failed.
 _FORCE_DOUBT = 0.15  # Share of the grip, for noise and for the differentials' moment.
 _WHEEL_SPEED_DOUBT = 0.1
 _TORQUE_DOUBT = 0.4
@@ -78,6 +79,11 @@ class Response:
         self.miss: Miss | None = None
         # Where the front wheels seem to be, once the servo has failed, first or later.
         self.stray_angle: float | None = None
+
+    @property
+    def doubts_servo(self) -> bool:
+        """Too little to end a run, but enough not to count on the servo to miss a wall."""
+        return self._servo.suspicion > _SUSPECT
 
     def follow(self, state: State, friction: float) -> None:
         last = self._last

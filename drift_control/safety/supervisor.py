@@ -356,4 +356,5 @@ class Supervisor:
         return self._site.bound_passed(self._vehicle, self._settings, self._reckoning)
 
     def _threat(self) -> Threat | None:
-        return self._site.threat(self._settings, self._reckoning, self.mode)
+        steers = not (self._response and self._response.doubts_servo)
+        return self._site.threat(self._settings, self._reckoning, self.mode, steers)

@@ -69,8 +69,11 @@ class Walls:
                 )
         return warning
 
-    def trouble(self, reckoning: Reckoning, setting_off: bool) -> str | None:
-        """Whether even the shortest, best-steered stop meets a wall. Call it at each step."""
+    def trouble(self, reckoning: Reckoning, setting_off: bool, steers: bool) -> str | None:
+        """Whether even the shortest stop meets a wall. Call it at each step.
+
+        A car that `steers` is taken to turn along its route, and any other to turn as it does.
+        """
         vehicle = self._vehicle
         now = reckoning.now
         road = self._road
@@ -79,7 +82,7 @@ class Walls:
         elif road:
             road.follow(now.position.real, now.position.imag)
         skid = Stop.skid(vehicle, reckoning)
-        unsteered = reckoning.delay + vehicle.steering.lag / 2 if road else math.inf
+        unsteered = reckoning.delay + vehicle.steering.lag / 2 if road and steers else math.inf
         stop = skid._replace(coasting=unsteered)
         path = stop_path(vehicle, stop, reckoning, road, 1.0, reckoning.curvature)
         met = path[self._clearances(path) < self._touching]
