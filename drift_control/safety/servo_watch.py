@@ -82,13 +82,13 @@ _SIZE = len(_Mean._fields)
 _MEASURED = 4  # The first states.
 _ANGLE, _ERRORS = map(_Mean._fields.index, ("angle", "vy_error"))
 # Seconds for which each error lasts.
-_LIVES = _Mean(1, 1, 1, 1, 1, 0.4, 8, 2, 300, 5, 300, 300, 100, 3000, 2.4, 0.4, 2.4)
+_LIVES = _Mean(1, 1, 1, 1, 1, 0.4, 8, 0.7, 300, 5, 300, 300, 100, 3000, 2.4, 0.4, 2.4)
 _TIMING_NOISE = 0.02  # s
 _WHEEL_NOISE = 0.08  # Speed scales.
 _QUICKER = 1.2  # Times the file's rate, so that a gain over one is not held back by it.
 _TAILS = 0.25  # Degrees of freedom of the likelihood's t-distribution.
 _CAUTION = 32.0  # Times a sensor's own variance, since the model's errors are far from white.
-_NOISE_TIME, _FORGETTING = 1.0, 1.5  # s
+_NOISE_TIME, _FORGETTING = 1.0, 1.0  # s
 _SLOWEST = 0.4  # Speed scales. Below it, slip angles mean little.
 
 
@@ -103,7 +103,7 @@ def _deviations(car: Parameters) -> _Mean:
     turning = grip * _turning(car)
     return _Mean(
         *(0.06 * grip, 0.06 * grip, 0.02 * turning, 0.06 * grip, 0.003, 0.02 * car.speed_scale),
-        *(0.125, 0.04, 0.2, 0.1, 0.015, 0.08, 0.04, 0.25 * car.wheelbase),
+        *(0.125, 0.08, 0.2, 0.1, 0.015, 0.08, 0.04, 0.25 * car.wheelbase),
         *(0.04 * grip, 0.025 * grip, 0.05 * turning),
     )
 
