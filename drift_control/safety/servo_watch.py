@@ -81,13 +81,12 @@ class _Period(NamedTuple):
 _SIZE = len(_Mean._fields)
 _MEASURED = 4  # The first states.
 _ANGLE, _ERRORS = map(_Mean._fields.index, ("angle", "vy_error"))
-# Seconds for which each error lasts.
-_LIVES = _Mean(1, 1, 1, 1, 1, 0.4, 8, 0.7, 300, 5, 300, 300, 100, 3000, 2.4, 0.4, 2.4)
 _TIMING_NOISE = 0.02  # s
 _WHEEL_NOISE = 0.08  # Speed scales.
 _QUICKER = 1.2  # Times the file's rate, so that a gain over one is not held back by it.
 _TAILS = 0.25  # Degrees of freedom of the likelihood's t-distribution.
 _CAUTION = 32.0  # Times a sensor's own variance, since the model's errors are far from white.
+_SOONEST = 0.2  # Seconds in which evidence can become enough. A servo that is only late catches up.
 _NOISE_TIME, _FORGETTING = 1.0, 1.0  # s
 _SLOWEST = 0.4  # Speed scales. Below it, slip angles mean little.
 
@@ -97,14 +96,29 @@ def _turning(car: Parameters) -> Scalar:
     return car.mass * car.cg_to_front * car.cg_to_rear / (car.wheelbase * car.yaw_inertia)
 
 
-def _deviations(car: Parameters) -> _Mean:
-    """Of each error; for the motion, of what disturbs it: in m/s², or in a second."""
+def _spreads(car: Parameters) -> _Mean:
+    """For the motion, the deviation of what disturbs it: in m/s², or over one second. For each
+    error, its deviation and the seconds for which it lasts."""
     grip = car.friction * GRAVITY
     turning = grip * _turning(car)
     return _Mean(
-        *(0.06 * grip, 0.06 * grip, 0.02 * turning, 0.06 * grip, 0.003, 0.02 * car.speed_scale),
-        *(0.125, 0.08, 0.2, 0.1, 0.015, 0.08, 0.04, 0.25 * car.wheelbase),
-        *(0.04 * grip, 0.025 * grip, 0.05 * turning),
+        ax=0.06 * grip,
+        ay=0.06 * grip,
+        yaw_rate=0.02 * turning,
+        vy=0.06 * grip,
+        angle=0.003,
+        vy_error=(0.02 * car.speed_scale, 0.4),
+        grip=(0.125, 8),
+        front_grip=(0.08, 0.7),
+        stiffness=(0.2, 300),
+        shape=(0.1, 5),
+        offset=(0.015, 300),
+        gain=(0.08, 300),
+        lead=(0.04, 100),
+        imu_ahead=(0.25 * car.wheelbase, 3000),
+        ax_bias=(0.04 * grip, 2.4),
+        ay_bias=(0.025 * grip, 0.4),
+        yaw_bias=(0.05 * turning, 2.4),
     )
 
 
@@ -164,10 +178,12 @@ def _filters(structure: Structure) -> CompiledFunction:
 
     noise = ca.SX.sym("noise", _SIZE + 2)
     now = _Mean(*ca.vertsplit(mean))
-    kept = ca.vertcat(*[1] * _ERRORS, *(ca.exp(-period.dt / life) for life in _LIVES[_ERRORS:]))
+    spreads = _spreads(car)
+    deviations, lives = zip(*spreads[_ERRORS:], strict=True)
+    kept = ca.vertcat(*[1] * _ERRORS, *(ca.exp(-period.dt / life) for life in lives))
     moved = ca.vertcat(*_moved(structure, car, account, period, now, noise[_SIZE:]))
     shares = ca.vertcat(1, 1, period.dt, period.dt, period.dt, 1 - kept[_ERRORS:] ** 2)
-    variances = shares * ca.vertcat(*_deviations(car)) ** 2
+    variances = shares * ca.vertcat(*spreads[:_ERRORS], *deviations) ** 2
     variances[_ERRORS] += shares[_ERRORS] * period.vy_variance
     variances = ca.vertcat(variances, _TIMING_NOISE**2, (_WHEEL_NOISE * car.speed_scale) ** 2)
     belief = kalman.predict(mean, covariance, kept * moved + noise[:_SIZE], noise, variances)
@@ -206,9 +222,8 @@ class ServoWatch:
         car = Parameters.of(vehicle)
         self._filters.inputs[-1][:] = flat(car)
         self._beliefs = self._filters.inputs[0].reshape(len(_ENOUGH), -1)
-        self._doubts = _deviations(car)._replace(
-            yaw_rate=0.1 / vehicle.time_scale, vy=0.1 * vehicle.speed_scale, angle=0.02
-        )
+        motion = _Mean(yaw_rate=0.1 / vehicle.time_scale, vy=0.1 * vehicle.speed_scale, angle=0.02)
+        self._doubts = [*motion[:_ERRORS], *(size for size, _ in _spreads(car)[_ERRORS:])]
         grip = vehicle.friction * GRAVITY
         quietest = 0.01 * grip, 0.01 * grip, 0.002 / vehicle.time_scale, 0.003 * vehicle.speed_scale
         self._least_scatter = np.square(quietest)
@@ -246,7 +261,7 @@ class ServoWatch:
         fresh = dt * np.exp(-evidence)
         beliefs, fits = self._filters(self._beliefs.ravel(), fresh, period, measured, scatter)
         self._beliefs.flat = beliefs
-        evidence += fits - fits[0]
+        evidence += np.minimum(fits - fits[0], self._enough * dt / _SOONEST)
         if not math.isfinite(evidence.sum()):
             self._evidence = None
             return

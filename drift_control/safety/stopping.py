@@ -50,7 +50,7 @@ class Stopping:
     def drive(
         self, settings: SupervisorSettings, clock: float, cut: bool, stray_angle: float | None
     ) -> float:
-        """With `cut`, a commanded wheel speed is zero at once. `stray_angle` is a failed servo's."""
+        """`cut` makes a commanded wheel speed zero at once. `stray_angle` is a failed servo's."""
         vehicle = self._vehicle
         reckoning = self._reckoning
         overdue = max(clock - self._began - BRAKING_DEADLINE * vehicle.time_scale, 0.0)

@@ -53,6 +53,7 @@ ONCE_SPUN = [
     cell("full size, entry, zero, pose, wheel"),
     cell("full size, transition, lagging, imu, wheel"),
     cell("full size, transition, lagging, imu, velocity"),
+    sensor_faults.Cell("1:10", "steady", ("imu", "wheel"), ("lagging", "scaled")),
 ]
 # These spun too. They no longer do, but a pose that drifts takes the road with it.
 MISLED = [
@@ -63,7 +64,11 @@ MISLED = [
     cell("full size, entry, drifting, pose, velocity"),
     cell("full size, transition, drifting, pose, imu"),
 ]
-LOST_IN_A_TRANSITION = [cell("full size, transition, gap, pose")]
+LOST_IN_A_TRANSITION = [
+    cell("full size, transition, gap, pose"),
+    cell("full size, transition, reversed, pose"),
+    cell("full size, transition, gap, pose, wheel"),
+]
 
 
 @pytest.fixture(scope="module")
@@ -91,10 +96,19 @@ def test_a_sensor_that_steps_is_named_before_it_spins_the_car(table, each):
     assert table[each].reaction < 0.15
 
 
-@pytest.mark.xfail(strict=True, reason="with a wrong pose or none, a full-size car runs wide")
-@pytest.mark.parametrize("cells", [MISLED, LOST_IN_A_TRANSITION], ids=["misled", "lost"])
-def test_a_car_whose_pose_fails_stays_on_the_road(table, cells):
-    assert not any(table[each].off_road for each in cells)
+def test_a_car_that_loses_its_pose_in_a_transition_stays_on_the_road(table):
+    for each in LOST_IN_A_TRANSITION:
+        assert sensor_faults.verdict(each, table[each]) == "stopped", str(each)
+
+
+@pytest.mark.xfail(strict=True, reason="a pose that drifts takes the road with it")
+def test_a_car_whose_pose_drifts_stays_on_the_road(table):
+    assert not any(table[each].off_road for each in MISLED)
+
+
+@pytest.mark.xfail(strict=True, reason="a wrong sideslip looks like a slipped servo")
+def test_a_pose_that_drifts_is_named(table):
+    assert all("pose" in table[each].reason for each in MISLED)
 
 
 def test_wheels_that_spin_and_lock_on_ice_are_no_sensor_fault():
@@ -122,6 +136,14 @@ def test_the_body_stays_inside_random_fences(size):
     assert all(ending.warned and ending.tripped for ending in crossing)
 
 
+def release(drive):
+    """The stock mux sends zero speed and zero steering, whatever the bridge does."""
+    while drive.speed > 0.02 and not drive.touches_wall:
+        drive.simulator.send(Command(drive.simulator.t, 0.0, 0.0))
+        drive.simulator.advance(0.02)
+    return drive.touches_wall
+
+
 @pytest.mark.parametrize("scenario", ["f1tenth_donut", "f1tenth_rwd_donut", "f1tenth_figure8"])
 def test_a_released_deadman_skids_the_car_to_rest_inside_the_proposed_fence(scenario):
     drive = Drive(scenario, {})
@@ -129,15 +151,7 @@ def test_a_released_deadman_skids_the_car_to_rest_inside_the_proposed_fence(scen
         fence=tuple(map(tuple, proposed_fence(drive.config, drive.stack.planner.route)))
     )
     assert drive.stack.bridge.warning is None
-
-    def release():
-        """The stock mux sends zero speed and zero steering, whatever the bridge does."""
-        while drive.speed > 0.02 and not drive.touches_wall:
-            drive.simulator.send(Command(drive.simulator.t, 0.0, 0.0))
-            drive.simulator.advance(0.02)
-        return drive.touches_wall
-
-    assert not any(drive.fork(release) for _ in drive.moments(12))
+    assert not any(drive.fork(functools.partial(release, drive)) for _ in drive.moments(12))
 
 
 def test_a_wall_or_a_fence_that_is_nearer_than_the_widest_stop_is_named_on_arming():
@@ -147,9 +161,21 @@ def test_a_wall_or_a_fence_that_is_nearer_than_the_widest_stop_is_named_on_armin
         return bridge.reason
 
     assert "a wall is nearer than the widest stop" in reason("f1tenth_lidar", {})
-    assert reason("f1tenth_lidar", {"reference.sideslip": 0, "reference.max_speed": 1}) == "armed"
     tight = {"supervisor.fence": [[-2.3, -0.8], [2.3, -0.8], [2.3, 3.8], [-2.3, 3.8]]}
     assert "fence is nearer than the widest stop" in reason("f1tenth_donut", tight)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "settings"),
+    [
+        ("f1tenth_lidar", {"vehicle": "f1tenth_rwd"}),
+        ("f1tenth_figure8", {"supervisor.fence": [[-3, -4.2], [3, -4.2], [3, 4.2], [-3, 4.2]]}),
+    ],
+)
+def test_a_gripping_plan_slows_until_a_released_deadman_touches_nothing(scenario, settings):
+    drive = Drive(scenario, {**settings, "reference.sideslip": 0, "path.laps": 1})
+    assert drive.stack.bridge.warning is None
+    assert not any(drive.fork(functools.partial(release, drive)) for _ in drive.moments(20))
 
 
 def test_a_car_that_is_armed_while_rolling_at_a_fence_is_braked():

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import statistics
 
 import pytest
 
@@ -11,7 +12,7 @@ from drift_sim.sensing.lidar_settings import RPLIDAR
 from drift_tools.bench import mishaps, stops
 from drift_tools.bench.forked_drive import WALLED, Drive
 
-SERVO = ("servo stuck", "servo dead")
+SERVO = ("servo stuck", "servo dead", "servo reversed", "servo slipped")
 HANDLED = ("body pinned", "body lifted")
 DRIFTING = [car for car in WALLED if car != "f1tenth"]
 
@@ -43,19 +44,32 @@ def test_a_car_with_a_failed_servo_never_meets_a_wall_under_power(car):
         assert not (ending.drives_on and ending.harm), ending
 
 
+def missed(*values, reason):
+    return pytest.param(*values, marks=pytest.mark.xfail(strict=True, reason=reason))
+
+
+@pytest.mark.parametrize("case", SERVO)
+def test_a_gripping_car_with_a_failed_servo_is_stopped_unharmed(case):
+    for ending in endings("f1tenth", case):
+        assert not ending.harm and ending.at_rest, ending
+
+
+@pytest.mark.parametrize("car", WALLED)
+def test_a_dead_or_reversed_servo_is_mostly_found_within_a_second(car):
+    assert statistics.median(e.reaction for e in endings(car, "servo dead", "servo reversed")) < 1
+
+
 @pytest.mark.parametrize(
-    "case",
+    "car",
     [
-        "servo stuck",
-        pytest.param(
-            "servo dead",
-            marks=pytest.mark.xfail(strict=True, reason="a wall is nearer than the widest stop"),
-        ),
+        missed("f1tenth_drift", reason="a drift in the hall is nearer the walls than its stop"),
+        missed("f1tenth_rwd", reason="a drift in the hall is nearer the walls than its stop"),
+        "full size",
     ],
 )
-def test_a_gripping_car_with_a_failed_servo_comes_to_no_harm(case):
-    for ending in endings("f1tenth", case):
-        assert not ending.harm, ending
+def test_a_drifting_car_with_a_failed_servo_touches_nothing(car):
+    for ending in endings(car, *SERVO):
+        assert ending.impact is None, ending
 
 
 @pytest.mark.xfail(strict=True, reason="sliding front tyres hide their angle from the IMU")
