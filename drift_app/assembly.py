@@ -3,6 +3,8 @@
 A method is imported where it is chosen, so that a run loads only the one it uses.
 """
 
+from functools import partial
+
 from drift_app.config import Config
 from drift_app.judges.path import PathTask
 from drift_app.judges.task import Task
@@ -25,9 +27,9 @@ from drift_planning.planner import REFERENCE_LIFE, Planner
 
 def build_estimator(config: Config) -> StateEstimator:
     if config.gnss.origin:
-        from drift_estimation.gnss.estimator import GnssEstimator
+        from drift_estimation.gnss.positioning import ByGnss
 
-        return GnssEstimator(config.vehicle, config.estimator, config.gnss)
+        return StateEstimator(config.vehicle, config.estimator, partial(ByGnss, config.gnss))
     return StateEstimator(config.vehicle, config.estimator)
 
 
@@ -106,7 +108,7 @@ def build_controller(config: Config) -> Controller:
 
 def build_control(config: Config, controller: Controller | None = None) -> ControlStage:
     vehicle = config.vehicle
-    governor = Governor(vehicle, config.nmpc.guard, config.reference.entry_time, _has_road(config))
+    governor = Governor(vehicle, config.governor, config.reference.entry_time, _has_road(config))
     controller = controller or build_controller(config)
     return ControlStage(vehicle, controller, governor, REFERENCE_LIFE * vehicle.time_scale)
 

@@ -7,6 +7,7 @@ from pydantic import model_validator
 from drift_app.tool_settings import CommissionSettings, ReplaySettings, TuneSettings
 from drift_control.almpc.settings import AlmpcSettings
 from drift_control.fused_nmpc.settings import FusedNmpcSettings
+from drift_control.governor.settings import GovernorSettings
 from drift_control.nmpc.settings import NmpcSettings
 from drift_control.safety.settings import SupervisorSettings
 from drift_control.spatial_nmpc.settings import SpatialSettings
@@ -77,6 +78,7 @@ class Config(Section):
     gnss: GnssSettings = GnssSettings()
     odometry: OdometrySettings = OdometrySettings()
     controller: ControllerSettings = ControllerSettings()
+    governor: GovernorSettings = GovernorSettings()
     nmpc: NmpcSettings = NmpcSettings()
     spatial_nmpc: SpatialSettings = SpatialSettings()
     fused_nmpc: FusedNmpcSettings = FusedNmpcSettings()

@@ -3,11 +3,13 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 from drift_app.config import Config
 from drift_app.maps import build_localiser
-from drift_estimation.gnss.estimator import GnssEstimator
+from drift_estimation.estimator import StateEstimator
+from drift_estimation.gnss.positioning import ByGnss
 from drift_io.logs.log import Entry, Event, Log
 from drift_io.logs.reader import open_log
 from drift_model.errors import InputError
@@ -18,7 +20,9 @@ _LONGEST_GAP = 1.0  # Seconds without the IMU, after which the heading must be f
 
 def _with_fixed_poses(log: Log, config: Config) -> Iterator[Entry]:
     """The log's entries, and the estimated pose at each fix at which the heading is known."""
-    estimator = GnssEstimator(config.vehicle, config.estimator, config.gnss)
+    estimator = StateEstimator(config.vehicle, config.estimator, partial(ByGnss, config.gnss))
+    gnss = estimator.positioning
+    assert isinstance(gnss, ByGnss)
     stepped_at = -math.inf
     last: PoseSample | None = None
     for entry in log.entries():
@@ -30,8 +34,8 @@ def _with_fixed_poses(log: Log, config: Config) -> Iterator[Entry]:
                 estimator.reset()
             stepped_at = entry.t
             estimator.estimate(entry.t)
-            if estimator.fixed_pose and estimator.fixed_pose is not last:
-                last = estimator.fixed_pose
+            if gnss.fixed_pose and gnss.fixed_pose is not last:
+                last = gnss.fixed_pose
                 yield last
 
 

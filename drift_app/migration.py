@@ -14,6 +14,7 @@ _FIRST_WEIGHTS = frozenset(
         *("stability", "front_caution", "rear_caution", "road"),
     )
 )
+_GUARD = "nmpc.guard."  # Where the governor's settings were, while it served only that controller.
 _COMMAND_RATE = "nmpc.weights.command_rate"
 _LATER_TERMS = (_COMMAND_RATE, "nmpc.limits.steering_reserve", "nmpc.limits.grip_reserve")
 
@@ -23,7 +24,12 @@ def migrated(values: Mapping[str, Any], earlier: Mapping[str, Any] | None = None
 
     Settings that state none are of the present format. `earlier` are those that they override.
     """
-    if str(values.get("version")) != "1":
+    first = str(values.get("version")) == "1"
+    if first or any(key.startswith(_GUARD) for key in values):
+        values = {key.replace(_GUARD, "governor."): value for key, value in values.items()}
+        if values.get("controller.type", "nmpc") != "nmpc":
+            values["governor.enabled"] = False
+    if not first:
         return dict(values)
     given = {*(earlier or ()), *values}
     whole_cost = given >= _FIRST_WEIGHTS and _COMMAND_RATE not in given

@@ -25,12 +25,13 @@ from drift_planning.planner import PathReference
 
 if TYPE_CHECKING:
     from drift_estimation.lidar.localiser import Localiser
+    from drift_estimation.log_estimator import LogEstimator
 
 
 class Sensing(NamedTuple):
     """The first stage: readings in, the state out. A replay may run it alone."""
 
-    estimator: StateEstimator
+    estimator: "StateEstimator | LogEstimator"
     localiser: "Localiser | None"
 
     def add(self, reading: Reading) -> Sample | Sighting | None:

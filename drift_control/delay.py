@@ -119,9 +119,7 @@ class DelayCompensator:
         history = self._history
         if not history:
             history.assume_drive(state.drive)
-        x, y, yaw, *motion, steering, drive = point_of(state)
-        motion = list(map(operator.add, motion, (*state.correction, state.wheel_correction)))
-        point = [x, y, yaw, *motion, steering, drive]
+        point = list(point_of(state))
         parts = 1 + (state.delay > _LONGEST_PART) + (state.delay > 2 * _LONGEST_PART)
         length = state.delay / parts
         for left in range(parts, 0, -1):

@@ -6,19 +6,17 @@ and missed like any others.
 """
 
 import bisect
-import collections
 import math
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from drift_estimation import motion_model
-from drift_estimation.force_state import Imu, ImuMean
 from drift_estimation.motion_model import PLACE, SIZE, Mean, MotionSample, rotate
 from drift_estimation.running_noise import NoiseRange, RunningNoise
 from drift_estimation.settings import EstimatorSettings
 from drift_model.compiled import CompiledFunction
-from drift_model.types import Array, ImuSample, PoseSample, VelocitySample
+from drift_model.types import Array, ImuSample, PoseSample, Stamped, VelocitySample
 
 _BIAS_TIME = 600.0  # Seconds in which an error of the IMU may wander by its own likely size.
 _YAW_DRIFT = 1e-3  # rad/√s that the gyro misses.
@@ -41,15 +39,6 @@ class MotionEstimate(NamedTuple):
     covariance: Array
 
 
-class Stamped(Protocol):
-    """A named tuple of a stamp and the values measured."""
-
-    @property
-    def t(self) -> float: ...
-
-    def __getitem__(self, values: slice, /) -> tuple[float, ...]: ...
-
-
 class Entry(NamedTuple):
     """A fused sample, the covariance that it was given, and the belief after it."""
 
@@ -58,16 +47,16 @@ class Entry(NamedTuple):
     belief: Array
 
 
-def _usual_imu(wheelbase: float) -> Mean:
+def usual_imu(wheelbase: float) -> Mean:
     """Before any data. An IMU filters its samples, and a larger car leans more on its springs."""
     size = min(wheelbase, _FULL_SIZE)
     return Mean(ax_scale=0.01 * size, ay_scale=0.03 * size, latency=0.003)
 
 
-def _imu_errors(settings: EstimatorSettings, wheelbase: float) -> Mean:
+def imu_errors(settings: EstimatorSettings, wheelbase: float) -> Mean:
     """The likely size of each lasting error of the IMU."""
     lever = min(wheelbase / 4, 0.3)
-    usual = _usual_imu(wheelbase)
+    usual = usual_imu(wheelbase)
     return Mean(
         ax_bias=settings.acceleration_bias,
         ay_bias=settings.acceleration_bias,
@@ -82,7 +71,21 @@ def _imu_errors(settings: EstimatorSettings, wheelbase: float) -> Mean:
     )
 
 
-def _noise_ranges(settings: EstimatorSettings) -> dict[type, tuple[NoiseRange, ...]]:
+def sensor_drifts(settings: EstimatorSettings, wheelbase: float) -> Mean:
+    """Per √s: how the IMU's errors wander, and what it misses of the motion."""
+    errors = imu_errors(settings, wheelbase)
+    return Mean(*np.divide(errors, math.sqrt(_BIAS_TIME)))._replace(
+        yaw=_YAW_DRIFT,
+        east=settings.velocity_drift,
+        north=settings.velocity_drift,
+        ax_bias=_TILT_DRIFT,
+        ay_bias=_TILT_DRIFT,
+        ahead=0.0,
+        left=0.0,
+    )
+
+
+def noise_ranges(settings: EstimatorSettings) -> dict[type, tuple[NoiseRange, ...]]:
     position = NoiseRange.above(settings.position_noise, first=0.02, most=0.16)
     yaw = NoiseRange.above(settings.yaw_noise, first=0.01, most=0.08)
     acceleration = NoiseRange.above(settings.acceleration_noise, first=0.3, most=6.0)
@@ -102,6 +105,8 @@ class MotionFilter:
         self._wheelbase = wheelbase
         self._predict = motion_model.prediction()
         self._read = motion_model.read_out()
+        self._centre = motion_model.centring()
+        self.breaks = 0  # How often the estimate has been started or moved.
         self._correct: dict[type, CompiledFunction] = {
             kind: motion_model.correction(kind) for kind in (PoseSample, ImuSample, VelocitySample)
         }
@@ -110,33 +115,22 @@ class MotionFilter:
         self.configure(settings)
 
     def configure(self, settings: EstimatorSettings) -> None:
-        before = _noise_ranges(self._settings)
+        before = noise_ranges(self._settings)
         self._settings = settings
-        for kind, ranges in _noise_ranges(settings).items():
+        for kind, ranges in noise_ranges(settings).items():
             if ranges != before[kind]:
                 self._noise[kind] = RunningNoise(*ranges)
-        errors = _imu_errors(settings, self._wheelbase)
         _, _, drifts = self._predict.inputs
-        drifts[:] = Mean(*np.divide(errors, math.sqrt(_BIAS_TIME)))._replace(
-            yaw=_YAW_DRIFT,
-            east=settings.velocity_drift,
-            north=settings.velocity_drift,
+        drifts[:] = sensor_drifts(settings, self._wheelbase)._replace(
             yaw_rate=settings.yaw_acceleration_noise,
             ax=settings.jerk_noise,
             ay=settings.jerk_noise,
-            ax_bias=_TILT_DRIFT,
-            ay_bias=_TILT_DRIFT,
-            ahead=0.0,
-            left=0.0,
         )
 
     def reset(self) -> None:
         self._times: list[float] = []
         self._entries: list[Entry] = []
-        self._imu_stamp = -math.inf
-        self._imu_variances = [1e4, 1e4, 1e4]
-        self._calibrated: collections.deque[tuple[float, ...]] = collections.deque(maxlen=256)
-        ranges = _noise_ranges(self._settings)
+        ranges = noise_ranges(self._settings)
         self._noise = {kind: RunningNoise(*channels) for kind, channels in ranges.items()}
         self._inflation = dict.fromkeys(ranges, 1.0)
 
@@ -156,6 +150,10 @@ class MotionFilter:
         }
 
     @property
+    def acceleration_noise(self) -> float:
+        return self._noise[ImuSample].deviations[0]
+
+    @property
     def started(self) -> bool:
         return bool(self._times)
 
@@ -172,11 +170,11 @@ class MotionFilter:
     ) -> None:
         """Begin at a pose, rolling straight ahead at about `speed`."""
         east, north = rotate(pose.yaw, speed, 0.0)
-        usual = _usual_imu(self._wheelbase)
+        usual = usual_imu(self._wheelbase)
         x = pose.x - usual.latency * east
         y = pose.y - usual.latency * north
         mean = usual._replace(x=x, y=y, yaw=pose.yaw, east=east, north=north)
-        deviations = _imu_errors(self._settings, self._wheelbase)._replace(
+        deviations = imu_errors(self._settings, self._wheelbase)._replace(
             east=speed_deviation, north=speed_deviation, yaw_rate=5.0, ax=15.0, ay=15.0
         )
         # The pose is the centre of gravity's, so the IMU's is as doubtful as its place and latency.
@@ -185,12 +183,13 @@ class MotionFilter:
         root[:2, PLACE.left] = rotate(pose.yaw, 0.0, deviations.left)
         root[:2, PLACE.latency] = -east * deviations.latency, -north * deviations.latency
         spread = root @ root.T
-        noise = self._noise_of(PoseSample, covariance)
+        noise = self.noise_of(PoseSample, covariance)
         spread[:3, :3] += noise.reshape(3, 3)
+        self.breaks += 1
         self._times = [pose.t]
         self._entries = [Entry(pose, noise, np.append(mean, spread))]
 
-    def _noise_of(self, kind: type, stated: Array | None) -> Array:
+    def noise_of(self, kind: type, stated: Array | None = None) -> Array:
         """A flat covariance: the one that the sample states, or else the one learned."""
         covariance = self._noise[kind].covariance if stated is None else stated.ravel()
         return covariance * self._inflation[kind] ** 2
@@ -226,13 +225,14 @@ class MotionFilter:
         if index == 0:
             return True
         kind = type(sample)
-        noise = self._noise_of(kind, covariance)
+        noise = self.noise_of(kind, covariance)
         belief, distances, innovation, of_noise = self._fuse(index, sample, noise)
         distance = distances.item()
         if not math.isfinite(distance):
             return False
         if kind is ImuSample:
-            self._noise[kind].add(sample.t, sample[1:])
+            if distance < self._settings.gate**4:  # Not even a bad guess of noise is that far out.
+                self._noise[kind].add(sample.t, sample[1:])
         else:
             self._inflate(kind, distance / len(innovation))
             if covariance is None:
@@ -240,12 +240,14 @@ class MotionFilter:
                 self._noise[kind].add(sample.t, of_noise.tolist())
         if gated and distance > self._settings.gate**2:
             return False
-        if kind is ImuSample and sample.t >= self._imu_stamp:
-            self._imu_stamp = sample.t
-            *self._imu_variances, ax, ay, yaw_rate = of_noise.tolist()
-            self._calibrated.append((sample.t, ax, ay, yaw_rate))
         self._insert(index, Entry(sample, noise, belief.copy()))
         return True
+
+    def _continue_from(self, index: int, entry: Entry) -> None:
+        """Forget the entries before `index`, and put this one in their place."""
+        self.breaks += 1
+        del self._times[:index], self._entries[:index]
+        self._insert(0, entry)
 
     def _inflate(self, kind: type, surprise: float) -> None:
         """A smooth localiser's errors do not show as scatter, but only against the IMU."""
@@ -256,7 +258,7 @@ class MotionFilter:
         """Accept a lasting step in the pose, keeping the body's velocity. Returns its size."""
         index = max(bisect.bisect_right(self._times, pose.t), 1)
         belief = self._prior(index, pose.t).copy()
-        noise = self._noise_of(PoseSample, covariance)
+        noise = self.noise_of(PoseSample, covariance)
 
         def miss() -> Array:
             return self._correct[PoseSample](belief, pose[1:], noise)[2]
@@ -270,28 +272,15 @@ class MotionFilter:
         spread[:3, :3] += noise.reshape(3, 3)
         # The step may also mean that the velocity was wrong.
         spread[velocity, velocity] += (0.1 + 0.01 * math.hypot(*belief[velocity])) ** 2
-        del self._times[:index], self._entries[:index]
-        self._insert(0, Entry(pose, noise, belief))
+        self._continue_from(index, Entry(pose, noise, belief))
         return math.hypot(east, north), abs(turn)
 
-    def imu(self, t: float) -> Imu:
-        """The newest IMU sample's age at `t`, how good it is, and where it was taken."""
-        learned = self._entries[-1].belief.item
-        age = t - self._imu_stamp + max(learned(PLACE.latency), 0.0)
-        acceleration, calibration, yaw_rate = self._imu_variances
-        ahead = learned(PLACE.ahead)
-        return Imu(age, acceleration, calibration, yaw_rate, ahead, learned(PLACE.left))
-
-    def take_imu_mean(self, t: float) -> ImuMean:
-        """Of the samples since the last call. Unlike the filter's own values, it has no lag."""
-        samples = self._calibrated
-        if not (count := len(samples)):
-            return ImuMean()
-        stamp, ax, ay, yaw_rate = (sum(column) / count for column in zip(*samples, strict=True))
-        samples.clear()
-        age = t - stamp + max(self._entries[-1].belief.item(PLACE.latency), 0.0)
-        along, across, gyro = self._noise[ImuSample].deviations
-        return ImuMean(age, ax, ay, yaw_rate, along**2 / count, across**2 / count, gyro**2 / count)
+    def at_centre(self, t: float) -> tuple[Array, Array]:
+        """The whole state and its covariance, with the values of `estimate` first."""
+        belief = self._prior(len(self._times), t)
+        mean, slopes = self._centre(belief)
+        slopes = slopes.reshape(SIZE, SIZE)
+        return mean.copy(), slopes @ belief[SIZE:].reshape(SIZE, SIZE) @ slopes.T
 
     def estimate(self, t: float) -> MotionEstimate:
         values, covariance = self._read(self._prior(len(self._times), t))

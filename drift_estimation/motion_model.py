@@ -10,12 +10,14 @@ the misalignment. The bias wanders quickly enough to hold the rest of the leak, 
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import casadi as ca
 
 from drift_model import kalman
 from drift_model.car.parameters import Scalar
+from drift_model.car.vehicle import GRAVITY
 from drift_model.compiled import CompiledFunction, built_once
 from drift_model.types import ImuSample, PoseSample, VelocitySample
 
@@ -85,12 +87,30 @@ def centre_of(now: Mean, lead: Scalar) -> Scalar:
     )
 
 
-def _imu_reading(now: Mean) -> Scalar:
+def imu_reading(now: Any) -> Scalar:
     return ca.vertcat(
         now.ax + now.ax_scale * now.lagged_ax + now.misalignment * now.lagged_ay + now.ax_bias,
         now.ay + now.ay_scale * now.lagged_ay - now.misalignment * now.lagged_ax + now.ay_bias,
         (1 + now.gyro_scale) * now.yaw_rate + now.gyro_bias,
     )
+
+
+def antenna(
+    centre: Sequence[Scalar], now: Any, ahead: Scalar, left: Scalar, height: Scalar
+) -> tuple[Scalar, Scalar]:
+    """The position and velocity of an antenna, given x, y, yaw, vx, vy and the yaw rate.
+
+    A roof sways as the body leans. A filter knows that lean as the accelerometer's scale error.
+    """
+    x, y, yaw, vx, vy, yaw_rate = centre
+    pitching = height * now.ax_scale / GRAVITY
+    rolling = height * now.ay_scale / GRAVITY
+    ahead = ahead - pitching * now.lagged_ax
+    left = left - rolling * now.lagged_ay
+    forwards = vx - yaw_rate * left - pitching * (now.ax - now.lagged_ax) / SWAY_TIME
+    sideways = vy + yaw_rate * ahead - rolling * (now.ay - now.lagged_ay) / SWAY_TIME
+    position = ca.vertcat(x, y) + ca.vertcat(*rotate(yaw, ahead, left))
+    return position, ca.vertcat(*rotate(yaw, forwards, sideways))
 
 
 @built_once
@@ -114,7 +134,7 @@ def prediction() -> CompiledFunction:
 def _innovation(kind: type[MotionSample], measured: Scalar, now: Mean) -> Scalar:
     """A sample less what the state predicts of it. A new kind of sensor needs only a case here."""
     if kind is ImuSample:
-        return measured - _imu_reading(now)
+        return measured - imu_reading(now)
     centre = centre_of(now, now.latency)
     if kind is VelocitySample:
         return measured - centre[3:5]
@@ -127,9 +147,7 @@ def _innovation(kind: type[MotionSample], measured: Scalar, now: Mean) -> Scalar
 def correction(kind: type[MotionSample]) -> CompiledFunction:
     """(belief, sample, its covariance) -> belief, squared distance in deviations, innovation.
 
-    A last output tells of noise. For the IMU it holds the variances of the acceleration, of its
-    calibration and of the yaw rate, and then the sample without its lasting errors. For the others
-    it is the sensor's own share of the innovation.
+    A last output is the sensor's own share of the innovation, from which its noise is learned.
     """
     belief, mean, covariance = kalman.symbolic_belief(SIZE)
     now = Mean(*ca.vertsplit(mean))
@@ -140,18 +158,9 @@ def correction(kind: type[MotionSample]) -> CompiledFunction:
     after, spread, distance = kalman.correct(
         mean, covariance, innovation, ca.tril2symm(ca.tril(noise))
     )
-    outputs = [kalman.pack(after, spread), distance, innovation]
-    if kind is ImuSample:
-        slopes = ca.jacobian(_imu_reading(now)[:2] - ca.vertcat(now.ax, now.ay), mean)
-        calibration = ca.trace(slopes @ covariance @ slopes.T) / 2
-        variances = Mean(*ca.vertsplit(ca.diag(spread)))
-        acceleration = (variances.ax + variances.ay) / 2
-        calibrated = innovation + ca.vertcat(now.ax, now.ay, now.yaw_rate)
-        outputs.append(ca.vertcat(acceleration, calibration, variances.yaw_rate, calibrated))
-    else:
-        slopes = ca.jacobian(innovation, mean)
-        predicted = ca.diag(slopes @ covariance @ slopes.T)
-        outputs.append(innovation / ca.sqrt(1 + predicted / ca.diag(noise)))
+    slopes = ca.jacobian(innovation, mean)
+    own = innovation / ca.sqrt(1 + ca.diag(slopes @ covariance @ slopes.T) / ca.diag(noise))
+    outputs = [kalman.pack(after, spread), distance, innovation, own]
     return CompiledFunction("motion_correct", [belief, measured, ca.vec(noise)], outputs)
 
 
@@ -163,3 +172,12 @@ def read_out() -> CompiledFunction:
     centre = centre_of(now, now.latency)
     jacobian = ca.jacobian(centre[:6], mean)
     return CompiledFunction("motion_read", [belief], [centre, jacobian @ covariance @ jacobian.T])
+
+
+@built_once
+def centring() -> CompiledFunction:
+    """belief -> the whole state, with the values of `centre_of` first, and its Jacobian."""
+    belief, mean, _ = kalman.symbolic_belief(SIZE)
+    now = Mean(*ca.vertsplit(mean))
+    centred = ca.vertcat(centre_of(now, now.latency), mean[PLACE.ax_bias :])
+    return CompiledFunction("motion_centre", [belief], [centred, ca.jacobian(centred, mean).T])

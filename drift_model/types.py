@@ -6,14 +6,23 @@ gravity. Wheel speed is the driven wheels' rim speed, in m/s. `t` is a stamp in 
 
 import enum
 import math
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Points = NDArray[np.complex128]  # x + iy
+
+
+class Stamped(Protocol):
+    """A named tuple of a stamp and the values measured."""
+
+    @property
+    def t(self) -> float: ...
+
+    def __getitem__(self, values: slice, /) -> tuple[float, ...]: ...
 
 
 class PoseSample(NamedTuple):
@@ -119,6 +128,25 @@ class GnssHeading(NamedTuple):
     variance: float = 0.0
 
 
+class AntennaPosition(NamedTuple):
+    """A fix in the map's frame, as are the next two."""
+
+    t: float
+    x: float
+    y: float
+
+
+class AntennaVelocity(NamedTuple):
+    t: float
+    east: float
+    north: float
+
+
+class Heading(NamedTuple):
+    t: float
+    yaw: float
+
+
 GnssSample = GnssFix | GnssVelocity | GnssHeading
 Reading = Sample | ScanSample | GnssSample
 
@@ -170,6 +198,9 @@ NO_IMU = Fault.IMU_LOST | Fault.IMU_FROZEN | Fault.IMU_WRONG
 NO_WHEEL_SPEED = Fault.WHEEL_LOST | Fault.WHEEL_FROZEN | Fault.WHEEL_WRONG
 
 
+AIDED = ("x", "y", "yaw", "vx", "vy", "yaw_rate", "wheel_speed", "steering")
+
+
 @dataclass(frozen=True, kw_only=True, slots=True)
 class State:
     """The estimate of the car and of how it differs from its vehicle file."""
@@ -181,7 +212,7 @@ class State:
     vx: float = 0.0
     vy: float = 0.0
     yaw_rate: float = 0.0
-    ax: float = 0.0
+    ax: float = 0.0  # The accelerations and the covariance owe nothing to the vehicle model.
     ay: float = 0.0
     wheel_speed: float = 0.0
     steering: float = 0.0  # Road-wheel angle.
@@ -193,9 +224,8 @@ class State:
     residual: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)
     locking: float = 0.0  # How the driven axles act: 0 as the vehicle file says, 1 as if locked.
     locking_residual: float = 0.0  # The part of the yaw rate's residual that comes from `locking`.
-    # Added to vx, vy and yaw rate, this removes noise and lag with the vehicle model's help.
-    correction: tuple[float, ...] = (0.0, 0.0, 0.0)
-    wheel_correction: float = 0.0  # The same for the wheel speed.
+    # What the vehicle model has added to each of the `AIDED` values that the sensors alone give.
+    aid: tuple[float, ...] = (0.0,) * len(AIDED)
     delay: float = 0.0
     # Of x, y, yaw, vx, vy and yaw rate.
     covariance: Array = field(default_factory=lambda: np.zeros((6, 6)))
@@ -211,6 +241,13 @@ class State:
     @property
     def sideslip(self) -> float:
         return math.atan2(self.vy, self.vx)
+
+    def sensed(self) -> "State":
+        """Without the vehicle model's help, for whatever judges the car or its sensors."""
+        if not any(self.aid):
+            return self
+        own = {name: getattr(self, name) - aid for name, aid in zip(AIDED, self.aid, strict=True)}
+        return replace(self, **own, aid=(0.0,) * len(AIDED))
 
 
 class Progress(NamedTuple):

@@ -56,11 +56,11 @@ class ControllerNode(StackNode):
         return tuple(section for section in super().sections() if section not in unused)
 
     def tunable(self) -> tuple[str, ...]:
-        return "vehicle", self.config.controller.type
+        return "vehicle", "governor", self.config.controller.type
 
     def configure(self, config: Config) -> None:
         self._stage.controller.configure(config.vehicle, getattr(config, config.controller.type))
-        self._stage.governor.configure(config.vehicle, config.nmpc.guard)
+        self._stage.governor.configure(config.vehicle, config.governor)
 
     def health(self) -> tuple[int, str, dict[str, str]]:
         values = {"type": self.config.controller.type, "step_ms": f"{self._stage.step_ms:.3f}"}

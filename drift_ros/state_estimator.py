@@ -8,7 +8,7 @@ import time
 from drift_app.assembly import build_estimator
 from drift_app.config import Config
 from drift_app.graph.cadence import Cadence
-from drift_estimation.gnss.estimator import GnssEstimator
+from drift_estimation.gnss.positioning import ByGnss
 from drift_io.topics.display import TF
 from drift_io.topics.gnss import GNSS_TOPICS
 from drift_io.topics.lidar import SCAN, SIGHTING
@@ -95,8 +95,8 @@ class StateEstimatorNode(StackNode):
         faults = [str(fault.name).lower() for fault in Fault if fault and fault in state.faults]
         level = WARN if state.valid or Fault.STARTING in state.faults else ERROR
         values = {"friction": f"{state.friction:.3f}", "delay_s": f"{state.delay:.3f}"}
-        if isinstance(self._estimator, GnssEstimator):
-            values["heading_mirrored"] = str(self._estimator.baseline.mirrored).lower()
+        if isinstance(gnss := self._estimator.positioning, ByGnss):
+            values["heading_mirrored"] = str(gnss.baseline.mirrored).lower()
         return level if faults else OK, ", ".join(faults) or "valid", values
 
     def _in_lockstep(self) -> Script:

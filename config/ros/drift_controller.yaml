@@ -12,6 +12,10 @@
     # controller.rate: 50.0
     ## Real-time priority of the nodes, where Linux permits it; 0: none. (0 to 90; read at start)
     # controller.priority: 40
+    ## Give up the drift when the road is at risk. (live)
+    # governor.enabled: true
+    ## Grip while the dead time is this far over the vehicle file's. (s; 0 to 1; live)
+    # governor.extra_delay: 0.18
     ## Length of the horizon. (√(L/g); 1 to 8; live)
     # nmpc.horizon: 5.5
     ## Distance from the path, in units of L + 0.4 m. (0 to 1e+06; live)
@@ -64,10 +68,6 @@
     # nmpc.limits.front_slip: 7.0
     ## Kept between body and road edge. (m; 0 to 10; live)
     # nmpc.limits.road_margin: 0.0
-    ## Give up the drift when the road is at risk. (live)
-    # nmpc.guard.enabled: true
-    ## Grip while the dead time is this far over the vehicle file's. (s; 0 to 1; live)
-    # nmpc.guard.extra_delay: 0.18
     ## Each of the first 5 steps; by default 0.75 m, less below a 2.5 m wheelbase. (m; 0.005 to 20; live)
     # spatial_nmpc.short_step: ""
     ## Each of the other 15; by default 3 m, less below a 2.5 m wheelbase. (m; 0.005 to 20; live)

@@ -11,7 +11,7 @@ STACK = {
     "path_reference": ("path",),
     "equilibrium_planner": ("vehicle", "reference", "manoeuvre", "goal"),
     "drift_controller": (
-        *("vehicle", "controller", "learning"),
+        *("vehicle", "controller", "governor", "learning"),
         *("nmpc", "spatial_nmpc", "fused_nmpc", "two_layer", "almpc", "taught"),
     ),
     "actuator_bridge": ("vehicle", "supervisor"),

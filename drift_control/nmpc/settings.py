@@ -6,7 +6,6 @@ in √(g·L) and times in √(L/g). One set of weights therefore suits cars of a
 
 from typing import Any
 
-from drift_control.governor.settings import GovernorSettings
 from drift_control.weights import weight
 from drift_model.schema import Section, setting
 
@@ -66,4 +65,3 @@ class NmpcSettings(Section):
     horizon: float = setting(5.5, "√(L/g)", "Length of the horizon.", 1, 8, live=True)
     weights: Weights = Weights()
     limits: Limits = Limits()
-    guard: GovernorSettings = GovernorSettings()

@@ -44,7 +44,7 @@ class ActuatorBridge(Supervisor):
         self._reckoning.add(sample)
 
     def receive_state(self, state: State) -> None:
-        self._inputs.receive_state(state)
+        self._inputs.receive_state(state.sensed())
 
     def receive_plan(self, plan: Plan) -> None:
         self._inputs.receive_plan(plan)

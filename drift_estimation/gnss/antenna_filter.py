@@ -85,8 +85,7 @@ class AntennaFilter(MotionFilter):
         _, _, miss = self._fuse(index, *position)
         belief[[PLACE.x, PLACE.y]] += miss
         belief[SIZE:].reshape(SIZE, SIZE)[:2, :2] += position.noise.reshape(2, 2)
-        del self._times[:index], self._entries[:index]
-        self._insert(0, Entry(*position, belief))
+        self._continue_from(index, Entry(*position, belief))
 
     def pose_at(self, t: float) -> PoseSample:
         """The centre of gravity's pose at a recent time."""

@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
-from drift_estimation.gnss.measurements import Heading, Stated
+from drift_estimation.gnss.measurements import Stated
 from drift_estimation.gnss.recent import MEMORY, Stretch
 from drift_model.car.vehicle import Vehicle
 from drift_model.geometry.path import wrap_angle
 from drift_model.gnss import GnssSettings
-from drift_model.types import GnssHeading
+from drift_model.types import GnssHeading, Heading
 
 MOVING = 0.05  # Speed scales.
 

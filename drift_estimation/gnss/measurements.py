@@ -5,29 +5,11 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from drift_estimation.motion_model import SIZE, SWAY_TIME, Mean, centre_of, rotate
+from drift_estimation.motion_model import SIZE, Mean, antenna, centre_of
 from drift_model import kalman
 from drift_model.car.parameters import Scalar
-from drift_model.car.vehicle import GRAVITY
 from drift_model.compiled import CompiledFunction, symbols
-from drift_model.types import Array
-
-
-class AntennaPosition(NamedTuple):
-    t: float
-    x: float
-    y: float
-
-
-class AntennaVelocity(NamedTuple):
-    t: float
-    east: float
-    north: float
-
-
-class Heading(NamedTuple):
-    t: float
-    yaw: float
+from drift_model.types import AntennaPosition, AntennaVelocity, Array, Heading
 
 
 class AxleSlip(NamedTuple):
@@ -62,23 +44,15 @@ class Geometry(NamedTuple):
 
 
 def _innovation(kind: type[Measurement], measured: Scalar, now: Mean, car: Geometry) -> Scalar:
-    x, y, yaw, vx, vy, yaw_rate, _, _ = ca.vertsplit(centre_of(now, now.latency))
+    centre = _, _, yaw, _, vy, yaw_rate = ca.vertsplit(centre_of(now, now.latency)[:6])
     if kind is Heading:
         return measured - yaw - math.tau * ca.floor((measured - yaw) / math.tau + 0.5)
     if kind is AxleSlip:
         return measured - (vy - car.to_rear * yaw_rate)
     if kind is Standstill:
         return measured - yaw_rate
-    # A roof sways as the body leans. The filter knows that lean as the accelerometer's scale error.
-    pitching = car.height * now.ax_scale / GRAVITY
-    rolling = car.height * now.ay_scale / GRAVITY
-    ahead = car.ahead - pitching * now.lagged_ax
-    left = car.left - rolling * now.lagged_ay
-    if kind is AntennaPosition:
-        return measured - ca.vertcat(x, y) - ca.vertcat(*rotate(yaw, ahead, left))
-    forwards = vx - yaw_rate * left - pitching * (now.ax - now.lagged_ax) / SWAY_TIME
-    sideways = vy + yaw_rate * ahead - rolling * (now.ay - now.lagged_ay) / SWAY_TIME
-    return measured - ca.vertcat(*rotate(yaw, forwards, sideways))
+    position, velocity = antenna(centre, now, car.ahead, car.left, car.height)
+    return measured - (position if kind is AntennaPosition else velocity)
 
 
 def correction(kind: type[Measurement]) -> CompiledFunction:

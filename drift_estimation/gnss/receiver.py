@@ -4,10 +4,17 @@ import math
 
 import numpy as np
 
-from drift_estimation.gnss.measurements import AntennaPosition, AntennaVelocity, Stated
+from drift_estimation.gnss.measurements import Stated
 from drift_model.geometry.geography import east_north
 from drift_model.gnss import GnssSettings
-from drift_model.types import Fault, FixStatus, GnssFix, GnssVelocity
+from drift_model.types import (
+    AntennaPosition,
+    AntennaVelocity,
+    Fault,
+    FixStatus,
+    GnssFix,
+    GnssVelocity,
+)
 
 # The least deviations that are believed. They also stand in for those that are not stated.
 _LEAST_POSITION = 0.015  # m

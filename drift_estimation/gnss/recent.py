@@ -4,10 +4,10 @@ import collections
 import math
 from typing import NamedTuple
 
-from drift_estimation.gnss.measurements import AntennaPosition, Stated
+from drift_estimation.gnss.measurements import Stated
 from drift_estimation.gnss.rolling import first_heading
 from drift_model.car.vehicle import Vehicle
-from drift_model.types import ImuSample, WheelSample
+from drift_model.types import AntennaPosition, ImuSample, WheelSample
 
 MEMORY = 2.5  # s
 

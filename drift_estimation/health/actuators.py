@@ -3,6 +3,7 @@
 import collections
 import math
 
+from drift_model.car.servo import Servo
 from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.history import CommandHistory
 from drift_model.types import Command, State, SteeringSample, WheelSample
@@ -147,7 +148,6 @@ class SteeringCheck:
         return t - self._astray_since > _STRAY_TIME
 
     def _follow_model(self, sample: SteeringSample, memory: float) -> None:
-        steering = self._vehicle.steering
         modelled = self._modelled
         t = sample.t
         if not modelled or t - self._driven_since < self._vehicle.delay:
@@ -155,9 +155,8 @@ class SteeringCheck:
             self.angle = sample.angle
         elif (dt := t - modelled[-1][0]) > 0:
             sent_at = t - self._vehicle.delay
-            gap = self._commands.mean(sent_at - dt, sent_at)[0] - self.angle
-            reach = steering.rate * dt
-            self.angle += min(max(gap * dt / max(steering.lag, dt), -reach), reach)
+            target = self._commands.mean(sent_at - dt, sent_at)[0]
+            self.angle = Servo.steering(self._vehicle).after(self.angle, target, dt)
         modelled.append((t, self.angle))
         while modelled[0][0] < t - memory:
             modelled.popleft()

@@ -86,7 +86,7 @@ class Localiser:
         doubt = state.covariance[3, 3] + state.covariance[4, 4]
         sound = not state.faults & (NO_POSE | NO_IMU) and 0 < doubt < _STATE_DOUBT**2
         if sound and math.isfinite(sum(motion)):
-            self._states.append(state)
+            self._states.append(state.sensed())
 
     def suggest(self, pose: PoseSample) -> None:
         """Look for the car near this pose, as RViz's `initialpose` asks."""

@@ -6,21 +6,18 @@ from typing import NamedTuple
 from drift_app.assembly import build_estimator
 from drift_app.config import Config
 from drift_app.maps import build_localiser
-from drift_app.stack import Stack
-from drift_estimation.course_estimator import CourseEstimator
+from drift_app.stack import Sensing, Stack
 from drift_estimation.estimator import StateEstimator
-from drift_estimation.model_filter import ModelEstimator
+from drift_estimation.log_estimator import LogEstimator
 from drift_io.logs.log import Log, Truth
 from drift_model.schema import updated
 from drift_model.types import (
     Command,
     Fault,
-    GnssSample,
     PlanColumn,
     PoseSample,
     PositionSample,
     Reading,
-    ScanSample,
     State,
 )
 from drift_tools.replay.periods import Period
@@ -89,18 +86,15 @@ class Session:
         self._config = config
         self._sensors = log.sensors
         self.stack = Stack(config) if shadow else None
-        self._localiser = None if shadow else build_localiser(config)
-        self._estimator: StateEstimator | CourseEstimator | ModelEstimator
+        self._estimator: StateEstimator | LogEstimator
         if self.stack:
             self._estimator = self.stack.estimator
         elif "pose" in log.sensors:
             self._estimator = build_estimator(config)
-        elif "position" in log.sensors:
-            self._estimator = CourseEstimator(config.vehicle, config.estimator)
         else:
-            self._estimator = ModelEstimator(
-                config.vehicle, config.estimator, "speed" in log.sensors
-            )
+            has = "position" in log.sensors, "speed" in log.sensors
+            self._estimator = LogEstimator(config.vehicle, config.estimator, *has)
+        self._sensing = Sensing(self._estimator, None if shadow else build_localiser(config))
         self._excused = Fault.OUTLIER
         for fault, sensors in _NEEDS.items():
             self._excused |= Fault.NONE if sensors & log.sensors else fault
@@ -129,37 +123,23 @@ class Session:
             if isinstance(event, Command):
                 self._estimator.add(event)
                 if self.stack and all(map(math.isfinite, event[:4])):
-                    self.stack.controller.record(event)
+                    self.stack.control.record(event)
                     self._last_sent = event
             elif isinstance(event, Truth) or not self._is_kept(event):
                 continue
             elif not isinstance(event, PositionSample):
                 samples.append(event)
-            elif isinstance(self._estimator, CourseEstimator):
+            elif isinstance(self._estimator, LogEstimator):
                 self._estimator.add(event)
         if self.stack:
             self._step_in_shadow(self.stack, period, samples)
         else:
             for sample in samples:
-                self._sense(sample)
-            self.state = self._estimator.estimate(period.t)
-            if self._localiser:
-                self._localiser.follow(self.state)
+                self._sensing.add(sample)
+            self.state = self._sensing.estimate(period.t)
             if period.sent:
                 self._estimator.add(period.sent)
         return self._row(self.state)
-
-    def _sense(self, sample: Reading) -> None:
-        """The log's poses came from its scans alone. Here the estimate helps, as on the car."""
-        if isinstance(sample, GnssSample):
-            if isinstance(self._estimator, StateEstimator):
-                self._estimator.add(sample)
-        elif not isinstance(sample, ScanSample):
-            if not (self._localiser and isinstance(sample, PoseSample)):
-                self._estimator.add(sample)
-        elif self._localiser and (fix := self._localiser.locate(sample).fix):
-            assert isinstance(self._estimator, StateEstimator)  # A log with scans has poses.
-            self._estimator.add(fix)
 
     def _step_in_shadow(self, stack: Stack, period: Period, samples: list[Reading]) -> None:
         t = period.t
@@ -190,7 +170,7 @@ class Session:
         started = any(variances)
         deviations = [math.sqrt(abs(v)) if started else _UNKNOWN for v in variances]
         vehicle = self._config.vehicle
-        blind = isinstance(self._estimator, ModelEstimator)
+        blind = not self._sensors & {"pose", "position"}
         # The model filter settles on some speed and sideslip even where nothing shows them.
         if blind and not self._sensors & {"wheel_speed", "velocity"}:
             deviations[:2] = deviations[3:5] = _UNKNOWN, _UNKNOWN

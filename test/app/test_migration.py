@@ -54,3 +54,11 @@ def test_nor_does_an_old_dump_of_ros_parameters(tmp_path):
 )
 def test_other_files_of_the_first_format_keep_their_meaning(tmp_path, settings, terms):
     assert later_terms(with_file(tmp_path, {"version": 1, **settings})) == terms
+
+
+@pytest.mark.parametrize(("controller", "governed"), [("nmpc", True), ("two_layer", False)])
+def test_a_stored_run_gains_no_governor(tmp_path, controller, governed):
+    stored = {"version": 2, "controller.type": controller, "nmpc.guard.enabled": True}
+    (tmp_path / "a.yaml").write_text(yaml.safe_dump(stored))
+    assert load_config("clothoid", files=[tmp_path / "a.yaml"]).governor.enabled == governed
+    assert load_config("clothoid", {"controller.type": controller}).governor.enabled

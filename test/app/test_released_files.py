@@ -24,6 +24,7 @@ def releases_with(sample):
 @releases_with("config.yaml")
 def test_a_resolved_configuration_keeps_every_value(release):
     stored = flatten(yaml.safe_load((release / "config.yaml").read_text()))
+    stored = {key.replace("nmpc.guard.", "governor."): value for key, value in stored.items()}
     loaded = flatten(load_config(release / "config.yaml").model_dump(mode="json"))
     assert {key: loaded[key] for key in stored} == stored | {"version": CONFIG_FORMAT}
 

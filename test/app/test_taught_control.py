@@ -78,7 +78,7 @@ def test_the_five_inputs_keep_to_their_limits(clothoid):
 
 def test_the_vehicle_files_tyres_change_nothing(clothoid):
     changes = {"run.duration": 2, "plant.vehicle": "electric_1580", **OTHER_TYRES}
-    changes["nmpc.guard.enabled"] = False  # It would take this road for a sudden loss of grip.
+    changes["governor.enabled"] = False  # It would take this road for a sudden loss of grip.
     other = simulate(load_config("gravel_clothoid", changes))
     for name in ("x", "y", "steering", "wheel_speed"):
         assert other.truth[name].tolist() == clothoid[0].truth[name][:101].tolist()

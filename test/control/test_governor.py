@@ -72,9 +72,15 @@ def test_a_road_too_narrow_for_the_drift_is_driven_gripping(scenario, half_width
 
 
 def test_it_can_be_switched_off():
-    result = run("clothoid", 3, plant__delay=0.2, nmpc__guard__enabled=False)
+    result = run("clothoid", 3, plant__delay=0.2, governor__enabled=False)
     assert result.status["drifts_given_up"] == 0
     assert result.figures["sideslip_peak_rad"] > 0.5
+
+
+def test_the_settings_are_still_read_under_the_nmpcs_guard():
+    stored = {"nmpc.guard.enabled": False, "nmpc.guard.extra_delay": 0.3}
+    governor = load_config("clothoid", stored).governor
+    assert (governor.enabled, governor.extra_delay) == (False, 0.3)
 
 
 def test_a_short_wet_patch_is_drifted_through():

@@ -186,7 +186,7 @@ def test_motion_settles_the_sense_of_a_heading_and_no_sensor_is_blamed(driver, y
     states = car.drive(2.5, acceleration) + car.drive(2, yaw_rate=0.15)
     assert not any(state.faults & (Fault.IMU_WRONG | Fault.HEADING_WRONG) for state in states)
     assert car.is_at(states[-1])
-    assert car.estimator.baseline.mirrored == (driver == "mirrored")
+    assert car.estimator.positioning.baseline.mirrored == (driver == "mirrored")
 
 
 def test_a_moving_car_never_starts_from_a_mirrored_heading():
@@ -204,7 +204,7 @@ def test_a_reversed_gyro_is_not_taken_for_a_mirrored_heading():
     car.yaw = 0.0
     car.drive(1)
     assert Fault.IMU_WRONG in car.drive(3, yaw_rate=0.3)[-1].faults
-    assert not car.estimator.baseline.mirrored
+    assert not car.estimator.positioning.baseline.mirrored
 
 
 def test_a_deviation_that_rises_above_the_receiver_s_usual_one_is_rtk_float():

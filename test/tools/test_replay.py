@@ -105,7 +105,9 @@ def test_given_settings_beat_recorded_ones_with_a_warning(own):
 def test_a_truncated_bag_gives_what_it_holds(own, tmp_path):
     data = next(own[0].glob("*.mcap")).read_bytes()
     (tmp_path / "cut.mcap").write_bytes(data[: len(data) // 2])
-    done = run_command(tmp_path / "cut.mcap", "--vehicle", "f1tenth", "--out", tmp_path / "out")
+    done = run_command(
+        tmp_path / "cut.mcap", "--vehicle", "f1tenth_drift", "--out", tmp_path / "out"
+    )
     assert done.exit_code == 0 and "truncated" in done.output
     rows = read(tmp_path / "out" / "estimate.csv")
     assert 50 < len(rows) < 150
