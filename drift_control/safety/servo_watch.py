@@ -75,6 +75,7 @@ class _Period(NamedTuple):
     rate: Scalar
     lag: Scalar
     lock: Scalar
+    swing: Scalar  # The sideslip's rate, in rad a time scale.
     vy_variance: Scalar  # As the estimator states it.
 
 
@@ -83,6 +84,7 @@ _MEASURED = 4  # The first states.
 _ANGLE, _ERRORS = map(_Mean._fields.index, ("angle", "vy_error"))
 _TIMING_NOISE = 0.02  # s
 _WHEEL_NOISE = 0.08  # Speed scales.
+_GENTLE_SWING = 0.1  # rad a time scale.
 _QUICKER = 1.2  # Times the file's rate, so that a gain over one is not held back by it.
 _TAILS = 0.25  # Degrees of freedom of the likelihood's t-distribution.
 _CAUTION = 32.0  # Times a sensor's own variance, since the model's errors are far from white.
@@ -184,6 +186,10 @@ def _filters(structure: Structure) -> CompiledFunction:
     moved = ca.vertcat(*_moved(structure, car, account, period, now, noise[_SIZE:]))
     shares = ca.vertcat(1, 1, period.dt, period.dt, period.dt, 1 - kept[_ERRORS:] ** 2)
     variances = shares * ca.vertcat(*spreads[:_ERRORS], *deviations) ** 2
+    # While the sideslip swings, the body rolls and the forces' errors change quickly.
+    unrest = (period.swing / _GENTLE_SWING) ** 2
+    forces = _Mean(grip=1, front_grip=1, ax_bias=1, ay_bias=1, yaw_bias=1)
+    variances *= 1 + unrest * ca.vertcat(*forces)
     variances[_ERRORS] += shares[_ERRORS] * period.vy_variance
     variances = ca.vertcat(variances, _TIMING_NOISE**2, (_WHEEL_NOISE * car.speed_scale) ** 2)
     belief = kalman.predict(mean, covariance, kept * moved + noise[:_SIZE], noise, variances)
@@ -246,6 +252,7 @@ class ServoWatch:
         evidence = self._begin(last) if self._evidence is None else self._evidence
         evidence = np.logaddexp(evidence - np.maximum(evidence, 0) * dt / _FORGETTING, math.log(dt))
         servo = self._servo
+        turning = (state.ay * state.vx - state.ax * state.vy) / state.speed**2
         period = _Period(
             dt=dt,
             vx=(last.vx + state.vx) / 2,
@@ -255,6 +262,7 @@ class ServoWatch:
             rate=_QUICKER * servo.rate,
             lag=servo.lag,
             lock=self._lock,
+            swing=(turning - state.yaw_rate) * self._vehicle.time_scale,
             vy_variance=state.covariance[4, 4],
         )
         scatter = _CAUTION * self._noise + self._least_scatter
