@@ -37,7 +37,7 @@ _FIGURES = (
 )
 
 
-@benchmark(seeds=3)
+@benchmark(seeds=2)
 @scenarios_option(*_AIMS)
 @click.option("--seeds", type=click.IntRange(1, 1000), default=10, help="For each scenario.")
 @set_option

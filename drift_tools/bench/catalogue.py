@@ -12,13 +12,13 @@ class Entry(NamedTuple):
 
 
 BENCHMARKS = {
-    "calmness": Entry("Calmness", "Errors and command activity on realistic sensors.", 70),
+    "calmness": Entry("Calmness", "Errors and command activity on realistic sensors.", 75),
     "margins": Entry("Margins", "Gain and delay margins of the loop, in a steady drift.", 12),
     "clothoid": Entry("Steady drifts", "The clothoid, other paths and the donuts.", 55),
     "manoeuvres": Entry("Manoeuvres", "Planned manoeuvres and circuits.", 60),
     "racecar": Entry("The RACECAR", "Paths, donuts and parking, on MuJoCo and Gazebo.", 30),
     "methods": Entry("The methods side by side", "Tune and compare every controller.", 135),
-    "robustness": Entry("Robustness", "Random cars on random roads.", 110, "--both"),
+    "robustness": Entry("Robustness", "Random cars on random roads.", 135, "--both"),
     "wet_patch": Entry("Wet patches", "How far a wet patch must push any controller.", 8),
     "sensor_faults": Entry("Failed sensors", "Every sensor and pair, failing in every way.", 105),
     "mishaps": Entry("Mishaps", "Failed servos and motors; a car pinned, pushed or lifted.", 60),
@@ -27,7 +27,7 @@ BENCHMARKS = {
     "faults": Entry("Failed processes", "Break sensors and running nodes in mid-drift.", 50),
     "builds": Entry("Which 1:10 builds can drift", "Layouts, tyres and steering locks.", 6),
     # It was developed on the cars of seeds 0 to 4.
-    "commission": Entry("Commissioning", "Random cars, up to their first drift.", 270, "--seed 5"),
+    "commission": Entry("Commissioning", "Random cars, up to their first drift.", 330, "--seed 5"),
     "identification": Entry("Identification", "Fits to known cars and to public logs.", 55),
     "replay": Entry("Replay", "Sideslip estimates on public bags; speed and memory.", 20),
     "sensors": Entry("Simulated sensors", "The simulated IMUs beside the real ones.", 2),

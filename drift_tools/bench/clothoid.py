@@ -76,8 +76,8 @@ def main(runner: Runner, ros: bool, runs: int) -> Iterator[Finding]:
             cases += runner.cases({"scenario": scenario, "case": name}, scenario, *changes[:runs])
     errors = (tables.LATERAL, tables.MOST_LATERAL, tables.SIDESLIP)
     yield Finding(
-        "The worst run, over changed friction, other paths, and at 1:10 a late pose with 3 cm of "
-        "noise.",
+        "The worst of several seeds, frictions and paths. At 1:10 that includes a poor pose: late, "
+        "with 3 cm of noise.",
         runner.run(cases, run_nodes if ros else drive),
         by=["scenario", "case"],
         columns=[tables.COMPLETED, *(each.but(statistic=largest) for each in errors)],

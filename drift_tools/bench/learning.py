@@ -93,7 +93,7 @@ def _laps(runner: Runner, rows: Sequence[tuple[float, str, str]]) -> Finding:
         labels = {"friction": friction, "GP": gp, "paper": paper}
         cases.append(Case(labels, {"config": config, "laps": _LAPS}))
     return Finding(
-        f"`two_layer` learns its GP for {_LAPS} laps, on one seed, with less friction than it expects.",
+        f"`two_layer` learns its GP for {_LAPS} laps, on one seed and a scaled friction.",
         runner.run(cases, _learn),
         by=["friction", "GP"],
         columns=[
@@ -105,7 +105,7 @@ def _laps(runner: Runner, rows: Sequence[tuple[float, str, str]]) -> Finding:
             Figure("Inside 95% interval", "uncalibrated_coverage", form=".0%", least=0.9),
             Figure("Inside the calibrated one", "coverage", form=".0%", on_page=False),
         ],
-        page=runner.size(["friction", "GP"], []),
+        page=["friction", "GP"],
     )
 
 
@@ -139,4 +139,9 @@ def main(runner: Runner, parts: Sequence[str]) -> Iterator[Finding]:
         cases = runner.cases({"case": "tyre of the wrong shape"}, _SCENARIO, _WRONG_TYRE)
         cases += runner.cases({"case": "figure8"}, "figure8", {})
         method = "`nmpc` on two fresh seeds, without and with two laps of learning."
-        yield Finding(method, runner.run(cases, _compare), ["case", "GP"], columns)
+        lateral = tables.LATERAL.but(statistic=mean)
+        sides = [
+            lateral.but(title=f"Lateral {gp}, m", where={"GP": gp}) for gp in ("without", "with")
+        ]
+        runs = runner.run(cases, _compare)
+        yield Finding(method, runs, ["case"], [tables.COMPLETED, *sides], page=["case"])

@@ -10,9 +10,10 @@ _OPENING = """# Results
 
 `drift bench all{flag}` wrote this page, from one version of the code, on {computers}.{sample}
 
-**Bold** marks a missed aim. Errors are from the simulator's truth, while the controller sees noisy
-sensors; sideslip errors are RMS, after settling. Unless said otherwise the vehicle file has the
-car's own numbers, a best case. The papers used other plants, so their figures are context only.
+An aim is in the last row or in square brackets, and **bold** marks a miss. Errors are from the
+simulator's truth, while the controller sees noisy sensors; sideslip errors are RMS, after settling.
+Unless said otherwise the vehicle file has the car's own numbers, a best case. The papers used other
+plants, so their figures are context only.
 `drift bench NAME` prints fuller tables, and its `--help` gives the method and the causes of misses.
 
 The [public logs](install.md#public-data) are by Jan Węgrzynowski and co-authors at Poznań

@@ -110,29 +110,36 @@ class Figure:
         return values
 
     def aim(self, runs: Iterable[Record]) -> str:
-        """In words, if all the runs have the same."""
-        limits = list(self._values(runs))
-        if len(limits) != 1 or (limit := limits[0]) is None:
+        """In words, unless some of the runs have none."""
+        found = self._values(runs)
+        limits = [limit for limit in found if limit is not None]
+        if not limits or None in found:
             return ""
-        if self.most is not None:
-            return f"≤{limit:{'.3g' if '%' not in self.form else self.form}}" if limit else "none"
-        if self.statistic is count or "%" in self.form:
-            return "all" if limit == 1 else f"≥{limit:.0%}"
-        return f"≥{limit:g}"
+        is_share = self.statistic is count or "%" in self.form
+        if self.most is not None and limits == [0]:
+            return "none"
+        if self.most is None and is_share and limits == [1]:
+            return "all"
+        text = span([100 * limit if is_share else limit for limit in limits], "g")[0]
+        return ("≥" if self.most is None else "≤") + text + "%" * is_share
+
+    def shared_aim(self, rows: Iterable[Sequence[Record]]) -> str:
+        aims = {self.aim(runs) for runs in rows if self._values(runs)}
+        return aims.pop() if len(aims) == 1 else ""
 
     def cell(self, runs: Sequence[Record], with_aim: bool = False) -> Cell:
         if not (values := self._values(runs)):
             return Cell(text="")
-        text, figures = self.statistic([v for each in values.values() for v in each], self.form)
+        text, numbers = self.statistic([v for each in values.values() for v in each], self.form)
         missed = any(
-            not (figure >= limit if self.most is None else figure <= limit)
+            not (number >= limit if self.most is None else number <= limit)
             for limit, each in values.items()
             if limit is not None
-            for figure in self.statistic(each, self.form)[1]
+            for number in self.statistic(each, self.form)[1]
         )
         if with_aim and (aim := self.aim(runs)):
-            text += f" ({aim})"
-        finite = (figure if math.isfinite(figure) else None for figure in figures)
+            text += f" [{aim}]"
+        finite = (number if math.isfinite(number) else None for number in numbers)
         return Cell(text=text, figures=tuple(finite), missed=missed)
 
 
@@ -175,16 +182,16 @@ class Finding:
     def page_table(self) -> Table:
         return self._table(self.page or (), [each for each in self.columns if each.on_page])
 
-    def _table(self, by: Sequence[str], columns: Sequence[Figure]) -> Table:
+    def _table(self, by: Sequence[str], figures: Sequence[Figure]) -> Table:
         measured = [run for run in self.runs if NOT_MEASURED not in run]
         groups: dict[tuple[str, ...], list[Record]] = {}
         for run in measured:
             groups.setdefault(tuple(str(run[key]) for key in by) or ("Measured",), []).append(run)
-        shared = [column.aim(measured) for column in columns]
+        shared = [figure.shared_aim(groups.values()) for figure in figures]
         rows = [
             (
                 *(Cell(text=name) for name in names),
-                *(column.cell(runs, not aim) for column, aim in zip(columns, shared, strict=True)),
+                *(figure.cell(runs, not aim) for figure, aim in zip(figures, shared, strict=True)),
             )
             for names, runs in groups.items()
         ]
@@ -192,7 +199,7 @@ class Finding:
             rows.append(tuple(Cell(text=text) for text in ("Aim", *[""] * (len(by) - 1), *shared)))
         header = (
             *([key[0].upper() + key[1:] for key in by] or [""]),
-            *(each.title for each in columns),
+            *(each.title for each in figures),
         )
         return Table(method=self.method, header=header, rows=tuple(rows), not_measured=self._gaps())
 

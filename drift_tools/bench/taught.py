@@ -26,7 +26,7 @@ from drift_tools.bench.tables import Figure, Finding, count, tally
 from drift_tools.common.options import set_option, with_option
 from drift_tools.common.sweep import Record
 
-_STATES = ("yaw_rate", "vx", "sideslip")
+_STATES = {"yaw_rate": "Yaw rate, %", "vx": "Speed, %", "sideslip": "Sideslip, %"}
 _TABLE_9 = {
     "gravel_ramp": (1.76, 0.79, 1.80),
     "gravel_ramp_shallow": (1.71, 0.57, 3.01),
@@ -83,15 +83,14 @@ def _beside_paper(runner: Runner, parts: Sequence[str]) -> Finding:
     for _, name, scenario, changes in (row for row in rows if row[0] in parts):
         paper = dict(zip(_STATES, (_TABLE_9 | _TABLE_10)[name], strict=True))
         cases += runner.cases({"case": name, **paper}, scenario, changes)
-    runs = runner.run(cases)
     return Finding(
-        "`taught` drives the tests of Acosta and Kanarachos on gravel, then with changed friction "
-        "and loads. The aims for yaw rate, speed and sideslip errors are their figures.",
-        runs,
+        "The tests of Acosta and Kanarachos on gravel, some with changed friction or loads. The "
+        "aims for the state errors are their figures, case by case.",
+        runner.run(cases),
         by=["case"],
         columns=[
             *(tables.COMPLETED, _SETTLED.but(statistic=tables.largest)),
-            *(Figure(f"{s}, %", f"{s}_nrmse_percent", form=".2f", most=s) for s in _STATES),
+            *(Figure(_STATES[s], f"{s}_nrmse_percent", form=".2f", most=s) for s in _STATES),
         ],
         page=[],
     )
@@ -143,7 +142,7 @@ def _grid(runner: Runner) -> Finding:
             labels = {"controller": name, "offset": f"{offset:+} m", "error": error}
             cases += runner.cases(labels, "gravel_circle", changes | start)
     times = (
-        Figure(f"{each:+} km/h", "seconds", form=".0f", where={"error": each}, on_page=False)
+        Figure(f"{each:+} km/h", "seconds", form=".0f", where={"error": each})
         for each in _SPEED_ERRORS
     )
     return Finding(
@@ -151,7 +150,6 @@ def _grid(runner: Runner) -> Finding:
         runner.run(cases, _converge),
         by=["controller", "offset"],
         columns=[Figure("Converged", lambda run: run["seconds"] is not None, count), *times],
-        page=["controller"],
     )
 
 

@@ -46,6 +46,13 @@ def test_pooled_runs_keep_their_own_aims():
     assert figure.cell(runs(0.3, aim=0.2) + runs(0.5, aim=0.6)).missed
 
 
+def test_aims_that_differ_are_shown_in_their_cells_or_as_a_range():
+    found = runs(0.1, aim=0.2) + runs(0.5, aim=0.6, car="b")
+    finding = Finding("", found, ["car"], [ERROR.but(most="aim")], page=[])
+    assert finding.table().texts("!{}") == [["a", "0.10 [≤0.2]"], ["b", "0.50 [≤0.6]"]]
+    assert finding.page_table().texts("!{}")[-1] == ["Aim", "≤0.2 to 0.6"]
+
+
 def test_the_page_pools_the_rows_and_still_shows_the_miss():
     columns = [ERROR, tally("Exact", "error", 0.1, on_page=False)]
     finding = Finding("Why.", runs(0.1, 0.2) + runs(0.4, car="b"), ["car"], columns, page=[])
