@@ -103,4 +103,5 @@ class ActuatorBridge(Supervisor):
             self._limiter.cut_drive()
         road = self._site.road
         beside = road.point if road and self.under_way else None
-        return self._limiter.command(t, stopping.steering(beside), drive)
+        sign = -1 if self._response and self._response.steers_backwards else 1
+        return self._limiter.command(t, sign * stopping.steering(beside), drive)

@@ -33,6 +33,7 @@ _SENSOR_TIMEOUT = 0.07  # s
 _BIAS_TIME = 1.0  # s
 # Of each step's change of velocity. Gripping tyres then pull a wrong sideslip back.
 _MODEL_SHARE = 0.25
+_VEERING = 0.4  # rad/s. A heading drifts slowly; a quicker change is the estimator starting again.
 _UNDONE = 1.0  # Seconds for which a wrong sensor may have misled the estimator unnoticed.
 _REWOUND = 0.3  # Seconds over which the model alone is better than a misled estimate.
 _STEPS_PER_TIME_SCALE = 40
@@ -176,7 +177,7 @@ class Reckoning:
             self._simulate(own, self._clock - self.delay - dt, dt)
             if abs(velocity) > _TURNING * self._vehicle.speed_scale:
                 gap = cmath.phase(own.velocity / velocity) - self._askew
-                self._askew += _MODEL_SHARE * wrap_angle(gap)
+                self._askew += clip(_MODEL_SHARE * wrap_angle(gap), -_VEERING * dt, _VEERING * dt)
         across = (complex(state.ax, state.ay) * velocity.conjugate()).imag
         self.curvature = across / max(abs(velocity), _TURNING * self._vehicle.speed_scale) ** 3
         self.now = now = Motion(

@@ -85,6 +85,10 @@ class Response:
         """Too little to end a run, but enough not to count on the servo to miss a wall."""
         return self._servo.suspicion > _SUSPECT
 
+    @property
+    def steers_backwards(self) -> bool:
+        return self.stray_angle is not None and self._servo.reversed
+
     def follow(self, state: State, friction: float) -> None:
         last = self._last
         self._last = state

@@ -31,15 +31,16 @@ class _Account(NamedTuple):
     slip: Scalar = 0.0  # rad
 
 
-# With the evidence that ends a run: half as much again as healthy cars have shown.
+# With the evidence that ends a run: about twice what healthy cars have shown.
 _ENOUGH = {
     _Account(follows=1): math.inf,
     _Account(holds=1): 23.0,
-    _Account(follows=-1): 23.0,
+    _Account(follows=-1): 36.0,
     _Account(trails=1): 36.0,
     _Account(follows=1, slip=0.2): 33.0,
     _Account(follows=1, slip=-0.2): 33.0,
 }
+_ACCOUNTS = tuple(_ENOUGH)
 
 
 class _Mean(NamedTuple):
@@ -88,7 +89,7 @@ _GENTLE_SWING = 0.1  # rad a time scale.
 _QUICKER = 1.2  # Times the file's rate, so that a gain over one is not held back by it.
 _TAILS = 0.25  # Degrees of freedom of the likelihood's t-distribution.
 _CAUTION = 32.0  # Times a sensor's own variance, since the model's errors are far from white.
-_SOONEST = 0.2  # Seconds in which evidence can become enough. A servo that is only late catches up.
+_SOONEST = 0.2  # Seconds before a servo is called stuck or slipped. A late one catches up.
 _NOISE_TIME, _FORGETTING = 1.0, 1.0  # s
 _SLOWEST = 0.4  # Speed scales. Below it, slip angles mean little.
 
@@ -209,7 +210,7 @@ def _filters(structure: Structure) -> CompiledFunction:
         (each, ca.MX.sym("shared", vector([each]).numel()))
         for each in (period, measured, scatter, car)
     ]
-    accounts = ca.MX(ca.DM(list(_ENOUGH)).T)
+    accounts = ca.MX(ca.DM(_ACCOUNTS).T)
     each = [(own, beliefs), (fresh, chances), (account, accounts), (healthy, beliefs[:, 0])]
     outputs = evaluated("account", [kalman.pack(mean, covariance), fit], each + shared)
     inputs = [beliefs, chances, *(value for _, value in shared)]
@@ -218,7 +219,7 @@ def _filters(structure: Structure) -> CompiledFunction:
 
 class ServoWatch:
     """`suspicion` is the strongest evidence of a failure, as a share of what is enough, and
-    `angle` is where that failure has put the wheels."""
+    `angle` is where that failure has put the wheels. `reversed` says if that is its kind."""
 
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle = vehicle
@@ -234,10 +235,13 @@ class ServoWatch:
         quietest = 0.01 * grip, 0.01 * grip, 0.002 / vehicle.time_scale, 0.003 * vehicle.speed_scale
         self._least_scatter = np.square(quietest)
         self._enough = np.array(list(_ENOUGH.values()))
+        like_a_late_servo = [each.holds or each.slip for each in _ENOUGH]
+        self._fastest = np.where(like_a_late_servo, self._enough / _SOONEST, np.inf)
         self._evidence: Array | None = None  # None until the car is fast enough.
         self._samples: list[Array] = []
         self._noise = np.zeros(_MEASURED)
         self.suspicion = self.angle = 0.0
+        self.reversed = False
 
     def follow(self, state: State, last: State) -> None:
         dt = state.t - last.t
@@ -268,14 +272,16 @@ class ServoWatch:
         scatter = _CAUTION * self._noise + self._least_scatter
         fresh = dt * np.exp(-evidence)
         beliefs, fits = self._filters(self._beliefs.ravel(), fresh, period, measured, scatter)
-        self._beliefs.flat = beliefs
-        evidence += np.minimum(fits - fits[0], self._enough * dt / _SOONEST)
+        self._beliefs[:] = beliefs.reshape(self._beliefs.shape)
+        evidence += np.minimum(fits - fits[0], self._fastest * dt)
         if not math.isfinite(evidence.sum()):
             self._evidence = None
             return
         self._evidence = evidence
         self.suspicion = float((evidence / self._enough).max())
-        self.angle = float(self._beliefs[evidence.argmax(), _ANGLE])
+        likeliest = int(evidence.argmax())
+        self.angle = float(self._beliefs[likeliest, _ANGLE])
+        self.reversed = _ACCOUNTS[likeliest].follows < 0
 
     def _begin(self, state: State) -> Array:
         mean = _Mean(yaw_rate=state.yaw_rate, vy=state.vy, angle=state.steering)
