@@ -18,7 +18,7 @@ BENCHMARKS = {
     "manoeuvres": Entry("Manoeuvres", "Planned manoeuvres and circuits.", 60),
     "racecar": Entry("The RACECAR", "Paths, donuts and parking, on MuJoCo and Gazebo.", 30),
     "methods": Entry("The methods side by side", "Tune and compare every controller.", 135),
-    "robustness": Entry("Robustness", "Random cars on random roads.", 135, "--both"),
+    "robustness": Entry("Robustness", "Random cars on random roads.", 170, "--both"),
     "wet_patch": Entry("Wet patches", "How far a wet patch must push any controller.", 8),
     "sensor_faults": Entry("Failed sensors", "Every sensor and pair, failing in every way.", 105),
     "mishaps": Entry("Mishaps", "Failed servos and motors; a car pinned, pushed or lifted.", 60),

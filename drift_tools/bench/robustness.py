@@ -142,7 +142,7 @@ def _map(runner: Runner, config: Config) -> list[list[str]]:
     return verdicts
 
 
-@benchmark(runs=8, no_map=True)
+@benchmark(runs=10, no_map=True)
 @scenarios_option(*_SCENARIOS)
 @click.option("--runs", type=click.IntRange(1, 10_000), default=200, help="For each scenario.")
 @click.option("--no-map", is_flag=True, help="Leave out the map of extreme friction and delay.")
