@@ -20,13 +20,13 @@ FORCES = slice(PLACE.passing_along, PLACE.passing_steering)
 
 _RESIDUAL, _RESIDUAL_LIFE, _TURNING_LIFE = 0.1, 3.0, 20.0  # m/s² and s
 _USUAL_DRIFT = EstimatorSettings().residual_drift
-_TURNING_DRIFT = 0.5  # Of the other residuals', at a friction of 1. More would shake the steering.
+_TURNING_DRIFT = 0.4  # Of the other residuals', at a friction of 1. More would shake the steering.
 # As a share of the grip and in time scales: while a pose shows these errors, and while none does.
-_PASSING_FORCE = {True: (0.005, 0.15), False: (0.1, 0.5)}
-_WHEEL_DRIFT = {"wheel_speed": 0.05, "torque": 0.8}  # m/s/√s
+_PASSING_FORCE = {True: (0.018, 0.15), False: (0.1, 0.5)}
+_WHEEL_DRIFT = {"wheel_speed": 0.2, "torque": 1.2}  # m/s/√s
 # The model errs most while things change, since tyres, springs and servos trail it. These are the
 # drifts for each unit of rate, in seconds to the half, of a force and of the steering.
-_FORCE_LAG, _STEERING_LAG = 0.1, 0.05
+_FORCE_LAG, _STEERING_LAG = 0.07, 0.05
 _SPIN_UP_ERROR = 0.5  # Share of a step's change of wheel speed.
 FREE_STEERING, _FREE_WHEEL = 0.3, 3.0  # Per √s, while someone else drives.
 _MULTIPLE = math.log(0.3), math.log(1.7)
@@ -59,9 +59,9 @@ def _table(vehicle: Vehicle, settings: EstimatorSettings, checked: bool) -> Mean
     return kinematic._replace(
         wheel_speed=_lasting(settings.wheel_noise, _WHEEL_DRIFT[vehicle.drive.command]),
         friction=_lasting(settings.friction_doubt, settings.friction_drift),
-        drive_gain=_lasting(0.045, 0.005),
+        drive_gain=_lasting(0.09, 0.012),
         wheel_inertia=_lasting(0.3),
-        locking=_lasting(0.3, 0.02),
+        locking=_lasting(0.5, 0.02),
         steering_offset=_passing(0.007, 10.0),
         along=residual,
         across=residual,
@@ -70,7 +70,7 @@ def _table(vehicle: Vehicle, settings: EstimatorSettings, checked: bool) -> Mean
         passing_along=force,
         passing_front=force,
         passing_rear=force,
-        passing_steering=_passing(0.005, 0.3),
+        passing_steering=_passing(0.008, 0.3),
     )
 
 
