@@ -6,7 +6,8 @@ lap the hall on their lidar, the stock car with grip. The BMW drives its figure 
 fence that `drift commission` would propose. None has a steering sensor.
 
 A stuck servo is noticed late: near the angle that is needed it changes nothing at first, and
-sliding front tyres give nearly the same force at any angle.
+sliding front tyres give nearly the same force at any angle. A drift in the hall passes nearer to
+the walls than any stop, so a car with a dead servo hits them.
 """
 
 import functools

@@ -30,6 +30,9 @@ HONEST: dict[str, list[tuple[str, dict[str, Any]]]] = {
     "two_track, open differential": [("figure8", _OPEN), ("clothoid", _OPEN), ("donut", _OPEN)],
     "commonroad": [("figure8", {}), ("clothoid", {}), ("donut", {})],
     "multibody": [("figure8_multibody", {}), ("clothoid_multibody", {})],
+    "multibody, GNSS": [
+        (scenario, {"plant.type": "multibody"}) for scenario in ("figure8_gnss", "clothoid_gnss")
+    ],
     "mujoco": [("racecar_drift", {}), ("racecar_figure8", {}), ("racecar_circle", {})],
 }
 
@@ -97,7 +100,7 @@ def main(runner: Runner, moments: int, minutes: float, plants: Sequence[str]) ->
         shared = {"seconds": 60 * minutes, "settings": runner.assignments}
         cases = [Case({"plant": plant}, {"plant": plant, **shared}) for plant in plants]
         yield Finding(
-            f"Healthy cars drift for {minutes:g} minutes on each of {len(plants)} plants.",
+            f"Healthy cars drift for {minutes:g} minutes in each of {len(plants)} simulations.",
             runner.run(cases, _drive_on),
             by=["plant"],
             columns=[Figure("False stops", "false_stops", total, ".0f", most=0)],
