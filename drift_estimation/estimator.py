@@ -10,8 +10,6 @@ import math
 import operator
 from collections.abc import Callable
 
-import numpy as np
-
 from drift_estimation.actuators import ActuatorObserver
 from drift_estimation.intake import Intake, is_possible
 from drift_estimation.model_equations import PLACE
@@ -197,11 +195,15 @@ class StateEstimator:
         """
         model = self._model
         seen = _AIDED_VALUES(sensed)
-        variances = sensed.covariance.diagonal().tolist()
-        deviations = np.sqrt(np.abs([*variances, self._intake.wheel_doubt**2]))
-        apart = (model.mean[_BOUNDED] - seen[:-1]) / deviations
-        model.mean[_BOUNDED] = seen[:-1] + deviations * apart.clip(-BY_CHANCE, BY_CHANCE)
-        squared = (apart.item(PLACE.vx) ** 2 + apart.item(PLACE.vy) ** 2) / 2
+        variances = *sensed.covariance.diagonal().tolist(), self._intake.wheel_doubt**2
+        squared = 0.0
+        for place, value, variance in zip(_BOUNDED, seen, variances, strict=False):
+            deviation = math.sqrt(abs(variance))
+            apart = (model.mean.item(place) - value) / deviation
+            if abs(apart) > BY_CHANCE:
+                model.mean[place] = value + math.copysign(BY_CHANCE * deviation, apart)
+            if place in (PLACE.vx, PLACE.vy):
+                squared += apart * apart / 2
         self._apart += min(dt / _APART_TIME, 1.0) * (squared - self._apart)
         aid = list(map(operator.sub, model.motion(self._actuators.acting), seen))
         aid[: PLACE.yaw_rate] = [
