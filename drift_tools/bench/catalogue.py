@@ -14,10 +14,10 @@ class Entry(NamedTuple):
 BENCHMARKS = {
     "calmness": Entry("Calmness", "Errors and command activity on realistic sensors.", 75),
     "margins": Entry("Margins", "Gain and delay margins of the loop, in a steady drift.", 12),
-    "clothoid": Entry("Steady drifts", "The clothoid, other paths and the donuts.", 55),
+    "clothoid": Entry("Steady drifts", "The clothoid, other paths and the donuts.", 30),
     "manoeuvres": Entry("Manoeuvres", "Planned manoeuvres and circuits.", 60),
     "racecar": Entry("The RACECAR", "Paths, donuts and parking, on MuJoCo and Gazebo.", 30),
-    "methods": Entry("The methods side by side", "Tune and compare every controller.", 135),
+    "methods": Entry("The methods side by side", "Tune and compare every controller.", 90),
     "robustness": Entry("Robustness", "Random cars on random roads.", 170, "--both"),
     "wet_patch": Entry("Wet patches", "How far a wet patch must push any controller.", 8),
     "sensor_faults": Entry("Failed sensors", "Every sensor and pair, failing in every way.", 105),
@@ -32,7 +32,7 @@ BENCHMARKS = {
     "replay": Entry("Replay", "Sideslip estimates on public bags; speed and memory.", 20),
     "sensors": Entry("Simulated sensors", "The simulated IMUs beside the real ones.", 2),
     "f1tenth_topics": Entry("F1TENTH topics", "A donut through the stock car's topics.", 65),
-    "lidar": Entry("Lidar", "Drifting on the lidar alone, real laps, and boxes.", 80),
+    "lidar": Entry("Lidar", "Drifting on the lidar alone, real laps, and boxes.", 50),
     "gnss": Entry("GNSS", "Drifting on GNSS, and stopping when it or the IMU fails.", 55),
     "speed": Entry("Speed", "The NMPC's step against IPOPT and Fatrop.", 28, timed=True),
     "ros_realtime": Entry(
@@ -40,5 +40,5 @@ BENCHMARKS = {
     ),
     "learning": Entry("Learning between laps", "Residual learning.", 55),
     "tuning": Entry("Bayesian tuning", "Bayesian tuning against random search.", 40),
-    "taught": Entry("Learning from a driver", "The taught controller.", 100),
+    "taught": Entry("Learning from a driver", "The taught controller.", 75),
 }

@@ -54,7 +54,7 @@ def _time(words: Sequence[str]) -> Iterator[Record]:
             yield {"seconds": sum(os.times()[2:4]) - before}
 
 
-@benchmark(runs=2)
+@benchmark(runs=1)
 @click.option("--ros", is_flag=True, help="Only the clothoids, with each node as its own process.")
 @click.option("--runs", type=click.IntRange(1, 30), default=30, help="The most for each row.")
 @set_option
@@ -76,7 +76,7 @@ def main(runner: Runner, ros: bool, runs: int) -> Iterator[Finding]:
             cases += runner.cases({"scenario": scenario, "case": name}, scenario, *changes[:runs])
     errors = (tables.LATERAL, tables.MOST_LATERAL, tables.SIDESLIP)
     yield Finding(
-        "The worst of several seeds, frictions and paths. At 1:10 that includes a poor pose: late, "
+        "The worst run, over frictions and paths. At 1:10 that includes a poor pose: late, "
         "with 3 cm of noise.",
         runner.run(cases, run_nodes if ros else drive),
         by=["scenario", "case"],

@@ -37,6 +37,7 @@ _CARS: dict[str, dict[str, float]] = {
 }
 _LOGS = ("laps_a", "laps_b")
 _MINUTE = {"path.laps": 10}
+_SHORT = {"run.duration": 20}
 
 
 def drive(config: Config) -> Record:
@@ -101,13 +102,14 @@ def main(runner: Runner, parts: Sequence[str], seeds: int, boxes: int) -> Iterat
         for seed, (car, style) in enumerate(_CARS.items()):
             labels = {"path": path, "car": car, **aims(0.03, 0.04)}
             changes = {"vehicle": car, **style}
-            minute = changes | _MINUTE if path == "laps" else changes
-            drives += runner.cases(labels, scenario, *[minute] * seeds)
+            length = runner.size(_MINUTE if path == "laps" else {}, _SHORT)
+            drives += runner.cases(labels, scenario, *[changes | length] * seeds)
             config = runner.config(scenario, {**changes, "run.seed": seed})
             boxed.append(Case(labels, {"config": config, "count": boxes}))
     if "drives" in parts:
         yield Finding(
-            "Two 1:10 cars drift a donut and laps of a room, a minute each, on lidar and IMU.",
+            "Two 1:10 cars drift a donut and laps of a room on lidar and IMU, for up to "
+            f"{runner.size(65, 20)} s.",
             runner.run(drives, drive),
             by=["path", "car"],
             columns=[

@@ -130,7 +130,7 @@ def _circuits(runner: Runner) -> Finding:
     ]
     return Finding(
         "A lap of whole circuits, at both sizes.",
-        runner.run(cases[: runner.size(None, 3)], _drive_circuit),
+        runner.run(cases[: runner.size(None, 2)], _drive_circuit),
         by=["circuit"],
         columns=[
             *(tables.COMPLETED, tables.RMS_LATERAL, tables.SIDESLIP.but(on_page=False)),

@@ -101,7 +101,7 @@ def _if_completed(run: Record) -> float | None:
     return run["lateral_rms_m"] if run["completed"] else None
 
 
-@benchmark(scenarios=("clothoid", "figure8", "gravel_clothoid"), budget=0, seeds=1, laps=1)
+@benchmark(scenarios=("clothoid", "figure8"), budget=0, seeds=1, laps=1)
 @scenarios_option("clothoid", "figure8", "two_layer_clothoid", "gravel_clothoid")
 @click.option("--budget", type=click.IntRange(0, 1000), default=10, help="Tuning trials; 0: none.")
 @click.option("--seeds", type=click.IntRange(1, 1000), default=2, help="For each friction.")

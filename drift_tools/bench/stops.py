@@ -75,7 +75,7 @@ def _drive_on(**arguments: Any) -> Record:
     return {"false_stops": len(stops), "problem": "; ".join(stops)}
 
 
-@benchmark(strict=True, moments=8, minutes=1.5)
+@benchmark(strict=True, moments=8, minutes=1)
 @click.option("--moments", type=click.IntRange(0), default=200, help="Ordinary stops of each car.")
 @click.option("--minutes", type=click.FloatRange(0), default=30.0, help="On each plant.")
 @click.option(
@@ -100,7 +100,7 @@ def main(runner: Runner, moments: int, minutes: float, plants: Sequence[str]) ->
         shared = {"seconds": 60 * minutes, "settings": runner.assignments}
         cases = [Case({"plant": plant}, {"plant": plant, **shared}) for plant in plants]
         yield Finding(
-            f"Healthy cars drift for {minutes:g} minutes in each of {len(plants)} simulations.",
+            f"Healthy cars drift for {60 * minutes:g} s in each of {len(plants)} simulations.",
             runner.run(cases, _drive_on),
             by=["plant"],
             columns=[Figure("False stops", "false_stops", total, ".0f", most=0)],

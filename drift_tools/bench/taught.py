@@ -136,7 +136,7 @@ def _grid(runner: Runner) -> Finding:
         ("nmpc, rear drive", _GRID | _REAR_DRIVE),
     ):
         speed = build_planner(runner.config("gravel_circle", changes)).route[Column.SPEED][-1]
-        every = runner.size(1, 4)
+        every = runner.size(1, 8)
         for offset, error in itertools.product(_OFFSETS[::every], _SPEED_ERRORS[::every]):
             start = {"start.y": offset, "start.speed": float(speed) + error / 3.6}
             labels = {"controller": name, "offset": f"{offset:+} m", "error": error}
