@@ -89,7 +89,7 @@ _GENTLE_SWING = 0.1  # rad a time scale.
 _QUICKER = 1.2  # Times the file's rate, so that a gain over one is not held back by it.
 _TAILS = 0.25  # Degrees of freedom of the likelihood's t-distribution.
 _CAUTION = 32.0  # Times a sensor's own variance, since the model's errors are far from white.
-_SOONEST = 0.2  # Seconds before a servo is called stuck or slipped. A late one catches up.
+_SOONEST = 0.2  # Seconds before a servo is called stuck. One that is only late catches up.
 _NOISE_TIME, _FORGETTING = 1.0, 1.0  # s
 _SLOWEST = 0.4  # Speed scales. Below it, slip angles mean little.
 
@@ -235,9 +235,10 @@ class ServoWatch:
         quietest = 0.01 * grip, 0.01 * grip, 0.002 / vehicle.time_scale, 0.003 * vehicle.speed_scale
         self._least_scatter = np.square(quietest)
         self._enough = np.array(list(_ENOUGH.values()))
-        like_a_late_servo = [each.holds or each.slip for each in _ENOUGH]
-        self._fastest = np.where(like_a_late_servo, self._enough / _SOONEST, np.inf)
+        self._stuck = np.array([bool(account.holds) for account in _ACCOUNTS])
+        self._fastest = np.where(self._stuck, self._enough / _SOONEST, np.inf)
         self._evidence: Array | None = None  # None until the car is fast enough.
+        self._last_seen = 0.0  # The angle when it last was.
         self._samples: list[Array] = []
         self._noise = np.zeros(_MEASURED)
         self.suspicion = self.angle = 0.0
@@ -278,12 +279,15 @@ class ServoWatch:
             self._evidence = None
             return
         self._evidence = evidence
+        self._last_seen = state.steering
         self.suspicion = float((evidence / self._enough).max())
         likeliest = int(evidence.argmax())
         self.angle = float(self._beliefs[likeliest, _ANGLE])
         self.reversed = _ACCOUNTS[likeliest].follows < 0
 
     def _begin(self, state: State) -> Array:
+        """The servo may have stuck while the car was too slow to show it."""
         mean = _Mean(yaw_rate=state.yaw_rate, vy=state.vy, angle=state.steering)
         self._beliefs[:] = np.append(mean, np.diag(np.square(self._doubts)))
-        return np.full(len(_ENOUGH), -math.inf)
+        self._beliefs[self._stuck, _ANGLE] = self._last_seen
+        return np.where(self._stuck, 0.0, -math.inf)
