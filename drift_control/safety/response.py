@@ -16,7 +16,7 @@ from drift_model.types import State
 
 _SMOOTHING = 0.06  # s
 _FORGETTING = 0.5  # s
-_SUSPECT = 0.3  # Of the evidence that the servo has failed.
+_SUSPECT = 0.25  # Of the evidence that the servo has failed.
 _FORCE_DOUBT = 0.15  # Share of the grip, for noise and for the differentials' moment.
 _WHEEL_SPEED_DOUBT = 0.1
 _TORQUE_DOUBT = 0.4

@@ -34,7 +34,7 @@ class _Account(NamedTuple):
 # With the evidence that ends a run: about twice what healthy cars have shown.
 _ENOUGH = {
     _Account(follows=1): math.inf,
-    _Account(holds=1): 23.0,
+    _Account(holds=1): 28.0,
     _Account(follows=-1): 36.0,
     _Account(trails=1): 36.0,
     _Account(follows=1, slip=0.2): 33.0,
