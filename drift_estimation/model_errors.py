@@ -19,7 +19,6 @@ PASSING = slice(PLACE.passing_along, SIZE)
 FORCES = slice(PLACE.passing_along, PLACE.passing_steering)
 
 _RESIDUAL, _RESIDUAL_LIFE, _TURNING_LIFE = 0.1, 3.0, 20.0  # m/s² and s
-_USUAL_DRIFT = EstimatorSettings().residual_drift
 _TURNING_DRIFT = 0.4  # Of the other residuals', at a friction of 1. More would shake the steering.
 # As a share of the grip and in time scales: while a pose shows these errors, and while none does.
 _PASSING_FORCE = {True: (0.018, 0.15), False: (0.1, 0.5)}
@@ -50,7 +49,6 @@ def _passing(size: float, life: float) -> tuple[float, float, float]:
 def _table(vehicle: Vehicle, settings: EstimatorSettings, checked: bool) -> Mean:
     """Each state's first deviation, its drift per √s, and its life."""
     share, life = _PASSING_FORCE[checked]
-    share *= max(settings.residual_drift / _USUAL_DRIFT, 1.0)  # More says that the model is poor.
     force = _passing(share * vehicle.friction * GRAVITY, life * vehicle.time_scale)
     # With no pose, a lasting error of force cannot be told from a sideslip.
     drift = settings.residual_drift if checked else 0.0
@@ -80,6 +78,7 @@ class ModelErrors:
     def __init__(self, vehicle: Vehicle, settings: EstimatorSettings, checked: bool) -> None:
         sizes, drifts, lives = np.transpose(_table(vehicle, settings, checked))
         self.prior = sizes**2
+        self.grip = vehicle.friction * GRAVITY
         self.free_steering = FREE_STEERING
         self._densities = drifts**2
         self._decay = 1 / lives
@@ -90,11 +89,15 @@ class ModelErrors:
         everything = -math.inf, math.inf
         self._lowest, self._highest = np.transpose([_RANGES.get(i, everything) for i in PLACE])
 
-    def over(self, dt: float, changes: Array, known: bool, variances: Array) -> tuple[Array, Array]:
+    def over(
+        self, dt: float, changes: Array, known: bool, distrust: float, variances: Array
+    ) -> tuple[Array, Array]:
         """The variance that a step adds to each state, and the share of each that outlasts it."""
         growth = self._densities * dt * (variances < self._ceiling)
         fade = np.exp(-dt * self._decay)
         growth[PASSING] += self._lags * changes[1:] ** 2 / dt
+        # A correction changes the forces too, so with no limit their doubt would feed itself.
+        growth[FORCES] = np.minimum(growth[FORCES] * distrust**2, (self.grip / 2) ** 2)
         growth[PLACE.wheel_speed] += (_SPIN_UP_ERROR * changes[0]) ** 2
         if not known:
             growth[PLACE.wheel_speed] += _FREE_WHEEL**2 * dt

@@ -23,12 +23,12 @@ from drift_estimation.model_equations import (
     linearisation,
     residual_rates,
 )
-from drift_estimation.model_errors import FORCES, PASSING, RESIDUALS, ModelErrors
+from drift_estimation.model_errors import PASSING, RESIDUALS, ModelErrors
 from drift_estimation.model_readings import GYRO, IMU, WHEEL, Readings, gather
 from drift_estimation.road_watch import RoadWatch
 from drift_estimation.settings import EstimatorSettings
 from drift_model.car.parameters import Parameters, Structure
-from drift_model.car.vehicle import Vehicle
+from drift_model.car.vehicle import GRAVITY, Vehicle
 from drift_model.compiled import filler
 from drift_model.types import Array, Stamped
 
@@ -38,6 +38,7 @@ LONGEST_STEP = 0.1  # s
 _SLIDING = 0.33  # Speed scales at which a tread slides so surely that no noise could feign it.
 _TOLERATED_SURPRISE = 1.2  # Squared deviations.
 _DISTRUST_TIME = 0.08  # s
+_IMPOSSIBLE = 4.0  # g. The filter has diverged, or the car has crashed.
 _MOST_DISTRUST = 20.0
 _KINEMATIC = slice(0, motion_model.SIZE)
 
@@ -104,15 +105,18 @@ class ModelFilter:
         readings = gather(t, samples)
         self._give(dt, *acting, *readings.ages)
         self._linearise.run()
-        growth, fade = self.errors.over(dt, model.changes, acting.known, self.covariance.diagonal())
-        growth[FORCES] *= self._distrust**2
+        growth, fade = self.errors.over(
+            dt, model.changes, acting.known, self._distrust, self.covariance.diagonal()
+        )
         covariance = self.covariance + np.diag(growth)
         mean = model.after
         if readings.rows:
             mean = mean + model.transition @ self._correct(dt, covariance, readings)
         transition = fade[:, None] * model.transition
         covariance = transition @ covariance @ transition.T
-        if not math.isfinite(mean.sum() + covariance.sum()):
+        felt = math.hypot(mean.item(PLACE.ax), mean.item(PLACE.ay))
+        sound = math.isfinite(mean.sum() + covariance.sum()) and covariance.diagonal().min() > -1e-9
+        if not (sound and felt < _IMPOSSIBLE * GRAVITY):
             return False
         self.mean[:] = self.errors.bounded(fade * mean)
         self.covariance = (covariance + covariance.T) / 2
