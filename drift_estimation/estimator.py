@@ -35,7 +35,6 @@ from drift_model.types import (
 _RESTART = 0.5  # Seconds that the clock must go back for a fresh start.
 _APART_TIME = 0.3  # s
 _AIDED_VALUES = operator.attrgetter(*AIDED)
-_BOUNDED = [getattr(PLACE, name) for name in AIDED[:-1]]
 _NO_STEERING = Fault.STEERING_LOST | Fault.STEERING_WRONG
 _NOT_FATAL = Fault.OUTLIER
 
@@ -191,22 +190,19 @@ class StateEstimator:
         """However wrong the model is, it cannot lead far from what the sensors alone say.
 
         With a true model the two velocities differ by less than the motion filter's deviation.
-        Any more is the model's own error, so its share is shrunk.
+        Any more is the model's own error, so its share is shrunk, and at worst it starts again.
         """
-        model = self._model
         seen = _AIDED_VALUES(sensed)
+        aid = list(map(operator.sub, self._model.motion(self._actuators.acting), seen))
         variances = *sensed.covariance.diagonal().tolist(), self._intake.wheel_doubt**2
-        squared = 0.0
-        for place, value, variance in zip(_BOUNDED, seen, variances, strict=False):
-            deviation = math.sqrt(abs(variance))
-            apart = (model.mean.item(place) - value) / deviation
-            if abs(apart) > BY_CHANCE:
-                model.mean[place] = value + math.copysign(BY_CHANCE * deviation, apart)
-            if place in (PLACE.vx, PLACE.vy):
-                squared += apart * apart / 2
+        deviations = [math.sqrt(abs(variance)) for variance in variances]
+        squared = sum((aid[place] / deviations[place]) ** 2 for place in (PLACE.vx, PLACE.vy)) / 2
         self._apart += min(dt / _APART_TIME, 1.0) * (squared - self._apart)
-        aid = list(map(operator.sub, model.motion(self._actuators.acting), seen))
-        aid[: PLACE.yaw_rate] = [
-            each / max(self._apart, 1.0) ** 2 for each in aid[: PLACE.yaw_rate]
-        ]
-        return tuple(aid)
+        if squared > self._intake.settings.gate**2:
+            self._followed = None
+        for place, deviation in enumerate(deviations):
+            aid[place] = min(max(aid[place], -BY_CHANCE * deviation), BY_CHANCE * deviation)
+        # A wheel can break loose within a step, so the next one must start near its measured speed.
+        self._model.mean[PLACE.wheel_speed] = sensed.wheel_speed + aid[AIDED.index("wheel_speed")]
+        share = 1 / max(self._apart, 1.0) ** 2
+        return (*(share * each for each in aid[: PLACE.yaw_rate]), *aid[PLACE.yaw_rate :])

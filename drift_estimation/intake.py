@@ -147,7 +147,7 @@ class Intake:
         possible = abs(sample[1]) < limit and (insistent or abs(sample[1] - last[1]) <= reach)
         self.conclude(sample, possible, np.array([noise**2]))
         if possible and isinstance(sample, WheelSample):
-            self.wheel_doubt = math.hypot(noise, sample.speed - self.wheel_speed)
+            self.wheel_doubt = math.hypot(noise, (sample.speed - self.wheel_speed) / 3)
             self.wheel_speed = sample.speed
 
     def flag(self, fault: Fault, duration: float = FLAG_TIME) -> None:

@@ -39,7 +39,7 @@ _SLIDING = 0.33  # Speed scales at which a tread slides so surely that no noise 
 _TOLERATED_SURPRISE = 1.2  # Squared deviations.
 _DISTRUST_TIME = 0.08  # s
 _IMPOSSIBLE = 4.0  # g. The filter has diverged, or the car has crashed.
-_MOST_DISTRUST = 20.0
+_MOST_DISTRUST = 10.0
 _KINEMATIC = slice(0, motion_model.SIZE)
 
 
