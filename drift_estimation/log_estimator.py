@@ -11,7 +11,7 @@ import numpy as np
 
 from drift_estimation.actuators import ActuatorObserver
 from drift_estimation.intake import Intake, is_possible
-from drift_estimation.model_equations import PLACE
+from drift_estimation.model_equations import PLACE, Mean
 from drift_estimation.model_errors import FREE_STEERING
 from drift_estimation.model_filter import LONGEST_STEP, ModelFilter
 from drift_estimation.motion_filter import imu_errors, noise_ranges, usual_imu
@@ -39,6 +39,8 @@ _GENTLE = 0.4  # The share of the grip under which a car points where it goes.
 _LEAST_SIDESLIP = 0.03  # rad, for the IMU's mounting and the antenna's place.
 _SLIDE = 0.6  # rad, which a car at the limit of its grip may reach.
 _SLIDE_TIME = 1.0  # Seconds for which a sideslip lasts.
+_EFFORT_TIME = 0.3  # Seconds in which the model finds its way back after hard cornering.
+_SLOW = 0.2  # Speed scales.
 _FIRST_CHORD = 20.0  # Deviations of the position that give a first course.
 _LONGEST_CHORD = 3.0  # s
 _ROLLING = 0.2  # Share of the speed by which wheels that are not measured may slip.
@@ -62,7 +64,7 @@ class LogEstimator:
         self._noise = {kind: RunningNoise(*each) for kind, each in noise_ranges(settings).items()}
         self._commanded = self._has_speed = self._started = self._has_gripped = False
         self._anchor: PositionSample | None = None  # From which a first course is measured.
-        self._fix_period = 0.0
+        self._fix_period = self._forwards_at = 0.0
         self._effort = 1.0  # The share of the grip that was lately used.
 
     def configure(self, vehicle: Vehicle, settings: EstimatorSettings) -> None:
@@ -115,12 +117,19 @@ class LogEstimator:
         model.errors.free_steering = FREE_STEERING if shown else gentle
         acting = self._actuators.acting
         self._started = self._started and model.step(t, acting, intake.believed)
-        self._started &= abs(model.mean.item(PLACE.yaw_rate)) * vehicle.time_scale < math.pi
         intake.believed.clear()
-        first_speed = WheelSample in intake.newest and not self._has_speed
-        self._has_speed |= first_speed
-        if not self._has_positions and (first_speed or not self._started):
-            self._start(0j, intake.wheel_speed)
+        now = model.state
+        self._started &= abs(now.yaw_rate) * vehicle.time_scale < math.pi
+        if not self._is_reversing(now):
+            self._forwards_at = t
+        if self._has_positions:  # It may have begun while the car reversed.
+            self._started &= t - self._forwards_at < _LONGEST_CHORD
+        elif not self._started or (WheelSample in intake.newest and not self._has_speed):
+            self._has_speed = WheelSample in intake.newest
+            self._start(complex(now.x, now.y), intake.wheel_speed, now.yaw)
+
+    def _is_reversing(self, now: Mean) -> bool:
+        return bool(now.vx < -_SLOW * self._intake.vehicle.speed_scale)
 
     def _is_fresh(self, kind: type) -> bool:
         intake = self._intake
@@ -164,7 +173,7 @@ class LogEstimator:
             self._start(place, abs(chord) / (fix.t - anchor.t), cmath.phase(chord))
         intake.conclude(PoseSample(*fix, math.nan), believed)
 
-    def _start(self, place: complex, speed: float, course: float = 0.0) -> None:
+    def _start(self, place: complex, speed: float, course: float) -> None:
         intake = self._intake
         vehicle = intake.vehicle
         mean = usual_imu(vehicle.wheelbase)._replace(
@@ -183,6 +192,7 @@ class LogEstimator:
         self._model.reset()
         self._model.start(intake.t, np.array(mean), np.diag(np.square(deviations)), speed)
         self._started = True
+        self._forwards_at = intake.t
         self._has_gripped = False
         self._effort = 1.0
 
@@ -192,17 +202,18 @@ class LogEstimator:
         vehicle = intake.vehicle
         now = self._model.state
         speed = math.hypot(now.vx, now.vy)
-        sideslip = math.atan2(now.vy, max(now.vx, 0.2 * vehicle.speed_scale))
+        sideslip = math.atan2(now.vy, max(now.vx, _SLOW * vehicle.speed_scale))
         used = abs(speed * now.yaw_rate) / (GRAVITY * vehicle.friction)
         if self._has_positions:  # A car that is seen to slide has less grip than its file says.
             used = max(used, abs(sideslip) / DRIFTING)
-        self._effort = max(
-            used, self._effort * math.exp(-dt / (_SLIDE_TIME if self._has_positions else 0.3))
-        )
+        memory = _SLIDE_TIME if self._has_positions else _EFFORT_TIME
+        self._effort = max(used, self._effort * math.exp(-dt / memory))
         # Begun in a slide, it may settle on another that reads alike.
         self._has_gripped |= self._effort < _GENTLE
         if self._is_fresh(VelocitySample):
             return 0.0
+        if self._has_positions and self._is_reversing(now):
+            return math.pi
         if self._is_fresh(ImuSample) and self._has_gripped:
             if self._has_positions:
                 return _LEAST_SIDESLIP
@@ -211,7 +222,6 @@ class LogEstimator:
         unwatched = 0.0
         if self._has_positions and not self._is_fresh(ImuSample):
             # A turn shows only two positions later, and a slide may have begun meanwhile.
-            unwatched = (
-                intake.t - intake.newest[PoseSample].t + 2 * self._fix_period
-            ) / _SLIDE_TIME
+            age = intake.t - intake.newest[PoseSample].t
+            unwatched = (age + 2 * self._fix_period) / _SLIDE_TIME
         return _LEAST_SIDESLIP + abs(sideslip) + _SLIDE * min(self._effort + unwatched, 1.0) ** 3

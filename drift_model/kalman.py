@@ -34,13 +34,11 @@ def correct(
     covariance: Scalar,
     innovation: Scalar,
     variances: Scalar,
-    freedom: Scalar = None,
     observation: Scalar = None,
 ) -> tuple[Scalar, Scalar, Scalar]:
     """The mean and covariance after a measurement, and its squared distance in deviations.
 
     `variances` is a column, or else the measurement's whole covariance.
-    `freedom` is the share of its correction that each state takes (Brink's partial update).
     `observation` replaces the measurement's own Jacobian.
     """
     if observation is None:
@@ -50,9 +48,4 @@ def correct(
     inverse = ca.inv(observation @ cross + noise)
     gain = cross @ inverse
     distance = innovation.T @ inverse @ innovation
-    step = gain @ innovation
-    shrink = gain @ cross.T
-    if freedom is not None:
-        step = freedom * step
-        shrink = (1 - (1 - freedom) @ (1 - freedom).T) * shrink
-    return mean + step, covariance - shrink, distance
+    return mean + gain @ innovation, covariance - gain @ cross.T, distance

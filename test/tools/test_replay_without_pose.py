@@ -108,3 +108,18 @@ def test_a_report_is_written_in_an_ascii_locale(tmp_path):
         [sys.executable, "-m", "drift_tools", *command], env=os.environ | plain, check=True
     )
     assert "°" in (tmp_path / "out" / "report.html").read_text("utf-8")
+
+
+def test_a_log_that_begins_in_reverse_ends_the_right_way_round(tmp_path):
+    speed = np.clip(2 * T - 6, -3, 8)
+    rest = np.zeros(len(T))
+    columns = {
+        "lat": noisy(rest, 0.03) / 111e3,
+        "long": 20 + noisy(np.cumsum(speed) * STEP, 0.035) / 111.3e3,
+        "ax": noisy(np.gradient(speed, STEP), 0.1),
+        "ay": noisy(rest, 0.15),
+        "gyro_z": noisy(rest, 0.004),
+    }
+    found, _ = replayed(tmp_path, columns)
+    assert not found.valid[abs(found.sideslip) > 1].any()
+    assert found.valid[-1] and found.vx[-1] == pytest.approx(8, abs=0.5)
