@@ -155,12 +155,13 @@ class StateEstimator:
             commanded = drive.command == "wheel_speed" and WheelSample in intake.newest
             intake.wheel_speed = drive.gain * actuators.drive if commanded else motion.vx
         steered = intake.newest.get(SteeringSample)
-        by_hand = not (actuators.acting.known or faults & _NO_STEERING)
+        steered = None if faults & _NO_STEERING else steered
         return State(
             t=t,
             **motion._asdict(),
             wheel_speed=intake.wheel_speed,
-            steering=steered[1] if steered and by_hand else actuators.steering,
+            steering=steered[1] if steered and not actuators.acting.known else actuators.steering,
+            steering_sensed=steered is not None,
             drive=actuators.drive,
             delay=actuators.delay,
             valid=faults in (Fault.NONE, _NOT_FATAL),

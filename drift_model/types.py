@@ -216,6 +216,7 @@ class State:
     ay: float = 0.0
     wheel_speed: float = 0.0
     steering: float = 0.0  # Road-wheel angle.
+    steering_sensed: bool = False  # Whether a sensor shows that angle following its commands.
     steering_offset: float = 0.0  # How far that angle stays to the left of the one asked for.
     drive: float = 0.0  # The drive command after delay, rate limit and lag.
     friction: float = 1.0

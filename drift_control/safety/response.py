@@ -105,7 +105,8 @@ class Response:
             evidence[Miss.MOTOR].add(dt, *self._wheel_speed(state, dt))
         else:
             evidence[Miss.MOTOR].add(dt, *self._push(state, last))
-        if not (slips and felt < _WEAKEST * friction):  # With no grip, no servo could turn the car.
+        no_grip = slips and felt < _WEAKEST * friction  # Then no servo could turn the car.
+        if not (no_grip or state.steering_sensed):
             self._servo.follow(state, last)
         steers = self.stray_angle is None and self._servo.suspicion < 1
         self.stray_angle = None if steers else self._servo.angle
