@@ -80,6 +80,7 @@ class Supervisor:
         self._give_up_at = math.inf  # On a recovery.
         self._travelled = 0.0  # Since setting off.
         self._driving_out = False  # Recovering, but still on the controller's plans.
+        self._slowest = math.inf  # While driving out.
         self.configure(vehicle, settings)
 
     @property
@@ -265,6 +266,7 @@ class Supervisor:
     def _finish(self, reason: str) -> None:
         """An ordinary stop. The controller makes it, as long as there is road to make it on."""
         self.recover(reason)
+        self._slowest = math.inf
         self._driving_out = self._controller_stops and self._site.has_road_left
 
     def _ends_on_trouble(self, t: float) -> bool:
@@ -298,7 +300,8 @@ class Supervisor:
         if self._clock > self._give_up_at or not (road and self._site.has_road_left):
             return True
         stop = Stop.foreseen(self._vehicle, self._settings, self._reckoning)
-        return is_out(self._vehicle, self._reckoning, road, stop.distance)
+        self._slowest = min(self._slowest, abs(self._reckoning.now.velocity))
+        return is_out(self._vehicle, self._reckoning, road, stop.distance, self._slowest)
 
     def _plan_is_over(self, elapsed: float) -> bool:
         """A route that ends at rest may never take the car past the end of its path."""
