@@ -80,7 +80,8 @@ def _held_run(config: Config, drift: Equilibrium) -> Result | str:
         result = simulate(config, watch)
         if not result.completed:
             return f"failed: {result.outcome}"
-        if result.figures["sideslip_rms_error_rad"] < _LARGEST_ERROR:
+        at_first_try = not result.status.get("drifts_given_up")  # A second may depend on luck.
+        if at_first_try and result.figures["sideslip_rms_error_rad"] < _LARGEST_ERROR:
             return result
     return "lost the drift"
 
