@@ -276,8 +276,12 @@ def likely_causes(result: Result, drifting: Drifting) -> list[Cause]:
         advice = next((text for part, text in _AFTER_A_STOP.items() if part in reason), None)
         sign = f"The supervisor stopped the car: {reason.removeprefix('finished: ')}."
         stop = Cause(sign, advice or "docs/safety.md says what each reason means.")
-        started = drifting.driving.any() and _bad_start(_Record(result, drifting, drifting.driving))
-        return [started, stop] if started else [stop]
+        if not drifting.driving.any():
+            return [stop]
+        run = _Record(result, drifting, drifting.driving)
+        # On ice the solver may give up before the car has left the road.
+        root = _bad_start(run) or ("plan is stale" in reason and _other_road(run))
+        return [root, stop] if root else [stop]
     if not drifting.trouble[: len(result.control["t"])].any():
         if "lateral_error" in result.truth and not result.completed:
             sign = "The car was not on the road when it started."
