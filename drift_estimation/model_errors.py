@@ -27,6 +27,7 @@ _WHEEL_DRIFT = {"wheel_speed": 0.2, "torque": 1.2}  # m/s/√s
 # drifts for each unit of rate, in seconds to the half, of a force and of the steering.
 _FORCE_LAG, _STEERING_LAG = 0.07, 0.05
 _SPIN_UP_ERROR = 0.5  # Share of a step's change of wheel speed.
+SENSED_OFFSET_DRIFT = 0.02  # rad/√s. A steering sensor shows the offset apart from the forces.
 FREE_STEERING, _FREE_WHEEL = 0.3, 3.0  # Per √s, while someone else drives.
 _MULTIPLE = math.log(0.3), math.log(1.7)
 _RANGES = {
@@ -59,8 +60,8 @@ def _table(vehicle: Vehicle, settings: EstimatorSettings, checked: bool) -> Mean
         friction=_lasting(settings.friction_doubt, settings.friction_drift),
         drive_gain=_lasting(0.09, 0.012),
         wheel_inertia=_lasting(0.3),
-        locking=_lasting(0.5, 0.02),
-        steering_offset=_passing(0.007, 10.0),
+        locking=_lasting(0.3, 0.02),
+        steering_offset=_lasting(0.007, 0.003),
         along=residual,
         across=residual,
         turning=(_RESIDUAL, _TURNING_DRIFT * vehicle.friction * drift, _TURNING_LIFE),

@@ -4,7 +4,8 @@ What it assumes of the model's errors is in model_errors.py. Three rules go beyo
 
 - A state that has jumped is believed: the yaw rate, the wheel speed or the friction.
 - While the IMU keeps surprising the model, its forces are trusted less.
-- Friction and the wheels' inertia are corrected only while a tyre slides (Brink's partial update).
+- Friction and the wheels' inertia are corrected only while a tyre slides, and friction rises only
+  slowly (Brink's partial update).
 """
 
 import math
@@ -23,8 +24,8 @@ from drift_estimation.model_equations import (
     linearisation,
     residual_rates,
 )
-from drift_estimation.model_errors import PASSING, RESIDUALS, ModelErrors
-from drift_estimation.model_readings import GYRO, IMU, WHEEL, Readings, gather
+from drift_estimation.model_errors import PASSING, RESIDUALS, SENSED_OFFSET_DRIFT, ModelErrors
+from drift_estimation.model_readings import GYRO, IMU, STEERING, WHEEL, Readings, gather
 from drift_estimation.road_watch import RoadWatch
 from drift_estimation.settings import EstimatorSettings
 from drift_model.car.parameters import Parameters, Structure
@@ -35,12 +36,19 @@ from drift_model.types import Array, Stamped
 BY_CHANCE = 3.0  # Deviations.
 LONGEST_STEP = 0.1  # s
 
-_SLIDING = 0.33  # Speed scales at which a tread slides so surely that no noise could feign it.
+_SURE_SLIP = 0.6  # m/s of a tread over the road, which no sensor's noise could feign.
+_SLIDING = 0.33  # Speed scales of it, beyond which the shape of the tyre's curve counts for little.
+_FASTEST_RISE = 0.2  # Share of the friction each second, beyond what it has lately lost.
 _TOLERATED_SURPRISE = 1.2  # Squared deviations.
 _DISTRUST_TIME = 0.08  # s
 _IMPOSSIBLE = 4.0  # g. The filter has diverged, or the car has crashed.
-_MOST_DISTRUST = 10.0
+_MOST_DISTRUST = 2.5
 _KINEMATIC = slice(0, motion_model.SIZE)
+
+
+def _above(value: float, limit: float) -> float:
+    """From 0, well below the limit, to 1."""
+    return value**4 / (value**4 + limit**4)
 
 
 class ModelFilter:
@@ -108,6 +116,8 @@ class ModelFilter:
         growth, fade = self.errors.over(
             dt, model.changes, acting.known, self._distrust, self.covariance.diagonal()
         )
+        if acting.known and STEERING in readings.rows:
+            growth[PLACE.steering_offset] = SENSED_OFFSET_DRIFT**2 * dt
         covariance = self.covariance + np.diag(growth)
         mean = model.after
         if readings.rows:
@@ -131,11 +141,12 @@ class ModelFilter:
         spread = slopes @ covariance @ slopes.T + readings.noise
         inverse = np.linalg.inv(spread)
         surprises = dict(zip(rows, (miss**2 / spread.diagonal()).tolist(), strict=True))
-        slip = (self._model.slip.item() / (_SLIDING * self._vehicle.speed_scale)) ** 4
-        sliding = slip / (1 + slip)
+        slip = self._model.slip.item()
+        slipping = _above(slip, _SURE_SLIP)
+        sliding = _above(slip, _SLIDING * self._vehicle.speed_scale)
 
         of_friction = inverse @ slopes[:, PLACE.friction]
-        score = sliding * float(of_friction @ miss)
+        score = slipping * float(of_friction @ miss)
         information = float(of_friction @ slopes[:, PLACE.friction])
         friction = self.mean.item(PLACE.friction)
         jumps = {PLACE.friction: self._road.jump(dt, score, information, friction)}
@@ -154,13 +165,18 @@ class ModelFilter:
             self._distrust *= math.exp(dt / _DISTRUST_TIME * (surprise - _TOLERATED_SURPRISE))
             self._distrust = min(max(self._distrust, 1.0), _MOST_DISTRUST)
 
-        held = np.zeros(SIZE)
-        held[PLACE.friction] = 1 - sliding / self._distrust
-        held[PLACE.wheel_inertia] = 1 - sliding
         cross = covariance @ slopes.T
         gain = cross @ inverse
+        correction = gain @ miss
+        asked = correction.item(PLACE.friction)
+        sure = asked < 0 or jumps[PLACE.friction]  # A loss of grip must be met early.
+        share = slipping if sure else sliding / self._distrust
+        most = self._road.possible(math.inf, friction) + _FASTEST_RISE * dt
+        held = np.zeros(SIZE)
+        held[PLACE.friction] = 1 - min(share, most / max(asked, most))
+        held[PLACE.wheel_inertia] = 1 - sliding
         covariance -= (1 - held[:, None] * held) * (gain @ cross.T)
-        return np.asarray((1 - held) * (gain @ miss))
+        return np.asarray((1 - held) * correction)
 
     @property
     def state(self) -> Mean:

@@ -40,6 +40,7 @@ _IMU_FLOOR = np.diag([0.25, 0.25, 0.005]) ** 2
 IMU = _ROWS[ImuSample]
 GYRO = IMU[-1]
 (WHEEL,) = _ROWS[WheelSample]
+(STEERING,) = _ROWS[SteeringSample]
 
 
 class Readings(NamedTuple):

@@ -76,12 +76,12 @@ def test_the_five_inputs_keep_to_their_limits(clothoid):
     assert np.ptp(sent[:, 1:], axis=1).max() > 100
 
 
-def test_the_vehicle_files_tyres_change_nothing(clothoid):
-    changes = {"run.duration": 2, "plant.vehicle": "electric_1580", **OTHER_TYRES}
+def test_the_vehicle_files_tyres_reach_it_only_through_the_estimate(clothoid):
+    changes = {"run.duration": 6, "plant.vehicle": "electric_1580", **OTHER_TYRES}
     changes["governor.enabled"] = False  # It would take this road for a sudden loss of grip.
     other = simulate(load_config("gravel_clothoid", changes))
-    for name in ("x", "y", "steering", "wheel_speed"):
-        assert other.truth[name].tolist() == clothoid[0].truth[name][:101].tolist()
+    for name, near in (("x", 0.5), ("y", 0.5), ("sideslip", 0.06)):
+        assert other.truth[name] == pytest.approx(clothoid[0].truth[name][:301], abs=near)
     assert other.control["friction"][0] != clothoid[0].control["friction"][0]
 
 

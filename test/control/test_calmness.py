@@ -56,12 +56,13 @@ def test_undeclared_locked_differentials_are_found_and_the_car_stays_on_the_road
     assert result.figures["lateral_max_m"] < 0.4
 
 
-def test_the_release_of_a_handbrake_is_seen_as_quickly_as_its_pull():
+def test_a_handbrake_pull_is_not_taken_for_a_change_of_road_and_the_drift_is_kept():
     pulse = {"start": 4.0, "duration": 0.3}
-    control = run("figure8_handbrake", 4.6, {"plant.handbrake_pulses": [pulse]}).control
-    pulled, released = np.interp([4.2, 4.55], control["t"], control["residual_wheel_speed"])
-    assert pulled < -200
-    assert abs(released) < 100
+    result = run("figure8_handbrake", 6, {"plant.handbrake_pulses": [pulse]})
+    during = result.control["t"] > 3.9
+    assert np.ptp(result.control["friction"][during]) < 0.06
+    assert np.abs(result.truth["sideslip"][result.truth["t"] > 3.9]).min() > 0.35
+    assert result.completed and result.figures["lateral_max_m"] < 0.4
 
 
 @pytest.mark.parametrize("added", [0.0, 0.07])
