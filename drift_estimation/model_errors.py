@@ -99,6 +99,7 @@ class ModelErrors:
         growth[PASSING] += self._lags * changes[1:] ** 2 / dt
         # A correction changes the forces too, so with no limit their doubt would feed itself.
         growth[FORCES] = np.minimum(growth[FORCES] * distrust**2, (self.grip / 2) ** 2)
+        growth[RESIDUALS] *= distrust**4  # A model that keeps missing has a lasting error.
         growth[PLACE.wheel_speed] += (_SPIN_UP_ERROR * changes[0]) ** 2
         if not known:
             growth[PLACE.wheel_speed] += _FREE_WHEEL**2 * dt
