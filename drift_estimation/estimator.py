@@ -37,6 +37,7 @@ _APART_TIME = 0.3  # s
 _AIDED_VALUES = operator.attrgetter(*AIDED)
 _NO_STEERING = Fault.STEERING_LOST | Fault.STEERING_WRONG
 _NOT_FATAL = Fault.OUTLIER
+_HARMLESS = Fault.OUTLIER | Fault.NOT_FINITE
 
 
 class StateEstimator:
@@ -174,7 +175,8 @@ class StateEstimator:
         acting = self._actuators.acting
         before, self._t = self._t, sensed.t
         crawl = BLEND_RANGE[1] * self._intake.vehicle.speed_scale
-        if sensed.valid and sensed.speed > crawl:
+        # A sample that is not finite is left out, and harms no estimate.
+        if not sensed.faults & ~_HARMLESS and sensed.speed > crawl:
             unbroken = self._followed == self._motion.breaks
             if not (unbroken and model.step(sensed.t, acting, self._intake.believed)):
                 model.start(sensed.t, *self._motion.at_centre(sensed.t), sensed.wheel_speed)

@@ -27,7 +27,7 @@ _WHEEL_DRIFT = {"wheel_speed": 0.2, "torque": 1.2}  # m/s/√s
 # drifts for each unit of rate, in seconds to the half, of a force and of the steering.
 _FORCE_LAG, _STEERING_LAG = 0.07, 0.05
 _SPIN_UP_ERROR = 0.5  # Share of a step's change of wheel speed.
-SENSED_OFFSET_DRIFT = 0.02  # rad/√s. A steering sensor shows the offset apart from the forces.
+SENSED_OFFSET = 0.05, 0.02  # rad and rad/√s, where a sensor shows it apart from the forces.
 FREE_STEERING, _FREE_WHEEL = 0.3, 3.0  # Per √s, while someone else drives.
 _MULTIPLE = math.log(0.3), math.log(1.7)
 _RANGES = {

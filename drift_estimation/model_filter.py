@@ -24,7 +24,7 @@ from drift_estimation.model_equations import (
     linearisation,
     residual_rates,
 )
-from drift_estimation.model_errors import PASSING, RESIDUALS, SENSED_OFFSET_DRIFT, ModelErrors
+from drift_estimation.model_errors import PASSING, RESIDUALS, SENSED_OFFSET, ModelErrors
 from drift_estimation.model_readings import GYRO, IMU, STEERING, WHEEL, Readings, gather
 from drift_estimation.road_watch import RoadWatch
 from drift_estimation.settings import EstimatorSettings
@@ -84,6 +84,7 @@ class ModelFilter:
         self._t = -math.inf
         self._distrust = 1.0
         self._locked = 0.0
+        self._steered = False  # Whether a sensor has shown the steering's offset.
         self._road = RoadWatch()
 
     def start(self, t: float, mean: Array, covariance: Array, wheel_speed: float) -> None:
@@ -117,7 +118,9 @@ class ModelFilter:
             dt, model.changes, acting.known, self._distrust, self.covariance.diagonal()
         )
         if acting.known and STEERING in readings.rows:
-            growth[PLACE.steering_offset] = SENSED_OFFSET_DRIFT**2 * dt
+            size, drift = SENSED_OFFSET
+            growth[PLACE.steering_offset] = drift**2 * dt if self._steered else size**2
+            self._steered = True
         covariance = self.covariance + np.diag(growth)
         mean = model.after
         if readings.rows:

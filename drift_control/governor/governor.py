@@ -160,6 +160,8 @@ class Governor:
             speed = max(state.speed, grip.pull_away(self._vehicle))
             pace = Pace(s, speed, grip.SPEEDING_UP * state.friction * GRAVITY)
             self._move(Phase.RUNNING_UP, NONE, pace)
+        elif self._pace and s < self._pace.start - self._vehicle.wheelbase:
+            self._move(Phase.FOLLOWING, WHOLE, None)  # It was carried back, and would crawl there.
         elif self.phase is Phase.RUNNING_UP and s > self._fade.start:
             self.phase = Phase.ENTERING
         elif self.phase is Phase.ENTERING and s > self._fade.end:

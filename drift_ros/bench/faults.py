@@ -96,8 +96,10 @@ class Saboteur(F1tenthCarNode):
         for seed, (name, moment) in enumerate(self.wanted):
             yield from self.set_off(seed)
             yield from self.wait(8.0, until=self._is_drifting)
+            drifted = self._is_drifting()
             yield from self.wait(moment * _SPACING)
             self._run = run = Run(name, self._sideslip())
+            self._expect(drifted, "no drift began")
             self._expect(self.status.mode == "driving", f"too early: {self.status.reason}")
             yield from self._suffer(name, CASES[name])
             if ended := self.graph.ended():

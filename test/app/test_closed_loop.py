@@ -22,7 +22,6 @@ def clothoids():
     return [simulate(load_config("clothoid", {"run.seed": seed})) for seed in range(4)]
 
 
-@pytest.mark.xfail(reason="it runs wide after the entry, with its front tyres at their peak")
 def test_clothoid_meets_its_aim_of_3_cm(clothoids):
     assert np.mean([result.figures["lateral_mean_m"] for result in clothoids]) <= 0.03
 

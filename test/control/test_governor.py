@@ -249,6 +249,12 @@ def test_the_run_up_follows_a_car_that_is_carried():
         assert allowed.at(s, Column.SPEED) < 0.6 < allowed.at(s + 0.5, Column.SPEED)
 
 
+def test_a_car_that_is_carried_back_to_the_start_leaves_its_run_up_behind():
+    car = Governed("f1tenth_donut")
+    car.at(6.0, 0.0)
+    assert car.at(0.0, 0.0) is car.planned
+
+
 @pytest.mark.parametrize("scenario", ["f1tenth_donut", "f1tenth_figure8", "donut"])
 def test_a_planned_start_from_rest_needs_no_run_up(scenario):
     car = Governed(scenario)

@@ -85,7 +85,9 @@ def test_a_fast_turn_on_rubber_does_not_pass_for_a_drift():
 
 
 def test_a_drift_that_only_the_model_holds_is_not_offered():
-    sluggish = updated(load_vehicle("f1tenth_rwd"), {"steering.lag": 1.0, "delay": 0.3})
+    sluggish = updated(
+        load_vehicle("f1tenth_rwd"), {"steering.lag": 1.0, "steering.rate": 0.1, "delay": 0.3}
+    )
     with pytest.raises(InfeasibleError, match=r"The model has a drift .* but a run"):
         easiest_donut(sluggish)
 
