@@ -9,5 +9,5 @@ fused_nmpc:
   observer_lag: null  # The model's error changes faster than an observer could follow.
   estimated_friction: false  # On Gazebo's tyres, the estimate leaps just before the slide.
   trajectory_weights: {position: 80, yaw: 15, velocity: 2, caution: 30}
-estimator: {residual_drift: 2}  # In so brief a slide, both engines stray far from the tyre curve.
+estimator: {residual_drift: 1}  # In so brief a slide, both engines stray far from the tyre curve.
 plant: {type: mujoco}
