@@ -3,7 +3,7 @@
 What it assumes of the model's errors is in model_errors.py. Three rules go beyond a plain EKF:
 
 - A state that has jumped is believed: the yaw rate, the wheel speed or the friction.
-- While the IMU keeps surprising the model, its forces are trusted less.
+- While the IMU keeps surprising it, its forces are trusted less and its residuals move.
 - Friction and the wheels' inertia are corrected only while a tyre slides, and friction rises only
   slowly (Brink's partial update).
 """
@@ -124,7 +124,10 @@ class ModelFilter:
         covariance = self.covariance + np.diag(growth)
         mean = model.after
         if readings.rows:
-            mean = mean + model.transition @ self._correct(dt, covariance, readings)
+            try:
+                mean = mean + model.transition @ self._correct(dt, covariance, readings)
+            except np.linalg.LinAlgError:
+                return False
         transition = fade[:, None] * model.transition
         covariance = transition @ covariance @ transition.T
         felt = math.hypot(mean.item(PLACE.ax), mean.item(PLACE.ay))
