@@ -36,6 +36,8 @@ _ROWS = {kind: [i for i, (of, _) in enumerate(_CHANNELS) if of is kind] for kind
 _ANGLES = {i for i, (_, name) in enumerate(_CHANNELS) if name == "yaw"}
 # However many samples are averaged, a body on springs does not move quite as a rigid one.
 _IMU_FLOOR = np.diag([0.25, 0.25, 0.005]) ** 2
+# The present accelerations explain only the recent past. Before that they may have been other ones.
+_FRESH, _UNSEEN = 0.11, 5.0  # s, and m/s² or rad/s².
 
 IMU = _ROWS[ImuSample]
 GYRO = IMU[-1]
@@ -81,7 +83,10 @@ def gather(t: float, samples: Iterable[tuple[Stamped, Array]]) -> Readings:
         noise[part, part] = covariances[kind].reshape(len(mean), -1) / count
         if kind is ImuSample:
             noise[part, part] += _IMU_FLOOR
-        ages.append(t - stamp)
+        age = t - stamp
+        if age > _FRESH:
+            noise[part, part] += np.eye(len(mean)) * (_UNSEEN * age * (age - _FRESH)) ** 2
+        ages.append(age)
         rows += _ROWS[kind]
         values += mean
     return Readings(ages, rows, values, noise)

@@ -75,7 +75,7 @@ def brake_once(
         for sample in simulator.sense():
             if not isinstance(sample, ScanSample):
                 estimator.add(sample)
-        state = estimator.estimate(simulator.t)
+        state = estimator.estimate(simulator.t).sensed()
         events.append(detector.add(state))
         torques = test.torques(state) if simulator.t >= _COASTING else np.zeros(4)
         if torques is None:

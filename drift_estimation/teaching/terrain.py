@@ -163,7 +163,7 @@ class TerrainRecogniser:
         self._event: BrakingEvent | None = None
 
     def add(self, state: State) -> None:
-        self._event = self._detector.add(state) or self._event
+        self._event = self._detector.add(state.sensed()) or self._event
 
     def conclude(self) -> Verdict | None:
         event = self._event

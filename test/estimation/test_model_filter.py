@@ -173,3 +173,11 @@ def test_what_the_safety_checks_see_owes_nothing_to_the_tyres(drive):
         return np.array([[row[name] for name in (*AIDED, "ax", "ay", "faults")] for row in rows])
 
     assert sensed(updated(CAR, WRONG_TYRES)) == pytest.approx(sensed(CAR), abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_pose_that_comes_very_late_does_not_spin_the_car(seed):
+    late = [{"sensor": "pose", "kind": "late", "start": 3.0, "size": 0.2}]
+    changes = {"run.duration": 8, "run.seed": seed, "sensors.faults": late}
+    result = simulate(load_config("f1tenth_figure8", changes))
+    assert result.completed and np.abs(result.truth["sideslip"]).max() < 0.8
