@@ -139,9 +139,10 @@ def _other_road(run: _Record) -> Cause | None:
     forward = np.abs(truth["vx"])
     front = np.arctan2(truth["vy"] + vehicle.cg_to_front * truth["yaw_rate"], forward)
     rear = np.arctan2(truth["vy"] - vehicle.cg_to_rear * truth["yaw_rate"], forward)
+    spin = (truth["wheel_speed"] - truth["vx"]) / np.maximum(forward, vehicle.speed_scale / 2)
     asked_of_tyres = np.maximum(
         vehicle.tyres.front.stiffness * np.abs(front - truth["steering"]),
-        vehicle.tyres.rear.stiffness * np.abs(rear),
+        vehicle.tyres.rear.stiffness * np.hypot(rear, spin),
     )
     moving = np.hypot(truth["vx"], truth["vy"]) > vehicle.speed_scale / 2
     sliding = moving & (asked_of_tyres > _SLIDING * vehicle.friction)

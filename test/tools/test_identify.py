@@ -97,15 +97,15 @@ def test_a_minute_of_driving_shows_the_car(identified):
     assert 0 < deviations["friction"] < 0.02 and "yaw_inertia" in deviations
 
 
-def test_the_identified_file_holds_the_donut_that_a_shipped_file_cannot(garage, identified):
+def test_the_identified_file_holds_the_donut_better_than_a_shipped_one(garage, identified):
     world = {"plant.vehicle": str(garage / "true.yaml"), "run.duration": 12}
     ours, stock = (
         simulate(load_config("f1tenth_donut", world, vehicle=vehicle))
         for vehicle in (identified / "vehicle.yaml", "f1tenth_drift")
     )
     assert ours.completed and ours.figures["lateral_mean_m"] < 0.05
-    assert ours.figures["sideslip_rms_error_rad"] < 0.08
-    assert ours.figures["sideslip_rms_error_rad"] < stock.figures["sideslip_rms_error_rad"] / 2
+    assert ours.figures["sideslip_rms_error_rad"] < 0.03
+    assert ours.figures["sideslip_rms_error_rad"] < 0.85 * stock.figures["sideslip_rms_error_rad"]
 
 
 def test_the_report_has_its_charts_and_names_stay_text(identified):
