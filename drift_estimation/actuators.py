@@ -98,6 +98,7 @@ class ActuatorObserver:
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle = vehicle
         self._servos = Servo.steering(vehicle), Servo.drive(vehicle)
+        self._inertia = Structure.of(vehicle).driven_axles * vehicle.axle_inertia
         self._history = CommandHistory(vehicle)
         self._delay_estimator = DelayEstimator(vehicle)
         self._t: float | None = None
@@ -169,7 +170,6 @@ class ActuatorObserver:
             return None
         front_drag = sensed.ay * math.tan(self.steering) * vehicle.cg_to_rear / vehicle.wheelbase
         per_acceleration = vehicle.mass * vehicle.wheel_radius
-        inertia = Structure.of(vehicle).driven_axles * vehicle.axle_inertia
         torque = (sensed.ax + front_drag) * per_acceleration
-        torque += inertia * spin_up / ((t - self._compared_at) * vehicle.wheel_radius)
+        torque += self._inertia * spin_up / ((t - self._compared_at) * vehicle.wheel_radius)
         return _Answer(t, _DRIVE, torque, noise * per_acceleration)

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from drift_estimation import motion_model
+from drift_estimation.friction_watch import FrictionWatch
 from drift_estimation.model_equations import (
     PLACE,
     SIZE,
@@ -26,7 +27,6 @@ from drift_estimation.model_equations import (
 )
 from drift_estimation.model_errors import PASSING, RESIDUALS, SENSED_OFFSET, ModelErrors
 from drift_estimation.model_readings import GYRO, IMU, STEERING, WHEEL, Readings, gather
-from drift_estimation.road_watch import RoadWatch
 from drift_estimation.settings import EstimatorSettings
 from drift_model.car.parameters import Parameters, Structure
 from drift_model.car.vehicle import GRAVITY, Vehicle
@@ -85,7 +85,7 @@ class ModelFilter:
         self._distrust = 1.0
         self._locked = 0.0
         self._steered = False  # Whether a sensor has shown the steering's offset.
-        self._road = RoadWatch()
+        self._road = FrictionWatch()
 
     def start(self, t: float, mean: Array, covariance: Array, wheel_speed: float) -> None:
         """From a state in the motion filter's order. What is known of car and road is kept."""

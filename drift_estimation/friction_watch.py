@@ -9,7 +9,7 @@ _LARGEST = 0.5
 _USUAL_TIME = 5.0  # Seconds over which the road's usual friction is averaged.
 
 
-class RoadWatch:
+class FrictionWatch:
     """Friction is the logarithm of a multiple here, so its changes are shares."""
 
     def __init__(self) -> None:
